@@ -1,0 +1,1 @@
+"""Traffic simulation on real road networks, with exact gradients."""

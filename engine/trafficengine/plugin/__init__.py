@@ -1,0 +1,31 @@
+"""The public plugin API: all that a plugin may import from trafficengine."""
+
+from trafficengine._errors import InputError, suggest
+from trafficengine._units import quantity
+from trafficengine.plugin._addon import AddOn, Observer, Variable
+from trafficengine.plugin._diagram import Diagram, Road, StatedRoad
+from trafficengine.plugin._hooks import hookimpl
+from trafficengine.plugin._junction import Array, Junction, Node, Partials
+from trafficengine.plugin._network import Network
+from trafficengine.plugin._objective import Cell, Objective, Term
+
+__all__ = [
+    "AddOn",
+    "Array",
+    "Cell",
+    "Diagram",
+    "InputError",
+    "Junction",
+    "Network",
+    "Node",
+    "Objective",
+    "Observer",
+    "Partials",
+    "Road",
+    "StatedRoad",
+    "Term",
+    "Variable",
+    "hookimpl",
+    "quantity",
+    "suggest",
+]

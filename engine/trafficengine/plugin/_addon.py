@@ -1,0 +1,49 @@
+"""The contract of an add-on: a model of its own that follows a run and adds to the result."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from trafficengine.plugin._network import Network
+from trafficengine.plugin._objective import Term
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One variable of a result. A variable named like its only dimension is a coordinate."""
+
+    dims: tuple[str, ...]
+    data: ArrayLike
+    units: str | None = None  # in UDUNITS
+    long_name: str | None = None
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Observer(Protocol):
+    """Follows one run. The engine sums `term` by place, and hands the sums over a period at a time."""
+
+    term: Term
+
+    def advance(self, steps: int, on_cells: NDArray[np.float64], waiting: NDArray[np.float64]) -> None:
+        """Take the sums of one period, by [class, cell] and [class, road]. The last period may be short."""
+
+    def frame(self) -> Mapping[str, Variable]:
+        """The variables to save after the periods so far. The engine adds `time` as their first dimension."""
+
+    def finish(self) -> Mapping[str, Variable]:
+        """The variables that do not change with time. Those without dimensions appear in the summary."""
+
+
+@dataclass(frozen=True)
+class AddOn:
+    """Owns the graph key `name`. Where that key is set, `observe(network, save_steps)` joins each run.
+
+    Frames are saved every `save_steps` steps and at the end. `check` raises InputError for bad settings.
+    """
+
+    name: str
+    observe: Callable[[Network, int], Observer]
+    check: Callable[[Network], object] | None = None

@@ -1,0 +1,64 @@
+"""The contract of a junction rule."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Node(NamedTuple):
+    """What a rule sees: one node, for one class, during one step.
+
+    Index i runs over the incoming roads and j over the exits. The exits are the outgoing roads and,
+    where trips end at the node, one more for leaving the network. Flows are in car equivalents per hour.
+    """
+
+    demand: Array  # [i] what each road could send; always above zero, if only by 1e-100
+    supply: Array  # [j] what each exit could take
+    share: Array  # [i, j] the turning shares; each row sums to 1
+    priority: Array  # [i] above zero, and summing to 1
+    capacity: Array  # [i] each road's stated capacity
+    stored: Array  # [j] car equivalents inside the node, for a rule that `stores`; else zeros
+    work: Array  # zeros of the shape that the rule's `work_shape` asks for
+    parameters: Array  # what the rule's `prepare` returned
+    time: float  # the start of the step, s
+    dt: float  # the length of the step, s
+
+
+class Partials(NamedTuple):
+    """The derivatives of served[i, j], zero until a rule's `partials` fills them in."""
+
+    demand: Array  # [i, j, k] by demand[k]
+    supply: Array  # [i, j, l] by supply[l]
+    share: Array  # [i, j, k, l] by share[k, l]
+    priority: Array  # [i, j, k] by priority[k]
+    stored: Array  # [i, j, l] by stored[l]
+
+
+@dataclass(frozen=True)
+class Junction:
+    """A rule that says which fraction of each movement gets through a node.
+
+    `solve(node, served)` lowers entries of `served[i, j]`, which start at 1. numba compiles it, and the
+    engine differentiates it; `partials(node, out)` replaces that with derivatives written by hand.
+    """
+
+    name: str
+    solve: Callable[[Node, Array], None]
+    partials: Callable[[Node, Partials], None] | None = None
+    # Turns the node's settings and the names of its incoming roads into `Node.parameters`.
+    prepare: Callable[[Mapping[str, Any], Sequence[str]], Sequence[float]] | None = None
+    settings: Sequence[str] = ()  # the keys that the node's table may hold, beside `type`
+    work_shape: Callable[[int, int], tuple[int, int]] | None = None  # from the counts of roads in and exits
+    max_incoming: int | None = None
+    max_outgoing: int | None = None
+    # The rule serves everyone whenever every exit can take all that is sent, so the engine may skip it then.
+    passes_free_flow: bool = False
+    # Shares and priorities are averaged over the classes on each road, so classes compete for one supply.
+    mixes_classes: bool = False
+    # Served vehicles wait inside the node until their exit can take them.
+    stores: bool = False
+    default: bool = False  # used where a network names no rule

@@ -1,0 +1,1 @@
+"""Every built-in plugin. They import only `trafficengine.plugin`, as a third party would."""
