@@ -4,6 +4,7 @@ from trafficengine._errors import InputError, suggest
 from trafficengine._units import quantity
 from trafficengine.plugin._addon import AddOn, Observer, Variable
 from trafficengine.plugin._diagram import Diagram, Road, StatedRoad
+from trafficengine.plugin._emission import EmissionModel, Fleet
 from trafficengine.plugin._hooks import hookimpl
 from trafficengine.plugin._junction import Array, Junction, Node, Partials
 from trafficengine.plugin._network import Network
@@ -14,6 +15,8 @@ __all__ = [
     "Array",
     "Cell",
     "Diagram",
+    "EmissionModel",
+    "Fleet",
     "InputError",
     "Junction",
     "Network",
