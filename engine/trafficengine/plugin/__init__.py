@@ -9,12 +9,15 @@ from trafficengine.plugin._hooks import hookimpl
 from trafficengine.plugin._junction import Array, Junction, Node, Partials
 from trafficengine.plugin._network import Network
 from trafficengine.plugin._objective import Cell, Objective, Term
+from trafficengine.plugin._reader import Draft, Reader
+from trafficengine.plugin._source import Source
 
 __all__ = [
     "AddOn",
     "Array",
     "Cell",
     "Diagram",
+    "Draft",
     "EmissionModel",
     "Fleet",
     "InputError",
@@ -24,7 +27,9 @@ __all__ = [
     "Objective",
     "Observer",
     "Partials",
+    "Reader",
     "Road",
+    "Source",
     "StatedRoad",
     "Term",
     "Variable",

@@ -1,0 +1,24 @@
+"""The options of reading. Each is a flag, a keyword of `load` and a key of a scenario's [read] table."""
+
+from typing import NamedTuple
+
+
+class ReadOption(NamedTuple):
+    name: str
+    help: str
+    repeatable: bool = False  # given as NAME=VALUE, any number of times
+
+
+READ_OPTIONS = (
+    ReadOption("demand", "A trip table (CSV or TNTP) to use instead of the network's own demand."),
+    ReadOption("format", "The network's format, if its content misleads: graphml, geojson, tntp, gmns."),
+    ReadOption("encoding", "The code page of files that are not Unicode, such as cp1251."),
+    ReadOption("decimal", "The decimal mark of tables: point or comma."),
+    ReadOption("length_unit", "The unit of the file's lengths: m, km, ft, mi, or a size such as '2.5 m'."),
+    ReadOption("time_unit", "The unit of the file's free-flow times: s, min, h, or such as '0.01 h'."),
+    ReadOption("speed_unit", "The unit of the file's speeds: km/h, mph or m/s."),
+    ReadOption("crs", "The coordinate system, such as EPSG:4326, or planar for plain metres."),
+    ReadOption("attribute", "Read a key from the file's own attribute or column: speed=SPEED_LIM.", True),
+    ReadOption("direction", "How to take roads that do not state a direction: one-way or two-way."),
+    ReadOption("direction_code", "What a direction value means: CODE=forward, backward or both.", True),
+)

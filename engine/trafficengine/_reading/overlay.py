@@ -1,0 +1,129 @@
+"""Scenarios: settings that are laid over a network."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from trafficengine._errors import SHOWN_PROBLEMS, InputError, Problems, suggest
+from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
+from trafficengine._reading.values import coordinate, decode_text, label, points
+from trafficengine._registry import load_registry
+from trafficengine.plugin._source import files_at
+from trafficengine.plugin._table import fold
+from trafficengine.plugin._text import MAX_NESTING, TOO_DEEP
+
+_TABLES = ("roads", "nodes", "read")
+
+
+def read_scenario(path: Path, options: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
+    files = files_at(path, options, notes)
+    if path.is_dir() or len(files) != 1:
+        raise InputError(f"{path}: a scenario is one TOML file; name that file")
+    text = files[0].text()
+    try:
+        settings = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: {TOO_DEEP}") from None
+    except ValueError as error:
+        raise InputError(
+            f'{path}: not valid TOML: {error}; write key = value, with text in quotes, as in duration = "2 h"'
+        ) from None
+    level: list[Any] = [settings]
+    for _ in range(MAX_NESTING):
+        groups = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for group in groups for item in group if isinstance(item, dict | list)]
+    if level:
+        raise InputError(f"{path}: {TOO_DEEP}")
+    return settings
+
+
+def overlay(
+    graph: nx.MultiDiGraph,
+    settings: Mapping[str, Any],
+    source: str | Path = "scenario",
+    plugins: Iterable[object] = (),
+) -> nx.MultiDiGraph:
+    """Lay `settings` over a tidy graph, in place, and return it.
+
+    `source` names them in messages. If it is a Path, the paths in `settings` start from its folder.
+    """
+    problems = Problems(str(source))
+    folder = source.parent if isinstance(source, Path) else None
+    stated = {fold(key): value for key, value in settings.items()}
+    own = {key: value for key, value in stated.items() if key not in _TABLES}
+    if others := [key for key in own if key not in GRAPH_KEYS]:
+        addons = [addon.name for addon in load_registry(plugins).all("addon")]
+        for key in others:
+            if key not in addons:
+                problems.add(key, f"unknown setting; {_remedy(key, [*GRAPH_KEYS, *addons, *_TABLES])}")
+        if folder:
+            graph.graph["folder"] = str(folder)
+    decode_text(own, GRAPH_KEYS, "setting", problems)
+    if "demand" in own:
+        graph.graph.pop("synthetic", None)
+        if folder and isinstance(own["demand"], str | os.PathLike):
+            own["demand"] = folder / own["demand"]
+    if "notes" in own:
+        added = own["notes"] if isinstance(own["notes"], list) else [own["notes"]]
+        own["notes"] = [*graph.graph.get("notes", []), *map(str, added)]
+    graph.graph.update(_merged(graph.graph, own))
+    if "roads" in stated:
+        roads = {values["road"]: values for *_, values in graph.edges(data=True)}
+        _patch("road", roads, stated["roads"], ROAD_KEYS, problems)
+    if "nodes" in stated:
+        _patch("node", graph.nodes, stated["nodes"], NODE_KEYS, problems)
+    problems.raise_if_any()
+    return graph
+
+
+def _remedy(key: str, known: list[str]) -> str:
+    for table, keys in (("roads", ROAD_KEYS), ("nodes", NODE_KEYS)):
+        if key in keys:
+            return f"it belongs under [{table}.NAME]"
+    return suggest(key, known)
+
+
+def _merged(under: Any, over: Any) -> Any:
+    """Tables merge key by key, unless they are of different types. Any other value is replaced."""
+    if not (isinstance(under, Mapping) and isinstance(over, Mapping)):
+        return over
+    if "type" in over and over["type"] != under.get("type", over["type"]):
+        return over
+    return {**under, **{key: _merged(under.get(key), value) for key, value in over.items()}}
+
+
+def _patch(
+    kind: str, items: Mapping[str, Any], patches: Any, known: tuple[str, ...], problems: Problems
+) -> None:
+    if not isinstance(patches, Mapping):
+        problems.add(f"{kind}s", f"must be tables, each headed [{kind}s.NAME]")
+        return
+    for stated, patch in patches.items():
+        name = label(stated)
+        place = f"[{kind}s.{name}]"
+        if name not in items:
+            remedy = suggest(name, items) if len(problems.found) < SHOWN_PROBLEMS else "correct it"
+            problems.add(place, f"the network has no such {kind}; {remedy}")
+        elif not isinstance(patch, Mapping):
+            problems.add(place, f"must be a table of settings, not {patch!r}")
+        else:
+            items[name].update(
+                _checked({fold(key): value for key, value in patch.items()}, known, place, problems)
+            )
+
+
+def _checked(patch: dict[str, Any], known: tuple[str, ...], place: str, problems: Problems) -> dict[str, Any]:
+    for key in patch:
+        if key not in known:
+            remedy = "put it above the first table" if key in GRAPH_KEYS else suggest(key, known)
+            problems.add(place, f"unknown setting {key!r}; {remedy}")
+    decode_text(patch, known, place, problems)
+    for key, parse in (("x", coordinate), ("y", coordinate), ("geometry", points), ("road", label)):
+        if key in patch:
+            with problems.at(f"{place} {key}"):
+                patch[key] = parse(patch[key])
+    return patch

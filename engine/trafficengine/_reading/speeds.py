@@ -1,0 +1,123 @@
+"""Gives each road its speed and its lanes, from what the file states or else from its type."""
+
+import math
+from collections import Counter
+
+from trafficengine._errors import InputError
+from trafficengine._reading import osm
+from trafficengine._reading.lengths import unit_of
+from trafficengine._reading.survey import Link, Survey
+from trafficengine._reading.values import scaled
+from trafficengine._units import quantity
+from trafficengine.plugin._text import option
+
+DEFAULT_SPEED = 50.0  # km/h
+CONNECTOR_SPEED = 100.0  # km/h, for a road that is stated to take no time
+LANE_CAPACITY = 2000.0  # veh/h: the most for a lane, where the lanes are ours to choose,
+STATED_LANE_CAPACITY = 2400.0  # and where the file states them
+CRITICAL_DENSITY = 75.0  # veh/km: half a lane's jam density, so jams travel no faster than the traffic
+
+_NOTES = {
+    "typed speed": "Took the speed of {} with no usable limit from the road type.",
+    "default speed": f"Assumed {DEFAULT_SPEED:g} km/h for {{}} with no speed; if the file has speeds, "
+    f"give speed=NAME to {option('attribute')}.",
+    "bare speed": f"Took the speed of {{}} to be in km/h; if it is not, set {option('speed_unit')}.",
+    "connector": f"Gave {{}} with no free-flow time or no length a speed of {CONNECTOR_SPEED:g} km/h.",
+    "typed lanes": "Took the lanes of {} with no usable count from the road type.",
+    "one lane": "Assumed one lane for {} with no count of lanes.",
+    "chosen lanes": "Chose the lanes of {} to carry the stated capacity, whose total is unchanged.",
+}
+
+
+def settle_speeds_and_lanes(survey: Survey) -> None:
+    speed_unit, time_unit = unit_of(survey, "speed"), unit_of(survey, "time")
+    doubtful_unit = survey.draft.centrelines and "speed_unit" not in survey.options
+    assumed: Counter[str | None] = Counter()
+    for link in survey.links:
+        try:
+            assumed["bare speed"] += doubtful_unit and isinstance(link.values.get("speed"), int | float)
+            assumed[_set_speed(link, speed_unit, time_unit)] += 1
+            assumed[_set_lanes(link, survey.draft.centrelines)] += 1
+        except InputError as error:
+            survey.problems.add(link.place, str(error))
+    for assumption, sentence in _NOTES.items():
+        survey.note(assumed[assumption], "road", sentence)
+
+
+def _set_speed(link: Link, speed_unit: float, time_unit: float) -> str | None:
+    values, tags = link.values, link.tags
+    if "speed" in values:
+        if speed_unit != 1:
+            values["speed"] = scaled(values["speed"], speed_unit)
+        return None
+    if "free_flow_time" in tags and "length" in values:
+        seconds = _amount(tags["free_flow_time"], "free_flow_time", "time", time_unit)
+        metres = quantity(values["length"], "length")
+        values["speed"] = 3.6 * metres / seconds if seconds and metres > 0 else CONNECTOR_SPEED
+        return None if seconds and metres else "connector"
+    limit = osm.speed(tags.get(f"maxspeed:{_side(link)}"), speed_unit) or osm.speed(
+        tags.get("maxspeed"), speed_unit
+    )
+    if limit := limit or osm.speed(tags.get("speed_kph")):
+        values["speed"] = limit
+        return None
+    usual = osm.ROAD_TYPES.get(values.get("highway", ""))
+    values["speed"] = usual[0] if usual else DEFAULT_SPEED
+    return "typed speed" if usual else "default speed"
+
+
+def _set_lanes(link: Link, foreign: bool) -> str | None:
+    values = link.values
+    assumption = None
+    if link.osm:
+        assumption = _set_tagged_lanes(link)
+    elif "lanes" not in values and "total_capacity" not in link.tags:
+        values["lanes"] = 1
+        assumption = "one lane" if foreign else None
+    elif type(values.get("lanes")) is float and values["lanes"].is_integer():
+        values["lanes"] = int(values["lanes"])
+    return _share_capacity(link) if "total_capacity" in link.tags else assumption
+
+
+def _set_tagged_lanes(link: Link) -> str | None:
+    """On a two-way road, `lanes` and `width` are those of both directions together."""
+    tags = link.tags
+    total, own = osm.lanes(tags.get("lanes")), None
+    if link.two_way:
+        own = osm.lanes(tags.get(f"lanes:{_side(link)}"))
+        if total and not own:
+            opposite = osm.lanes(tags.get(f"lanes:{_side(link, opposite=True)}"))
+            shared = osm.lanes(tags.get("lanes:both_ways")) or 0
+            own = max(1, total - shared - opposite if opposite else (total - shared) // 2)
+    else:
+        own = total or osm.lanes(tags.get("lanes:forward"))
+    link.values["lanes"] = own or osm.ROAD_TYPES.get(link.values.get("highway", ""), (0, 1))[1]
+    if width := osm.width(tags.get("width")):
+        link.values["width"] = width / 2 if link.two_way else width
+    return None if own else "typed lanes"
+
+
+def _share_capacity(link: Link) -> str | None:
+    values = link.values
+    total = _amount(link.tags["total_capacity"], "capacity", "flow")
+    carried = CRITICAL_DENSITY * max(quantity(values["speed"], "speed"), 0.01)
+    lanes = quantity(values.get("lanes", 0), "number")
+    fits = lanes > 0 and total / lanes <= min(STATED_LANE_CAPACITY, carried)
+    if not fits:
+        values["lanes"] = lanes = max(1, math.ceil(total / min(LANE_CAPACITY, carried)))
+    values["capacity"] = total / lanes
+    return None if fits else "chosen lanes"
+
+
+def _side(link: Link, opposite: bool = False) -> str:
+    return "backward" if link.against != opposite else "forward"
+
+
+def _amount(value: object, name: str, kind: str, unit: float = 1.0) -> float:
+    try:
+        amount = quantity(value, "number") * unit
+    except InputError:
+        amount = quantity(value, kind)
+    if not 0 <= amount < 1e15:
+        raise InputError(f"its {name} is {value}; it must be zero or more, and of a plausible size")
+    return amount

@@ -1,0 +1,139 @@
+"""Any graph, or a reader's draft, to the tidy graph: each edge one direction of one named road."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+
+from trafficengine._errors import InputError, Problems
+from trafficengine._reading.attributes import keep_motor_roads, sort_attributes
+from trafficengine._reading.demand import settle_demand
+from trafficengine._reading.directions import settle_directions
+from trafficengine._reading.lengths import require_units, settle_lengths
+from trafficengine._reading.lines import Joiner
+from trafficengine._reading.positions import place_by_geometry, place_the_rest
+from trafficengine._reading.speeds import settle_speeds_and_lanes
+from trafficengine._reading.survey import Survey, counted
+from trafficengine._reading.values import label
+from trafficengine.plugin import Draft
+from trafficengine.plugin._text import parse_json
+
+_FOR_FOREIGN_FILES = ("length_unit", "time_unit", "speed_unit", "attribute", "direction")
+
+
+def tidy(graph: nx.Graph) -> nx.MultiDiGraph:
+    """A new graph in the tidy form, from any networkx graph. A tidy graph comes back equal."""
+    draft = draft_of(graph)
+    return finish(interpret(draft, {}, [], str(draft.settings.get("source", ""))), {}, {})
+
+
+def draft_of(graph: nx.Graph) -> Draft:
+    if not isinstance(graph, nx.Graph):
+        raise InputError(
+            f"a network is a networkx graph, not a {type(graph).__name__}; use load() for a file"
+        )
+    names = {node: label(node) for node in graph}
+    for name, count in Counter(names.values()).items():
+        if count > 1 or not name:
+            raise InputError(f"node {name!r}: as text, its name is empty or the same as another's; rename it")
+    both_ways = {} if graph.is_directed() else {"directed": False}
+    return Draft(
+        settings=graph.graph,
+        nodes={names[node]: values for node, values in graph.nodes(data=True)},
+        roads=[
+            {**values, **both_ways, "source": names[source], "target": names[target]}
+            for source, target, values in graph.edges(data=True)
+        ],
+    )
+
+
+def interpret(draft: Draft, options: Mapping[str, Any], notes: list[str], source: str) -> nx.MultiDiGraph:
+    """The draft's roads and nodes in the tidy form. Its demand is left as stated."""
+    earlier, tidied = _earlier_notes(draft.settings.get("notes"))
+    if tidied and any(name in options for name in _FOR_FOREIGN_FILES):
+        options = {name: value for name, value in options.items() if name not in _FOR_FOREIGN_FILES}
+        notes = [
+            *notes,
+            "The file is already converted, so options for units, names and direction do not apply.",
+        ]
+    survey = Survey(draft, options, Problems(source), [*earlier, *notes], tidied)
+    sort_attributes(survey)
+    require_units(survey)
+    keep_motor_roads(survey)
+    if not survey.links:
+        why = " ".join(note for note in survey.notes if note.startswith("Left out"))
+        raise InputError(
+            f"{survey.problems.prefix}the network has no roads; give it edges or lines. {why}".strip()
+        )
+    place_by_geometry(survey)
+    joiner = Joiner(survey)
+    joiner.join_ends()
+    settle_lengths(survey)
+    joiner.split_at_junctions()
+    settle_directions(survey)
+    settle_speeds_and_lanes(survey)
+    place_the_rest(survey)
+    _name_roads(survey)
+    survey.problems.raise_if_any()
+    return _graph_of(survey)
+
+
+def finish(graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Mapping[str, str]) -> nx.MultiDiGraph:
+    """Put the demand in rows, and drop the nodes that neither a road nor any traffic touches."""
+    settle_demand(graph, options, zones)
+    lone = [
+        node
+        for node, values in graph.nodes.items()
+        if not (graph.succ[node] or graph.pred[node] or "inflow" in values)
+    ]
+    rows = graph.graph.get("demand")
+    if lone and isinstance(rows, list):
+        wanted = {row.get(end) for row in rows if isinstance(row, dict) for end in ("origin", "destination")}
+        lone = [node for node in lone if node not in wanted]
+    if lone:
+        graph.remove_nodes_from(lone)
+        graph.graph["notes"].append(f"Left out {counted(len(lone), 'node')} with no road.")
+    graph.graph["notes"] = list(dict.fromkeys(graph.graph["notes"]))
+    return graph
+
+
+def _earlier_notes(stated: Any) -> tuple[list[str], bool]:
+    """The notes that a graph brings, and whether they are the list that only tidying leaves."""
+    if isinstance(stated, str) and stated.startswith(('["', "[]")):
+        stated = parse_json(stated)
+    if isinstance(stated, list):
+        return [str(note) for note in stated], True
+    return [str(stated)] if stated else [], False
+
+
+def _name_roads(survey: Survey) -> None:
+    taken = Counter(link.values["road"] for link in survey.links if "road" in link.values)
+    for name, count in taken.items():
+        if count > 1:
+            survey.problems.add(
+                f"road {name}",
+                f"{count} roads have this name; give each its own, or if these are street names, "
+                "read them with --attribute name=road",
+            )
+    parallel: Counter[str] = Counter()
+    for link in survey.links:
+        if "road" not in link.values:
+            name = stem = f"{link.source}-{link.target}"
+            while name in taken:
+                parallel[stem] += 1
+                name = f"{stem}#{parallel[stem]}"
+            taken[name] = 1
+            link.values = {"road": name, **link.values}
+
+
+def _graph_of(survey: Survey) -> nx.MultiDiGraph:
+    graph = nx.MultiDiGraph()
+    graph.graph.update(survey.settings, notes=survey.notes)
+    graph.add_nodes_from(survey.nodes.items())
+    for link in survey.links:
+        line = link.values.get("geometry", ())
+        if len(line) == 2 and line == [survey.position(link.source), survey.position(link.target)]:
+            del link.values["geometry"]
+        graph.add_edge(link.source, link.target, **link.values)
+    return graph

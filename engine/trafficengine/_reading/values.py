@@ -1,0 +1,120 @@
+"""Single values as files and graphs hold them, made into plain Python."""
+
+import difflib
+import math
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from trafficengine._errors import InputError, Problems
+from trafficengine._reading.survey import Point
+from trafficengine.plugin._table import fold
+from trafficengine.plugin._text import parse_json
+
+_NAMES = frozenset(("road", "source", "target", "u", "v"))
+_TEXT_KEYS = _NAMES | {"name", "highway", "crs", "folder", "geometry"}
+_BLANKS = frozenset(("nan", "NaN", "NAN", "None", "null", "NULL", "<NA>", "N/A", "n/a"))
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_WKT = re.compile(r"(?:srid=\d+;)?\s*(?:multi)?linestring\s*z?m?\s*\(+([^()]*)\)+", re.IGNORECASE)
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """A copy with folded keys and plain values, without those that stand for "no value"."""
+    result = {}
+    for stated, value in attributes.items():
+        key, kind = fold(stated), type(value)
+        if key != stated and key in attributes:
+            continue
+        if kind is not float and kind is not str and hasattr(value, "tolist"):
+            value = value.tolist()
+        if isinstance(value, str):
+            value = value.strip()
+            if not value or (value in _BLANKS and key not in _NAMES):
+                continue
+        elif value is None or (isinstance(value, float) and value != value):
+            continue
+        result[key] = value
+    return result
+
+
+def decode_text(values: dict[str, Any], known: tuple[str, ...], place: str, problems: Problems) -> None:
+    """Turn JSON text, and numbers and truth values stored as text, into what they stand for."""
+    for key, value in values.items():
+        if type(value) is not str or key in _TEXT_KEYS:
+            continue
+        if value.startswith(("[", "{")):
+            with (problems if key in known else Problems()).at(f"{place}: {key}"):
+                values[key] = parse_json(value)
+        elif key in known and _NUMBER.fullmatch(value):
+            values[key] = int(value) if value.isdigit() and len(value) < 16 else float(value)
+    for key in ("through", "synthetic"):
+        if key in values and (answer := truth(values[key])) is not None:
+            values[key] = answer
+    if isinstance(turns := values.get("turns"), Mapping):
+        values["turns"] = {label(name): share for name, share in turns.items()}
+
+
+def truth(value: object) -> bool | None:
+    return _TRUTH.get(label(value).lower())
+
+
+def label(value: object) -> str:
+    """A name as text. Tables turn the node 12 into 12.0."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).strip()
+
+
+def bare_number(value: object) -> float | None:
+    """The value of a finite number that carries no unit, else None."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    return float(value) if abs(value) < 1e300 else None
+
+
+def scaled(value: Any, factor: float) -> Any:
+    """Multiply the bare numbers of a value, a schedule or a table by class."""
+    if isinstance(value, Mapping):
+        return {name: scaled(item, factor) for name, item in value.items()}
+    if isinstance(value, list):
+        return [[s[0], scaled(s[1], factor)] if isinstance(s, list) and len(s) == 2 else s for s in value]
+    number = bare_number(value)
+    return value if number is None else number * factor
+
+
+def coordinate(value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not abs(number) < 1e12:
+        raise InputError(f"{repr(value)[:40]} is not a coordinate; write a number like 12.5")
+    return number
+
+
+def points(geometry: Any) -> list[Point]:
+    """A line in the plane, from a list of positions, its JSON, WKT, or a shapely LineString."""
+    if hasattr(geometry, "wkt"):
+        geometry = list(geometry.coords) if geometry.geom_type == "LineString" else geometry.wkt
+    if isinstance(geometry, str):
+        if match := _WKT.fullmatch(geometry):
+            geometry = [position.split() for position in match[1].split(",")]
+        elif geometry.startswith("["):
+            geometry = parse_json(geometry)
+    try:
+        line = [[float(position[0]), float(position[1])] for position in geometry]
+    except (TypeError, ValueError, LookupError, OverflowError):
+        line = []
+    if len(line) < 2 or isinstance(geometry[0], str) or not sum(abs(x) + abs(y) for x, y in line) < 1e15:
+        raise InputError(
+            f"{repr(geometry)[:60]} is not a line; write two or more positions, as [[x, y], ...] or LINESTRING"
+        )
+    return line
+
+
+@lru_cache(maxsize=4096)
+def resembles(key: str, known: tuple[str, ...]) -> bool:
+    """Whether a key among foreign ones is ours, or looks like a slip for one of ours."""
+    return any(abs(len(key) - len(match)) < 2 for match in difflib.get_close_matches(key, known, cutoff=0.82))

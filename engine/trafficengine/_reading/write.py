@@ -1,0 +1,133 @@
+"""Writes a tidy graph as this project's GraphML or GeoJSON, so that reading gives the same graph."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from trafficengine._errors import InputError
+from trafficengine._reading.crs import LON_LAT
+
+_OF_THIS_MACHINE = ("source", "folder")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_IN_TEXT = {ord("&"): "&amp;", ord("<"): "&lt;", ord(">"): "&gt;", ord("\r"): "&#13;"}
+_IN_QUOTES = _IN_TEXT | {ord('"'): "&quot;", ord("\n"): "&#10;", ord("\t"): "&#9;"}
+_TYPES = {frozenset({bool}): "boolean", frozenset({int}): "long", frozenset({float}): "double",
+          frozenset({int, float}): "double"}  # fmt: skip
+
+
+def write(graph: nx.MultiDiGraph, path: str | os.PathLike[str]) -> None:
+    """The suffix picks the format. The file appears whole or not at all."""
+    path = Path(path)
+    check_suffix(path)
+    text = to_graphml(graph) if path.suffix.lower() == ".graphml" else to_json(graph)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        try:
+            partial.write_bytes(text.encode())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in (".graphml", ".geojson", ".json"):
+        raise InputError(f"{path}: the suffix names no format to write; end it with .graphml or .geojson")
+
+
+def to_json(graph: nx.MultiDiGraph) -> str:
+    """GeoJSON with a feature on each line."""
+
+    def feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> str:
+        geometry = {"type": kind, "coordinates": coordinates}
+        return _json({"type": "Feature", "properties": properties, "geometry": geometry})
+
+    at = {node: [values["x"], values["y"]] for node, values in graph.nodes.items()}
+    features = [
+        feature("Point", at[node], {"node": node, **_without(values, ("x", "y"))})
+        for node, values in graph.nodes.items()
+    ]
+    for source, target, values in graph.edges(data=True):
+        properties = {"source": source, "target": target, **_without(values, ("geometry",))}
+        features.append(feature("LineString", values.get("geometry") or [at[source], at[target]], properties))
+    members = ['"type": "FeatureCollection"']
+    if (crs := graph.graph.get("crs", LON_LAT)) != LON_LAT:  # for QGIS and GDAL
+        members.append(f'"crs": {_json({"type": "name", "properties": {"name": crs}})}')
+    settings = _without(graph.graph, _OF_THIS_MACHINE)
+    entries = ",\n".join(f"  {_json(key)}: {_json(value, listed=True)}" for key, value in settings.items())
+    members += [f'"trafficengine": {{\n{entries}\n}}', '"features": [\n' + ",\n".join(features) + "\n]"]
+    text = "{\n" + ",\n".join(members) + "\n}\n"
+    return text.encode(errors="backslashreplace").decode()  # a lone surrogate becomes its JSON escape
+
+
+def to_graphml(graph: nx.MultiDiGraph) -> str:
+    settings = _without(graph.graph, _OF_THIS_MACHINE)
+    edges = list(graph.edges(data=True))
+    lines = [
+        '<?xml version="1.0" encoding="utf-8"?>',
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
+        *_keys("graph", [settings]),
+        *_keys("node", graph.nodes.values()),
+        *_keys("edge", (values for *_, values in edges)),
+        '  <graph edgedefault="directed">',
+        *_data("graph", settings, "    "),
+    ]
+    for node, values in graph.nodes.items():
+        lines += [f"    <node id={_quoted(node)}>", *_data("node", values), "    </node>"]
+    for source, target, values in edges:
+        lines += [
+            f"    <edge source={_quoted(source)} target={_quoted(target)}>",
+            *_data("edge", values),
+            "    </edge>",
+        ]
+    text = "\n".join([*lines, "  </graph>", "</graphml>", ""])
+    if match := _NOT_IN_XML.search(text):
+        near = text[max(0, match.start() - 30) : match.end() + 10]
+        raise InputError(f"GraphML cannot hold the character {match[0]!r} in {near!r}; write GeoJSON instead")
+    return text
+
+
+def _keys(scope: str, records: Iterable[Mapping[str, Any]]) -> Iterator[str]:
+    types: dict[str, set[type]] = {}
+    for record in records:
+        for key, value in record.items():
+            types.setdefault(key, set()).add(type(value))
+    for key, found in types.items():
+        kind = _TYPES.get(frozenset(found), "string")
+        yield f'  <key id={_quoted(f"{scope}_{key}")} for="{scope}" attr.name={_quoted(key)} attr.type="{kind}"/>'
+
+
+def _data(scope: str, values: Mapping[str, Any], indent: str = "      ") -> Iterator[str]:
+    for key, value in values.items():
+        text = value if isinstance(value, str) else _json(value, listed=scope == "graph")
+        yield f"{indent}<data key={_quoted(f'{scope}_{key}')}>{text.translate(_IN_TEXT)}</data>"
+
+
+def _quoted(text: str) -> str:
+    return f'"{text.translate(_IN_QUOTES)}"'
+
+
+def _without(values: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in keys}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+_encode = json.JSONEncoder(ensure_ascii=False, default=_plain, skipkeys=True).encode
+
+
+def _json(value: Any, listed: bool = False) -> str:
+    """`listed` puts a list's items on lines of their own, for editing."""
+    if listed and isinstance(value, list) and value:
+        return "[" + ",\n    ".join(map(_encode, value)) + "]"
+    return _encode(value)

@@ -1,0 +1,40 @@
+"""The contract of a reader: it lists what one file format holds, and the engine interprets that."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from trafficengine.plugin._source import Source
+
+
+@dataclass
+class Draft:
+    """A network as its file states it. Names may be in any case, and values may still be text.
+
+    A road names its ends in `source` and `target`, or meets others where its `geometry` does. Beside
+    the keys of the network description and OpenStreetMap's tags, it may state `directed` (False: one
+    record stands for both directions), `free_flow_time`, and `total_capacity` (of all its lanes).
+    """
+
+    settings: dict[str, Any] = field(default_factory=dict)  # `demand` may be the Source of a trip table
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    roads: list[dict[str, Any]] = field(default_factory=list)
+    # The unit of a bare "length", "time" or "speed", if not m, s and km/h. None: the user must say.
+    units: dict[str, str | None] = field(default_factory=dict)
+    to_scale: bool = True  # False: coordinates without a CRS are in some unknown unit, such as pixels
+    centrelines: bool = False  # True: roads are a map's lines, two-way unless they say otherwise
+    zones: dict[str, str] = field(default_factory=dict)  # the node for each zone of a trip table
+
+
+@dataclass(frozen=True)
+class Reader:
+    """A network format. `recognises` is given the start of a file as text, in lower case.
+
+    `read` returns a Draft or any networkx graph, and raises InputError for a bad file. A format of
+    several files recognises its main one, and lists the others' names as patterns in `companions`.
+    """
+
+    name: str
+    recognises: Callable[[str], bool]
+    read: Callable[[Source], Any]
+    companions: tuple[str, ...] = ()

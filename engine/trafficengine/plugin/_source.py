@@ -1,0 +1,185 @@
+"""A file to read: on disk or in a zip, packed or not, within the limits on size."""
+
+import importlib
+import io
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from functools import cached_property, partial
+from lzma import LZMAError
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from trafficengine._errors import InputError
+from trafficengine.plugin._table import Table
+from trafficengine.plugin._text import decode, marked_encoding, option, parse_json
+
+MAX_BYTES = 2**30  # of one file, on disk or unpacked
+MAX_PACKING = 200  # how many times its packed size a file may take up,
+ALWAYS_UNPACKED = 2**25  # once it is larger than this
+MAX_MEMBERS = 10_000  # files in a zip
+
+_HEAD = 2**16
+_PACKERS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ": "lzma"}
+_DAMAGE = (OSError, EOFError, zlib.error, LZMAError, zipfile.BadZipFile, NotImplementedError, UnicodeError)
+
+
+@dataclass(eq=False)
+class Source:
+    """One file, already unpacked. Its methods raise InputError with the file's name."""
+
+    name: str  # for messages
+    _open: Callable[[], IO[bytes]]
+    _packed_size: int
+    _folder: Callable[[], list["Source"]] = list
+    path: Path | None = None  # where it is a file of its own on disk
+    _options: Mapping[str, Any] = field(default_factory=dict)
+    _notes: list[str] = field(default_factory=list)
+
+    @property
+    def filename(self) -> str:
+        """The last part of the name, in lower case and without `.gz`."""
+        return Path(self.name).name.lower().removesuffix(".gz")
+
+    def note(self, sentence: str) -> None:
+        """Tell the user of an assumption or an omission."""
+        self._notes.append(sentence)
+
+    def beside(self, *patterns: str) -> list["Source"]:
+        """The files in the same folder whose `filename` fits a pattern such as `*_node*`."""
+        return [file for file in self._folder() if any(fnmatchcase(file.filename, p) for p in patterns)]
+
+    def holding(self, data: bytes) -> "Source":
+        """A file that is embedded in this one."""
+        return replace(self, _open=partial(io.BytesIO, data), _packed_size=len(data), path=None)
+
+    @cached_property
+    def head(self) -> bytes:
+        with self._stream() as stream:
+            return stream.read(_HEAD)
+
+    @property
+    def opening(self) -> str:
+        """The start of the file as text in lower case: enough to tell its format."""
+        text = self.head.decode(marked_encoding(self.head) or "utf-8", errors="replace")
+        return text.lstrip("\ufeff").lstrip().lower()
+
+    def data(self) -> bytes:
+        """All the bytes. They are counted first, so a file over the limit takes no memory."""
+        limit = min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_PACKING * self._packed_size))
+        size = self._packed_size if self._packed_size > limit else 0
+        with self._stream() as stream:
+            while size <= limit and (chunk := stream.read(2**20)):
+                size += len(chunk)
+        if size > limit:
+            raise InputError(
+                f"{self.name}: too large: the limit is {MAX_BYTES // 2**20} MiB, and {MAX_PACKING} times "
+                "the size of a packed file; export a smaller area, or unpack the file yourself"
+            )
+        with self._stream() as stream:
+            return stream.read(size)
+
+    def text(self) -> str:
+        data = self.data()
+        with self._named():
+            text, assumed = decode(data, self._options.get("encoding"))
+        if assumed:
+            self.note(
+                f"{Path(self.name).name} is not UTF-8 and was read as Windows-1252; "
+                f"if names look wrong, set {option('encoding')}."
+            )
+        return text
+
+    def json(self) -> Any:
+        text = self.text()
+        with self._named():
+            return parse_json(text)
+
+    def table(self) -> Table:
+        """The file as CSV, for its `records(required_columns)` and their `number(cell)`."""
+        return Table(self.name, self.text(), self._options.get("decimal"))
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(*(f"{self.name}: {problem}" for problem in error.problems)) from None
+
+    @contextmanager
+    def _stream(self) -> Iterator[IO[bytes]]:
+        with _readable(self.name), ExitStack() as stack:
+            stream = stack.enter_context(self._open())
+            start = stream.read(8)
+            stream.seek(0)
+            for magic, module in _PACKERS.items():
+                if start.startswith(magic):
+                    stream = stack.enter_context(importlib.import_module(module).open(stream))
+            yield stream
+
+
+def text_source(name: str, text: str) -> Source:
+    return Source(name, io.BytesIO, 0).holding(text.encode())
+
+
+def files_at(path: Path, options: Mapping[str, Any], notes: list[str]) -> list[Source]:
+    """The file at `path`, or the files of the folder or zip there. Their notes gather in `notes`."""
+
+    def on_disk(file: Path) -> Source:
+        beside = partial(in_folder, file.parent)
+        return Source(str(file), lambda: file.open("rb"), file.stat().st_size, beside, file, options, notes)
+
+    def in_folder(folder: Path) -> list[Source]:
+        with _readable(str(folder)):
+            return [
+                on_disk(file) for file in sorted(folder.iterdir()) if file.is_file() and _shown(file.name)
+            ]
+
+    with _readable(str(path)):
+        if "\0" in str(path) or not path.exists():
+            raise InputError(f"{path}: no such file; check the name and the folder")
+        if path.is_dir():
+            return in_folder(path)
+        if not path.is_file():
+            raise InputError(f"{path}: not a regular file; save the data to a file first")
+        file = on_disk(path)
+        return _members(file) if file.head.startswith((b"PK\x03\x04", b"PK\x05\x06")) else [file]
+
+
+def _members(file: Source) -> list[Source]:
+    archive = zipfile.ZipFile(io.BytesIO(file.data()))
+    members = [member for member in archive.infolist() if not member.is_dir() and _shown(member.filename)]
+    if len(members) > MAX_MEMBERS:
+        raise InputError(f"{file.name}: holds more than {MAX_MEMBERS} files, the limit; unpack the network")
+    if "[Content_Types].xml" in archive.namelist():
+        raise InputError(f"{file.name}: this is a spreadsheet or a document; save the table as CSV")
+    folders: dict[PurePosixPath, list[Source]] = {}
+    for member in members:
+        # Only these two methods unpack a piece at a time, which the limit on size relies on.
+        if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError(f"{file.name}: encrypted, or packed by an unusual method; unpack it first")
+        folder = folders.setdefault(PurePosixPath(member.filename).parent, [])
+        name, size = f"{file.name}/{member.filename}", min(member.compress_size, file._packed_size)
+        opener = partial(archive.open, member)
+        folder.append(
+            replace(file, name=name, _open=opener, _packed_size=size, _folder=folder.copy, path=None)
+        )
+    return [source for folder in folders.values() for source in folder]
+
+
+def _shown(name: str) -> bool:
+    return not PurePosixPath(name).name.startswith(".") and not name.startswith("__MACOSX")
+
+
+@contextmanager
+def _readable(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{name}: cannot be read ({cause}); check that it is whole and yours to read"
+        ) from None

@@ -1,0 +1,80 @@
+"""Bytes to text and text to JSON, however the file was saved."""
+
+import codecs
+import json
+import re
+from typing import Any
+
+from trafficengine._errors import InputError
+
+MAX_NESTING = 100
+TOO_DEEP = f"it is nested more than {MAX_NESTING} levels deep, which is the limit; is it the right file?"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
+_BRACKETS = bytes.maketrans(b"{}", b"[]")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+def option(name: str) -> str:
+    """How to set a reading option, for a message."""
+    return f"--{name.replace('_', '-')} (or {name} under [read])"
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > 4 * min(even, odd) + len(data[:400]) // 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode(data: bytes, stated: str | None) -> tuple[str, bool]:
+    """The text with plain line ends, and whether its code page had to be assumed."""
+    declared = match[1].decode() if (match := _DECLARED.match(data)) else None
+    if marked := marked_encoding(data):
+        candidates = [marked]
+    else:
+        candidates = ["utf-8", stated] if stated else ["utf-8", declared or "utf-8", "cp1252"]
+    for encoding in candidates:
+        try:
+            text = data.decode(encoding)
+        except (UnicodeError, LookupError):
+            continue
+        assumed = encoding == "cp1252" and encoding not in (stated, declared)
+        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), assumed
+    if marked:
+        raise InputError(f"it starts as {marked} text, but is damaged or cut short; save it again as UTF-8")
+    raise InputError(f"it is not text in UTF-8 or {encoding}; give its code page with {option('encoding')}")
+
+
+def check_nesting(text: str) -> None:
+    """Refuse deeply nested brackets before a recursive parser meets them."""
+    brackets = text.encode(errors="replace").translate(_BRACKETS, _NOT_BRACKETS)
+    for _ in range(MAX_NESTING):
+        brackets = brackets.replace(b"[]", b"")
+    if b"[]" in brackets:
+        raise InputError(TOO_DEEP)
+
+
+def parse_json(text: str) -> Any:
+    if len(text) > 2 * MAX_NESTING:
+        check_nesting(text)
+    try:
+        return json.loads(text, strict=False)
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except json.JSONDecodeError as error:
+        near = text[max(0, error.pos - 20) : error.pos + 20]
+        raise InputError(
+            f"not valid JSON at line {error.lineno}, column {error.colno}, near {near!r}: {error.msg}; "
+            "names need double quotes, brackets must close, and no comma may follow the last item"
+        ) from None
+    except ValueError:
+        raise InputError("it holds a number with thousands of digits; shorten it") from None

@@ -1,0 +1,186 @@
+"""GraphML, as OSMnx, networkx, igraph, Gephi and yEd write it."""
+
+import re
+from contextlib import suppress
+from typing import Any, NoReturn
+from xml.parsers import expat
+
+from trafficengine.plugin import Draft, InputError, Reader, Source
+
+MAX_NESTING = 100
+_NUMBERS = {"int": int, "long": int, "integer": int, "float": float, "double": float}
+
+
+class _Parser:
+    """Fills a draft as the elements go by. Namespaces are ignored, and no entity is ever declared."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.draft = Draft()
+        self.keys: dict[str, dict[str, str]] = {}
+        self.defaults: dict[str, dict[str, Any]] = {"graph": {}, "node": {}, "edge": {}}
+        self.open: list[str] = []
+        self.owners: list[dict[str, Any]] = [self.draft.settings]  # who takes the next <data>
+        self.key: dict[str, str] = {}
+        self.text: list[str] = []
+        self.graphs = 0
+        self.directed = True
+        self.expat = expat.ParserCreate()
+        self.expat.buffer_text = True
+        self.expat.StartElementHandler = self._start
+        self.expat.EndElementHandler = self._end
+        self.expat.CharacterDataHandler = self.text.append
+        self.expat.StartDoctypeDeclHandler = self._doctype
+        self.expat.SkippedEntityHandler = lambda *_: self._refuse_entities()
+
+    def parse(self) -> Draft:
+        try:
+            self.expat.Parse(self.source.text().lstrip(), True)
+        except expat.ExpatError as error:
+            raise InputError(
+                f"{self.source.name}: not valid XML: {error}; if it is cut short, export it again, "
+                "and write & and < in text as &amp; and &lt;"
+            ) from None
+        return self.draft
+
+    def _fail(self, message: str) -> NoReturn:
+        raise InputError(f"{self.source.name}: line {self.expat.CurrentLineNumber}: {message}")
+
+    def _doctype(self, name: str, system: str | None, public: str | None, has_declarations: int) -> None:
+        if has_declarations:
+            self._refuse_entities()
+
+    def _refuse_entities(self) -> NoReturn:
+        self._fail("XML entities are never expanded or fetched; remove the DOCTYPE and write the text out")
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        tag = name if name == "data" else name.rpartition(":")[2].lower()
+        inside_data = "data" in self.open
+        self.open.append(tag)
+        if len(self.open) > MAX_NESTING:
+            self._fail(f"elements are nested more than {MAX_NESTING} deep, which is the limit")
+        if self.open[-2:-1] == ["nodelabel"]:
+            self.owners[-1].setdefault("label", "".join(self.text))
+        self.text.clear()
+        if inside_data:
+            self._start_graphics(tag, attributes)
+        elif tag == "data":
+            key = self._required(attributes, "key")
+            self.key = self.keys.get(key) or {"attr.name": key}
+        elif tag == "node":
+            self._start_node(self._required(attributes, "id"))
+        elif tag == "edge":
+            self._start_edge(attributes)
+        elif tag == "key":
+            self._start_key(attributes)
+        elif tag == "graph" and "node" not in self.open:
+            self._start_graph(attributes)
+        elif tag == "hyperedge":
+            self._fail("a hyperedge is not a road; write an edge for each pair of nodes")
+
+    def _end(self, name: str) -> None:
+        tag = self.open.pop()
+        if "data" in self.open:
+            if tag == "nodelabel":
+                self.owners[-1].setdefault("label", "".join(self.text))
+        elif tag == "data":
+            if "yfiles.type" not in self.key:
+                self.owners[-1].setdefault(self.key["attr.name"], self._value())
+        elif tag == "default" and "attr.name" in self.key:
+            for scope, defaults in self.defaults.items():
+                if self.key.get("for", "all") in (scope, "all"):
+                    defaults[self.key["attr.name"]] = self._value()
+        elif tag in ("node", "edge"):
+            self._apply_defaults(self.owners.pop(), tag)
+        elif tag == "graph":
+            self._apply_defaults(self.draft.settings, tag)
+
+    def _apply_defaults(self, values: dict[str, Any], scope: str) -> None:
+        for key, value in self.defaults[scope].items():
+            values.setdefault(key, value)
+
+    def _required(self, attributes: dict[str, str], name: str) -> str:
+        return attributes.get(name, "").strip() or self._fail(f"<{self.open[-1]}> has no {name}; give it one")
+
+    def _start_key(self, attributes: dict[str, str]) -> None:
+        key = self._required(attributes, "id")
+        self.key = self.keys[key] = {"attr.name": key, **attributes}
+
+    def _start_graph(self, attributes: dict[str, str]) -> None:
+        self.graphs += 1
+        if self.graphs > 1:
+            self._fail("a second graph begins here; keep one network in a file")
+        self.directed = attributes.get("edgedefault", "").strip().lower() != "undirected"
+
+    def _start_node(self, name: str) -> None:
+        if name in self.draft.nodes:
+            self._fail(f"a second node is named {name!r}; give each its own id")
+        self.owners.append(self.draft.nodes.setdefault(name, {}))
+
+    def _start_edge(self, attributes: dict[str, str]) -> None:
+        road: dict[str, Any] = {end: self._required(attributes, end) for end in ("source", "target")}
+        if attributes.get("directed", str(self.directed)).strip().lower() in ("false", "0"):
+            road["directed"] = False
+        self.draft.roads.append(road)
+        self.owners.append(road)
+
+    def _start_graphics(self, tag: str, attributes: dict[str, str]) -> None:
+        """yEd keeps a node's box and its label in elements of its own. Its y runs down the page."""
+        if tag == "geometry":
+            with suppress(KeyError, ValueError):
+                x, y = (float(attributes[axis]) + float(attributes.get(size, 0)) / 2
+                        for axis, size in (("x", "width"), ("y", "height")))  # fmt: skip
+                self.owners[-1]["pos"] = [x, -y]
+
+    def _value(self) -> Any:
+        text = "".join(self.text)
+        if number := _NUMBERS.get(self.key.get("attr.type", "")):
+            try:
+                return number(text)
+            except ValueError:
+                return text
+        if self.key.get("attr.type") == "boolean":
+            return {"true": True, "false": False}.get(text.strip().lower(), text)
+        return text
+
+
+def _read(source: Source) -> Draft:
+    parser = _Parser(source)
+    draft = parser.parse()
+    ends = dict.fromkeys(road[end] for road in draft.roads for end in ("source", "target"))
+    if draft.nodes and (missing := [name for name in ends if name not in draft.nodes]):
+        raise InputError(
+            *(f"{source.name}: an edge ends at {name!r}, which is not a node; add the node, or correct the edge"
+              for name in missing)
+        )  # fmt: skip
+    drawn = any("yfiles.type" in key for key in parser.keys.values())
+    if drawn and not any({"x", "lon", "longitude"} & values.keys() for values in draft.nodes.values()):
+        draft.to_scale = False
+    if drawn or any(key.startswith("v_") for key in parser.keys):
+        _restore_names(draft, source)
+    return draft
+
+
+def _restore_names(draft: Draft, source: Source) -> None:
+    """igraph and yEd number the nodes n0, n1, ... and keep the user's names in an attribute."""
+    if not all(re.fullmatch(r"n\d+(::n\d+)*", node) for node in draft.nodes):
+        return
+    for key in ("id", "name", "label"):
+        names = {
+            node: str(values.get(key, "")).strip().removesuffix(".0") for node, values in draft.nodes.items()
+        }
+        if names and all(names.values()) and len(set(names.values())) == len(names):
+            draft.nodes = {names[node]: values for node, values in draft.nodes.items()}
+            for values in draft.nodes.values():
+                del values[key]
+            for road in draft.roads:
+                road["source"], road["target"] = names[road["source"]], names[road["target"]]
+            source.note(f"Nodes are named by their {key!r}, not by the numbers n0, n1, ... of the file.")
+            return
+
+
+def _recognises(opening: str) -> bool:
+    return opening.startswith("<") and re.search(r"<(\w+:)?graphml|<!doctype graphml", opening) is not None
+
+
+READER = Reader("graphml", _recognises, _read)

@@ -1,0 +1,99 @@
+"""TNTP, the format of Transportation Networks for Research: a net file, with nodes and trips beside it."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from trafficengine.plugin import Draft, InputError, Reader, Source
+
+_COLUMNS = ("total_capacity", "length", "free_flow_time", "bpr_b", "bpr_power")  # after the two nodes
+_METADATA = re.compile(r"^[ \t]*<([^<>\n]+)>(.*)", re.MULTILINE)
+_UNIT_IN_HEADER = {
+    "length": re.compile(r"length[ _]*\(([^()]{1,20})\)"),
+    "time": re.compile(r"(?:time|fftt)[ _]*\(([^()]{1,20})\)"),
+}
+
+
+def _read(source: Source) -> Draft:
+    text = source.text().lower()
+    metadata = {key.strip(): value.strip() for key, value in _METADATA.findall(text)}
+    headers = [line for line in text[:20_000].split("\n") if "~" in line]
+    draft = Draft(to_scale=False)
+    for kind, pattern in _UNIT_IN_HEADER.items():
+        draft.units[kind] = match[1].strip() if (match := pattern.search("\n".join(headers))) else None
+    names = headers[-1].replace("~", " ").replace(";", " ").split() if headers else []
+    draft.roads = _roads(
+        source, text, names.index("lanes") if "lanes" in names and "init_node" in names else None
+    )
+    ends = {road[end] for road in draft.roads for end in ("source", "target")}
+    zones = range(1, min(_count(metadata, "number of zones"), 2 * len(ends)) + 1)
+    draft.nodes = {name: {} for name in sorted(ends | set(map(str, zones)), key=int)}
+    first_through = _count(metadata, "first thru node")
+    for name, values in draft.nodes.items():
+        if 0 < int(name) < first_through:
+            values["through"] = False
+    if (stated := _count(metadata, "number of links")) not in (0, len(draft.roads)):
+        source.note(f"The net file holds {len(draft.roads):,} links, but its header says {stated:,}.")
+    if nodes := _companion(source, "node"):
+        _place_nodes(draft, nodes)
+    draft.settings["demand"] = _companion(source, "trips")
+    return draft
+
+
+def _count(metadata: dict[str, str], key: str) -> int:
+    return int(match[0]) if (match := re.match(r"[0-9]{1,12}", metadata.get(key, ""))) else 0
+
+
+def _companion(source: Source, kind: str) -> Source | None:
+    stem = source.filename.rpartition("net")[0]
+    files = [file for file in source.beside("*.tntp", "*.txt") if file.filename.startswith(stem + kind)]
+    if len(files) > 1:
+        files.sort(key=lambda file: len(file.filename))
+        source.note(f"Of {len(files)} {kind} files beside the network, {files[0].filename} was read.")
+    return files[0] if files else None
+
+
+def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    for line, content in enumerate(text.split("\n"), 1):
+        words = content.partition("~")[0].replace(";", " ").split()
+        if words and not words[0].startswith("<"):
+            yield line, words
+
+
+def _roads(source: Source, text: str, lanes_column: int | None) -> list[dict[str, Any]]:
+    roads, problems = [], []
+    for line, words in _rows(text):
+        try:
+            numbers = list(map(float, words[2:7]))
+            road: dict[str, Any] = dict(zip(_COLUMNS, numbers, strict=False))
+            road["source"], road["target"] = str(int(words[0])), str(int(words[1]))
+            if lanes_column is not None:
+                road["lanes"] = float(words[lanes_column])
+        except (ValueError, IndexError):
+            numbers = []
+        if len(numbers) >= 3 and math.isfinite(sum(numbers)):
+            roads.append(road)
+        elif roads or words[0][0].isdigit():  # a header may lack its ~
+            problems.append(
+                f"{source.name}: line {line}: {' '.join(words)[:60]!r} is not a link; write two node numbers, "
+                "then capacity, length, free-flow time, B and power"
+            )
+    if problems:
+        raise InputError(*problems)
+    return roads
+
+
+def _place_nodes(draft: Draft, source: Source) -> None:
+    rows = [(line, words) for line, words in _rows(source.text()) if words[0].isdigit()]
+    for line, words in rows:
+        if len(words) < 3:
+            raise InputError(f"{source.name}: line {line}: write a node's number, then its x and y")
+        draft.nodes.setdefault(words[0].lstrip("0") or "0", {}).update(x=words[1], y=words[2])
+
+
+def _recognises(opening: str) -> bool:
+    return "<number of links>" in opening or "<first thru node>" in opening
+
+
+READER = Reader("tntp", _recognises, _read, companions=("*.tntp", "*_trips.txt", "*_node.txt"))
