@@ -19,6 +19,7 @@ _WITH_UNIT = {f"length_{unit}": ("length", unit) for unit in ("m", "km", "ft", "
     f"speed_{unit}": ("speed", unit) for unit in ("kmh", "mph")
 }
 _INFORMING = ("oneway", "directed", "free_flow_time", "total_capacity", "maxspeed", "speed_kph")
+_ROAD_KEYS = frozenset(ROAD_KEYS)
 _ROAD_TAGS = frozenset(
     (*_INFORMING, *_WITH_UNIT, "one_way", "u", "v", "from", "to", "key", "id", "reversed", "label", "url")
 )
@@ -49,7 +50,7 @@ def sort_attributes(survey: Survey) -> None:
             survey.nodes.setdefault(link.source, {})
             survey.nodes.setdefault(link.target, {})
     signals = sum(values.get("highway") == "traffic_signals" for values in nodes.values())
-    survey.note(signals, "traffic signal", "{} of the map ignored, since it gives no timings.")
+    survey.note(signals, "traffic signal", "Ignored {}, since the map gives no timings.")
 
 
 def keep_motor_roads(survey: Survey) -> None:
@@ -70,7 +71,7 @@ def keep_motor_roads(survey: Survey) -> None:
     kinds = ", ".join(f"{kind} {count:,}" for kind, count in left_out.most_common(4))
     survey.note(left_out.total(), "way", f"Left out {{}} not for cars ({kinds}).")
     closed = sum(link.tags.get("access") in ("no", "private") for link in kept)
-    survey.note(closed, "way", "Kept {} tagged as private or closed open to all traffic.")
+    survey.note(closed, "way", "Opened {} tagged access=private or access=no to all traffic.")
 
 
 def _unnested(road: dict[str, Any]) -> dict[str, Any]:
@@ -107,15 +108,8 @@ def _rename(survey: Survey, roads: list[dict[str, Any]], nodes: list[dict[str, A
 
 def _link(survey: Survey, road: dict[str, Any]) -> Link:
     link = Link(*_ends(road), road, {}, osm.is_tagged(road))
-    if link.osm or survey.draft.centrelines:
-        foreign = [key for key in road if key in _ROAD_TAGS or not resembles(key, ROAD_KEYS)]
-    else:
-        foreign = [key for key in road if key in _ROAD_TAGS]
-    link.tags = {key: road.pop(key) for key in foreign}
-    for name in link.tags:
-        if name in _WITH_UNIT:
-            key, unit = _WITH_UNIT[name]
-            road.setdefault(key, f"{link.tags[name]} {unit}")
+    if not _ROAD_KEYS.issuperset(road):
+        _set_others_aside(link, foreign=link.osm or survey.draft.centrelines)
     if "geometry" in road:
         geometry = road.pop("geometry")
         with survey.problems.at(f"{link.place}: geometry"):
@@ -145,6 +139,17 @@ def _ends(road: dict[str, Any]) -> tuple[str, str]:
         if set(travelled) == set(ends):
             return travelled
     return ends
+
+
+def _set_others_aside(link: Link, foreign: bool) -> None:
+    """Attributes that are not ours stay for the schema to report, unless the whole road is foreign."""
+    values = link.values
+    for name in list(values):
+        if name in _ROAD_TAGS or (foreign and not resembles(name, ROAD_KEYS)):
+            link.tags[name] = values.pop(name)
+            if name in _WITH_UNIT:
+                key, unit = _WITH_UNIT[name]
+                values.setdefault(key, f"{link.tags[name]} {unit}")
 
 
 def _set_tags_aside(link: Link) -> None:

@@ -51,6 +51,8 @@ def _rows(
     graph: nx.MultiDiGraph, table: list[Trips], zones: Mapping[str, str], name: str
 ) -> list[dict[str, Any]]:
     table = [trips for trips in table if trips.amount]
+    if not table:
+        raise InputError(f"{name}: the trip table holds no trips; add some, or leave it out")
     nodes = _nodes_of_places(graph, table, zones, name)
     start = _start_of_run(graph, table)
     rows = []
@@ -67,8 +69,6 @@ def _rows(
         rows.append(row)
     if untimed := sum(trips.amount for trips in table if not trips.period and not trips.hourly):
         graph.graph["notes"].append(f"Spread {untimed:,.0f} trips with no times evenly over the first hour.")
-    if not rows:
-        graph.graph["notes"].append("The trip table holds no trips.")
     return rows
 
 
@@ -76,8 +76,7 @@ def _flow(trips: Trips, start: float) -> Any:
     if trips.period is None:
         return trips.amount if trips.hourly else [[start, trips.amount], [start + HOUR, 0.0]]
     begin, end = trips.period
-    steps = [[begin, trips.amount if trips.hourly else trips.amount * HOUR / (end - begin)], [end, 0.0]]
-    return [[start, 0.0], *steps] if begin > start else steps
+    return [[begin, trips.amount if trips.hourly else trips.amount * HOUR / (end - begin)], [end, 0.0]]
 
 
 def _nodes_of_places(
@@ -117,7 +116,7 @@ def _start_of_run(graph: nx.MultiDiGraph, table: list[Trips]) -> float:
         settings["notes"].append(f"The run starts at {first:g} s, with the first trips of the table.")
     if first < start or last > start + duration:
         settings["notes"].append(
-            f"Trips depart from {first:g} to {last:g} s, but the run covers {start:g} to {start + duration:g} s "
-            "and misses the others; set start and duration to include them."
+            f"Trips depart from {first:g} to {last:g} s, but the run covers {start:g} to "
+            f"{start + duration:g} s and misses the others; set start and duration to include them."
         )
     return start

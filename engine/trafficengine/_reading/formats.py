@@ -1,7 +1,7 @@
 """Finds the network among the files given, and the reader for it, by content."""
 
 from collections.abc import Sequence
-from os.path import commonprefix
+from difflib import SequenceMatcher
 from pathlib import Path
 
 from trafficengine._errors import InputError
@@ -18,7 +18,7 @@ _UNREAD = (
     ((b"\x00\x00\x27\x0a",), f"this is a shapefile; {_TO_GEOJSON}"),
     ((b"SQLite format",), f"this is a GeoPackage or another database; {_TO_GEOJSON}"),
     ((b"\x00\x00\x00\x0d\x0a\x09OSM", b"\x00\x00\x00\x0e\x0a\x09OSM"), f"this is OSM PBF; {_FROM_OSM}"),
-    ((b"PK\x03\x04", b"\x1f\x8b"), "this is an archive inside an archive, nested beyond the limit; unpack it"),
+    ((b"PK\x03\x04", b"\x1f\x8b"), "this is an archive in an archive, nested beyond the limit; unpack it"),
     ((b"version https://git-lfs",), "this is a Git LFS pointer; fetch the file itself with git lfs pull"),
     ((b"graph [", b"graph\n["), "this is GML, not GraphML; save it with networkx.write_graphml"),
 )  # fmt: skip
@@ -56,7 +56,7 @@ def _main_files(file: Source, readers: Sequence[Reader]) -> list[tuple[Reader, S
     """The networks that `file` is a companion of: those beside it whose names are most like its own."""
     owners = [r for r in readers if any(other.name == file.name for other in file.beside(*r.companions))]
     found = _recognised(file.beside("*"), owners) if owners else []
-    likeness = [len(commonprefix([file.filename, main.filename])) for _, main in found]
+    likeness = [SequenceMatcher(None, file.filename, main.filename).ratio() for _, main in found]
     return [pair for pair, shared in zip(found, likeness, strict=True) if shared == max(likeness)]
 
 

@@ -60,8 +60,12 @@ def settle_lengths(survey: Survey) -> None:
 
 def _hint(survey: Survey) -> str:
     """The pairs of units under which the file's lengths and times make a road's speed."""
-    pairs = ((link.values.get("length"), link.tags.get("free_flow_time")) for link in survey.links)
-    paces = [length / time for length, time in pairs if bare_number(length) and bare_number(time)]
+    paces = [
+        length / time
+        for link in survey.links
+        if (length := bare_number(link.values.get("length")))
+        and (time := bare_number(link.tags.get("free_flow_time")))
+    ]
     if not paces:
         return ""
     pace = median(paces)
@@ -82,7 +86,7 @@ def _settle_crs(survey: Survey, unit: float) -> str | None:
     elif not survey.tidied and _looks_like_degrees(survey, unit):
         crs = LON_LAT
         survey.notes.append("Coordinates were taken as longitude and latitude, since no crs is stated.")
-    elif survey.osm and survey.links and survey.shape(survey.links[0]):
+    elif survey.osm and not survey.tidied and survey.shape(survey.links[0]):
         survey.notes.append(f"Coordinates were taken as planar metres; to map them, set {option('crs')}.")
     if is_geographic(crs) and (outside := _off_the_globe(survey)):
         survey.problems.add(

@@ -64,7 +64,7 @@ class Joiner:
         for number, (line, length) in enumerate(zip(lines, lengths, strict=True), 1):
             values = link.values | {"geometry": line, "length": length * stretch}
             if "road" in values:
-                values["road"] += f".{number}"
+                values["road"] = f"{values['road']}.{number}"
             pieces.append(
                 replace(link, source=self._node(line[0]), target=self._node(line[-1]), values=values)
             )

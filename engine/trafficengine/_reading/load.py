@@ -12,7 +12,7 @@ from trafficengine._reading.checked_options import checked_options
 from trafficengine._reading.formats import find_network
 from trafficengine._reading.overlay import overlay, read_scenario
 from trafficengine._reading.survey import counted
-from trafficengine._reading.tidy import draft_of, finish, interpret
+from trafficengine._reading.tidy import draft_of, finish, interpret, uncollected
 from trafficengine._registry import Registry, load_registry
 from trafficengine.plugin import Draft
 from trafficengine.plugin._source import files_at, text_source
@@ -23,6 +23,7 @@ Scenario = str | os.PathLike[str] | Mapping[str, Any]
 Layer = tuple[dict[str, Any], str | Path]  # a scenario's settings, and where they are from
 
 
+@uncollected()
 def load(
     path: str | os.PathLike[str],
     scenario: Scenario | Sequence[Scenario] | None = None,
@@ -57,6 +58,7 @@ def load(
     return finish(graph, settled, draft.zones)
 
 
+@uncollected()
 def from_json(text: str) -> nx.MultiDiGraph:
     """The graph that `to_json` wrote."""
     draft = load_registry().find("reader", "geojson").read(text_source("scenario", text))

@@ -15,10 +15,11 @@ ROAD_TYPES = {
     "primary": (50.0, 1), "primary_link": (40.0, 1), "secondary": (50.0, 1), "secondary_link": (40.0, 1),
     "tertiary": (40.0, 1), "tertiary_link": (30.0, 1), "unclassified": (40.0, 1), "road": (40.0, 1),
     "residential": (30.0, 1), "service": (20.0, 1), "living_street": (10.0, 1),
+    "elevator": (10.0, 1),  # some lift cars, and the others stand alone once the footways are gone
 }  # fmt: skip
 NOT_FOR_CARS = frozenset((
     "footway", "path", "pedestrian", "steps", "cycleway", "bridleway", "corridor", "track", "platform",
-    "elevator", "escalator", "via_ferrata", "busway", "bus_guideway", "bus_stop", "raceway", "escape",
+    "escalator", "via_ferrata", "busway", "bus_guideway", "bus_stop", "raceway", "escape",
     "construction", "proposed", "planned", "abandoned", "disused", "razed", "no", "crossing",
 ))  # fmt: skip
 NODE_JUNCTIONS = frozenset(
@@ -41,8 +42,10 @@ _QUOTED = re.compile(r"""'([^']*)'|"([^"]*)\"""")
 
 
 def is_tagged(attributes: Mapping[str, Any]) -> bool:
-    """Whether a road's attributes are OpenStreetMap's. A tidy road keeps `highway`, but has a name."""
-    return not _IDS.isdisjoint(attributes) or ("highway" in attributes and "road" not in attributes)
+    """Whether a road's attributes are OpenStreetMap's. Ours may have `highway` too, but not alone."""
+    if "highway" in attributes and "road" not in attributes and "speed" not in attributes:
+        return True
+    return not _IDS.isdisjoint(attributes)
 
 
 def items(value: object) -> tuple[str, ...]:

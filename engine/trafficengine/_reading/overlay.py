@@ -64,7 +64,7 @@ def overlay(
             graph.graph["folder"] = str(folder)
     decode_text(own, GRAPH_KEYS, "setting", problems)
     if "demand" in own:
-        graph.graph.pop("synthetic", None)
+        _drop_synthetic_demand(graph)
         if folder and isinstance(own["demand"], str | os.PathLike):
             own["demand"] = folder / own["demand"]
     if "notes" in own:
@@ -78,6 +78,14 @@ def overlay(
         _patch("node", graph.nodes, stated["nodes"], NODE_KEYS, problems)
     problems.raise_if_any()
     return graph
+
+
+def _drop_synthetic_demand(graph: nx.MultiDiGraph) -> None:
+    """A converted network has its synthetic demand written out, which real demand replaces."""
+    if graph.graph.pop("synthetic", False):
+        for values in graph.nodes.values():
+            values.pop("inflow", None)
+        graph.graph["notes"] = [*graph.graph["notes"], "The given demand replaces the synthetic inflows."]
 
 
 def _remedy(key: str, known: list[str]) -> str:

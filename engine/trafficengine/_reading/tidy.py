@@ -1,7 +1,9 @@
 """Any graph, or a reader's draft, to the tidy graph: each edge one direction of one named road."""
 
+import gc
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import networkx as nx
@@ -22,6 +24,19 @@ from trafficengine.plugin._text import parse_json
 _FOR_FOREIGN_FILES = ("length_unit", "time_unit", "speed_unit", "attribute", "direction")
 
 
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Pause the garbage collector, which would spend as long again searching a growing network."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@uncollected()
 def tidy(graph: nx.Graph) -> nx.MultiDiGraph:
     """A new graph in the tidy form, from any networkx graph. A tidy graph comes back equal."""
     draft = draft_of(graph)
@@ -89,7 +104,9 @@ def finish(graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Mapping[st
     ]
     rows = graph.graph.get("demand")
     if lone and isinstance(rows, list):
-        wanted = {row.get(end) for row in rows if isinstance(row, dict) for end in ("origin", "destination")}
+        wanted = {
+            str(row.get(end)) for row in rows if isinstance(row, dict) for end in ("origin", "destination")
+        }
         lone = [node for node in lone if node not in wanted]
     if lone:
         graph.remove_nodes_from(lone)

@@ -14,10 +14,10 @@ from trafficengine.plugin._text import option
 
 # Each column, and the other names that it goes by.
 COLUMNS = {
-    "origin": ("o", "orig", "from", "source", "o_zone_id", "orig_taz", "origin_id", "origin_zone", "from_zone",
-               "from_zone_id", "o_node_id", "from_node", "from_node_id"),
-    "destination": ("d", "dest", "to", "target", "d_zone_id", "dest_taz", "destination_id", "destination_zone",
-                    "to_zone", "to_zone_id", "d_node_id", "to_node", "to_node_id"),
+    "origin": ("o", "orig", "from", "source", "o_zone_id", "orig_taz", "origin_id", "origin_zone",
+               "from_zone", "from_zone_id", "o_node_id", "from_node", "from_node_id"),
+    "destination": ("d", "dest", "to", "target", "d_zone_id", "dest_taz", "destination_id",
+                    "destination_zone", "to_zone", "to_zone_id", "d_node_id", "to_node", "to_node_id"),
     "flow": ("rate", "veh/h", "vph"),
     "trips": ("volume", "total", "demand", "count", "vehicles", "value"),
     "start": ("begin", "time", "start_time", "departure", "departure_time", "t_start"),
@@ -73,9 +73,7 @@ def _tntp(source: Source, problems: Problems) -> list[Trips]:
         except ValueError:
             amounts = [math.nan]
         if origin is None or len(words) % 3 or set(words[1::3]) - {":"} or not math.isfinite(sum(amounts)):
-            problems.add(
-                f"line {line}", f"{content.strip()[:60]!r} is not 'Origin 1', or '2 : 10.5;' below one"
-            )
+            problems.add(f"line {line}", f"{content.strip()[:60]!r} is not 'Origin 1' or '2 : 9.5;'")
         else:
             trips += [
                 Trips(line, origin, to, amount)
@@ -183,12 +181,10 @@ class _LongTable:
             raise InputError(f"a row needs an origin, a destination and its {self.amount}; fill them in")
         amount = self._quantity(row, self.amount, "flow") if self.hourly else self.table.number(row["trips"])
         route = row.get("route", "")
-        roads = [
-            road.strip() for road in re.split(r"[;|>,]" if re.search(r"[;|>,]", route) else r"\s+", route)
-        ]
+        roads = re.split(r"[;|>,]", route) if re.search(r"[;|>,]", route) else route.split()
         return Trips(
-            line, row["origin"], row["destination"], amount, self.hourly, self._period(row), row.get("class", ""),
-            [road for road in roads if road],
+            line, row["origin"], row["destination"], amount, self.hourly, self._period(row),
+            row.get("class", ""), [road.strip() for road in roads if road.strip()],
         )  # fmt: skip
 
     def _period(self, row: dict[str, str]) -> tuple[float, float] | None:
@@ -219,7 +215,7 @@ class _LongTable:
         return quantity(f"{self.table.number(number)!r} {unit or self.units[column]}", kind)
 
     def _closed(self, trips: list[Trips]) -> list[Trips]:
-        """Where a row has no end, it lasts until the table's next time, and the last as long as the one before."""
+        """A row with no end lasts until the table's next time, and the last as long as the one before."""
         starts = sorted({entry.period[0] for entry in trips if entry.period and entry.period[1] == math.inf})
         if not starts:
             return trips

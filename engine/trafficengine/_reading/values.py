@@ -12,6 +12,7 @@ from trafficengine._reading.survey import Point
 from trafficengine.plugin._table import fold
 from trafficengine.plugin._text import parse_json
 
+_PLAIN = frozenset((float, int, str, list))
 _NAMES = frozenset(("road", "source", "target", "u", "v"))
 _TEXT_KEYS = _NAMES | {"name", "highway", "crs", "folder", "geometry"}
 _BLANKS = frozenset(("nan", "NaN", "NAN", "None", "null", "NULL", "<NA>", "N/A", "n/a"))
@@ -27,13 +28,17 @@ def filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
         key, kind = fold(stated), type(value)
         if key != stated and key in attributes:
             continue
-        if kind is not float and kind is not str and hasattr(value, "tolist"):
+        if kind not in _PLAIN and hasattr(value, "tolist"):
             value = value.tolist()
-        if isinstance(value, str):
+            kind = type(value)
+        if kind is float:
+            if value != value:
+                continue
+        elif isinstance(value, str):
             value = value.strip()
             if not value or (value in _BLANKS and key not in _NAMES):
                 continue
-        elif value is None or (isinstance(value, float) and value != value):
+        elif value is None:
             continue
         result[key] = value
     return result
@@ -108,9 +113,7 @@ def points(geometry: Any) -> list[Point]:
     except (TypeError, ValueError, LookupError, OverflowError):
         line = []
     if len(line) < 2 or isinstance(geometry[0], str) or not sum(abs(x) + abs(y) for x, y in line) < 1e15:
-        raise InputError(
-            f"{repr(geometry)[:60]} is not a line; write two or more positions, as [[x, y], ...] or LINESTRING"
-        )
+        raise InputError(f"{repr(geometry)[:60]} is not a line; write two or more positions as [[x, y], ...]")
     return line
 
 

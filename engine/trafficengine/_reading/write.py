@@ -100,7 +100,8 @@ def _keys(scope: str, records: Iterable[Mapping[str, Any]]) -> Iterator[str]:
             types.setdefault(key, set()).add(type(value))
     for key, found in types.items():
         kind = _TYPES.get(frozenset(found), "string")
-        yield f'  <key id={_quoted(f"{scope}_{key}")} for="{scope}" attr.name={_quoted(key)} attr.type="{kind}"/>'
+        names = f"id={_quoted(f'{scope}_{key}')} attr.name={_quoted(key)}"
+        yield f'  <key {names} for="{scope}" attr.type="{kind}"/>'
 
 
 def _data(scope: str, values: Mapping[str, Any], indent: str = "      ") -> Iterator[str]:

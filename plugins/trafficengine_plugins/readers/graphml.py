@@ -150,7 +150,7 @@ def _read(source: Source) -> Draft:
     ends = dict.fromkeys(road[end] for road in draft.roads for end in ("source", "target"))
     if draft.nodes and (missing := [name for name in ends if name not in draft.nodes]):
         raise InputError(
-            *(f"{source.name}: an edge ends at {name!r}, which is not a node; add the node, or correct the edge"
+            *(f"{source.name}: an edge ends at {name!r}, which is not a node; add it, or correct the edge"
               for name in missing)
         )  # fmt: skip
     drawn = any("yfiles.type" in key for key in parser.keys.values())

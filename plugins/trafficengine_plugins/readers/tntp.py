@@ -76,8 +76,8 @@ def _roads(source: Source, text: str, lanes_column: int | None) -> list[dict[str
             roads.append(road)
         elif roads or words[0][0].isdigit():  # a header may lack its ~
             problems.append(
-                f"{source.name}: line {line}: {' '.join(words)[:60]!r} is not a link; write two node numbers, "
-                "then capacity, length, free-flow time, B and power"
+                f"{source.name}: line {line}: {' '.join(words)[:60]!r} is not a link; "
+                "write two node numbers, then capacity, length, free-flow time, B and power"
             )
     if problems:
         raise InputError(*problems)
