@@ -1,13 +1,16 @@
 """Puts a graph's demand in rows of origin, destination and flow, reading its trip table if it names one."""
 
 import os
+import re
+import unicodedata
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
-from trafficengine._errors import InputError, Problems, suggest
+from trafficengine._errors import SHOWN_PROBLEMS, InputError, Problems, suggest
 from trafficengine._reading.survey import counted
 from trafficengine._reading.trips import Trips, read_trips
 from trafficengine._reading.values import filled, label
@@ -16,7 +19,6 @@ from trafficengine.plugin import Source
 from trafficengine.plugin._source import files_at
 
 HOUR = 3600.0
-_SUGGESTIONS = 25  # finding a likely spelling is slow, and only so many problems are shown
 
 
 def settle_demand(graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Mapping[str, str]) -> None:
@@ -27,8 +29,9 @@ def settle_demand(graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Map
             raise InputError(f"{demand}: holds {counted(len(files), 'file')}; give the trip table itself")
         demand = files[0]
     if isinstance(demand, Source):
-        table = read_trips(demand, options.get("attribute", {}), {*graph, *zones})
-        graph.graph["demand"] = _rows(graph, table, zones, demand.name)
+        places = _Places(graph, zones)
+        table = read_trips(demand, options.get("attribute", {}), places.node)
+        graph.graph["demand"] = _rows(graph, table, places, demand.name)
         notes += demand._notes
     elif hasattr(demand, "to_dict"):  # a pandas DataFrame
         graph.graph["demand"] = [_named(row) for row in demand.to_dict("records")]
@@ -47,19 +50,17 @@ def _named(stated: Mapping[str, Any]) -> dict[str, Any]:
     return row
 
 
-def _rows(
-    graph: nx.MultiDiGraph, table: list[Trips], zones: Mapping[str, str], name: str
-) -> list[dict[str, Any]]:
+def _rows(graph: nx.MultiDiGraph, table: list[Trips], places: "_Places", name: str) -> list[dict[str, Any]]:
     table = [trips for trips in table if trips.amount]
     if not table:
         raise InputError(f"{name}: the trip table holds no trips; add some, or leave it out")
-    nodes = _nodes_of_places(graph, table, zones, name)
+    places.check(table, name)
     start = _start_of_run(graph, table)
     rows = []
     for trips in table:
-        row = {
-            "origin": nodes[trips.origin],
-            "destination": nodes[trips.destination],
+        row: dict[str, Any] = {
+            "origin": places.node(trips.origin),
+            "destination": places.node(trips.destination),
             "flow": _flow(trips, start),
         }
         if trips.vehicle_class:
@@ -79,23 +80,38 @@ def _flow(trips: Trips, start: float) -> Any:
     return [[begin, trips.amount if trips.hourly else trips.amount * HOUR / (end - begin)], [end, 0.0]]
 
 
-def _nodes_of_places(
-    graph: nx.MultiDiGraph, table: list[Trips], zones: Mapping[str, str], name: str
-) -> dict[str, str]:
-    problems = Problems(name)
-    nodes = {node: node for node in graph} | dict(zones)
-    for trips in table:
-        for place in (trips.origin, trips.destination):
-            if place in nodes:
-                continue
-            nodes[place] = nodes.get(place.removesuffix(".0").removesuffix(",0"), "")
-            if not nodes[place]:
-                remedy = suggest(place, graph) if len(problems.found) < _SUGGESTIONS else "correct it"
-                problems.add(
-                    f"line {trips.line}", f"the network has no node or zone {place[:60]!r}; {remedy}"
-                )
-    problems.raise_if_any()
-    return nodes
+class _Places:
+    """Finds the node that a table means, also where a spreadsheet has changed its case or made 7 into 7.0."""
+
+    def __init__(self, graph: nx.MultiDiGraph, zones: Mapping[str, str]) -> None:
+        self.exact = {node: node for node in graph} | dict(zones)
+
+    def node(self, place: str) -> str | None:
+        return self.exact.get(place) or self._loose.get(_loosely(place))
+
+    @cached_property
+    def _loose(self) -> dict[str, str | None]:
+        nodes: dict[str, str | None] = {}
+        for place, node in self.exact.items():
+            key = _loosely(place)
+            nodes[key] = None if key in nodes else node
+        return nodes
+
+    def check(self, table: list[Trips], name: str) -> None:
+        problems, reported = Problems(name), set()
+        for trips in table:
+            for place in (trips.origin, trips.destination):
+                if not self.node(place) and place not in reported:
+                    reported.add(place)
+                    remedy = suggest(place, self.exact) if len(reported) <= SHOWN_PROBLEMS else "correct it"
+                    problems.add(
+                        f"line {trips.line}", f"the network has no node or zone {place[:60]!r}; {remedy}"
+                    )
+        problems.raise_if_any()
+
+
+def _loosely(place: str) -> str:
+    return re.sub(r"^0*(\d+?)([.,]0{1,2})?$", r"\1", unicodedata.normalize("NFKC", place[:200]).casefold())
 
 
 def _start_of_run(graph: nx.MultiDiGraph, table: list[Trips]) -> float:

@@ -23,7 +23,7 @@ def read_scenario(path: Path, options: Mapping[str, Any], notes: list[str]) -> d
     files = files_at(path, options, notes)
     if path.is_dir() or len(files) != 1:
         raise InputError(f"{path}: a scenario is one TOML file; name that file")
-    text = files[0].text()
+    text = files[0].text().replace("\u00a0", " ")  # the no-break spaces of text copied from a web page
     try:
         settings = tomllib.loads(text)
     except RecursionError:

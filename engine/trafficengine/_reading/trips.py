@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -45,13 +45,13 @@ class Trips(NamedTuple):
     route: list[str] | None = None
 
 
-def read_trips(source: Source, renamed: Mapping[str, str], places: Container[str]) -> list[Trips]:
-    """The table's entries. `renamed` gives the user's own name for a column, and `places` tells a matrix."""
+def read_trips(source: Source, renamed: Mapping[str, str], is_place: Callable[[str], object]) -> list[Trips]:
+    """The table's entries. `renamed` gives the user's names for columns, and `is_place` tells a matrix."""
     problems = Problems(source.name)
     if re.search(r"<end of metadata>|<number of zones>|^\s*origin\s+\d+\s+\d+\s*:", source.opening):
         trips = _tntp(source, problems)
     else:
-        trips = _csv(source, renamed, places, problems)
+        trips = _csv(source, renamed, is_place, problems)
     for entry in trips:
         if entry.amount < 0:
             problems.add(f"line {entry.line}", f"{entry.amount:g} trips is negative; write zero or more")
@@ -88,7 +88,7 @@ def _tntp(source: Source, problems: Problems) -> list[Trips]:
 
 
 def _csv(
-    source: Source, renamed: Mapping[str, str], places: Container[str], problems: Problems
+    source: Source, renamed: Mapping[str, str], is_place: Callable[[str], object], problems: Problems
 ) -> list[Trips]:
     table = source.table()
     names = _COLUMN_OF | {theirs: ours for ours, theirs in renamed.items() if ours in COLUMNS}
@@ -98,12 +98,12 @@ def _csv(
             return _LongTable(source, table, index, header, set(renamed.values())).read(problems)
     for index, (_, cells) in enumerate(table.rows[:TITLE_ROWS]):
         heads = [cell for cell in cells[1:] if cell and fold(cell) not in _TOTALS]
-        if cells[0] not in places and sum(head in places for head in heads) > len(heads) / 2:
+        if not is_place(cells[0]) and len(list(filter(is_place, heads))) > len(heads) / 2:
             return _matrix(table, index, problems)
     raise InputError(
         f"{source.name}: not a trip table; it needs a header with origin, destination, and trips or flow, "
-        "or else a matrix with the destinations in its first row, after an empty cell, and the origins in its "
-        f"first column. Name your own columns with {option('attribute')}, as in origin=FROM_TAZ"
+        "or else a matrix with the destinations in its first row, after an empty cell, and the origins "
+        f"in its first column. Name your own columns with {option('attribute')}, as in origin=FROM_TAZ"
     )
 
 

@@ -83,31 +83,37 @@ class Source:
             return stream.read(size)
 
     def text(self) -> str:
-        data = self.data()
-        with self._named():
-            text, assumed = decode(data, self._options.get("encoding"))
-        if assumed:
-            self.note(
-                f"{Path(self.name).name} is not UTF-8 and was read as Windows-1252; "
-                f"if names look wrong, set {option('encoding')}."
-            )
-        return text
+        return self._decoded()[0]
 
     def json(self) -> Any:
-        text = self.text()
-        with self._named():
+        text, doubt = self._decoded()
+        with self._named(doubt):
             return parse_json(text)
 
     def table(self) -> Table:
         """The file as CSV, for its `records(required_columns)` and their `number(cell)`."""
         return Table(self.name, self.text(), self._options.get("decimal"))
 
+    def _decoded(self) -> tuple[str, str]:
+        """The text, and the note on its code page if that was assumed."""
+        data, doubt = self.data(), ""
+        with self._named():
+            text, word = decode(data, self._options.get("encoding"))
+        if word:
+            doubt = (
+                f"{Path(self.name).name} is not UTF-8 and was read as Windows-1252, as in {word!r}; "
+                f"if that looks wrong, set {option('encoding')}."
+            )
+            self.note(doubt)
+        return text, doubt
+
     @contextmanager
-    def _named(self) -> Iterator[None]:
+    def _named(self, *likely_causes: str) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            raise InputError(*(f"{self.name}: {problem}" for problem in error.problems)) from None
+            problems = (f"{self.name}: {problem}" for problem in error.problems)
+            raise InputError(*filter(None, likely_causes), *problems) from None
 
     @contextmanager
     def _stream(self) -> Iterator[IO[bytes]]:

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator
 from functools import cached_property, lru_cache
@@ -16,7 +17,7 @@ Row = tuple[int, list[str]]  # a line number and its cells
 TITLE_ROWS = 30  # how far down the header may stand
 _COMMA_IS_DECIMAL = re.compile(r"[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d+(\.\d{3})+,\d+)([eE].+)?")
 _POINT_IS_DECIMAL = re.compile(r"[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|\d+(,\d{3})+\.\d+)([eE].+)?")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' \u00a0\u202f’])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ’])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 
 
 @lru_cache(maxsize=4096)
@@ -64,8 +65,9 @@ class Table:
 
     def number(self, cell: str) -> float:
         """A cell as a finite number, with the table's own decimal mark and any thousands marks."""
-        text = cell.replace("−", "-").lstrip("'")
+        text = cell
         if not text.isdigit():
+            text = unicodedata.normalize("NFKC", text).replace("−", "-").lstrip("'")
             if (grouped := _GROUPED.fullmatch(text)) and self._groups_thousands(grouped):
                 text = text.replace(grouped[1], "")
             text = text.replace(",", ".")

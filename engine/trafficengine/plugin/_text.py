@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 from trafficengine._errors import InputError
@@ -35,23 +36,32 @@ def marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes, stated: str | None) -> tuple[str, bool]:
-    """The text with plain line ends, and whether its code page had to be assumed."""
-    declared = match[1].decode() if (match := _DECLARED.match(data)) else None
-    if marked := marked_encoding(data):
-        candidates = [marked]
-    else:
-        candidates = ["utf-8", stated] if stated else ["utf-8", declared or "utf-8", "cp1252"]
-    for encoding in candidates:
-        try:
+def decode(data: bytes, stated: str | None) -> tuple[str, str]:
+    """The text with plain line ends, and a word of it whose code page had to be assumed, if any."""
+    declared = match[1].decode() if (match := _DECLARED.match(data)) else "utf-8"
+    marked, doubtful = marked_encoding(data), ""
+    for encoding in [marked] if marked else ["utf-8", stated or declared]:
+        with suppress(UnicodeError, LookupError):
             text = data.decode(encoding)
-        except (UnicodeError, LookupError):
-            continue
-        assumed = encoding == "cp1252" and encoding not in (stated, declared)
-        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), assumed
-    if marked:
-        raise InputError(f"it starts as {marked} text, but is damaged or cut short; save it again as UTF-8")
-    raise InputError(f"it is not text in UTF-8 or {encoding}; give its code page with {option('encoding')}")
+            break
+    else:
+        if marked and marked != "utf-8":
+            raise InputError(f"it starts as {marked} text, but is damaged or cut short; save it again")
+        if stated:
+            raise InputError(f"it is not {stated} text; give its true code page with {option('encoding')}")
+        text, doubtful = _as_western(data)
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), doubtful
+
+
+def _as_western(data: bytes) -> tuple[str, str]:
+    """Read the bytes that are not UTF-8 as Windows-1252, so that a stray one spoils nothing else."""
+    escaped = data.decode("utf-8", errors="surrogateescape")
+    western = {
+        0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+        for byte in range(128, 256)
+    }
+    word = re.search(r"\w{0,10}[\udc80-\udcff][\w\udc80-\udcff]{0,10}", escaped)
+    return escaped.translate(western), word[0].translate(western) if word else ""
 
 
 def check_nesting(text: str) -> None:

@@ -133,10 +133,8 @@ def _is_a_map(draft: Draft, has_settings: bool) -> bool:
 
 
 def _recognises(opening: str) -> bool:
-    return (
-        opening.startswith("{")
-        and re.search(r'"\s*(feature(s|collection)?|trafficengine)\s*"', opening) is not None
-    )
+    marks = re.search(r"""["']\s*(feature(s|collection)?|trafficengine)\s*["']""", opening)
+    return marks is not None and not opening.startswith("<")
 
 
 READER = Reader("geojson", _recognises, _read)
