@@ -30,7 +30,7 @@ def test_city_centrelines_with_their_own_names_units_and_codes(tmp_path):
         tmp_path,
         line([5e5, 5e6, 12], [5e5 + 100, 5e6, 13], LIMIT="25", FLOW="A", OBJECTID=1),
         line([[5e5 + 100, 5e6], [5e5 + 150, 5e6]], [[5e5 + 150, 5e6], [5e5 + 300, 5e6]],
-             kind="MultiLineString", LIMIT=None, FLOW="B"),
+             kind="MultiLineString", LIMIT=0, FLOW="B", Lanes=4),
         line(5e5, 5e6, kind="Point", sign="stop"),
         line([[0, 0], [1, 1], [1, 0], [0, 0]], kind="Polygon"),
         crs={"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32632"}},
@@ -42,6 +42,7 @@ def test_city_centrelines_with_their_own_names_units_and_codes(tmp_path):
     assert {name: (road["length"], road["speed"]) for name, road in roads(graph).items()} == {
         "n2-n1": (100, 25 * 1.609344), "n2-n3": (200, 50), "n3-n2": (200, 50),
     }  # fmt: skip
+    assert [road["lanes"] for road in roads(graph).values()] == [1, 2, 2]
     assert graph.graph["crs"] == "EPSG:32632" and noted(graph, "point 1, polygon 1")
     assert noted(load(path), "no stated direction as two-way")
     assert len(roads(load(path, direction="one-way"))) == 2
@@ -60,7 +61,8 @@ IGRAPH = """<graphml><key id="v_name" for="node" attr.name="name" attr.type="str
 <node id="n1"><data key="v_name">farm</data></node><edge id="0" source="n0" target="n1"/>
 <edge id="0" source="n0" target="n1" directed="true"><data key="e_length">9</data></edge>
 </graph></graphml>"""
-YED = """<graphml xmlns:y="y"><key id="d" for="node" yfiles.type="nodegraphics"/><graph edgedefault="directed">
+YED = """<graphml xmlns:y="y"><key id="d" for="node" yfiles.type="nodegraphics"/>
+<graph edgedefault="directed">
 <node id="n0"><data key="d"><y:ShapeNode><y:Geometry x="0" y="0" width="20" height="20"/>
 <y:NodeLabel>A<y:LabelModel> </y:LabelModel></y:NodeLabel></y:ShapeNode></data></node>
 <node id="n1"><data key="d"><y:ShapeNode><y:Geometry x="30" y="40" width="20" height="20"/>

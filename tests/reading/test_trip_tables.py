@@ -25,7 +25,7 @@ def flows(graph):
         "sep=;\nfrom;to;volume\na;f;1.200,5\nb;b;3\nTotal;;1.203,5",
         'O,D,Count,Remark\na,f,"1,200.5",x\nb,b,3.0\n',
         "o_zone_id\td_zone_id\tvolume\na\tf\t1200.5\nb\tb\t3\n".encode("utf-16"),
-        ",b,f\na,,1200.5\nb,3,0\n",
+        ",b,f\na,,1200.5,\nb,3\n",
         "Trips, 2020\nfrom/to;b;f;Total\na;-;1 200,5;1200,5\nb;3;0;3\nTotal;3;1200,5;1203,5\n",
     ],
 )

@@ -27,8 +27,9 @@ _DEGREES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", 
 _NODE_TAGS = frozenset(
     ("id", "label", "url", "description", "pos", "z", *(name for pair in _DEGREES for name in pair))
 )
-_FOREIGN_SETTINGS = re.compile(
-    r"(node|edge)_default|name|id|description|simplified|consolidated|created_\w+|boundary\w*|area|[nm]|k_avg"
+_GRAPH_TAGS = frozenset(("node_default", "edge_default", "name", "id", "description"))
+_OSMNX_SETTINGS = re.compile(
+    r"simplified|consolidated|created_\w+|boundary\w*|area|[nm]|k_avg"
     r"|(streets?|edge|node|intersection|circuity|self_loop)_\w+"
 )
 _HSTORE = re.compile(r'"([^"]+)"=>"([^"]*)"')
@@ -36,14 +37,12 @@ _HSTORE = re.compile(r'"([^"]+)"=>"([^"]*)"')
 
 def sort_attributes(survey: Survey) -> None:
     """Fill the survey's settings, links and nodes from its draft."""
-    settings = filled(survey.draft.settings)
-    survey.settings = {key: value for key, value in settings.items() if not _FOREIGN_SETTINGS.fullmatch(key)}
-    decode_text(survey.settings, GRAPH_KEYS, "the network", survey.problems)
     roads = [_unnested(filled(road)) for road in survey.draft.roads]
     nodes = {name: filled(values) for name, values in survey.draft.nodes.items()}
     _rename(survey, roads, list(nodes.values()))
     survey.links = [_link(survey, road) for road in roads]
     survey.osm = any(link.osm for link in survey.links)
+    survey.settings = _settings(survey)
     survey.nodes = {name: _node(survey, name, values) for name, values in nodes.items()}
     for link in survey.links:
         if link.source:
@@ -72,6 +71,14 @@ def keep_motor_roads(survey: Survey) -> None:
     survey.note(left_out.total(), "way", f"Left out {{}} not for cars ({kinds}).")
     closed = sum(link.tags.get("access") in ("no", "private") for link in kept)
     survey.note(closed, "way", "Opened {} tagged access=private or access=no to all traffic.")
+
+
+def _settings(survey: Survey) -> dict[str, Any]:
+    settings = {key: value for key, value in filled(survey.draft.settings).items() if key not in _GRAPH_TAGS}
+    if survey.osm and not survey.tidied:
+        settings = {key: value for key, value in settings.items() if not _OSMNX_SETTINGS.fullmatch(key)}
+    decode_text(settings, GRAPH_KEYS, "the network", survey.problems)
+    return settings
 
 
 def _unnested(road: dict[str, Any]) -> dict[str, Any]:

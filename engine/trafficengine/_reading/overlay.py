@@ -129,6 +129,8 @@ def _checked(patch: dict[str, Any], known: tuple[str, ...], place: str, problems
         if key not in known:
             remedy = "put it above the first table" if key in GRAPH_KEYS else suggest(key, known)
             problems.add(place, f"unknown setting {key!r}; {remedy}")
+        elif key == "road" and not label(patch[key]):
+            problems.add(place, "the new name is empty; give one, or leave `road` out")
     decode_text(patch, known, place, problems)
     for key, parse in (("x", coordinate), ("y", coordinate), ("geometry", points), ("road", label)):
         if key in patch:

@@ -7,7 +7,7 @@ from trafficengine._errors import InputError
 from trafficengine._reading import osm
 from trafficengine._reading.lengths import unit_of
 from trafficengine._reading.survey import Link, Survey
-from trafficengine._reading.values import scaled
+from trafficengine._reading.values import bare_number, scaled
 from trafficengine._units import quantity
 from trafficengine.plugin._text import option
 
@@ -25,6 +25,7 @@ _NOTES = {
     "connector": f"Gave {{}} with no free-flow time or no length a speed of {CONNECTOR_SPEED:g} km/h.",
     "typed lanes": "Took the lanes of {} with no usable count from the road type.",
     "one lane": "Assumed one lane for {} with no count of lanes.",
+    "halved lanes": "Gave {} half the lanes of the two-way line, which are taken to count both directions.",
     "chosen lanes": "Chose the lanes of {} to carry the stated capacity, whose total is unchanged.",
 }
 
@@ -35,6 +36,8 @@ def settle_speeds_and_lanes(survey: Survey) -> None:
     assumed: Counter[str | None] = Counter()
     for link in survey.links:
         try:
+            if survey.draft.centrelines and not link.osm:
+                assumed[_read_as_centreline(link)] += 1
             assumed["bare speed"] += doubtful_unit and isinstance(link.values.get("speed"), int | float)
             assumed[_set_speed(link, speed_unit, time_unit)] += 1
             assumed[_set_lanes(link, survey.draft.centrelines)] += 1
@@ -42,6 +45,20 @@ def settle_speeds_and_lanes(survey: Survey) -> None:
             survey.problems.add(link.place, str(error))
     for assumption, sentence in _NOTES.items():
         survey.note(assumed[assumption], "road", sentence)
+
+
+def _read_as_centreline(link: Link) -> str | None:
+    """A city's file writes 0 for what it does not know, and describes the whole of a two-way street."""
+    values = link.values
+    for key in ("speed", "lanes", "width"):
+        if values.get(key) == 0:
+            del values[key]
+    if link.two_way and "width" in values:
+        values["width"] = scaled(values["width"], 0.5)
+    if link.two_way and (lanes := bare_number(values.get("lanes")) or 0) > 1:
+        values["lanes"] = max(1, int(lanes // 2))
+        return "halved lanes"
+    return None
 
 
 def _set_speed(link: Link, speed_unit: float, time_unit: float) -> str | None:

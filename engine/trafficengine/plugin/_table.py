@@ -52,7 +52,7 @@ class Table:
         raise InputError(f"{self.name}: no header row with the columns {', '.join(required)}; add one")
 
     def below(self, index: int) -> Iterator[Row]:
-        """The rows under the header at `index`, each as wide as the header."""
+        """The rows under the header at `index`, each as wide as it. Repeats of it are left out."""
         header = self.rows[index][1]
         for line, cells in self.rows[index + 1 :]:
             if any(cells[len(header) :]):
@@ -61,7 +61,7 @@ class Table:
                     f"put quotes around a value that contains {self._delimiter!r}"
                 )
             if cells != header:
-                yield line, cells + [""] * (len(header) - len(cells))
+                yield line, cells[: len(header)] + [""] * (len(header) - len(cells))
 
     def number(self, cell: str) -> float:
         """A cell as a finite number, with the table's own decimal mark and any thousands marks."""
