@@ -107,6 +107,6 @@ def _limit(word: str, unit: float) -> float | None:
 @lru_cache(maxsize=4096)
 def _amount(word: str, kind: str) -> float:
     try:
-        return quantity(word.replace(",", "."), kind)
+        return quantity(word[:40].replace(",", "."), kind)
     except InputError:
         return 0.0

@@ -16,7 +16,7 @@ _PLAIN = frozenset((float, int, str, list))
 _NAMES = frozenset(("road", "source", "target", "u", "v"))
 _TEXT_KEYS = _NAMES | {"name", "highway", "crs", "folder", "geometry"}
 _BLANKS = frozenset(("nan", "NaN", "NAN", "None", "null", "NULL", "<NA>", "N/A", "n/a"))
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WKT = re.compile(r"(?:srid=\d+;)?\s*(?:multi)?linestring\s*z?m?\s*\(+([^()]*)\)+", re.IGNORECASE)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
