@@ -1,0 +1,1 @@
+"""What the kernels need from numba and the machine. Nothing here knows about traffic."""

@@ -1,0 +1,162 @@
+"""Compiling kernels, and keeping them on disk.
+
+numba's own cache misses an edit in a function that a cached one calls from another file, and cannot hold
+kernels made from a plugin at run time. This one is keyed by a fingerprint of all the code involved.
+"""
+
+import contextlib
+import logging
+import os
+import pickle
+import sys
+import types
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import caching, compiler, serialize
+
+from trafficengine._compiler.fingerprint import fingerprint, referenced
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Engine kernels allocate nothing, so they run without numba's reference counting.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """A compiled function that only other kernels call."""
+    return numba.njit(**_INNER, _nrt=False)(function)
+
+
+def inline(function: F) -> F:
+    """A kernel that is small enough to vanish into its callers."""
+    return numba.njit(**_INNER, _nrt=False, forceinline=True)(function)
+
+
+def viewing(function: F) -> F:
+    """An `inline` kernel that returns a view of an array, which numba allows only with reference counting."""
+    return numba.njit(**_INNER, _nrt=True, forceinline=True)(function)
+
+
+def summing(function: F) -> F:
+    """A kernel whose additions may be reordered, which lets a loop that sums be vectorised."""
+    return numba.njit(**_INNER, _nrt=False, fastmath={"reassoc"})(function)
+
+
+def entry(function: F) -> F:
+    """A kernel that Python calls. It is kept on disk, and releases the interpreter lock."""
+    return _cached(function, _nrt=False, nogil=True)
+
+
+def allocating(function: F) -> F:
+    """An `entry` that may make arrays and lists."""
+    return _cached(function)
+
+
+def _cached(function: Any, **options: Any) -> Any:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher._cache = _DiskCache(dispatcher)
+    return dispatcher
+
+
+def foreign(function: Callable[..., Any]) -> Any:
+    """Make a plugin's function, and the plain functions that it calls, callable from a kernel."""
+    return _foreign(getattr(function, "py_func", function), {})
+
+
+def _foreign(function: Any, done: dict[Any, Any]) -> Any:
+    if not isinstance(function, types.FunctionType) or function.__module__.startswith(("numba", "numpy")):
+        return function
+    if function not in done:
+        scope = dict(function.__globals__)
+        cells = tuple(types.CellType() for _ in function.__closure__ or ())
+        copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+        copy.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
+        done[function] = numba.njit(**_INNER, forceinline=True)(copy)
+        scope.update({name: _foreign(value, done) for name, value in referenced(function).items()})
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = _foreign(original.cell_contents, done)
+    return done[function]
+
+
+_loaded: dict[str, Any] = {}  # keeps each address's machine code alive
+
+
+def address(function: Callable[..., float], arguments: tuple[Any, ...], *, sums: bool = False) -> int:
+    """Compile a function for these argument types, and give the address that `machine.call` takes.
+
+    With `sums` it is compiled like a `summing` kernel.
+    """
+    key = fingerprint(function, tuple(_spelled(arguments)))
+    if key not in _loaded:
+        function.__qualname__ = f"{function.__name__}_{key}"  # symbols from several files share one namespace
+        dispatcher = _cached(function, fastmath={"reassoc"} if sums else False)
+        dispatcher.compile(numba.float64(*arguments))
+        _loaded[key] = dispatcher.overloads[arguments]
+    compiled = _loaded[key]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def cache_folder() -> Path:
+    if stated := os.environ.get("TRAFFICENGINE_CACHE"):
+        return Path(stated)
+    homes = (os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"))
+    return Path(next(filter(None, homes), None) or Path.home() / ".cache") / "trafficengine"
+
+
+def _spelled(argument_types: Any) -> Iterator[str]:
+    """Types as text, with the names of the tuples' fields, which numba's own text leaves out."""
+    for kind in argument_types:
+        if hasattr(kind, "instance_class"):
+            yield str(kind.fields)
+            yield from _spelled(kind.types)
+        else:
+            yield str(kind)
+
+
+@cache
+def _toolchain() -> str:
+    own_source = (path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py")))
+    return fingerprint(sys.version, numba.__version__, numba.config.BOUNDSCHECK, *own_source)
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("trafficengine").warning(
+        "Compiling for this machine. This takes up to a minute, once; later runs reuse the result."
+    )
+
+
+class _DiskCache(caching.NullCache):
+    """One file for each compiled function, put in place atomically so that processes can share the folder."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self.dispatcher = dispatcher
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        arguments = tuple(_spelled(getattr(signature, "args", signature)))
+        key = fingerprint(self.dispatcher, arguments, codegen.magic_tuple(), _toolchain())
+        return cache_folder() / f"{self.dispatcher.py_func.__name__}-{key}.kernel"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            payload = pickle.loads(self._path(signature, context.codegen()).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            _announce()
+            return None
+        return compiler.CompileResult._rebuild(context, *payload)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # it holds addresses of this process
+            return
+        path = self._path(signature, compiled.codegen)
+        partial = path.with_suffix(f".{os.getpid()}")
+        with contextlib.suppress(OSError):  # a read-only home costs time, and nothing else
+            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+            partial.write_bytes(serialize.dumps(compiled._reduce()))
+            partial.replace(path)

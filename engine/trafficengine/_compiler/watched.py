@@ -1,0 +1,63 @@
+"""Array access that lets one kernel both compute and, on Taped numbers, differentiate.
+
+Given a plain array, `read`, `write` and `add` do what they say. Given a `Watched` array, `read` gives a
+Taped number whose derivative will collect in `slopes`, and the other two store nothing: they start the
+number's derivative from `slopes`, which for an output holds what is known of it.
+"""
+
+from typing import Any, NamedTuple
+
+from numba import types
+from numba.extending import overload
+
+from trafficengine._compiler import tape
+from trafficengine._compiler.machine import address_of
+from trafficengine._compiler.numbers import TAPED, taped
+
+_OPTIONS = {"forceinline": True}
+
+
+class Watched(NamedTuple):
+    values: Any
+    slopes: Any
+    tape: int
+
+
+def read(array: Any, index: int) -> Any:
+    return array[index]
+
+
+def write(array: Any, index: int, number: Any) -> None:
+    array[index] = number
+
+
+def add(array: Any, index: int, number: Any) -> None:
+    array[index] += number
+
+
+def _read_watched(array: Any, index: int) -> Any:
+    return taped(array.values[index], address_of(array.slopes, index), array.tape)
+
+
+def _seed(array: Any, index: int, number: Any) -> None:
+    tape.collect(number.slot, array.slopes[index])
+
+
+def _ignore(array: Any, index: int, number: Any) -> None:
+    pass
+
+
+def _output(plain: Any) -> Any:
+    def choose(array: Any, index: Any, number: Any) -> Any:
+        if isinstance(array, types.Array):
+            return plain
+        return _seed if number == TAPED else _ignore
+
+    return choose
+
+
+overload(read, jit_options=_OPTIONS, strict=False)(
+    lambda array, index: read if isinstance(array, types.Array) else _read_watched
+)
+overload(write, jit_options=_OPTIONS, strict=False)(_output(write))
+overload(add, jit_options=_OPTIONS, strict=False)(_output(add))
