@@ -8,7 +8,7 @@ GRAPH_KEYS = (
     "synthetic",
 )  # fmt: skip
 ROAD_KEYS = (
-    "road", "length", "speed", "lanes", "capacity", "jam_density", "wave_speed", "diagram",
+    "road", "length", "speed", "speed_limit", "lanes", "capacity", "jam_density", "wave_speed", "diagram",
     "initial_density", "width", "priority", "turns", "exit_share", "metering", "bpr_b", "bpr_power",
     "geometry", "name", "highway",
 )  # fmt: skip

@@ -1,0 +1,137 @@
+"""The flat arrays that describe a network to the kernels.
+
+A *bundle* is one class on one road, numbered road × classes + class. It holds one or more *streams*, each
+a commodity of that class. A *sink* is where one commodity leaves the network at one node.
+
+The *state* is one vector, of vehicles, in five parts:
+
+    [class, cell]     each class's total in each cell; the physics sees only these
+    streams           for each bundle [cell, stream], if there are trips; else the totals are the streams
+    origin queues     one for each stream that starts on its road
+    buffers           one for each stream that leaves a node whose rule stores vehicles
+    sinks             the vehicles that arrived in the last step
+
+An array named `x_start` gives where each item's range of x begins, and has one more entry for the end.
+Roads are in order of their source node, so a range of nodes owns a range of roads, cells and streams.
+Indices that are only looked up are unsigned, which spares numba's test for negative ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Lookup = NDArray[np.uint32]
+Flags = NDArray[np.bool_]
+
+NONE = -1
+ORIGINS, BUFFERS, SINKS = range(3)  # the stores: the last three parts of the state
+
+
+class Blocks(NamedTuple):
+    """Ranges of nodes, each with the roads that leave them, small enough to stay in the processor's cache."""
+
+    node_start: Ints
+    run_start: Ints  # a run is a range of a block's cells that share a diagram
+    run_cell_start: Ints
+    run_diagram: Ints
+    store_start: Ints  # [block, store], as slots of the state
+
+
+class Roads(NamedTuple):
+    cell_start: Ints
+    first_cell: Lookup  # counted from the start of the road's block
+    last_cell: Lookup
+    source: Lookup
+    target: Lookup
+    capacity: Floats
+    jam_density: Floats  # the highest of any class
+    inverse_length: Floats  # by cell
+    free_speed: Floats  # [class, cell], flat
+
+
+class Streams(NamedTuple):
+    routed: bool  # whether streams are stored apart from the totals
+    start: Ints  # by bundle
+    first_slot: Lookup  # where the stream's first cell is in the state
+    last_slot: Lookup
+
+
+class Movements(NamedTuple):
+    """A share of one stream goes into another, or into a sink. In order of node, then of `source`."""
+
+    start: Ints  # by node
+    source: Lookup
+    target: Lookup  # sinks are numbered after the streams
+    place: Lookup  # its flat index in the node's table [class, road in, exit]
+
+
+class Nodes(NamedTuple):
+    road_start: Ints
+    inlet_start: Ints
+    inlets: Ints  # the roads that lead in
+    sink_start: Ints  # by node × classes + class
+    buffer_slot: Ints  # where the node's buffers begin in the state, or NONE
+    rule: Ints  # or NONE
+    mixes_classes: Flags
+    always_solved: Flags
+    limited: Flags  # it has an exit limit
+    work_shape: Ints  # [node, 2]
+    parameter_start: Ints
+    parameters: Floats
+
+
+class Stores(NamedTuple):
+    slot: Ints  # where each store begins in the state, and the state's size
+    queue_start: Ints  # origin queues by bundle
+    queue_stream: Lookup
+    place: Lookup  # for each slot from the first store on: the road waited for, or a sink's node
+    vehicle_class: Lookup
+
+
+class Net(NamedTuple):
+    classes: int
+    cells: int
+    pce: Floats
+    dt: float  # h
+    dt_seconds: float
+    start_seconds: float
+    blocks: Blocks
+    roads: Roads
+    streams: Streams
+    movements: Movements
+    nodes: Nodes
+    stores: Stores
+
+
+class Inputs(NamedTuple):
+    """Everything that a schedule or a control can change: one vector, and its parts by name."""
+
+    all: Floats
+    speed: Floats  # [class, cell], flat; like the next three
+    jam_density: Floats
+    capacity: Floats
+    wave_speed: Floats
+    share: Floats  # by movement
+    priority: Floats  # by bundle
+    metering: Floats  # by road
+    inflow: Floats  # by origin queue
+    outflow: Floats  # by node × classes + class
+
+    def over(self, vector: Floats) -> "Inputs":
+        """The same parts of another vector."""
+        return Inputs(vector, *np.split(vector, np.cumsum([len(part) for part in self[1:-1]])))
+
+    def offset(self, name: str) -> int:
+        return sum(len(part) for part in self[1 : self._fields.index(name)])
+
+
+class Changes(NamedTuple):
+    """At the start of `step`, the inputs from `low` up to `high` take `value`. In order of step."""
+
+    step: Ints
+    low: Ints
+    high: Ints
+    value: Floats

@@ -1,0 +1,127 @@
+"""Chooses the time step, and cuts each road into cells."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trafficengine._errors import InputError, Problems
+from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._scenario.scenario import Scenario, some
+from trafficengine._scenario.schema import SPEED
+
+# Default steps run from 10 s to 0.5 s. Each divides a minute, so that schedules fall between steps.
+_DEFAULT_STEPS = tuple(60 / count for count in range(6, 121))
+MOST_ADDED_TIME = 0.02
+MOST_STEPS, MOST_SLOTS, MOST_UPDATES = 2e7, 3e8, 1e13
+MOST_CELLS = 3e7  # times classes
+_ROUNDING = 1e-9  # a CFL number of exactly 1 is legal
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    start: float  # s
+    dt: float  # s
+    steps: int
+    counts: Ints  # cells on each road
+    cell_length: Floats  # by road, m; more than the road's own length if that is short
+    true_length: Floats  # by road, m
+    added_time: float  # by lengthening short roads, as a part of the summed free-flow time
+
+    @property
+    def end(self) -> float:
+        return self.time(self.steps)
+
+    def time(self, step: float) -> float:
+        return self.start + step * self.dt
+
+
+def top_speeds(scenario: Scenario) -> Floats:
+    """The highest speed that each [road, class] may ever be given: its own, or a speed control's `max`."""
+    speeds = np.array([road.physics.free_speed for road in scenario.roads])
+    control = scenario.settings.controls.get("speed")
+    if control and control.max is not None:
+        problems = Problems(scenario.settings.source)
+        with problems.at("the graph, controls.speed.max"):
+            bound = [min(SPEED(control.max), vehicle.max_speed) for vehicle in scenario.settings.classes.values()]
+            chosen = set(control.roads or ())
+            roads = [control.roads is None or road.name in chosen for road in scenario.roads]
+            classes = [control.classes is None or name in control.classes for name in scenario.classes]
+            speeds = np.where(np.outer(roads, classes), np.maximum(speeds, bound), speeds)
+        problems.raise_if_any()
+    return speeds
+
+
+def make_grid(scenario: Scenario) -> Grid:
+    settings = scenario.settings
+    length = np.array([road.stated.length for road in scenario.roads])
+    waves = [road.physics.fastest_wave for road in scenario.roads]
+    fastest = np.maximum(top_speeds(scenario).max(axis=1), waves) / 3.6  # m/s
+    pace = 3.6 / np.array([max(road.physics.free_speed) for road in scenario.roads])  # s/m
+
+    def added_time(dt: float) -> float:
+        return float(np.maximum(fastest * dt - length, 0) @ pace / max(length @ pace, 1e-300))
+
+    def cut(target: Floats | float) -> Floats:
+        return np.floor(length / target * (1 + _ROUNDING))
+
+    # Only a stated cell length limits the step. A road that holds no whole cell is lengthened instead.
+    longest_steps = np.full(len(length), math.inf)
+    if settings.cell_length:
+        whole = cut(settings.cell_length)
+        np.divide(length * (1 + _ROUNDING), whole * fastest, out=longest_steps, where=whole > 0)
+    dt = settings.dt
+    if dt is None:
+        allowed = [step for step in _DEFAULT_STEPS if step <= longest_steps.min()] or [longest_steps.min()]
+        dt = next((step for step in allowed if added_time(step) < MOST_ADDED_TIME), allowed[-1])
+        dt = settings.duration / _steps_in(settings.duration, dt)
+        scenario.note(f"No `dt`: the step is {dt:.4g} s.")
+    elif dt > longest_steps.min():
+        worst = int(longest_steps.argmin())
+        raise InputError(
+            f"{settings.source or 'the graph'}: dt = {dt:g} s breaks the CFL condition on road "
+            f"{scenario.roads[worst].name!r}, where a wave at {fastest[worst] * 3.6:.4g} km/h would skip a cell; "
+            f"lower dt to {longest_steps[worst]:.6g} s or less, raise cell_length, or leave either one out"
+        )
+
+    steps = _steps_in(settings.duration, dt)
+    counts = np.maximum(cut(settings.cell_length or fastest * dt), 1)
+    check_size(scenario, counts.sum() * len(scenario.classes), steps, MOST_CELLS)
+    short = length * (1 + _ROUNDING) < fastest * dt
+    cell_length = np.where(short, fastest * dt, length / counts)
+    grid = Grid(settings.start, dt, steps, counts.astype(np.int64), cell_length, length, added_time(dt))
+    _report(scenario, grid, [road.name for road, is_short in zip(scenario.roads, short, strict=True) if is_short])
+    return grid
+
+
+def _steps_in(duration: float, dt: float) -> int:
+    return max(1, math.ceil(duration / dt * (1 - 1e-12)))
+
+
+def check_size(scenario: Scenario, slots: float, steps: int, most_slots: float = MOST_SLOTS) -> None:
+    """Refuse a run that no one machine would finish, before its memory is taken."""
+    sizes = (
+        ("steps", steps, MOST_STEPS),
+        ("cells", slots, most_slots),
+        ("cells × steps", slots * steps, MOST_UPDATES),
+    )
+    for name, size, most in sizes:
+        if size > most:
+            raise InputError(
+                f"{scenario.settings.source or 'the graph'}: this run needs {size:.3g} {name}, past the limit of "
+                f"{most:.0e}; check the units of the lengths and the duration, or raise dt and cell_length"
+            )
+
+
+def _report(scenario: Scenario, grid: Grid, short_roads: list[str]) -> None:
+    if not math.isclose(grid.steps * grid.dt, scenario.settings.duration, rel_tol=1e-9):
+        scenario.note(f"The duration is not a whole number of steps, so the run lasts {grid.steps * grid.dt:g} s.")
+    if short_roads:
+        text = (
+            f"Lengthening {some(short_roads, 'short road')} to one step's travel adds "
+            f"{grid.added_time:.1%} to the network's free-flow time."
+        )
+        if grid.added_time < MOST_ADDED_TIME:
+            scenario.note(text)
+        else:
+            scenario.warnings.append(f"{text} A smaller dt adds less.")

@@ -1,0 +1,99 @@
+"""A scenario, laid out once to be evaluated many times."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trafficengine._layout.arrays import Changes, Floats, Inputs, Ints, Net
+from trafficengine._layout.cells import Grid, make_grid
+from trafficengine._layout.inputs import schedule_inputs
+from trafficengine._layout.net import NetBuilder
+from trafficengine._layout.streams import StreamTables, tabulate
+from trafficengine._routing.commodities import Routing, describe_lost_trips, route
+from trafficengine._scenario.export import width_of
+from trafficengine._scenario.scenario import Scenario
+from trafficengine.plugin import Diagram, Junction, Network
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    scenario: Scenario
+    grid: Grid
+    routing: Routing
+    tables: StreamTables
+    net: Net
+    inputs: Inputs
+    changes: Changes
+    diagrams: list[Diagram]  # in the order that `net` numbers them
+    rules: list[Junction]
+
+    @property
+    def state_size(self) -> int:
+        return int(self.net.stores.slot[-1])
+
+    @cached_property
+    def cell_road(self) -> Ints:
+        return np.repeat(np.arange(len(self.grid.counts)), self.grid.counts)
+
+    @cached_property
+    def true_part(self) -> Floats:
+        """The part of each cell's length that the road really has: 1, unless the road is short."""
+        grid = self.grid
+        part = grid.true_length / (grid.counts * grid.cell_length)
+        return np.where(part > 1 - 1e-12, 1.0, part)[self.cell_road]
+
+    def initial_state(self) -> Floats:
+        """Vehicles that start on a road follow the turning shares."""
+        state, streams, grid = np.zeros(self.state_size), self.net.streams, self.grid
+        totals = state[: self.net.classes * self.net.cells].reshape(self.net.classes, -1)
+        for index, road in enumerate(self.scenario.roads):
+            for c, density in enumerate(road.stated.initial_density):
+                vehicles = density.values[0] * grid.true_length[index] / grid.counts[index] / 1000
+                totals[c, slice(*self.net.roads.cell_start[index : index + 2])] = vehicles
+                first, end = streams.start[index * self.net.classes + c :][:2]
+                # Those who follow shares are the last commodity of their class.
+                state[streams.first_slot[end - 1] : streams.last_slot[end - 1] + 1 : end - first] = vehicles
+        return state
+
+    def geometry(self) -> list[Floats]:
+        """Each road's line, from its source to its target."""
+        places = [(node.stated.x, node.stated.y) for node in self.scenario.nodes]
+        lines = (road.stated.geometry or (places[road.source], places[road.target]) for road in self.scenario.roads)
+        return [np.array(line, float) for line in lines]
+
+    @cached_property
+    def network(self) -> Network:
+        """The view that plugins get."""
+        scenario, grid, road = self.scenario, self.grid, self.cell_road
+        position = np.arange(self.net.cells) - self.net.roads.cell_start[road]
+        return Network(
+            folder=scenario.folder,
+            settings=scenario.addons,
+            classes=scenario.classes,
+            nodes=tuple(node.name for node in scenario.nodes),
+            roads=tuple(road.name for road in scenario.roads),
+            crs=scenario.settings.crs,
+            road_geometry=self.geometry,
+            road_length=grid.true_length,
+            road_width=np.array([width_of(road) for road in scenario.roads]),
+            cell_road=road,
+            cell_span=np.stack([position, position + 1], axis=1) / grid.counts[road, None],
+            start=grid.start,
+            dt=grid.dt,
+            steps=grid.steps,
+            find=scenario.registry.find,
+            note=scenario.note,
+        )
+
+
+def lay_out(scenario: Scenario) -> Layout:
+    grid = make_grid(scenario)
+    routing = route(scenario)
+    scenario.warnings += describe_lost_trips(scenario, routing, grid.start, grid.end)
+    tables = tabulate(scenario, routing.commodities)
+    routed = any(commodity.destination is not None for commodity in routing.commodities)
+    builder = NetBuilder(scenario, grid, tables, routed)
+    net = builder.build()
+    inputs, changes = schedule_inputs(scenario, grid, tables, net)
+    return Layout(scenario, grid, routing, tables, net, inputs, changes, builder.diagrams, builder.rules)

@@ -1,0 +1,179 @@
+"""Builds the arrays of `arrays.Net`."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from trafficengine._layout.arrays import (
+    BUFFERS,
+    NONE,
+    ORIGINS,
+    SINKS,
+    Blocks,
+    Ints,
+    Lookup,
+    Movements,
+    Net,
+    Nodes,
+    Roads,
+    Stores,
+    Streams,
+)
+from trafficengine._layout.cells import Grid, check_size
+from trafficengine._layout.streams import StreamTables
+from trafficengine._routing.commodities import LEAVES
+from trafficengine._scenario.scenario import Scenario
+from trafficengine.plugin import Diagram, Junction
+
+BLOCK_CELLS = 1024
+
+
+def starts(counts: Any) -> Ints:
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def _starts_in(sorted_owners: Ints, count: int) -> Ints:
+    return np.searchsorted(sorted_owners, np.arange(count + 1))
+
+
+def _lookup(indices: Any) -> Lookup:
+    return np.asarray(indices).astype(np.uint32)
+
+
+class NetBuilder:
+    def __init__(self, scenario: Scenario, grid: Grid, tables: StreamTables, routed: bool) -> None:
+        self.scenario, self.grid, self.tables, self.routed = scenario, grid, tables, routed
+        self.classes = len(scenario.classes)
+        self.source = np.array([road.source for road in scenario.roads])
+        self.target = np.array([road.target for road in scenario.roads])
+        self.cell_start = starts(grid.counts)
+        self.road_start = _starts_in(self.source, len(scenario.nodes))
+        self.stream_start = _starts_in(tables.stream_bundle, len(scenario.roads) * self.classes)
+        self.sink_start = _starts_in(
+            tables.sink_node * self.classes + tables.sink_class, len(scenario.nodes) * self.classes
+        )
+        self.roads_in = np.bincount(self.target, minlength=len(scenario.nodes))
+        self.exits = np.diff(self.road_start) + (np.diff(self.sink_start[:: self.classes]) > 0)
+        self.diagrams: list[Diagram] = list({id(r.physics.diagram): r.physics.diagram for r in scenario.roads}.values())
+        self.rules: list[Junction] = list({id(n.rule): n.rule for n in scenario.nodes if n.rule}.values())
+
+    def build(self) -> Net:
+        cells = int(self.cell_start[-1])
+        streams, first_store = self._streams(cells)
+        check_size(self.scenario, first_store, self.grid.steps)
+        stores, node_stores = self._stores(first_store)
+        blocks = self._blocks(node_stores)
+        return Net(
+            self.classes,
+            cells,
+            np.array(self.scenario.pce),
+            self.grid.dt / 3600,
+            float(self.grid.dt),
+            float(self.grid.start),
+            blocks,
+            self._roads(blocks),
+            streams,
+            self._movements(),
+            self._nodes(node_stores[:-1, BUFFERS]),
+            stores,
+        )
+
+    def _streams(self, cells: int) -> tuple[Streams, int]:
+        bundle, totals = self.tables.stream_bundle, self.classes * cells
+        road, vehicle_class = np.divmod(bundle, self.classes)
+        width = np.diff(self.stream_start)
+        first, size = vehicle_class * cells + self.cell_start[road], totals
+        if self.routed:
+            bundle_slot = totals + starts(width * np.repeat(self.grid.counts, self.classes))
+            first = bundle_slot[bundle] + np.arange(len(bundle)) - self.stream_start[bundle]
+            size = int(bundle_slot[-1])
+        last = first + (self.grid.counts[road] - 1) * width[bundle]
+        return Streams(self.routed, self.stream_start, _lookup(first), _lookup(last)), size
+
+    def _stores(self, first_slot: int) -> tuple[Stores, Ints]:
+        """Also gives the first slot of each [node, store]."""
+        tables, nodes = self.tables, self.scenario.nodes
+        stores = np.array([bool(node.rule and node.rule.stores) for node in nodes])
+        buffered = tables.stream_bundle[stores[self.source[tables.stream_bundle // self.classes]]]
+        queued = tables.stream_bundle[tables.queue_stream]
+        slot = first_slot + starts([len(queued), len(buffered), len(tables.sink_node)])
+        owners = {
+            ORIGINS: self.source[queued // self.classes],
+            BUFFERS: self.source[buffered // self.classes],
+            SINKS: tables.sink_node,
+        }
+        road, vehicle_class = np.divmod(np.concatenate([queued, buffered]), self.classes)
+        return Stores(
+            slot,
+            queue_start=_starts_in(queued, len(self.source) * self.classes),
+            queue_stream=_lookup(tables.queue_stream),
+            place=_lookup(np.concatenate([road, tables.sink_node])),
+            vehicle_class=_lookup(np.concatenate([vehicle_class, tables.sink_class])),
+        ), np.stack([slot[store] + _starts_in(owner, len(nodes)) for store, owner in owners.items()], axis=1)
+
+    def _blocks(self, node_stores: Ints) -> Blocks:
+        node_cell = self.cell_start[self.road_start]
+        cuts = np.flatnonzero(np.diff(node_cell[:-1] // BLOCK_CELLS)) + 1
+        node_start = np.concatenate([[0], cuts, [len(self.scenario.nodes)]])
+        numbers = {id(diagram): number for number, diagram in enumerate(self.diagrams)}
+        diagram = np.array([numbers[id(road.physics.diagram)] for road in self.scenario.roads])
+        block_road = self.road_start[node_start]
+        run_road = np.union1d(block_road, np.flatnonzero(np.diff(diagram)) + 1)
+        run_start = np.searchsorted(run_road, block_road)
+        return Blocks(node_start, run_start, self.cell_start[run_road], diagram[run_road[:-1]], node_stores[node_start])
+
+    def _roads(self, blocks: Blocks) -> Roads:
+        physics = [road.physics for road in self.scenario.roads]
+        block_road = self.road_start[blocks.node_start]
+        block_cell = np.repeat(self.cell_start[block_road[:-1]], np.diff(block_road))
+        return Roads(
+            self.cell_start,
+            first_cell=_lookup(self.cell_start[:-1] - block_cell),
+            last_cell=_lookup(self.cell_start[1:] - 1 - block_cell),
+            source=_lookup(self.source),
+            target=_lookup(self.target),
+            capacity=np.array([road.capacity for road in physics]),
+            jam_density=np.array([max(road.jam_density) for road in physics]),
+            inverse_length=np.repeat(1000 / self.grid.cell_length, self.grid.counts),
+            free_speed=np.repeat([road.free_speed for road in physics], self.grid.counts, axis=0).T.ravel(),
+        )
+
+    def _movements(self) -> Movements:
+        tables = self.tables
+        road, vehicle_class = np.divmod(tables.stream_bundle[tables.move_source], self.classes)
+        node = self.target[road]
+        inlet = np.argsort(np.argsort(self.target, kind="stable"))[road] - starts(self.roads_in)[node]
+        onward = tables.move_next_road - self.road_start[node]
+        exit_number = np.where(tables.move_next_road == LEAVES, self.exits[node] - 1, onward)
+        place = (vehicle_class * self.roads_in[node] + inlet) * self.exits[node] + exit_number
+        start = _starts_in(node, len(self.scenario.nodes))
+        return Movements(start, _lookup(tables.move_source), _lookup(tables.move_target), _lookup(place))
+
+    def _nodes(self, buffer_slot: Ints) -> Nodes:
+        nodes = self.scenario.nodes
+        numbers = {id(rule): number for number, rule in enumerate(self.rules)}
+        rule = np.array([numbers.get(id(node.rule), NONE) for node in nodes])
+
+        def by_node(flags: Sequence[bool]) -> Any:
+            return np.array([*flags, False])[rule]
+
+        work_shape = [
+            node.rule.work_shape(int(n), int(m)) if node.rule and node.rule.work_shape else (0, 0)
+            for node, n, m in zip(nodes, self.roads_in, self.exits, strict=True)
+        ]
+        return Nodes(
+            self.road_start,
+            inlet_start=starts(self.roads_in),
+            inlets=np.argsort(self.target, kind="stable"),
+            sink_start=self.sink_start,
+            buffer_slot=np.where(by_node([rule.stores for rule in self.rules]), buffer_slot, NONE),
+            rule=rule,
+            mixes_classes=by_node([rule.mixes_classes for rule in self.rules]),
+            always_solved=by_node([rule.stores or not rule.passes_free_flow for rule in self.rules]),
+            limited=np.array([bool(node.stated.outflow) for node in nodes]),
+            work_shape=np.array(work_shape, np.int64),
+            parameter_start=starts([len(node.parameters) for node in nodes]),
+            parameters=np.array(list(chain.from_iterable(node.parameters for node in nodes)), float),
+        )

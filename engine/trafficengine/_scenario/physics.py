@@ -1,0 +1,54 @@
+"""Calibrates each road's fundamental diagram from what the network states."""
+
+import math
+from collections.abc import Sequence
+
+from trafficengine._errors import InputError, PluginError
+from trafficengine._scenario.scenario import Physics
+from trafficengine._scenario.schema import RoadSettings, VehicleClass
+from trafficengine._scenario.values import UNLIMITED, Schedule
+from trafficengine.plugin import Diagram, Road, StatedRoad
+
+JAM_DENSITY = 150.0  # veh/km on each lane: a car and its gap take 6.7 m
+
+
+def calibrate(road: RoadSettings, diagram: Diagram, classes: Sequence[VehicleClass]) -> Physics:
+    """A `speed_limit` changes the speed that is driven, and leaves the calibration to the road's own."""
+    tops = [Schedule.constant(vehicle.max_speed) for vehicle in classes]
+    speed = tuple(own.paired(top, min) for own, top in zip(road.speed, tops, strict=True))
+    free_speed = tuple(max(schedule.values) for schedule in speed)
+    if road.speed_limit:
+        limited = zip(speed, road.speed_limit, tops, strict=True)
+        speed = tuple(own.paired(limit, _in_force).paired(top, min) for own, limit, top in limited)
+    per_lane = [jam.values[0] for jam in road.jam_density] if road.jam_density else [JAM_DENSITY] * len(classes)
+    jam_density = tuple(jam * road.lanes for jam in per_lane)
+    starts, stated_capacities = road.capacity.scaled(road.lanes) if road.capacity else ((-math.inf,), (None,))
+
+    flow_cap, wave_speed, capacity = [], [], 0.0
+    for free, jam in zip(free_speed, jam_density, strict=True):
+        stated = [StatedRoad(max(free_speed), jam, value, road.wave_speed) for value in stated_capacities]
+        pieces = [_calibrated(diagram, piece, free) for piece in stated]
+        flow_cap.append(Schedule(starts, tuple(piece.capacity for piece, _ in pieces)))
+        wave_speed.append(Schedule(starts, tuple(piece.wave_speed for piece, _ in pieces)))
+        capacity = max(capacity, *(peak for _, peak in pieces))
+    fastest = max(*free_speed, *(max(schedule.values) for schedule in (*speed, *wave_speed)))
+    return Physics(diagram, speed, jam_density, tuple(flow_cap), tuple(wave_speed), capacity, free_speed, fastest)
+
+
+def _in_force(own: float, limit: float) -> float:
+    return own if limit == UNLIMITED else limit
+
+
+def _calibrated(diagram: Diagram, stated: StatedRoad, speed: float) -> tuple[Road, float]:
+    """One class's parameters, and its peak flow."""
+    try:
+        capacity, wave_speed = diagram.calibrate(stated)
+        road = Road(speed, stated.jam_density, min(float(capacity), UNLIMITED), float(wave_speed))
+        peak = diagram.flow(diagram.critical_density(road), road)
+    except InputError:
+        raise
+    except Exception as error:
+        raise PluginError(f"the diagram {diagram.name!r} failed on {stated}: {error!r}") from error
+    if not (0 <= peak < math.inf and 0 <= road.wave_speed < math.inf):
+        raise PluginError(f"the diagram {diagram.name!r} gave a peak flow of {peak} for {road}")
+    return road, peak

@@ -1,0 +1,197 @@
+"""The one schema of the network description, whichever file carried it."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
+
+from trafficengine._errors import InputError, Problems, suggest
+from trafficengine._keys import FORMAT_VERSION
+from trafficengine._scenario.values import UNLIMITED, ByClass, Rule, Schedule
+
+SHARE = Rule("number", most=1.0, absent=0.0)
+FLOW = Rule("flow", absent=0.0, split=True)
+LIMIT = Rule("flow", absent=UNLIMITED)
+SPEED = Rule("speed", positive=True, most=10_000)
+
+
+def _number(rule: Rule) -> Any:
+    return PlainValidator(lambda value: rule(value))
+
+
+def _by_class(rule: Rule) -> Any:
+    return PlainValidator(lambda value, info: rule.by_class(value, info.context))
+
+
+def _listed(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+
+
+def _typed(value: Any) -> dict[str, Any]:
+    """A plugin's name, or a table of its `type` and its settings."""
+    if isinstance(value, str):
+        return {"type": value.strip()}
+    if isinstance(value, Mapping) and isinstance(value.get("type"), str):
+        return dict(value)
+    raise InputError(f'{value!r} names no rule; write its name, or a table such as {{"type": "NAME"}}')
+
+
+def _class_table(value: Any) -> Any:
+    """Classes come as names, as a table by name, or as a list of tables that each hold a `name`."""
+    if isinstance(value, str):
+        value = [name.strip() for name in value.split(",")]
+    if not isinstance(value, list | tuple):
+        return value
+    rows = [dict(row) if isinstance(row, Mapping) else {"name": row} for row in value]
+    table = {str(row.pop("name", "")): row for row in rows}
+    if len(table) < len(rows) or "" in table:
+        raise InputError("each class needs a name of its own")
+    return table
+
+
+Names = Annotated[tuple[str, ...], PlainValidator(_listed)]
+Name = Annotated[str, BeforeValidator(str)]
+Positive = Annotated[float, _number(Rule("number", positive=True))]
+Amount = Annotated[float, _number(Rule("number"))]
+Duration = Annotated[float, _number(Rule("time", positive=True))]
+Speed = Annotated[float, _number(SPEED)]
+Typed = Annotated[dict[str, Any], PlainValidator(_typed)]
+Turns = dict[Name, Annotated[ByClass, _by_class(SHARE)]]
+
+
+class Table(BaseModel):
+    """A table that users write themselves, so an unknown key is a mistake."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+
+class Attributes(BaseModel):
+    """The attributes of a graph, road or node, among which other programs leave their own."""
+
+    model_config = ConfigDict(extra="ignore", defer_build=True)
+
+
+class VehicleClass(Table):
+    pce: Positive = 1.0
+    max_speed: Speed = UNLIMITED
+    share: Amount = 1.0  # its weight when a total is shared out among the classes
+
+
+class Control(Table):
+    min: Any = None  # the bounds' unit depends on the kind
+    max: Any = None
+    intervals: int = Field(1, ge=1)
+    roads: Names | None = None
+    nodes: Names | None = None
+    classes: Names | None = None
+    max_difference: Annotated[float, _number(Rule("speed"))] | None = None
+
+
+class Settings(Attributes):
+    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
+    duration: Duration = 3600.0
+    start: Annotated[float, _number(Rule("time", signed=True))] = 0.0
+    dt: Duration | None = None
+    cell_length: Annotated[float, _number(Rule("length", positive=True))] | None = None
+    save_every: Duration | None = None
+    classes: Annotated[dict[str, VehicleClass], BeforeValidator(_class_table), Field(min_length=1)] = {
+        "car": VehicleClass()
+    }
+    diagram: str | None = None
+    junction: Typed | None = None
+    crs: str | None = None
+    demand: list[Any] = []
+    demand_scale: Amount = 1.0
+    routing: Literal["equilibrium", "shortest"] = "equilibrium"
+    controls: dict[str, Control] = {}
+    groups: Any = None
+    notes: list[str] = []
+    source: Name = ""
+    synthetic: bool = False
+
+
+class RoadSettings(Attributes):
+    road: Name
+    length: Annotated[float, _number(Rule("length"))]
+    speed: Annotated[ByClass, _by_class(SPEED)]
+    speed_limit: Annotated[ByClass, _by_class(replace(SPEED, absent=UNLIMITED))] = ()
+    lanes: Positive = 1.0
+    capacity: Annotated[Schedule, PlainValidator(lambda value: Rule("flow").schedule(value))] | None = None
+    jam_density: Annotated[ByClass, _by_class(Rule("density", positive=True, steady=True))] | None = None
+    wave_speed: Speed | None = None
+    diagram: str | None = None
+    initial_density: Annotated[ByClass, _by_class(Rule("density", absent=0.0, split=True, steady=True))] = ()
+    width: Annotated[float, _number(Rule("length", positive=True))] | None = None
+    priority: Annotated[ByClass, _by_class(Rule("number"))] = ()
+    turns: Turns | None = None
+    exit_share: Annotated[ByClass, _by_class(Rule("number", most=1.0, absent=0.0, steady=True))] = ()
+    metering: Annotated[Schedule, PlainValidator(lambda value: LIMIT.schedule(value))] | None = None
+    bpr_b: Amount = 0.15
+    bpr_power: Amount = 4.0
+    geometry: Any = None
+    name: Any = None
+    highway: Any = None
+
+
+class NodeSettings(Attributes):
+    x: float
+    y: float
+    junction: Typed | None = None
+    inflow: Annotated[ByClass, _by_class(FLOW)] = ()
+    outflow: Annotated[ByClass, _by_class(LIMIT)] = ()
+    turns: Turns | None = None
+    through: bool = True
+
+
+class DemandRow(Table):
+    origin: Name
+    destination: Name
+    flow: Annotated[ByClass, _by_class(FLOW)]
+    route: Names | None = None
+
+
+M = TypeVar("M", bound=BaseModel)
+_DESCRIPTIVE = {"name", "geometry", "highway", "notes", "source", "road"}
+
+
+def validate(model: type[M], data: Any, place: str, problems: Problems, shares: Any = None) -> M | None:
+    """`data` as a `model`, or None with its faults added to `problems`. `shares` names the classes."""
+    try:
+        return model.model_validate(data, context=shares)
+    except ValidationError as error:
+        for fault in error.errors():
+            path = [str(part) for part in fault["loc"]]
+            problems.add(f"{place}, {'.'.join(path)}" if path else place, _explain(fault, path))
+        return None
+
+
+def _explain(fault: Any, path: list[str]) -> str:
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    if fault["type"] == "missing":
+        return "this is missing; state it in the network or in a scenario file"
+    if fault["type"] == "extra_forbidden":
+        known = {key for table in Table.__subclasses__() for key in table.model_fields} | {"class"}
+        return f"unknown setting; {suggest(path[-1], sorted(known - {path[-1]}))}"
+    if path == ["format_version"]:
+        return f"this release reads version {FORMAT_VERSION}, not {fault['input']!r}; upgrade trafficengine"
+    rule = "should be a table" if fault["type"] in ("model_type", "dict_type") else fault["msg"].removeprefix("Input ")
+    return f"{repr(fault['input'])[:80]} {rule}"
+
+
+@cache
+def _meant(key: str, known: frozenset[str]) -> str | None:
+    alike = [name for name in sorted(known - _DESCRIPTIVE) if abs(len(name) - len(key)) <= 1]
+    return next(iter(difflib.get_close_matches(key.lower(), alike, n=1, cutoff=0.8)), None)
+
+
+def foreign_keys(data: Mapping[str, Any], known: frozenset[str], place: str, problems: Problems) -> Iterable[str]:
+    """The attributes that mean nothing here. One that is a letter away from a missing key is a fault."""
+    unknown = data.keys() - known
+    for key in sorted(map(str, unknown)):
+        if (meant := _meant(key, known)) and meant not in data:
+            problems.add(place, f"unknown setting {key!r}; did you mean {meant!r}? If not, rename it")
+    return map(str, unknown)

@@ -1,0 +1,73 @@
+"""A made-up but plausible demand, for networks that come with none.
+
+Trips start everywhere, drift toward big roads and straight on, and end at random after a few kilometres.
+Their number gives the network a set mean load. Where a road would then overflow, the excess ends its trip
+before it. So the busiest roads come close to capacity at the peak, and no network can gridlock unless the
+demand is scaled up. Nothing here is random.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trafficengine._scenario.scenario import Scenario
+from trafficengine._scenario.turning import in_proportion
+from trafficengine._scenario.values import Schedule
+
+MEAN_TRIP = 4000.0  # m
+MEAN_LOAD = 0.22  # of capacity, over the whole network, before any excess is cut
+HIGHEST_LOAD = 0.78  # which the peak takes to 0.975
+PROFILE = ((0.0, 0.8), (900.0, 1.25), (2100.0, 0.8))  # (seconds after the start, factor)
+_ITERATIONS = 400
+
+Floats = NDArray[np.float64]
+
+
+def add_synthetic_demand(scenario: Scenario) -> None:
+    roads, classes = scenario.roads, len(scenario.classes)
+    before, after = np.array([(i, j) for i, road in enumerate(roads) for j in road.turns], int).reshape(-1, 2).T
+    capacity = np.array([road.physics.capacity for road in roads]) + 1e-9
+    length = np.maximum([road.stated.length for road in roads], 10.0)
+    goes_on = np.exp(-length / MEAN_TRIP)
+    share = _attraction(scenario, before, after, capacity)
+    share *= goes_on[before] / np.bincount(before, share, len(roads))[before]
+
+    def arrivals(starting: Floats, limit: Floats | float) -> Floats:
+        """The steady flow that wants to enter each road."""
+        wanted = starting
+        for _ in range(_ITERATIONS):
+            wanted = starting + np.bincount(after, share * np.minimum(wanted, limit)[before], len(roads))
+        return wanted
+
+    typical = np.minimum(capacity, np.quantile(capacity, 0.95))  # zone connectors claim any capacity
+    starting = np.sqrt(typical) * np.minimum(length, 500.0)
+    starting *= MEAN_LOAD * (typical @ length) / (arrivals(starting, np.inf) @ length)
+    admitted = np.minimum(1.0, HIGHEST_LOAD * capacity / arrivals(starting, HIGHEST_LOAD * capacity))
+    starting *= admitted
+    share *= admitted[after]
+
+    continuing = iter(share.tolist())
+    for road in roads:
+        weights = {index: next(continuing) for index in road.turns}
+        if not road.stated.turns:
+            road.turns = in_proportion(weights, classes)
+        if not road.stated.exit_share:
+            road.exit_share = (1 - sum(weights.values()),) * classes
+    starts = (-math.inf, *(scenario.settings.start + time for time, _ in PROFILE))
+    profile = Schedule(starts, (0.0, *(factor for _, factor in PROFILE)))
+    mean_pce = float(np.dot(list(scenario.class_shares.values()), scenario.pce))
+    for node in scenario.nodes:
+        if weights := {index: float(starting[index]) for index in node.outgoing}:
+            vehicles = sum(weights.values()) / mean_pce
+            node.inflow = tuple(profile.scaled(vehicles * part) for part in scenario.class_shares.values())
+            node.turns = in_proportion(weights, classes)
+    scenario.settings.synthetic = True
+
+
+def _attraction(scenario: Scenario, before: NDArray[np.intp], after: NDArray[np.intp], capacity: Floats) -> Floats:
+    """How much each turn appeals: by the next road's size and speed, and by how straight it is."""
+    place = np.array([complex(node.stated.x, node.stated.y) for node in scenario.nodes])
+    heading = np.angle([place[road.target] - place[road.source] for road in scenario.roads])
+    speed = np.array([max(road.physics.free_speed) for road in scenario.roads])
+    return (capacity * speed)[after] * np.exp(np.cos(heading[after] - heading[before]))

@@ -1,0 +1,98 @@
+"""Where the traffic that follows shares goes at each node."""
+
+from collections.abc import Mapping, Sequence
+
+from trafficengine._errors import InputError, Problems, suggest
+from trafficengine._scenario.scenario import Road, Scenario, some
+from trafficengine._scenario.values import ZERO, ByClass, Schedule, total
+
+SHARE_TOLERANCE = 0.02  # three shares of 0.33 are fine
+
+
+def onward_roads(scenario: Scenario, road: Road) -> list[int]:
+    """The roads that may follow this one unless `turns` says otherwise: all but the way back."""
+    node = scenario.nodes[road.target]
+    if not node.stated.through:
+        return []
+    if road.source == road.target:  # a loop leads into itself only if it is a ring on its own
+        return [index for index in node.outgoing if scenario.roads[index] is not road] or node.outgoing
+    return [index for index in node.outgoing if scenario.roads[index].target != road.source]
+
+
+def in_proportion(weights: Mapping[int, float], classes: int) -> dict[int, ByClass]:
+    whole = sum(weights.values())
+    return {
+        index: (Schedule.constant(weight / whole if whole else 1 / len(weights)),) * classes
+        for index, weight in weights.items()
+    }
+
+
+def set_turns(scenario: Scenario, problems: Problems) -> None:
+    """Fill in every road's and origin's shares, from the stated ones or else by capacity."""
+    classes = len(scenario.classes)
+    for road in scenario.roads:
+        with problems.at(f"road {road.name!r}, turns"):
+            outgoing = scenario.nodes[road.target].outgoing
+            road.turns = _shares(scenario, road.stated.turns, outgoing, onward_roads(scenario, road))
+        stated = tuple(share.values[0] for share in road.stated.exit_share)
+        road.exit_share = (stated or (0.0,) * classes) if road.turns else (1.0,) * classes
+    for node in scenario.nodes:
+        if node.inflow and not node.outgoing:
+            problems.add(f"node {node.name!r}, inflow", "no road leaves this node; move the inflow or add one")
+        elif node.inflow:
+            with problems.at(f"node {node.name!r}, turns"):
+                node.turns = _shares(scenario, node.stated.turns, node.outgoing, node.outgoing)
+
+
+def note_default_turns(scenario: Scenario) -> None:
+    unstated = [road for road in scenario.roads if not road.stated.turns]
+    if forks := [road.name for road in unstated if len(road.turns) > 1]:
+        scenario.note(f"No `turns` on {some(forks, 'road')}: traffic splits by capacity, with no U-turns.")
+    if ends := [road.name for road in unstated if not road.turns and scenario.nodes[road.target].outgoing]:
+        scenario.note(f"Traffic leaves the network after {some(ends, 'road')} that lead only back or into a zone.")
+    if origins := [node.name for node in scenario.nodes if len(node.turns) > 1 and not node.stated.turns]:
+        scenario.note(f"No `turns` on {some(origins, 'origin')}: the inflow splits by capacity.")
+
+
+def _shares(
+    scenario: Scenario, stated: Mapping[str, ByClass] | None, outgoing: Sequence[int], onward: Sequence[int]
+) -> dict[int, ByClass]:
+    classes = len(scenario.classes)
+    if not stated:
+        return in_proportion({index: scenario.roads[index].physics.capacity for index in onward}, classes)
+    by_name = {scenario.roads[index].name: index for index in outgoing}
+    for name in stated:
+        if name not in by_name:
+            raise InputError(f"no road {name!r} leaves this junction; {suggest(name, by_name)}")
+    by_class = [
+        _normalised(scenario, [shares[c] for shares in stated.values()], name)
+        for c, name in enumerate(scenario.classes)
+    ]
+    turns = dict.fromkeys(onward, (ZERO,) * classes)  # unused, but open to an optimiser
+    turns.update(zip((by_name[name] for name in stated), zip(*by_class, strict=True), strict=True))
+    return dict(sorted(turns.items()))
+
+
+def _normalised(scenario: Scenario, shares: list[Schedule], vehicle_class: str) -> list[Schedule]:
+    if all(share.values == (1.0,) for share in shares) and len(shares) == 1:
+        return shares
+    starts, sums = total(shares)
+    if len(starts) > 1 and sums[0] == 0:  # before any schedule starts, the first shares hold
+        starts, sums = starts[1:], sums[1:]
+    for start, whole in zip(starts, sums, strict=True):
+        if abs(whole - 1) > SHARE_TOLERANCE:
+            whose = f" of class {vehicle_class!r}" * (len(scenario.classes) > 1)
+            when = f" from {start:g} s" * (len(starts) > 1)
+            raise InputError(
+                f"the shares{whose} sum to {whole:g}{when}; make them sum to 1 "
+                "(`exit_share` is for trips that end here)"
+            )
+        if abs(whole - 1) > 1e-6:
+            scenario.note(f"Turning shares within {SHARE_TOLERANCE:.0%} of summing to 1 were rescaled to do so.")
+    return [
+        Schedule(
+            (*ZERO.starts, *starts[1:]),
+            tuple(share.at(t) / whole for t, whole in zip(starts, sums, strict=True)),
+        )
+        for share in shares
+    ]
