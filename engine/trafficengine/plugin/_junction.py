@@ -16,8 +16,8 @@ class Node(NamedTuple):
     where trips end at the node, one more for leaving the network. Flows are in car equivalents per hour.
     """
 
-    demand: Array  # [i] what each road could send; always above zero, if only by 1e-100
-    supply: Array  # [j] what each exit could take
+    demand: Array  # [i] what each road could send; always above zero, if only by 1e-50
+    supply: Array  # [j] what each exit could take; likewise above zero
     share: Array  # [i, j] the turning shares; each row sums to 1
     priority: Array  # [i] above zero, and summing to 1
     capacity: Array  # [i] each road's stated capacity

@@ -1,0 +1,358 @@
+"""Solving one node: its rule, the limits that hold under any rule, its buffers and its origin queues.
+
+This code is also its own derivative. It touches arrays only through `read`, `write` and `add`, and keeps
+its numbers in `Tables`, so the adjoint runs it unchanged on Taped numbers. See `_compiler/watched.py`.
+"""
+
+from typing import Any, NamedTuple
+
+from trafficengine._compiler.jit import inline, kernel
+from trafficengine._compiler.machine import call, pin, view
+from trafficengine._compiler.numbers import value_of
+from trafficengine._compiler.watched import add, read, write
+from trafficengine._forward.nodes import sinks_at, streams_from
+from trafficengine._forward.roads import streams_in
+from trafficengine._forward.workspace import TIE, TINY
+from trafficengine._layout.arrays import NONE, ORIGINS
+from trafficengine.plugin import Node
+
+# Added to what a rule sees. An empty road's TINY demand then fits even a full exit, and blocks no one.
+_LEAST_SUPPLY, _LEAST_PRIORITY = 1e-40, 1e-14
+_SLACK = 1e-9  # how far outside [0, 1] rounding may take a served fraction
+
+
+class Sides(NamedTuple):
+    """The arrays that a node reads, then those that it writes."""
+
+    demand: Any
+    supply: Any
+    capacity: Any
+    density: Any
+    sending: Any
+    share: Any
+    priority: Any
+    inflow: Any
+    outflow: Any
+    now: Any
+    held: Any
+    entering: Any
+    after: Any
+
+
+class Tables(NamedTuple):
+    """One node's numbers. i is a road in, j an exit; the roads out come first, and a sink last."""
+
+    node: int
+    inlets: Any
+    first_out: int
+    roads_out: int
+    sent: Any  # [class, i, j], vehicles
+    shares: Any  # [class, i, j]
+    served: Any  # [class, i, j]
+    weight: Any  # [class, i]: the class's part of the road's density
+    released: Any  # [class, j]: the part of those who are served or stored that goes on at once
+    taken: Any  # [j]: car equivalents that enter
+    waiting: Any  # [class]: at one origin
+    wanted: Any  # [class]
+    rule: Any  # the Node that the rule sees
+
+
+def numbers_needed(classes: int, roads_in: Any, exits: Any, work: Any) -> Any:
+    """How much scratch `_tables` takes."""
+    return (3 * classes + 1) * roads_in * exits + (classes + 3) * (roads_in + exits) + 2 * classes + work
+
+
+@kernel
+def _tables(net: Any, numbers: Any, node: int, step: int) -> Tables:
+    nodes, classes = net.nodes, net.classes
+    n = nodes.inlet_start[node + 1] - nodes.inlet_start[node]
+    roads_out = nodes.road_start[node + 1] - nodes.road_start[node]
+    first_sink, end_sink = sinks_at(net, node, node + 1)
+    m = roads_out + (end_sink > first_sink)
+    rows, columns = nodes.work_shape[node, 0], nodes.work_shape[node, 1]
+    cube = classes * n * m
+    by_inlet = 3 * cube + n * m
+    by_exit = by_inlet + (classes + 3) * n
+    rest = by_exit + (classes + 3) * m
+    for k in range(rest + 2 * classes):
+        numbers[k] = 0.0
+    first_parameter = nodes.parameter_start[node]
+    rule = Node(
+        demand=view(numbers, by_inlet, n),
+        supply=view(numbers, by_exit, m),
+        share=view(numbers, 3 * cube, (n, m)),
+        priority=view(numbers, by_inlet + n, n),
+        capacity=view(numbers, by_inlet + 2 * n, n),
+        stored=view(numbers, by_exit + m, m),
+        work=view(numbers, rest + 2 * classes, (rows, columns)),
+        parameters=view(nodes.parameters, first_parameter, nodes.parameter_start[node + 1] - first_parameter),
+        time=net.start_seconds + step * net.dt_seconds,
+        dt=net.dt_seconds,
+    )
+    return Tables(
+        node,
+        view(nodes.inlets, nodes.inlet_start[node], n),
+        nodes.road_start[node],
+        roads_out,
+        sent=view(numbers, 0, (classes, n, m)),
+        shares=view(numbers, cube, (classes, n, m)),
+        served=view(numbers, 2 * cube, (classes, n, m)),
+        weight=view(numbers, by_inlet + 3 * n, (classes, n)),
+        released=view(numbers, by_exit + 3 * m, (classes, m)),
+        taken=view(numbers, by_exit + 2 * m, m),
+        waiting=view(numbers, rest, classes),
+        wanted=view(numbers, rest + classes, classes),
+        rule=rule,
+    )
+
+
+@kernel
+def solve_node(run: Any, sides: Any, numbers: Any, rules: Any, node: int, step: int) -> None:
+    """Write what is `held`, and what stays in the stores. Add what is `entering`, which must be clear."""
+    net = run.net
+    tables = pin(_tables(net, numbers, node, step))
+    _tabulate_movements(net, sides, tables)
+    if net.nodes.rule[node] != NONE:
+        _tabulate_stored(net, sides, tables)
+        for c in range(net.classes):
+            _pose(net, sides, tables, c)
+            if not _ask_rule(rules[net.nodes.rule[node]], tables, c):
+                run.fault[0], run.fault[1] = node, step
+    _limit_outflow(net, sides, tables)
+    for j in range(tables.roads_out):
+        _limit_entry(net, sides, tables, j)
+        _release_origin(net, sides, tables, j)
+    _move(net, sides, tables)
+
+
+@kernel
+def _tabulate_movements(net: Any, sides: Any, tables: Any) -> None:
+    """Sum the streams by class. A class's shares are its streams' shares, weighted by what they send."""
+    classes, n, m = tables.sent.shape
+    sent, shares = view(tables.sent, 0, classes * n * m), view(tables.shares, 0, classes * n * m)
+    source, place = net.movements.source, net.movements.place
+    for movement in range(net.movements.start[tables.node], net.movements.start[tables.node + 1]):
+        share = read(sides.share, movement)
+        sent[place[movement]] += read(sides.sending, source[movement]) * share
+        shares[place[movement]] += value_of(share) if net.streams.routed else share
+    for c in range(classes):
+        for i in range(n):
+            bundle = tables.inlets[i] * classes + c
+            total, streams = 0.0, streams_in(net, bundle)[1]
+            for j in range(m):
+                tables.served[c, i, j] = 1.0
+                total += tables.sent[c, i, j]
+            if classes > 1:
+                tables.weight[c, i] = net.pce[c] * total / (read(sides.demand, bundle) * net.dt)
+            if not net.streams.routed:
+                continue
+            # The mix within a mere trace of a class has huge derivatives, made of rounding, and no effect.
+            trace = classes > 1 and tables.weight[c, i] < 1e-9
+            for j in range(m):
+                if total > 0:
+                    mix = tables.sent[c, i, j] / total
+                    tables.shares[c, i, j] = value_of(mix) if trace else mix
+                else:
+                    tables.shares[c, i, j] = tables.shares[c, i, j] / streams if streams else 1 / m
+
+
+@kernel
+def _tabulate_stored(net: Any, sides: Any, tables: Any) -> None:
+    if net.nodes.buffer_slot[tables.node] == NONE:
+        return
+    to_slot = _buffer_offset(net, tables.node)
+    for j in range(tables.roads_out):
+        for c in range(net.classes):
+            first, streams = streams_in(net, (tables.first_out + j) * net.classes + c)
+            for stream in range(first, first + streams):
+                tables.rule.stored[j] += net.pce[c] * read(sides.now, stream + to_slot)
+
+
+@inline
+def _buffer_offset(net: Any, node: int) -> int:
+    """What to add to a stream's number for the slot of its buffer."""
+    return net.nodes.buffer_slot[node] - streams_from(net, node, node + 1)[0]
+
+
+@kernel
+def _pose(net: Any, sides: Any, tables: Any, c: int) -> None:
+    """Fill in the Node that the rule sees for one class."""
+    rule, (classes, n, m) = tables.rule, tables.sent.shape
+    all_priority = 0.0
+    for i in range(n):
+        bundle = tables.inlets[i] * classes
+        rule.demand[i], rule.capacity[i] = (
+            read(sides.demand, bundle + c),
+            net.roads.capacity[tables.inlets[i]],
+        )
+        rule.priority[i] = read(sides.priority, bundle + c)
+        for j in range(m):
+            rule.share[i, j] = tables.shares[c, i, j]
+        if classes > 1 and net.nodes.mixes_classes[tables.node]:
+            _mix_classes(sides, tables, i)
+        all_priority += rule.priority[i]
+    for i in range(n):
+        rule.priority[i] = rule.priority[i] / all_priority + _LEAST_PRIORITY if all_priority > 0 else 1 / n
+    for j in range(tables.roads_out):
+        rule.supply[j] = read(sides.supply, (tables.first_out + j) * classes + c) + _LEAST_SUPPLY
+    if m > tables.roads_out:
+        rule.supply[m - 1] = _LEAST_SUPPLY
+        for other in range(classes):
+            rule.supply[m - 1] += net.pce[other] * read(sides.outflow, tables.node * classes + other)
+
+
+@kernel
+def _mix_classes(sides: Any, tables: Any, i: int) -> None:
+    """Replace one road's priority and shares by their means over the traffic that is on it."""
+    rule, (classes, _, m) = tables.rule, tables.sent.shape
+    present = 0.0
+    for c in range(classes):
+        present += tables.weight[c, i]
+    if present == 0:
+        return
+    rule.priority[i] = 0.0
+    for j in range(m):
+        rule.share[i, j] = 0.0
+    for c in range(classes):
+        part = tables.weight[c, i] / present
+        rule.priority[i] += part * read(sides.priority, tables.inlets[i] * classes + c)
+        for j in range(m):
+            rule.share[i, j] += part * tables.shares[c, i, j]
+
+
+@kernel
+def _ask_rule(address: int, tables: Any, c: int) -> bool:
+    """Whether the rule kept its contract."""
+    rule, (_, n, m) = tables.rule, tables.sent.shape
+    work, served = view(rule.work, 0, rule.work.size), view(tables.served, c * n * m, n * m)
+    for k in range(len(work)):
+        work[k] = 0.0
+    seen = Node(
+        rule.demand, rule.supply, rule.share, rule.priority, rule.capacity, rule.stored, rule.work,
+        rule.parameters, rule.time, rule.dt,
+    )  # fmt: skip
+    call(address, (seen, view(served, 0, (n, m))))
+    valid = True
+    for k in range(n * m):
+        if not 0 <= served[k] <= 1:
+            valid &= -_SLACK <= served[k] <= 1 + _SLACK
+            served[k] = 1.0 if served[k] > 1 else 0.0
+    return valid
+
+
+@kernel
+def _limit_outflow(net: Any, sides: Any, tables: Any) -> None:
+    """No class leaves the network faster than the node's `outflow`."""
+    classes, n, m = tables.sent.shape
+    if m == tables.roads_out or not net.nodes.limited[tables.node]:
+        return
+    for c in range(classes):
+        leaving = TINY
+        for i in range(n):
+            leaving += tables.sent[c, i, m - 1] * tables.served[c, i, m - 1]
+        limit = read(sides.outflow, tables.node * classes + c) * net.dt
+        if leaving > limit * TIE:
+            for i in range(n):
+                tables.served[c, i, m - 1] *= limit / leaving
+
+
+@kernel
+def _limit_entry(net: Any, sides: Any, tables: Any, j: int) -> None:
+    """Settle what enters one road. Whatever the rule said, the first cell is never filled past jam."""
+    (classes, n, _), road = tables.sent.shape, tables.first_out + j
+    stores = net.nodes.buffer_slot[tables.node] != NONE
+    offered = TINY
+    for c in range(classes):
+        closed = not stores and read(sides.supply, road * classes + c) <= 0
+        for i in range(n):
+            if closed:
+                tables.served[c, i, j] = 0.0
+            offered += net.pce[c] * tables.sent[c, i, j] * tables.served[c, i, j]
+    if stores:
+        _release_buffer(net, sides, tables, j, offered + tables.rule.stored[j])
+        return
+    free = max(net.roads.jam_density[road] - read(sides.density, road), 0.0)
+    room = free / net.roads.inverse_length[net.roads.cell_start[road]]
+    tables.taken[j] = offered
+    if offered > room * TIE:
+        tables.taken[j] = room
+        for c in range(classes):
+            for i in range(n):
+                tables.served[c, i, j] *= room / offered
+
+
+@kernel
+def _release_buffer(net: Any, sides: Any, tables: Any, j: int, waiting: Any) -> None:
+    """A buffer empties into its road as a cell would: each class at the pace that its supply allows."""
+    classes, n, _ = tables.sent.shape
+    to_slot = _buffer_offset(net, tables.node)
+    for c in range(classes):
+        bundle = (tables.first_out + j) * classes + c
+        part = min(1.0, read(sides.supply, bundle) * net.dt / waiting)
+        tables.released[c, j] = part
+        first, streams = streams_in(net, bundle)
+        for stream in range(first, first + streams):
+            stored = read(sides.now, stream + to_slot)
+            add(sides.entering, stream, stored * part)
+            write(sides.after, stream + to_slot, stored * (1 - part))
+            tables.taken[j] += net.pce[c] * stored * part
+        for i in range(n):
+            tables.taken[j] += net.pce[c] * tables.sent[c, i, j] * tables.served[c, i, j] * part
+
+
+@kernel
+def _release_origin(net: Any, sides: Any, tables: Any, j: int) -> None:
+    """The classes that wait for a road share the supply which through traffic leaves."""
+    classes, first_slot = net.classes, net.stores.slot[ORIGINS]
+    bundle = (tables.first_out + j) * classes
+    queue_start = view(net.stores.queue_start, bundle, classes + 1)
+    if queue_start[0] == queue_start[classes]:
+        return
+    sharing = 0
+    for c in range(classes):
+        tables.waiting[c] = TINY
+        for queue in range(queue_start[c], queue_start[c + 1]):
+            tables.waiting[c] += net.pce[c] * _at_origin(net, sides, queue)
+        tables.wanted[c] = tables.waiting[c]
+        if classes > 1:
+            tables.wanted[c] = min(tables.waiting[c], read(sides.capacity, bundle + c) * net.dt)
+        sharing += queue_start[c + 1] > queue_start[c]
+    for c in range(classes):
+        supply = read(sides.supply, bundle + c) * net.dt
+        left = supply - tables.taken[j] if supply > tables.taken[j] * TIE else 0.0
+        unclaimed = left
+        for other in range(classes):
+            if other != c:
+                unclaimed -= tables.wanted[other]
+        allowed = max(left / sharing, unclaimed)
+        part = 1.0 if tables.waiting[c] <= allowed * TIE else allowed / tables.waiting[c]
+        for queue in range(queue_start[c], queue_start[c + 1]):
+            vehicles = _at_origin(net, sides, queue)
+            add(sides.entering, net.stores.queue_stream[queue], vehicles * part)
+            write(sides.after, first_slot + queue, vehicles * (1 - part))
+
+
+@inline
+def _at_origin(net: Any, sides: Any, queue: int) -> Any:
+    return read(sides.now, net.stores.slot[ORIGINS] + queue) + read(sides.inflow, queue) * net.dt
+
+
+@kernel
+def _move(net: Any, sides: Any, tables: Any) -> None:
+    """Apply the served fractions to the streams."""
+    classes, n, m = tables.sent.shape
+    served = view(tables.served, 0, classes * n * m)
+    stores, to_slot = net.nodes.buffer_slot[tables.node] != NONE, _buffer_offset(net, tables.node)
+    source, target, place = net.movements.source, net.movements.target, net.movements.place
+    first, end = net.movements.start[tables.node], net.movements.start[tables.node + 1]
+    for movement in range(first, end):
+        write(sides.held, source[movement], 0.0)
+    for movement in range(first, end):
+        sent = read(sides.sending, source[movement]) * read(sides.share, movement)
+        passing = sent * served[place[movement]]
+        add(sides.held, source[movement], sent - passing)
+        if stores and place[movement] % m < tables.roads_out:
+            part = tables.released[place[movement] // (n * m), place[movement] % m]
+            add(sides.after, target[movement] + to_slot, passing * (1 - part))
+            passing *= part
+        add(sides.entering, target[movement], passing)

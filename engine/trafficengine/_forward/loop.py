@@ -1,0 +1,126 @@
+"""The time loop. Every thread runs it, on its own blocks."""
+
+from typing import Any
+
+from trafficengine._compiler.jit import entry, inline, kernel
+from trafficengine._compiler.machine import pin
+from trafficengine._compiler.team import Team, meet
+from trafficengine._forward import measure, nodes, roads
+from trafficengine._forward.junction import Sides, solve_node
+from trafficengine._forward.workspace import Member, Run, Span, span_of
+from trafficengine._layout.arrays import Floats, Ints
+
+
+@entry
+def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, first_step: int, change: int) -> None:
+    """Take len(rows) - 1 steps. The k-th measures the state in row rows[k] and writes the next to rows[k + 1].
+
+    `change` is the first of the changes that is not yet applied.
+    """
+    run, member = pin(whole), pin(own)
+    blocks = range(own.first_block, own.end_block)
+    for k in range(len(rows) - 1):
+        step, now, after = first_step + k, states[rows[k]], states[rows[k + 1]]
+        end, touches_diagrams = changes_at(run, change, step)
+        if end > change:
+            if own.first_block == 0:
+                apply_changes(run, change, end)
+            change = end
+            if not meet(team):
+                return
+        for block in blocks:
+            if touches_diagrams:
+                roads.find_peaks(run, span_of(run.net, block))
+            _advance_roads(run, member, span_of(run.net, block), now, after, step, k == len(rows) - 2)
+        if not meet(team):
+            return
+        for block in blocks:
+            _advance_nodes(run, member, span_of(run.net, block), now, after, step)
+        if not meet(team):
+            return
+        for block in blocks:
+            roads.take_back(run, span_of(run.net, block), after)
+
+
+@kernel
+def _advance_roads(run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int, last: bool) -> None:
+    kept = run.record.kept
+    roads.find_density(run, member, span, now)
+    for c in range(run.net.classes):
+        roads.evaluate_diagrams(run, member, span, c)
+        roads.find_flows(run, member, span, c)
+        roads.find_sending(run, member, span, c, now)
+        roads.move_totals(run, member, span, c, now, after)
+        if run.net.streams.routed:
+            roads.move_streams(run, member, span, c, now, after)
+        if step > 0:
+            measure.measure_cells(run, member, span, c, now, step)
+        if kept and last:
+            measure.keep_cells(run, member, span, c, now)
+    if step > 0:
+        measure.measure_stores(run, span, now, step)
+    if kept:
+        measure.keep_totals(run, span, now)
+        every_step = len(run.record.counts) > 1
+        if every_step or last:
+            measure.keep_counts(run, span, now, step if every_step else 0)
+
+
+@kernel
+def _advance_nodes(run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int) -> None:
+    net, ports, inputs = run.net, run.ports, run.inputs
+    nodes.pass_freely(run, span, now)
+    nodes.mark_congestion(run, span)
+    nodes.empty_origins(run, span, after)
+    sides = pin(
+        Sides(
+            ports.demand, ports.supply, ports.capacity, ports.density, ports.sending, inputs.share,
+            inputs.priority, inputs.inflow, inputs.outflow, now, ports.held, ports.entering, after,
+        )
+    )  # fmt: skip
+    solved = ports.solved[span.first_node :]
+    for index in range(span.end_node - span.first_node):
+        if solved[index]:
+            node = span.first_node + index
+            nodes.clear_exits(net, ports.entering, node, node + 1)
+            solve_node(run, sides, member.numbers, run.kernels.solve, node, step)
+            nodes.sum_loads(run, net.nodes.road_start[node], net.nodes.road_start[node + 1])
+    roads.admit(run, span, after)
+    nodes.note_arrivals(run, span, after)
+
+
+@inline
+def changes_at(run: Any, change: int, step: int) -> tuple[int, bool]:
+    """The end of this step's changes, which start at `change`, and whether any is to a diagram."""
+    steps, first = run.changes.step, change
+    while change < len(steps) and steps[change] == step:
+        change += 1
+    # A step's changes are in order of input, and the diagrams' four parameters come first.
+    return change, change > first and run.changes.low[first] < 4 * len(run.inputs.speed)
+
+
+@kernel
+def apply_changes(run: Any, first: int, end: int) -> None:
+    changes, inputs = run.changes, run.inputs.all
+    for change in range(first, end):
+        run.replaced[change] = inputs[changes.low[change]]
+        for index in range(changes.low[change], changes.high[change]):
+            inputs[index] = changes.value[change]
+
+
+@kernel
+def undo_changes(run: Any, first: int, end: int) -> None:
+    changes, inputs = run.changes, run.inputs.all
+    for change in range(end - 1, first - 1, -1):
+        for index in range(changes.low[change], changes.high[change]):
+            inputs[index] = run.replaced[change]
+
+
+@entry
+def seek(whole: Run, applied: int, wanted: int) -> None:
+    """Go from having `applied` changes in force to having `wanted`, forward or back."""
+    run = pin(whole)
+    apply_changes(run, applied, wanted)
+    undo_changes(run, wanted, applied)
+    for block in range(len(run.net.blocks.node_start) - 1):
+        roads.find_peaks(run, span_of(run.net, block))

@@ -1,0 +1,140 @@
+"""Sums the objectives' terms over one state, and keeps the counts that a result needs."""
+
+from typing import Any
+
+from trafficengine._compiler.jit import inline, kernel
+from trafficengine._compiler.machine import call, view
+from trafficengine._forward.nodes import store_in, sum_of
+from trafficengine._forward.roads import cells_of
+from trafficengine._forward.workspace import (
+    ARRIVING,
+    BUFFERED,
+    BY_CLASS,
+    BY_PERIOD,
+    BY_PLACE,
+    DENSITY,
+    ENTERED,
+    FLOW,
+    OFFSET,
+    ON_CELLS,
+    ON_ROAD,
+    QUEUED,
+    SPEED,
+    WAITING,
+    Span,
+)
+from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, SINKS, Floats
+
+CRAWL = 1e-3  # of the free speed: what a standstill counts as in a travel time, to keep that finite
+
+
+@inline
+def _weight_index(terms: Any, term: int, kind: int, step: int, c: int, place: int) -> int:
+    """The state at the start of `step` is the one after step - 1, which decides its period."""
+    strides, period = terms.strides[term, kind], (step - 1) // terms.period_steps[term]
+    return strides[OFFSET] + period * strides[BY_PERIOD] + c * strides[BY_CLASS] + place * strides[BY_PLACE]
+
+
+@inline
+def rate_arguments(run: Any, member: Any, span: Span, c: int, now: Floats, term: int, step: int) -> Any:
+    """The arrays that both of a rate's kernels start with."""
+    net, terms = run.net, run.terms
+    return (
+        cells_of(net, now, span, c),
+        member.speed,
+        member.density,
+        cells_of(net, net.roads.free_speed, span, c),
+        view(terms.parameters[term, c], 0, terms.parameter_count[term]),
+        view(terms.weights, _weight_index(terms, term, ON_CELLS, step, c, span.first_cell), span.cells),
+    )
+
+
+@kernel
+def measure_cells(run: Any, member: Any, span: Span, c: int, now: Floats, step: int) -> None:
+    terms = run.terms
+    for term in range(len(terms.rate)):
+        if terms.rate[term]:
+            tallied = term < terms.tallied
+            tally = cells_of(run.net, terms.on_cells, span, term * run.net.classes + c)
+            arguments = rate_arguments(run, member, span, c, now, term, step)
+            terms.sums[span.block, term, c] += call(terms.rate[term], (arguments, tally, tallied))
+
+
+@inline
+def store_weight(run: Any, term: int, store: int, slot: int, step: int) -> tuple[float, int, int]:
+    """What one vehicle in a slot of a store adds to a term. Also the slot's class and place."""
+    stores = run.net.stores
+    c, place = stores.vehicle_class[slot - stores.slot[ORIGINS]], stores.place[slot - stores.slot[ORIGINS]]
+    kind = ARRIVING if store == SINKS else WAITING
+    return run.terms.weights[_weight_index(run.terms, term, kind, step, c, place)], c, place
+
+
+@inline
+def weighs(terms: Any, term: int, store: int) -> bool:
+    return terms.strides[term, ARRIVING if store == SINKS else WAITING, OFFSET] != NONE
+
+
+@kernel
+def measure_stores(run: Any, span: Span, now: Floats, step: int) -> None:
+    terms = run.terms
+    for term in range(len(terms.rate)):
+        for store in (ORIGINS, BUFFERS, SINKS):
+            if weighs(terms, term, store):
+                first, count = store_in(run.net, span, store)
+                vehicles = view(now, first, count)
+                for k in range(count):
+                    if vehicles[k] != 0:
+                        weight, c, place = store_weight(run, term, store, first + k, step)
+                        terms.sums[span.block, term, c] += weight * vehicles[k]
+                        if term < terms.tallied and store != SINKS:
+                            terms.waiting[term, c, place] += weight * vehicles[k]
+
+
+@kernel
+def keep_totals(run: Any, span: Span, now: Floats) -> None:
+    """Add the last step's entries, which are still at the ports, and its arrivals."""
+    net, record = run.net, run.record
+    first, count = span.first_road * net.classes, (span.end_road - span.first_road) * net.classes
+    entered, load = view(record.entered, first, count), view(run.ports.load, first, count)
+    for bundle in range(count):
+        entered[bundle] += load[bundle]
+    slot, count = store_in(net, span, SINKS)
+    first, arriving, dt = slot - net.stores.slot[SINKS], view(now, slot, count), net.dt
+    arrived, hours = view(record.arrived, first, count), view(record.arrived_hours, first, count)
+    for sink in range(count):
+        arrived[sink] += arriving[sink]
+        hours[sink] += arrived[sink] * dt
+
+
+@kernel
+def keep_cells(run: Any, member: Any, span: Span, c: int, now: Floats) -> None:
+    net, kept, speed, hours = run.net, run.record.cells, member.speed, member.leaving  # done with by now
+    density, flow = cells_of(net, kept[DENSITY], span, c), cells_of(net, kept[FLOW], span, c)
+    kept_speed, free_speed = cells_of(net, kept[SPEED], span, c), cells_of(net, net.roads.free_speed, span, c)
+    vehicles, per_km = cells_of(net, now, span, c), cells_of(net, net.roads.inverse_length, span, 0)
+    for i in range(span.cells):
+        density[i], kept_speed[i] = vehicles[i] * per_km[i], speed[i]
+        flow[i] = density[i] * speed[i]
+    for i in range(span.cells):
+        hours[i] = 1 / (max(speed[i], CRAWL * free_speed[i]) * per_km[i])
+    for road in range(span.first_road, span.end_road):
+        cells = net.roads.cell_start[road + 1] - net.roads.cell_start[road]
+        run.record.crossing_hours[c, road] = sum_of(view(hours, net.roads.first_cell[road], cells))
+
+
+@kernel
+def keep_counts(run: Any, span: Span, now: Floats, row: int) -> None:
+    net, counts = run.net, run.record.counts[row]
+    for road in range(span.first_road, span.end_road):
+        first, end = net.roads.cell_start[road], net.roads.cell_start[road + 1]
+        for c in range(net.classes):
+            bundle = road * net.classes + c
+            counts[ENTERED, bundle] = run.record.entered[bundle]
+            counts[ON_ROAD, bundle] = sum_of(view(now, c * net.cells + first, end - first))
+            counts[QUEUED, bundle] = counts[BUFFERED, bundle] = 0.0
+    stores = net.stores
+    for store, count in ((ORIGINS, QUEUED), (BUFFERS, BUFFERED)):
+        first, length = store_in(net, span, store)
+        for slot in range(first, first + length):
+            k = slot - stores.slot[ORIGINS]
+            counts[count, stores.place[k] * net.classes + stores.vehicle_class[k]] += now[slot]

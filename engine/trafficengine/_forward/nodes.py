@@ -1,0 +1,148 @@
+"""Nodes in free flow: let everything through, then mark the nodes where that was too much."""
+
+from typing import Any
+
+from trafficengine._compiler.jit import inline, kernel, summing
+from trafficengine._compiler.machine import view
+from trafficengine._forward.roads import bundles_of, roads_of, streams_in
+from trafficengine._forward.workspace import TIE, Span
+from trafficengine._layout.arrays import ORIGINS, SINKS, Floats
+
+
+@inline
+def streams_from(net: Any, first_node: int, end_node: int) -> tuple[int, int]:
+    """The range of streams on the roads that leave a range of nodes."""
+    start, road_start = net.streams.start, net.nodes.road_start
+    return start[road_start[first_node] * net.classes], start[road_start[end_node] * net.classes]
+
+
+@inline
+def sinks_at(net: Any, first_node: int, end_node: int) -> tuple[int, int]:
+    """The range of sinks at a range of nodes, numbered after the streams as in `ports.entering`."""
+    streams, start = len(net.streams.first_slot), net.nodes.sink_start
+    return streams + start[first_node * net.classes], streams + start[end_node * net.classes]
+
+
+@inline
+def store_in(net: Any, span: Span, store: int) -> tuple[int, int]:
+    """Where a block's part of a store begins in the state, and its length."""
+    slots = net.blocks.store_start
+    return slots[span.block, store], slots[span.block + 1, store] - slots[span.block, store]
+
+
+@inline
+def clear_exits(net: Any, entering: Floats, first_node: int, end_node: int) -> None:
+    for first, end in (streams_from(net, first_node, end_node), sinks_at(net, first_node, end_node)):
+        part = view(entering, first, end - first)
+        for k in range(len(part)):
+            part[k] = 0.0
+
+
+@kernel
+def pass_freely(run: Any, span: Span, now: Floats) -> None:
+    """What would enter each stream and sink if every movement and origin were served in full."""
+    net, sending, entering = run.net, run.ports.sending, run.ports.entering
+    clear_exits(net, entering, span.first_node, span.end_node)
+    first = net.movements.start[span.first_node]
+    count = net.movements.start[span.end_node] - first
+    source, target = view(net.movements.source, first, count), view(net.movements.target, first, count)
+    share = view(run.inputs.share, first, count)
+    for movement in range(count):
+        entering[target[movement]] += sending[source[movement]] * share[movement]
+
+    slot, count = store_in(net, span, ORIGINS)
+    first, dt = slot - net.stores.slot[ORIGINS], net.dt
+    queued, inflow = view(now, slot, count), view(run.inputs.inflow, first, count)
+    stream = view(net.stores.queue_stream, first, count)
+    for queue in range(count):
+        entering[stream[queue]] += queued[queue] + inflow[queue] * dt
+    sum_loads(run, span.first_road, span.end_road)
+
+
+@kernel
+def sum_loads(run: Any, first_road: int, end_road: int) -> None:
+    net = run.net
+    if net.streams.routed:
+        for bundle in range(first_road * net.classes, end_road * net.classes):
+            first, streams = streams_in(net, bundle)
+            run.ports.load[bundle] = sum_of(view(run.ports.entering, first, streams))
+
+
+@summing
+def sum_of(values: Floats) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    return total
+
+
+@kernel
+def mark_congestion(run: Any, span: Span) -> None:
+    """Mark the nodes to solve. An exit with no supply counts even if unused: a first vehicle would be held."""
+    net, solved = run.net, run.ports.solved
+    count = span.end_node - span.first_node
+    marks, always = (
+        view(solved, span.first_node, count),
+        view(net.nodes.always_solved, span.first_node, count),
+    )
+    for node in range(count):
+        marks[node] = always[node]
+
+    source = roads_of(net.roads.source, span)
+    load, supply = bundles_of(net, run.ports.load, span), bundles_of(net, run.ports.supply, span)
+    if net.classes == 1:
+        room = net.dt * TIE / net.pce[0]
+        for road in range(len(source)):
+            if load[road, 0] >= supply[road, 0] * room:
+                solved[source[road]] = True
+    else:
+        for road in range(len(source)):
+            if _may_overflow(run, source[road], load[road], supply[road]):
+                solved[source[road]] = True
+
+    limited = view(net.nodes.limited, span.first_node, count)
+    for node in range(count):
+        if limited[node] and _exceeds_outflow(run, span.first_node + node):
+            marks[node] = True
+
+
+@inline
+def _may_overflow(run: Any, node: int, load: Floats, supply: Floats) -> bool:
+    """A rule shows each class the whole of every road's demand, so only a generous bound rules a limit out."""
+    net, most, least_supply = run.net, 0.0, supply[0]
+    for c in range(net.classes):
+        most += load[c] * net.pce[c] / net.dt
+        least_supply = min(least_supply, supply[c])
+    for inlet in range(net.nodes.inlet_start[node], net.nodes.inlet_start[node + 1]):
+        highest = 0.0
+        for c in range(net.classes):
+            highest = max(highest, run.ports.demand[net.nodes.inlets[inlet] * net.classes + c])
+        most += highest
+    return most >= least_supply
+
+
+@kernel
+def _exceeds_outflow(run: Any, node: int) -> bool:
+    net, exceeds = run.net, False
+    for index in range(node * net.classes, (node + 1) * net.classes):
+        first, end = net.nodes.sink_start[index], net.nodes.sink_start[index + 1]
+        leaving = sum_of(view(run.ports.entering, len(net.streams.first_slot) + first, end - first))
+        exceeds |= leaving >= run.inputs.outflow[index] * net.dt * TIE
+    return exceeds
+
+
+@kernel
+def empty_origins(run: Any, span: Span, after: Floats) -> None:
+    slot, count = store_in(run.net, span, ORIGINS)
+    queued = view(after, slot, count)
+    for queue in range(count):
+        queued[queue] = 0.0
+
+
+@kernel
+def note_arrivals(run: Any, span: Span, after: Floats) -> None:
+    slot, count = store_in(run.net, span, SINKS)
+    arrived = view(after, slot, count)
+    entering = view(run.ports.entering, sinks_at(run.net, span.first_node, span.end_node)[0], count)
+    for sink in range(count):
+        arrived[sink] = entering[sink]

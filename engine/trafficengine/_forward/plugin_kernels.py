@@ -1,0 +1,94 @@
+"""Wraps a plugin's small function in a loop over cells, or a call for one node, and compiles it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from numba import types
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
+
+from trafficengine._compiler.jit import address, foreign
+from trafficengine._compiler.numbers import dual, slope_of, value_of
+from trafficengine._errors import PluginError
+from trafficengine.plugin import Cell, Diagram, Node, Road
+
+FLOATS = types.float64[::1]
+DIAGRAM_ARRAYS = types.UniTuple(FLOATS, 6)
+RATE_ARRAYS = types.UniTuple(FLOATS, 6)
+
+
+@contextmanager
+def compiling(what: str) -> Iterator[None]:
+    """Turn a failure to compile into an error that names the plugin."""
+    try:
+        yield
+    except (NumbaError, UnsupportedBytecodeError, NameError, AttributeError) as error:
+        lines = [line for line in str(error).splitlines() if line.strip() and "Failed in nopython" not in line]
+        raise PluginError(
+            f"{what} failed to compile. Keep to the plain numeric Python that numba accepts. It says:\n  "
+            + "\n  ".join(lines[:14])
+        ) from error
+
+
+@cache
+def diagram_kernels(diagram: Diagram) -> tuple[int, int]:
+    """The addresses of the kernels behind `roads.find_peaks` and `roads.evaluate_diagrams`."""
+    flow, critical_density = foreign(diagram.flow), foreign(diagram.critical_density)
+
+    def find_peak(arrays: Any) -> float:
+        speed, jam, capacity, wave, critical, peak_slope = arrays
+        for i in range(len(speed)):
+            road = Road(dual(speed[i], 1.0), jam[i], capacity[i], wave[i])
+            density = critical_density(road)
+            critical[i], peak_slope[i] = value_of(density), slope_of(flow(density, road))
+        return 0.0
+
+    def evaluate(arrays: Any, scratch: Any) -> float:
+        speed, jam, capacity, wave, critical, _ = arrays
+        density, inverse, demand, supply, velocity = scratch
+        for i in range(len(speed)):
+            road = Road(speed[i], jam[i], capacity[i], wave[i])
+            here, peak = max(flow(density[i], road), 0.0), flow(critical[i], road)
+            free = density[i] <= critical[i]
+            demand[i], supply[i] = (here, peak) if free else (peak, here)
+            velocity[i] = here * inverse[i]
+        return 0.0
+
+    with compiling(f"the diagram {diagram.name!r}"):
+        return address(find_peak, (DIAGRAM_ARRAYS,)), address(evaluate, (DIAGRAM_ARRAYS, types.UniTuple(FLOATS, 5)))
+
+
+def rule_arguments(number: Any) -> tuple[Any, Any]:
+    """The types of a rule's two arguments, for a type of number."""
+    vector, matrix = types.Array(number, 1, "C"), types.Array(number, 2, "C")
+    fields = (vector, vector, matrix, vector, vector, vector, matrix, FLOATS, types.float64, types.float64)
+    return types.NamedTuple(fields, Node), matrix
+
+
+@cache
+def rule_kernel(function: Callable[..., None], number: Any = types.float64) -> int:
+    rule = foreign(function)
+
+    def solve(node: Node, served: Any) -> float:
+        rule(node, served)
+        return 0.0
+
+    return address(solve, rule_arguments(number))
+
+
+@cache
+def rate_kernel(function: Callable[[Cell], float]) -> int:
+    rate = foreign(function)
+
+    def total_rate(arrays: Any, tally: Any, tallied: bool) -> float:
+        vehicles, speed, density, free_speed, parameters, weight = arrays
+        total = 0.0
+        for i in range(len(vehicles)):
+            amount = weight[i] * rate(Cell(vehicles[i], speed[i], density[i], free_speed[i], parameters))
+            total += amount
+            if tallied:
+                tally[i] += amount
+        return total
+
+    return address(total_rate, (RATE_ARRAYS, FLOATS, types.boolean), sums=True)

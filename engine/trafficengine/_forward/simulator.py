@@ -1,0 +1,175 @@
+"""Drives the compiled time loop from Python."""
+
+import os
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from trafficengine._compiler.team import Crew
+from trafficengine._errors import InputError, PluginError
+from trafficengine._forward import loop
+from trafficengine._forward.junction import numbers_needed
+from trafficengine._forward.plugin_kernels import compiling, diagram_kernels, rule_kernel
+from trafficengine._forward.terms import NamedTerm, flatten, longest_block
+from trafficengine._forward.workspace import Kernels, Member, Record, Run, empty_ports
+from trafficengine._layout.arrays import NONE, ORIGINS, Changes, Floats, Ints, Net
+from trafficengine._layout.layout import Layout
+
+_SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
+_UPDATES_PER_CALL = 2e8  # between two chances for Ctrl-C
+
+
+class Simulator:
+    """One set of terms and changes on one layout, to be run any number of times.
+
+    Step k measures the state k and makes the state k + 1. So a whole run takes one step more than the grid
+    has, to measure the last state; what that step makes is not used.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        terms: Sequence[NamedTerm] = (),
+        changes: Changes | None = None,
+        *,
+        threads: int | None = None,
+        tallied: int = 0,
+        count_rows: int = 0,
+    ) -> None:
+        """`count_rows` is 0 to keep no record, 1 for that of the last state, and steps + 1 for every state's."""
+        self.layout, self.terms, net = layout, terms, layout.net
+        changes = layout.changes if changes is None else changes
+        self.run = Run(
+            net,
+            layout.inputs.over(layout.inputs.all.copy()),
+            changes._replace(value=changes.value.copy()),
+            np.zeros(len(changes.step)),
+            empty_ports(net),
+            _kernels(layout),
+            flatten(terms, layout, tallied),
+            _record(net, count_rows),
+            np.full(2, NONE),
+        )
+        self.crew = Crew(_members(layout, _thread_count(layout, threads)))
+        self.initial_state = layout.initial_state()
+        self.total_steps = layout.grid.steps + 1
+        self.applied = 0  # how many of the changes are in force
+        loop.seek(self.run, 0, 0)
+
+    def restart(self, values: Floats | None = None) -> None:
+        """Clear the sums for a new run, in which the changes take these `values`."""
+        self.seek(0)
+        if values is not None:
+            self.run.changes.value[:] = values
+        for array in (self.run.terms.sums, self.run.ports.load, *self.run.record[1:]):
+            array.fill(0)
+
+    def seek(self, step: int) -> None:
+        """Put the inputs as they are just before `step`."""
+        wanted = int(np.searchsorted(self.run.changes.step, step))
+        if wanted != self.applied:
+            loop.seek(self.run, self.applied, wanted)
+            self.applied = wanted
+
+    def advance(self, states: Floats, rows: Ints, first_step: int) -> None:
+        """See `loop.advance`."""
+        self.seek(first_step)
+        for first, end in self.calls(len(rows) - 1):
+            self.call(self.crew, loop.advance, states, rows[first : end + 1], first_step + first, self.applied)
+            self.applied = int(np.searchsorted(self.run.changes.step, first_step + end))
+
+    def calls(self, steps: int) -> list[tuple[int, int]]:
+        """Ranges of steps, short enough to keep Python responsive."""
+        length = max(1, int(_UPDATES_PER_CALL / (self.layout.state_size + 1000)))
+        return list(pairwise([*range(0, steps, length), steps]))
+
+    def call(self, crew: Crew, function: Any, *arguments: Any) -> None:
+        """Run a kernel, and blame the plugins for what goes wrong in it."""
+        layout = self.layout
+        try:
+            crew.run(function, self.run, *arguments)
+        except (ArithmeticError, LookupError, ValueError, AssertionError) as error:
+            names = [repr(plugin.name) for plugin in (*layout.rules, *layout.diagrams)]
+            raise PluginError(f"one of the plugins {', '.join(names)} or an objective raised {error!r}") from error
+        node, step = self.run.fault
+        if node != NONE:
+            self.run.fault[:] = NONE
+            raise PluginError(
+                f"the junction {layout.rules[layout.net.nodes.rule[node]].name!r} served NaN or a fraction outside "
+                f"[0, 1] at node {layout.scenario.nodes[node].name!r}, at {layout.grid.time(step):g} s; "
+                "`trafficengine plugins --check NAME` finds an example"
+            )
+
+    def simulate(self, values: Floats | None = None) -> Floats:
+        """Run from start to end, and give the sums by [term, class]."""
+        self.restart(values)
+        states = np.stack([self.initial_state] * 2)
+        self.advance(states, np.arange(self.total_steps + 1) % 2, 0)
+        return self.sums(states[self.total_steps % 2])
+
+    def sums(self, last_state: Floats) -> Floats:
+        if not np.isfinite(last_state).all():
+            names = " or ".join(repr(diagram.name) for diagram in self.layout.diagrams)
+            raise PluginError(f"the diagram {names} gave NaN; `trafficengine plugins --check NAME` finds where")
+        sums = self.run.terms.sums.sum(axis=0)
+        for (name, _), by_class in zip(self.terms, sums, strict=True):
+            if not np.isfinite(by_class).all():
+                raise PluginError(f"{name} gave NaN or infinity; guard its rate for empty and jammed cells")
+        return sums
+
+
+def _kernels(layout: Layout) -> Kernels:
+    rules = []
+    for rule in layout.rules:
+        with compiling(f"the junction {rule.name!r}"):
+            rules.append(rule_kernel(rule.solve))
+    find_peak, evaluate = np.array([diagram_kernels(diagram) for diagram in layout.diagrams]).T.copy()
+    return Kernels(find_peak, evaluate, np.array(rules, np.int64), *np.zeros((2, len(layout.inputs.speed))))
+
+
+def _record(net: Net, rows: int) -> Record:
+    bundles, sinks = len(net.streams.start) - 1, net.nodes.sink_start[-1]
+    shapes = (
+        (bundles,),
+        (sinks,),
+        (sinks,),
+        (3, net.classes, net.cells),
+        (net.classes, len(net.roads.source)),
+        (rows, 4, bundles),
+    )
+    return Record(rows > 0, *(np.zeros(shape if rows else (0,) * len(shape)) for shape in shapes))
+
+
+def _thread_count(layout: Layout, threads: int | None) -> int:
+    stated = os.environ.get("TRAFFICENGINE_THREADS", "") if threads is None else str(threads)
+    if not stated:
+        return max(1, min(available_cores(), layout.state_size // _SLOTS_PER_THREAD))
+    if not stated.isdecimal() or int(stated) < 1:
+        raise InputError(f"the number of threads is {stated!r}; give a whole number, 1 or more")
+    return int(stated)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _members(layout: Layout, threads: int) -> list[Member]:
+    """Share the blocks out evenly by their work."""
+    net = layout.net
+    road = net.nodes.road_start[net.blocks.node_start]
+    work = net.classes * net.roads.cell_start[road] + net.movements.start[net.blocks.node_start]
+    if net.streams.routed:
+        first_slots = np.append(net.streams.first_slot, net.stores.slot[ORIGINS])
+        work += (first_slots[net.streams.start[road * net.classes]] - net.classes * net.cells) // 3
+    cuts = np.abs(work[:, None] - np.linspace(0, work[-1], threads + 1)[1:-1]).argmin(axis=0)
+    edges = sorted({0, *cuts.tolist(), len(work) - 1})
+    exits = np.diff(net.nodes.road_start) + 1
+    numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, net.nodes.work_shape.prod(axis=1))
+    return [Member(first, end, *scratch(layout, 6), np.zeros(numbers.max() + 16)) for first, end in pairwise(edges)]
+
+
+def scratch(layout: Layout, count: int) -> Floats:
+    """Arrays for one block's cells, and one cell more. The odd length keeps them apart in the cache."""
+    return np.zeros((count, (longest_block(layout) // 16 + 1) * 16 + 8))

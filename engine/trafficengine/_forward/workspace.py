@@ -1,0 +1,141 @@
+"""The arrays that the kernels write, and the bundle of everything that they read."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trafficengine._compiler.jit import inline
+from trafficengine._layout.arrays import Changes, Flags, Floats, Inputs, Ints, Net
+
+# Added to every density, so that an empty cell has the speed of a nearly empty one, and the derivatives too.
+TINY = 1e-50
+# Fewer vehicles than this are none. Draining roads would otherwise fill with slow subnormal numbers.
+NEGLIGIBLE = 1e-30
+# Flows this close are tied, and a tie goes to the demand side, in values and derivatives alike.
+TIE = 1 + 1e-12
+
+
+class Ports(NamedTuple):
+    """What roads and nodes tell each other in one step. Flows by stream are in vehicles per step."""
+
+    demand: Floats  # by bundle, of the last cell
+    supply: Floats  # by bundle, of the first cell
+    capacity: Floats  # by bundle, of the first cell
+    density: Floats  # by road, of the first cell
+    sending: Floats  # by stream: what leaves the last cell, unless the node holds it back
+    held: Floats  # by stream, at a solved node
+    entering: Floats  # by stream, then by sink
+    load: Floats  # `entering` summed by bundle; with one stream a bundle, the same memory
+    solved: Flags  # by node: not everything fits, or the rule always has a say
+
+
+def empty_ports(net: Net) -> Ports:
+    bundles, streams = len(net.streams.start) - 1, len(net.streams.first_slot)
+    entering = np.zeros(streams + net.nodes.sink_start[-1])
+    return Ports(
+        *np.zeros((3, bundles)),
+        np.zeros(len(net.roads.source)),
+        *np.zeros((2, streams)),
+        entering,
+        np.zeros(bundles) if net.streams.routed else entering[:bundles],
+        np.zeros(len(net.nodes.rule), np.bool_),
+    )
+
+
+class Kernels(NamedTuple):
+    """The addresses of compiled plugins, and what the diagrams derive from the inputs."""
+
+    find_peak: Ints  # by diagram
+    evaluate: Ints
+    solve: Ints  # by rule
+    critical_density: Floats  # [class, cell], flat
+    peak_slope: Floats  # the derivative of the peak flow by the free speed
+
+
+ON_CELLS, WAITING, ARRIVING = range(3)
+OFFSET, BY_PERIOD, BY_CLASS, BY_PLACE = range(4)
+
+
+class Terms(NamedTuple):
+    """The sums to take: `plugin.Term` objects, flattened."""
+
+    rate: Ints  # the address of a compiled rate, or 0
+    period_steps: Ints
+    parameters: Floats  # [term, class, any]
+    parameter_count: Ints
+    weights: Floats  # every weight array, end to end
+    strides: Ints  # [term, ON_CELLS..., OFFSET...] into `weights`; an OFFSET of NONE means no weight
+    sums: Floats  # [block, term, class]; by block, so that the thread count cannot change the rounding
+    tallied: int  # this many of the first terms are also summed by place:
+    on_cells: Floats  # [term, class, cell]
+    waiting: Floats  # [term, class, road]
+
+
+DENSITY, FLOW, SPEED = range(3)
+ENTERED, ON_ROAD, QUEUED, BUFFERED = range(4)
+
+
+class Record(NamedTuple):
+    """What a run keeps for its result. An optimiser keeps nothing."""
+
+    kept: bool
+    entered: Floats  # by bundle, so far
+    arrived: Floats  # by sink, so far
+    arrived_hours: Floats  # the time integral of `arrived`
+    cells: Floats  # [DENSITY..., class, cell], in the last state visited
+    crossing_hours: Floats  # [class, road], at that state's speeds
+    counts: Floats  # [row, ENTERED..., bundle]: one row for the last state visited, or one for every state
+
+
+class Run(NamedTuple):
+    net: Net
+    inputs: Inputs
+    changes: Changes
+    replaced: Floats  # by change, the value that it overwrote
+    ports: Ports
+    kernels: Kernels
+    terms: Terms
+    record: Record
+    fault: Ints  # the node and step at which a rule broke its contract, or NONE
+
+
+class Member(NamedTuple):
+    """One thread's blocks, and its scratch arrays for the cells of one block and class."""
+
+    first_block: int
+    end_block: int
+    density: Floats  # of all classes, in car equivalents
+    inverse: Floats  # 1 / density
+    speed: Floats
+    demand: Floats
+    supply: Floats
+    leaving: Floats  # the part of a cell's vehicles that moves on in this step
+    numbers: Floats  # for the tables of one node
+
+
+class Span(NamedTuple):
+    """What one block owns."""
+
+    block: int
+    first_node: int
+    end_node: int
+    first_road: int
+    end_road: int
+    first_cell: int
+    cells: int
+
+
+@inline
+def span_of(net: Any, block: int) -> Span:
+    first_node, end_node = net.blocks.node_start[block], net.blocks.node_start[block + 1]
+    first_road, end_road = net.nodes.road_start[first_node], net.nodes.road_start[end_node]
+    first_cell = net.roads.cell_start[first_road]
+    return Span(
+        block,
+        first_node,
+        end_node,
+        first_road,
+        end_road,
+        first_cell,
+        net.roads.cell_start[end_road] - first_cell,
+    )

@@ -1,0 +1,67 @@
+"""The general first-order node model of Tampère et al. (2011), doi:10.1016/j.trb.2010.06.004.
+
+Roads share each exit in proportion to priority × turning share, and what one does not need goes to the
+others. It is first in, first out: a road that one exit holds back is held back toward all of them.
+"""
+
+import math
+
+from trafficengine.plugin import Array, Junction, Node
+from trafficengine_plugins.junctions.common import TIE, serve
+
+WANTED, REMAINING = range(2)  # rows of `node.work`: what each open road asks, and what each exit has left
+SETTLED = -1.0  # in place of what a road asks
+
+
+def solve(node: Node, served: Array) -> None:
+    for i in range(len(node.demand)):
+        node.work[WANTED, i] = node.demand[i]
+    share_out(node, served)
+
+
+def share_out(node: Node, served: Array) -> None:
+    """Serve the flows in the row WANTED, which may be less than the demands."""
+    wanted, remaining = node.work[WANTED], node.work[REMAINING]
+    roads = range(len(node.demand))
+    for j in range(len(node.supply)):
+        remaining[j] = node.supply[j]
+    for _ in roads:  # each round settles at least one road
+        tightest, level = tightest_exit(node)
+        if tightest < 0:
+            return
+        some_fit = False
+        for i in roads:
+            if wanted[i] != SETTLED and node.share[i, tightest] > 0 and wanted[i] <= node.priority[i] * level * TIE:
+                settle(node, served, i, wanted[i])
+                some_fit = True
+        if not some_fit:
+            for i in roads:
+                if wanted[i] != SETTLED and node.share[i, tightest] > 0:
+                    settle(node, served, i, node.priority[i] * level)
+
+
+def tightest_exit(node: Node) -> tuple[int, float]:
+    """The exit with the least supply left for each unit of priority that still claims it, and that ratio."""
+    tightest, level = -1, math.inf
+    for j in range(len(node.supply)):
+        claim = 0.0
+        for i in range(len(node.demand)):
+            if node.work[WANTED, i] != SETTLED:
+                claim += node.priority[i] * node.share[i, j]
+        if claim > 0 and node.work[REMAINING, j] < level * claim:
+            tightest, level = j, max(node.work[REMAINING, j], 0.0) / claim
+    return tightest, level
+
+
+def settle(node: Node, served: Array, i: int, flow: float) -> None:
+    serve(node, served, i, flow)
+    node.work[WANTED, i] = SETTLED
+    for j in range(len(node.supply)):
+        node.work[REMAINING, j] -= flow * node.share[i, j]
+
+
+def work_shape(roads_in: int, exits: int) -> tuple[int, int]:
+    return 2, max(roads_in, exits)
+
+
+GENERAL = Junction("general", solve, work_shape=work_shape, passes_free_flow=True, mixes_classes=True, default=True)
