@@ -1,0 +1,102 @@
+"""One step's Jacobian, entry by entry, from the reverse sweep's own kernels.
+
+A reverse step that starts from a single 1 gives one row. Rows that depend on no common *site* (a cell or a
+node) can share a step, so a few dozen steps give them all.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from trafficengine._adjoint.sweep import Adjoint
+from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Floats, Ints
+from trafficengine._layout.layout import Layout
+
+Entries = tuple[Ints, Ints, Floats]  # rows, columns, values
+
+
+class StepJacobian:
+    def __init__(self, adjoint: Adjoint) -> None:
+        self.adjoint, layout = adjoint, adjoint.simulator.layout
+        slot_site, input_site = _slot_sites(layout), _input_sites(layout)
+        self.probes = [(rows, row_at[slot_site], row_at[input_site]) for rows, row_at in _probes(layout, slot_site)]
+
+    def of_next_state(self, states: Floats, step: int) -> Iterator[tuple[Entries, Entries]]:
+        """Parts of its derivatives by the state, and by the inputs. The inputs must be those of `step`."""
+        for rows, *row_of in self.probes:
+            slopes = self.reverse(states, step, rows, 0.0)
+            columns = [np.flatnonzero(by) for by in slopes]
+            by_state, by_input = ((row[at], at, by[at]) for row, at, by in zip(row_of, columns, slopes, strict=True))
+            yield by_state, by_input
+
+    def reverse(self, states: Floats, step: int, rows: Ints, by_term: Floats | float) -> tuple[Floats, Floats]:
+        """The derivatives, by the state and the inputs, of these rows of the next state plus the weighted terms."""
+        adjoint = self.adjoint
+        adjoint.by_state.fill(0)
+        adjoint.slopes.inputs.all.fill(0)
+        adjoint.by_state[(step + 1) % 2, rows], adjoint.slopes.terms[:] = 1, by_term
+        adjoint.undo(states, np.array([step]), step, 0)
+        return adjoint.by_state[step % 2], adjoint.slopes.inputs.all
+
+
+def _store_nodes(layout: Layout) -> Ints:
+    stores = layout.net.stores
+    waiting, sinks = np.split(stores.place, [stores.slot[SINKS] - stores.slot[ORIGINS]])
+    return np.concatenate([layout.net.roads.source[waiting], sinks]).astype(np.int64)
+
+
+def _slot_sites(layout: Layout) -> Ints:
+    """Sites are the cells, then the nodes."""
+    net = layout.net
+    sites = [np.tile(np.arange(net.cells), net.classes)]
+    if net.streams.routed:
+        for bundle, streams in enumerate(np.diff(net.streams.start)):
+            sites.append(np.repeat(np.arange(*net.roads.cell_start[bundle // net.classes :][:2]), streams))
+    return np.concatenate([*sites, net.cells + _store_nodes(layout)])
+
+
+def _input_sites(layout: Layout) -> Ints:
+    net = layout.net
+    nodes = net.cells + np.arange(len(net.nodes.rule))
+    return np.concatenate(
+        [
+            np.tile(np.arange(net.cells), 4 * net.classes),
+            np.repeat(nodes, np.diff(net.movements.start)),
+            np.repeat(nodes[net.roads.target], net.classes),
+            net.roads.cell_start[1:] - 1,
+            nodes[_store_nodes(layout)[: len(layout.inputs.inflow)]],
+            np.repeat(nodes, net.classes),
+        ]
+    )
+
+
+def _dependence(layout: Layout) -> sparse.csr_array:
+    """[site, site]: whether the first one's next state may depend on the second."""
+    net, nodes = layout.net, np.arange(len(layout.net.nodes.rule))
+    sites = net.cells + len(nodes)
+    node = np.concatenate([net.roads.source, net.roads.target, nodes])
+    site = np.concatenate([net.roads.cell_start[:-1], net.roads.cell_start[1:] - 1, net.cells + nodes])
+    meets = sparse.csr_array((np.ones(len(node)), (node, site)), shape=(len(nodes), sites))
+    inner = np.flatnonzero(np.diff(layout.cell_road) == 0)
+    ahead = sparse.csr_array((np.ones(len(inner)), (inner, inner + 1)), shape=(sites, sites))
+    return sparse.csr_array(meets.T @ meets + ahead + ahead.T + sparse.eye_array(sites))
+
+
+def _probes(layout: Layout, slot_site: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Sets of rows that can share a step, each with the one row that depends on each site."""
+    depends = _dependence(layout)
+    clashes = sparse.csr_array(depends @ depends.T)
+    colour = np.full(depends.shape[0], NONE)
+    for site in range(len(colour)):
+        taken = set(colour[clashes.indices[clashes.indptr[site] : clashes.indptr[site + 1]]].tolist())
+        colour[site] = next(free for free in range(len(taken) + 1) if free not in taken)
+    order = np.argsort(slot_site, kind="stable")
+    rank = np.empty_like(order)  # of each slot among its site's
+    rank[order] = np.arange(len(order)) - np.searchsorted(slot_site[order], slot_site[order])
+    probe = colour[slot_site] * len(rank) + rank
+    for number in np.unique(probe):
+        rows = np.flatnonzero(probe == number)
+        reach, row_at = depends[slot_site[rows]].tocoo(), np.full(len(colour), NONE)
+        row_at[reach.col] = rows[reach.row]
+        yield rows, row_at

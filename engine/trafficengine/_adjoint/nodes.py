@@ -1,0 +1,127 @@
+"""The transpose of the nodes' step. A solved node runs the forward code itself, on Taped numbers."""
+
+from typing import Any
+
+from trafficengine._compiler import tape
+from trafficengine._compiler.jit import kernel
+from trafficengine._compiler.machine import pin, view
+from trafficengine._compiler.numbers import taped_array
+from trafficengine._compiler.watched import Watched
+from trafficengine._forward.junction import Sides, solve_node
+from trafficengine._forward.measure import store_weight, weighs
+from trafficengine._forward.nodes import clear_exits, sinks_at, store_in
+from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of, streams_in
+from trafficengine._forward.workspace import Span
+from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats
+
+
+@kernel
+def reverse_nodes(
+    run: Any, slopes: Any, member: Any, span: Span, now: Floats, later: Floats, earlier: Floats, step: int
+) -> None:
+    """Set `earlier` on one block's stores, and post derivatives at the ports of its nodes."""
+    net, ports, inputs, by_ports, by_inputs = run.net, run.ports, run.inputs, slopes.ports, slopes.inputs
+    _reverse_stores(run, slopes, span, earlier, step)
+    _reverse_admission(net, by_ports.entering, span, later)
+
+    log = tape.start(member.tape)
+    sides = pin(
+        Sides(
+            Watched(ports.demand, by_ports.demand, log),
+            Watched(ports.supply, by_ports.supply, log),
+            Watched(ports.capacity, by_ports.capacity, log),
+            Watched(ports.density, by_ports.density, log),
+            Watched(ports.sending, by_ports.sending, log),
+            Watched(inputs.share, by_inputs.share, log),
+            Watched(inputs.priority, by_inputs.priority, log),
+            Watched(inputs.inflow, by_inputs.inflow, log),
+            Watched(inputs.outflow, by_inputs.outflow, log),
+            Watched(now, earlier, log),
+            Watched(ports.held, by_ports.held, log),
+            Watched(ports.entering, by_ports.entering, log),
+            Watched(now, later, log),  # only the derivatives of an output are looked at
+        )
+    )
+    solved = ports.solved[span.first_node :]
+    for index in range(span.end_node - span.first_node):
+        if solved[index]:
+            node = span.first_node + index
+            _reverse_taking_back(net, by_ports.held, node, later)
+            solve_node(run, sides, taped_array(member.numbers), slopes.rule_kernels, node, step)
+            if not tape.sweep(log):
+                slopes.overflow[0] = node
+            clear_exits(net, by_ports.entering, node, node + 1)  # so that free passage below adds nothing
+    _reverse_free_passage(run, slopes, span, earlier)
+
+
+@kernel
+def _reverse_stores(run: Any, slopes: Any, span: Span, earlier: Floats, step: int) -> None:
+    for store in (ORIGINS, BUFFERS, SINKS):
+        first, count = store_in(run.net, span, store)
+        by_vehicles = view(earlier, first, count)
+        for k in range(count):
+            by_vehicles[k] = 0.0
+        for term in range(len(slopes.terms)):
+            if step > 0 and weighs(run.terms, term, store):
+                for k in range(count):
+                    by_vehicles[k] += slopes.terms[term] * store_weight(run, term, store, first + k, step)[0]
+
+
+@kernel
+def _reverse_admission(net: Any, by_entering: Floats, span: Span, later: Floats) -> None:
+    first = roads_of(net.roads.first_cell, span)
+    for c in range(net.classes):
+        by_total = cells_of(net, later, span, c)
+        if not net.streams.routed:
+            by_load = bundles_of(net, by_entering, span)
+            for road in range(len(first)):
+                by_load[road, c] = by_total[first[road]]
+            continue
+        for road in range(len(first)):
+            first_stream, streams = streams_in(net, (span.first_road + road) * net.classes + c)
+            if streams:
+                by_vehicles = view(later, net.streams.first_slot[first_stream], streams)
+                by_stream = view(by_entering, first_stream, streams)
+                for k in range(streams):
+                    by_stream[k] = by_vehicles[k] + by_total[first[road]]
+    slot, count = store_in(net, span, SINKS)
+    by_arrived = view(later, slot, count)
+    by_sink = view(by_entering, sinks_at(net, span.first_node, span.end_node)[0], count)
+    for sink in range(count):
+        by_sink[sink] = by_arrived[sink]
+
+
+@kernel
+def _reverse_taking_back(net: Any, by_held: Floats, node: int, later: Floats) -> None:
+    for road in net.nodes.inlets[net.nodes.inlet_start[node] : net.nodes.inlet_start[node + 1]]:
+        for c in range(net.classes):
+            first, streams = streams_in(net, road * net.classes + c)
+            for stream in range(first, first + streams):
+                by_held[stream] = later[last_total(net, road, c)]
+                if net.streams.routed:
+                    by_held[stream] += later[net.streams.last_slot[stream]]
+
+
+@kernel
+def _reverse_free_passage(run: Any, slopes: Any, span: Span, earlier: Floats) -> None:
+    net, sending, by_sending, by_entering = (
+        run.net,
+        run.ports.sending,
+        slopes.ports.sending,
+        slopes.ports.entering,
+    )
+    first = net.movements.start[span.first_node]
+    count = net.movements.start[span.end_node] - first
+    source, target = view(net.movements.source, first, count), view(net.movements.target, first, count)
+    share, by_share = view(run.inputs.share, first, count), view(slopes.inputs.share, first, count)
+    for movement in range(count):
+        by_sending[source[movement]] += by_entering[target[movement]] * share[movement]
+        by_share[movement] += by_entering[target[movement]] * sending[source[movement]]
+
+    slot, count = store_in(net, span, ORIGINS)
+    first, dt = slot - net.stores.slot[ORIGINS], net.dt
+    by_queued, by_inflow = view(earlier, slot, count), view(slopes.inputs.inflow, first, count)
+    stream = view(net.stores.queue_stream, first, count)
+    for queue in range(count):
+        by_queued[queue] += by_entering[stream[queue]]
+        by_inflow[queue] += by_entering[stream[queue]] * dt

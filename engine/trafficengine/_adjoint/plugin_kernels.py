@@ -1,0 +1,156 @@
+"""The local derivatives of plugins, made from their value functions."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+
+from trafficengine._compiler.jit import address, foreign
+from trafficengine._compiler.numbers import TAPED, chain, dual, slope_of, value_of
+from trafficengine._errors import PluginError
+from trafficengine._forward.plugin_kernels import (
+    DIAGRAM_ARRAYS,
+    FLOATS,
+    RATE_ARRAYS,
+    compiling,
+    rule_arguments,
+    rule_kernel,
+)
+from trafficengine._forward.workspace import TIE
+from trafficengine.plugin import Cell, Diagram, Junction, Node, Partials, Road
+
+_EMPTY = 1e-9  # car equivalents per km, below which the slope of flow / density is all rounding
+_STEP = 1e-7  # of a finite difference, relative
+
+
+@cache
+def diagram_pullback(diagram: Diagram) -> int:
+    """From the derivatives by demand, supply and speed, to those by density and free speed."""
+    flow = foreign(diagram.flow)
+
+    def pull_back(arrays: Any, scratch: Any) -> float:
+        speed, jam, capacity, wave, critical, peak_slope = arrays
+        density, inverse, by_demand, by_supply, by_speed, by_density, by_free_speed = scratch
+        for i in range(len(speed)):
+            free = density[i] <= critical[i] * TIE
+            at = min(density[i], critical[i] / TIE) if free else density[i]  # off the kink, on the right side
+            here = flow(dual(at, 1.0), Road(speed[i], jam[i], capacity[i], wave[i]))
+            faster = slope_of(flow(at, Road(dual(speed[i], 1.0), jam[i], capacity[i], wave[i])))
+            by_flow, by_peak = (by_demand[i], by_supply[i]) if free else (by_supply[i], by_demand[i])
+            speed_slope = (slope_of(here) - value_of(here) * inverse[i]) * inverse[i] if at > _EMPTY else 0.0
+            by_density[i] += by_flow * slope_of(here) + by_speed[i] * speed_slope
+            by_free_speed[i] += (by_flow + by_speed[i] * inverse[i]) * faster + by_peak * peak_slope[i]
+        return 0.0
+
+    with compiling(f"the derivative of the diagram {diagram.name!r}"):
+        return address(pull_back, (DIAGRAM_ARRAYS, types.UniTuple(FLOATS, 7)))
+
+
+@cache
+def rate_pullback(function: Callable[[Cell], float]) -> int:
+    rate = foreign(function)
+
+    def pull_back(arrays: Any, outputs: Any, by_sum: float) -> float:
+        vehicles, speed, density, free, parameters, weight = arrays
+        by_vehicles, by_speed, by_density = outputs
+        for i in range(len(vehicles)):
+            n, v, r, by_rate = vehicles[i], speed[i], density[i], by_sum * weight[i]
+            by_vehicles[i] += by_rate * slope_of(rate(Cell(dual(n, 1.0), v, r, free[i], parameters)))
+            by_speed[i] += by_rate * slope_of(rate(Cell(n, dual(v, 1.0), r, free[i], parameters)))
+            by_density[i] += by_rate * slope_of(rate(Cell(n, v, dual(r, 1.0), free[i], parameters)))
+        return 0.0
+
+    return address(pull_back, (RATE_ARRAYS, types.UniTuple(FLOATS, 3), types.float64))
+
+
+@cache
+def taped_rule(rule: Junction) -> tuple[int, bool]:
+    """The address of a rule on Taped numbers, and whether its derivatives are exact.
+
+    A rule that uses what Taped numbers lack, such as arrays of its own, gets local finite differences.
+    """
+    if rule.partials:
+        with compiling(f"the partials of the junction {rule.name!r}"):
+            return _with_partials(foreign(rule.solve), foreign(rule.partials)), True
+    try:
+        with compiling(rule.name):
+            return rule_kernel(rule.solve, TAPED), True
+    except PluginError:
+        solve = foreign(rule.solve)
+        with compiling(f"the junction {rule.name!r}"):
+            return _with_partials(solve, _differences(solve)), False
+
+
+@njit
+def _values(numbers: Any) -> Any:
+    plain = np.empty(numbers.shape)
+    for index in np.ndindex(numbers.shape):
+        plain[index] = numbers[index].value
+    return plain
+
+
+@njit
+def _plain(node: Any) -> Node:
+    return Node(
+        _values(node.demand), _values(node.supply), _values(node.share), _values(node.priority),
+        _values(node.capacity), _values(node.stored), _values(node.work), node.parameters, node.time, node.dt,
+    )  # fmt: skip
+
+
+@njit
+def _chained(result: Any, numbers: Any, partials: Any) -> Any:
+    for index in np.ndindex(numbers.shape):
+        if partials[index] != 0:
+            result = chain(result.value, result, 1.0, numbers[index], partials[index])
+    return result
+
+
+def _with_partials(solve: Any, differentiate: Any) -> int:
+    def solve_and_chain(node: Node, served: Any) -> float:
+        n, m = served.shape
+        values = np.ones((n, m))
+        solve(_plain(node), values)
+        by_inlet, by_exit = np.zeros((2, n, m, n)), np.zeros((2, n, m, m))
+        partials = Partials(by_inlet[0], by_exit[0], np.zeros((n, m, n, m)), by_inlet[1], by_exit[1])
+        differentiate(_plain(node), partials)
+        for i in range(n):
+            for j in range(m):
+                served[i, j] = values[i, j]
+                served[i, j] = _chained(served[i, j], node.demand, partials.demand[i, j])
+                served[i, j] = _chained(served[i, j], node.supply, partials.supply[i, j])
+                served[i, j] = _chained(served[i, j], node.share, partials.share[i, j])
+                served[i, j] = _chained(served[i, j], node.priority, partials.priority[i, j])
+                served[i, j] = _chained(served[i, j], node.stored, partials.stored[i, j])
+        return 0.0
+
+    return address(solve_and_chain, rule_arguments(TAPED))
+
+
+def _differences(solve: Any) -> Any:
+    """Partials by central differences, one-sided at zero (Samaranayake et al., remark 12)."""
+
+    @njit
+    def by_each(node: Node, inputs: Any, least_scale: float, out: Any) -> None:
+        inputs, out = inputs.reshape(-1), out.reshape((*node.share.shape, inputs.size))
+        for k in range(len(inputs)):
+            stated = inputs[k]
+            step = _STEP * max(stated, least_scale)
+            ends = (stated + step, stated - step if stated > step else stated)
+            for end, sign in zip(ends, (1, -1)):  # noqa: B905 (numba has no strict zip)
+                inputs[k], served = end, np.ones(node.share.shape)
+                node.work[:] = 0.0
+                solve(node, served)
+                out[:, :, k] += sign * served / (ends[0] - ends[1])
+            inputs[k] = stated
+
+    @njit
+    def differentiate(node: Node, out: Partials) -> None:
+        by_each(node, node.demand, 1e-6, out.demand)
+        by_each(node, node.supply, 1e-6, out.supply)
+        by_each(node, node.share, 1.0, out.share)
+        by_each(node, node.priority, 1.0, out.priority)
+        by_each(node, node.stored, 1.0, out.stored)
+
+    return differentiate

@@ -1,0 +1,169 @@
+"""The transpose of `_forward/roads.py` and of the cells' part of `_forward/measure.py`."""
+
+from typing import Any
+
+from trafficengine._compiler.jit import inline, kernel, summing
+from trafficengine._compiler.machine import call, view
+from trafficengine._forward import roads
+from trafficengine._forward.measure import rate_arguments
+from trafficengine._forward.roads import bundles_of, cells_of, roads_of, streams_in
+from trafficengine._forward.workspace import TIE, Span
+from trafficengine._layout.arrays import Floats
+
+
+@kernel
+def reverse_roads(
+    run: Any, slopes: Any, member: Any, span: Span, now: Floats, later: Floats, earlier: Floats, step: int
+) -> None:
+    """Set `earlier` on one block's cells. It uses up, and clears, the derivatives at the block's ports."""
+    net, forward, by_density = run.net, member.forward, member.by_density
+    roads.find_density(run, forward, span, now)
+    for i in range(span.cells):
+        by_density[i] = 0.0
+    for c in range(net.classes):
+        roads.evaluate_diagrams(run, forward, span, c)
+        roads.find_flows(run, forward, span, c)
+        _unmove_totals(run, slopes, member, span, c, now, later, earlier)
+        if net.streams.routed:
+            _unmove_streams(run, slopes, member, span, c, now, later, earlier)
+        _reverse_flows(run, member, span)
+        _reverse_ends(run, slopes, member, span, c)
+        _reverse_rates(run, slopes, member, span, c, now, earlier, step)
+        _reverse_diagrams(run, slopes, member, span, c)
+
+    per_km = cells_of(net, net.roads.inverse_length, span, 0)
+    for c in range(net.classes):
+        by_vehicles, pce = cells_of(net, earlier, span, c), net.pce[c]
+        for i in range(span.cells):
+            by_vehicles[i] = _flushed(by_vehicles[i] + by_density[i] * pce * per_km[i])
+
+
+@inline
+def _flushed(slope: float) -> float:
+    """Derivatives die away too, and must not become subnormal."""
+    return 0.0 if abs(slope) < 1e-150 else slope
+
+
+@kernel
+def _unmove_totals(
+    run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, later: Floats, earlier: Floats
+) -> None:
+    net, gain, by_leaving, leaving = run.net, member.gain, member.by_leaving, member.forward.leaving
+    vehicles, by_new, by_old = (
+        cells_of(net, now, span, c),
+        cells_of(net, later, span, c),
+        cells_of(net, earlier, span, c),
+    )
+    for i in range(span.cells - 1):
+        gain[i] = by_new[i + 1] - by_new[i]
+    last = roads_of(net.roads.last_cell, span)
+    if net.streams.routed:  # it is the streams that the node takes
+        for road in range(len(last)):
+            gain[last[road]] = -by_new[last[road]]
+    else:
+        by_sending = bundles_of(net, slopes.ports.sending, span)
+        for road in range(len(last)):
+            gain[last[road]] = by_sending[road, c] - by_new[last[road]]
+            by_sending[road, c] = 0.0
+    for i in range(span.cells):
+        by_old[i] = by_new[i] + leaving[i] * gain[i]
+        by_leaving[i] = vehicles[i] * gain[i]
+
+
+@summing
+def _unmove_streams(
+    run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, later: Floats, earlier: Floats
+) -> None:
+    net, leaving, by_leaving = run.net, member.forward.leaving, member.by_leaving
+    for road in range(span.first_road, span.end_road):
+        first_stream, streams = streams_in(net, road * net.classes + c)
+        if not streams:
+            continue
+        cells, first = net.roads.cell_start[road + 1] - net.roads.cell_start[road], net.roads.first_cell[road]
+        by_sending = view(slopes.ports.sending, first_stream, streams)
+        for cell in range(cells):
+            slot = net.streams.first_slot[first_stream] + cell * streams
+            vehicles, by_new, by_old = (
+                view(now, slot, streams),
+                view(later, slot, streams),
+                view(earlier, slot, streams),
+            )
+            by_ahead = view(later, slot + streams, streams) if cell < cells - 1 else by_sending
+            part, total = leaving[first + cell], 0.0
+            for k in range(streams):
+                gain = by_ahead[k] - by_new[k]
+                by_old[k] = _flushed(by_new[k] + part * gain)
+                total += vehicles[k] * gain
+            by_leaving[first + cell] += total
+        for k in range(streams):
+            by_sending[k] = 0.0
+
+
+@kernel
+def _reverse_flows(run: Any, member: Any, span: Span) -> None:
+    """leaving = min(demand, supply ahead) / density × dt / dx"""
+    net, forward, dt = run.net, member.forward, run.net.dt
+    demand, ahead, inverse, leaving = forward.demand, forward.supply[1:], forward.inverse, forward.leaving
+    by_demand, by_ahead, by_density = member.by_demand, member.by_supply[1:], member.by_density
+    per_km, by_leaving = cells_of(net, net.roads.inverse_length, span, 0), member.by_leaving
+    for i in range(span.cells):
+        by_flow = by_leaving[i] * inverse[i] * dt * per_km[i]
+        by_demand[i], by_ahead[i] = (by_flow, 0.0) if demand[i] <= ahead[i] * TIE else (0.0, by_flow)
+    for i in range(span.cells):
+        by_density[i] -= by_leaving[i] * inverse[i] * leaving[i]
+
+
+@kernel
+def _reverse_ends(run: Any, slopes: Any, member: Any, span: Span, c: int) -> None:
+    net, demand, by_ports = run.net, member.forward.demand, slopes.ports
+    by_demand, by_supply, by_density = member.by_demand, member.by_supply, member.by_density
+    first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
+    meter, by_meter = roads_of(run.inputs.metering, span), roads_of(slopes.inputs.metering, span)
+    by_end, by_start = bundles_of(net, by_ports.demand, span), bundles_of(net, by_ports.supply, span)
+    by_first_density, by_ahead = roads_of(by_ports.density, span), by_supply[1:]
+    for road in range(len(first)):
+        if demand[last[road]] <= meter[road] * TIE:
+            by_demand[last[road]] += by_end[road, c]
+        else:  # the meter stands in for the supply ahead
+            by_meter[road] += by_end[road, c] + by_ahead[last[road]]
+        by_end[road, c] = 0.0
+    for road in range(len(first)):
+        by_supply[first[road]] = by_start[road, c]
+        by_density[first[road]] += by_first_density[road]
+        by_start[road, c] = by_first_density[road] = 0.0
+    if net.classes > 1:
+        supply, by_capacity = (
+            bundles_of(net, run.ports.supply, span),
+            bundles_of(net, by_ports.capacity, span),
+        )
+        for road in range(len(first)):
+            larger = by_supply if demand[first[road]] <= supply[road, c] * TIE else by_demand
+            larger[first[road]] += by_capacity[road, c]
+            by_capacity[road, c] = 0.0
+
+
+@kernel
+def _reverse_rates(
+    run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, earlier: Floats, step: int
+) -> None:
+    by_speed = member.by_speed
+    for i in range(span.cells):
+        by_speed[i] = 0.0
+    for term in range(len(slopes.terms)):
+        if step > 0 and slopes.rate_kernels[term] and slopes.terms[term]:
+            arguments = rate_arguments(run, member.forward, span, c, now, term, step)
+            outputs = (cells_of(run.net, earlier, span, c), by_speed, member.by_density)
+            call(slopes.rate_kernels[term], (arguments, outputs, slopes.terms[term]))
+
+
+@kernel
+def _reverse_diagrams(run: Any, slopes: Any, member: Any, span: Span, c: int) -> None:
+    net, forward = run.net, member.forward
+    by_free_speed = cells_of(net, slopes.inputs.speed, span, c)
+    for index in range(net.blocks.run_start[span.block], net.blocks.run_start[span.block + 1]):
+        diagram, at, arrays = roads.diagram_run(run, span, c, index)
+        scratch = (
+            forward.density[at:], forward.inverse[at:], member.by_demand[at:], member.by_supply[at:],
+            member.by_speed[at:], member.by_density[at:], by_free_speed[at:],
+        )  # fmt: skip
+        call(slopes.diagram_kernels[diagram], (arrays, scratch))

@@ -1,0 +1,143 @@
+"""Drives the reverse sweep, storing as many states as the memory setting allows and recomputing the rest."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from trafficengine._adjoint import loop
+from trafficengine._adjoint.plugin_kernels import diagram_pullback, rate_pullback, taped_rule
+from trafficengine._adjoint.workspace import ReverseMember, Slopes
+from trafficengine._compiler.tape import WORDS_PER_ENTRY
+from trafficengine._compiler.team import Crew
+from trafficengine._errors import InputError, PluginError
+from trafficengine._forward.plugin_kernels import compiling
+from trafficengine._forward.simulator import Simulator, scratch
+from trafficengine._forward.workspace import empty_ports
+from trafficengine._layout.arrays import NONE, Floats, Ints
+
+DEFAULT_MEMORY = 384  # MiB, or LEAST_DEFAULT_STATES if that is more
+LEAST_DEFAULT_STATES = 16
+_WORKING_STATES = 3  # a spare one, and two for the derivative
+_TAPE_ENTRIES = 1_000_000  # for the rule itself; memory that is never reached is never taken
+
+
+class Adjoint:
+    def __init__(self, simulator: Simulator, memory: float | None = None) -> None:
+        """`memory` is in MiB."""
+        self.simulator, layout = simulator, simulator.layout
+        self.slopes = _slopes(simulator)
+        movements = int(np.diff(layout.net.movements.start).max())
+        entries = _TAPE_ENTRIES + 20 * movements + 20 * int(np.diff(layout.net.streams.start).max())
+        self.crew = Crew(
+            [
+                ReverseMember(
+                    member,
+                    *scratch(layout, 6),
+                    np.zeros(3 * len(member.numbers)),
+                    np.empty(WORDS_PER_ENTRY * entries),
+                )
+                for member in simulator.crew.members
+            ]
+        )
+        self.slots = min(_slots(layout.state_size, memory), simulator.total_steps)
+        self.states = np.empty((self.slots + 1, layout.state_size))  # the last row is the spare
+        self.by_state = np.zeros((2, layout.state_size))
+
+    def differentiate(self, values: Floats, seed: Callable[[Floats], Floats]) -> Floats:
+        """The derivatives by each change's value. `seed` turns the sums by [term, class] into those by each term."""
+        simulator, states, spare = self.simulator, self.states, self.slots
+        simulator.restart(values)
+        self.by_state.fill(0)
+        self.slopes.inputs.all.fill(0)
+        states[0] = simulator.initial_state
+        checkpoints, end = [0], simulator.total_steps  # row k holds the state at step checkpoints[k]
+        while checkpoints:
+            start, row = checkpoints[-1], len(checkpoints) - 1
+            if end - start > self.slots - row:
+                length = next_checkpoint(end - start, self.slots - row)
+                rows = np.where(np.arange(length, -1, -1) % 2, spare, row + 1)
+                rows[0] = row
+                simulator.advance(states, rows, start)
+                checkpoints.append(start + length)
+                continue
+            rows = np.arange(row, row + end - start)
+            if end == simulator.total_steps:
+                simulator.advance(states, np.append(rows, spare), start)
+                self.slopes.terms[:] = seed(simulator.sums(states[spare]))
+            else:
+                simulator.advance(states, rows, start)
+            self._retreat(rows, start)
+            end = checkpoints.pop()
+        if not np.isfinite(self.slopes.changes).all():
+            raise PluginError(
+                "the gradient is not finite; `trafficengine plugins --check NAME` tests a plugin's derivatives"
+            )
+        return self.slopes.changes
+
+    def _retreat(self, rows: Ints, first_step: int) -> None:
+        simulator = self.simulator
+        simulator.seek(first_step + len(rows))
+        for first, end in reversed(simulator.calls(len(rows))):
+            self.undo(self.states, rows[first:end], first_step + first, simulator.applied)
+            simulator.applied = int(np.searchsorted(simulator.run.changes.step, first_step + first))
+
+    def undo(self, states: Floats, rows: Ints, first_step: int, changes: int) -> None:
+        """See `loop.retreat`."""
+        layout = self.simulator.layout
+        self.simulator.call(self.crew, loop.retreat, self.slopes, states, rows, first_step, changes, self.by_state)
+        if (node := self.slopes.overflow[0]) != NONE:
+            raise PluginError(
+                f"the junction {layout.rules[layout.net.nodes.rule[node]].name!r} takes over {_TAPE_ENTRIES:,} "
+                "operations for one node, too many to differentiate; give it `partials`"
+            )
+
+
+def next_checkpoint(steps: int, slots: int) -> int:
+    """How far to go before storing a state, to reverse `steps` steps with the least recomputation.
+
+    With s slots and each step computed at most t times, C(s + t − 1, t) steps can be reversed
+    (Griewank and Walther 2000, doi:10.1145/347837.347846).
+    """
+
+    def reach(slots: int, times: int) -> int:
+        return math.comb(slots + times - 1, times)
+
+    times = 2
+    while reach(slots, times) < steps:
+        times += 1
+    return min(reach(slots, times - 1), steps - reach(slots - 1, times - 1))
+
+
+def _slots(state_size: int, memory: float | None) -> int:
+    each = 8 * state_size / 2**20
+    if memory is None:
+        return max(int(DEFAULT_MEMORY / each) - _WORKING_STATES, LEAST_DEFAULT_STATES)
+    if not (2 + _WORKING_STATES) * each <= memory < math.inf:
+        raise InputError(f"memory = {memory:g} MiB cannot hold this network's states; give at least {5.01 * each:.3g}")
+    return int(memory / each) - _WORKING_STATES
+
+
+def _slopes(simulator: Simulator) -> Slopes:
+    layout, rates, rules = simulator.layout, [], []
+    for name, term in simulator.terms:
+        with compiling(f"the derivative of {name}"):
+            rates.append(rate_pullback(term.rate) if term.rate else 0)
+    for rule in layout.rules:
+        address, exact = taped_rule(rule)
+        rules.append(address)
+        if not exact:
+            layout.scenario.note(
+                f"The junction {rule.name!r} is differentiated by local finite differences, which are slower and "
+                "blur ties. For exact derivatives keep to scalar arithmetic and `node.work`."
+            )
+    return Slopes(
+        layout.inputs.over(np.zeros(len(layout.inputs.all))),
+        empty_ports(layout.net),
+        changes=np.zeros(len(simulator.run.changes.step)),
+        terms=np.zeros(len(simulator.terms)),
+        diagram_kernels=np.array([diagram_pullback(diagram) for diagram in layout.diagrams], np.int64),
+        rule_kernels=np.array(rules, np.int64),
+        rate_kernels=np.array(rates, np.int64),
+        overflow=np.full(1, NONE),
+    )

@@ -1,0 +1,29 @@
+"""The arrays of the reverse sweep. Most mirror one of the forward run's."""
+
+from typing import NamedTuple
+
+from trafficengine._forward.workspace import Member, Ports
+from trafficengine._layout.arrays import Floats, Inputs, Ints
+
+
+class Slopes(NamedTuple):
+    inputs: Inputs  # collected since each input last changed
+    ports: Ports
+    changes: Floats  # the gradient: by each change's value
+    terms: Floats  # by each term's sum
+    diagram_kernels: Ints
+    rule_kernels: Ints
+    rate_kernels: Ints
+    overflow: Ints  # the node whose rule filled the tape, or NONE
+
+
+class ReverseMember(NamedTuple):
+    forward: Member
+    by_density: Floats
+    by_speed: Floats
+    by_demand: Floats
+    by_supply: Floats
+    by_leaving: Floats
+    gain: Floats  # what moving one vehicle on from a cell is worth
+    numbers: Floats  # memory for Taped numbers
+    tape: Floats

@@ -1,0 +1,69 @@
+"""Maps a plain box onto the controls' feasible set, so that a box-bounded optimiser never leaves it.
+
+A control with bounds is scaled to [0, 1]. A share is its weight over its group's total, which can reach
+exactly 0 or 1 and still has a gradient there. Speeds are lowered until successive roads are close enough.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from trafficengine._layout.arrays import NONE, Floats
+from trafficengine._studies.controls import Controls
+from trafficengine._studies.speed_steps import SpeedSteps
+
+_HEAVIEST = 4.0  # a group's largest weight starts at 1, and has this much room to grow
+
+
+class Box:
+    def __init__(self, controls: Controls) -> None:
+        self.speed_steps = SpeedSteps(controls)
+        self.lower = self.speed_steps.lower
+        self.shares = np.flatnonzero(controls.group != NONE)
+        self.group = controls.group[self.shares]
+        self.size = self._summed(np.ones(len(self.shares)))
+        self.range = self.speed_steps.upper - self.lower
+        free = np.maximum(1 - self._summed(self.lower[self.shares]), 0)  # what the group has to share out
+        self.cap = np.divide(self.range[self.shares], free, out=np.ones(len(free)), where=free > 0)
+        self.range[self.shares] = free
+        self.top = np.ones(controls.size)
+        self.top[self.shares] = _HEAVIEST
+
+    def _summed(self, values: Floats) -> Floats:
+        return np.bincount(self.group, values)[self.group] if len(values) else values
+
+    def _largest(self, values: Floats) -> Floats:
+        largest = np.zeros(self.group.max(initial=0) + 1)
+        np.maximum.at(largest, self.group, values)
+        return largest[self.group]
+
+    def point_of(self, vector: Floats) -> Floats:
+        """The point that gives these controls, or feasible ones near them."""
+        point = np.divide(vector - self.lower, self.range, out=np.zeros(len(vector)), where=self.range > 0).clip(0, 1)
+        point[self.shares] /= np.maximum(self._largest(point[self.shares]), 1e-300)
+        return point
+
+    def controls_at(self, point: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The controls, and a function that turns a gradient by them into one by the point."""
+        weights = np.where(self._summed(point[self.shares]) > 0, point[self.shares], 1.0)
+        total = self._summed(weights)
+        parts = weights / total
+        # Where a part would pass its `max`, the whole group is drawn toward equal parts.
+        even, largest = 1 / self.size, self._largest(parts)
+        over = largest > self.cap
+        drawn = np.divide(self.cap - even, largest - even, out=np.ones(len(parts)), where=over)
+        scaled = point.copy()
+        scaled[self.shares] = np.where(over, even + drawn * (parts - even), parts)
+        vector, source = self.speed_steps.lowered(self.lower + self.range * scaled)
+
+        def pull_back(gradient: Floats) -> Floats:
+            by_point = np.bincount(source, gradient, len(gradient)) * self.range
+            by_parts = by_point[self.shares] * drawn
+            leads = (parts == largest) / self._summed((parts == largest) * 1.0)
+            by_parts -= leads * np.divide(
+                self._summed(by_parts * (parts - even)), largest - even, out=np.zeros(len(parts)), where=over
+            )
+            by_point[self.shares] = (by_parts - self._summed(by_parts * parts)) / total
+            return by_point
+
+        return vector, pull_back

@@ -1,0 +1,131 @@
+"""Goals: weighted sums of objectives, each maybe limited to some classes and roads."""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from trafficengine._errors import InputError, Problems, suggest
+from trafficengine._forward.terms import NamedTerm, combined, terms_of
+from trafficengine._layout.arrays import Flags, Floats
+from trafficengine._layout.layout import Layout
+from trafficengine._scenario.demand import index_of
+from trafficengine._units import quantity
+from trafficengine.plugin import Objective, Term
+
+Part = str | Mapping[str, Any]
+GoalSpec = Part | Sequence[Part]
+
+_KEYS = ("name", "weight", "maximize", "classes", "roads")
+_TEXT = re.compile(r"(?:(max|min):)?(?:([^*@]+)\*)?([^@]+)((?:@(?:classes|class|roads|road)=[^@]+)*)")
+
+
+def chosen(names: Sequence[str] | str | None, known: Sequence[str], noun: str) -> Flags:
+    """Which of `known` are among `names`. None means all."""
+    flags = np.full(len(known), names is None)
+    indices = {name: index for index, name in enumerate(known)}
+    flags[[index_of(str(name), indices, noun) for name in ([names] if isinstance(names, str) else names or ())]] = True
+    return flags
+
+
+def parts_of(spec: GoalSpec) -> list[Part]:
+    return [spec] if isinstance(spec, str | Mapping) else list(spec)
+
+
+def _parsed(part: Part) -> dict[str, Any]:
+    """`[max:][WEIGHT*]NAME[@classes=A,B][@roads=X,Y]` as the mapping that says the same."""
+    if isinstance(part, Mapping):
+        for key in part:
+            if key not in _KEYS:
+                raise InputError(f"unknown key {key!r}; {suggest(key, _KEYS)}")
+        return dict(part)
+    match = _TEXT.fullmatch(str(part).strip())
+    if not match:
+        raise InputError("write [max:][WEIGHT*]NAME[@classes=A,B][@roads=X,Y]")
+    scopes = (scope.split("=", 1) for scope in match[4].split("@")[1:])
+    limits = {"classes" if key.startswith("class") else "roads": names.split(",") for key, names in scopes}
+    return {"name": match[3].strip(), "weight": match[2] or 1, "maximize": match[1] == "max", **limits}
+
+
+class Goal:
+    """Its value has the natural sign. `sense` is -1 if that is to be maximised, and else 1.
+
+    In a sum that mixes the two, the parts to maximise count negatively and the sum is minimised.
+    """
+
+    def __init__(self, spec: GoalSpec, layout: Layout) -> None:
+        self.terms: list[NamedTerm] = []
+        self._parts: list[tuple[Objective, float, slice]] = []
+        problems, labels, signs = Problems(), [], []
+        for part in parts_of(spec):
+            with problems.at(f"objective {part!r}"):
+                settings = _parsed(part)
+                objective = layout.scenario.registry.find("objective", settings.get("name"))
+                signs.append(-1 if settings.get("maximize") else 1)
+                terms = [(name, _limited(term, settings, layout)) for name, term in terms_of(objective, layout)]
+                span = slice(len(self.terms), len(self.terms) + len(terms))
+                self._parts.append((objective, signs[-1] * quantity(settings.get("weight", 1), "number"), span))
+                self.terms += terms
+                labels.append(_label(settings))
+        problems.raise_if_any()
+        if not labels:
+            raise InputError("no objective is given; name one, such as those that `trafficengine plugins` lists")
+        self.sense = -1 if max(signs) < 0 else 1
+        pieces = (f"{'+' if sign == self.sense else '-'} {label}" for sign, label in zip(signs, labels, strict=True))
+        self.name = " ".join(pieces).removeprefix("+ ")
+        units = {objective.units for objective, *_ in self._parts}
+        self.units = units.pop() if len(units) == 1 else "1"
+
+    def value(self, sums: Floats) -> float:
+        """From each term's sum."""
+        parts = (weight * combined(objective, sums[span].tolist()) for objective, weight, span in self._parts)
+        return self.sense * float(sum(parts))
+
+    def slopes(self, sums: Floats) -> Floats:
+        """The value's derivative by each term's sum."""
+        slopes = np.empty(len(sums))
+        for objective, weight, span in self._parts:
+            slopes[span] = (
+                self.sense * weight * (_combination_slopes(objective, sums[span]) if objective.combine else 1)
+            )
+        return slopes
+
+
+def _combination_slopes(objective: Objective, sums: Floats) -> Floats:
+    """By a fourth-order difference, which for smooth arithmetic is exact to about 1e-12."""
+    steps = 1e-3 * np.where(sums == 0, 1e-6, np.abs(sums))
+
+    def change(shift: Floats) -> float:
+        return combined(objective, (sums + shift).tolist()) - combined(objective, (sums - shift).tolist())
+
+    return np.array([8 * change(shift) - change(2 * shift) for shift in np.diag(steps)]) / (12 * steps)
+
+
+def _label(settings: Mapping[str, Any]) -> str:
+    weight = quantity(settings.get("weight", 1), "number")
+    scopes = (
+        f"@{key}={','.join(np.atleast_1d(settings[key]).astype(str))}"
+        for key in ("classes", "roads")
+        if settings.get(key)
+    )
+    return (f"{weight:g}*" if weight != 1 else "") + settings["name"] + "".join(scopes)
+
+
+def _limited(term: Term, settings: Mapping[str, Any], layout: Layout) -> Term:
+    """The term on the chosen classes and roads alone. Arrivals count at those roads' ends."""
+    network = layout.network
+    on_cells = on_roads = at_nodes = chosen(settings.get("classes"), network.classes, "class")[:, None]
+    if settings.get("roads") is not None:
+        roads = chosen(settings["roads"], network.roads, "road")
+        ends = np.bincount(layout.net.roads.target[roads], minlength=len(network.nodes)) > 0
+        on_cells, on_roads, at_nodes = on_cells & roads[network.cell_road], on_roads & roads, at_nodes & ends
+    elif on_cells.all():
+        return term
+    return dataclasses.replace(
+        term,
+        weight=np.multiply(term.weight, on_cells),
+        waiting=np.multiply(term.waiting, on_roads),
+        arriving=np.multiply(term.arriving, at_nodes),
+    )

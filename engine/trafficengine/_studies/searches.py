@@ -1,0 +1,70 @@
+"""Runs independent descents side by side, on this machine's cores or on a cluster."""
+
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import NamedTuple
+
+from trafficengine._forward.simulator import available_cores
+from trafficengine._layout.arrays import Floats
+from trafficengine._progress import Progress
+from trafficengine._studies.descent import Descent, Merit, descend
+from trafficengine._studies.problem import Problem
+
+
+class Search(NamedTuple):
+    merit: Merit
+    start: Floats
+    evaluations: int
+    tolerance: float
+
+
+class Searcher:
+    """Uses threads: the kernels release the interpreter, and the layout is shared.
+
+    After Ctrl-C each search gives its best point so far, and `interrupted` is set.
+    """
+
+    def __init__(self, problem: Problem, progress: Progress) -> None:
+        self.problem, self.progress = problem, progress
+        self.interrupted = False
+        self.evaluations = 0
+        self._twins: queue.SimpleQueue[Problem] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+
+    def run(self, searches: Sequence[Search], describe: Callable[[Floats], str] | None = None) -> list[Descent]:
+        """`describe(values)` gives the progress text after an evaluation."""
+        stop = threading.Event()
+        # A network that is large enough to use several threads by itself takes its searches in turn.
+        workers = 1 if len(self.problem.simulator.crew.members) > 1 else min(available_cores(), len(searches))
+
+        def visited(vector: Floats, values: Floats) -> None:
+            with self._lock:
+                self.evaluations += 1
+                if describe:
+                    self.progress(self.evaluations, None, describe(values))
+
+        def work(search: Search) -> Descent:
+            if stop.is_set():
+                return Descent(search.start)
+            problem = self.problem if workers == 1 else self._idle_twin()
+            descent = descend(problem, *search, stop=stop, visited=visited)
+            if workers > 1:
+                self._twins.put(problem)
+            return descent
+
+        with ThreadPoolExecutor(max(workers, 1)) as pool:
+            futures = [pool.submit(work, search) for search in searches]
+            try:
+                wait(futures, return_when="FIRST_EXCEPTION")
+            except KeyboardInterrupt:
+                self.interrupted = True
+            stop.set()
+        return [descent for future in futures if (descent := future.result()).trail]
+
+    def _idle_twin(self) -> Problem:
+        try:
+            return self._twins.get_nowait()
+        except queue.Empty:
+            return self.problem.twin()

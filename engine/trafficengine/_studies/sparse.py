@@ -1,0 +1,84 @@
+"""The discrete adjoint as sparse matrices, as in section 4 of Goatin, Klar and Mezquita-Nieto."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
+
+from trafficengine._adjoint.jacobians import Entries, StepJacobian
+from trafficengine._errors import InputError
+from trafficengine._layout.arrays import NONE, Floats
+from trafficengine._studies.problem import Problem
+
+MOST_UNKNOWNS = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobians:
+    """y is the states after each step, end to end, and u the controls. E_t = y_t − step(y_t−1, u) = 0.
+
+    As in a gradient, one more of a turning share means less of the others.
+    """
+
+    dE_dy: sparse.csr_array  # lower triangular, with a unit diagonal
+    dE_du: sparse.csr_array
+    dJ_dy: Floats
+    dJ_du: Floats
+    controls: list[str]  # what each entry of u is
+
+    def adjoint(self) -> Floats:
+        """Solves (∂E/∂y)ᵀ ξ = −(∂J/∂y)ᵀ by backward substitution."""
+        return spsolve_triangular(self.dE_dy.T.tocsr(), -self.dJ_dy, lower=False, unit_diagonal=True)
+
+    def gradient(self) -> Floats:
+        """dJ/du = ∂J/∂u + ξᵀ ∂E/∂u"""
+        return self.dJ_du + self.adjoint() @ self.dE_du
+
+
+def assemble(problem: Problem) -> Jacobians:
+    layout, controls, simulator = problem.layout, problem.controls, problem.simulator
+    size, steps, changes = layout.state_size, layout.grid.steps, controls.changes
+    if size * steps > MOST_UNKNOWNS:
+        raise InputError(
+            f"{size:,} state values × {steps:,} steps is past the {MOST_UNKNOWNS:,} unknowns that sparse matrices are "
+            "built for; `gradient` gives the same derivatives by the reverse sweep, at any size"
+        )
+    states = np.empty((steps + 2, size))
+    states[0] = simulator.initial_state
+    simulator.restart(changes.value)
+    simulator.advance(states, np.arange(steps + 2), 0)
+    by_term = problem.term_slopes(simulator.sums(states[-1]).sum(axis=1), np.ones(1))
+
+    jacobian, in_force = StepJacobian(problem.adjoint), np.full(len(layout.inputs.all), NONE)
+    by_state: list[Entries] = [(np.arange(size * steps), np.arange(size * steps), np.ones(size * steps))]
+    by_change: list[Entries] = []
+    objective_by_state, objective_by_change = np.empty((steps + 1, size)), np.zeros(len(changes.step) + 1)
+    for step in range(steps + 1):
+        for change in range(*np.searchsorted(changes.step, [step, step + 1])):
+            in_force[changes.low[change] : changes.high[change]] = change
+        simulator.seek(step + 1)
+        objective_by_state[step], by_input = jacobian.reverse(states, step, np.empty(0, np.int64), by_term)
+        np.add.at(objective_by_change, in_force, by_input)  # inputs that never change land in the spare last entry
+        for (rows, slots, slopes), (input_rows, inputs, input_slopes) in (
+            jacobian.of_next_state(states, step) if step < steps else ()
+        ):
+            if step:
+                by_state.append((rows + step * size, slots + (step - 1) * size, -slopes))
+            changed = in_force[inputs] != NONE
+            by_change.append((input_rows[changed] + step * size, in_force[inputs[changed]], -input_slopes[changed]))
+
+    directions = [sparse.csr_array(controls.direction(controls.stated, k)[None]) for k in range(controls.size)]
+    by_control = _matrix([controls.entries()], (len(changes.step), controls.size)) @ sparse.vstack(directions).T
+    return Jacobians(
+        dE_dy=_matrix(by_state, (size * steps, size * steps)),
+        dE_du=sparse.csr_array(_matrix(by_change, (size * steps, len(changes.step))) @ by_control),
+        dJ_dy=objective_by_state[1:].ravel(),
+        dJ_du=objective_by_change[:-1] @ by_control,
+        controls=[controls.describe(k) for k in range(controls.size)],
+    )
+
+
+def _matrix(parts: list[Entries], shape: tuple[int, int]) -> sparse.csr_array:
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
