@@ -1,1 +1,36 @@
-"""Traffic simulation on real road networks, with exact gradients."""
+"""Traffic simulation on real road networks, with exact gradients.
+
+The names in `__all__`, `trafficengine.plugin` and `trafficengine.testing` are public, and nothing else is.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from trafficengine._errors import InputError, PluginError
+
+if TYPE_CHECKING:
+    from trafficengine._model import Model, run
+    from trafficengine._reading.load import load
+    from trafficengine._results.files import save
+
+__all__ = ["InputError", "Model", "PluginError", "load", "run", "save"]
+
+# Each is imported when it is first used, so that the command line starts quickly.
+_HOMES = {
+    "Model": "_model",
+    "load": "_reading.load",
+    "run": "_model",
+    "save": "_results.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from trafficengine._cli import main
+
+main(prog_name="trafficengine")

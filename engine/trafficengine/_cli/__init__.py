@@ -1,0 +1,46 @@
+"""The command line: a thin shell over the Python API. Commands import what they need when they run."""
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from trafficengine._cli import inspect, simulate, studies
+from trafficengine._errors import InputError, PluginError
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Errors that the user can mend come as a message and an exit status, with no traceback."""
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (InputError, PluginError, OSError, MemoryError) as error:
+            if os.environ.get("TRAFFICENGINE_DEBUG"):
+                raise
+            for line in (str(error) or type(error).__name__).splitlines():
+                click.echo(line if line.startswith(" ") else f"Error: {line}", err=True)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="trafficengine")
+def main() -> None:
+    """Simulate traffic on a road network, and find exactly how any outcome changes with any control."""
+
+
+for _command in (
+    simulate.run,
+    studies.gradient,
+    studies.optimize,
+    studies.pareto,
+    inspect.check,
+    inspect.plugins,
+    inspect.examples,
+):
+    main.add_command(_command)

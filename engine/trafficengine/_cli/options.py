@@ -1,0 +1,127 @@
+"""The options that commands share."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from trafficengine._errors import InputError
+from trafficengine._reading.options import READ_OPTIONS
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from trafficengine._model import Model
+
+Command = Callable[..., Any]
+
+_SETTINGS = {
+    "duration": "How long to simulate, such as '2 h'.",
+    "dt": "The time step, such as '2 s'.",
+    "save_every": "The time between saved frames.",
+    "demand_scale": "Multiply all demand, stated or synthetic, by this.",
+    "routing": "How trips find their way: equilibrium or shortest.",
+}
+_SUFFIXES = (".gz", ".zip", ".graphml", ".gml", ".xml", ".geojson", ".json", ".tntp", ".csv", ".nc")
+
+
+@dataclass(frozen=True)
+class NetworkArgument:
+    """A network on the command line, with all that is said of it."""
+
+    path: str
+    scenarios: list[Any]
+    read_options: dict[str, Any]
+
+    def load(self) -> "nx.MultiDiGraph":
+        from trafficengine._reading.load import load
+
+        return load(self.path, self.scenarios, **self.read_options)
+
+    def model(self) -> "Model":
+        graph = self.load()  # first, so that a bad file fails before the slow imports
+        from trafficengine._model import Model
+
+        return Model(graph)
+
+    def output(self, stated: str | None) -> Path:
+        """Where the result goes: by default the network's name with .nc, in the current folder."""
+        from trafficengine._results.files import check_writable
+
+        name = Path(self.path).resolve().name
+        while name.lower().endswith(_SUFFIXES) and Path(name).suffix:
+            name = Path(name).stem
+        path = Path(stated or f"{name}.nc")
+        inputs = (self.path, *self.scenarios, self.read_options.get("demand"))
+        if any(isinstance(given, str) and Path(given).resolve() == path.resolve() for given in inputs):
+            raise InputError(f"{path}: the result would overwrite an input; name another file with -o")
+        check_writable(path)
+        return path
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def takes_network(command: Command) -> Command:
+    """Adds NETWORK and the options that describe it. The command gets them as one `network`."""
+
+    @functools.wraps(command)
+    def gathered(network: str, scenario: tuple[str, ...], **values: Any) -> Any:
+        def given(names: Any) -> dict[str, Any]:
+            return {name: value for name in names if (value := values.pop(name)) not in (None, ())}
+
+        settings, options = given(_SETTINGS), given(option.name for option in READ_OPTIONS)
+        return command(NetworkArgument(network, [*scenario, settings], options), **values)
+
+    decorators = [
+        click.argument("network"),
+        click.option(
+            "--scenario",
+            multiple=True,
+            metavar="FILE.toml",
+            help="Settings to lay over the network. Repeats.",
+        ),
+        *(click.option(_flag(name), metavar="VALUE", help=text) for name, text in _SETTINGS.items()),
+        *(
+            click.option(_flag(name), multiple=repeats, metavar="NAME=VALUE" if repeats else "VALUE", help=text)
+            for name, text, repeats in READ_OPTIONS
+        ),
+    ]
+    return _all(decorators, gathered)
+
+
+def _all(decorators: list[Any], command: Command) -> Command:
+    for decorator in reversed(decorators):
+        command = decorator(command)
+    return command
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler, not the local cores.")
+
+
+def computes(command: Command) -> Command:
+    """For a command that takes a `network` and has a result: adds `output` and `as_json`."""
+    output = click.option("-o", "--output", metavar="FILE.nc", help="The result. [default: the network's name, here]")
+    return takes_network(_all([output, json_option], command))
+
+
+def controls(command: Command) -> Command:
+    """Adds `objective`, `control`, `intervals` and `memory`."""
+    decorators = [
+        click.option(
+            "--objective", multiple=True, required=True, metavar="NAME",
+            help="[max:][WEIGHT*]NAME[@classes=A,B][@roads=X,Y]. Repeats.",
+        ),
+        click.option(
+            "--control", multiple=True, required=True, metavar="KIND",
+            help="turns, priority, speed, inflow, metering or routes. Repeats.",
+        ),
+        click.option("--intervals", type=int, help="Controls are constant over this many intervals. [default: 1]"),
+        click.option("--memory", type=float, metavar="MIB", help="For stored states; with less, more is recomputed."),
+    ]  # fmt: skip
+    return _all(decorators, command)

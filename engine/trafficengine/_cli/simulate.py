@@ -1,0 +1,36 @@
+"""The command `run`."""
+
+import click
+
+from trafficengine._cli import printing
+from trafficengine._cli.options import NetworkArgument, computes
+
+
+@click.command()
+@computes
+@click.option("--objective", multiple=True, metavar="NAME", help="Report this objective too. Repeats.")
+@click.option("--continue-from", metavar="RESULT.nc", help="Start from the end of an earlier run.")
+def run(
+    network: NetworkArgument,
+    output: str | None,
+    as_json: bool,
+    objective: tuple[str, ...],
+    continue_from: str | None,
+) -> None:
+    """Simulate a network."""
+    path = network.output(output)
+    with printing.progress_bar() as progress:
+        result = network.model().run(objective=objective, output=path, continue_from=continue_from, progress=progress)
+    with result:
+        figures, vehicles = printing.figures(result), printing.vehicles(result)
+        lost = {name: float(result[f"vehicles_{name}"].sum()) for name in ("within_zone", "unreachable")}
+        summary = {name: value for name, (value, _) in figures.items()} | {
+            "vehicles": vehicles,
+            "not_simulated": lost,
+        }
+        rows = [
+            (name, f"{printing.number(value)} {units}".removesuffix(" 1")) for name, (value, units) in figures.items()
+        ]
+        terms = [f"{count:,.1f} {name.replace('_', ' ')}" for name, count in vehicles.items()]
+        rows.append(("vehicles", f"{' + '.join(terms[:2])} = {' + '.join(terms[2:])}"))
+        printing.finish(result, path, as_json, summary, rows)

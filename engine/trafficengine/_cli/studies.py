@@ -1,0 +1,147 @@
+"""The commands `gradient`, `optimize` and `pareto`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from trafficengine._cli import printing
+from trafficengine._cli.options import NetworkArgument, computes, controls, scheduler_option
+from trafficengine._results.files import check_writable, replacing, save
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_evaluations = click.option(
+    "--evaluations", type=int, help="The most gradients that one search may take. [default: 1000]"
+)
+_seed = click.option("--seed", type=click.IntRange(0), help="For the random starts. [default: 0]")
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    """The defaults are the Python API's."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+@click.command()
+@computes
+@controls
+@click.option("--check", is_flag=True, help="Compare some of the derivatives with finite differences.")
+@click.option("--top", type=click.IntRange(0), default=10, show_default=True, help="List this many controls.")
+def gradient(network: NetworkArgument, output: str | None, as_json: bool, top: int, **options: Any) -> None:
+    """The derivative of an objective by every control."""
+    path = network.output(output)
+    result = network.model().gradient(**_given(options))
+    save(result, path)
+    largest = _largest(result, top)
+    summary: dict[str, Any] = {"objective": float(result["objective"]), "largest": largest}
+    rows = [
+        (result["objective"].attrs["long_name"], summary["objective"], ""),
+        ("", "", ""),
+        ("matters most", "derivative", ""),
+    ]
+    rows += [(entry["control"], entry["derivative"], entry["units"]) for entry in largest]
+    checks = []
+    if "check" in result:
+        columns = {name: result[f"check_{name}"].values.tolist() for name in ("adjoint", "below", "above", "agrees")}
+        checks = [
+            dict(zip(("control", *columns), row, strict=True))
+            for row in zip(result["check"].values, *columns.values(), strict=True)
+        ]
+        summary |= {"check": checks, "check_passed": all(columns["agrees"])}
+        rows += [("", "", ""), ("checked", "derivative", "one-sided differences")]
+        rows += [
+            (
+                row["control"],
+                row["adjoint"],
+                f"{row['below']:.6g}, {row['above']:.6g}: {'agrees' if row['agrees'] else 'DIFFERS'}",
+            )
+            for row in checks
+        ]
+    printing.finish(result, path, as_json, summary, rows)
+    if not all(row["agrees"] for row in checks):
+        printing.warn(
+            ["The check failed. Unless the scenario sits on a jump or several ties, a plugin's partials are wrong."]
+        )
+        sys.exit(1)
+
+
+def _largest(result: "xr.Dataset", count: int) -> list[dict[str, Any]]:
+    import numpy as np
+
+    entries = []
+    for name, variable in result.data_vars.items():
+        if str(name).startswith("gradient_"):
+            for flat in np.argsort(-np.abs(variable.values), axis=None, kind="stable")[:count]:  # NaN comes last
+                at = dict(zip(map(str, variable.dims), np.unravel_index(flat, variable.shape), strict=True))
+                item, *_, interval = at
+                words = [f"{str(name).removeprefix('gradient_')} {result[item].values[at[item]]}"]
+                if variable.sizes.get("vehicle_class", 1) > 1:
+                    words.append(str(result["vehicle_class"].values[at["vehicle_class"]]))
+                if variable.sizes[interval] > 1:
+                    words.append(f"from {result[f'{interval}_start'].values[at[interval]]:g} s")
+                if not np.isnan(value := float(variable.values.flat[flat])):
+                    entries.append({"control": ", ".join(words), "derivative": value, "units": variable.attrs["units"]})
+    return sorted(entries, key=lambda entry: -abs(entry["derivative"]))[:count]
+
+
+@click.command()
+@computes
+@controls
+@click.option("--starts", type=int, help="Search from the stated controls and from this many less one at random.")
+@_evaluations
+@_seed
+@scheduler_option
+@click.option("--save-scenario", metavar="FILE.toml", help="Write the best controls as a scenario for `run`.")
+def optimize(
+    network: NetworkArgument, output: str | None, as_json: bool, save_scenario: str | None, **options: Any
+) -> None:
+    """The controls that make an objective best. Ctrl-C saves the best so far."""
+    path = network.output(output)
+    if save_scenario:
+        check_writable(save_scenario)
+    with printing.progress_bar() as progress:
+        model = network.model()
+        result = model.optimize(**_given(options), progress=progress)
+    save(result, path)
+    if save_scenario:
+        _write_scenario(model.scenario(result), save_scenario)
+    summary = {
+        "initial": float(result["initial_objective"]),
+        "objective": float(result["objective"]),
+        "evaluations": result.sizes["evaluation"],
+        "converged": bool(result["converged"]),
+    }
+    rows = [("goal", "{sense} {long_name} ({units})".format(**result["objective"].attrs)), *summary.items()]
+    printing.finish(result, path, as_json, summary, rows)
+
+
+def _write_scenario(scenario: dict[str, Any], path: str | Path) -> None:
+    import tomli_w
+
+    with replacing(path) as partial:
+        partial.write_text(tomli_w.dumps(scenario), "utf-8")
+
+
+@click.command()
+@computes
+@controls
+@click.option("--points", type=int, help="How many points of the front to find. [default: 20]")
+@_evaluations
+@_seed
+@scheduler_option
+def pareto(network: NetworkArgument, output: str | None, as_json: bool, **options: Any) -> None:
+    """The best compromises between two objectives."""
+    path = network.output(output)
+    with printing.progress_bar() as progress:
+        result = network.model().pareto(**_given(options), progress=progress)
+    save(result, path)
+    goals, values = result["goal"].values.tolist(), result["objective"].values.tolist()
+    summary = {
+        "points": [dict(zip(goals, point, strict=True)) for point in values],
+        "evaluations": int(result["evaluations"]),
+    }
+    printing.finish(
+        result, path, as_json, summary, [("point", *goals), *((k, *point) for k, point in enumerate(values))]
+    )

@@ -1,0 +1,272 @@
+"""The Python API."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import xarray as xr
+
+from trafficengine._errors import InputError, Problems, suggest
+from trafficengine._layout.arrays import Changes, Floats
+from trafficengine._layout.layout import lay_out
+from trafficengine._progress import Progress, silent
+from trafficengine._reading.load import load
+from trafficengine._reading.overlay import overlay
+from trafficengine._reading.tidy import tidy
+from trafficengine._registry import load_registry
+from trafficengine._results import studies
+from trafficengine._results.controls import controls_in
+from trafficengine._results.dataset import as_dataset, embedded, header, network_variables
+from trafficengine._results.files import PathLike, open_result, replacing, write_variables
+from trafficengine._results.recorder import Recorder, state_signature
+from trafficengine._scenario.export import resolved_graph
+from trafficengine._scenario.resolve import resolve
+from trafficengine._studies.check import compare
+from trafficengine._studies.controls import Controls, sections_of
+from trafficengine._studies.goals import Goal, GoalSpec, parts_of
+from trafficengine._studies.levers import KINDS
+from trafficengine._studies.optimize import EVALUATIONS, optimize
+from trafficengine._studies.problem import Problem
+from trafficengine._studies.replay import scenario_of
+from trafficengine._studies.searches import Searcher
+from trafficengine.plugin import Variable
+
+if TYPE_CHECKING:
+    from trafficengine._studies.sparse import Jacobians
+
+
+class Model:
+    """A network, validated and laid out once, to be evaluated many times.
+
+    `graph` is any networkx graph in the network description; later edits to it do not reach the model.
+    `plugins` are modules or objects with hook implementations, beside those that are installed.
+    `threads` defaults to as many as the network's size repays. Results do not depend on it.
+
+    An `objective` is a name, or text of the form `[max:][WEIGHT*]NAME[@classes=A,B][@roads=X,Y]`, or a mapping
+    with the keys name, maximize, weight, classes and roads. A list of them is their sum.
+    A `control` is a kind or a list of kinds; the graph's `controls` give their bounds and places.
+    `memory` is what a gradient may use to store states, in MiB. With less, it recomputes more.
+    `progress(done, total, words)` is called as the work goes on; `total` may be None.
+    """
+
+    def __init__(self, graph: nx.Graph, *, plugins: Iterable[object] = (), threads: int | None = None) -> None:
+        if not isinstance(graph, nx.Graph):
+            raise InputError(f"Model takes a networkx graph, not a {type(graph).__name__}; read a file with load()")
+        self._plugins, self._threads = tuple(plugins), threads
+        self._layout = lay_out(resolve(tidy(graph), load_registry(self._plugins)))
+        self._last_problem: tuple[str, Problem] | None = None
+        self._check_settings()
+
+    @property
+    def graph(self) -> nx.MultiDiGraph:
+        """A new graph of the network, with every assumed value written out."""
+        return resolved_graph(self._layout.scenario, self._layout.grid.dt)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed."""
+        return list(self._layout.scenario.notes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is probably not as the user wants it."""
+        return list(self._layout.scenario.warnings)
+
+    def run(
+        self,
+        *,
+        objective: GoalSpec = (),
+        output: PathLike | None = None,
+        continue_from: xr.Dataset | PathLike | None = None,
+        progress: Progress = silent,
+    ) -> xr.Dataset:
+        """Simulate. Each `objective` is reported beside the usual ones.
+
+        With `output`, the result goes to that file as the run goes, and is read back only as it is used.
+        `continue_from` is an earlier result. This run then starts at its end, and lasts its own duration.
+        """
+        model, state = (self, None) if continue_from is None else self._after(open_result(continue_from))
+        goals = [Goal(part, model._layout) for part in parts_of(objective)]
+        recorder = Recorder(model._layout, goals, threads=self._threads)
+        if state is not None:
+            recorder.simulator.initial_state = state
+        if output is None:
+            return recorder.record(model._network, progress)
+        with replacing(output) as partial:
+            write_variables(recorder.record(model._network, progress, partial), partial, "a")
+        return open_result(output)
+
+    def gradient(
+        self,
+        objective: GoalSpec,
+        control: str | Sequence[str],
+        intervals: int | None = None,
+        *,
+        check: bool | int = False,
+        memory: float | None = None,
+    ) -> xr.Dataset:
+        """The objective's value and its derivative by every control, for the scenario as stated.
+
+        `check` compares 8 controls, or that many, with finite differences.
+        """
+        problem = self._problem([objective], control, intervals, memory)
+        stated = problem.controls.stated
+        (value,), gradient = problem.gradient(stated, as_stated=True)
+        derivatives = problem.controls.along_directions(stated, gradient)
+        variables = studies.gradient_variables(problem, value, derivatives)
+        if check:
+            variables |= studies.check_variables(compare(problem, value, derivatives, 8 if check is True else check))
+        return self._result("gradient", variables)
+
+    def jacobians(self, objective: GoalSpec, control: str | Sequence[str], intervals: int | None = None) -> "Jacobians":
+        """The sparse matrices of the discrete adjoint, for the scenario as stated. For small networks."""
+        from trafficengine._studies.sparse import assemble
+
+        return assemble(self._problem([objective], control, intervals, None))
+
+    def optimize(
+        self,
+        objective: GoalSpec,
+        control: str | Sequence[str],
+        intervals: int | None = None,
+        *,
+        starts: int = 1,
+        evaluations: int = EVALUATIONS,
+        seed: int = 0,
+        memory: float | None = None,
+        scheduler: str | None = None,
+        progress: Progress = silent,
+    ) -> xr.Dataset:
+        """The best controls that a local search finds, and the run that they give.
+
+        The first of the `starts` is the scenario as stated, and the others are random. Each may take so many
+        `evaluations`. Ctrl-C ends the search and gives the best so far. `scheduler` is a Dask address.
+        """
+        problem = self._problem([objective], control, intervals, memory)
+        optimum = optimize(self._searcher(problem, scheduler, progress), starts, evaluations, seed)
+        controls, warnings = problem.controls, [studies.INTERRUPTED] * optimum.interrupted
+        variables = studies.optimum_variables(problem, optimum)
+        del problem  # its stored states make room for the run
+        self._last_problem = None
+        graph = self.graph
+        overlay(graph, scenario_of(self._layout, controls.sections, optimum.vector), plugins=self._plugins)
+        changes = controls.changes._replace(value=controls.values(optimum.vector))
+        return self._run_with("optimize", changes, variables | embedded(graph), warnings)
+
+    def pareto(
+        self,
+        objective: Sequence[GoalSpec],
+        control: str | Sequence[str],
+        intervals: int | None = None,
+        *,
+        points: int = 20,
+        evaluations: int = EVALUATIONS,
+        seed: int = 0,
+        memory: float | None = None,
+        scheduler: str | None = None,
+        progress: Progress = silent,
+    ) -> xr.Dataset:
+        """Up to `points` best compromises between two objectives, evenly spread, with the controls behind each.
+
+        No single search takes more than `evaluations`.
+        """
+        from trafficengine._studies.pareto import trace_front
+
+        if len(parts_of(objective)) != 2:  # type: ignore[arg-type]
+            raise InputError("a front is between two objectives; give exactly two")
+        searcher = self._searcher(self._problem(objective, control, intervals, memory), scheduler, progress)
+        variables = studies.front_variables(
+            searcher.problem, *trace_front(searcher, points, evaluations, seed), searcher.evaluations
+        )
+        return self._result("pareto", variables, [studies.INTERRUPTED] * searcher.interrupted)
+
+    def scenario(self, result: xr.Dataset | PathLike) -> dict[str, Any]:
+        """The scenario that sets a result's controls: an optimum's, or those of one point of a front.
+
+        Lay it over the network, after any other scenarios, with `load(..., scenario=...)`.
+        """
+        return scenario_of(self._layout, *controls_in(open_result(result), self._layout))
+
+    @cached_property
+    def _network(self) -> dict[str, Variable]:
+        return network_variables(self._layout, self.graph)
+
+    def _result(self, kind: str, variables: Mapping[str, Variable], warnings: Iterable[str] = ()) -> xr.Dataset:
+        """A study's result, with no run."""
+        return as_dataset({**self._network, **variables}).assign_attrs(header(self._layout, kind, warnings))
+
+    def _run_with(
+        self, kind: str, changes: Changes, variables: Mapping[str, Variable], warnings: Iterable[str] = ()
+    ) -> xr.Dataset:
+        """A study's result, with the run that these changes give."""
+        result = Recorder(self._layout, (), changes, self._threads).record({**self._network, **variables}, silent)
+        every_warning = dict.fromkeys([*json.loads(result.attrs["warnings"]), *warnings])
+        return result.assign_attrs(
+            header(self._layout, kind), warnings=json.dumps(list(every_warning), ensure_ascii=False)
+        )
+
+    def _problem(
+        self,
+        objectives: Sequence[GoalSpec],
+        control: str | Sequence[str],
+        intervals: int | None,
+        memory: float | None,
+    ) -> Problem:
+        """The last one is kept, with its memory, so that asking again costs only the simulations."""
+        key = repr((objectives, control, intervals, memory))
+        if not self._last_problem or self._last_problem[0] != key:
+            self._last_problem = None
+            controls = Controls(self._layout, sections_of(self._layout, control, intervals))
+            goals = [Goal(objective, self._layout) for objective in objectives]
+            self._last_problem = key, Problem(goals, controls, memory=memory, threads=self._threads)
+        return self._last_problem[1]
+
+    def _searcher(self, problem: Problem, scheduler: str | None, progress: Progress) -> Searcher:
+        return Searcher(problem, progress)
+
+    def _after(self, earlier: xr.Dataset) -> tuple["Model", Floats]:
+        """This model from an earlier run's end, and the state there."""
+        if "final_state" not in earlier:
+            raise InputError(f"a {earlier.attrs['kind']} result holds no final state; continue from a run")
+        graph = self.graph
+        graph.graph.update(start=float(earlier["time"][-1]), dt=float(earlier.attrs["dt"]))
+        model = Model(graph, plugins=self._plugins)
+        if earlier["final_state"].attrs["signature"] != state_signature(model._layout):
+            raise InputError(
+                "the earlier run had other roads, cells, classes, origins or routes, so its state does not fit; "
+                "keep those, and change flows, shares and `speed_limit` instead"
+            )
+        model._layout.scenario.notes[:] = [
+            *self.notes,
+            f"It continues an earlier run from {graph.graph['start']:g} s.",
+        ]
+        return model, earlier["final_state"].values.copy()
+
+    def _check_settings(self) -> None:
+        """Of the parts that a plain run would not look at, or only late."""
+        scenario = self._layout.scenario
+        problems = Problems(scenario.settings.source)
+        for kind in scenario.settings.controls.keys() - KINDS:
+            problems.add("the graph, controls", f"unknown kind {kind!r}; {suggest(kind, KINDS)}")
+        problems.raise_if_any()
+        for name in scenario.addons:
+            if check := scenario.registry.find("addon", name).check:
+                check(self._layout.network)
+
+
+def run(
+    network: nx.Graph | PathLike,
+    scenario: Any = None,
+    *,
+    output: PathLike | None = None,
+    plugins: Sequence[object] = (),
+    **options: Any,
+) -> xr.Dataset:
+    """Load, lay out and simulate. `scenario` and `options` are those of `load`."""
+    if not isinstance(network, nx.Graph):
+        network = load(network, scenario, plugins=plugins, **options)
+    elif scenario is not None or options:
+        raise InputError("a scenario and options of reading apply to a file; give them to load(), or edit the graph")
+    return Model(network, plugins=plugins).run(output=output)

@@ -1,0 +1,1 @@
+"""Results: xarray Datasets, and the NetCDF files that hold them."""

@@ -1,0 +1,90 @@
+"""Accounts for every vehicle of a run, by class and by destination."""
+
+import numpy as np
+
+from trafficengine._forward.simulator import Simulator
+from trafficengine._forward.workspace import BUFFERED, ON_ROAD, QUEUED
+from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Floats, Ints
+from trafficengine._layout.inputs import summed_inputs
+from trafficengine._layout.layout import Layout
+from trafficengine._results.catalogue import declared
+from trafficengine._results.dataset import names
+from trafficengine._routing.commodities import vehicles_in
+from trafficengine.plugin import Variable
+
+
+def balance(simulator: Simulator) -> dict[str, Variable]:
+    """Each figure is counted by itself, so that their sum is a check."""
+    layout, record = simulator.layout, simulator.run.record
+    net, tables, grid = layout.net, layout.tables, layout.grid
+    class_of = np.array([commodity.vehicle_class for commodity in layout.routing.commodities])
+    initial = _by_commodity(layout, simulator.initial_state)
+    demanded = _demanded(simulator, by_age=False)
+    counts = record.counts[-1].reshape(4, -1, net.classes).sum(axis=1)
+    lost = {
+        f"vehicles_{name}": [
+            vehicles_in((trip for trip in trips if trip.vehicle_class == c), grid.start, grid.end)
+            for c in range(net.classes)
+        ]
+        for name, trips in (
+            ("within_zone", layout.routing.within_zone),
+            ("unreachable", layout.routing.unreachable),
+        )
+    }
+    variables = declared(
+        vehicles_initial=_sums(class_of, initial, net.classes),
+        vehicles_demanded=_sums(class_of, demanded, net.classes),
+        vehicles_arrived=_sums(tables.sink_class, record.arrived, net.classes),
+        vehicles_on_roads=counts[ON_ROAD] + counts[BUFFERED],
+        vehicles_queued=counts[QUEUED],
+        **{name: np.array(values, float) for name, values in lost.items()},
+    )
+    return variables | (_by_destination(simulator, initial, demanded) if net.streams.routed else {})
+
+
+def _by_destination(simulator: Simulator, initial: Floats, demanded: Floats) -> dict[str, Variable]:
+    """Time in the network is the integral of the vehicles that set out, less that of those that arrived."""
+    layout, record = simulator.layout, simulator.run.record
+    node = np.array([NONE if each.destination is None else each.destination for each in layout.routing.commodities])
+    nodes, place = np.unique(node, return_inverse=True)
+    sink_place, bound = place[layout.tables.sink_commodity], nodes != NONE
+    trips = _sums(place, initial + demanded, len(nodes))
+    hours = _sums(place, (initial * layout.grid.steps + _demanded(simulator, by_age=True)) * layout.net.dt, len(nodes))
+    hours -= _sums(sink_place, record.arrived_hours, len(nodes))
+    return declared(
+        destination=names(layout.scenario.nodes[index].name for index in nodes[bound]),
+        trips=trips[bound],
+        arrivals=_sums(sink_place, record.arrived, len(nodes))[bound],
+        mean_travel_time=np.divide(3600 * hours, trips, out=np.zeros(len(nodes)), where=trips > 0)[bound],
+        assigned_flow=layout.routing.volume,
+    )
+
+
+def _sums(owner: Ints, values: Floats, count: int) -> Floats:
+    return np.bincount(owner, values, count).astype(float)
+
+
+def _demanded(simulator: Simulator, by_age: bool) -> Floats:
+    """By commodity. With `by_age`, each vehicle counts once for every state after it sets out."""
+    layout, tables = simulator.layout, simulator.layout.tables
+    flows = summed_inputs(layout.inputs, simulator.run.changes, layout.grid.steps, "inflow", by_age)
+    return _sums(tables.stream_commodity[tables.queue_stream], flows * layout.net.dt, len(layout.routing.commodities))
+
+
+def _by_commodity(layout: Layout, state: Floats) -> Floats:
+    """The vehicles on roads and in queues."""
+    net, commodity, count = layout.net, layout.tables.stream_commodity, len(layout.routing.commodities)
+    vehicles = np.zeros(count)
+    if not state.any():
+        return vehicles
+    width = np.diff(net.streams.start)[layout.tables.stream_bundle]
+    slot, stream = net.streams.first_slot.astype(np.int64), np.arange(len(commodity))
+    while len(stream):  # cell by cell, along all the streams at once
+        vehicles += _sums(commodity[stream], state[slot], count)
+        more = slot < net.streams.last_slot[stream]
+        slot, stream = (slot + width[stream])[more], stream[more]
+    buffered = np.flatnonzero(
+        net.nodes.buffer_slot[net.roads.source[layout.tables.stream_bundle // net.classes]] != NONE
+    )
+    waiting = np.concatenate([layout.tables.queue_stream, buffered])
+    return vehicles + _sums(commodity[waiting], state[net.stores.slot[ORIGINS] : net.stores.slot[SINKS]], count)

@@ -1,0 +1,81 @@
+"""What every result holds, whatever was computed: the network, what was assumed, and how to run it again."""
+
+import json
+from collections.abc import Iterable, Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from trafficengine._keys import FORMAT_VERSION
+from trafficengine._layout.layout import Layout
+from trafficengine._reading.write import to_json
+from trafficengine._results.catalogue import attributes, declared
+from trafficengine._results.mesh import mesh_variables
+from trafficengine.plugin import Variable
+
+_COORDINATES = ("cell_road", "cell_position", "cell_length", "mesh_node_x", "mesh_node_y")
+
+
+def as_dataset(variables: Mapping[str, Variable]) -> xr.Dataset:
+    parts = {name: (variable.dims, variable.data, attributes(variable)) for name, variable in variables.items()}
+    coordinates = {name: parts.pop(name) for name in _COORDINATES if name in parts}
+    return xr.Dataset(parts, coordinates)
+
+
+def names(texts: Iterable[object]) -> Any:
+    return np.array([str(text) for text in texts], object)
+
+
+def embedded(graph: Any) -> dict[str, Variable]:
+    return declared(scenario=np.frombuffer(to_json(graph).encode(), np.uint8))
+
+
+def network_variables(layout: Layout, graph: Any) -> dict[str, Variable]:
+    """`graph` is the resolved one."""
+    scenario, grid, lines = layout.scenario, layout.grid, layout.geometry()
+    roads, nodes = names(layout.network.roads), names(layout.network.nodes)
+    speed = np.array([road.physics.free_speed for road in scenario.roads]).T
+    x, y = np.concatenate(lines).T
+    return (
+        declared(
+            vehicle_class=names(scenario.classes),
+            road=roads,
+            road_name=names(road.stated.name or "" for road in scenario.roads),
+            road_source=nodes[layout.net.roads.source],
+            road_target=nodes[layout.net.roads.target],
+            road_length=grid.true_length,
+            road_capacity=layout.net.roads.capacity,
+            road_jam_density=layout.net.roads.jam_density,
+            road_speed=speed,
+            free_flow_time=3.6 * grid.counts * grid.cell_length / speed,
+            road_vertices=np.array([len(line) for line in lines], np.int32),
+            vertex_x=x,
+            vertex_y=y,
+            cell_road=roads[layout.cell_road],
+            cell_position=layout.network.cell_span.mean(axis=1) * grid.true_length[layout.cell_road],
+            cell_length=grid.cell_length[layout.cell_road],
+        )
+        | mesh_variables(layout, lines)
+        | embedded(graph)
+    )
+
+
+def header(layout: Layout, kind: str, warnings: Iterable[str] = ()) -> dict[str, Any]:
+    """The global attributes. `kind` names the command whose result this is."""
+    scenario, grid = layout.scenario, layout.grid
+    return {
+        "Conventions": "CF-1.11 UGRID-1.0",
+        "title": f"{kind} of {scenario.settings.source or 'a network'}",
+        "source": f"trafficengine {metadata.version('trafficengine')}",
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "plugins": ", ".join(scenario.registry.providers()),
+        "demand": "synthetic" if scenario.settings.synthetic else "stated",
+        "start": grid.start,
+        "duration": grid.steps * grid.dt,
+        "dt": grid.dt,
+        "notes": json.dumps(scenario.notes, ensure_ascii=False),
+        "warnings": json.dumps([*scenario.warnings, *warnings], ensure_ascii=False),
+    }

@@ -1,0 +1,69 @@
+"""Where the saved moments of a run go: into memory, or straight into the file."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trafficengine._errors import InputError
+from trafficengine._results.catalogue import attributes
+from trafficengine._results.files import COMPRESSION
+from trafficengine.plugin import Variable
+
+MOST_IN_MEMORY = 8 * 2**30  # bytes
+_CHUNK_BYTES = 2**16
+
+
+class MemoryFrames:
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.variables: dict[str, Variable] = {}
+
+    def add(self, index: int, frame: Mapping[str, Variable]) -> None:
+        if not index:
+            self._allocate(frame)
+        for name, variable in frame.items():
+            self.variables[name].data[index] = variable.data  # type: ignore[index]
+
+    def _allocate(self, frame: Mapping[str, Variable]) -> None:
+        arrays = {name: np.asarray(variable.data) for name, variable in frame.items()}
+        if (size := self.count * sum(array.nbytes for array in arrays.values())) > MOST_IN_MEMORY:
+            raise InputError(
+                f"the result would take {size / 2**30:.3g} GiB of memory; raise save_every, or give `output`"
+            )
+        for name, variable in frame.items():
+            data = np.empty((self.count, *arrays[name].shape), arrays[name].dtype)
+            self.variables[name] = dataclasses.replace(variable, dims=("time", *variable.dims), data=data)
+
+    def close(self) -> None:
+        pass
+
+
+class FileFrames:
+    def __init__(self, count: int, path: Path) -> None:
+        import netCDF4
+
+        self.count, self.file = count, netCDF4.Dataset(path, "w")
+        self.variables: dict[str, Variable] = {}  # none stay in memory
+        self.file.createDimension("time", count)
+
+    def add(self, index: int, frame: Mapping[str, Variable]) -> None:
+        for name, variable in frame.items():
+            stored = self.file[name] if index else self._create(name, variable)
+            stored[index] = variable.data
+
+    def _create(self, name: str, variable: Variable) -> Any:
+        data = np.asarray(variable.data)
+        for dimension, size in zip(variable.dims, data.shape, strict=True):
+            if dimension not in self.file.dimensions:
+                self.file.createDimension(dimension, size)
+        chunk = (int(np.clip(_CHUNK_BYTES // data.nbytes, 1, self.count)), *data.shape)
+        stored = self.file.createVariable(name, data.dtype, ("time", *variable.dims), chunksizes=chunk, **COMPRESSION)
+        stored.set_var_chunk_cache(size=2 * _CHUNK_BYTES)  # or the library would keep tens of MB of each
+        stored.setncatts(attributes(variable))
+        return stored
+
+    def close(self) -> None:
+        self.file.close()

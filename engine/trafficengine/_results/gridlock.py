@@ -1,0 +1,60 @@
+"""Tells where and when traffic stopped for good."""
+
+import numpy as np
+
+from trafficengine._layout.arrays import Floats
+from trafficengine._layout.layout import Layout
+from trafficengine._routing.commodities import LEAVES
+from trafficengine._scenario.scenario import some
+
+_SLOWDOWN = 2.0  # a standing road takes at least this many times its free-flow time
+_TRICKLE = 0.01  # and lets out less than this part of its capacity
+_LASTING = 300.0  # s, longer than any red light
+
+
+class GridlockWatch:
+    """A gridlock is a ring of standing roads, each waiting for the next."""
+
+    def __init__(self, layout: Layout, free_flow_time: Floats) -> None:
+        self.layout, self.slow = layout, _SLOWDOWN * free_flow_time
+        self.since = np.full(len(layout.scenario.roads), np.inf)
+        self.time, self.exits = layout.grid.start, np.zeros(len(self.since))
+
+    def see(self, time: float, exits: Floats, travel_time: Floats) -> None:
+        """Both arrays are by [class, road]."""
+        exits = self.layout.net.pce @ exits
+        trickle = _TRICKLE * self.layout.net.roads.capacity * (time - self.time) / 3600
+        standing = (exits - self.exits <= trickle) & (travel_time > self.slow).any(axis=0)
+        self.since = np.where(standing, np.minimum(self.since, self.time), np.inf)
+        self.time, self.exits = time, exits
+
+    def warnings(self) -> list[str]:
+        grid, roads = self.layout.grid, self.layout.scenario.roads
+        standing = self.since <= grid.end - min(_LASTING, (grid.end - grid.start) / 2)
+        if not standing.any():
+            return []
+        rings = self._rings(standing)
+        first = min(rings, key=lambda ring: self.since[ring].max(), default=np.flatnonzero(standing))
+        first = first[np.argsort(self.since[first], kind="stable")]
+        place = some([roads[index].name for index in first], "road")
+        node = self.layout.scenario.nodes[roads[first[0]].target]
+        near = f"near node {node.name!r} ({node.stated.x:.7g}, {node.stated.y:.7g})"
+        if not rings:
+            return [f"Traffic is blocked: it stands still on {place}, from {self.since[first[0]]:g} s {near}."]
+        return [
+            f"Gridlock from {self.since[first].max():g} s {near}: a ring of {place} wait for each other. "
+            f"At the end {standing.sum():,} roads stand still. Lower the demand, or change the routes there."
+        ]
+
+    def _rings(self, standing: np.ndarray) -> list[np.ndarray]:
+        import networkx as nx
+
+        tables = self.layout.tables
+        road, onward = (
+            tables.stream_bundle[tables.move_source] // self.layout.net.classes,
+            tables.move_next_road,
+        )
+        waits = (onward != LEAVES) & standing[road] & standing[onward]
+        graph = nx.from_edgelist(set(zip(road[waits].tolist(), onward[waits].tolist(), strict=True)), nx.DiGraph)
+        rings = [sorted(part) for part in nx.strongly_connected_components(graph)]
+        return [np.array(ring) for ring in rings if len(ring) > 1 or graph.has_edge(ring[0], ring[0])]
