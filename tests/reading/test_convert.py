@@ -10,7 +10,8 @@ from trafficengine._cli.convert import convert
 
 BRIEF = {"duration": "10 min"}
 REAL = [
-    "graphml/paris_undirected.gml", "graphml/hanoi.graphml.gz", "geojson/hacettepe_edges_geojson", "tntp/Anaheim",
+    "graphml/paris_undirected.gml", "graphml/hanoi.graphml.gz", "geojson/hacettepe_edges_geojson",
+    "tntp/Anaheim",
 ]  # fmt: skip
 
 

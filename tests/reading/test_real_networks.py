@@ -16,7 +16,8 @@ COMPLETE = [
     "graphml/paris_undirected.gml", "graphml/piedmont_gephi_mode.graphml",
     "graphml/networkx_hanoi_latlon.graphml", "geojson/overpass_providence.geojson",
     "geojson/hacettepe_edges_geojson", "geojson/osmnx_jodhpur_edges.geojson",
-    "geojson/cambridge_ma_centerlines.geojson", "tntp/Anaheim", "tntp/Chicago-Sketch", "tntp/Sydney", "gmns/Lima",
+    "geojson/cambridge_ma_centerlines.geojson", "tntp/Anaheim", "tntp/Chicago-Sketch", "tntp/Sydney",
+    "gmns/Lima",
 ]  # fmt: skip
 LACKING = {
     "graphml/yed_toy_roads.graphml": {"length_unit": "1 m"},
