@@ -19,7 +19,12 @@ __all__ = ["InputError", "Model", "PluginError", "load", "run", "save"]
 _HOMES = {
     "Model": "_model",
     "load": "_reading.load",
+    "export": "_views.export",
+    "plot": "_views.plot",
+    "report": "_views.report",
+    "route_travel_time": "_results.routes",
     "run": "_model",
+    "sweep": "_sweep.sweep",
     "save": "_results.files",
 }
 

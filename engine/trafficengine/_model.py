@@ -224,7 +224,11 @@ class Model:
         return self._last_problem[1]
 
     def _searcher(self, problem: Problem, scheduler: str | None, progress: Progress) -> Searcher:
-        return Searcher(problem, progress)
+        if scheduler is None:
+            return Searcher(problem, progress)
+        from trafficengine._studies.cluster import ClusterSearcher
+
+        return ClusterSearcher(problem, progress, scheduler)
 
     def _after(self, earlier: xr.Dataset) -> tuple["Model", Floats]:
         """This model from an earlier run's end, and the state there."""

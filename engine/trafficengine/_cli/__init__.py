@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from trafficengine._cli import inspect, simulate, studies
+from trafficengine._cli import assignment, inspect, simulate, studies, sweep, views
 from trafficengine._errors import InputError, PluginError
 
 
@@ -39,6 +39,9 @@ for _command in (
     studies.gradient,
     studies.optimize,
     studies.pareto,
+    *assignment.COMMANDS,
+    *sweep.COMMANDS,
+    *views.COMMANDS,
     inspect.check,
     inspect.plugins,
     inspect.examples,
