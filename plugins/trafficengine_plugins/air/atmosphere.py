@@ -81,9 +81,7 @@ class Atmosphere:
             wind = self.wind(network.start + (first + steps / 2) * network.dt)
             if wind is not planned_wind or steps != planned_steps:
                 planned_wind, planned_steps = wind, steps
-                transport = solver.plan(
-                    *wind, self.diffusion, self.decay, self.grid.cell_size, steps * network.dt
-                )
+                transport = solver.plan(*wind, self.diffusion, self.decay, self.grid.cell_size, steps * network.dt)
                 _require_affordable(transport, self)
             yield transport
 
@@ -105,9 +103,7 @@ def pollution_terms(network: Network) -> list[Term]:
     """GHU (4.4), as emission weighted by its harm."""
     air = read_air(network)
     if not isinstance(air, Atmosphere):
-        raise InputError(
-            "air.dispersion: it is off, and air_pollution needs it; turn it on, or use total_emission"
-        )
+        raise InputError("air.dispersion: it is off, and air_pollution needs it; turn it on, or use total_emission")
     weight = air.harm.on_roads[:, None, :]
     waiting = weight[:, :, idling_cells(network)] * air.emission.idle + air.queue_charge
     terms = [air.emission.term(weight=weight, waiting=waiting, period_steps=air.period_steps)]
@@ -148,7 +144,7 @@ def _atmosphere(table: Table, emission: Emission, network: Network) -> Atmospher
     grid, lines = lay_out(network, domain, cell_size)
     wind = table.read("wind", lambda _: wind_on(grid), WIND) if wind_on else None
     initial = table.read("initial_concentration", lambda stated: _initial(stated, network, grid), 0)
-    weights = table.read("weights", lambda stated: read_weights(stated, network, grid))
+    weights = table.read("weights", lambda stated: read_weights(stated, network, grid), {})
     if table.problems or wind is None:
         return None
     _note_defaults(table, network, notional)
@@ -162,7 +158,7 @@ def _atmosphere(table: Table, emission: Emission, network: Network) -> Atmospher
         decay=math.log(2) / half_life if half_life else 0.0,
         mixing_height=height,
         initial=initial,
-        weights=np.full(grid.size, 1 / grid.size) if weights is None else weights,
+        weights=weights,
         idle_weight=idle_weight,
         period_steps=_period_steps(period, network),
     )
@@ -176,9 +172,7 @@ def _initial(stated: Any, network: Network, grid: Grid) -> Array:
 
 def _period_steps(period: float | None, network: Network) -> int:
     steps = max(1, round(min((period or PERIOD) / network.dt, network.steps)))
-    while (
-        not period and steps < network.steps and network.steps / steps * len(network.cell_road) > HARM_VALUES
-    ):
+    while not period and steps < network.steps and network.steps / steps * len(network.cell_road) > HARM_VALUES:
         steps *= 2
     return steps
 
@@ -189,7 +183,7 @@ def _note_defaults(table: Table, network: Network, notional: bool) -> None:
         defaults["mixing_height"] = f"{MIXING_HEIGHT:g} m"
     for key, value in defaults.items():
         if key not in table:
-            network.note(f"air.{key} is not set, so it is {value}")
+            network.note(f"No `air.{key}`: {value}.")
 
 
 def _require_affordable(transport: solver.Transport, air: Atmosphere) -> None:

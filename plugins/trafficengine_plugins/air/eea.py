@@ -72,7 +72,7 @@ def _curve(name: str, stated: object, output: str, network: Network) -> tuple[fl
         standard = table.read("standard", one_of(standards), STANDARD) if standards else None
     if "vehicle" not in table or (standards and "standard" not in table):
         taken = f"a {vehicle} of {standard}" if standards else "having no exhaust"
-        network.note(f"class {name!r} counts as {taken}; air.emission.classes can say otherwise")
+        network.note(f"Class {name!r} counts as {taken}; `air.emission.classes` can say otherwise.")
     return standards[str(standard)][output] if standards else NO_EXHAUST_CURVE
 
 

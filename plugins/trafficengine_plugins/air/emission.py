@@ -50,7 +50,7 @@ def _emission(stated: object, network: Network) -> Emission:
     settings = _as_table(stated)
     model = network.find("emission_model", str(settings.pop("type", eea.EEA.name)))
     if not stated:
-        network.note("air.emission is not set, so the emission is NOx by the eea model")
+        network.note("No `air.emission`: the emission is NOx, by the `eea` model.")
     with Table(settings, model.settings):
         known = {key: value for key, value in settings.items() if key in model.settings}
         return Emission(model.rate, model.prepare(known, network))

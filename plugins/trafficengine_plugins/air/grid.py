@@ -119,10 +119,8 @@ def lay_out(network: Network, domain: Array | None, cell_size: float | None) -> 
         f"air.domain: {{}} a part outside it; the roads span [{span}], so widen it or leave it out",
     )
     if domain is None or cell_size is None:
-        network.note(
-            f"the air's grid has {grid.shape[1]} × {grid.shape[0]} cells of {size:g} m; "
-            "air.domain and air.cell_size can say otherwise"
-        )
+        key = "domain" if domain is None else "cell_size"
+        network.note(f"No `air.{key}`: the grid has {grid.shape[1]} × {grid.shape[0]} cells of {size:g} m.")
     return grid, np.split(projected, starts[1:])
 
 
@@ -130,9 +128,7 @@ def _projected_box(domain: Array, source: str | None, target: Any) -> tuple[Arra
     lattice = np.stack(np.meshgrid(*np.linspace(domain[0], domain[1], 9).T), axis=-1).reshape(-1, 2)
     box = convert(lattice, source, target)
     if not np.isfinite(box).all():
-        raise InputError(
-            f"air.domain: it is not on the map; write it in the network's coordinates ({source})"
-        )
+        raise InputError(f"air.domain: it is not on the map; write it in the network's coordinates ({source})")
     return box.min(axis=0), box.max(axis=0)
 
 

@@ -20,7 +20,7 @@ def prepare(settings: Mapping[str, Any], network: Network) -> Fleet:
         theta = table.read("theta", not_negative("speed"), THETA)
         idle = table.read("idle", not_negative("number"), 0)
     if "theta" not in table:
-        network.note(f"air.emission.theta is not set, so it is {THETA} km/h")
+        network.note(f"No `air.emission.theta`: {THETA} km/h.")
     return Fleet("pollutant", [theta], idle, notional=True)
 
 

@@ -92,6 +92,9 @@ def read_map(stated: object, network: Network, grid: Grid) -> Array:
         path = table.read("file", lambda name: existing_file(name, network), "")
     with open_netcdf(path) as dataset:
         raster = Raster(dataset, table.read("variable", str) or _only_field(dataset), network)
+        if raster.data.sizes.get("time", 0) > 1:
+            network.note(f"{path.name} holds several times; the air takes the last.")
+            raster.data = raster.data.isel(time=-1)
         if math.prod(raster.data.shape[:-2]) > 1:
             raise InputError(f"{raster.data.name} also varies by {raster.data.dims[0]}; keep only one map")
         field = _cell_means(raster, grid)

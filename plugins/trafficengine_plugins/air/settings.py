@@ -19,13 +19,9 @@ class Table:
         self.prefix = prefix
         if not isinstance(values, Mapping):
             place = f"{prefix.rstrip('.')}: " if prefix else ""
-            raise InputError(
-                f"{place}{brief(values)} is not a table; write one with keys from {', '.join(keys)}"
-            )
+            raise InputError(f"{place}{brief(values)} is not a table; write one with keys from {', '.join(keys)}")
         self.values = values
-        self.problems = [
-            f"{prefix}{key}: unknown key; {suggest(key, keys)}" for key in values if key not in keys
-        ]
+        self.problems = [f"{prefix}{key}: unknown key; {suggest(key, keys)}" for key in values if key not in keys]
 
     def __enter__(self) -> "Table":
         return self

@@ -42,17 +42,13 @@ class Transport(NamedTuple):
 
 def stable_step(east: Array, north: Array, diffusion: float, cell_size: float) -> float:
     """The longest step, s, in which no cell gives away more than it has."""
-    outward = max(
-        (np.maximum(wind[:, 1:], 0) - np.minimum(wind[:, :-1], 0)).max() for wind in (east, north.T)
-    )
+    outward = max((np.maximum(wind[:, 1:], 0) - np.minimum(wind[:, :-1], 0)).max() for wind in (east, north.T))
     # A cell at an inflow boundary diffuses threefold: once inward, and twice over the half cell outward.
     turnover = outward / cell_size + 3 * diffusion / cell_size**2
     return 1 / turnover if turnover else math.inf
 
 
-def plan(
-    east: Array, north: Array, diffusion: float, decay: float, cell_size: float, duration: float
-) -> Transport:
+def plan(east: Array, north: Array, diffusion: float, decay: float, cell_size: float, duration: float) -> Transport:
     """The transport by winds through the cells' faces, east[y, x + 1] and north[y + 1, x]. All in m and s."""
     steps = max(1, math.ceil(duration / stable_step(east, north, diffusion, cell_size) - 1e-12))
     dt = duration / steps

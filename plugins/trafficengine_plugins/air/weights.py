@@ -23,10 +23,12 @@ def read_weights(stated: object, network: Network, grid: Grid) -> Array:
         "geojson": _geojson,
         "raster": read_map,
     }
-    with Table(stated, readers) as table:
-        kinds = [kind for kind in readers if kind in table]
-        if len(kinds) != 1:
-            raise InputError(f"give exactly one of {', '.join(readers)}")
+    with Table({"points": stated} if isinstance(stated, list | tuple) else stated, readers) as table:
+        kinds = [kind for kind in readers if table.values.get(kind, []) != []]
+        if len(kinds) > 1:
+            raise InputError(f"it has both {kinds[0]} and {kinds[1]}; keep one, and set the other to []")
+        if not kinds:
+            return np.full(grid.size, 1 / grid.size)
         weights = table.read(kinds[0], lambda value: readers[kinds[0]](value, network, grid))
     if weights is None or not weights.sum() > 0:
         raise InputError("every weight in the air's domain is zero; give some place a weight")
@@ -35,9 +37,7 @@ def read_weights(stated: object, network: Network, grid: Grid) -> Array:
 
 def _points(stated: Any, network: Network, grid: Grid) -> Array:
     if not is_list(stated) or not all(is_list(point, 2, 3) for point in stated):
-        raise InputError(
-            f"{brief(stated)} is not a list of points; write [[x, y], ...] or [[x, y, weight], ...]"
-        )
+        raise InputError(f"{brief(stated)} is not a list of points; write [[x, y], ...] or [[x, y, weight], ...]")
     weights = np.zeros(grid.size)
     for point, place in zip(stated, convert(_coordinates(stated), network.crs, grid.crs), strict=True):
         if not grid.holds(place):
@@ -79,9 +79,7 @@ def _features(path: Path) -> tuple[Any, list[tuple[Any, object]]]:
         crs = CRS(content["crs"]["properties"]["name"]) if content.get("crs") else None
         return crs, [(shape(feature), _weight(feature)) for feature in content.get("features", [content])]
     except (ValueError, LookupError, TypeError, AttributeError, ShapelyError, CRSError) as error:
-        raise InputError(
-            f"{path.name} is not GeoJSON ({error}); save points or polygons as GeoJSON"
-        ) from None
+        raise InputError(f"{path.name} is not GeoJSON ({error}); save points or polygons as GeoJSON") from None
 
 
 def _weight(feature: Mapping[str, Any]) -> object:

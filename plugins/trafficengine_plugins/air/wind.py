@@ -40,9 +40,7 @@ def read_wind(stated: Any, network: Network) -> Callable[[Grid], Wind]:
     if starts != sorted(set(starts)):
         raise InputError("the schedule's times do not rise; list each once, in order")
     if starts[0] > network.start:
-        raise InputError(
-            f"the schedule begins at {starts[0]:g} s; begin it with the run, at {network.start:g} s"
-        )
+        raise InputError(f"the schedule begins at {starts[0]:g} s; begin it with the run, at {network.start:g} s")
     return lambda grid: _uniform(starts, vectors, grid)
 
 
@@ -126,7 +124,7 @@ def _seconds(time: Any, date: object, network: Network) -> Array:
     if not since:
         return values * scale
     if date is None:
-        network.note("air.wind.date is not set, so the wind file's first record is the start of the run")
+        network.note("No `air.wind.date`: the wind file's first record is the start of the run.")
         return (values - values[0]) * scale + network.start
     from datetime import datetime
 
@@ -135,9 +133,7 @@ def _seconds(time: Any, date: object, network: Network) -> Array:
     try:
         zero = date2num(datetime.fromisoformat(str(date)), units, time.attrs.get("calendar", "standard"))
     except ValueError:
-        raise InputError(
-            f'{brief(date)} is not a date in {units}; write one like "2025-06-01T07:00"'
-        ) from None
+        raise InputError(f'{brief(date)} is not a date in {units}; write one like "2025-06-01T07:00"') from None
     return (values - zero) * scale
 
 
