@@ -38,7 +38,7 @@ class Partials(NamedTuple):
     stored: Array  # [i, j, l] by stored[l]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Junction:
     """A rule that says which fraction of each movement gets through a node.
 
