@@ -3,6 +3,7 @@
 from trafficengine._errors import InputError, suggest
 from trafficengine._units import quantity
 from trafficengine.plugin._addon import AddOn, Observer, Variable
+from trafficengine.plugin._cost import CostForm
 from trafficengine.plugin._diagram import Diagram, Road, StatedRoad
 from trafficengine.plugin._emission import EmissionModel, Fleet
 from trafficengine.plugin._hooks import hookimpl
@@ -16,6 +17,7 @@ __all__ = [
     "AddOn",
     "Array",
     "Cell",
+    "CostForm",
     "Diagram",
     "Draft",
     "EmissionModel",
