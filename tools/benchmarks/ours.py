@@ -1,0 +1,81 @@
+"""The jobs of this engine. All but `cells` use the public API alone."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import trafficengine as te
+from benchmarks.process import Figures, timed, warm
+
+
+def _model(path: str, settings: dict[str, Any] | None, threads: int | None) -> tuple[float, "te.Model"]:
+    """With the time to read, validate, route and lay out, imports apart."""
+    load, model = te.load, te.Model
+    return timed(lambda: model(load(path, settings), threads=threads))
+
+
+def forward(
+    path: str, repeats: int, settings: dict[str, Any] | None = None, threads: int | None = None, to_file: bool = False
+) -> Figures:
+    setup, model = _model(path, settings, threads)
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "result.nc") if to_file else None
+        times, result = warm(lambda: model.run(output=output), repeats)
+        with result:
+            return times | {
+                "setup": setup,
+                "travel_time": float(result.total_travel_time.sum()),
+                "arrived": float(result.vehicles_arrived.sum()),
+                "demanded": float(result.vehicles_demanded.sum()),
+                "roads": result.sizes["road"],
+                "cells": result.sizes["cell"],
+                "frames": result.sizes["time"],
+                "dt": float(result.attrs["dt"]),
+            }
+
+
+def gradient(
+    path: str,
+    repeats: int,
+    settings: dict[str, Any] | None = None,
+    threads: int | None = None,
+    control: str = "speed",
+    intervals: int = 1,
+) -> Figures:
+    setup, model = _model(path, settings, threads)
+    times, result = warm(lambda: model.gradient("total_travel_time", control, intervals), repeats)
+    slopes = result[f"gradient_{control}"]
+    return times | {
+        "setup": setup,
+        "travel_time": float(result.objective),
+        "slope": float(slopes.sum()),
+        "controls": int(slopes.count()),
+    }
+
+
+def end_to_end(path: str, repeats: int, settings: dict[str, Any] | None = None) -> Figures:
+    """From the file to the result, on one thread, so that sizes compare."""
+    times, result = warm(lambda: te.Model(te.load(path, settings), threads=1).run(), repeats)
+    return times | {"roads": result.sizes["road"]}
+
+
+def cells(path: str, repeats: int, settings: dict[str, Any] | None = None) -> Figures:
+    """The time loop alone on one thread, junctions included, and copies of its state from one array to another."""
+    import numpy as np
+
+    from trafficengine._forward.simulator import Simulator
+
+    layout = _model(path, settings, 1)[1]._layout
+    simulator = Simulator(layout, threads=1)
+    states = np.ones((2, layout.state_size))
+
+    def copy() -> None:
+        for step in range(simulator.total_steps):
+            np.copyto(states[1 - step % 2], states[step % 2])
+
+    updates = layout.net.cells * layout.net.classes * simulator.total_steps
+    return {
+        "cells": int(layout.net.cells),
+        "update": warm(simulator.simulate, repeats)[0]["seconds"] / updates,
+        "copy": warm(copy, repeats)[0]["seconds"] / updates,
+    }
