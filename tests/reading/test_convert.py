@@ -39,9 +39,7 @@ def assert_converts(network, folder):
 
 def overpass_grid(folder):
     steps = [0, 0.003, 0.006, 0.009]
-    across = [
-        line(*([9 + x, 47 + y] for x in steps), highway="primary", lanes="4", name="Ὁδός") for y in steps
-    ]
+    across = [line(*([9 + x, 47 + y] for x in steps), highway="primary", lanes="4", name="Ὁδός") for y in steps]
     along = [line(*([9 + x, 47 + y] for y in steps), highway="residential") for x in steps]
     return geojson(folder, *across, *along)
 

@@ -19,9 +19,7 @@ def test_geojson_and_graphml_carry_the_same_network(cases):
 
 def test_own_lines_are_one_direction_and_find_their_nodes_by_position(tmp_path):
     point = line(0, 0, kind="Point", node="west", inflow=100)
-    graph = load(
-        geojson(tmp_path, line([0, 0], [300, 400], road="r1"), line([300, 400], [900, 400], road="r2"), point)
-    )
+    graph = load(geojson(tmp_path, line([0, 0], [300, 400], road="r1"), line([300, 400], [900, 400], road="r2"), point))
     assert list(graph.edges(data="length")) == [("west", "n1", 500), ("n1", "n2", 600)]
 
 

@@ -32,8 +32,7 @@ BRIEF = {"duration": "2 min", "routing": "shortest"}
 def assert_no_vehicle_is_lost(graph):
     result = te.run(graph)
     initial, demanded, arrived, on_roads, queued = (
-        float(result[f"vehicles_{name}"].sum())
-        for name in ("initial", "demanded", "arrived", "on_roads", "queued")
+        float(result[f"vehicles_{name}"].sum()) for name in ("initial", "demanded", "arrived", "on_roads", "queued")
     )
     assert result.sizes["road"] == graph.number_of_edges()
     assert on_roads > 0

@@ -54,9 +54,7 @@ def test_code_page_is_declared_given_or_noted(cases, tmp_path):
 
 
 def test_zip_of_a_folder(tmp_path):
-    path = saved(
-        tmp_path / "zip", {"town.zip": zipped({f"town/{name}": text for name, text in TNTP.items()})}
-    )
+    path = saved(tmp_path / "zip", {"town.zip": zipped({f"town/{name}": text for name, text in TNTP.items()})})
     assert content(load(path)) == content(load(saved(tmp_path / "plain", TNTP)))
 
 

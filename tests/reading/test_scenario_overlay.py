@@ -23,9 +23,7 @@ def test_scenarios_apply_in_order_and_tables_merge(cases):
 
 
 def test_every_misspelling_is_reported_with_a_remedy(cases, tmp_path):
-    text = (
-        "duraton = 5\nspeed = 3\n[roads.r1]\nsped = 4\ndt = 1\n[roads.r11]\nspeed = 1\n[nodes.q]\ninflow = 1"
-    )
+    text = "duraton = 5\nspeed = 3\n[roads.r1]\nsped = 4\ndt = 1\n[roads.r11]\nspeed = 1\n[nodes.q]\ninflow = 1"
     with pytest.raises(InputError) as error:
         load(cases / "six_roads.graphml", saved(tmp_path, {"rush.toml": text}))
     remedies = [

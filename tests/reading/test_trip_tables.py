@@ -62,6 +62,11 @@ def test_clock_times_move_the_start_and_missed_trips_are_noted(with_table):
     assert noted(graph, "misses the others")
 
 
+def test_class_in_another_letter_case(with_table):
+    graph = with_table("o,d,flow,class\na,f,1,HGV\na,f,1,Car", scenario={"classes": ["car", "hgv"]})
+    assert [row["class"] for row in graph.graph["demand"]] == ["hgv", "car"]
+
+
 def test_own_column_names(with_table):
     graph = with_table("A,B,total,AM\na,f,9,4", attribute=["origin=A", "destination=B", "flow=AM"])
     assert flows(graph) == [("a", "f", 4)]

@@ -24,9 +24,7 @@ _ROAD_TAGS = frozenset(
     (*_INFORMING, *_WITH_UNIT, "one_way", "u", "v", "from", "to", "key", "id", "reversed", "label", "url")
 )
 _DEGREES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
-_NODE_TAGS = frozenset(
-    ("id", "label", "url", "description", "pos", "z", *(name for pair in _DEGREES for name in pair))
-)
+_NODE_TAGS = frozenset(("id", "label", "url", "description", "pos", "z", *(name for pair in _DEGREES for name in pair)))
 _GRAPH_TAGS = frozenset(("node_default", "edge_default", "name", "id", "description"))
 _OSMNX_SETTINGS = re.compile(
     r"simplified|consolidated|created_\w+|boundary\w*|area|[nm]|k_avg"

@@ -43,9 +43,7 @@ def _crs_name(text: str) -> str | None:
     except (pyproj.exceptions.CRSError, ValueError):
         crs = None
     if crs is None or not (crs.is_geographic or crs.is_projected):
-        raise InputError(
-            f"{text[:80]!r} is not a known coordinate system; write one like EPSG:4326, or planar"
-        )
+        raise InputError(f"{text[:80]!r} is not a known coordinate system; write one like EPSG:4326, or planar")
     return text
 
 

@@ -56,6 +56,7 @@ def _rows(graph: nx.MultiDiGraph, table: list[Trips], places: "_Places", name: s
         raise InputError(f"{name}: the trip table holds no trips; add some, or leave it out")
     places.check(table, name)
     start = _start_of_run(graph, table)
+    classes = _classes_by_loose_name(graph.graph.get("classes", ["car"]))
     rows = []
     for trips in table:
         row: dict[str, Any] = {
@@ -64,13 +65,20 @@ def _rows(graph: nx.MultiDiGraph, table: list[Trips], places: "_Places", name: s
             "flow": _flow(trips, start),
         }
         if trips.vehicle_class:
-            row["class"] = trips.vehicle_class
+            row["class"] = classes.get(trips.vehicle_class.casefold(), trips.vehicle_class)
         if trips.route:
             row["route"] = trips.route
         rows.append(row)
     if untimed := sum(trips.amount for trips in table if not trips.period and not trips.hourly):
         graph.graph["notes"].append(f"Spread {untimed:,.0f} trips with no times evenly over the first hour.")
     return rows
+
+
+def _classes_by_loose_name(stated: object) -> dict[str, str]:
+    """For a table that writes `Car`. Empty where classes differ only in their case."""
+    names = [name for name in stated if isinstance(name, str)] if isinstance(stated, list | Mapping) else []
+    classes = {name.casefold(): name for name in names}
+    return classes if len(classes) == len(names) else {}
 
 
 def _flow(trips: Trips, start: float) -> Any:
@@ -104,9 +112,7 @@ class _Places:
                 if not self.node(place) and place not in reported:
                     reported.add(place)
                     remedy = suggest(place, self.exact) if len(reported) <= SHOWN_PROBLEMS else "correct it"
-                    problems.add(
-                        f"line {trips.line}", f"the network has no node or zone {place[:60]!r}; {remedy}"
-                    )
+                    problems.add(f"line {trips.line}", f"the network has no node or zone {place[:60]!r}; {remedy}")
         problems.raise_if_any()
 
 

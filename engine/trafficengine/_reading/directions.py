@@ -24,9 +24,7 @@ def settle_directions(survey: Survey) -> None:
     ways = [_direction(survey, link, way) for link, way in zip(survey.links, stated, strict=True)]
     _note_assumptions(survey, stated, ways)
     pairs = {(link.source, link.target) for link in survey.links}
-    lacking = _lacking_a_twin(
-        survey, [link for link, way in zip(survey.links, ways, strict=True) if way == BOTH]
-    )
+    lacking = _lacking_a_twin(survey, [link for link, way in zip(survey.links, ways, strict=True) if way == BOTH])
     links = []
     for link, said, way in zip(survey.links, stated, ways, strict=True):
         link.two_way = said == BOTH or (said is None and (way == BOTH or (link.target, link.source) in pairs))
@@ -136,9 +134,7 @@ def _lacking_a_twin(survey: Survey, two_way: list[Link]) -> set[int]:
     paired = sum((link.target, link.source) in pairs and link.source != link.target for link in listed)
     if survey.draft.centrelines or paired <= len(listed) / 2:
         courses = Counter(map(course, survey.links)) if listed else Counter()
-        lacking += [
-            link for link in listed if courses[course(link)[::-1]] <= (course(link) == course(link)[::-1])
-        ]
+        lacking += [link for link in listed if courses[course(link)[::-1]] <= (course(link) == course(link)[::-1])]
     elif not survey.osm:  # in an OSMnx graph, a direction that is missing was removed on purpose
         lacking += [link for link in listed if (link.target, link.source) not in pairs]
     return set(map(id, lacking))

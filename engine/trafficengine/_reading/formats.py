@@ -24,9 +24,7 @@ _UNREAD = (
 )  # fmt: skip
 
 
-def find_network(
-    path: Path, files: list[Source], readers: Sequence[Reader], forced: bool
-) -> tuple[Reader, Source]:
+def find_network(path: Path, files: list[Source], readers: Sequence[Reader], forced: bool) -> tuple[Reader, Source]:
     """`files` are what `path` holds. `forced`: the user chose the one reader."""
     found = _recognised(files, readers)
     if not found and len(files) == 1:

@@ -39,9 +39,7 @@ def require_units(survey: Survey) -> None:
     if unknown:
         names = " and ".join(f"{kind}s" for kind in unknown)
         remedy = " and ".join(option(f"{kind}_unit") for kind in unknown)
-        survey.problems.add(
-            "units", f"the file does not give those of its {names}; set {remedy}{_hint(survey)}"
-        )
+        survey.problems.add("units", f"the file does not give those of its {names}; set {remedy}{_hint(survey)}")
     survey.problems.raise_if_any()
 
 
@@ -63,8 +61,7 @@ def _hint(survey: Survey) -> str:
     paces = [
         length / time
         for link in survey.links
-        if (length := bare_number(link.values.get("length")))
-        and (time := bare_number(link.tags.get("free_flow_time")))
+        if (length := bare_number(link.values.get("length"))) and (time := bare_number(link.tags.get("free_flow_time")))
     ]
     if not paces:
         return ""
@@ -155,9 +152,7 @@ def _checked_unit(survey: Survey, crs: str | None, unit: float) -> float:
     claimed = survey.draft.units.get("length")
     finding = f"The stated lengths match the geometry only if their unit is {fitting}"
     if "length_unit" in survey.options or not crs or len(sample) < _CONVINCING:
-        survey.notes.append(
-            f"{finding}; they were used as stated. If that is wrong, set {option('length_unit')}."
-        )
+        survey.notes.append(f"{finding}; they were used as stated. If that is wrong, set {option('length_unit')}.")
     elif claimed:
         survey.notes.append(
             f"{finding}, not {claimed} as the file says, so they were read as {fitting}; "

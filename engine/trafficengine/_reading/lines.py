@@ -65,9 +65,7 @@ class Joiner:
             values = link.values | {"geometry": line, "length": length * stretch}
             if "road" in values:
                 values["road"] = f"{values['road']}.{number}"
-            pieces.append(
-                replace(link, source=self._node(line[0]), target=self._node(line[-1]), values=values)
-            )
+            pieces.append(replace(link, source=self._node(line[0]), target=self._node(line[-1]), values=values))
         return pieces
 
     def _spot(self, position: Point) -> Spot:

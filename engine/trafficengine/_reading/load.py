@@ -73,9 +73,7 @@ def _layers(scenario: Any, keywords: Mapping[str, Any], notes: list[str]) -> lis
         elif isinstance(item, Mapping):
             layers.append((dict(item), "scenario"))
         elif item is not None:
-            raise InputError(
-                f"a scenario is the path of a TOML file or a mapping, not a {type(item).__name__}"
-            )
+            raise InputError(f"a scenario is the path of a TOML file or a mapping, not a {type(item).__name__}")
     return [({fold(key): value for key, value in settings.items()}, source) for settings, source in layers]
 
 

@@ -81,9 +81,7 @@ def width(value: object) -> float | None:
     widths = []
     for word in words(value):
         match = _FEET_AND_INCHES.fullmatch(word)
-        widths.append(
-            (int(match[1]) + int(match[2] or 0) / 12) * 0.3048 if match else _amount(word, "length")
-        )
+        widths.append((int(match[1]) + int(match[2] or 0) / 12) * 0.3048 if match else _amount(word, "length"))
     return min((metres for metres in widths if 0 < metres < 200), default=None)
 
 

@@ -104,9 +104,7 @@ def _merged(under: Any, over: Any) -> Any:
     return {**under, **{key: _merged(under.get(key), value) for key, value in over.items()}}
 
 
-def _patch(
-    kind: str, items: Mapping[str, Any], patches: Any, known: tuple[str, ...], problems: Problems
-) -> None:
+def _patch(kind: str, items: Mapping[str, Any], patches: Any, known: tuple[str, ...], problems: Problems) -> None:
     if not isinstance(patches, Mapping):
         problems.add(f"{kind}s", f"must be tables, each headed [{kind}s.NAME]")
         return
@@ -119,9 +117,7 @@ def _patch(
         elif not isinstance(patch, Mapping):
             problems.add(place, f"must be a table of settings, not {patch!r}")
         else:
-            items[name].update(
-                _checked({fold(key): value for key, value in patch.items()}, known, place, problems)
-            )
+            items[name].update(_checked({fold(key): value for key, value in patch.items()}, known, place, problems))
 
 
 def _checked(patch: dict[str, Any], known: tuple[str, ...], place: str, problems: Problems) -> dict[str, Any]:

@@ -64,9 +64,7 @@ def _hops(neighbours: Neighbours, starts: list[str]) -> dict[str, int]:
 
 def _place_near_neighbours(survey: Survey, neighbours: Neighbours) -> None:
     placed = {name: at for name in survey.nodes if (at := survey.position(name))}
-    spans = [
-        math.dist(at, placed[other]) for n, at in placed.items() for other in neighbours[n] if other in placed
-    ]
+    spans = [math.dist(at, placed[other]) for n, at in placed.items() for other in neighbours[n] if other in placed]
     nudge = median(spans or [0.0]) / 4
     centre = [fmean(axis) for axis in zip(*placed.values(), strict=True)]
     for index, name in enumerate(_hops(neighbours, list(placed)) | survey.nodes):

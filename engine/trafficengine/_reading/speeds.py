@@ -72,9 +72,7 @@ def _set_speed(link: Link, speed_unit: float, time_unit: float) -> str | None:
         metres = quantity(values["length"], "length")
         values["speed"] = 3.6 * metres / seconds if seconds and metres > 0 else CONNECTOR_SPEED
         return None if seconds and metres else "connector"
-    limit = osm.speed(tags.get(f"maxspeed:{_side(link)}"), speed_unit) or osm.speed(
-        tags.get("maxspeed"), speed_unit
-    )
+    limit = osm.speed(tags.get(f"maxspeed:{_side(link)}"), speed_unit) or osm.speed(tags.get("maxspeed"), speed_unit)
     if limit := limit or osm.speed(tags.get("speed_kph")):
         values["speed"] = limit
         return None

@@ -45,9 +45,7 @@ def tidy(graph: nx.Graph) -> nx.MultiDiGraph:
 
 def draft_of(graph: nx.Graph) -> Draft:
     if not isinstance(graph, nx.Graph):
-        raise InputError(
-            f"a network is a networkx graph, not a {type(graph).__name__}; use load() for a file"
-        )
+        raise InputError(f"a network is a networkx graph, not a {type(graph).__name__}; use load() for a file")
     names = {node: label(node) for node in graph}
     for name, count in Counter(names.values()).items():
         if count > 1 or not name:
@@ -78,9 +76,7 @@ def interpret(draft: Draft, options: Mapping[str, Any], notes: list[str], source
     keep_motor_roads(survey)
     if not survey.links:
         why = " ".join(note for note in survey.notes if note.startswith("Left out"))
-        raise InputError(
-            f"{survey.problems.prefix}the network has no roads; give it edges or lines. {why}".strip()
-        )
+        raise InputError(f"{survey.problems.prefix}the network has no roads; give it edges or lines. {why}".strip())
     place_by_geometry(survey)
     joiner = Joiner(survey)
     joiner.join_ends()
@@ -98,15 +94,11 @@ def finish(graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Mapping[st
     """Put the demand in rows, and drop the nodes that neither a road nor any traffic touches."""
     settle_demand(graph, options, zones)
     lone = [
-        node
-        for node, values in graph.nodes.items()
-        if not (graph.succ[node] or graph.pred[node] or "inflow" in values)
+        node for node, values in graph.nodes.items() if not (graph.succ[node] or graph.pred[node] or "inflow" in values)
     ]
     rows = graph.graph.get("demand")
     if lone and isinstance(rows, list):
-        wanted = {
-            str(row.get(end)) for row in rows if isinstance(row, dict) for end in ("origin", "destination")
-        }
+        wanted = {str(row.get(end)) for row in rows if isinstance(row, dict) for end in ("origin", "destination")}
         lone = [node for node in lone if node not in wanted]
     if lone:
         graph.remove_nodes_from(lone)

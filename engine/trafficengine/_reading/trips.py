@@ -75,11 +75,7 @@ def _tntp(source: Source, problems: Problems) -> list[Trips]:
         if origin is None or len(words) % 3 or set(words[1::3]) - {":"} or not math.isfinite(sum(amounts)):
             problems.add(f"line {line}", f"{content.strip()[:60]!r} is not 'Origin 1' or '2 : 9.5;'")
         else:
-            trips += [
-                Trips(line, origin, to, amount)
-                for to, amount in zip(words[::3], amounts, strict=True)
-                if amount
-            ]
+            trips += [Trips(line, origin, to, amount) for to, amount in zip(words[::3], amounts, strict=True) if amount]
     total = sum(entry.amount for entry in trips)
     stated = re.search(r"<total od flow>[ \t]*(\d{1,15}(?:\.\d*)?(?:e[-+]?\d{1,2})?)", source.opening)
     if stated and not math.isclose(total, float(stated[1]), rel_tol=1e-4, abs_tol=1):
@@ -145,9 +141,7 @@ class _LongTable:
         self.units: dict[str, str] = {}
         # Of two headings for one column, the user's choice wins, then the column's own name.
         names = [fold(heading) for heading in self.headings]
-        for position in sorted(
-            range(len(header)), key=lambda i: (names[i] not in chosen, names[i] not in COLUMNS)
-        ):
+        for position in sorted(range(len(header)), key=lambda i: (names[i] not in chosen, names[i] not in COLUMNS)):
             column, unit = header[position]
             if column and column not in self.columns:
                 self.columns[column], self.units[column] = position, unit
@@ -197,9 +191,7 @@ class _LongTable:
         else:
             return None
         if end <= begin:
-            raise InputError(
-                f"it ends at {end:g} s, not after its start at {begin:g} s; after midnight, write 25:00"
-            )
+            raise InputError(f"it ends at {end:g} s, not after its start at {begin:g} s; after midnight, write 25:00")
         return begin, end
 
     def _time(self, row: dict[str, str], column: str) -> float:
@@ -221,9 +213,7 @@ class _LongTable:
             return trips
         last = starts[-1] - starts[-2] if len(starts) > 1 else 3600.0
         ends = dict(pairwise([*starts, starts[-1] + last]))
-        self.source.note(
-            f"Trips with no end last until the table's next time, and the last ones for {last:g} s."
-        )
+        self.source.note(f"Trips with no end last until the table's next time, and the last ones for {last:g} s.")
         return [
             entry._replace(period=(entry.period[0], ends[entry.period[0]]))
             if entry.period and entry.period[1] == math.inf

@@ -57,6 +57,8 @@ def decode_text(values: dict[str, Any], known: tuple[str, ...], place: str, prob
     for key in ("through", "synthetic"):
         if key in values and (answer := truth(values[key])) is not None:
             values[key] = answer
+    if isinstance(values.get("routing"), str):
+        values["routing"] = values["routing"].lower()
     if isinstance(turns := values.get("turns"), Mapping):
         values["turns"] = {label(name): share for name, share in turns.items()}
 

@@ -140,9 +140,7 @@ def files_at(path: Path, options: Mapping[str, Any], notes: list[str]) -> list[S
 
     def in_folder(folder: Path) -> list[Source]:
         with _readable(str(folder)):
-            return [
-                on_disk(file) for file in sorted(folder.iterdir()) if file.is_file() and _shown(file.name)
-            ]
+            return [on_disk(file) for file in sorted(folder.iterdir()) if file.is_file() and _shown(file.name)]
 
     with _readable(str(path)):
         if "\0" in str(path) or not path.exists():
@@ -170,9 +168,7 @@ def _members(file: Source) -> list[Source]:
         folder = folders.setdefault(PurePosixPath(member.filename).parent, [])
         name, size = f"{file.name}/{member.filename}", min(member.compress_size, file._packed_size)
         opener = partial(archive.open, member)
-        folder.append(
-            replace(file, name=name, _open=opener, _packed_size=size, _folder=folder.copy, path=None)
-        )
+        folder.append(replace(file, name=name, _open=opener, _packed_size=size, _folder=folder.copy, path=None))
     return [source for folder in folders.values() for source in folder]
 
 
@@ -186,6 +182,4 @@ def _readable(name: str) -> Iterator[None]:
         yield
     except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"{name}: cannot be read ({cause}); check that it is whole and yours to read"
-        ) from None
+        raise InputError(f"{name}: cannot be read ({cause}); check that it is whole and yours to read") from None

@@ -56,10 +56,7 @@ def decode(data: bytes, stated: str | None) -> tuple[str, str]:
 def _as_western(data: bytes) -> tuple[str, str]:
     """Read the bytes that are not UTF-8 as Windows-1252, so that a stray one spoils nothing else."""
     escaped = data.decode("utf-8", errors="surrogateescape")
-    western = {
-        0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
-        for byte in range(128, 256)
-    }
+    western = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 256)}
     word = re.search(r"\w{0,10}[\udc80-\udcff][\w\udc80-\udcff]{0,10}", escaped)
     return escaped.translate(western), word[0].translate(western) if word else ""
 

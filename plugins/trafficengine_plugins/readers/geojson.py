@@ -84,9 +84,7 @@ def _lines(geometry: dict[str, Any]) -> Iterator[list[Any]]:
         for member in geometry["geometries"]:
             yield from _lines(_members(member))
     elif kind in ("linestring", "multilinestring"):
-        for line in (
-            coordinates if kind == "multilinestring" and isinstance(coordinates, list) else [coordinates]
-        ):
+        for line in coordinates if kind == "multilinestring" and isinstance(coordinates, list) else [coordinates]:
             if not isinstance(line, list):
                 raise InputError("its coordinates are not a line; write them as [[x, y], ...]")
             if line:

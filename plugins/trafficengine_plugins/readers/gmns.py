@@ -23,15 +23,11 @@ _SPEED_UNITS = {"kmph": "km/h", "kilometer per hour": "km/h", "mile per hour": "
 def _read(source: Source) -> Draft:
     config = next(iter(_records(source, "config", [])), {})
     draft = Draft(settings={"crs": config.get("crs")}, to_scale=False)
-    shapes = {
-        row["geometry_id"]: row.get("geometry") for row in _records(source, "geometry", ["geometry_id"])
-    }
+    shapes = {row["geometry_id"]: row.get("geometry") for row in _records(source, "geometry", ["geometry_id"])}
     links = _parsed(source, ["from_node_id", "to_node_id"], _LINK_NUMBERS.__contains__)
     motor_links = [link for link in links if _is_for_cars(link)]
     if len(motor_links) < len(links):
-        source.note(
-            f"Left out the links that have no lanes or allow no cars: {len(links) - len(motor_links):,}."
-        )
+        source.note(f"Left out the links that have no lanes or allow no cars: {len(links) - len(motor_links):,}.")
     named = len({link.get("link_id") for link in motor_links} - {None}) == len(motor_links)
     draft.roads = [_road(link, shapes, named) for link in motor_links]
     speed_unit = config.get("speed", "").lower()
@@ -66,12 +62,8 @@ def _records(source: Source, table: str, required: list[str]) -> list[Record]:
 def _parsed(source: Source, required: list[str], is_number: Callable[[str], bool]) -> list[Record]:
     table, records, problems = source.table(), [], []
     for line, cells in table.records(required):
-        record: Record = {
-            column: cell for column, cell in cells.items() if cell.lower() not in ("null", "nan")
-        }
-        problems += [
-            f"line {line}: {column} is empty; fill it in" for column in required if column not in record
-        ]
+        record: Record = {column: cell for column, cell in cells.items() if cell.lower() not in ("null", "nan")}
+        problems += [f"line {line}: {column} is empty; fill it in" for column in required if column not in record]
         for column in filter(is_number, record):
             try:
                 record[column] = table.number(record[column])
@@ -145,9 +137,7 @@ def _central(group: list[Record], passable: set[str]) -> str:
 
 def _recognises(opening: str) -> bool:
     """A trip table may have the same two columns for its ends, but none of a link's own."""
-    headers = (
-        line for line in opening[:5000].splitlines() if "from_node_id" in line and "to_node_id" in line
-    )
+    headers = (line for line in opening[:5000].splitlines() if "from_node_id" in line and "to_node_id" in line)
     return any(re.search(r"link_id|length|lanes|speed", header) for header in headers)
 
 

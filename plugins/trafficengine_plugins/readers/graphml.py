@@ -166,9 +166,7 @@ def _restore_names(draft: Draft, source: Source) -> None:
     if not all(re.fullmatch(r"n\d+(::n\d+)*", node) for node in draft.nodes):
         return
     for key in ("id", "name", "label"):
-        names = {
-            node: str(values.get(key, "")).strip().removesuffix(".0") for node, values in draft.nodes.items()
-        }
+        names = {node: str(values.get(key, "")).strip().removesuffix(".0") for node, values in draft.nodes.items()}
         if names and all(names.values()) and len(set(names.values())) == len(names):
             draft.nodes = {names[node]: values for node, values in draft.nodes.items()}
             for values in draft.nodes.values():

@@ -10,14 +10,10 @@ def _read(source: Source) -> object:
     import netCDF4
 
     try:
-        with netCDF4.Dataset(
-            source.path or "result", memory=None if source.path else source.data()
-        ) as result:
+        with netCDF4.Dataset(source.path or "result", memory=None if source.path else source.data()) as result:
             variable = result.variables.get("scenario")
             if variable is None or variable.dtype not in ("u1", "i1", "S1"):
-                raise InputError(
-                    f"{source.name}: this NetCDF file is not a result with a scenario; give a network"
-                )
+                raise InputError(f"{source.name}: this NetCDF file is not a result with a scenario; give a network")
             if variable.size > MAX_BYTES:
                 raise InputError(f"{source.name}: its scenario is over the limit of {MAX_BYTES // 2**20} MiB")
             variable.set_auto_maskandscale(False)

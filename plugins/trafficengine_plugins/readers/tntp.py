@@ -23,9 +23,7 @@ def _read(source: Source) -> Draft:
     for kind, pattern in _UNIT_IN_HEADER.items():
         draft.units[kind] = match[1].strip() if (match := pattern.search("\n".join(headers))) else None
     names = headers[-1].replace("~", " ").replace(";", " ").split() if headers else []
-    draft.roads = _roads(
-        source, text, names.index("lanes") if "lanes" in names and "init_node" in names else None
-    )
+    draft.roads = _roads(source, text, names.index("lanes") if "lanes" in names and "init_node" in names else None)
     ends = {road[end] for road in draft.roads for end in ("source", "target")}
     zones = range(1, min(_count(metadata, "number of zones"), 2 * len(ends)) + 1)
     draft.nodes = {name: {} for name in sorted(ends | set(map(str, zones)), key=int)}
