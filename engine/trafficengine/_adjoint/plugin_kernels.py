@@ -39,8 +39,11 @@ def diagram_pullback(diagram: Diagram) -> int:
             here = flow(dual(at, 1.0), Road(speed[i], jam[i], capacity[i], wave[i]))
             faster = slope_of(flow(at, Road(dual(speed[i], 1.0), jam[i], capacity[i], wave[i])))
             by_flow, by_peak = (by_demand[i], by_supply[i]) if free else (by_supply[i], by_demand[i])
-            speed_slope = (slope_of(here) - value_of(here) * inverse[i]) * inverse[i] if at > _EMPTY else 0.0
-            by_density[i] += by_flow * slope_of(here) + by_speed[i] * speed_slope
+            flow_here, denser = value_of(here), slope_of(here)
+            if at > jam[i] * TIE:  # other classes have crept in past this one's jam density
+                flow_here = denser = faster = 0.0
+            speed_slope = (denser - flow_here * inverse[i]) * inverse[i] if at > _EMPTY else 0.0
+            by_density[i] += by_flow * denser + by_speed[i] * speed_slope
             by_free_speed[i] += (by_flow + by_speed[i] * inverse[i]) * faster + by_peak * peak_slope[i]
         return 0.0
 

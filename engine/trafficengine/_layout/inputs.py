@@ -26,14 +26,7 @@ def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables, net: N
         "jam_density": ([Schedule.constant(road.jam_density[c]) for c in classes for road in physics], cells),
         "capacity": ([road.flow_cap[c] for c in classes for road in physics], cells),
         "wave_speed": ([road.wave_speed[c] for c in classes for road in physics], cells),
-        "priority": (
-            [
-                p
-                for road in roads
-                for p in road.stated.priority or [Schedule.constant(road.physics.capacity)] * net.classes
-            ],
-            1,
-        ),
+        "priority": ([weight for road in roads for weight in road.priority], 1),
         "metering": ([road.stated.metering or _NO_LIMIT for road in roads], 1),
         "inflow": (tables.queue_flow, 1),
         "outflow": (

@@ -43,6 +43,8 @@ def resolved_graph(scenario: Scenario, dt: float) -> Any:
         data.setdefault("jam_density", physics.jam_density[0] / lanes)
         if road.stated.wave_speed is None and len(set(physics.jam_density)) == 1:
             data.setdefault("capacity", physics.capacity / lanes)
+        if len(scenario.nodes[road.target].incoming) > 1:
+            data.setdefault("priority", written(road.priority, classes))
         if follows_shares and len(road.turns) > 1:
             data.setdefault("turns", named(road.turns))
         if road.turns and any(road.exit_share):

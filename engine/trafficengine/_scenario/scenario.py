@@ -34,6 +34,7 @@ class Road:
     # The traffic that follows shares: where it goes next, after the part that ends its trip here.
     turns: dict[int, ByClass] = field(default_factory=dict)
     exit_share: tuple[float, ...] = ()
+    priority: ByClass = ()
 
 
 @dataclass(eq=False, slots=True)

@@ -1,4 +1,4 @@
-"""Where the traffic that follows shares goes at each node."""
+"""Who goes first at each node, and where the traffic that follows shares goes."""
 
 from collections.abc import Mapping, Sequence
 
@@ -28,8 +28,9 @@ def in_proportion(weights: Mapping[int, float], classes: int) -> dict[int, ByCla
 
 
 def set_turns(scenario: Scenario, problems: Problems) -> None:
-    """Fill in every road's and origin's shares, from the stated ones or else by capacity."""
+    """Fill in every road's priority and shares, and every origin's shares."""
     classes = len(scenario.classes)
+    _set_priorities(scenario)
     for road in scenario.roads:
         with problems.at(f"road {road.name!r}, turns"):
             outgoing = scenario.nodes[road.target].outgoing
@@ -42,6 +43,22 @@ def set_turns(scenario: Scenario, problems: Problems) -> None:
         elif node.inflow:
             with problems.at(f"node {node.name!r}, turns"):
                 node.turns = _shares(scenario, node.stated.turns, node.outgoing, node.outgoing)
+
+
+def _set_priorities(scenario: Scenario) -> None:
+    """Capacities and stated weights are on different scales, so one node never mixes them."""
+    beside_stated = []
+    for node in scenario.nodes:
+        roads = [scenario.roads[index] for index in node.incoming]
+        some_stated = any(road.stated.priority for road in roads)
+        equal = some_stated or (node.rule and node.rule.equal_priority)
+        for road in roads:
+            default = Schedule.constant(1.0 if equal else road.physics.capacity)
+            road.priority = road.stated.priority or (default,) * len(scenario.classes)
+            if some_stated and not road.stated.priority:
+                beside_stated.append(road.name)
+    if beside_stated:
+        scenario.note(f"No `priority` on {some(beside_stated, 'road')} that meet roads with one: their weight is 1.")
 
 
 def note_default_turns(scenario: Scenario) -> None:

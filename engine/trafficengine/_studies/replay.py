@@ -37,8 +37,7 @@ def scenario_of(layout: Layout, sections: Sequence[Section], vector: Floats) -> 
                 stated = tables["roads"][road.name].setdefault("turns", _turns(scenario, road.turns))[onward.name]
             elif section.kind == "priority":
                 road = scenario.roads[item]
-                default = road.stated.priority or [Schedule.constant(road.physics.capacity)] * len(classes)
-                stated = tables["roads"][road.name].setdefault("priority", _by_class(scenario, default))
+                stated = tables["roads"][road.name].setdefault("priority", _by_class(scenario, road.priority))
             else:
                 road = scenario.roads[item]
                 limits = _by_class(scenario, road.physics.speed) if road.stated.speed_limit else {}

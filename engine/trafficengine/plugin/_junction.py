@@ -61,4 +61,5 @@ class Junction:
     mixes_classes: bool = False
     # Served vehicles wait inside the node until their exit can take them.
     stores: bool = False
+    equal_priority: bool = False  # where no road states a priority, they are equal, not in proportion to capacity
     default: bool = False  # used where a network names no rule

@@ -1,7 +1,7 @@
 """A junction that holds vehicles, like a roundabout: Bressan's survey, equations (2.17) to (2.19).
 
 Road i sends min(D_i, c_i (M − q)), where M is the buffer's size and q its content. Here c_i = p_i K / M, with
-K the least at which an empty buffer throttles no road. q is taken at the end of the step, which keeps any size
+K such that a half-full buffer throttles no road. q is taken at the end of the step, which keeps any size
 stable and makes a shrinking buffer tend to the `priority` rule.
 """
 
@@ -24,9 +24,9 @@ def prepare(settings: Mapping[str, Any], roads: Sequence[str]) -> list[float]:
 
 def solve(node: Node, served: Array) -> None:
     """Find the level s = K (1 − q/M) at which road i sends min(D_i, p_i s)."""
-    size, top = node.parameters[0], 0.0
+    size, top = node.parameters[0], 1e-9
     for i in range(len(node.demand)):
-        top = max(top, max(node.capacity[i], node.demand[i]) / max(node.priority[i], 1e-3))
+        top = max(top, 2 * node.capacity[i] / max(node.priority[i], 1e-3))
     # The overfill is piecewise linear and rising. Newton's method, kept in a bracket, lands on its root.
     low, high, level = 0.0, top, top
     for _ in range(_HALVINGS):

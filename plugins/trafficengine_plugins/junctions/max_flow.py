@@ -71,4 +71,6 @@ def pivot(table: Array, row: int, column: int) -> None:
         table[row, k] = 1.0 if k == column else 0.0
 
 
-MAX_FLOW = Junction("max_flow", solve, work_shape=lambda n, m: (2 * n + m, n + 1), passes_free_flow=True)
+MAX_FLOW = Junction(
+    "max_flow", solve, work_shape=lambda n, m: (2 * n + m, n + 1), passes_free_flow=True, equal_priority=True
+)

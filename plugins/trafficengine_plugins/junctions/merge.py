@@ -21,4 +21,6 @@ def solve(node: Node, served: Array) -> None:
         serve(node, served, i, most_that_fits(node, i, allowed))
 
 
-MERGE = Junction("merge", solve, work_shape=lambda _, exits: (1, exits), max_outgoing=1, passes_free_flow=True)
+MERGE = Junction(
+    "merge", solve, work_shape=lambda _, exits: (1, exits), max_outgoing=1, passes_free_flow=True, equal_priority=True
+)

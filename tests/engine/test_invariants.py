@@ -1,0 +1,74 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import trafficengine as te
+from make_grid import grid
+from networks import DIAGRAMS, RULES, network, random_network, unaccounted
+
+
+def assert_sound(result, pce):
+    assert unaccounted(result) < 1e-10
+    for name, variable in result.data_vars.items():
+        assert variable.dtype.kind != "f" or np.isfinite(variable.values).all(), name
+    assert float(result.density.min()) >= 0
+    assert float(result.queue.min()) >= 0
+    filled = np.einsum("tcx,c->tx", result.density, pce) / result.road_jam_density.sel(road=result.cell_road).values
+    assert filled.max() <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("rule", RULES)
+@settings(max_examples=20)
+@given(st.integers(0, 10**6), st.sampled_from(DIAGRAMS), st.integers(1, 3), st.booleans(), st.booleans())
+def test_vehicles_are_conserved_and_densities_bounded(rule, seed, diagram, classes, trips, harsh):
+    graph = random_network(seed, rule, diagram, classes, trips, harsh)
+    graph.graph.update(duration=1200, save_every=20)
+    assert_sound(te.run(graph), 1 + 0.8 * np.arange(classes))
+
+
+def test_opposite_priorities_by_class_do_not_overfill_a_merge():
+    roads = {
+        "am": {"priority": {"car": 1, "truck": 0}, "initial_density": {"car": 150}},
+        "bm": {"priority": {"car": 0, "truck": 1}, "initial_density": {"truck": 150}},
+        "mx": {"initial_density": {"car": 140}},
+    }
+    nodes = {"m": {"junction": "merge"}, "x": {"outflow": 0}}
+    result = te.run(
+        network(roads, nodes, classes=["car", "truck"], diagram="greenshields", dt=6, save_every=6, duration=300)
+    )
+    assert_sound(result, [1, 1])
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_ring_that_locks_stays_sound_and_is_reported(rule):
+    roads = {"ab": {}, "bc": {}, "ca": {}, "oa": {"priority": 1e6}}
+    result = te.run(network(roads, {"o": {"inflow": 2000}}, junction=rule, duration="3 h"))
+    assert_sound(result, [1])
+    (warning,) = json.loads(result.attrs["warnings"])
+    assert warning.startswith("Gridlock from ")
+    assert all(f"'{road}'" in warning for road in ("ab", "bc", "ca"))
+    since = float(warning.split()[2])
+    moved = result.exits.sel(road="bc").sum("vehicle_class").diff("time")
+    assert float(moved.sel(time=slice(since + 1, None)).max()) < 1 < float(moved.max())
+
+
+def test_a_closed_exit_is_a_blockage_and_a_queue_is_nothing():
+    def warnings(outflow):
+        return te.run(network({"ab": {}}, {"a": {"inflow": 900}, "b": {"outflow": outflow}})).attrs["warnings"]
+
+    assert "blocked" in warnings(0)
+    assert warnings(100) == "[]"
+
+
+@pytest.mark.parametrize("mode", ["split", "od"])
+def test_the_thread_count_changes_no_digit(mode):
+    graph = grid(9, mode)
+    graph.graph.update(demand_scale=6, duration=900)
+    one, three = (te.Model(graph, threads=threads) for threads in (1, 3))
+    assert float(one.run().queue.max()) > 0
+    assert one.run().identical(three.run())
+    arguments = ("delay", ["speed", "priority"], 3)
+    assert one.gradient(*arguments).identical(three.gradient(*arguments))
