@@ -29,9 +29,7 @@ def test_a_straight_road_is_shared_by_area(end):
     centres = grid.centres().reshape(-1, 2)
     squares = shapely.box(*(centres - 10).T, *(centres + 10).T)
     found = footprint([[(40, 50), end]], grid, width=26, cells=3).to_grid(np.full(3, 1 / 3))
-    assert found == pytest.approx(
-        shapely.area(shapely.intersection(squares, tarmac)) / tarmac.area, abs=1e-12
-    )
+    assert found == pytest.approx(shapely.area(shapely.intersection(squares, tarmac)) / tarmac.area, abs=1e-12)
 
 
 def test_a_bent_road_follows_its_bend():

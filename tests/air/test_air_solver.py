@@ -92,9 +92,7 @@ def test_any_wind_keeps_mass_and_sign_and_has_an_exact_transpose(seed, rows, col
     random = np.random.default_rng(seed)
     east, north = random.normal(0, gust, (rows, columns + 1)), random.normal(0, gust, (rows + 1, columns))
     transport = solver.plan(east, north, diffusion, decay, 20.0, 45.0)
-    start, emitted, weight, final = random.random((4, rows * columns)) * (
-        random.random((4, rows * columns)) < 0.4
-    )
+    start, emitted, weight, final = random.random((4, rows * columns)) * (random.random((4, rows * columns)) < 0.4)
     mass, integral, harm = start.copy(), np.zeros_like(start), final.copy()
 
     left, decayed = solver.advance(transport, mass, emitted, integral)

@@ -24,6 +24,7 @@ DIFFUSION = 20.0  # m²/s
 MIXING_HEIGHT = 50.0  # m
 PERIOD = 30.0  # s
 HARM_VALUES = 4_000_000  # the default period doubles until the harm on the roads fits in 32 MB
+MOST_HARM_VALUES = 200_000_000
 MOST_UPDATES = 1e12  # of a grid cell in one run, which would take hours
 
 
@@ -148,7 +149,7 @@ def _atmosphere(table: Table, emission: Emission, network: Network) -> Atmospher
     if table.problems or wind is None:
         return None
     _note_defaults(table, network, notional)
-    return Atmosphere(
+    air = Atmosphere(
         network=network,
         emission=emission,
         grid=grid,
@@ -162,6 +163,8 @@ def _atmosphere(table: Table, emission: Emission, network: Network) -> Atmospher
         idle_weight=idle_weight,
         period_steps=_period_steps(period, network),
     )
+    next(air.transports([0]))  # so that settings which are out of reach are refused now
+    return air
 
 
 def _initial(stated: Any, network: Network, grid: Grid) -> Array:
@@ -187,6 +190,11 @@ def _note_defaults(table: Table, network: Network, notional: bool) -> None:
 
 
 def _require_affordable(transport: solver.Transport, air: Atmosphere) -> None:
+    if (values := len(air.periods) * len(air.network.cell_road)) > MOST_HARM_VALUES:
+        raise InputError(
+            f"air.period: the harm on the roads would take {8 * values / 2**30:.1f} GiB; "
+            "lengthen the period, or leave it out"
+        )
     if air.duration / transport.dt * air.grid.size > MOST_UPDATES:
         raise InputError(
             f"air: this wind and diffusion need steps of {transport.dt:.2g} s on cells of "

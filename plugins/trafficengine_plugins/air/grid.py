@@ -94,11 +94,6 @@ def read_domain(value: Any) -> Array:
 def lay_out(network: Network, domain: Array | None, cell_size: float | None) -> tuple[Grid, list[Array]]:
     """The grid, and each road's line in the grid's coordinates."""
     lines = network.road_geometry()
-    _require_roads(
-        network,
-        [len(line) >= 2 and np.isfinite(line).all() for line in lines],
-        "air: {} no position; give the nodes x and y, or set air.dispersion = false",
-    )
     points = np.concatenate(lines)
     crs = metric_crs(network.crs, points)
     projected = convert(points, network.crs, crs)
@@ -112,12 +107,9 @@ def lay_out(network: Network, domain: Array | None, cell_size: float | None) -> 
     grid = _covering(low, high, size, crs)
 
     starts = np.cumsum([0, *map(len, lines[:-1])])
-    span = ", ".join(f"{side:.8g}" for side in (*points.min(axis=0), *points.max(axis=0)))
-    _require_roads(
-        network,
-        np.logical_and.reduceat(grid.holds(projected), starts),
-        f"air.domain: {{}} a part outside it; the roads span [{span}], so widen it or leave it out",
-    )
+    outside = np.flatnonzero(~np.logical_and.reduceat(grid.holds(projected), starts))
+    if outside.size:
+        raise _outside_domain([network.roads[road] for road in outside], points)
     if domain is None or cell_size is None:
         key = "domain" if domain is None else "cell_size"
         network.note(f"No `air.{key}`: the grid has {grid.shape[1]} × {grid.shape[0]} cells of {size:g} m.")
@@ -142,10 +134,10 @@ def _covering(low: Array, high: Array, size: float, crs: Any) -> Grid:
     return Grid(float(low[0]), float(low[1]), float(size), (int(counts[1]), int(counts[0])), crs)
 
 
-def _require_roads(network: Network, fine: Any, message: str) -> None:
-    """Raise `message` about the roads that are not fine. Its {} becomes "road 'a' has" or the like."""
-    names = [repr(name) for name, ok in zip(network.roads, fine, strict=True) if not ok]
-    if names:
-        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-        who = f"road {names[0]} has" if len(names) == 1 else f"roads {', '.join(names[:3])}{more} have"
-        raise InputError(message.format(who))
+def _outside_domain(roads: list[str], points: Array) -> InputError:
+    span = ", ".join(f"{side:.8g}" for side in (*points.min(axis=0), *points.max(axis=0)))
+    more = f" and {len(roads) - 3:,} more" if len(roads) > 3 else ""
+    return InputError(
+        f"air.domain: it does not hold all of road {', '.join(map(repr, roads[:3]))}{more}; "
+        f"the roads span [{span}], so widen it or leave it out"
+    )

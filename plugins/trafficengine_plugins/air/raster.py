@@ -21,7 +21,7 @@ def existing_file(name: object, network: Network) -> Path:
         raise InputError(f"{brief(name)} is not the name of a file; write one in quotes")
     path = network.folder / name
     if not path.is_file():
-        raise InputError(f"there is no file {str(path)!r}; give its path from the network's folder")
+        raise InputError(f"there is no file {str(path)!r}; check the name and the folder")
     return path
 
 
