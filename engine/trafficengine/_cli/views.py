@@ -1,3 +1,111 @@
+"""The commands `plot`, `report` and `export`."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 import click
 
-COMMANDS: list[click.Command] = []
+from trafficengine._cli import printing
+from trafficengine._errors import InputError, suggest
+from trafficengine._results.files import check_writable, open_result
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_vehicle_class = click.option("--class", "vehicle_class", metavar="NAME", help="Only this vehicle class.")
+
+
+def _output_option(formats: str, default: str) -> Callable[..., Any]:
+    text = f"The file to write: {formats}. [default: the result's name with {default}, here]"
+    return click.option("-o", "--output", metavar="FILE", help=text)
+
+
+@contextmanager
+def _saving(stated: str | None, result: str, suffix: str) -> Iterator[Path]:
+    path = Path(stated or Path(result).stem + suffix)
+    check_writable(path)
+    with warnings.catch_warnings(record=True) as caught:
+        yield path
+    printing.say(f"Saved {path}")
+    no_font = (
+        "No installed font has all the letters of the names. Save as .svg or make a report, or install Noto fonts."
+    )
+    printing.warn(dict.fromkeys(no_font if "Glyph" in str(each.message) else str(each.message) for each in caught))
+
+
+def _selected(result: "xr.Dataset", choices: tuple[str, ...]) -> "xr.Dataset":
+    """Each choice fixes a front's point or a sweep's parameter."""
+
+    def same(value: Any, text: str) -> bool:
+        try:
+            return str(value) == text or math.isclose(float(value), float(text), rel_tol=1e-5)
+        except ValueError:
+            return False
+
+    for choice in choices:
+        name, _, text = choice.partition("=")
+        known = [str(dim) for dim in result.dims if dim == "point" or result.attrs["kind"] == "sweep"]
+        if name not in known:
+            raise InputError(
+                f"--select {choice}: this is no point of a front or parameter of a sweep; {suggest(name, known)}"
+            )
+        values = result[name].values.tolist()
+        index = next((index for index, value in enumerate(values) if same(value, text)), None)
+        if index is None:
+            raise InputError(f"--select {choice}: there is no such value; {suggest('', map(str, values))}")
+        result = result.isel({name: index})
+    return result
+
+
+@click.command()
+@click.argument("result", metavar="RESULT.nc")
+@_output_option(".png, .svg, .pdf, .jpg, or .gif to animate a map", ".png")
+@click.option(
+    "--kind",
+    metavar="KIND",
+    help="map, air, time-space, cumulative, queues, bottlenecks, gradient, gradient-over-time, controls, "
+    "controls-over-time, convergence, front, front-controls, departures, costs or sweep. [default: an overview]",
+)
+@click.option("--variable", metavar="NAME", help="What the colours show: congestion, density, speed, flow, delay, ...")
+@click.option("--time", metavar="VALUE", help="The moment of a map, such as '20 min'. [default: the most congested]")
+@click.option("--road", "roads", multiple=True, metavar="NAME", help="A road of the route, or one to count. Repeats.")
+@_vehicle_class
+@click.option("--select", multiple=True, metavar="NAME=VALUE", help="Fix a front's point or a sweep's parameter.")
+def plot(result: str, output: str | None, select: tuple[str, ...], **options: Any) -> None:
+    """Draw a result."""
+    with _saving(output, result, ".png") as path, open_result(result) as opened:
+        from trafficengine._views.plot import plot
+
+        plot(_selected(opened, select), output=path, **options)
+
+
+@click.command()
+@click.argument("result", metavar="RESULT.nc")
+@click.argument("after", metavar="[AFTER.nc]", required=False)
+@_output_option(".html", ".html")
+def report(result: str, after: str | None, output: str | None) -> None:
+    """Write a web page about a result, or about two as before and after."""
+    from trafficengine._views.report import report
+
+    with _saving(output, after or result, ".html") as path:
+        report(result, after, output=path)
+
+
+@click.command()
+@click.argument("result", metavar="RESULT.nc")
+@_output_option(".csv or .geojson", ".roads.csv")
+@click.option("--over-time", is_flag=True, help="A row for each road at each saved moment.")
+@_vehicle_class
+def export(result: str, output: str | None, **options: Any) -> None:
+    """Write each road's results for a spreadsheet or a GIS."""
+    from trafficengine._views.export import export
+
+    with _saving(output, result, ".roads.csv") as path:
+        export(result, output=path, **options)
+
+
+COMMANDS: list[click.Command] = [plot, report, export]

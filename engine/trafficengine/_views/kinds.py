@@ -1,0 +1,113 @@
+"""The kinds of picture, what each needs of a result, and which suit each kind of result best."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+
+from trafficengine._errors import InputError, suggest
+from trafficengine._views import levers, maps, study_charts, sweep_chart, traffic_charts
+from trafficengine._views.subject import Subject
+from trafficengine._views.traffic import has_run
+
+
+class Kind(NamedTuple):
+    draw: Callable[[Axes, Subject], Any]
+    fits: Callable[[Subject], object]
+    options: tuple[str, ...] = ()
+    is_map: bool = False
+
+
+def _ran(subject: Subject) -> bool:
+    return has_run(subject.result)
+
+
+def _holds(*names: str) -> Callable[[Subject], bool]:
+    return lambda subject: any(name in subject.result for name in names)
+
+
+def _is_front(subject: Subject) -> bool:
+    return "point" in subject.result.dims
+
+
+KINDS = {
+    "map": Kind(maps.road_map, lambda subject: subject.layers, ("variable", "time"), is_map=True),
+    "air": Kind(maps.field_map, lambda subject: subject.fields, ("variable", "time"), is_map=True),
+    "time-space": Kind(traffic_charts.time_space, _ran, ("variable", "roads")),
+    "cumulative": Kind(traffic_charts.cumulative, _ran, ("roads",)),
+    "queues": Kind(traffic_charts.queues, _ran, ("roads",)),
+    "bottlenecks": Kind(traffic_charts.bottlenecks, _ran),
+    "gradient": Kind(
+        maps.gradient_map, lambda subject: maps.mapped_levers(subject, "gradient"), ("variable",), is_map=True
+    ),
+    "gradient-over-time": Kind(
+        study_charts.gradient_over_time, lambda subject: levers.names(subject.result, "gradient"), ("variable",)
+    ),
+    "controls": Kind(
+        maps.control_map, lambda subject: maps.mapped_levers(subject, "control"), ("variable",), is_map=True
+    ),
+    "controls-over-time": Kind(
+        study_charts.controls_over_time,
+        lambda subject: levers.names(subject.result, "control") and not _is_front(subject),
+        ("variable",),
+    ),
+    "convergence": Kind(study_charts.convergence, _holds("objective_history", "gap_history")),
+    "front": Kind(study_charts.front, _is_front),
+    "front-controls": Kind(study_charts.controls_along_front, _is_front, ("variable",)),
+    "departures": Kind(study_charts.departures, _holds("departure_rate")),
+    "costs": Kind(study_charts.costs, _holds("driver_cost")),
+    "sweep": Kind(sweep_chart.sweep, lambda subject: subject.result.attrs["kind"] == "sweep", ("variable",)),
+}
+_OF_RUN = ("map", "queues", "bottlenecks")
+_OF_CHOICES = ("departures", "costs", "convergence", *_OF_RUN)
+_OVERVIEWS = {
+    "gradient": ("gradient", "gradient-over-time"),
+    "optimize": ("controls", "controls-over-time", "convergence"),
+    "pareto": ("front", "front-controls", "controls", "controls-over-time"),
+    "departures": _OF_CHOICES,
+    "equilibrium": _OF_CHOICES,
+    "sweep": ("sweep",),
+}
+
+
+def fitting(subject: Subject) -> list[str]:
+    return [name for name, kind in KINDS.items() if kind.fits(subject)]
+
+
+def overview(subject: Subject) -> list[str]:
+    """Up to three kinds, the main one first."""
+    possible = fitting(subject)
+    best = [name for name in _OVERVIEWS.get(subject.result.attrs["kind"], _OF_RUN) if name in possible]
+    if "departures" in best:
+        best = [name for name in best if name not in _OF_RUN]
+    if not possible:
+        raise InputError("the result holds nothing to draw; give a whole one, as trafficengine wrote it")
+    return sorted(best[:3], key=lambda name: not KINDS[name].is_map) or possible[:1]
+
+
+def implied(subject: Subject) -> list[str]:
+    """The kinds to draw when the user names none: what their other choices point to, or else the overview."""
+    variable, ran = subject.variable, _ran(subject)
+    if subject.roads and ran:
+        return ["time-space"]
+    if variable in subject.fields:
+        return ["air"]
+    if variable in subject.layers or (ran and (variable is not None or subject.time is not None)):
+        return ["map"]
+    names = overview(subject)
+    return names if variable is None else [name for name in names if "variable" in KINDS[name].options][:1] or names[:1]
+
+
+def check(name: str, subject: Subject) -> None:
+    """That this kind can be drawn, and heeds every choice that the user made."""
+    if name not in KINDS:
+        raise InputError(f"there is no kind of picture {name!r}; {suggest(name, fitting(subject))}")
+    if not KINDS[name].fits(subject):
+        advice = "select one point, or " * (name.startswith("controls") and _is_front(subject))
+        raise InputError(
+            f"this {subject.result.attrs['kind']} result holds nothing for a picture of kind {name!r}; "
+            f"{advice}choose from {', '.join(fitting(subject))}"
+        )
+    for option in ("variable", "time", "roads"):
+        if getattr(subject, option) not in (None, ()) and option not in KINDS[name].options:
+            raise InputError(f"a picture of kind {name!r} takes no {option}; leave that out, or choose another kind")

@@ -1,0 +1,98 @@
+"""Controls and gradients, brought down to one value a road or to the few rows that matter most."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from trafficengine._layout.arrays import Floats
+from trafficengine._views import words
+
+SHARE = "share"
+
+
+class Shown(NamedTuple):
+    title: str
+    units: str
+    signed: bool
+    values: Floats
+
+
+def names(result: xr.Dataset, family: str) -> list[str]:
+    """The variables of the family `control` or `gradient`."""
+    return [str(name) for name in result.data_vars if str(name).startswith(f"{family}_")]
+
+
+def _shown(result: xr.Dataset, name: str, values: Floats) -> Shown:
+    family, _, kind = name.partition("_")
+    units = words.units_of(result[name])
+    if family == "gradient":
+        return Shown(f"derivative by {kind}", units, True, values)
+    return Shown(kind, units or SHARE, False, values)
+
+
+def _change(result: xr.Dataset, name: str) -> xr.DataArray | None:
+    """How far a control is from the road's own value, where the result holds that."""
+    stated = name.replace("control_", "road_")
+    return result[name] - result[stated] if name.startswith("control_") and stated in result else None
+
+
+def on_roads(result: xr.Dataset, name: str) -> Shown | None:
+    """A gradient summed, or a control averaged, over classes and intervals. None if it has no place on a map.
+
+    A turn is shown on the road that it leads to, and a node on the roads out of it. The largest wins a road.
+    """
+    variable, change = result[name], _change(result, name)
+    item, *others = variable.dims
+    if item not in ("road", "turn", "node"):  # such as a path, or the points of a front
+        return None
+    if name.startswith("gradient_"):
+        values = variable.sum(others, min_count=1).values
+    else:
+        values = (variable if change is None else change).mean(others).values
+    if item != "road":
+        places = result["turn_to" if item == "turn" else "node"].values
+        order = np.argsort(np.nan_to_num(np.abs(values), nan=-1))
+        largest = dict(zip(places[order], values[order], strict=True))
+        values = np.array(
+            [largest.get(key, np.nan) for key in result["road" if item == "turn" else "road_source"].values]
+        )
+    shown = _shown(result, name, values)
+    return shown if change is None else shown._replace(title=f"mean change of {shown.title}", signed=True)
+
+
+def leading_rows(result: xr.Dataset, name: str, columns: str, count: int) -> tuple[list[str], Shown]:
+    """The labels and values [row, column] of the largest derivatives, or of the controls that move most."""
+    variable, change = result[name], _change(result, name)
+    dims = [str(dim) for dim in variable.dims if dim != columns]
+
+    def as_rows(array: xr.DataArray) -> Floats:
+        return array.transpose(*dims, columns).values.reshape(-1, variable.sizes[columns])
+
+    values = as_rows(variable)
+    if name.startswith("gradient_"):
+        weight = np.abs(values).sum(axis=1)
+    elif change is not None and columns != "point":
+        weight = np.abs(as_rows(change)).sum(axis=1)
+    else:
+        weight = values.std(axis=1) if values.shape[1] > 1 else values[:, 0]
+    rows = np.flatnonzero(~np.isnan(weight))
+    if len(rows) > count or name.startswith("gradient_"):
+        rows = rows[np.argsort(-weight[rows], kind="stable")[:count]]
+    places = np.transpose(np.unravel_index(rows, [variable.sizes[dim] for dim in dims]))
+    labels = [_row_label(result, dict(zip(dims, place, strict=True))) for place in places]
+    return labels, _shown(result, name, values[rows])
+
+
+def _row_label(result: xr.Dataset, place: dict[str, int]) -> str:
+    parts = []
+    for position, (dim, index) in enumerate(place.items()):
+        if f"{dim}_start" in result:
+            text = f"from {words.clock(result[f'{dim}_start'].values[index])}"
+        else:
+            text = str(result[dim].values[index]).replace(" -> ", " → ")
+        if dim == "road" and (street := result["road_name"].values[index]) and sum(map(str.isdigit, text)) > 8:
+            text = street  # map data numbers its roads, which tells a reader nothing
+        if not position or result.sizes[dim] > 1:
+            parts.append(words.short(text))
+    return ", ".join(parts)
