@@ -1,4 +1,4 @@
-"""Runs independent descents side by side, on this machine's cores or on a cluster."""
+"""Runs independent descents side by side, on this machine's cores."""
 
 import queue
 import threading
@@ -39,17 +39,11 @@ class Searcher:
         # A network that is large enough to use several threads by itself takes its searches in turn.
         workers = 1 if len(self.problem.simulator.crew.members) > 1 else min(available_cores(), len(searches))
 
-        def visited(vector: Floats, values: Floats) -> None:
-            with self._lock:
-                self.evaluations += 1
-                if describe:
-                    self.progress(self.evaluations, None, describe(values))
-
         def work(search: Search) -> Descent:
             if stop.is_set():
                 return Descent(search.start)
             problem = self.problem if workers == 1 else self._idle_twin()
-            descent = descend(problem, *search, stop=stop, visited=visited)
+            descent = descend(problem, *search, stop=stop, visited=lambda _, values: self.count(values, describe))
             if workers > 1:
                 self._twins.put(problem)
             return descent
@@ -62,6 +56,13 @@ class Searcher:
                 self.interrupted = True
             stop.set()
         return [descent for future in futures if (descent := future.result()).trail]
+
+    def count(self, values: Floats, describe: Callable[[Floats], str] | None) -> None:
+        """Record one evaluation, which gave the goals these values."""
+        with self._lock:
+            self.evaluations += 1
+            if describe:
+                self.progress(self.evaluations, None, describe(values))
 
     def _idle_twin(self) -> Problem:
         try:
