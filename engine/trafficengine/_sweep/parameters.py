@@ -76,9 +76,9 @@ class Parameters:
 
     def _parse(self, text: str) -> list[Place]:
         head, rest = _first(text, ())
-        table, key = fold(head), fold(head)
+        table = key = fold(head)
         if table in _ITEM_KEYS:
-            name, rest = _first(rest, self._items[table])
+            name, rest = _first(rest, self._items[table].keys() - {rest})  # a key must follow the name
             if name not in self._items[table] and name != _EVERY:
                 raise InputError(f"there is no {table[:-1]} {name!r}; {suggest(name, self._items[table])}")
             items = [name] if name in self._items[table] else list(self._items[table])
@@ -144,8 +144,7 @@ class Parameters:
         for c, vehicle_class in enumerate(classes):
             fixed = {str(road): share for (road, *whose), share in chosen.items() if whose in ([], [vehicle_class])}
             others = {name: share[c] for name, share in shares.items() if name not in fixed}
-            rest = _rescaled(others, max(0.0, 1 - sum(fixed.values())))
-            by_class.append(rest | {name: Schedule.constant(share) for name, share in fixed.items()})
+            by_class.append(_completed(fixed, others))
         return {name: written(tuple(turns[name] for turns in by_class), classes) for name in shares}
 
 
@@ -191,11 +190,12 @@ def _share(key: str, value: Any) -> float:
         raise InputError(f"parameter {key!r}: {error}, or vary the whole of `turns`") from None
 
 
-def _rescaled(shares: Mapping[str, Schedule], rest: float) -> dict[str, Schedule]:
-    """To sum to `rest` at all times: in proportion, or equally where they are all zero."""
+def _completed(fixed: Mapping[str, float], others: Mapping[str, Schedule]) -> dict[str, Schedule]:
+    """The others share the rest at all times: in proportion, or equally where they are all zero."""
+    rest, whole = max(0.0, 1 - sum(fixed.values())), total(others.values())
 
     def part(share: float, whole: float) -> float:
-        return rest * (share / whole if whole else 1 / len(shares))
+        return rest * (share / whole if whole else 1 / len(others))
 
-    whole = total(shares.values())
-    return {name: share.paired(whole, part) for name, share in shares.items()}
+    steady = {name: Schedule(whole.starts, (share,) * len(whole.starts)) for name, share in fixed.items()}
+    return steady | {name: share.paired(whole, part) for name, share in others.items()}
