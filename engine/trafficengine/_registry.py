@@ -30,15 +30,13 @@ class Registry:
 
     def find(self, kind: str, name: str) -> Any:
         """The one object of this kind and name. A broken or clashing plugin fails only those who ask for it."""
-        found = self.entries[kind].get(name, [])
+        found = self.entries[kind].get(name) or self.entries[kind].get(str(name).strip().lower(), [])
         words = kind.replace("_", " ")
         if len(found) > 1:
             providers = " and ".join(entry.provider for entry in found)
             raise PluginError(f"the {words} {name!r} comes from both {providers}; rename or uninstall one")
         if not found:
-            failures = "".join(
-                f" (the plugin {key} failed to load: {why})" for key, why in self.broken.items()
-            )
+            failures = "".join(f" (the plugin {key} failed to load: {why})" for key, why in self.broken.items())
             raise InputError(f"unknown {words} {name!r}; {suggest(name, self.entries[kind])}{failures}")
         return found[0].item
 

@@ -37,7 +37,7 @@ _EXAMPLES = {
     "number": "%", "length": "m, km, ft or mi", "time": "s, min, h or d", "speed": "km/h, m/s or mph",
     "flow": "veh/h, veh/min or veh/s", "density": "veh/km, veh/m or veh/mi", "diffusion": "m^2/s or km^2/h",
 }  # fmt: skip
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([^\d.,\s].*)?")
+_QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*([^\d.,\s].*)?")
 
 
 def quantity(value: object, kind: str) -> float:
@@ -58,10 +58,6 @@ def quantity(value: object, kind: str) -> float:
             raise InputError(f"{value!r} has the unknown unit {unit!r}; use {_EXAMPLES[kind]}")
         number = float(match[1]) * sizes.get(unit, 1.0)
     if not math.isfinite(number):
-        form = (
-            f'a number of {default}, or text with a unit such as "2.5 {default}"'
-            if default
-            else "one like 2.5"
-        )
+        form = f'a number of {default}, or text with a unit such as "2.5 {default}"' if default else "one like 2.5"
         raise InputError(f"{repr(value)[:80]} is not a {kind}; write {form}")
     return number

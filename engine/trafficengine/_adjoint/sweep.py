@@ -13,7 +13,7 @@ from trafficengine._compiler.team import Crew
 from trafficengine._errors import InputError, PluginError
 from trafficengine._forward.plugin_kernels import compiling
 from trafficengine._forward.simulator import Simulator, scratch
-from trafficengine._forward.workspace import empty_ports
+from trafficengine._forward.workspace import Member, empty_ports
 from trafficengine._layout.arrays import NONE, Floats, Ints
 
 DEFAULT_MEMORY = 384  # MiB, or LEAST_DEFAULT_STATES if that is more
@@ -29,17 +29,13 @@ class Adjoint:
         self.slopes = _slopes(simulator)
         movements = int(np.diff(layout.net.movements.start).max())
         entries = _TAPE_ENTRIES + 20 * movements + 20 * int(np.diff(layout.net.streams.start).max())
-        self.crew = Crew(
-            [
-                ReverseMember(
-                    member,
-                    *scratch(layout, 6),
-                    np.zeros(3 * len(member.numbers)),
-                    np.empty(WORDS_PER_ENTRY * entries),
-                )
-                for member in simulator.crew.members
-            ]
-        )
+
+        def reversed_member(member: Member) -> ReverseMember:
+            numbers, tape = np.zeros(3 * len(member.numbers)), np.empty(WORDS_PER_ENTRY * entries)
+            return ReverseMember(member, *scratch(layout, 6), numbers, tape)
+
+        members, alone = simulator.crew.members, simulator.crew.alone
+        self.crew = Crew([reversed_member(member) for member in members], alone and reversed_member(alone))
         self.slots = min(_slots(layout.state_size, memory), simulator.total_steps)
         self.states = np.empty((self.slots + 1, layout.state_size))  # the last row is the spare
         self.by_state = np.zeros((2, layout.state_size))
@@ -78,7 +74,8 @@ class Adjoint:
     def _retreat(self, rows: Ints, first_step: int) -> None:
         simulator = self.simulator
         simulator.seek(first_step + len(rows))
-        for first, end in reversed(simulator.calls(len(rows))):
+        for undone, to_undo in self.crew.spans(len(rows), simulator.steps_per_call):
+            first, end = len(rows) - to_undo, len(rows) - undone
             self.undo(self.states, rows[first:end], first_step + first, simulator.applied)
             simulator.applied = int(np.searchsorted(simulator.run.changes.step, first_step + first))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from trafficengine._cli import assignment, inspect, simulate, studies, sweep, views
+from trafficengine._cli import assignment, convert, inspect, simulate, studies, sweep, views
 from trafficengine._errors import InputError, PluginError
 
 
@@ -43,6 +43,7 @@ for _command in (
     *sweep.COMMANDS,
     *views.COMMANDS,
     inspect.check,
+    convert.convert,
     inspect.plugins,
     inspect.examples,
 ):

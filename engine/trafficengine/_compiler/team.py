@@ -5,8 +5,9 @@ They stay inside compiled code for many steps, so a meeting costs a fraction of 
 
 import ctypes
 import sys
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from trafficengine._compiler.machine import address_of, atomic_add, atomic_peek,
 
 _ARRIVED, _STOPPED = 0, 16  # a cache line apart
 _SPINS_BEFORE_YIELD = 4000
+_FIRST_STEPS = 8
 
 
 class Team(NamedTuple):
@@ -52,37 +54,68 @@ def _give_way() -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-class Crew:
-    """Calls `function(team, member, *arguments)` once for each member, all at the same time."""
+class _Load:
+    """What this process has learnt of the machine's other work.
 
-    def __init__(self, members: Sequence[Any]) -> None:
-        self.members = members
-        self.team = Team(len(members), np.zeros(2 * _STOPPED, np.int64), _give_way())
+    Threads that meet every few microseconds crawl once one of them has to share its core. So calls start
+    short, and a call in which a thread was kept waiting sends the work back to one thread for a while.
+    """
+
+    trusted_steps = _FIRST_STEPS
+    busy_until = 0.0
+
+    @classmethod
+    def learn(cls, elapsed: float, least_worked: float) -> None:
+        if elapsed - least_worked > max(0.4 * elapsed, 1e-3):
+            cls.trusted_steps, cls.busy_until = _FIRST_STEPS, time.monotonic() + 20 * elapsed
+        else:
+            cls.trusted_steps = min(2 * cls.trusted_steps, sys.maxsize)
+
+
+class Crew:
+    """Calls `function(team, member, *arguments)` once for each member, all at the same time.
+
+    `alone` is a member who does everyone's work, for when the machine is busy. Without one, threads are insisted on.
+    """
+
+    def __init__(self, members: Sequence[Any], alone: Any = None) -> None:
+        self.members, self.alone = members, alone if len(members) > 1 else None
         self.pool = ThreadPoolExecutor(max(1, len(members) - 1))  # it starts threads only when used
         self.compiled: dict[Any, Callable[..., None]] = {}
 
+    def spans(self, steps: int, longest: int) -> Iterator[tuple[int, int]]:
+        """Cut a number of steps into the ranges to take in one call each."""
+        done = 0
+        while done < steps:
+            length = longest if self.alone is None else min(longest, _Load.trusted_steps)
+            yield done, (done := min(done + length, steps))
+
     def run(self, function: Any, *arguments: Any) -> None:
         """The argument types of a function must not change from call to call: they are checked only once."""
+        members = [self.alone] if self.alone and time.monotonic() < _Load.busy_until else self.members
+        team = Team(len(members), np.zeros(2 * _STOPPED, np.int64), _give_way())
         if function not in self.compiled:
-            kinds = tuple(map(function.typeof_pyval, (self.team, self.members[0], *arguments)))
-            self.compiled[function] = function.compile(kinds)
-        self.team.signals[:] = 0
-        others = []
-        try:
-            for member in self.members[1:]:
-                others.append(self.pool.submit(self._work, function, member, arguments))
-            self._work(function, self.members[0], arguments)
-            for other in others:
-                other.result()
-        except BaseException:
-            self.team.signals[_STOPPED] = 1
-            for other in others:
-                other.exception()
-            raise
+            self.compiled[function] = function.compile(
+                tuple(map(function.typeof_pyval, (team, members[0], *arguments)))
+            )
 
-    def _work(self, function: Any, member: Any, arguments: tuple[Any, ...]) -> None:
+        def work(member: Any) -> float:
+            """Gives the processor time that it took."""
+            before = time.thread_time()
+            try:
+                self.compiled[function](team, member, *arguments)
+            except BaseException:
+                team.signals[_STOPPED] = 1
+                raise
+            return time.thread_time() - before
+
+        began, others = time.monotonic(), []
         try:
-            self.compiled[function](self.team, member, *arguments)
+            others.extend(self.pool.submit(work, member) for member in members[1:])
+            worked = [work(members[0]), *(other.result() for other in others)]
         except BaseException:
-            self.team.signals[_STOPPED] = 1
+            team.signals[_STOPPED] = 1
+            wait(others)
             raise
+        if others and self.alone:
+            _Load.learn(time.monotonic() - began, min(worked))

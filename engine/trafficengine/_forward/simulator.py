@@ -18,7 +18,7 @@ from trafficengine._layout.arrays import NONE, ORIGINS, Changes, Floats, Ints, N
 from trafficengine._layout.layout import Layout
 
 _SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
-_UPDATES_PER_CALL = 2e8  # between two chances for Ctrl-C
+_UPDATES_PER_CALL = 10_000_000  # between two chances for Ctrl-C
 
 
 class Simulator:
@@ -52,7 +52,8 @@ class Simulator:
             _record(net, count_rows),
             np.full(2, NONE),
         )
-        self.crew = Crew(_members(layout, _thread_count(layout, threads)))
+        self.crew = _crew(layout, threads)
+        self.steps_per_call = max(1, _UPDATES_PER_CALL // (layout.state_size + 1000))
         self.initial_state = layout.initial_state()
         self.total_steps = layout.grid.steps + 1
         self.applied = 0  # how many of the changes are in force
@@ -76,14 +77,9 @@ class Simulator:
     def advance(self, states: Floats, rows: Ints, first_step: int) -> None:
         """See `loop.advance`."""
         self.seek(first_step)
-        for first, end in self.calls(len(rows) - 1):
+        for first, end in self.crew.spans(len(rows) - 1, self.steps_per_call):
             self.call(self.crew, loop.advance, states, rows[first : end + 1], first_step + first, self.applied)
             self.applied = int(np.searchsorted(self.run.changes.step, first_step + end))
-
-    def calls(self, steps: int) -> list[tuple[int, int]]:
-        """Ranges of steps, short enough to keep Python responsive."""
-        length = max(1, int(_UPDATES_PER_CALL / (self.layout.state_size + 1000)))
-        return list(pairwise([*range(0, steps, length), steps]))
 
     def call(self, crew: Crew, function: Any, *arguments: Any) -> None:
         """Run a kernel, and blame the plugins for what goes wrong in it."""
@@ -142,13 +138,14 @@ def _record(net: Net, rows: int) -> Record:
     return Record(rows > 0, *(np.zeros(shape if rows else (0,) * len(shape)) for shape in shapes))
 
 
-def _thread_count(layout: Layout, threads: int | None) -> int:
+def _crew(layout: Layout, threads: int | None) -> Crew:
     stated = os.environ.get("TRAFFICENGINE_THREADS", "") if threads is None else str(threads)
     if not stated:
-        return max(1, min(available_cores(), layout.state_size // _SLOTS_PER_THREAD))
+        worthwhile = max(1, min(available_cores(), layout.state_size // _SLOTS_PER_THREAD))
+        return Crew(_members(layout, worthwhile), alone=_members(layout, 1)[0])
     if not stated.isdecimal() or int(stated) < 1:
         raise InputError(f"the number of threads is {stated!r}; give a whole number, 1 or more")
-    return int(stated)
+    return Crew(_members(layout, int(stated)))
 
 
 def available_cores() -> int:

@@ -40,9 +40,13 @@ def feasible_start(controls: Controls) -> Floats:
 
 
 def starting_points(controls: Controls, count: int, seed: int) -> list[Floats]:
-    """The stated controls, then random ones."""
-    random = np.random.default_rng(seed).uniform(controls.lower, controls.upper, (count - 1, controls.size))
-    return [feasible_start(controls), *random]
+    """The stated controls, then random ones that are constant in time. Every other one is at its bounds."""
+    random, points = np.random.default_rng(seed), [feasible_start(controls)]
+    for number in range(1, count):
+        parts = [np.repeat(random.random(len(each.levers.item)), len(each.first_steps)) for each in controls.sections]
+        place = np.concatenate(parts)
+        points.append(controls.lower + (controls.upper - controls.lower) * (place if number % 2 else place.round()))
+    return points
 
 
 def optimize(searcher: Searcher, starts: int, evaluations: int, seed: int) -> Optimum:

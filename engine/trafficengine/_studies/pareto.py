@@ -1,6 +1,6 @@
 """The front of best compromises between two goals.
 
-First each goal is optimised alone. Then, again and again, targets are spread evenly along the front as it is
+First each goal is optimised alone, from the best of some random controls. Then, again and again, targets are spread evenly along the front as it is
 known so far, and a search from the nearest points pushes the front outward at each target.
 """
 
@@ -14,10 +14,10 @@ from trafficengine._studies.descent import TOLERANCE, Descent
 from trafficengine._studies.optimize import Weighted, starting_points
 from trafficengine._studies.searches import Search, Searcher
 
-_STARTS = 4  # for each goal alone
+_SAMPLES, _STARTS = 40, 3  # each goal alone starts from its best few of the samples
 _TIE_BREAK = 1e-4  # the other goal's weight at an end of the front
 _GAIN = 1e-4  # of the front's extent: a search that gains less is done
-_SEARCH_EVALUATIONS = 40
+_END_EVALUATIONS, _INNER_EVALUATIONS = 60, 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,50 +87,53 @@ def trace_front(searcher: Searcher, points: int, evaluations: int, seed: int) ->
     initial = problem.values(controls.stated, as_stated=True)
     front = Front(np.array([goal.sense for goal in problem.goals], float), controls.size)
 
-    def search(searches: list[Search], words: str) -> None:
-        if not searcher.interrupted:
-            front.add(searcher.run(searches, lambda _: words))
+    def search(searches: list[Search], words: str) -> list[Descent]:
+        limited = [each._replace(evaluations=min(each.evaluations, evaluations)) for each in searches]
+        descents = [] if searcher.interrupted else searcher.run(limited, lambda _: words)
+        front.add(descents)
         if not len(front.values):
             raise KeyboardInterrupt
+        return descents
 
     alone = [Weighted(tuple(weights)) for weights in np.diag(front.sense)]
-    starts = starting_points(controls, _STARTS, seed)
-    budget = min(evaluations, 2 * _SEARCH_EVALUATIONS)
+    starts = starting_points(controls, _SAMPLES, seed)
+    samples = search([Search(alone[0], start, 1, TOLERANCE) for start in starts], "sampling")
     search(
-        [Search(merit, start, budget, 100 * TOLERANCE) for merit in alone for start in starts],
+        [
+            Search(merit, sample.vector, _END_EVALUATIONS, _GAIN)
+            for merit in alone
+            for sample in sorted(samples, key=lambda sample: merit(sample.trail[0])[0])[:_STARTS]
+        ],
         "each goal alone",
     )
-    counts = [count for count in (3, 5, 9, 17, 33, 65) if count < points / 1.5]
-    for count in (*counts, points, points):
-        ends = _end_searches(
-            front, evaluations if count == 5 or not counts[1:] else min(evaluations, _SEARCH_EVALUATIONS)
-        )
-        search(
-            ends + _inner_searches(front, count, min(evaluations, _SEARCH_EVALUATIONS)),
-            f"spreading {count} points",
-        )
+    for count in (count for count in (4, 8, 16, 32, 64) if count < points):
+        from_both_sides = _inner_searches(front, count, -1) + _inner_searches(front, count, 1)
+        search(_end_searches(front) + from_both_sides, f"spreading {count} points")
+    for _ in range(2):
+        search(_end_searches(front) + _inner_searches(front, points, 0), f"spreading {points} points")
     chosen = front.evenly_spread(points)
     return front.vectors[chosen], front.values[chosen], initial
 
 
-def _end_searches(front: Front, evaluations: int) -> list[Search]:
+def _end_searches(front: Front) -> list[Search]:
     weights = (np.eye(2) + _TIE_BREAK) / front.scale
     return [
-        Search(Weighted(tuple(row)), front.vectors[end], evaluations, TOLERANCE)
+        Search(Weighted(tuple(row)), front.vectors[end], _END_EVALUATIONS, TOLERANCE)
         for row, end in zip(weights, (0, -1), strict=True)
     ]
 
 
-def _inner_searches(front: Front, count: int, evaluations: int) -> list[Search]:
+def _inner_searches(front: Front, count: int, side: int) -> list[Search]:
+    """Each starts at its target, or with a `side` of -1 or 1 at the next target that way.
+
+    A front is pieced together from several local optima, and coming from the side lets a better one take over.
+    """
     along, searches = front.distance_along(), []
     spacing = along[-1] / (count - 1)
     for distance in np.arange(1, count - 1) * spacing if along[-1] else ():
-        normal = (
-            np.abs((front.at(distance + spacing / 2) - front.at(distance - spacing / 2)) / front.scale)[::-1] + 1e-9
-        )
+        chord = (front.at(distance + spacing / 2) - front.at(distance - spacing / 2)) / front.scale
+        normal = np.abs(chord)[::-1] + 1e-9
         merit = Beyond(front.at(distance), front.scale, normal / normal.sum(), 4 / spacing)
-        after = np.searchsorted(along, distance)
-        part = (distance - along[after - 1]) / (along[after] - along[after - 1])
-        start = (1 - part) * front.vectors[after - 1] + part * front.vectors[after]
-        searches.append(Search(merit, start, evaluations, _GAIN))
+        start = front.vectors[np.abs(along - distance - side * spacing).argmin()]
+        searches.append(Search(merit, start, _INNER_EVALUATIONS, _GAIN))
     return searches
