@@ -16,7 +16,7 @@ def animate(figure: Figure, show: ShowFrame, traffic: Traffic) -> FuncAnimation:
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # so that nothing jumps from frame to frame
     frames = traffic.some_frames(_MOST_FRAMES).tolist()
-    return FuncAnimation(figure, show, frames, interval=1000 / _FRAMES_A_SECOND)  # type: ignore[arg-type]
+    return FuncAnimation(figure, show, frames, interval=1000 / _FRAMES_A_SECOND)
 
 
 def save_gif(animation: FuncAnimation, output: PathLike) -> None:

@@ -58,11 +58,11 @@ KINDS = {
     "costs": Kind(study_charts.costs, _holds("driver_cost")),
     "sweep": Kind(sweep_chart.sweep, lambda subject: subject.result.attrs["kind"] == "sweep", ("variable",)),
 }
-_OF_RUN = ("map", "queues", "bottlenecks")
+_OF_RUN = ("map", "queues", "bottlenecks", "time-space")
 _OF_CHOICES = ("departures", "costs", "convergence", *_OF_RUN)
 _OVERVIEWS = {
     "gradient": ("gradient", "gradient-over-time"),
-    "optimize": ("controls", "controls-over-time", "convergence"),
+    "optimize": ("controls", "controls-over-time", "convergence", "map"),
     "pareto": ("front", "front-controls", "controls", "controls-over-time"),
     "departures": _OF_CHOICES,
     "equilibrium": _OF_CHOICES,
@@ -80,6 +80,8 @@ def overview(subject: Subject) -> list[str]:
     best = [name for name in _OVERVIEWS.get(subject.result.attrs["kind"], _OF_RUN) if name in possible]
     if "departures" in best:
         best = [name for name in best if name not in _OF_RUN]
+    elif "bottlenecks" in best and not len(subject.traffic.bottlenecks(1)):
+        best.remove("bottlenecks")
     if not possible:
         raise InputError("the result holds nothing to draw; give a whole one, as trafficengine wrote it")
     return sorted(best[:3], key=lambda name: not KINDS[name].is_map) or possible[:1]

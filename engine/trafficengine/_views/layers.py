@@ -46,15 +46,21 @@ class Layer:
         return words.labelled(self.title, self.units)
 
     @cached_property
-    def limits(self) -> tuple[float, float]:
-        """The ends of the colour scale. A few extreme values lie beyond them, or they would wash out the rest."""
-        if self.top is not None:
-            return 0.0, self.top
+    def _sizes(self) -> Floats:
+        """A sample of the values that are not zero."""
         frames = np.unique(np.linspace(0, self.frames - 1, _SAMPLED_FRAMES).astype(int))
         sizes = np.abs([self.values(frame) for frame in frames])
-        sizes = sizes[sizes > 1e-9 * np.nanmax(sizes, initial=0)]
-        top = float(np.percentile(sizes, 99.5, method="higher")) if sizes.size else 1.0
+        return sizes[sizes > 1e-9 * np.nanmax(sizes, initial=0)]
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The ends of the colour scale. A few extreme values lie beyond them, or they would wash out the rest."""
+        top = self.top or (float(np.percentile(self._sizes, 99.5, method="higher")) if self._sizes.size else 1.0)
         return (-top if self.ramp == "signed" else 0.0), top
+
+    @property
+    def clipped(self) -> bool:
+        return self.top is None and self._sizes.max(initial=0) > 1.01 * self.limits[1]
 
 
 def steady(title: str, units: str, ramp: str, values: Floats, **scale: Any) -> Layer:
@@ -66,6 +72,12 @@ def _of_variable(variable: xr.DataArray, title: str | None = None, ramp: str = "
     if "time" in variable.dims:
         return Layer(title, units, ramp, lambda frame: variable[frame].values, variable.sizes["time"], power=power)
     return steady(title, units, ramp, variable.values, power=power)
+
+
+def of_levers(shown: levers.Shown) -> Layer:
+    if shown.signed:
+        return steady(shown.title, shown.units, "signed", shown.values, power=_ROOT)
+    return steady(shown.title, shown.units, "amount", shown.values, top=1.0 if shown.units == levers.SHARE else None)
 
 
 def on_cells(result: xr.Dataset, by_road: Floats) -> Floats:
@@ -89,13 +101,13 @@ def road_layers(result: xr.Dataset, traffic: Traffic | None) -> dict[str, Layer]
         frames = len(traffic.times)
         layers["occupancy"] = Layer("occupancy", "% of jam density", "jam", traffic.occupancy, frames, 100, _ROOT)
         layers["congestion"] = Layer("speed lost", "% of free speed", "heat", traffic.congestion, frames, 100)
-        layers |= {name: _of_variable(result[total], name, *scale) for name, (total, *scale) in _TRAFFIC.items()}
+        layers |= {
+            name: _of_variable(result[total], name, ramp, power) for name, (total, ramp, power) in _TRAFFIC.items()
+        }
         layers["delay"] = steady("delay over the run", "veh·h", "heat", on_cells(result, traffic.delay), power=_ROOT)
     for name in levers.names(result, "gradient") + levers.names(result, "control"):
         if mapped := levers.on_roads(result, name):
-            ramp, values = "signed" if mapped.signed else "amount", on_cells(result, mapped.values)
-            scale = {"top": 1.0} if mapped.units == levers.SHARE else {"power": _ROOT} if mapped.signed else {}
-            layers[name] = steady(mapped.title, mapped.units, ramp, values, **scale)
+            layers[name] = of_levers(mapped._replace(values=on_cells(result, mapped.values)))
     layers |= {name: _of_variable(variable) for name, variable in added_to_cells(result).items()}
     layers["capacity"] = steady("capacity", "veh/h", "amount", on_cells(result, result["road_capacity"].values))
     return layers

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from trafficengine._layout.arrays import Floats
+from trafficengine._layout.arrays import Floats, Ints
 from trafficengine._views import words
 
 SHARE = "share"
@@ -81,7 +81,18 @@ def leading_rows(result: xr.Dataset, name: str, columns: str, count: int) -> tup
         rows = rows[np.argsort(-weight[rows], kind="stable")[:count]]
     places = np.transpose(np.unravel_index(rows, [variable.sizes[dim] for dim in dims]))
     labels = [_row_label(result, dict(zip(dims, place, strict=True))) for place in places]
+    ranks = dict(zip(ranked_roads(result, name), words.RANKS, strict=False))
+    labels = [f"{label} {ranks.get(place[0], '')}".rstrip() for label, place in zip(labels, places, strict=True)]
     return labels, _shown(result, name, values[rows])
+
+
+def ranked_roads(result: xr.Dataset, name: str) -> Ints:
+    """The roads with the largest derivatives, if `name` is a gradient by road."""
+    variable = result[name]
+    if not name.startswith("gradient_") or variable.dims[0] != "road":
+        return np.zeros(0, int)
+    weight = np.nan_to_num(np.abs(variable.values)).sum(axis=-1).reshape(len(variable), -1).max(axis=1)
+    return np.argsort(-weight, kind="stable")[: min(len(words.RANKS), np.count_nonzero(weight))]
 
 
 def _row_label(result: xr.Dataset, place: dict[str, int]) -> str:
@@ -93,6 +104,8 @@ def _row_label(result: xr.Dataset, place: dict[str, int]) -> str:
             text = str(result[dim].values[index]).replace(" -> ", " → ")
         if dim == "road" and (street := result["road_name"].values[index]) and sum(map(str.isdigit, text)) > 8:
             text = street  # map data numbers its roads, which tells a reader nothing
+        if dim.endswith("path") and len(text) > 32:
+            text = f"{index}: {text[:13]}…{text[-13:]}"  # paths share their ends, so only the number tells them apart
         if not position or result.sizes[dim] > 1:
             parts.append(words.short(text))
     return ", ".join(parts)

@@ -47,7 +47,7 @@ def _frame(ax: Axes, streets: Streets, low: Floats, high: Floats, margin: float)
     ax.margins(0)
     ax.set_aspect(streets.metres[1] / streets.metres[0], adjustable="datalim")
     ax.set_axis_off()
-    _scale_bar(ax, streets, ((high - low + 2 * pad) * streets.metres)[0], low[0])
+    _scale_bar(ax, streets, ((high - low + 2 * pad) * streets.metres * [1, 0.4]).max(), low[0])
 
 
 def _scale_bar(ax: Axes, streets: Streets, width: float, left: float) -> None:
@@ -97,7 +97,7 @@ def is_wide(size: Floats) -> bool:
 
 def _key(ax: Axes, size: Floats, coloured: Any, layer: Layer) -> None:
     below = {"location": "bottom", "anchor": (0.9, 1.0), "pad": 0.0} if is_wide(size) else {}
-    style.colour_bar(ax, coloured, layer.label, shrink=0.5, aspect=36, **below)
+    style.colour_key(ax, coloured, layer, shrink=0.5, aspect=36, **below)
 
 
 def _first_frame(subject: Subject, layer: Layer) -> int:
@@ -168,10 +168,11 @@ def field_map(ax: Axes, subject: Subject) -> ShowFrame:
 
 def mark_roads(ax: Axes, subject: Subject, roads: Any) -> None:
     """Number the roads from 1, with pins that keep clear of the roads and of each other."""
-    streets, pins = subject.streets, []
+    streets = subject.streets
+    pins: list[complex] = []
     reach = 0.055 * streets.size.max()
     turns = np.exp(1j * np.linspace(0, 2 * np.pi, 16, endpoint=False))
-    places = (streets.at(roads, 0.6) * streets.metres) @ [1, 1j]
+    places = (streets.at(roads, 0.75) * streets.metres) @ [1, 1j]
     on_roads = (streets.points[:: 1 + len(streets.points) // 5000] * streets.metres) @ [1, 1j]
     for rank, place in enumerate(places, 1):
         options = place + reach * turns

@@ -56,6 +56,7 @@ def _scales(of_each: Sequence[dict[str, Layer]]) -> dict[str, dict[str, Any]]:
                 "ramp": RAMPS[layer.ramp],
                 "low": -top if layer.limits[0] else 0,
                 "high": top,
+                "clipped": any(each[name].clipped for each in of_each if name in each),
                 "power": layer.power,
                 "reversed": layer.ramp == "speed",
             }

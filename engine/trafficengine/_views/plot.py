@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 
 from trafficengine._errors import InputError
 from trafficengine._results.files import PathLike, replacing
-from trafficengine._views import kinds, maps, style
+from trafficengine._views import kinds, levers, maps, style, words
 from trafficengine._views.animation import animate, save_gif
 from trafficengine._views.kinds import KINDS
 from trafficengine._views.subject import Subject, reading
 from trafficengine._views.traffic import only_class
-from trafficengine._views.traffic_charts import BOTTLENECKS
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp", ".gif")
 _CHART = (7.2, 4.4)  # inches
@@ -72,7 +71,11 @@ def picture(subject: Subject, names: Sequence[str], ax: Axes | None = None, mana
     for each, name in zip(axes, names, strict=True):
         KINDS[name].draw(each, subject)
     if names[0] == "map" and "bottlenecks" in names:
-        maps.mark_roads(axes[0], subject, subject.traffic.bottlenecks(BOTTLENECKS))
+        maps.mark_roads(axes[0], subject, subject.traffic.bottlenecks(len(words.RANKS)))
+    if names[0] == "gradient" and "gradient-over-time" in names:
+        maps.mark_roads(
+            axes[0], subject, levers.ranked_roads(subject.result, levers.names(subject.result, "gradient")[0])
+        )
     return axes[0].figure.figure
 
 
@@ -80,7 +83,6 @@ def _animation(subject: Subject, name: str, ax: Axes | None, output: PathLike | 
     layers = {"map": subject.layers, "air": subject.fields}.get(name)
     if not layers or layers[subject.chosen(layers)].frames == 1 or subject.time is not None:
         raise InputError("only a map that changes through a run can be animated; save this picture as .png")
-    subject.result.load()  # the animation outlives the open file
     ax = ax or _lay_out(subject, [name], managed=output is None)[0]
     animation = animate(ax.figure.figure, KINDS[name].draw(ax, subject), subject.traffic)
     if output is not None:

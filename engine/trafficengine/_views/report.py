@@ -17,8 +17,9 @@ import xarray as xr
 
 from trafficengine._errors import InputError
 from trafficengine._results.files import PathLike, check_writable, replacing
-from trafficengine._views import kinds, style, words
+from trafficengine._views import style, words
 from trafficengine._views.headlines import Headline, headlines
+from trafficengine._views.kinds import KINDS
 from trafficengine._views.payload import payload
 from trafficengine._views.plot import picture
 from trafficengine._views.subject import Subject, reading
@@ -61,7 +62,7 @@ def _page(labelled: Labelled) -> str:
         headlines=_headlines([headlines(subject) for subject in subjects]),
         map=_source("map.html") if mapped else "",
         bottlenecks=_bottlenecks(subjects) if mapped else "",
-        charts="".join(_chart(label, subject, kind) for kind in _CHARTS for label, subject in labelled),
+        charts=_charts(labelled),
         notes=_items(labelled, "notes") or _tag("li", "Nothing: the network states all that was needed."),
         source=escape(subjects[-1].result.attrs.get("source", "trafficengine")),
         styles=_source("report.css"),
@@ -106,21 +107,20 @@ def _headlines(of_each: Sequence[dict[str, Headline]]) -> str:
     for title, last in (of_each[0] | of_each[-1]).items():
         values = [each[title].value for each in of_each if title in each]
         if last.main or any(values):
-            note = ""
-            if len(values) == 2:
-                note = f"{_percent(*values)} from {words.number(values[0])}"
-            elif len(of_each) == 2:
-                note = "after" if title in of_each[1] else "before"
+            note = "" if len(of_each) == 1 else "after" if title in of_each[1] else "before"
+            if (earlier := values[0] if len(values) == 2 else last.stated) is not None:
+                note = _change(earlier, last.value)
             value = f"<dd>{_tag('strong', words.number(last.value))} {escape(last.units)}{_tag('small', note)}</dd>"
             cards[last.main].append(f"<div>{_tag('dt', title)}{value}</div>")
     return f"<dl class=main>{''.join(cards[True])}</dl><dl class=minor>{''.join(cards[False])}</dl>"
 
 
-def _percent(before: float, after: float) -> str:
+def _change(before: float, after: float) -> str:
     if np.isclose(before, after):
         return "no change"
     arrow = "▲" if after > before else "▼"
-    return f"{arrow} {words.number(100 * abs(after / before - 1), 2)}%" if abs(before) > 1e-6 else arrow
+    percent = f" {words.number(100 * abs(after / before - 1), 2)}%" if abs(before) > 1e-6 else ""
+    return f"{arrow}{percent} from {words.number(before)}"
 
 
 def _bottlenecks(subjects: Sequence[Subject]) -> str:
@@ -152,9 +152,13 @@ def _bottleneck(name: str, runs: Sequence[Subject], delays: Sequence[dict[str, f
         yield _tag("td", words.number(round(value, 3)))
 
 
+def _charts(labelled: Labelled) -> str:
+    """Those of both results come first, so that each pair shares a row."""
+    rows = [[_chart(*each, kind) for each in labelled if KINDS[kind].fits(each[1])] for kind in _CHARTS]
+    return "".join(chart for row in sorted(rows, key=len, reverse=True) for chart in row)
+
+
 def _chart(label: str, subject: Subject, kind: str) -> str:
-    if not kinds.KINDS[kind].fits(subject):
-        return ""
     image = io.BytesIO()
     with style.styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser finds its own fonts

@@ -2,11 +2,11 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from trafficengine._layout.arrays import Floats
 from trafficengine._views import levers, style, words
+from trafficengine._views.layers import of_levers
 from trafficengine._views.subject import Subject
 
 _ROWS = 12
@@ -48,13 +48,11 @@ def controls_along_front(ax: Axes, subject: Subject) -> None:
     style.bar_rows(ax, labels)
 
 
-def _tiles(ax: Axes, borders: Floats, shown: levers.Shown) -> None:
-    top, rows = float(np.nanmax(np.abs(shown.values), initial=0)) or 1.0, np.arange(len(shown.values) + 1) - 0.5
-    colours = style.colour_map("signed" if shown.signed else "amount")
-    mesh = ax.pcolormesh(borders, rows, shown.values, cmap=colours, norm=Normalize(-top * shown.signed, top))
-    mesh.set_rasterized(True)
+def _tiles(ax: Axes, borders: np.ndarray, shown: levers.Shown) -> None:
+    layer, rows = of_levers(shown), np.arange(len(shown.values) + 1) - 0.5
+    mesh = ax.pcolormesh(borders, rows, shown.values, rasterized=True, **style.coloured_by(layer))
     ax.hlines(rows, borders[0], borders[-1], color="white", linewidth=2)
-    style.colour_bar(ax, mesh, words.labelled(shown.title, shown.units), aspect=20)
+    style.colour_key(ax, mesh, layer)
 
 
 def convergence(ax: Axes, subject: Subject) -> None:
@@ -72,7 +70,7 @@ def convergence(ax: Axes, subject: Subject) -> None:
         ax.step(evaluations, best, where="post", label="best so far")
         if np.ptp(best):  # or one wild trial would flatten the curve
             ax.set_ylim(best.min() - 0.15 * np.ptp(best), best.max() + 0.15 * np.ptp(best))
-        ax.plot(evaluations, history.values, ".", color=style.ORANGE, markersize=4, zorder=1.5, label="tried")
+        ax.plot(evaluations, history.values, ".", color=style.ORANGE, markersize=4, label="tried")
         name = words.short(history.attrs.get("long_name", "objective"), 40)
         ax.set(xlabel="Evaluation", ylabel=words.labelled(name, words.units_of(history)))
     ax.set_title("Convergence")

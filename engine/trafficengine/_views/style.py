@@ -75,14 +75,26 @@ def colour_map(ramp: str) -> Colormap:
 
 def coloured_by(layer: Layer) -> dict[str, Any]:
     """The arguments that give an artist a layer's colours."""
-    powers = [lambda x, power=power: np.sign(x) * np.abs(x) ** power for power in (layer.power, 1 / layer.power)]
-    return {"cmap": colour_map(layer.ramp), "norm": FuncNorm(tuple(powers), *layer.limits)}
+
+    def raised(power: float) -> Any:
+        return lambda values: np.sign(values) * np.abs(values) ** power
+
+    norm = FuncNorm((raised(layer.power), raised(1 / layer.power)), *layer.limits)
+    return {"cmap": colour_map(layer.ramp), "norm": norm}
 
 
-def colour_bar(ax: Axes, coloured: ScalarMappable, label: str, **placing: Any) -> None:
+def colour_key(ax: Axes, coloured: ScalarMappable, layer: Layer, **placing: Any) -> None:
+    """Its ends are pointed if some values lie beyond them."""
+    ends = "neither" if not layer.clipped else "both" if layer.limits[0] else "max"
+    colour_bar(ax, coloured, layer.label, extend=ends, **placing)
+
+
+def colour_bar(
+    ax: Axes, coloured: ScalarMappable, label: str, aspect: float = 30, pad: float = 0.02, **placing: Any
+) -> None:
     ticks = FuncFormatter(lambda value, _: words.number(round(value, 14), 4))
-    bar = ax.figure.colorbar(coloured, ax=ax, label=label, format=ticks, **{"aspect": 30, "pad": 0.02} | placing)
-    bar.locator = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10])
+    bar = ax.figure.colorbar(coloured, ax=ax, label=label, format=ticks, aspect=aspect, pad=pad, **placing)
+    bar.locator = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10])
     bar.ax.spines["outline"].set_visible(False)
 
 
@@ -104,6 +116,6 @@ def legend(ax: Axes, **placing: Any) -> None:
 def bar_rows(ax: Axes, labels: list[str]) -> None:
     """One named row for each label, the first on top."""
     ax.set_yticks(range(len(labels)), labels, color=INK, fontsize=8.5)
-    ax.set_ylim(max(len(labels), 1) - 0.5, -0.5)
+    ax.set_ylim(max(len(labels), 4) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)

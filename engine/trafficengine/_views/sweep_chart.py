@@ -12,6 +12,8 @@ from trafficengine._errors import InputError
 from trafficengine._views import style, words
 from trafficengine._views.subject import Subject
 
+_MOST_BARS = 24
+
 
 def parameters(result: xr.Dataset) -> list[str]:
     """Those that still vary, after any selection."""
@@ -29,32 +31,51 @@ def outcomes(result: xr.Dataset) -> list[str]:
 
 
 def sweep(ax: Axes, subject: Subject) -> None:
-    result, names = subject.result, parameters(subject.result)
+    """Of a grid's third and later parameters it takes the first value."""
+    result, names = subject.result.squeeze(), parameters(subject.result)
     if not names:
-        raise InputError("no parameter varies in this sweep; select less of it")
+        raise InputError("no parameter varies in this sweep, so there is nothing to draw; vary one, or select less")
     name = subject.chosen(outcomes(result))
     values, label = result[name], words.labelled(name, words.units_of(result[name]))
     if "vehicle_class" in values.dims:
         values = values.sum("vehicle_class", skipna=False)
     fixed = {other: 0 for other in names[2:] if other in values.dims}
-    values, axes = values.isel(fixed), names[:2]
+    values = values.isel(fixed)
     at = ", ".join(f"{words.short(other)} = {words.short(values[other].item())}" for other in fixed)
     ax.set_title(words.sentence(words.spoken(name)) + (f" at {at}" if at else ""))
-    x, *y = (_places(axis, result[each]) for axis, each in zip((ax.xaxis, ax.yaxis), axes, strict=False))
-    if not y:
-        order = np.argsort(x)
-        ax.plot(x[order], values.values[order], "o-" if _numeric(result[axes[0]]) else "o", markersize=5)
+    if values.ndim == 2:
+        style.colour_bar(ax, _plane(ax, values.transpose(*names[1::-1])), label)
+    elif len(names) == 1 and _numeric(values[names[0]]):
+        values = values.sortby(names[0])
+        ax.plot(_places(ax.xaxis, values[names[0]]), values.values, "o-", markersize=5)
         ax.set_ylabel(label)
         ax.grid()
-    elif values.ndim == 1:
-        dots = ax.scatter(x, y[0], 110, values.values, cmap=style.colour_map("amount"), plotnonfinite=True)
-        style.colour_bar(ax, dots, label)
     else:
-        grid = values.transpose(*axes[::-1]).values[np.ix_(np.argsort(y[0]), np.argsort(x))]
-        smooth = all(_numeric(result[each]) for each in axes) and np.nanmax(grid, initial=-np.inf) > np.nanmin(
-            grid, initial=np.inf
-        )
-        style.colour_bar(ax, (_contours if smooth else _tiles)(ax, np.sort(x), np.sort(y[0]), grid), label)
+        _bars(ax, values, label)
+
+
+def _bars(ax: Axes, values: xr.DataArray, label: str) -> None:
+    cases = values[values.dims[0]]
+    if len(values) > _MOST_BARS:
+        ax.plot(values.values, ".")
+        ax.set(xlabel="Case, from 0", ylabel=label)
+        return
+    bars = ax.barh(range(len(values)), np.nan_to_num(values.values), 0.62)
+    ax.bar_label(
+        bars, [words.number(value, 4) if np.isfinite(value) else "failed" for value in values.values], padding=3
+    )
+    ax.set(xlabel=label, ylabel=words.short(cases.name, 48), xmargin=0.15)
+    style.bar_rows(ax, [words.short(case) for case in cases.values])
+
+
+def _plane(ax: Axes, values: xr.DataArray) -> Any:
+    """Contours if both parameters are numbers, and else tiles."""
+    numeric = [dim for dim in values.dims if _numeric(values[dim])]
+    values = values.sortby(numeric) if numeric else values
+    y, x = (_places(axis, values[dim]) for axis, dim in zip((ax.yaxis, ax.xaxis), values.dims, strict=True))
+    if len(numeric) == 2 and values.max() > values.min():
+        return _contours(ax, x, y, values.values)
+    return ax.pcolormesh(x, y, values.values, shading="nearest", cmap=style.colour_map("amount"), edgecolors="white")
 
 
 def _numeric(parameter: xr.DataArray) -> bool:
@@ -67,13 +88,8 @@ def _places(axis: Any, parameter: xr.DataArray) -> np.ndarray:
     axis.set_label_text(words.short(parameter.name, 48) + (f" ({unit})" if unit else ""))
     if _numeric(parameter):
         return parameter.values
-    places = {value: place for place, value in enumerate(dict.fromkeys(parameter.values))}
-    axis.set_ticks(list(places.values()), [words.short(value, 18) for value in places])
-    return np.array([places[value] for value in parameter.values])
-
-
-def _tiles(ax: Axes, x: np.ndarray, y: np.ndarray, grid: np.ndarray) -> Any:
-    return ax.pcolormesh(x, y, grid, shading="nearest", cmap=style.colour_map("amount"), edgecolors="white")
+    axis.set_ticks(range(parameter.size), [words.short(value, 18) for value in parameter.values])
+    return np.arange(parameter.size)
 
 
 def _contours(ax: Axes, x: np.ndarray, y: np.ndarray, grid: np.ndarray) -> Any:

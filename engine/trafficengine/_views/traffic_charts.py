@@ -7,8 +7,6 @@ from trafficengine._layout.arrays import Floats
 from trafficengine._views import routes, style, words
 from trafficengine._views.subject import Subject
 
-_RANKS = "❶❷❸❹❺❻"
-BOTTLENECKS = len(_RANKS)
 _MOST_FRAMES = 1000
 _PROBES = 24
 _PROBE_STEPS = 2000
@@ -41,6 +39,10 @@ def cumulative(ax: Axes, subject: Subject) -> None:
     traffic, result = subject.traffic, subject.result
     roads = routes.road_numbers(result, subject.roads) or [int(np.argmax(traffic.delay))]
     first, last = (words.short(result["road"].values[road]) for road in (roads[0], roads[-1]))
+    title = "Cumulative counts"
+    if len(roads) == 1:
+        title += ": " + ", ".join(dict.fromkeys([words.short(words.road_label(result, roads[0])), first]))
+        first = last = ""
     entered, left = traffic.counted("entries")[:, roads[0]], traffic.counted("exits")[:, roads[-1]]
     times, waiting = traffic.times / style.time_axis(ax, traffic.times), traffic.waiting[:, roads[0]]
     if waiting.max() > 1e-6:
@@ -48,22 +50,21 @@ def cumulative(ax: Axes, subject: Subject) -> None:
     ax.plot(times, entered, color=style.BLUE, label=f"entered {first}")
     ax.plot(times, left, color=style.RED, label=f"left {last}")
     ax.fill_between(times, entered, left, color=style.BLUE, alpha=0.12, linewidth=0)
-    street = f": {words.short(words.road_label(result, roads[0]))}" if len(roads) == 1 else ""
-    ax.set(title=f"Cumulative counts{street}", ylabel="Vehicles so far", ylim=(0, None))
+    ax.set(title=title, ylabel="Vehicles so far", ylim=(0, None))
     ax.grid()
     ax.legend(loc="upper left")
 
 
 def bottlenecks(ax: Axes, subject: Subject) -> None:
     traffic = subject.traffic
-    roads = traffic.bottlenecks(BOTTLENECKS)
+    roads = traffic.bottlenecks(len(words.RANKS))
     on_road, rows = traffic.hours(traffic.held_up)[roads], np.arange(len(roads))
     bars = ax.barh(rows, on_road, 0.62, color="#e8702f", label="on the road")
     if (waiting := traffic.hours(traffic.waiting)[roads]).sum() > 1e-6:
         bars = ax.barh(rows, waiting, 0.62, left=on_road, color="#400f4f", label="waiting to enter")
     ax.bar_label(bars, [words.number(delay) for delay in traffic.delay[roads]], padding=3, fontsize=8.5)
     names = [words.short(words.road_label(subject.result, road), 22) for road in roads]
-    style.bar_rows(ax, [f"{name} {rank}" for name, rank in zip(names, _RANKS, strict=False)])
+    style.bar_rows(ax, [f"{name} {rank}" for name, rank in zip(names, words.RANKS, strict=False)])
     ax.set(title="Worst bottlenecks", xlabel="Delay (veh·h)", xlim=(0, 1.18 * traffic.delay.max() if len(roads) else 1))
     if not len(roads):
         ax.text(0.5, 0.5, "Traffic flows freely", ha="center", color=style.MUTED, transform=ax.transAxes)
@@ -93,7 +94,7 @@ def time_space(ax: Axes, subject: Subject) -> None:
     ax.plot(moments / unit, places, color="white", linewidth=0.7, alpha=0.85)
     ax.set(title=f"{words.sentence(words.spoken(name))} along a route", ylabel="Distance (km)", ylim=borders[[0, -1]])
     _name_stretches(ax, subject, route, borders[np.append(0, np.cumsum(np.diff(traffic.first_cell)[route]))])
-    style.colour_bar(ax, mesh, layer.label)
+    style.colour_key(ax, mesh, layer)
 
 
 def _probes(times: Floats, borders: Floats, speeds: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+RANKS = "❶❷❸❹❺❻"  # a chart's rows with these are pinned on the map beside it
 _UNITS = {"1": "", "km-1": "veh/km", "h-1": "veh/h", "km h-1": "km/h", "ug m-3": "µg/m³", "ug m-3 g-1": "µg/m³ per g"}
 
 

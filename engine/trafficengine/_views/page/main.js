@@ -96,7 +96,8 @@ function showKey(key, scale) {
   const ramp = element("div", "ramp");
   ramp.style.background = `linear-gradient(to right, ${scale.ramp})`;
   const middle = scale.low < 0 ? 0 : scale.high * 0.5 ** (1 / scale.power);
-  const ticks = [scale.low, middle, scale.high].map((value) => element("span", "", number(value)));
+  const texts = [number(scale.low), number(middle), number(scale.high) + (scale.clipped ? "+" : "")];
+  const ticks = texts.map((text) => element("span", "", text));
   key.replaceChildren(element("div", "", ramp, element("div", "ticks", ...ticks)), scale.units);
 }
 
@@ -124,7 +125,9 @@ function play(on) {
 }
 
 byId("maps").append(...maps.map((map) => map.canvas));
-byId("maps").classList.toggle("stacked", whole[2] - whole[0] > 2 * (whole[3] - whole[1]));
+const sideBySide = fittingScale(whole);
+byId("maps").classList.add("stacked");
+byId("maps").classList.toggle("stacked", fittingScale(whole) > 1.2 * sideBySide);
 maps.forEach(listenToPointers);
 offer("layer", data.layers);
 offer("field", data.fields);
