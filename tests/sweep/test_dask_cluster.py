@@ -16,6 +16,7 @@ from networks import network
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")  # it comes with distributed
 
 LOOPBACK = "127.0.0.1"
 
@@ -26,6 +27,13 @@ def wait_until(condition):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return answer
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 @pytest.fixture(scope="module")
@@ -119,6 +127,7 @@ def test_a_sweep_equals_the_local_one_though_a_worker_is_killed_midway(cluster, 
             victim = next(worker for worker in cluster.workers if worker.pid == held.parent)
             victim.kill()
             victim.wait()
+            wait_until(lambda: has_ended(held.process))  # the case's own process does not outlive its worker
         finally:
             (probe.folder / "hold-200").unlink()
         xr.testing.assert_identical(remote.result(), local)

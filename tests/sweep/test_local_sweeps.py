@@ -81,11 +81,10 @@ def test_an_interrupted_sweep_stops_its_workers_and_resumes_with_what_is_left(pr
         os.kill(probe.log()[0].process, 0)
     (probe.folder / "hold-30").unlink()
     (probe.folder / "log").unlink()
-    assert run(one_road()).attrs["reused"] == 2
-    assert [entry.steps for entry in probe.log()] == [30]
+    max((tmp_path / "out.nc.cases").iterdir(), key=os.path.getmtime).write_bytes(b"damaged")
+    assert run(one_road()).attrs["reused"] == 1
+    assert [entry.steps for entry in probe.log()] == [20, 30]
 
-    next((tmp_path / "out.nc.cases").iterdir()).write_bytes(b"damaged")
-    assert run(one_road()).attrs["reused"] == 2
     busier = one_road()
     busier.nodes["a"]["inflow"] = 720
     np.testing.assert_allclose(run(busier).vehicles_demanded[:, 0], [2, 4, 6])

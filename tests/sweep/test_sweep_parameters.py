@@ -111,7 +111,7 @@ def test_bad_values_name_their_parameter(values):
 
 def test_a_spreadsheets_table_reads_like_a_data_frame(tmp_path):
     path = tmp_path / "cases.csv"
-    path.write_text("case;demand_scale;roads.Ab.speed\r\nlow;0,5;\r\n\r\nslow;1;20 mph\r\n", "utf-8-sig")
+    path.write_text("Case;demand_scale;roads.Ab.speed\r\nlow;0,5;\r\n\r\nslow;1;20 mph\r\n", "utf-8-sig")
     frame = pd.DataFrame({"case": ["low", "slow"], "demand_scale": [0.5, 1], "roads.Ab.speed": [np.nan, "20 mph"]})
     assert design_of(path) == design_of(frame)
     assert design_of(path).cases == [{"demand_scale": 0.5}, {"demand_scale": 1, "roads.Ab.speed": "20 mph"}]

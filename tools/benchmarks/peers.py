@@ -95,7 +95,8 @@ def uxsim(bench: Bench) -> None:
 def startup(bench: Bench) -> None:
     """The whole process up to the first gradient on the 10×10 grid, with empty and with warm disk caches."""
     job = {"path": bench.grid(10), "repeats": 0}
-    ours = partial(measure, "ours.gradient", {"TRAFFICENGINE_CACHE": str(bench.folder / "kernels")}, **job)
+    cache = bench.folder / "kernels"
+    ours = partial(measure, "ours.gradient", {"TRAFFICENGINE_CACHE": str(cache)}, **job)
     theirs = partial(measure, "unsim_jax.gradient", dt=5.0, duration=DURATION, checkpoint_every=None, **job)
     jax_cache = {
         "JAX_COMPILATION_CACHE_DIR": str(bench.folder / "jax"),
@@ -108,7 +109,10 @@ def startup(bench: Bench) -> None:
 
     heading("From the start of the process to its end, for one gradient on the 10×10 grid")
     row("trafficengine, first ever: it compiles", ours(), "process")
+    compiled = set(cache.iterdir())
     run = best("trafficengine, warm cache", ours)
+    if again := set(cache.iterdir()) - compiled:
+        remark(f"the cache was not warm: {len(again)} kernels were compiled again. Did their source change?")
     plain = best("UNsim, as installed: no cache", theirs)
     theirs(jax_cache)
     cached = best("UNsim, JAX's persistent cache, warm", partial(theirs, jax_cache))

@@ -81,25 +81,29 @@ class Cluster:
             # A task, not scattered data, so that the scheduler can make it again if its workers die.
             self._toolbox = self.client.submit(Toolbox, toolbox.recipe, toolbox.version, pure=False)
 
-    def submit(self, tasks: Sequence[Any]) -> list[Any]:
+    def submit(self, tasks: Sequence[Any]) -> dict[Any, int]:
+        """Each task's future, with its index."""
         # Each is wrapped, or Dask would look inside it for references to other tasks.
         jobs = [partial(Toolbox.do, task=task) for task in tasks]
-        return self.client.map(_apply, jobs, toolbox=self._toolbox, pure=False)
+        futures = self.client.map(_apply, jobs, toolbox=self._toolbox, pure=False)
+        return {future: index for index, future in enumerate(futures)}
 
-    def finished(self, futures: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """Each task's index and result, as they come. Dask repeats the tasks of a worker that dies."""
+    def finished(self, pending: dict[Any, int]) -> Iterator[tuple[int, Any]]:
+        """Each task's index and result, as they come. Dask repeats the tasks of a worker that dies.
+
+        A finished one is taken out of `pending`, so that the cluster need not hold its result.
+        """
         from distributed import KilledWorker, as_completed
         from distributed.client import FutureCancelledError
 
-        index = {future.key: number for number, future in enumerate(futures)}
-        for future in as_completed(futures, loop=self.client.loop):
+        for future in as_completed(list(pending), loop=self.client.loop):
             try:
                 result = future.result()
             except KilledWorker as error:
                 raise ChildProcessError("Dask's workers keep dying; see their logs, and their memory limit") from error
             except FutureCancelledError as error:
                 raise ConnectionError(f"the Dask scheduler at {self.address} is gone; start it again") from error
-            yield index[future.key], result
+            yield pending.pop(future), result
 
 
 def _apply(job: Callable[[Toolbox], Any], toolbox: Toolbox) -> Any:
@@ -139,15 +143,14 @@ class ClusterSearcher(Searcher):
         from distributed import Event
 
         stop = Event(client=self._cluster.client)
-        futures = self._cluster.submit([(search, stop.name) for search in searches])
+        pending = self._cluster.submit([(search, stop.name) for search in searches])
         descents: dict[int, Descent] = {}
 
         def gather() -> None:
-            for index, descent in self._cluster.finished(futures):
-                if index not in descents:
-                    descents[index] = descent
-                    for values in descent.trail:
-                        self.count(values, describe)
+            for index, descent in self._cluster.finished(pending):
+                descents[index] = descent
+                for values in descent.trail:
+                    self.count(values, describe)
 
         try:
             gather()

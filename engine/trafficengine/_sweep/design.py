@@ -12,7 +12,7 @@ from typing import Any
 
 from trafficengine._errors import InputError, Problems
 from trafficengine.plugin._source import files_at
-from trafficengine.plugin._table import Table
+from trafficengine.plugin._table import Table, fold
 from trafficengine.plugin._text import parse_json
 
 MOST_CASES = 1_000_000
@@ -74,7 +74,7 @@ def _table(rows: Any) -> Design:
     if not isinstance(rows, Sequence) or not all(isinstance(row, Mapping) for row in rows):
         raise InputError("give what to vary as {parameter: values}, a list of {parameter: value}, or a CSV file")
     keys = dict.fromkeys(key for row in rows for key in row)
-    columns = {str(key): [_plain(row.get(key)) for row in rows] for key in keys}
+    columns = {LABEL if fold(key) == LABEL else str(key): [_plain(row.get(key)) for row in rows] for key in keys}
     labels = columns.pop(LABEL, list(range(len(rows))))
     if None in labels or len(set(map(as_text, labels))) < len(labels):
         raise InputError(f"the column {LABEL!r} names the rows; give each a name of its own, or leave it out")

@@ -6,15 +6,18 @@ They are plain subprocesses: multiprocessing would run the user's script again i
 import contextlib
 import os
 import pickle
+import queue
+import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from trafficengine._studies.cluster import Cluster, Toolbox, packed
 from trafficengine._sweep.case import Outcome, Study
@@ -95,14 +98,25 @@ def _end(process: Any, folder: tempfile.TemporaryDirectory[str]) -> None:
 
 
 def serve() -> None:
-    """The worker's own side: the study and then each case come on standard input, until that ends."""
-    answers = os.fdopen(os.dup(1), "wb")
+    """The worker's own side: the study and then each case come on standard input."""
+    answers, folder = os.fdopen(os.dup(1), "wb"), Path(sys.argv[1])
     os.dup2(2, 1)  # what a plugin prints must not get among the answers
-    with contextlib.suppress(EOFError, BrokenPipeError), answers:
-        run = _unpacked(pickle.load(sys.stdin.buffer), Path(sys.argv[1]))
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), requests, folder), daemon=True).start()
+    run = _unpacked(requests.get(), folder)
+    while True:
+        pickle.dump(run(requests.get()), answers)
+        answers.flush()
+
+
+def _listen(stream: BinaryIO, requests: queue.SimpleQueue[Any], folder: Path) -> None:
+    """The stream ends if the parent dies. Then this process ends too, even in the middle of a case."""
+    try:
         while True:
-            pickle.dump(run(pickle.load(sys.stdin.buffer)), answers)
-            answers.flush()
+            requests.put(pickle.load(stream))
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
 
 
 def _unpacked(data: bytes, folder: Path) -> Callable[[Any], Outcome]:
