@@ -22,6 +22,8 @@ def headlines(subject: Subject) -> dict[str, Headline]:
     if "objective" in result and _is_total(objective := result["objective"]):
         stated = float(result["initial_objective"]) if "initial_objective" in result else None
         found[_meaning(objective)] = Headline(float(objective), words.units_of(objective), stated=stated)
+    if "point" in result.dims:
+        found |= _ends_of_front(result)
     for name, variable in result.data_vars.items():
         if _is_total(variable) and not str(name).startswith("vehicles_"):
             main = bool(variable.dims) or not has_run(result)
@@ -35,6 +37,18 @@ def headlines(subject: Subject) -> dict[str, Headline]:
             "still under way": Headline(round(count["on_roads"] + count["queued"], 3), "veh"),
         }
     return {words.sentence(title): headline for title, headline in found.items()}
+
+
+def _ends_of_front(result: xr.Dataset) -> dict[str, Headline]:
+    found = {}
+    for goal in result["goal"].values:
+        own = result.sel(goal=goal)
+        word, best = (
+            ("most", own["objective"].max()) if own["goal_sense"] == "max" else ("least", own["objective"].min())
+        )
+        units, stated = words.units(own["goal_units"].item()), float(own["initial_objective"])
+        found[f"{word} {words.spoken(goal)}"] = Headline(float(best), units, stated=stated)
+    return found
 
 
 def _is_total(variable: xr.DataArray) -> bool:

@@ -55,14 +55,15 @@ def _page(labelled: Labelled) -> str:
     subjects = [subject for _, subject in labelled]
     mapped = all(subject.layers for subject in subjects)
     data = json.dumps(payload(subjects) if mapped else None, separators=(",", ":"), allow_nan=False)
+    # The map comes first, unless all that it can show is the bare network.
+    pictures = [_source("map.html") if mapped else "", f'<section id="charts">{_charts(labelled)}</section>']
     return Template(_source("report.html")).substitute(
         title=escape(" and ".join(dict.fromkeys(words.network_name(subject.result) for subject in subjects))),
         about="".join(_tag("p", _prefixed(label, _about(subject.result))) for label, subject in labelled),
         warnings=_items(labelled, "warnings"),
         headlines=_headlines([headlines(subject) for subject in subjects]),
-        map=_source("map.html") if mapped else "",
+        pictures="".join(pictures if any(len(subject.layers) > 1 for subject in subjects) else pictures[::-1]),
         bottlenecks=_bottlenecks(subjects) if mapped else "",
-        charts=_charts(labelled),
         notes=_items(labelled, "notes") or _tag("li", "Nothing: the network states all that was needed."),
         source=escape(subjects[-1].result.attrs.get("source", "trafficengine")),
         styles=_source("report.css"),

@@ -82,10 +82,12 @@ def convergence(ax: Axes, subject: Subject) -> None:
 def front(ax: Axes, subject: Subject) -> None:
     result = subject.result
     points = result["objective"].transpose("point", "goal").values
-    ax.plot(*points[np.argsort(points[:, 0])].T, "o-", markersize=5, linewidth=1.2, label="best compromises")
+    x, y = points[np.argsort(points[:, 0])].T
+    ax.plot(x, y, "o-", color=style.BLUE, markersize=5, linewidth=1.2, label="best compromises")
     ax.plot(*result["initial_objective"].values, "^", color=style.RED, markersize=8, label="as stated")
+    beside = (6, 4) if y[-1] < y[0] else (6, -10)
     for point in np.unique(np.linspace(0, len(points) - 1, 6).round().astype(int)):
-        ax.annotate(str(point), points[point], (6, 5), textcoords="offset points", fontsize=8, color=style.MUTED)
+        ax.annotate(str(point), points[point], beside, textcoords="offset points", fontsize=8, color=style.MUTED)
     goals = zip(*(result[name].values for name in ("goal", "goal_units", "goal_sense")), strict=True)
     for axis, (goal, units, sense) in zip((ax.xaxis, ax.yaxis), goals, strict=True):
         better = "more" if sense == "max" else "less"

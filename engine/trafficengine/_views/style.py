@@ -27,7 +27,7 @@ _WIDE_FONTS = (
     "WenQuanYi Zen Hei", "Arial Unicode MS", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI",
 )  # fmt: skip
 _SETTINGS: dict[Any, Any] = {
-    "text.parse_math": False,  # a name may hold a dollar sign
+    "text.parse_math": True,  # which `words.short` counts on
     "text.usetex": False,
     "text.color": INK,
     "svg.fonttype": "none",  # text stays text

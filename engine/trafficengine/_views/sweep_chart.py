@@ -73,6 +73,8 @@ def _plane(ax: Axes, values: xr.DataArray) -> Any:
     numeric = [dim for dim in values.dims if _numeric(values[dim])]
     values = values.sortby(numeric) if numeric else values
     y, x = (_places(axis, values[dim]) for axis, dim in zip((ax.yaxis, ax.xaxis), values.dims, strict=True))
+    rows, columns = np.nonzero(np.isnan(values.values))
+    ax.plot(x[columns], y[rows], "x", color=style.INK, clip_on=False, in_layout=False)  # the cases that failed
     if len(numeric) == 2 and values.max() > values.min():
         return _contours(ax, x, y, values.values)
     return ax.pcolormesh(x, y, values.values, shading="nearest", cmap=style.colour_map("amount"), edgecolors="white")
@@ -107,6 +109,4 @@ def _contours(ax: Axes, x: np.ndarray, y: np.ndarray, grid: np.ndarray) -> Any:
         va="center",
         path_effects=[withStroke(linewidth=2.5, foreground="white")],
     )
-    rows, columns = np.nonzero(np.isnan(grid))
-    ax.plot(x[columns], y[rows], "x", color=style.MUTED, clip_on=False)  # the cases that failed
     return filled

@@ -13,7 +13,7 @@ from trafficengine._views.geometry import first_cells
 from trafficengine._views.words import clock
 
 _VALUES_AT_ONCE = 2**22  # of a variable on the cells, so that a large file need not fit in memory
-_NOTICEABLE = 1e-6  # as a part of all vehicle-hours: less delay than this is rounding
+_NOTICEABLE = 1e-6  # a smaller part of the vehicles, or of their time, is rounding
 _TOTALS = {"total_density": "density", "total_flow": "flow", "average_speed": "speed"}
 
 
@@ -41,7 +41,8 @@ class Traffic:
     def _cells(self, frames: int | slice) -> tuple[Floats, Floats, Floats]:
         """Density, flow, and the density that could stand still if the rest drove freely."""
         density, flow = (self.result[name][frames].values for name in ("density", "flow"))
-        standing = np.maximum(density - flow / self._free_speed, 0)
+        standing = density - flow / self._free_speed
+        standing[standing < _NOTICEABLE * density] = 0
         return density.sum(axis=-2), flow.sum(axis=-2), standing.sum(axis=-2)
 
     def occupancy(self, frame: int) -> Floats:

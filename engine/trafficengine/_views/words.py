@@ -35,9 +35,9 @@ def labelled(name: object, unit: str) -> str:
 
 
 def short(name: object, most: int = 32) -> str:
-    """A user's name, fit for one line of a picture."""
+    """A user's name, fit for one line of a picture. Matplotlib would take plain dollar signs for a formula."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(name))
-    return text if len(text) <= most else text[: most - 1] + "…"
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
 def number(value: float, digits: int = 3) -> str:
