@@ -8,16 +8,20 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import xarray as xr
 
+from trafficengine._assignment import optimum, study
+from trafficengine._assignment.parties import lay_out_parties, stated_parties
+from trafficengine._assignment.paths import layout_with_choices
 from trafficengine._errors import InputError, Problems, suggest
-from trafficengine._layout.arrays import Changes, Floats
-from trafficengine._layout.layout import lay_out
+from trafficengine._layout.arrays import Floats
+from trafficengine._layout.layout import Layout, lay_out
 from trafficengine._progress import Progress, silent
 from trafficengine._reading.load import load
 from trafficengine._reading.overlay import overlay
 from trafficengine._reading.tidy import tidy
 from trafficengine._registry import load_registry
 from trafficengine._results import studies
-from trafficengine._results.controls import controls_in
+from trafficengine._results.assignment import horizon_warnings, outcome_variables, plans_in
+from trafficengine._results.controls import controls_in, kinds_in
 from trafficengine._results.dataset import as_dataset, embedded, header, network_variables
 from trafficengine._results.files import PathLike, open_result, replacing, write_variables
 from trafficengine._results.recorder import Recorder, state_signature
@@ -35,6 +39,8 @@ from trafficengine.plugin import Variable
 
 if TYPE_CHECKING:
     from trafficengine._studies.sparse import Jacobians
+
+_CHOICES = ("routes", "departures")  # the kinds of control that are drivers' choices
 
 
 class Model:
@@ -55,9 +61,12 @@ class Model:
         if not isinstance(graph, nx.Graph):
             raise InputError(f"Model takes a networkx graph, not a {type(graph).__name__}; read a file with load()")
         self._plugins, self._threads = tuple(plugins), threads
-        self._layout = lay_out(resolve(tidy(graph), load_registry(self._plugins)))
+        self._layout = self._unplanned = lay_out(resolve(tidy(graph), load_registry(self._plugins)))
         self._last_problem: tuple[str, Problem] | None = None
         self._check_settings()
+        self._parties = stated_parties(self._unplanned)
+        if any(not party.group or party.group.plan for party in self._parties):
+            self._layout = lay_out_parties(self._unplanned, self._parties)
 
     @property
     def graph(self) -> nx.MultiDiGraph:
@@ -118,7 +127,7 @@ class Model:
         variables = studies.gradient_variables(problem, value, derivatives)
         if check:
             variables |= studies.check_variables(compare(problem, value, derivatives, 8 if check is True else check))
-        return self._result("gradient", variables)
+        return self._result(problem.layout, "gradient", variables)
 
     def jacobians(self, objective: GoalSpec, control: str | Sequence[str], intervals: int | None = None) -> "Jacobians":
         """The sparse matrices of the discrete adjoint, for the scenario as stated. For small networks."""
@@ -145,15 +154,13 @@ class Model:
         `evaluations`. Ctrl-C ends the search and gives the best so far. `scheduler` is a Dask address.
         """
         problem = self._problem([objective], control, intervals, memory)
-        optimum = optimize(self._searcher(problem, scheduler, progress), starts, evaluations, seed)
-        controls, warnings = problem.controls, [studies.INTERRUPTED] * optimum.interrupted
-        variables = studies.optimum_variables(problem, optimum)
+        best = optimize(self._searcher(problem, scheduler, progress), starts, evaluations, seed)
+        controls, warnings = problem.controls, [studies.INTERRUPTED] * best.interrupted
+        variables = studies.optimum_variables(problem, best)
         del problem  # its stored states make room for the run
         self._last_problem = None
-        graph = self.graph
-        overlay(graph, scenario_of(self._layout, controls.sections, optimum.vector), plugins=self._plugins)
-        changes = controls.changes._replace(value=controls.values(optimum.vector))
-        return self._run_with("optimize", changes, variables | embedded(graph), warnings)
+        settings = scenario_of(controls.layout, controls.sections, best.vector)
+        return self._run_with("optimize", controls, best.vector, settings, variables, warnings)
 
     def pareto(
         self,
@@ -180,32 +187,93 @@ class Model:
         variables = studies.front_variables(
             searcher.problem, *trace_front(searcher, points, evaluations, seed), searcher.evaluations
         )
-        return self._result("pareto", variables, [studies.INTERRUPTED] * searcher.interrupted)
+        return self._result(searcher.problem.layout, "pareto", variables, [studies.INTERRUPTED] * searcher.interrupted)
+
+    def departures(
+        self,
+        method: str | None = None,
+        *,
+        intervals: int | None = None,
+        evaluations: int = optimum.EVALUATIONS,
+        progress: Progress = silent,
+    ) -> xr.Dataset:
+        """The departure times and paths that cost the `groups` least in all, and the run that they give.
+
+        The method "exact" solves one road by characteristics, and is the default where it applies.
+        "adjoint" searches on any network, over `intervals` of time, with at most so many `evaluations`.
+        """
+        outcome = study.departures(self._layout, method, intervals, evaluations, self._threads, progress)
+        return self._assigned("departures", outcome)
+
+    def equilibrium(
+        self,
+        *,
+        intervals: int | None = None,
+        gap: float = 0.005,
+        iterations: int = 200,
+        compare: bool = False,
+        progress: Progress = silent,
+    ) -> xr.Dataset:
+        """The choices that no driver alone can improve on, and the run that they give.
+
+        Groups choose their departure times and paths, and trips with no `route` their paths. The search ends at
+        the relative `gap`, after so many `iterations`, or at Ctrl-C. `compare` adds the system optimum's cost.
+        """
+        outcome = study.equilibrium(self._unplanned, intervals, gap, iterations, compare, self._threads, progress)
+        return self._assigned("equilibrium", outcome)
 
     def scenario(self, result: xr.Dataset | PathLike) -> dict[str, Any]:
-        """The scenario that sets a result's controls: an optimum's, or those of one point of a front.
+        """The scenario that sets a result's controls: an optimum's, an equilibrium's, or one point of a front's.
 
         Lay it over the network, after any other scenarios, with `load(..., scenario=...)`.
         """
-        return scenario_of(self._layout, *controls_in(open_result(result), self._layout))
+        opened = open_result(result)
+        if "path_flow" in opened:
+            return plans_in(opened)
+        layout = self._layout_for(kinds_in(opened))
+        return scenario_of(layout, *controls_in(opened, layout))
 
     @cached_property
     def _network(self) -> dict[str, Variable]:
         return network_variables(self._layout, self.graph)
 
-    def _result(self, kind: str, variables: Mapping[str, Variable], warnings: Iterable[str] = ()) -> xr.Dataset:
+    def _result(
+        self, layout: Layout, kind: str, variables: Mapping[str, Variable], warnings: Iterable[str] = ()
+    ) -> xr.Dataset:
         """A study's result, with no run."""
-        return as_dataset({**self._network, **variables}).assign_attrs(header(self._layout, kind, warnings))
+        return as_dataset({**self._network, **variables}).assign_attrs(header(layout, kind, warnings))
 
     def _run_with(
-        self, kind: str, changes: Changes, variables: Mapping[str, Variable], warnings: Iterable[str] = ()
+        self,
+        kind: str,
+        controls: Controls,
+        vector: Floats,
+        settings: Mapping[str, Any],
+        variables: Mapping[str, Variable],
+        warnings: Sequence[str],
     ) -> xr.Dataset:
-        """A study's result, with the run that these changes give."""
-        result = Recorder(self._layout, (), changes, self._threads).record({**self._network, **variables}, silent)
+        """A study's result, with the run that these controls give. `settings` are the same as a scenario."""
+        graph = overlay(self.graph, settings, plugins=self._plugins)
+        recorder = Recorder(
+            controls.layout, (), controls.changes._replace(value=controls.values(vector)), self._threads
+        )
+        result = recorder.record({**self._network, **variables, **embedded(graph)}, silent)
+        if kind == "optimize" and any(section.kind in _CHOICES for section in controls.sections):
+            warnings = [*warnings, *horizon_warnings(result)]
         every_warning = dict.fromkeys([*json.loads(result.attrs["warnings"]), *warnings])
         return result.assign_attrs(
-            header(self._layout, kind), warnings=json.dumps(list(every_warning), ensure_ascii=False)
+            header(controls.layout, kind), warnings=json.dumps(list(every_warning), ensure_ascii=False)
         )
+
+    def _assigned(self, kind: str, outcome: study.Outcome) -> xr.Dataset:
+        controls, warnings = outcome.assignment.controls, [studies.INTERRUPTED] * outcome.interrupted
+        variables = outcome_variables(outcome)
+        return self._run_with(kind, controls, outcome.choice.ravel(), outcome.settings(), variables, warnings)
+
+    def _layout_for(self, control: str | Sequence[str]) -> Layout:
+        """Routes and departures need one that carries each path's vehicles apart."""
+        kinds = [kind for kind in _CHOICES if kind in ([control] if isinstance(control, str) else control)]
+        return layout_with_choices(self._unplanned, self._parties, kinds) if kinds else self._layout
 
     def _problem(
         self,
@@ -218,8 +286,9 @@ class Model:
         key = repr((objectives, control, intervals, memory))
         if not self._last_problem or self._last_problem[0] != key:
             self._last_problem = None
-            controls = Controls(self._layout, sections_of(self._layout, control, intervals))
-            goals = [Goal(objective, self._layout) for objective in objectives]
+            layout = self._layout_for(control)
+            controls = Controls(layout, sections_of(layout, control, intervals))
+            goals = [Goal(objective, layout) for objective in objectives]
             self._last_problem = key, Problem(goals, controls, memory=memory, threads=self._threads)
         return self._last_problem[1]
 

@@ -49,6 +49,8 @@ def control_variables(
         variables[f"{interval}_start"] = Variable((interval,), starts, "s", "start of the interval")
         if levers.dimension != "road":
             variables[levers.dimension] = Variable((levers.dimension,), names(levers.labels))
+        if levers.dimension == "path":
+            variables["path_roads"] = Variable(("path",), names(levers.labels), None, "the path's roads, in order")
         if levers.dimension == "turn":
             for end, roads in zip(("from", "to"), zip(*levers.keys, strict=True), strict=True):
                 texts = names(layout.network.roads[road] for road in roads)
@@ -56,9 +58,13 @@ def control_variables(
     return variables
 
 
+def kinds_in(result: xr.Dataset) -> list[str]:
+    return [str(name).removeprefix("control_") for name in result.data_vars if str(name).startswith("control_")]
+
+
 def controls_in(result: xr.Dataset, layout: Layout) -> tuple[list[Section], Floats]:
     """The controls that a result of this layout holds."""
-    kinds = [str(name).removeprefix("control_") for name in result.data_vars if str(name).startswith("control_")]
+    kinds = kinds_in(result)
     if not kinds or "point" in result.dims:
         raise InputError("give the result of `optimize`, or one point of a front: result.isel(point=0)")
     sections, parts = [], []

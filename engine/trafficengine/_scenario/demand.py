@@ -8,6 +8,8 @@ from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._scenario.scenario import Scenario, Trip
 from trafficengine._scenario.schema import DemandRow, validate
 
+Route = tuple[int, ...]
+
 
 def index_of(name: str, indices: Mapping[str, int], noun: str) -> int:
     if name not in indices:
@@ -27,10 +29,38 @@ def check_route(scenario: Scenario, route: Sequence[int], origin: int, destinati
         raise InputError("the route uses a road twice; cut out the loop")
 
 
+class Index:
+    """Looks up what a file names."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._nodes = {node.name: index for index, node in enumerate(scenario.nodes)}
+        self._roads = {road.name: index for index, road in enumerate(scenario.roads)}
+
+    def node(self, name: str) -> int:
+        return index_of(name, self._nodes, "node")
+
+    def route(self, names: Sequence[str], ends: tuple[int, int] | None = None) -> Route:
+        """`ends` are the nodes that it must join."""
+        route = tuple(index_of(name, self._roads, "road") for name in names)
+        if not (route or ends):
+            raise InputError("a route is empty; list its roads in order")
+        check_route(self.scenario, route, *(ends or self.ends(route)))
+        return route
+
+    def ends(self, route: Route) -> tuple[int, int]:
+        return self.scenario.roads[route[0]].source, self.scenario.roads[route[-1]].target
+
+    def vehicle_class(self, name: str | None, whose: str) -> int:
+        """The first, if none is named."""
+        classes = self.scenario.classes
+        if name is None and len(classes) > 1:
+            self.scenario.note(f"No `class` on {whose}: it is {classes[0]!r}.")
+        return 0 if name is None else index_of(name, {each: c for c, each in enumerate(classes)}, "class")
+
+
 def read_trips(scenario: Scenario, problems: Problems) -> list[Trip]:
-    nodes = {node.name: index for index, node in enumerate(scenario.nodes)}
-    roads = {road.name: index for index, road in enumerate(scenario.roads)}
-    shares, trips = scenario.class_shares, []
+    index, shares, trips = Index(scenario), scenario.class_shares, []
     for number, written in enumerate(scenario.settings.demand, 1):
         if len(problems.found) > 200:
             break
@@ -39,13 +69,8 @@ def read_trips(scenario: Scenario, problems: Problems) -> list[Trip]:
         if row is None:
             continue
         with problems.at(place):
-            origin, destination = (
-                index_of(row.origin, nodes, "node"),
-                index_of(row.destination, nodes, "node"),
-            )
-            route = None if row.route is None else tuple(index_of(name, roads, "road") for name in row.route)
-            if route is not None:
-                check_route(scenario, route, origin, destination)
+            origin, destination = index.node(row.origin), index.node(row.destination)
+            route = None if row.route is None else index.route(row.route, (origin, destination))
             for c, flow in enumerate(row.flow):
                 if any(flow.values):
                     trips.append(Trip(origin, destination, c, flow.scaled(scenario.settings.demand_scale), route))

@@ -8,6 +8,7 @@ from trafficengine._errors import InputError, PluginError, Problems, suggest
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._registry import Registry
 from trafficengine._scenario.demand import note_class_split, read_trips
+from trafficengine._scenario.groups import read_groups
 from trafficengine._scenario.physics import JAM_DENSITY, calibrate
 from trafficengine._scenario.scenario import Node, Physics, Road, Scenario, some
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings, foreign_keys, validate
@@ -40,7 +41,7 @@ def resolve(graph: Any, registry: Registry) -> Scenario:
 
     _set_junctions(scenario, problems)
     set_turns(scenario, problems)
-    scenario.trips = read_trips(scenario, problems)
+    scenario.trips = read_trips(scenario, problems) + [group.trip for group in read_groups(scenario, problems)]
     problems.raise_if_any()
 
     _note_road_defaults(scenario)

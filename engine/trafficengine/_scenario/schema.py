@@ -39,16 +39,36 @@ def _typed(value: Any) -> dict[str, Any]:
     raise InputError(f'{value!r} names no rule; write its name, or a table such as {{"type": "NAME"}}')
 
 
+def _costs(value: Any) -> list[dict[str, Any]]:
+    return [_typed(part) for part in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _routes(value: Any) -> tuple[tuple[str, ...], ...]:
+    if not (isinstance(value, list | tuple) and all(isinstance(route, list | tuple) for route in value)):
+        raise InputError(f'{repr(value)[:80]} is no list of routes; write [["ROAD", "ROAD"], ...]')
+    return tuple(map(_listed, value))
+
+
+def _paths(value: Any) -> int | tuple[tuple[str, ...], ...]:
+    if isinstance(value, list | tuple) and value:
+        return _routes(value)
+    if type(value) is not int or not 1 <= value <= 100:
+        raise InputError(f"{repr(value)[:80]} is neither a list of routes nor a count from 1 to 100; give one")
+    return value
+
+
 def _class_table(value: Any) -> Any:
-    """Classes come as names, as a table by name, or as a list of tables that each hold a `name`."""
-    if isinstance(value, str):
-        value = [name.strip() for name in value.split(",")]
+    return _by_name([name.strip() for name in value.split(",")] if isinstance(value, str) else value)
+
+
+def _by_name(value: Any) -> Any:
+    """Classes and groups come as a table by name, or as a list of names or of tables that each hold a `name`."""
     if not isinstance(value, list | tuple):
         return value
     rows = [dict(row) if isinstance(row, Mapping) else {"name": row} for row in value]
     table = {str(row.pop("name", "")): row for row in rows}
     if len(table) < len(rows) or "" in table:
-        raise InputError("each class needs a name of its own")
+        raise InputError("each needs a `name` of its own")
     return table
 
 
@@ -57,6 +77,7 @@ Name = Annotated[str, BeforeValidator(str)]
 Positive = Annotated[float, _number(Rule("number", positive=True))]
 Amount = Annotated[float, _number(Rule("number"))]
 Duration = Annotated[float, _number(Rule("time", positive=True))]
+Time = Annotated[float, _number(Rule("time", signed=True))]
 Speed = Annotated[float, _number(SPEED)]
 Typed = Annotated[dict[str, Any], PlainValidator(_typed)]
 Turns = dict[Name, Annotated[ByClass, _by_class(SHARE)]]
@@ -80,6 +101,14 @@ class VehicleClass(Table):
     share: Amount = 1.0  # its weight when a total is shared out among the classes
 
 
+class Guidance(Table):
+    """The share of a pair's complying trips that takes a route."""
+
+    route: Names
+    share: Annotated[Schedule, PlainValidator(lambda value: SHARE.schedule(value))]
+    vehicle_class: Name | None = Field(None, alias="class")
+
+
 class Control(Table):
     min: Any = None  # the bounds' unit depends on the kind
     max: Any = None
@@ -88,12 +117,15 @@ class Control(Table):
     nodes: Names | None = None
     classes: Names | None = None
     max_difference: Annotated[float, _number(Rule("speed"))] | None = None
+    paths: Annotated[int | tuple[tuple[str, ...], ...], PlainValidator(_paths)] = 4
+    compliance: Annotated[float, _number(SHARE)] = 1.0
+    plan: list[Guidance] = []
 
 
 class Settings(Attributes):
     format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     duration: Duration = 3600.0
-    start: Annotated[float, _number(Rule("time", signed=True))] = 0.0
+    start: Time = 0.0
     dt: Duration | None = None
     cell_length: Annotated[float, _number(Rule("length", positive=True))] | None = None
     save_every: Duration | None = None
@@ -107,7 +139,7 @@ class Settings(Attributes):
     demand_scale: Amount = 1.0
     routing: Literal["equilibrium", "shortest"] = "equilibrium"
     controls: dict[str, Control] = {}
-    groups: Any = None
+    groups: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
     notes: list[str] = []
     source: Name = ""
     synthetic: bool = False
@@ -153,6 +185,24 @@ class DemandRow(Table):
     route: Names | None = None
 
 
+class Departures(Table):
+    route: Names
+    flow: Annotated[Schedule, PlainValidator(lambda value: FLOW.schedule(value))]
+
+
+class GroupRow(Table):
+    origin: Name
+    destination: Name
+    size: Positive
+    vehicle_class: Name | None = Field(None, alias="class")
+    travel_cost: Amount = 0.0  # per hour
+    departure_cost: Annotated[list[dict[str, Any]], PlainValidator(_costs)] = []
+    arrival_cost: Annotated[list[dict[str, Any]], PlainValidator(_costs)] = []
+    routes: Annotated[tuple[tuple[str, ...], ...], PlainValidator(_routes)] = ()
+    window: tuple[Time, Time] | None = None
+    plan: list[Departures] = []
+
+
 M = TypeVar("M", bound=BaseModel)
 _DESCRIPTIVE = {"name", "geometry", "highway", "notes", "source", "road"}
 
@@ -174,7 +224,7 @@ def _explain(fault: Any, path: list[str]) -> str:
     if fault["type"] == "missing":
         return "this is missing; state it in the network or in a scenario file"
     if fault["type"] == "extra_forbidden":
-        known = {key for table in Table.__subclasses__() for key in table.model_fields} | {"class"}
+        known = {field.alias or key for table in Table.__subclasses__() for key, field in table.model_fields.items()}
         return f"unknown setting; {suggest(path[-1], sorted(known - {path[-1]}))}"
     if path == ["format_version"]:
         return f"this release reads version {FORMAT_VERSION}, not {fault['input']!r}; upgrade trafficengine"

@@ -10,7 +10,7 @@ from trafficengine._layout.arrays import NONE, Changes, Floats, Ints
 from trafficengine._layout.inputs import durations, merged
 from trafficengine._layout.layout import Layout
 from trafficengine._scenario.schema import Control
-from trafficengine._scenario.values import UNLIMITED
+from trafficengine._scenario.values import UNLIMITED, Schedule
 from trafficengine._studies.levers import KINDS, Levers, levers_of
 
 
@@ -39,12 +39,23 @@ def sections_of(layout: Layout, kinds: str | Sequence[str], intervals: int | Non
             settings = stated.get(kind) or Control()
             levers = levers_of(kind, layout, settings)
             steps = interval_starts(layout, settings.intervals if intervals is None else intervals)
+            if levers.spread:
+                _check_spread(levers, len(steps))
             first = sections[-1].span.stop if sections else 0
             sections.append(Section(kind, settings, levers, steps, slice(first, first + len(levers.item) * len(steps))))
     problems.raise_if_any()
     if not sections:
         raise InputError(f"no control is given; {suggest('', KINDS)}")
     return sections
+
+
+def _check_spread(levers: Levers, count: int) -> None:
+    assert levers.group is not None
+    if count * np.bincount(levers.group).min() < 2:
+        raise InputError("one interval leaves a group with one path no choice; give more `intervals`")
+    least, most = (count * np.bincount(levers.group, bound) for bound in (levers.lower, levers.upper))
+    if least.max() > 1 + 1e-12 or most.min() < 1 - 1e-12:
+        raise InputError("a group's shares between `min` and `max` cannot sum to 1; widen the bounds")
 
 
 def interval_starts(layout: Layout, count: int) -> Ints:
@@ -70,6 +81,7 @@ class Controls:
         self.changes = _cut(layout, sections)
 
         self._control, self._factor = np.full(len(self.changes.step), NONE), np.zeros(len(self.changes.step))
+        lasts = durations(self.changes, layout.grid.steps)
         for section in sections:
             links = section.levers.links
             order = np.argsort(links.low)
@@ -78,12 +90,19 @@ class Controls:
             interval = np.searchsorted(section.first_steps, self.changes.step[mine], side="right") - 1
             self._control[mine] = section.span.start + links.lever[link[mine]] * len(section.first_steps) + interval
             self._factor[mine] = links.factor[link[mine]]
+            if section.levers.spread:
+                self._factor[mine] /= layout.net.dt * np.diff([*section.first_steps, layout.grid.steps])[interval]
+            if section.levers.demand:
+                steps = self.changes.step[mine]
+                self._factor[mine] *= _mean_demand(layout, section.levers, link[mine], steps, steps + lasts[mine])
         self._moved = np.flatnonzero(self._control != NONE)
         self._control, self._factor = self._control[self._moved], self._factor[self._moved]
 
-        lasts = durations(self.changes, layout.grid.steps)[self._moved]
-        amount = np.bincount(self._control, lasts * self.changes.value[self._moved], self.size)
-        self.stated = amount / np.maximum(np.bincount(self._control, lasts * self._factor, self.size), 1e-300)
+        amount = np.bincount(self._control, (lasts * self.changes.value)[self._moved], self.size)
+        reach = np.bincount(self._control, lasts[self._moved] * self._factor, self.size)
+        self.stated = amount / np.maximum(reach, 1e-300)
+        idle = (reach == 0) & (self.group != NONE)  # shares of no demand
+        self.stated[idle] = 1 / self.whole(np.ones(self.size))[idle]
         self.stated = np.where(self.stated > UNLIMITED / 1e10, self.upper, self.stated)  # no meter is an open one
         self.residual = self.changes.value - self.values(self.stated)
 
@@ -92,7 +111,7 @@ class Controls:
         for section in self.sections:
             if section.levers.group is not None:
                 wholes, number = np.unique(section.levers.group, return_inverse=True)
-                count = len(section.first_steps)
+                count = 1 if section.levers.spread else len(section.first_steps)
                 section.table(groups)[:] = first + number[:, None] * count + np.arange(count)
                 first += len(wholes) * count
         return groups
@@ -147,6 +166,22 @@ class Controls:
         if len(section.first_steps) > 1:
             words.append(f"from {self.layout.grid.time(section.first_steps[interval]):g} s")
         return ", ".join(words)
+
+
+def _mean_demand(layout: Layout, levers: Levers, link: Ints, first_step: Ints, end_step: Ints) -> Floats:
+    """For changes that last from one step to another."""
+    assert levers.group is not None
+    sent = np.array([vehicles_by_state(layout, flow) for flow in levers.demand])
+    whole = levers.group[levers.links.lever[link]]
+    return (sent[whole, end_step] - sent[whole, first_step]) / ((end_step - first_step) * layout.net.dt)
+
+
+def vehicles_by_state(layout: Layout, flow: Schedule) -> Floats:
+    """How many vehicles a flow has sent by each state of the run."""
+    grid = layout.grid
+    corners = np.clip([*flow.starts, grid.end], grid.start, grid.end)
+    sent = np.cumsum(np.diff(corners) * flow.values) / 3600
+    return np.interp(grid.start + grid.dt * np.arange(grid.steps + 1), corners, [0, *sent])
 
 
 def _keys(low: Ints, step: Ints, layout: Layout) -> Ints:

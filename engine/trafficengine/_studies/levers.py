@@ -1,5 +1,6 @@
 """What each kind of control can move, and within which bounds."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,10 +11,12 @@ from trafficengine._errors import InputError
 from trafficengine._layout.arrays import NONE, Flags, Floats, Ints
 from trafficengine._layout.cells import top_speeds
 from trafficengine._layout.layout import Layout
-from trafficengine._routing.commodities import LEAVES
+from trafficengine._routing.commodities import LEAVES, Commodity
 from trafficengine._scenario.schema import LIMIT, SHARE, SPEED, Control
+from trafficengine._scenario.values import Schedule, total
 from trafficengine._studies.goals import chosen
 
+GUIDED = -1  # the tag of trips that follow route guidance; the groups' tags count from 1
 LOWEST_SPEED_PART = 0.25  # a speed's default `min`, as a part of the road's own
 
 
@@ -30,7 +33,7 @@ class Links(NamedTuple):
 class Levers:
     """The levers of one kind. Each becomes one control for every interval."""
 
-    dimension: str  # what the items are: road, turn or node
+    dimension: str  # what the items are: road, turn, node or path
     labels: Sequence[str]  # of every item, with a lever or not
     units: str
     item: Ints
@@ -41,6 +44,8 @@ class Levers:
     group: Ints | None = None  # levers with the same number are shares of one whole
     weights: bool = False  # the file states the shares as weights of any scale
     keys: Sequence[Any] = ()  # what each item is in the scenario, where its index does not say
+    demand: Sequence[Schedule] = ()  # by `group`: a flow that the links' factors are multiplied by
+    spread: bool = False  # a whole is shared out over all intervals, and the factors are its vehicles
 
 
 def _bound(stated: Any, rule: Callable[[Any], float], default: Floats) -> Floats:
@@ -151,17 +156,70 @@ def inflow(layout: Layout, control: Control) -> Levers:
     return Levers("node", network.nodes, "h-1", item, vehicle_class, *bounds, links)
 
 
+def path_label(layout: Layout, route: Sequence[int] | None) -> str:
+    return " > ".join(layout.scenario.roads[road].name for road in route or ())
+
+
+def _paths(layout: Layout, wholes: Sequence[Sequence[int]]) -> tuple[list[Commodity], Ints, Ints]:
+    """For lists of commodities that each keep to one route: all in a row, each one's list, and its inflow input."""
+    tables, numbers = layout.tables, [number for whole in wholes for number in whole]
+    queue = np.zeros(len(layout.routing.commodities), np.int64)
+    queue[tables.stream_commodity[tables.queue_stream]] = np.arange(len(tables.queue_stream))
+    whole = np.repeat(np.arange(len(wholes)), [len(each) for each in wholes])
+    return [layout.routing.commodities[n] for n in numbers], whole, layout.inputs.offset("inflow") + queue[numbers]
+
+
+def routes(layout: Layout, control: Control) -> Levers:
+    """Each path's share of a pair's complying trips, on a layout that keeps those apart."""
+    commodities, pairs = layout.routing.commodities, defaultdict(list)
+    for number, each in enumerate(commodities):
+        if each.tag == GUIDED:
+            pairs[layout.scenario.roads[each.road[0]].source, each.destination, each.vehicle_class].append(number)
+    paths, pair, low = _paths(layout, list(pairs.values()))
+    items = {route: item for item, route in enumerate(dict.fromkeys(path.route for path in paths))}
+    return Levers(
+        "path",
+        [path_label(layout, route) for route in items],
+        "1",
+        np.array([items[path.route] for path in paths], np.int64),
+        np.array([path.vehicle_class for path in paths], np.int64),
+        *_share_bounds(control, len(paths)),
+        _one_each(low),
+        pair,
+        keys=list(items),
+        demand=[total(commodities[number].sources[0].flow for number in numbers) for numbers in pairs.values()],
+    )
+
+
+def departures(layout: Layout, control: Control) -> Levers:
+    """The share of a group that leaves on each path in each interval."""
+    grid, names, groups = layout.grid, list(layout.scenario.settings.groups), defaultdict(list)
+    for number, each in enumerate(layout.routing.commodities):
+        if each.tag > 0:
+            groups[each.tag].append(number)
+    paths, group, low = _paths(layout, list(groups.values()))
+    size = np.bincount(group, [path.sources[0].flow.integral(grid.start, grid.end) for path in paths])
+    keys = [(names[path.tag - 1], path.route) for path in paths]
+    labels = [f"{name}: {path_label(layout, route)}" for name, route in keys]
+    bounds, links = _share_bounds(control, len(paths)), _one_each(low, factor=size[group])
+    return Levers("group_path", labels, "1", np.arange(len(paths)), None, *bounds, links, group, keys=keys, spread=True)
+
+
 KINDS: dict[str, Callable[[Layout, Control], Levers]] = {
     "turns": turns,
     "priority": priority,
     "speed": speed,
     "inflow": inflow,
     "metering": metering,
+    "routes": routes,
+    "departures": departures,
 }
 _NEEDS = {
     "turns": "a fork that traffic reaches by turning shares",
     "priority": "a node with two or more roads in",
     "inflow": "a node with an `inflow`",
+    "routes": "trips in `demand` that state no `route` and have two or more paths",
+    "departures": "`groups`",
 }
 
 
@@ -171,8 +229,8 @@ def levers_of(kind: str, layout: Layout, control: Control) -> Levers:
         raise InputError(f"there is nothing to control; it needs {_NEEDS.get(kind, 'a road')} among those chosen")
     if (levers.lower > levers.upper).any():
         raise InputError("`min` is above `max`; lower it")
-    if levers.group is not None:
+    if levers.group is not None and not levers.spread:
         _, group = np.unique(levers.group, return_inverse=True)
         if np.bincount(group, levers.lower).max() > 1 + 1e-12 or np.bincount(group, levers.upper).min() < 1 - 1e-12:
-            raise InputError("shares between `min` and `max` cannot sum to 1 at every junction; widen the bounds")
+            raise InputError("shares between `min` and `max` cannot sum to 1 everywhere; widen the bounds")
     return levers

@@ -14,7 +14,7 @@ from trafficengine._studies.controls import Section
 
 
 def scenario_of(layout: Layout, sections: Sequence[Section], vector: Floats) -> dict[str, Any]:
-    """The `roads` and `nodes` tables that set these controls. Classes outside a control keep their values."""
+    """The tables that set these controls. Classes outside a control keep their values."""
     scenario, classes = layout.scenario, layout.scenario.classes
     tables: dict[str, Any] = {"roads": defaultdict(dict), "nodes": defaultdict(dict)}
     spelled_out = scenario.settings.synthetic and any(section.kind == "inflow" for section in sections)
@@ -23,6 +23,12 @@ def scenario_of(layout: Layout, sections: Sequence[Section], vector: Floats) -> 
 
     for section in sections:
         levers, times = section.levers, [layout.grid.time(step) for step in section.first_steps.tolist()]
+        if section.kind == "routes":
+            tables["controls"] = {"routes": {"plan": _guidance(layout, section, times, vector)}}
+            continue
+        if section.kind == "departures":
+            tables["groups"] = _departures(layout, section, times, vector)
+            continue
         for lever, values in enumerate(np.maximum(section.table(vector), 0).tolist()):
             item = levers.item[lever]
             schedule = values[0] if len(times) == 1 else [list(pair) for pair in zip(times, values, strict=True)]
@@ -44,6 +50,39 @@ def scenario_of(layout: Layout, sections: Sequence[Section], vector: Floats) -> 
                 stated = tables["roads"][road.name].setdefault("speed_limit", limits)
             stated[classes[levers.vehicle_class[lever]]] = schedule
     return {name: dict(table) for name, table in tables.items() if table} | ({"synthetic": True} if spelled_out else {})
+
+
+def _steps(times: Sequence[float], values: Sequence[float]) -> list[list[float]]:
+    """A schedule that repeats no value."""
+    return [[times[k], value] for k, value in enumerate(values) if not k or value != values[k - 1]]
+
+
+def _guidance(layout: Layout, section: Section, times: Sequence[float], vector: Floats) -> list[dict[str, Any]]:
+    scenario, levers = layout.scenario, section.levers
+    assert levers.vehicle_class is not None
+    return [
+        {
+            "route": [scenario.roads[road].name for road in levers.keys[item]],
+            "class": scenario.classes[c],
+            "share": _steps(times, shares),
+        }
+        for item, c, shares in zip(
+            levers.item, levers.vehicle_class, section.table(vector).clip(0, 1).tolist(), strict=True
+        )
+        if any(shares)
+    ]
+
+
+def _departures(layout: Layout, section: Section, times: Sequence[float], vector: Floats) -> dict[str, Any]:
+    scenario, levers, edges = layout.scenario, section.levers, [*times, layout.grid.end]
+    sizes = levers.links.factor / scenario.settings.demand_scale
+    flows = section.table(vector).clip(0) * sizes[:, None] * 3600 / np.diff(edges)
+    groups = {name: {**written, "plan": []} for name, written in scenario.settings.groups.items()}
+    for (name, route), flow in zip(levers.keys, flows.tolist(), strict=True):
+        if any(flow):
+            roads = [scenario.roads[road].name for road in route]
+            groups[name]["plan"].append({"route": roads, "flow": _steps(edges, [*flow, 0.0])})
+    return groups
 
 
 def _spell_out_demand(scenario: Scenario, tables: dict[str, Any]) -> None:

@@ -1,0 +1,1 @@
+"""Who goes where and when: route guidance, optimal departures and Nash equilibria."""

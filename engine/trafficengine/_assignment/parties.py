@@ -1,0 +1,187 @@
+"""Parties: drivers who choose alike, being a group or the complying trips of one class between two nodes."""
+
+import operator
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from trafficengine._errors import InputError, Problems
+from trafficengine._layout.inputs import schedule_inputs
+from trafficengine._layout.layout import Layout
+from trafficengine._layout.net import NetBuilder
+from trafficengine._layout.streams import tabulate
+from trafficengine._routing import commodities
+from trafficengine._routing.commodities import Commodity, Source
+from trafficengine._scenario.demand import Index, Route
+from trafficengine._scenario.groups import Group, TimeCost, read_groups
+from trafficengine._scenario.scenario import Scenario, Trip
+from trafficengine._scenario.schema import Control
+from trafficengine._scenario.values import ZERO, Schedule, total
+from trafficengine._studies.goals import chosen
+from trafficengine._studies.levers import GUIDED
+
+
+class Pair(NamedTuple):
+    origin: int
+    destination: int
+    vehicle_class: int
+
+
+@dataclass(frozen=True, eq=False)
+class Party:
+    name: str
+    pair: Pair
+    flows: Mapping[Route, Schedule]  # as stated, on each of its paths
+    confined: bool  # to those paths
+    group: Group | None = None  # if None, its departures are fixed, and it pays 1 for each hour on the way
+    demand: Schedule = ZERO  # those fixed departures
+    compliance: float = 1.0  # the part of the pair's trips that they are
+
+    @property
+    def departure_cost(self) -> TimeCost:
+        return self.group.departure_cost if self.group else TimeCost(-1.0)
+
+    @property
+    def arrival_cost(self) -> TimeCost:
+        return self.group.arrival_cost if self.group else TimeCost(1.0)
+
+    def with_paths(self, routes: Sequence[Route]) -> "Party":
+        """The new ones come last, and are unused."""
+        unused = self.demand.scaled(0)
+        return replace(self, flows={**self.flows, **{route: unused for route in routes if route not in self.flows}})
+
+
+def group_parties(scenario: Scenario) -> list[Party]:
+    parties = []
+    for group in read_groups(scenario, Problems()):
+        trip = group.trip
+        assert trip.route
+        party = Party(group.name, Pair(*trip[:3]), group.plan or {trip.route: trip.flow}, bool(group.routes), group)
+        parties.append(party.with_paths(group.routes))
+    return parties
+
+
+def free_pairs(base: Layout) -> dict[Pair, Schedule]:
+    """The trips that state no route and can be made."""
+    lost = {trip[:3] for trip in (*base.routing.unreachable, *base.routing.within_zone)}
+    flows = defaultdict(list)
+    for trip in base.scenario.trips:
+        if not trip.route and trip[:3] not in lost:
+            flows[Pair(*trip[:3])].append(trip.flow)
+    return {pair: total(parts) for pair, parts in flows.items()}
+
+
+def pair_party(
+    scenario: Scenario, pair: Pair, flow: Schedule, compliance: float, shares: Mapping[Route, Schedule]
+) -> Party:
+    name = f"{scenario.nodes[pair.origin].name} to {scenario.nodes[pair.destination].name}"
+    name += f", {scenario.classes[pair.vehicle_class]}" * (len(scenario.classes) > 1)
+    demand = flow.scaled(compliance)
+    flows = {route: demand.paired(share, operator.mul) for route, share in shares.items()}
+    return Party(name, pair, flows, confined=False, demand=demand, compliance=compliance)
+
+
+def given_paths(scenario: Scenario, control: Control) -> dict[tuple[int, int], list[Route]]:
+    """By their ends."""
+    paths, index = defaultdict(list), Index(scenario)
+    for names in () if isinstance(control.paths, int) else control.paths:
+        route = index.route(names)
+        paths[index.ends(route)].append(route)
+    return paths
+
+
+def stated_parties(base: Layout) -> list[Party]:
+    """The pairs that `controls.routes` has a plan for, then the groups. Checks those two kinds of control."""
+    scenario, parties = base.scenario, []
+    problems = Problems(scenario.settings.source)
+    for kind, control in scenario.settings.controls.items():
+        with problems.at(f"the graph, controls.{kind}"):
+            _check_keys(kind, control)
+            if kind == "routes":
+                _check_choices(base, control)
+                parties = _planned_pairs(base, control)
+    problems.raise_if_any()
+    return parties + group_parties(scenario)
+
+
+def _check_keys(kind: str, control: Control) -> None:
+    foreign = {"routes": [], "departures": ["compliance", "plan", "roads", "nodes", "classes"]}
+    for key in foreign.get(kind, ["compliance", "plan", "paths"]):
+        if key in control.model_fields_set:
+            raise InputError(f"`{key}` means nothing to this kind of control; leave it out")
+    if kind == "departures" and not isinstance(control.paths, int):
+        raise InputError("`paths` is a count here; list a group's own under its `routes`")
+
+
+def _check_choices(base: Layout, control: Control) -> None:
+    network, served = base.network, {pair[:2] for pair in free_pairs(base)}
+    chosen(control.roads, network.roads, "road")
+    chosen(control.nodes, network.nodes, "node")
+    chosen(control.classes, network.classes, "class")
+    for ends in given_paths(base.scenario, control):
+        if ends not in served:
+            raise _no_trips(base.scenario, *ends)
+
+
+def _no_trips(scenario: Scenario, origin: int, destination: int) -> InputError:
+    return InputError(
+        f"a route leads from {scenario.nodes[origin].name!r} to {scenario.nodes[destination].name!r}, but no trips "
+        "that are free to choose do; add some to `demand` with no `route`, or leave the route out"
+    )
+
+
+def _planned_pairs(base: Layout, control: Control) -> list[Party]:
+    scenario, index, pairs = base.scenario, Index(base.scenario), free_pairs(base)
+    plans: dict[Pair, dict[Route, Schedule]] = defaultdict(dict)
+    for row in control.plan:
+        route = index.route(row.route)
+        pair = Pair(*index.ends(route), index.vehicle_class(row.vehicle_class, "a row of the routes' `plan`"))
+        if pair not in pairs:
+            raise _no_trips(scenario, pair.origin, pair.destination)
+        plans[pair][route] = total([plans[pair].get(route, ZERO), row.share])
+    parties = []
+    for pair, shares in plans.items():
+        parties.append(pair_party(scenario, pair, pairs[pair], control.compliance, shares))
+        whole, start = total(shares.values()), base.grid.start
+        for time in (start, *(time for time in whole.starts if start < time < base.grid.end)):
+            if abs(whole.at(time) - 1) > 1e-6:
+                raise InputError(
+                    f"the `plan`'s shares of {parties[-1].name} sum to {whole.at(time):g} at {time:g} s; "
+                    "make them sum to 1"
+                )
+    return parties
+
+
+def lay_out_parties(base: Layout, parties: Sequence[Party]) -> Layout:
+    """`base` with a commodity for each party's each path, in their order.
+
+    They take the place of their own in `base`. All other traffic keeps its routes, whatever the parties do.
+    """
+    scenario = replace(base.scenario, notes=list(base.scenario.notes), warnings=list(base.scenario.warnings))
+    trips = [
+        Trip(*party.pair, flow, route, party.group.trip.tag if party.group else GUIDED)
+        for party in parties
+        for route, flow in party.flows.items()
+    ]
+    own = [each for each in commodities.route(replace(scenario, trips=trips)).commodities if each.route]
+    compliance = {party.pair: party.compliance for party in parties if not party.group}
+    tags = {trip.tag for trip in trips}
+    others = (_without(scenario, each, compliance) for each in base.routing.commodities if each.tag not in tags)
+    routing = replace(base.routing, commodities=own + [each for each in others if each])
+    tables = tabulate(scenario, routing.commodities)
+    net = NetBuilder(scenario, base.grid, tables, True).build()
+    inputs, changes = schedule_inputs(scenario, base.grid, tables, net)
+    return replace(base, scenario=scenario, routing=routing, tables=tables, net=net, inputs=inputs, changes=changes)
+
+
+def _without(scenario: Scenario, commodity: Commodity, compliance: Mapping[Pair, float]) -> Commodity | None:
+    """The commodity less its complying trips, if any are left."""
+    if commodity.destination is None or commodity.route:
+        return commodity
+    sources = []
+    for road, flow in commodity.sources:
+        pair = Pair(scenario.roads[road].source, commodity.destination, commodity.vehicle_class)
+        if rest := 1 - compliance.get(pair, 0.0):
+            sources.append(Source(road, flow.scaled(rest)))
+    return replace(commodity, sources=sources) if sources else None

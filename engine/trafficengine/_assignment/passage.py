@@ -1,0 +1,134 @@
+"""When a driver gets through each road and queue of a run, first in and first out, by its cumulative counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trafficengine._forward.simulator import Simulator
+from trafficengine._forward.workspace import BUFFERED, ENTERED, ON_ROAD, QUEUED
+from trafficengine._layout.arrays import Floats
+from trafficengine._layout.inputs import durations
+from trafficengine._layout.layout import Layout
+from trafficengine._scenario.demand import Route
+from trafficengine._scenario.values import Schedule
+from trafficengine._studies.controls import vehicles_by_state
+
+TRACE = 1e-3  # of what a road can carry in a step: the numerical tail of a platoon, which holds nobody up
+
+
+def served_at(times: Floats, joined: Floats, left: Floats, trace: float, pace: float) -> Floats:
+    """When the driver who joins at each of the `times` leaves. Those left at the end take `pace` seconds each."""
+    left = np.maximum.accumulate(left)
+    after = np.searchsorted(left, joined - trace)
+    upper = after.clip(1, len(times) - 1)
+    part = (joined - left[upper - 1]) / np.maximum(left[upper] - left[upper - 1], 1e-300)
+    within = times[upper - 1] + part.clip(0, 1) * (times[upper] - times[upper - 1])
+    when = np.where(after == len(times), times[-1] + (joined - left[-1]) * pace, within)
+    return np.where(joined - left > trace, np.maximum(when, times), times)
+
+
+class Passage(NamedTuple):
+    """Tables by [class, road, state], for a driver who comes at the time of that state."""
+
+    times: Floats  # of the states, s
+    at_origin: Floats  # how long it waits to enter the road, if its trip starts there
+    in_buffer: Floats  # the same, if it comes from another road
+    on_road: Floats  # how long it takes from entering to leaving
+    delay: Floats  # the part of that which other traffic causes, unless it is lost in the rounding to steps
+    spare: Floats  # by [road, state], like the next: the part of the capacity that is unused as it enters
+    spare_for_through: Floats  # the same, with what origins use, since they yield
+
+    def entries(self, route: Route, c: int, departures: Floats) -> list[Floats]:
+        """When each road is entered, and lastly the arrival."""
+        times, now = [], departures
+        for position, road in enumerate(route):
+            wait = (self.in_buffer if position else self.at_origin)[c, road]
+            times.append(now + np.interp(now, self.times, wait) if wait.any() else now)
+            now = times[-1] + np.interp(times[-1], self.times, self.on_road[c, road])
+        return [*times, now]
+
+
+class Stopwatch:
+    """Reads the `Passage` off the last run of a simulator that keeps every state's counts."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator, layout = simulator, simulator.layout
+        net, grid, changes = layout.net, layout.grid, simulator.run.changes
+        self.times = grid.start + grid.dt * np.arange(grid.steps + 1)
+        roads, classes = range(len(grid.counts)), range(net.classes)
+        self.empty = np.array([[_empty_road(layout, self.times, road, c) for road in roads] for c in classes])
+
+        queue = changes.low - layout.inputs.offset("inflow")
+        self._inflows = np.flatnonzero((queue >= 0) & (queue < len(layout.inputs.inflow)))
+        bundle = layout.tables.stream_bundle[layout.tables.queue_stream]
+        steady = layout.inputs.inflow.copy()
+        steady[queue[self._inflows]] = 0
+        self._steady = np.bincount(bundle, steady, len(roads) * net.classes)
+        self._first = bundle[queue[self._inflows]] * (grid.steps + 1) + changes.step[self._inflows]
+        self._end = self._first + durations(changes, grid.steps)[self._inflows]
+
+    def _departed(self) -> Floats:
+        """The vehicles that have set out, by [state, bundle]."""
+        flows, size = self.simulator.run.changes.value[self._inflows], len(self._steady) * len(self.times)
+        jumps = np.bincount(self._first, flows, size) - np.bincount(self._end, flows, size)
+        rates = (jumps.reshape(len(self._steady), -1).cumsum(axis=1) + self._steady[:, None]).T
+        return (rates.cumsum(axis=0) - rates) * self.simulator.layout.net.dt
+
+    def read(self) -> Passage:
+        net, counts = self.simulator.layout.net, self.simulator.run.record.counts
+        curves = (self._departed(), *(counts[:, kind] for kind in (ENTERED, ON_ROAD, QUEUED, BUFFERED)))
+        departed, entered, present, queued, buffered = (
+            np.ascontiguousarray(curve.reshape(len(self.times), -1, net.classes).T) for curve in curves
+        )
+        released = departed - queued
+        passed, joined = entered - released, entered + present[..., :1]
+        crossing = np.maximum(self._durations(joined, present), self.empty)
+        on_road = self.empty + self._shared(crossing - self.empty, joined)
+        delay = on_road - self.empty
+        return Passage(
+            self.times,
+            self._in_order(self._shared(self._durations(departed, queued), departed)),
+            self._in_order(self._shared(self._durations(passed + buffered, buffered), passed + buffered)),
+            self._in_order(on_road),
+            np.where(delay > net.dt_seconds / 2, delay, 0.0),
+            self._spare(entered),
+            self._spare(passed),
+        )
+
+    def _spare(self, entered: Floats) -> Floats:
+        net = self.simulator.layout.net
+        load = np.tensordot(net.pce, np.diff(entered, prepend=0.0), 1) / net.dt
+        return (1 - load / np.maximum(net.roads.capacity, 1e-9)[:, None]).clip(0)
+
+    def _durations(self, joined: Floats, present: Floats) -> Floats:
+        net, seconds = self.simulator.layout.net, np.zeros(joined.shape)
+        for c, road in zip(*np.nonzero(present.any(axis=2)), strict=True):
+            capacity = max(net.roads.capacity[road], 1e-3) / net.pce[c]
+            curves = joined[c, road], joined[c, road] - present[c, road]
+            seconds[c, road] = served_at(self.times, *curves, TRACE * capacity * net.dt, 3600 / capacity) - self.times
+        return seconds
+
+    def _shared(self, delay: Floats, joined: Floats) -> Floats:
+        """While none of a class come, its counts say nothing, and it would be held up as the others are."""
+        return np.where(np.diff(joined, prepend=0.0) > 1e-9, delay, delay.max(axis=0)) if len(delay) > 1 else delay
+
+    def _in_order(self, seconds: Floats) -> Floats:
+        """Nobody gets out sooner by coming later."""
+        if not seconds.any():
+            return seconds
+        return np.maximum.accumulate(self.times + seconds, axis=2) - self.times
+
+
+def _empty_road(layout: Layout, times: Floats, road: int, c: int) -> Floats:
+    """The time to cross it alone, at the speeds in force, and standing still while it has no capacity."""
+    physics, kilometres = (
+        layout.scenario.roads[road].physics,
+        layout.grid.counts[road] * layout.grid.cell_length[road] / 1000,
+    )
+    closed = physics.flow_cap[c].paired(physics.wave_speed[c], min)
+    speed: Schedule = physics.speed[c].paired(closed, lambda speed, room: speed if room else 0.0)
+    pace = 3600 / max(speed.at(layout.grid.end), 1e-3)
+    if len(speed.values) == 1:
+        return np.full(len(times), kilometres * pace)
+    driven = vehicles_by_state(layout, speed)
+    return served_at(times, driven + kilometres, driven, 0.0, pace) - times

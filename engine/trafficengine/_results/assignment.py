@@ -1,0 +1,80 @@
+"""The variables that optimal departures and equilibria add to a result."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from trafficengine._assignment.study import Outcome
+from trafficengine._results.dataset import names
+from trafficengine._studies.levers import path_label
+from trafficengine.plugin import Variable
+
+_MANY = 0.02  # of the vehicles
+
+_TIME, _BY_GROUP = ("departure_time",), ("group", "departure_time")
+_CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
+    "departure_time": (_TIME, "s", "time of departure on the scenario's clock"),
+    "departure_span": (_TIME, "s", "length of the interval around the time of departure"),
+    "group": (("group",), None, "a group of drivers, or the trips between two nodes"),
+    "group_size": (("group",), "1", "number of drivers"),
+    "departure_rate": (_BY_GROUP, "h-1", "departures on all paths"),
+    "driver_cost": (_BY_GROUP, "1", "what a driver who departs then pays on the best path"),
+    "cost": (("group",), "1", "mean cost per driver"),
+    "marginal_cost": (("group",), "1", "what one more driver adds to the least total cost"),
+    "total_cost": ((), "1", "total cost"),
+    "optimum_cost": ((), "1", "the least total cost that was found for the same drivers"),
+    "path": (("path",), None, "a group's path"),
+    "path_group": (("path",), None, "the group that takes the path"),
+    "path_roads": (("path",), None, "the path's roads, in order"),
+    "path_flow": (("path", *_TIME), "h-1", "departures on the path"),
+    "objective_history": (("evaluation",), "1", "total cost"),
+    "relative_gap": ((), "1", "what the drivers could save, each alone, as a part of the least that they could pay"),
+    "gap_history": (("iteration",), "1", "relative gap"),
+    "converged": ((), None, "whether the search reached its aim"),
+}
+
+
+def outcome_variables(outcome: Outcome) -> dict[str, Variable]:
+    assignment = outcome.assignment
+    groups = names(party.name for party in assignment.parties)
+    roads = names(path_label(assignment.layout, route) for route in assignment.routes)
+    data = outcome.figures | {
+        "departure_time": outcome.times,
+        "departure_span": outcome.spans,
+        "group": groups,
+        "group_size": assignment.size,
+        "departure_rate": np.array([outcome.path_flow[span].sum(axis=0) for span in assignment.spans]),
+        "driver_cost": outcome.driver_cost,
+        "cost": outcome.paid / assignment.size,
+        "total_cost": outcome.paid.sum(),
+        "path": groups[assignment.owner] + ": " + roads,
+        "path_group": groups[assignment.owner],
+        "path_roads": roads,
+        "path_flow": outcome.path_flow,
+    }
+    return {name: Variable(_CATALOGUE[name][0], values, *_CATALOGUE[name][1:]) for name, values in data.items()}
+
+
+def plans_in(result: xr.Dataset) -> dict[str, Any]:
+    """The scenario that makes a plain run follow an assignment's result."""
+    settings = json.loads(result["scenario"].values.tobytes())["trafficengine"]
+    plans = {"groups": settings["groups"]} if settings.get("groups") else {}
+    if (routes := settings.get("controls", {}).get("routes", {})).get("plan"):
+        plans["controls"] = {"routes": {key: routes[key] for key in ("compliance", "plan") if key in routes}}
+    return plans
+
+
+def horizon_warnings(result: xr.Dataset) -> list[str]:
+    """For an optimum of routes or departures."""
+    left, everyone = (
+        sum(float(result[f"vehicles_{name}"].sum()) for name in parts)
+        for parts in (("on_roads", "queued"), ("initial", "demanded"))
+    )
+    if left <= _MANY * everyone:
+        return []
+    return [
+        f"{left:,.0f} vehicles ({left / everyone:.0%}) are still travelling at the end. The rest of their trips costs "
+        "nothing, which biases the optimum; lengthen `duration`, and end the demand sooner than the run."
+    ]

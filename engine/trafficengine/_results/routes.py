@@ -1,0 +1,73 @@
+"""The travel time along a route, from a saved run."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from trafficengine._assignment.passage import TRACE, served_at
+from trafficengine._errors import InputError
+from trafficengine._layout.arrays import Floats
+from trafficengine._results.files import PathLike, open_result
+from trafficengine._scenario.demand import index_of
+
+
+def route_travel_time(
+    result: xr.Dataset | PathLike, route: Sequence[str], vehicle_class: str | None = None, *, from_origin: bool = True
+) -> xr.DataArray:
+    """The seconds that a driver takes along these roads, by the time of departure. NaN if the run ends first.
+
+    Drivers leave each road in the order in which they entered it. The counts are those saved, so a smaller
+    `save_every` gives sharper times. `vehicle_class` defaults to the first. `from_origin` includes the wait in the
+    queue of those whose trips start on the first road.
+    """
+    run = open_result(result)
+    if "entries" not in run or run["entries"].ndim != 3:
+        raise InputError(f"a {run.attrs['kind']} result holds no single run; give that of `run`")
+    roads = _roads(run, [route] if isinstance(route, str) else [str(road) for road in route])
+    classes = {str(name): c for c, name in enumerate(run["vehicle_class"].values)}
+    run = run.isel(vehicle_class=0 if vehicle_class is None else index_of(vehicle_class, classes, "class"))
+    now = times = run["time"].values.astype(float)
+    for position, road in enumerate(roads):
+        own = run.isel(road=road)
+        store = "buffer" if position else "queue"
+        if store in own and (position or from_origin):
+            now = now + np.interp(now, times, _waiting(own, own[store].values))
+        now = now + np.interp(now, times, _crossing(own))
+    seconds = np.where(now <= times[-1] + 1e-6, now - times, np.nan)
+    departure = ("departure_time", times, {"units": "s", "long_name": "time of departure on the scenario's clock"})
+    attrs = {"units": "s", "long_name": "travel time along " + " > ".join(run["road"].values[roads])}
+    return xr.DataArray(seconds, {"departure_time": departure}, "departure_time", "route_travel_time", attrs)
+
+
+def _roads(run: xr.Dataset, names: Sequence[str]) -> list[int]:
+    if not names:
+        raise InputError("the route is empty; list its roads in order")
+    known = {str(name): index for index, name in enumerate(run["road"].values)}
+    roads = [index_of(name, known, "road") for name in names]
+    for first, second in pairwise(names):
+        if run["road_target"].values[known[first]] != run["road_source"].values[known[second]]:
+            raise InputError(f"road {second!r} does not start where {first!r} ends; fill the gap")
+    return roads
+
+
+def _seconds(road: xr.Dataset, joined: Floats, left: Floats) -> Floats:
+    times, capacity = road["time"].values.astype(float), max(float(road["road_capacity"]), 1e-3) / 3600
+    return served_at(times, joined, left, TRACE * capacity * road.attrs["dt"], 1 / capacity) - times
+
+
+def _waiting(road: xr.Dataset, waiting: Floats) -> Floats:
+    """Until as many have entered the road as were waiting for it."""
+    return _seconds(road, road["entries"].values + waiting, road["entries"].values)
+
+
+def _crossing(road: xr.Dataset) -> Floats:
+    """Where nobody enters, the counts say nothing, and the speeds of the moment stand in."""
+    cells = road["cell_road"].values == road["road"].item()
+    initial = road["density"][0].values[cells] @ road["cell_length"].values[cells] / 1000
+    entries, momentary = road["entries"].values, road["travel_time"].values
+    flowing = np.diff(entries) > 1e-9
+    counted = np.append(flowing, True) & np.append(initial > 0, flowing)
+    by_counts = _seconds(road, initial + entries, road["exits"].values)
+    return np.where(counted, np.maximum(by_counts, min(float(road["free_flow_time"]), momentary.min())), momentary)
