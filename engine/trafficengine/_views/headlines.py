@@ -25,9 +25,9 @@ def headlines(subject: Subject) -> dict[str, Headline]:
     if "point" in result.dims:
         found |= _ends_of_front(result)
     for name, variable in result.data_vars.items():
-        if _is_total(variable) and not str(name).startswith("vehicles_"):
-            main = bool(variable.dims) or not has_run(result)
-            title = words.spoken(name) if main and "objective" not in str(name) else _meaning(variable)
+        if _is_total(variable) and not str(name).startswith(("vehicles_", "objective", "initial_objective")):
+            main = bool(variable.dims) or variable.attrs["units"] == "1"  # or else it is an add-on's detail
+            title = words.spoken(name) if main else _meaning(variable)
             found.setdefault(title, Headline(float(variable.sum()), words.units_of(variable), main))
     if has_run(result):
         count = {name: float(result[f"vehicles_{name}"].sum()) for name in ("arrived", "on_roads", "queued")}

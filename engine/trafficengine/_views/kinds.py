@@ -58,33 +58,36 @@ KINDS = {
     "costs": Kind(study_charts.costs, _holds("driver_cost")),
     "sweep": Kind(sweep_chart.sweep, lambda subject: subject.result.attrs["kind"] == "sweep", ("variable",)),
 }
-_OF_RUN = ("map", "queues", "bottlenecks", "time-space")
-_OF_CHOICES = ("departures", "costs", "convergence", *_OF_RUN)
-_OVERVIEWS = {
-    "gradient": ("gradient", "gradient-over-time"),
-    "optimize": ("controls", "controls-over-time", "convergence", "map"),
-    "pareto": ("front", "front-controls", "controls", "controls-over-time"),
-    "departures": _OF_CHOICES,
-    "equilibrium": _OF_CHOICES,
-    "sweep": ("sweep",),
-}
 
 
 def fitting(subject: Subject) -> list[str]:
     return [name for name, kind in KINDS.items() if kind.fits(subject)]
 
 
+def _preferred(subject: Subject) -> tuple[str, ...]:
+    result = subject.result
+    if "group" in result.dims:
+        if result.sizes["road"] == 1:
+            return "departures", "costs", "convergence"
+        return "map", "departures" if result.sizes["group"] <= study_charts.GROUPS else "queues", "convergence"
+    match result.attrs["kind"]:
+        case "gradient":
+            return "gradient", "gradient-over-time"
+        case "optimize":
+            return "controls", "controls-over-time", "convergence", "map"
+        case "pareto":
+            return "front", "front-controls", "controls", "controls-over-time"
+        case "sweep":
+            return ("sweep",)
+    return "map", "queues", "bottlenecks" if _ran(subject) and len(subject.traffic.bottlenecks(1)) else "time-space"
+
+
 def overview(subject: Subject) -> list[str]:
     """Up to three kinds, the main one first."""
-    possible = fitting(subject)
-    best = [name for name in _OVERVIEWS.get(subject.result.attrs["kind"], _OF_RUN) if name in possible]
-    if "departures" in best:
-        best = [name for name in best if name not in _OF_RUN]
-    elif "bottlenecks" in best and not len(subject.traffic.bottlenecks(1)):
-        best.remove("bottlenecks")
-    if not possible:
+    if not (possible := fitting(subject)):
         raise InputError("the result holds nothing to draw; give a whole one, as trafficengine wrote it")
-    return sorted(best[:3], key=lambda name: not KINDS[name].is_map) or possible[:1]
+    best = [name for name in _preferred(subject) if name in possible][:3]
+    return sorted(best, key=lambda name: not KINDS[name].is_map) or possible[:1]
 
 
 def implied(subject: Subject) -> list[str]:

@@ -96,16 +96,16 @@ def ranked_roads(result: xr.Dataset, name: str) -> Ints:
 
 
 def _row_label(result: xr.Dataset, place: dict[str, int]) -> str:
-    parts = []
-    for position, (dim, index) in enumerate(place.items()):
-        if f"{dim}_start" in result:
-            text = f"from {words.clock(result[f'{dim}_start'].values[index])}"
-        else:
-            text = str(result[dim].values[index]).replace(" -> ", " → ")
-        if dim == "road" and (street := result["road_name"].values[index]) and sum(map(str.isdigit, text)) > 8:
-            text = street  # map data numbers its roads, which tells a reader nothing
-        if dim.endswith("path") and len(text) > 32:
-            text = f"{index}: {text[:13]}…{text[-13:]}"  # paths share their ends, so only the number tells them apart
-        if not position or result.sizes[dim] > 1:
-            parts.append(words.short(text))
-    return ", ".join(parts)
+    item = next(iter(place))
+    return ", ".join(_label(result, dim, index) for dim, index in place.items() if dim == item or result.sizes[dim] > 1)
+
+
+def _label(result: xr.Dataset, dim: str, index: int) -> str:
+    if f"{dim}_start" in result:
+        return f"from {words.clock(result[f'{dim}_start'].values[index])}"
+    if dim.endswith("path"):
+        return words.path_label(result, dim, index)
+    name = str(result[dim].values[index])
+    if dim == "road" and sum(map(str.isdigit, name)) > 8:  # map data numbers its roads, which tells a reader nothing
+        name = words.road_label(result, index)
+    return words.short(name.replace(" -> ", " → "))

@@ -26,7 +26,7 @@ class RoadLines(LineCollection):
     """The cells. Their width and the gap between two directions follow the scale, so they stay legible when zoomed."""
 
     def __init__(self, streets: Streets, thickness: float = 1.0, **looks: Any) -> None:
-        super().__init__([], capstyle="round", joinstyle="round", **looks)
+        super().__init__([], capstyle="round", joinstyle="round", snap=False, **looks)
         self.streets, self.thickness, self._scale = streets, thickness, math.nan
 
     def draw(self, renderer: Any) -> None:

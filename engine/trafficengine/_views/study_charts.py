@@ -1,6 +1,7 @@
 """Charts of gradients, optimisations, fronts and departure choices."""
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -10,7 +11,7 @@ from trafficengine._views.layers import of_levers
 from trafficengine._views.subject import Subject
 
 _ROWS = 12
-_GROUPS = 6
+GROUPS = len(style.COLOURS)
 
 
 def gradient_over_time(ax: Axes, subject: Subject) -> None:
@@ -60,9 +61,12 @@ def convergence(ax: Axes, subject: Subject) -> None:
     if "gap_history" in result:
         gaps = 100 * result["gap_history"].values
         ax.plot(np.arange(1, len(gaps) + 1), gaps, marker="o" if len(gaps) < 30 else None, markersize=4)
-        ax.set(xlabel="Iteration", ylabel="Relative gap (%)", yscale="log" if (gaps > 0).any() else "linear")
-        ax.yaxis.set_major_formatter(lambda value, _: words.number(value))
-        ax.yaxis.set_minor_formatter(lambda value, _: words.number(value) if gaps.max() < 5 * gaps.min() else "")
+        ax.set(xlabel="Iteration", ylabel="Relative gap (%)", xlim=(0, len(gaps) + 1))
+        if gaps.max() > 20 * gaps.min():
+            ax.set_yscale("log")
+            ax.yaxis.set_major_formatter(lambda value, _: words.number(value))
+        else:
+            ax.set_ylim(0, 1.1 * gaps.max() or 1)
     else:
         history = result["objective_history"]
         best = (np.fmax if history.attrs.get("sense") == "max" else np.fmin).accumulate(history.values)
@@ -97,37 +101,54 @@ def front(ax: Axes, subject: Subject) -> None:
     ax.legend()
 
 
-def _by_group(ax: Axes, subject: Subject, name: str) -> tuple[Floats, list[tuple[int, str]]]:
-    """The departure times in the unit of the x axis, and the largest groups with their labels."""
-    result = subject.result
-    seconds, rates = result["departure_time"].values, result["departure_rate"].values
-    used = seconds[rates.sum(axis=0) > 1e-4 * rates.sum(axis=0).max()] if rates.any() else seconds
+def _departure_axes(ax: Axes, result: xr.Dataset, name: str) -> Floats:
+    """Frame the span in which drivers depart, and give the times in the unit of the x axis."""
+    seconds, rate = result["departure_time"].values, result["departure_rate"].values.sum(axis=0)
+    used = seconds[rate >= 1e-4 * rate.max()]
     margin = 0.15 * np.ptp(used) + np.diff(seconds).max(initial=0)
     unit = style.time_axis(ax, np.clip([used[0] - margin, used[-1] + margin], *seconds[[0, -1]]), "Departure time")
-    groups = np.sort(np.argsort(-rates.sum(axis=1), kind="stable")[:_GROUPS])
     ax.set_ylabel(words.labelled(name, words.units_of(result[name])))
     ax.grid()
-    return seconds / unit, [(group, words.short(result["group"].values[group])) for group in groups]
+    return seconds / unit
+
+
+def _largest_groups(result: xr.Dataset) -> dict[int, str]:
+    groups = np.sort(np.argsort(-result["group_size"].values, kind="stable")[:GROUPS])
+    return {group: words.short(result["group"].values[group]) for group in groups}
+
+
+def _of_groups(result: xr.Dataset) -> str:
+    return f", in the {GROUPS} largest groups" * (result.sizes["group"] > GROUPS)
 
 
 def departures(ax: Axes, subject: Subject) -> None:
-    (times, groups), rates = _by_group(ax, subject, "departure_rate"), subject.result["departure_rate"].values
-    for group, label in groups:
-        (line,) = ax.plot(times, rates[group], drawstyle="steps-mid", label=label)
-        ax.fill_between(times, rates[group], step="mid", color=line.get_color(), alpha=0.18, linewidth=0)
-    ax.set(title="Departures" + f" of the {_GROUPS} largest groups" * (len(rates) > _GROUPS), ylim=(0, None))
-    style.legend(ax)
+    """By group, or by path if there are few and some group has a choice."""
+    result = subject.result
+    times = _departure_axes(ax, result, "departure_rate")
+    rates, labels = result["departure_rate"].values, _largest_groups(result)
+    if result.sizes["group"] < result.sizes["path"] <= GROUPS:
+        rates = result["path_flow"].values
+        labels = {path: words.path_label(result, "path", path) for path in range(len(rates))}
+    for (row, label), colour in zip(labels.items(), style.COLOURS, strict=False):
+        ax.plot(times, rates[row], drawstyle="steps-mid", color=colour, label=label)
+        ax.fill_between(times, rates[row], step="mid", color=colour, alpha=0.18, linewidth=0)
+    top = rates[list(labels)].max() * (1 + 0.12 * len(labels))  # with room for the legend
+    ax.set(title=f"Departures{_of_groups(result)}", ylim=(0, top or 1))
+    style.legend(ax, loc="upper left", labelspacing=0.2, borderaxespad=0.1)
 
 
 def costs(ax: Axes, subject: Subject) -> None:
     """Solid while the group departs, and dotted where a driver would pay that if they did."""
-    (times, groups), result = _by_group(ax, subject, "driver_cost"), subject.result
+    result = subject.result
+    times = _departure_axes(ax, result, "driver_cost")
     cost, rates = result["driver_cost"].values, result["departure_rate"].values
     paid = np.where(rates > 1e-4 * rates.max(axis=1, keepdims=True), cost, np.nan)
-    for group, label in groups:
-        (line,) = ax.plot(times, paid[group], label=label)
-        ax.plot(times, cost[group], ":", color=line.get_color(), linewidth=1.2, scaley=False)
-    if len(finite := paid[np.isfinite(paid)]) and (room := 0.25 * np.abs(finite).max()):
-        ax.set_ylim(finite.min() - room, finite.max() + room)
-    ax.set_title("What a driver pays")
+    groups = _largest_groups(result)
+    for (group, label), colour in zip(groups.items(), style.COLOURS, strict=False):
+        ax.plot(times, paid[group], color=colour, label=label)
+        ax.plot(times, cost[group], ":", color=colour, linewidth=1.2)
+    shown = paid[list(groups)]
+    if room := 0.25 * np.nanmax(np.abs(shown), initial=0):
+        ax.set_ylim(np.nanmin(shown) - room, np.nanmax(shown) + room)
+    ax.set_title(f"What a driver pays{_of_groups(result)}")
     style.legend(ax)

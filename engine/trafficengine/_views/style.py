@@ -116,6 +116,6 @@ def legend(ax: Axes, **placing: Any) -> None:
 def bar_rows(ax: Axes, labels: list[str]) -> None:
     """One named row for each label, the first on top."""
     ax.set_yticks(range(len(labels)), labels, color=INK, fontsize=8.5)
-    ax.set_ylim(max(len(labels), 4) - 0.5, -0.5)
+    ax.set_ylim(max(len(labels), 1 if ax.collections else 4) - 0.5, -0.5)  # a lone bar would be a slab
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)

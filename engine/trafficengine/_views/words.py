@@ -55,8 +55,15 @@ def clock(seconds: float) -> str:
 
 def time_unit(seconds: Any) -> tuple[float, str]:
     """The size in seconds and the name of the unit that suits these times."""
-    span = np.ptp(seconds)
-    return (3600.0, "h") if span > 3 * 3600 else (60.0, "min") if span > 300 else (1.0, "s")
+    furthest = np.abs(seconds).max()
+    return (3600.0, "h") if furthest > 3 * 3600 else (60.0, "min") if furthest > 300 else (1.0, "s")
+
+
+def path_label(result: xr.Dataset, dim: str, path: int) -> str:
+    """Its number, and the roads that not all the paths take."""
+    ways = [str(way).split(" > ") for way in result.get(f"{dim}_roads", result[dim]).values]
+    own = [road for road in ways[path] if not all(road in way for way in ways)]
+    return short(f"{path}: {' > '.join(own or ways[path])}", 36)
 
 
 def network_name(result: xr.Dataset) -> str:
