@@ -71,7 +71,11 @@ class Model:
     @property
     def graph(self) -> nx.MultiDiGraph:
         """A new graph of the network, with every assumed value written out."""
-        return resolved_graph(self._layout.scenario, self._layout.grid.dt)
+        graph = resolved_graph(self._layout.scenario, self._layout.grid.dt)
+        if groups := [party.group for party in self._parties if party.group]:
+            written = self._layout.scenario.settings.groups
+            graph.graph["groups"] = {group.name: {**written[group.name], "window": group.window} for group in groups}
+        return graph
 
     @property
     def notes(self) -> list[str]:

@@ -12,7 +12,6 @@ from trafficengine._assignment.fastest import FastestPaths
 from trafficengine._assignment.parties import Party, lay_out_parties
 from trafficengine._assignment.passage import Passage, Stopwatch
 from trafficengine._assignment.paths import drop_even_departures
-from trafficengine._errors import InputError
 from trafficengine._forward.simulator import Simulator
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout
@@ -72,8 +71,6 @@ class Assignment:
         )
         self.amount = np.add.reduceat(self.profile, self.first_steps, axis=1)  # the same by [party, interval]
         self.size = np.where([bool(party.group) for party in parties], self.amount[:, 0], self.amount.sum(axis=1))
-        if not self.size.all():
-            raise InputError("there are no drivers to assign; raise `demand_scale`")
         self.controls = Controls(layout, self._sections())
 
     def _sections(self) -> list[Section]:

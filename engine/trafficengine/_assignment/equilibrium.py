@@ -53,7 +53,7 @@ def _adapted(boldness: Floats, owner: Ints, move: Floats, last_move: Floats) -> 
     """A party that keeps moving one way grows bolder, and one that turns back more careful."""
 
     def product(one: Floats, other: Floats) -> Floats:
-        return np.bincount(owner, (one * other).sum(axis=1))
+        return np.bincount(owner, (one * other).sum(axis=1)).astype(float)
 
     cosine = product(move, last_move) / np.sqrt(product(move, move) * product(last_move, last_move) + 1e-30)
     return (boldness * np.select([cosine > 0.5, cosine < 0], [1.3, 0.5], 1.0)).clip(_LEAST_BOLD, _MOST_BOLD)

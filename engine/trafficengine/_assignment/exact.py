@@ -20,7 +20,7 @@ from trafficengine.plugin import Road
 
 _DENSITIES, _TIMES = 4001, 40_001  # in the tables
 _WIDENINGS = 8  # of the span of time searched, each of which doubles it
-_BLURS = (0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4)  # of the border between groups, as parts of their range of costs
+_BLURS = np.geomspace(0.3, 1e-4, 9)  # of the border between groups, as parts of their range of costs
 
 
 class NotApplicable(InputError):
@@ -108,6 +108,7 @@ class _Fan:
     def __init__(self, waves: _Waves, parties: Sequence[Party], first: float, last: float) -> None:
         self.waves, self.parties = waves, parties
         self.times, self.step = np.linspace(first, last, _TIMES, retstep=True)
+        self.blur = 0.0  # that of the last `marginal_costs`
         self.size = np.array([party.group.size for party in parties if party.group])
         departing = np.array([party.departure_cost(self.times).clip(-1e100, 1e100) for party in parties])
         arriving = np.array([party.arrival_cost(self.times).clip(-1e100, 1e100) for party in parties])
@@ -159,15 +160,17 @@ class _Fan:
         def misfit(scaled: Floats, blur: float) -> Floats:
             return np.log(self._arrivals(alone + scaled * ranges, blur).sum(axis=1) / self.size + 1e-300)
 
-        scaled = np.zeros(len(alone))
-        for blur in _BLURS:
-            self.blur = blur * min(ranges)
-            scaled = root(misfit, scaled, args=(self.blur,), method="lm", options={"eps": 1e-13}).x
+        scaled, misfits = np.zeros(len(alone)), np.ones(1)
+        for blur in _BLURS * min(ranges):
+            found = root(misfit, scaled, args=(blur,), method="lm", options={"eps": 1e-16})
+            if np.abs(found.fun).max() > 1e-6 and blur < _BLURS[-4] * min(ranges):
+                break  # the last border was sharp enough
+            scaled, misfits, self.blur = found.x, found.fun, blur
         costs = alone + scaled * ranges
         earliest, latest = self.span(costs)
         if earliest <= self.times[0] or latest >= self.times[-1]:
             return None
-        if np.abs(misfit(scaled, self.blur)).max() > 1e-4:
+        if np.abs(misfits).max() > 1e-6:
             raise NotApplicable("marginal costs that give each group its size (5.4), and none were found")
         return costs
 
@@ -186,11 +189,12 @@ class _Fan:
         crossing = self.times - starts
         count = arrived.sum(axis=0) - flow * crossing + np.interp(crossing, waves.crossing, waves.vehicles)
         times = np.linspace(self.times[0], max(self.times[-1] - waves.crossing[0], starts[flow > 0].max()), 4001)
-        count = np.interp(times, starts, np.maximum.accumulate(count))
+        count = np.interp(times, starts, np.maximum.accumulate(count)).clip(0, arrived[:, -1].sum()) * (1 - 1e-12)
         rate = np.interp(times, starts, flow)
 
-        turn = np.searchsorted(arrived.sum(axis=0), count * (1 - 1e-12)).clip(max=_TIMES - 1)
-        arrival = np.maximum(self.times[turn], times + waves.crossing[0])
+        turn = np.searchsorted(arrived.sum(axis=0), count).clip(max=_TIMES - 1)
+        arrival = np.where(rate > 0, np.interp(count, arrived.sum(axis=0), self.times), times)
+        arrival = np.maximum(arrival, times + waves.crossing[0])
         departed = np.array([np.interp(count, arrived.sum(axis=0), own) for own in arrived])
         share = arrivals[:, turn] / np.maximum(arrivals[:, turn].sum(axis=0), 1e-300)
         share = np.where(share > 1e-6, share, 0.0)

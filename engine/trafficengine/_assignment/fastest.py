@@ -62,7 +62,9 @@ class FastestPaths:
         table = _Timetable(
             float(layout.grid.start),
             float(layout.grid.dt),
-            *(np.ascontiguousarray(seconds[c]) for seconds in (passage.at_origin, passage.in_buffer, passage.on_road)),
+            passage.at_origin[c],
+            passage.in_buffer[c],
+            passage.on_road[c],
             net.nodes.road_start,
             net.roads.target.astype(np.int64),
             np.array([node.stated.through for node in layout.scenario.nodes]),

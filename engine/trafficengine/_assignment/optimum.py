@@ -75,7 +75,7 @@ def _shrinking_steps(problem: Problem, vector: Floats, count: int) -> Iterator[t
     mean, square = np.zeros((2, len(vector)))
     for done, length in enumerate(np.geomspace(_FIRST_STEP, _LAST_STEP, count), 1):
         (value,), gradient = problem.gradient(vector)
-        level = np.bincount(whole, gradient * vector)
+        level = np.bincount(whole, gradient * vector).astype(float)
         yield vector, value, level
         excess = gradient - level[whole]
         mean, square = 0.8 * mean + 0.2 * excess, 0.95 * square + 0.05 * excess**2

@@ -52,7 +52,7 @@ def departures(
 ) -> Outcome:
     if method not in (None, *METHODS):
         raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
-    if not (groups := group_parties(layout.scenario)):
+    if not (groups := _groups(layout)):
         raise InputError("there are no `groups` whose departures could be chosen; see the example 'bottleneck'")
     notes = []
     if method != "adjoint":
@@ -66,8 +66,11 @@ def departures(
             outcome.assignment.layout.scenario.notes += ["The method is 'exact'."] * (not method)
             return outcome
 
-    parties = with_choices(layout, groups, ["departures"])
-    assignment = Assignment(layout, parties, _intervals(layout, intervals, "departures", _OF_DEPARTURES), threads)
+    control = layout.scenario.settings.controls.get("departures") or Control()
+    if intervals is None:
+        stated = "intervals" in control.model_fields_set
+        intervals = control.intervals if stated else min(layout.grid.steps, _OF_DEPARTURES)
+    assignment = Assignment(layout, with_choices(layout, groups, ["departures"]), intervals, threads)
     optimum = least_cost(assignment, assignment.stated, evaluations, progress)
     outcome = _outcome(assignment, optimum.choice, assignment.price(optimum.choice), optimum.interrupted)
     outcome.figures = {
@@ -117,7 +120,7 @@ def equilibrium(
 ) -> Outcome:
     if not 0 <= gap < 1 or iterations < 1:
         raise InputError(f"gap is {gap:g} and iterations is {iterations}; give a gap such as 0.01, and 1 or more")
-    groups = group_parties(base.scenario)
+    groups = _groups(base)
     if not (parties := pair_parties(base, Control()) + groups):
         raise InputError("nobody has a choice to make; give `groups`, or trips in `demand` that state no `route`")
     if (size := sum(len(party.flows) for party in parties) * base.grid.steps) > _MOST_SHARES:
@@ -125,9 +128,8 @@ def equilibrium(
             f"an equilibrium of {len(parties):,} pairs and groups needs {size:.3g} paths × steps, past the limit of "
             f"{_MOST_SHARES:.0e}; raise dt, shorten the duration, or merge zones"
         )
-    count = _intervals(
-        base, intervals, None, _FINEST if len(groups) == len(parties) else _OF_DEPARTURES if groups else _OF_PATHS
-    )
+    default = _OF_PATHS if not groups else _FINEST if len(groups) == len(parties) else _OF_DEPARTURES
+    count = min(base.grid.steps, default) if intervals is None else intervals
     found = equilibrate(Assignment(base, parties, count, threads), gap, iterations, progress)
     outcome, reached = _outcome(found.assignment, found.choice, found.prices, found.interrupted), found.prices.gap
     outcome.figures = {"relative_gap": reached, "gap_history": np.array(found.gaps), "converged": reached <= gap}
@@ -160,11 +162,14 @@ def _optimum_cost(outcome: Outcome, progress: Progress) -> float:
     return float(min(assignment.price(optimum.choice).paid.sum(), outcome.paid.sum()))
 
 
-def _intervals(layout: Layout, given: int | None, kind: str | None, default: int) -> int:
-    control = layout.scenario.settings.controls.get(kind or "")
-    if given is None and control and "intervals" in control.model_fields_set:
-        return control.intervals
-    return min(layout.grid.steps, default) if given is None else given
+def _groups(layout: Layout) -> list[Party]:
+    """A search starts from their stated departures, which must all be in the run."""
+    scenario, parties = layout.scenario, group_parties(layout.scenario)
+    if not scenario.settings.demand_scale:
+        raise InputError("with a `demand_scale` of 0 there are no drivers; raise it")
+    if missed := [text for party in parties if party.group and (text := party.group.missed(scenario))]:
+        raise InputError(*missed)
+    return parties
 
 
 def _outcome(assignment: Assignment, choice: Floats, prices: Prices, interrupted: bool) -> Outcome:

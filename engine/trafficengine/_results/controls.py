@@ -1,6 +1,7 @@
 """Vectors over the controls, as labelled variables and back."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -38,7 +39,8 @@ def control_variables(
         if levers.vehicle_class is None:
             del sizes["vehicle_class"]
         data = np.full((*leading, *sizes.values()), np.nan)
-        data[(..., *_places(section), slice(None))] = vectors[..., section.span].reshape(*leading, -1, count)
+        at: tuple[Any, ...] = (..., *_places(section), slice(None))
+        data[at] = vectors[..., section.span].reshape(*leading, -1, count)
         dims = ("point",) * len(leading) + tuple(sizes)
         if per is None:
             variables[f"control_{section.kind}"] = Variable(dims, data, levers.units, section.kind)
@@ -67,7 +69,8 @@ def controls_in(result: xr.Dataset, layout: Layout) -> tuple[list[Section], Floa
     kinds = kinds_in(result)
     if not kinds or "point" in result.dims:
         raise InputError("give the result of `optimize`, or one point of a front: result.isel(point=0)")
-    sections, parts = [], []
+    sections: list[Section] = []
+    parts: list[Floats] = []
     for kind in kinds:
         values = result[f"control_{kind}"]
         (section,) = sections_of(layout, kind, values.shape[-1])

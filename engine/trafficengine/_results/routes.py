@@ -63,11 +63,12 @@ def _waiting(road: xr.Dataset, waiting: Floats) -> Floats:
 
 
 def _crossing(road: xr.Dataset) -> Floats:
-    """Where nobody enters, the counts say nothing, and the speeds of the moment stand in."""
+    """Where nobody enters, the counts tell the time only to a frame, and the speeds of the moment refine it."""
     cells = road["cell_road"].values == road["road"].item()
     initial = road["density"][0].values[cells] @ road["cell_length"].values[cells] / 1000
     entries, momentary = road["entries"].values, road["travel_time"].values
+    least, frame = min(float(road["free_flow_time"]), momentary.min()), np.diff(road["time"]).max()
+    by_counts = np.maximum(_seconds(road, initial + entries, road["exits"].values), least)
+    refined = np.where(by_counts > least + frame, momentary.clip(by_counts - frame, by_counts), momentary)
     flowing = np.diff(entries) > 1e-9
-    counted = np.append(flowing, True) & np.append(initial > 0, flowing)
-    by_counts = _seconds(road, initial + entries, road["exits"].values)
-    return np.where(counted, np.maximum(by_counts, min(float(road["free_flow_time"]), momentary.min())), momentary)
+    return np.where(np.append(flowing, True) & np.append(False, flowing), by_counts, refined)

@@ -48,6 +48,22 @@ class Group:
     routes: tuple[Route, ...]  # the only ones that it may take, or none for any
     plan: dict[Route, Schedule]  # stated departures, which take the place of `trip`
 
+    @property
+    def window(self) -> list[float]:
+        return list(self.trip.flow.starts[1:])
+
+    def missed(self, scenario: Scenario) -> str | None:
+        """Says so if some of the stated departures lie outside the run."""
+        start, duration = scenario.settings.start, scenario.settings.duration
+        end = start + (math.ceil(duration / dt - 1e-9) * dt if (dt := scenario.settings.dt) else duration)
+        within = sum(flow.integral(start, end) for flow in self.plan.values() or [self.trip.flow])
+        if within >= (1 - 1e-5) * self.size:
+            return None
+        return (
+            f"Only {within:,.6g} of the {self.size:,.6g} drivers of the group {self.name!r} leave within the run. "
+            f"Change its `{'plan' if self.plan else 'window'}`, or `start` and `duration`."
+        )
+
 
 def read_groups(scenario: Scenario, problems: Problems) -> list[Group]:
     groups, names = [], Index(scenario)
@@ -79,8 +95,8 @@ def _group(scenario: Scenario, names: Index, name: str, row: GroupRow, tag: int)
 
     routes = tuple(dict.fromkeys(names.route(roads, (origin, destination)) for roads in row.routes))
     plan = {names.route(step.route, (origin, destination)): step.flow for step in row.plan}
-    if plan and not math.isclose(planned := _vehicles(total(plan.values())), row.size, rel_tol=1e-3):
-        raise InputError(f"its `plan` sends {planned:g} drivers, but its `size` is {row.size:g}; make them agree")
+    if plan and not math.isclose(planned := _vehicles(total(plan.values())), row.size, rel_tol=1e-6):
+        raise InputError(f"its `plan` sends {planned:.8g} drivers, but its `size` is {row.size:g}; make them agree")
     shortest = _shortest_route(scenario, origin, destination, c, routes)
     if not plan:
         scenario.note(
@@ -89,7 +105,10 @@ def _group(scenario: Scenario, names: Index, name: str, row: GroupRow, tag: int)
         )
     trip = Trip(origin, destination, c, flow, shortest, tag)
     plan = {route: flow.scaled(scale) for route, flow in plan.items()}
-    return Group(name, row.size * scale, departure_cost, arrival_cost, trip, routes, plan)
+    group = Group(name, row.size * scale, departure_cost, arrival_cost, trip, routes, plan)
+    if missed := group.missed(scenario):
+        scenario.warnings += [missed] * (missed not in scenario.warnings)
+    return group
 
 
 def _vehicles(flow: Schedule) -> float:
@@ -121,11 +140,8 @@ def _even_flow(scenario: Scenario, row: GroupRow) -> Schedule:
     """By default over the first half of the run, which leaves the second to arrive in."""
     start, duration = scenario.settings.start, scenario.settings.duration
     first, last = row.window or (start, start + duration / 2)
-    if not start <= first < last <= start + duration:
-        raise InputError(
-            f"{first:g} to {last:g} s is no span within the run's {start:g} to {start + duration:g} s; "
-            "change it, or `start` and `duration`"
-        )
+    if first >= last:
+        raise InputError(f"it ends at {last:g} s, which is not after its start at {first:g} s; swap them")
     return Schedule((-math.inf, first, last), (0.0, row.size * 3600 / (last - first), 0.0))
 
 

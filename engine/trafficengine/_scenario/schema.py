@@ -112,7 +112,7 @@ class Guidance(Table):
 class Control(Table):
     min: Any = None  # the bounds' unit depends on the kind
     max: Any = None
-    intervals: int = Field(1, ge=1)
+    intervals: int = Field(default=1, ge=1)
     roads: Names | None = None
     nodes: Names | None = None
     classes: Names | None = None

@@ -105,6 +105,16 @@ class Controls:
         self.stated[idle] = 1 / self.whole(np.ones(self.size))[idle]
         self.stated = np.where(self.stated > UNLIMITED / 1e10, self.upper, self.stated)  # no meter is an open one
         self.residual = self.changes.value - self.values(self.stated)
+        for section in sections:
+            if section.levers.spread or section.levers.demand:
+                self._even_out(section)
+
+    def _even_out(self, section: Section) -> None:
+        """Drop the residual of a section of paths: with it, less of a share could be a flow below zero."""
+        mine = self._moved[(section.span.start <= self._control) & (self._control < section.span.stop)]
+        if (np.abs(self.residual[mine]) > 1e-9 * self.changes.value[mine].max()).any():
+            self.layout.scenario.note(f"The stated {section.kind} are evened out within each interval.")
+        self.residual[mine] = 0
 
     def _groups(self) -> Ints:
         groups, first = np.full(self.size, NONE), 0
@@ -123,7 +133,7 @@ class Controls:
         return values
 
     def pull_back(self, by_change: Floats) -> Floats:
-        return np.bincount(self._control, self._factor * by_change[self._moved], self.size)
+        return np.bincount(self._control, self._factor * by_change[self._moved], self.size).astype(float)
 
     def entries(self) -> tuple[Ints, Ints, Floats]:
         """`values` as a sparse matrix [change, control]."""

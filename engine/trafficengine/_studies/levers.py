@@ -198,7 +198,7 @@ def departures(layout: Layout, control: Control) -> Levers:
         if each.tag > 0:
             groups[each.tag].append(number)
     paths, group, low = _paths(layout, list(groups.values()))
-    size = np.bincount(group, [path.sources[0].flow.integral(grid.start, grid.end) for path in paths])
+    size = np.bincount(group, [path.sources[0].flow.integral(grid.start, grid.end) for path in paths]).astype(float)
     keys = [(names[path.tag - 1], path.route) for path in paths]
     labels = [f"{name}: {path_label(layout, route)}" for name, route in keys]
     bounds, links = _share_bounds(control, len(paths)), _one_each(low, factor=size[group])

@@ -75,7 +75,7 @@ def _guidance(layout: Layout, section: Section, times: Sequence[float], vector: 
 
 def _departures(layout: Layout, section: Section, times: Sequence[float], vector: Floats) -> dict[str, Any]:
     scenario, levers, edges = layout.scenario, section.levers, [*times, layout.grid.end]
-    sizes = levers.links.factor / scenario.settings.demand_scale
+    sizes = levers.links.factor / (scenario.settings.demand_scale or 1)
     flows = section.table(vector).clip(0) * sizes[:, None] * 3600 / np.diff(edges)
     groups = {name: {**written, "plan": []} for name, written in scenario.settings.groups.items()}
     for (name, route), flow in zip(levers.keys, flows.tolist(), strict=True):
