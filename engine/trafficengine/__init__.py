@@ -12,8 +12,25 @@ if TYPE_CHECKING:
     from trafficengine._model import Model, run
     from trafficengine._reading.load import load
     from trafficengine._results.files import save
+    from trafficengine._results.routes import route_travel_time
+    from trafficengine._sweep.sweep import sweep
+    from trafficengine._views.export import export
+    from trafficengine._views.plot import plot
+    from trafficengine._views.report import report
 
-__all__ = ["InputError", "Model", "PluginError", "load", "run", "save"]
+__all__ = [
+    "InputError",
+    "Model",
+    "PluginError",
+    "export",
+    "load",
+    "plot",
+    "report",
+    "route_travel_time",
+    "run",
+    "save",
+    "sweep",
+]
 
 # Each is imported when it is first used, so that the command line starts quickly.
 _HOMES = {

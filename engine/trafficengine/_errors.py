@@ -33,10 +33,10 @@ class Problems:
         self.found: list[str] = []
 
     def add(self, place: str, message: str) -> None:
-        self.found.append(f"{self.prefix}{place}: {message}")
+        self.found.append(f"{self.prefix}{place}: {message}" if place else self.prefix + message)
 
     @contextmanager
-    def at(self, place: str) -> Iterator[None]:
+    def at(self, place: str = "") -> Iterator[None]:
         """Record an InputError raised inside the block against `place`, and go on."""
         try:
             yield

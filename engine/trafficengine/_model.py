@@ -17,13 +17,13 @@ from trafficengine._layout.layout import Layout, lay_out
 from trafficengine._progress import Progress, silent
 from trafficengine._reading.load import load
 from trafficengine._reading.overlay import overlay
-from trafficengine._reading.tidy import tidy
+from trafficengine._reading.tidy import tidy, uncollected
 from trafficengine._registry import load_registry
 from trafficengine._results import studies
 from trafficengine._results.assignment import horizon_warnings, outcome_variables, plans_in
 from trafficengine._results.controls import controls_in, kinds_in
 from trafficengine._results.dataset import as_dataset, embedded, header, network_variables
-from trafficengine._results.files import PathLike, open_result, replacing, write_variables
+from trafficengine._results.files import open_result, write_variables
 from trafficengine._results.recorder import Recorder, state_signature
 from trafficengine._scenario.export import resolved_graph
 from trafficengine._scenario.resolve import resolve
@@ -35,6 +35,7 @@ from trafficengine._studies.optimize import EVALUATIONS, optimize
 from trafficengine._studies.problem import Problem
 from trafficengine._studies.replay import scenario_of
 from trafficengine._studies.searches import Searcher
+from trafficengine._writing import PathLike, replacing
 from trafficengine.plugin import Variable
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ class Model:
     `progress(done, total, words)` is called as the work goes on; `total` may be None.
     """
 
+    @uncollected()
     def __init__(self, graph: nx.Graph, *, plugins: Iterable[object] = (), threads: int | None = None) -> None:
         if not isinstance(graph, nx.Graph):
             raise InputError(f"Model takes a networkx graph, not a {type(graph).__name__}; read a file with load()")
@@ -161,6 +163,8 @@ class Model:
         best = optimize(self._searcher(problem, scheduler, progress), starts, evaluations, seed)
         controls, warnings = problem.controls, [studies.INTERRUPTED] * best.interrupted
         variables = studies.optimum_variables(problem, best)
+        if problem.goals[0].sense * (best.value - best.initial) > 1e-9 * abs(best.initial):
+            warnings.append(studies.WORSE)
         del problem  # its stored states make room for the run
         self._last_problem = None
         settings = scenario_of(controls.layout, controls.sections, best.vector)
@@ -238,6 +242,7 @@ class Model:
         return scenario_of(layout, *controls_in(opened, layout))
 
     @cached_property
+    @uncollected()
     def _network(self) -> dict[str, Variable]:
         return network_variables(self._layout, self.graph)
 
@@ -318,6 +323,7 @@ class Model:
         model._layout.scenario.notes[:] = [
             *self.notes,
             f"It continues an earlier run from {graph.graph['start']:g} s.",
+            *(f"The add-on {name!r} starts afresh." for name in model._layout.scenario.addons),
         ]
         return model, earlier["final_state"].values.copy()
 
@@ -327,10 +333,11 @@ class Model:
         problems = Problems(scenario.settings.source)
         for kind in scenario.settings.controls.keys() - KINDS:
             problems.add("the graph, controls", f"unknown kind {kind!r}; {suggest(kind, KINDS)}")
-        problems.raise_if_any()
         for name in scenario.addons:
-            if check := scenario.registry.find("addon", name).check:
-                check(self._layout.network)
+            with problems.at():
+                if check := scenario.registry.find("addon", name).check:
+                    check(self._layout.network)
+        problems.raise_if_any()
 
 
 def run(

@@ -1,5 +1,6 @@
 """Checkers for plugin authors, for use in pytest. `trafficengine plugins --check NAME` runs the same."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -46,7 +47,7 @@ def check_plugin(plugin: Junction | Diagram | Objective | str, settings: Mapping
         checked, faults = "its shape, and a gradient on a congested network", _diagram_faults(plugin, settings or {})
     else:
         checked = "a gradient on a congested network"
-        faults = _gradient_faults("objective", plugin, plugin.name, settings or {})
+        faults = _gradient_faults("objective", plugin, settings or {})
     failures: dict[str, str] = {}  # one example of each kind
     try:
         for kind, example in faults:
@@ -157,19 +158,22 @@ def _diagram_faults(diagram: Diagram, settings: Mapping[str, Any]) -> Iterator[t
             >= flow.max() - slack,
         }
         yield from ((fault, str(road)) for fault, holds in rules.items() if not holds)
-    yield from _gradient_faults("diagram", diagram, "total_travel_time", {"diagram": diagram.name, **settings})
+    yield from _gradient_faults("diagram", diagram, settings)
 
 
-def _gradient_faults(kind: str, plugin: Any, objective: str, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _gradient_faults(kind: str, plugin: Any, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     graph = nx.DiGraph(**{"duration": 600, "dt": 5, "classes": ["car", "truck"], **settings})
     graph.add_node("a", x=0, y=0, inflow={"car": [[0, 1500], [400, 0]], "truck": 300})
     graph.add_nodes_from([("b", {"x": 500, "y": 0}), ("c", {"x": 700, "y": 300}), ("d", {"x": 900, "y": 0})])
     graph.add_node("e", x=1300, y=0, outflow={"car": 700, "truck": 200})
-    for k, (source, target) in enumerate(("ab", "bc", "bd", "cd", "de")):
-        graph.add_edge(source, target, speed={"car": 60 - 3 * k, "truck": 41 - 2 * k})
-    hooks = SimpleNamespace(**{f"trafficengine_{kind}s": hookimpl(lambda: [plugin])})
-    installed = any(found.item is plugin for found in load_registry().entries[kind].get(plugin.name, ()))
-    model = Model(graph, plugins=[] if installed else [hooks])
+    for k, ends in enumerate(("ab", "bc", "bd", "cd", "de")):
+        graph.add_edge(*ends, speed={"car": 60 - 3 * k, "truck": 41 - 2 * k})
+    if plugin.name in load_registry().entries[kind]:
+        plugin = dataclasses.replace(plugin, name=f"{plugin.name}_under_test")
+    objective = plugin.name if kind == "objective" else "total_travel_time"
+    if kind == "diagram":
+        graph.graph["diagram"] = plugin.name
+    model = Model(graph, plugins=[SimpleNamespace(**{f"trafficengine_{kind}s": hookimpl(lambda: [plugin])})])
     result = model.gradient(objective, ["speed", "turns", "inflow"], check=16)
     for check in result["check"].values[~result["check_agrees"].values]:
         row = result.sel(check=check)

@@ -139,3 +139,10 @@ def test_roads_with_different_diagrams_each_keep_their_own():
     result = te.run(network(roads, {"a": {"inflow": 1440}}))
     speeds = [float(on_road(result, "average_speed", road)[-1, -1]) for road in roads]
     assert speeds == pytest.approx([48, 60, 48])
+
+
+def test_a_constant_share_stands_beside_scheduled_ones():
+    turns = {"bc": 0.2, "bd": [[0, 0.8], [660, 0.2]], "be": [[0, 0], [660, 0.6]]}
+    roads = {"ab": {"turns": turns}, "bc": {}, "bd": {}, "be": {}}
+    result = te.run(network(roads, {"a": {"inflow": [[0, 600], [1200, 0]]}}))
+    assert result.entries[-1].values.ravel() == pytest.approx([200, 40, 100, 60])

@@ -72,3 +72,8 @@ def test_the_thread_count_changes_no_digit(mode):
     assert one.run().identical(three.run())
     arguments = ("delay", ["speed", "priority"], 3)
     assert one.gradient(*arguments).identical(three.gradient(*arguments))
+
+
+def test_a_closed_road_that_nobody_uses_is_no_blockage():
+    roads = {"ab": {"turns": {"bc": 1}}, "bc": {}, "bd": {"capacity": 0}}
+    assert te.run(network(roads, {"a": {"inflow": 900}})).attrs["warnings"] == "[]"

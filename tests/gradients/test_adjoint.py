@@ -112,7 +112,7 @@ def test_equal_priorities_on_a_congested_merge(rule, second_inflow):
 def test_a_corridor_at_exactly_its_capacity():
     roads = {"ab": {"lanes": 2}, "bc": {}, "cd": {}, "de": {}}
     graph = network(roads, {"a": {"inflow": [[0, 3000], [900, 0]]}})
-    result = te.Model(graph).gradient("total_travel_time", ["inflow", "speed"], check=True)
+    result = te.Model(graph).gradient("total_travel_time", ["inflow", "speed"], 4, check=20)
     assert result.check_agrees.all()
     assert float(result.gradient_speed.sel(road="bc").sum()) < -0.7  # the bottleneck's capacity counts
 
@@ -151,3 +151,31 @@ def test_objectives_add_up_by_weight_class_and_road(cases):
         assert gradient(pieces) == pytest.approx(gradient(name))
     mixed = gradient(["2*delay", "max:0.5*throughput"])
     assert mixed == pytest.approx(2 * gradient("delay") - 0.5 * gradient("max:throughput"))
+
+
+@pytest.mark.parametrize("rule", ["general", "priority", "max_flow", "buffer"])
+@pytest.mark.parametrize("side_inflow", [0, 40])
+def test_a_first_vehicle_toward_a_full_exit_delays_the_others(rule, side_inflow):
+    """The side road is empty, or sends nobody that way. Trips that start after the end give it a second stream."""
+    roads = {
+        "am": {"turns": {"mx": 1}},
+        "bm": {"turns": {"mx": 0 if side_inflow else 1, "my": 1 if side_inflow else 0}},
+    }
+    roads |= {"mx": {"capacity": 900}, "my": {}}
+    roads["bm"]["priority"], roads["am"]["priority"] = 2, 1
+    late = [{"origin": "b", "destination": "y", "flow": [["2 h", 100]]}]
+    graph = network(roads, {"a": {"inflow": 1400}, "b": {"inflow": side_inflow}}, junction=rule, demand=late, dt=7)
+    result = te.Model(graph).gradient("total_travel_time@roads=am", ["inflow", "turns"], check=True)
+    checked = result.sel(check="turns bm -> mx" if side_inflow else "inflow b")
+    assert float(checked.check_adjoint) == pytest.approx(float(checked.check_above), rel=1e-4)
+    assert float(checked.check_adjoint) > 0.1
+
+
+def test_a_first_vehicle_of_a_class_takes_its_own_turn():
+    roads = {"am": {"turns": {"mx": 1}}, "bm": {"turns": {"mx": {"truck": 1}, "my": {"car": 1}}}}
+    nodes = {"a": {"inflow": {"car": 1400}}, "b": {"inflow": 0}}
+    graph = network(roads | {"mx": {"capacity": 900}, "my": {}}, nodes, classes={"car": {}, "truck": {"pce": 2}}, dt=7)
+    result = te.Model(graph).gradient("total_travel_time@roads=am", "inflow", check=True)
+    assert result.check_agrees.all()
+    car, truck = result.gradient_inflow.sel(node="b").values.ravel()
+    assert (car, truck > 0.5) == (pytest.approx(0, abs=1e-12), True)

@@ -8,7 +8,7 @@ from trafficengine._adjoint.workspace import ReverseMember, Slopes
 from trafficengine._compiler.jit import entry, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
-from trafficengine._forward import nodes, roads
+from trafficengine._forward import roads
 from trafficengine._forward.loop import changes_at, undo_changes
 from trafficengine._forward.workspace import Run, Span, span_of
 from trafficengine._layout.arrays import Floats, Ints
@@ -35,15 +35,13 @@ def retreat(
     for k in range(len(rows) - 1, -1, -1):
         step, now = first_step + k, states[rows[k]]
         later, earlier = by_state[(step + 1) % 2], by_state[step % 2]
-        for block in blocks:
-            _open_ports(run, member.forward, span_of(run.net, block), now)
+        if run.congested[step] or slopes.of_shares:  # else no derivative depends on what was at the ports
+            for block in blocks:
+                _open_ports(run, member.forward, span_of(run.net, block), now)
         if not meet(team):
             return
         for block in blocks:
-            span = span_of(run.net, block)
-            nodes.pass_freely(run, span, now)
-            nodes.mark_congestion(run, span)
-            reverse_nodes(run, slopes, member, span, now, later, earlier, step)
+            reverse_nodes(run, slopes, member, span_of(run.net, block), now, later, earlier, step)
         if not meet(team):
             return
         for block in blocks:

@@ -2,15 +2,17 @@
 
 from typing import Any
 
+from trafficengine._adjoint.streams import unadmit
 from trafficengine._compiler import tape
 from trafficengine._compiler.jit import kernel
 from trafficengine._compiler.machine import pin, view
 from trafficengine._compiler.numbers import taped_array
 from trafficengine._compiler.watched import Watched
 from trafficengine._forward.junction import Sides, solve_node
-from trafficengine._forward.measure import store_weight, weighs
-from trafficengine._forward.nodes import clear_exits, sinks_at, store_in
-from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of, streams_in
+from trafficengine._forward.measure import store_weights, weighs, whereabouts
+from trafficengine._forward.nodes import clear_exits, mark_congestion, pass_freely, sinks_at, store_in
+from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of
+from trafficengine._forward.streams import streams_in
 from trafficengine._forward.workspace import Span
 from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats
 
@@ -20,10 +22,20 @@ def reverse_nodes(
     run: Any, slopes: Any, member: Any, span: Span, now: Floats, later: Floats, earlier: Floats, step: int
 ) -> None:
     """Set `earlier` on one block's stores, and post derivatives at the ports of its nodes."""
-    net, ports, inputs, by_ports, by_inputs = run.net, run.ports, run.inputs, slopes.ports, slopes.inputs
     _reverse_stores(run, slopes, span, earlier, step)
-    _reverse_admission(net, by_ports.entering, span, later)
+    _reverse_admission(run.net, slopes.ports.entering, span, later)
+    if run.congested[step]:
+        pass_freely(run, span, now)
+        mark_congestion(run, span)
+        _reverse_solved(run, slopes, member, span, now, later, earlier, step)
+    _reverse_free_passage(run, slopes, span, earlier)
 
+
+@kernel
+def _reverse_solved(
+    run: Any, slopes: Any, member: Any, span: Span, now: Floats, later: Floats, earlier: Floats, step: int
+) -> None:
+    net, ports, inputs, by_ports, by_inputs = run.net, run.ports, run.inputs, slopes.ports, slopes.inputs
     log = tape.start(member.tape)
     sides = pin(
         Sides(
@@ -50,8 +62,7 @@ def reverse_nodes(
             solve_node(run, sides, taped_array(member.numbers), slopes.rule_kernels, node, step)
             if not tape.sweep(log):
                 slopes.overflow[0] = node
-            clear_exits(net, by_ports.entering, node, node + 1)  # so that free passage below adds nothing
-    _reverse_free_passage(run, slopes, span, earlier)
+            clear_exits(net, by_ports.entering, node, node + 1)  # so that free passage adds nothing
 
 
 @kernel
@@ -59,31 +70,26 @@ def _reverse_stores(run: Any, slopes: Any, span: Span, earlier: Floats, step: in
     for store in (ORIGINS, BUFFERS, SINKS):
         first, count = store_in(run.net, span, store)
         by_vehicles = view(earlier, first, count)
+        vehicle_class, place = whereabouts(run.net, first, count)
         for k in range(count):
             by_vehicles[k] = 0.0
         for term in range(len(slopes.terms)):
             if step > 0 and weighs(run.terms, term, store):
+                weights, by_class, by_place = store_weights(run.terms, term, store, step)
                 for k in range(count):
-                    by_vehicles[k] += slopes.terms[term] * store_weight(run, term, store, first + k, step)[0]
+                    by_vehicles[k] += slopes.terms[term] * weights[vehicle_class[k] * by_class + place[k] * by_place]
 
 
 @kernel
 def _reverse_admission(net: Any, by_entering: Floats, span: Span, later: Floats) -> None:
     first = roads_of(net.roads.first_cell, span)
     for c in range(net.classes):
-        by_total = cells_of(net, later, span, c)
-        if not net.streams.routed:
-            by_load = bundles_of(net, by_entering, span)
-            for road in range(len(first)):
-                by_load[road, c] = by_total[first[road]]
+        if net.streams.routed:
+            unadmit(net, by_entering, span, c, later)
             continue
+        by_total, by_load = cells_of(net, later, span, c), bundles_of(net, by_entering, span)
         for road in range(len(first)):
-            first_stream, streams = streams_in(net, (span.first_road + road) * net.classes + c)
-            if streams:
-                by_vehicles = view(later, net.streams.first_slot[first_stream], streams)
-                by_stream = view(by_entering, first_stream, streams)
-                for k in range(streams):
-                    by_stream[k] = by_vehicles[k] + by_total[first[road]]
+            by_load[road, c] = by_total[first[road]]
     slot, count = store_in(net, span, SINKS)
     by_arrived = view(later, slot, count)
     by_sink = view(by_entering, sinks_at(net, span.first_node, span.end_node)[0], count)
@@ -116,7 +122,9 @@ def _reverse_free_passage(run: Any, slopes: Any, span: Span, earlier: Floats) ->
     share, by_share = view(run.inputs.share, first, count), view(slopes.inputs.share, first, count)
     for movement in range(count):
         by_sending[source[movement]] += by_entering[target[movement]] * share[movement]
-        by_share[movement] += by_entering[target[movement]] * sending[source[movement]]
+    if slopes.of_shares:
+        for movement in range(count):
+            by_share[movement] += by_entering[target[movement]] * sending[source[movement]]
 
     slot, count = store_in(net, span, ORIGINS)
     first, dt = slot - net.stores.slot[ORIGINS], net.dt

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numba import njit, types
 
-from trafficengine._compiler.jit import address, foreign
-from trafficengine._compiler.numbers import TAPED, chain, dual, slope_of, value_of
+from trafficengine._compiler.jit import address, foreign, viewing
+from trafficengine._compiler.machine import view
+from trafficengine._compiler.numbers import TAPED, chain, dual, slope_of, taped, value_of
 from trafficengine._errors import PluginError
 from trafficengine._forward.plugin_kernels import (
     DIAGRAM_ARRAYS,
@@ -35,10 +36,12 @@ def diagram_pullback(diagram: Diagram) -> int:
         density, inverse, by_demand, by_supply, by_speed, by_density, by_free_speed = scratch
         for i in range(len(speed)):
             free = density[i] <= critical[i] * TIE
-            at = min(density[i], critical[i] / TIE) if free else density[i]  # off the kink, on the right side
+            at = min(density[i], critical[i] * (2 - TIE)) if free else density[i]  # off the kink, on the right side
             here = flow(dual(at, 1.0), Road(speed[i], jam[i], capacity[i], wave[i]))
             faster = slope_of(flow(at, Road(dual(speed[i], 1.0), jam[i], capacity[i], wave[i])))
-            by_flow, by_peak = (by_demand[i], by_supply[i]) if free else (by_supply[i], by_demand[i])
+            by_flow, by_peak = by_demand[i], by_supply[i]
+            if not free:
+                by_flow, by_peak = by_peak, by_flow
             flow_here, denser = value_of(here), slope_of(here)
             if at > jam[i] * TIE:  # other classes have crept in past this one's jam density
                 flow_here = denser = faster = 0.0
@@ -86,11 +89,16 @@ def taped_rule(rule: Junction) -> tuple[int, bool]:
             return _with_partials(solve, _differences(solve)), False
 
 
+@viewing
+def _flat(array: Any) -> Any:
+    return view(array, 0, array.size)
+
+
 @njit
 def _values(numbers: Any) -> Any:
     plain = np.empty(numbers.shape)
-    for index in np.ndindex(numbers.shape):
-        plain[index] = numbers[index].value
+    for k in range(plain.size):
+        _flat(plain)[k] = _flat(numbers)[k].value
     return plain
 
 
@@ -102,30 +110,30 @@ def _plain(node: Any) -> Node:
     )  # fmt: skip
 
 
-@njit
-def _chained(result: Any, numbers: Any, partials: Any) -> Any:
-    for index in np.ndindex(numbers.shape):
-        if partials[index] != 0:
-            result = chain(result.value, result, 1.0, numbers[index], partials[index])
-    return result
+@viewing
+def _inputs(fields: Any) -> Any:
+    """The five that a Node and its Partials both have, each flat."""
+    return _flat(fields.demand), _flat(fields.supply), _flat(fields.share), _flat(fields.priority), _flat(fields.stored)
 
 
 def _with_partials(solve: Any, differentiate: Any) -> int:
     def solve_and_chain(node: Node, served: Any) -> float:
         n, m = served.shape
-        values = np.ones((n, m))
+        values = _values(served)
         solve(_plain(node), values)
-        by_inlet, by_exit = np.zeros((2, n, m, n)), np.zeros((2, n, m, m))
-        partials = Partials(by_inlet[0], by_exit[0], np.zeros((n, m, n, m)), by_inlet[1], by_exit[1])
+        by_inlet, by_exit = (n, m, n), (n, m, m)
+        partials = Partials(
+            np.zeros(by_inlet), np.zeros(by_exit), np.zeros((n, m, n, m)), np.zeros(by_inlet), np.zeros(by_exit)
+        )
         differentiate(_plain(node), partials)
-        for i in range(n):
-            for j in range(m):
-                served[i, j] = values[i, j]
-                served[i, j] = _chained(served[i, j], node.demand, partials.demand[i, j])
-                served[i, j] = _chained(served[i, j], node.supply, partials.supply[i, j])
-                served[i, j] = _chained(served[i, j], node.share, partials.share[i, j])
-                served[i, j] = _chained(served[i, j], node.priority, partials.priority[i, j])
-                served[i, j] = _chained(served[i, j], node.stored, partials.stored[i, j])
+        results, numbers, slopes = _flat(served), _inputs(node), _inputs(partials)
+        for out in range(n * m):
+            result = taped(_flat(values)[out], 0, 0)
+            for field in range(len(numbers)):
+                inputs, by_input = numbers[field], slopes[field]
+                for k in range(len(inputs)):
+                    result = chain(result.value, result, 1.0, inputs[k], by_input[out * len(inputs) + k])
+            results[out] = result
         return 0.0
 
     return address(solve_and_chain, rule_arguments(TAPED))
@@ -135,25 +143,21 @@ def _differences(solve: Any) -> Any:
     """Partials by central differences, one-sided at zero (Samaranayake et al., remark 12)."""
 
     @njit
-    def by_each(node: Node, inputs: Any, least_scale: float, out: Any) -> None:
-        inputs, out = inputs.reshape(-1), out.reshape((*node.share.shape, inputs.size))
-        for k in range(len(inputs)):
-            stated = inputs[k]
-            step = _STEP * max(stated, least_scale)
-            ends = (stated + step, stated - step if stated > step else stated)
-            for end, sign in zip(ends, (1, -1)):  # noqa: B905 (numba has no strict zip)
-                inputs[k], served = end, np.ones(node.share.shape)
-                node.work[:] = 0.0
-                solve(node, served)
-                out[:, :, k] += sign * served / (ends[0] - ends[1])
-            inputs[k] = stated
-
-    @njit
     def differentiate(node: Node, out: Partials) -> None:
-        by_each(node, node.demand, 1e-6, out.demand)
-        by_each(node, node.supply, 1e-6, out.supply)
-        by_each(node, node.share, 1.0, out.share)
-        by_each(node, node.priority, 1.0, out.priority)
-        by_each(node, node.stored, 1.0, out.stored)
+        numbers, slopes, served = _inputs(node), _inputs(out), np.empty(node.share.shape)
+        for field in range(len(numbers)):
+            inputs = numbers[field]
+            for k in range(len(inputs)):
+                stated = inputs[k]
+                step = _STEP * max(stated, 1e-3)
+                low, high = stated - step if stated > step else stated, stated + step
+                for end, sign in ((high, 1.0), (low, -1.0)):
+                    inputs[k] = end
+                    served.fill(1.0)
+                    node.work.fill(0.0)
+                    solve(node, served)
+                    for movement in range(served.size):
+                        slopes[field][movement * len(inputs) + k] += sign * _flat(served)[movement] / (high - low)
+                inputs[k] = stated
 
     return differentiate

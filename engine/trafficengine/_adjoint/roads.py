@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from trafficengine._compiler.jit import inline, kernel, summing
-from trafficengine._compiler.machine import call, view
+from trafficengine._adjoint import streams
+from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE
+from trafficengine._compiler.jit import inline, kernel
+from trafficengine._compiler.machine import call
 from trafficengine._forward import roads
 from trafficengine._forward.measure import rate_arguments
-from trafficengine._forward.roads import bundles_of, cells_of, roads_of, streams_in
+from trafficengine._forward.roads import bundles_of, cells_of, roads_of
 from trafficengine._forward.workspace import TIE, Span
 from trafficengine._layout.arrays import Floats
 
@@ -25,7 +27,7 @@ def reverse_roads(
         roads.find_flows(run, forward, span, c)
         _unmove_totals(run, slopes, member, span, c, now, later, earlier)
         if net.streams.routed:
-            _unmove_streams(run, slopes, member, span, c, now, later, earlier)
+            streams.unmove(run, slopes, member, span, c, now, later, earlier)
         _reverse_flows(run, member, span)
         _reverse_ends(run, slopes, member, span, c)
         _reverse_rates(run, slopes, member, span, c, now, earlier, step)
@@ -40,8 +42,7 @@ def reverse_roads(
 
 @inline
 def _flushed(slope: float) -> float:
-    """Derivatives die away too, and must not become subnormal."""
-    return 0.0 if abs(slope) < 1e-150 else slope
+    return 0.0 if abs(slope) < NEGLIGIBLE_SLOPE else slope
 
 
 @kernel
@@ -68,35 +69,6 @@ def _unmove_totals(
     for i in range(span.cells):
         by_old[i] = by_new[i] + leaving[i] * gain[i]
         by_leaving[i] = vehicles[i] * gain[i]
-
-
-@summing
-def _unmove_streams(
-    run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, later: Floats, earlier: Floats
-) -> None:
-    net, leaving, by_leaving = run.net, member.forward.leaving, member.by_leaving
-    for road in range(span.first_road, span.end_road):
-        first_stream, streams = streams_in(net, road * net.classes + c)
-        if not streams:
-            continue
-        cells, first = net.roads.cell_start[road + 1] - net.roads.cell_start[road], net.roads.first_cell[road]
-        by_sending = view(slopes.ports.sending, first_stream, streams)
-        for cell in range(cells):
-            slot = net.streams.first_slot[first_stream] + cell * streams
-            vehicles, by_new, by_old = (
-                view(now, slot, streams),
-                view(later, slot, streams),
-                view(earlier, slot, streams),
-            )
-            by_ahead = view(later, slot + streams, streams) if cell < cells - 1 else by_sending
-            part, total = leaving[first + cell], 0.0
-            for k in range(streams):
-                gain = by_ahead[k] - by_new[k]
-                by_old[k] = _flushed(by_new[k] + part * gain)
-                total += vehicles[k] * gain
-            by_leaving[first + cell] += total
-        for k in range(streams):
-            by_sending[k] = 0.0
 
 
 @kernel

@@ -32,7 +32,7 @@ class Adjoint:
 
         def reversed_member(member: Member) -> ReverseMember:
             numbers, tape = np.zeros(3 * len(member.numbers)), np.empty(WORDS_PER_ENTRY * entries)
-            return ReverseMember(member, *scratch(layout, 6), numbers, tape)
+            return ReverseMember(member, numbers, tape, *scratch(layout, 6))
 
         members, alone = simulator.crew.members, simulator.crew.alone
         self.crew = Crew([reversed_member(member) for member in members], alone and reversed_member(alone))
@@ -52,9 +52,7 @@ class Adjoint:
             start, row = checkpoints[-1], len(checkpoints) - 1
             if end - start > self.slots - row:
                 length = next_checkpoint(end - start, self.slots - row)
-                rows = np.where(np.arange(length, -1, -1) % 2, spare, row + 1)
-                rows[0] = row
-                simulator.advance(states, rows, start)
+                simulator.advance(states, np.append(row, np.full(length, row + 1)), start)
                 checkpoints.append(start + length)
                 continue
             rows = np.arange(row, row + end - start)
@@ -128,6 +126,7 @@ def _slopes(simulator: Simulator) -> Slopes:
                 f"The junction {rule.name!r} is differentiated by local finite differences, which are slower and "
                 "blur ties. For exact derivatives keep to scalar arithmetic and `node.work`."
             )
+    share = simulator.run.changes.low - layout.inputs.offset("share")
     return Slopes(
         layout.inputs.over(np.zeros(len(layout.inputs.all))),
         empty_ports(layout.net),
@@ -136,5 +135,6 @@ def _slopes(simulator: Simulator) -> Slopes:
         diagram_kernels=np.array([diagram_pullback(diagram) for diagram in layout.diagrams], np.int64),
         rule_kernels=np.array(rules, np.int64),
         rate_kernels=np.array(rates, np.int64),
+        of_shares=bool(((share >= 0) & (share < len(layout.inputs.share))).any()),
         overflow=np.full(1, NONE),
     )

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from trafficengine._forward.workspace import Member, Ports
 from trafficengine._layout.arrays import Floats, Inputs, Ints
 
+NEGLIGIBLE_SLOPE = 1e-150  # derivatives die away too, and must not become subnormal
+
 
 class Slopes(NamedTuple):
     inputs: Inputs  # collected since each input last changed
@@ -14,16 +16,17 @@ class Slopes(NamedTuple):
     diagram_kernels: Ints
     rule_kernels: Ints
     rate_kernels: Ints
+    of_shares: bool  # whether the derivatives by turning shares are wanted
     overflow: Ints  # the node whose rule filled the tape, or NONE
 
 
 class ReverseMember(NamedTuple):
     forward: Member
+    numbers: Floats  # memory for Taped numbers
+    tape: Floats
     by_density: Floats
     by_speed: Floats
     by_demand: Floats
     by_supply: Floats
     by_leaving: Floats
     gain: Floats  # what moving one vehicle on from a cell is worth
-    numbers: Floats  # memory for Taped numbers
-    tape: Floats

@@ -6,15 +6,13 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument, computes
-from trafficengine._cli.studies import _given, _write_scenario
-from trafficengine._results.files import check_writable, save
+from trafficengine._cli.searching import scenario_option, search
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _SHOWN_GROUPS = 12
 _intervals = click.option("--intervals", type=int, help="Choices are constant over this many intervals of the run.")
-_save_scenario = click.option("--save-scenario", metavar="FILE.toml", help="Write the choices as a scenario for `run`.")
 
 
 @click.command()
@@ -22,7 +20,7 @@ _save_scenario = click.option("--save-scenario", metavar="FILE.toml", help="Writ
 @click.option("--method", type=click.Choice(["exact", "adjoint"]), help="[default: exact where it applies]")
 @_intervals
 @click.option("--evaluations", type=int, help="The most gradients that the adjoint method may take. [default: 600]")
-@_save_scenario
+@scenario_option
 def departures(network: NetworkArgument, **options: Any) -> None:
     """The departure times and paths that cost the groups least in all."""
     _study("departures", network, **options)
@@ -34,25 +32,14 @@ def departures(network: NetworkArgument, **options: Any) -> None:
 @click.option("--gap", type=float, help="Stop at this relative gap. [default: 0.005]")
 @click.option("--iterations", type=int, help="The most simulations to take. [default: 200]")
 @click.option("--compare", is_flag=True, help="Find the system optimum's total cost too.")
-@_save_scenario
+@scenario_option
 def equilibrium(network: NetworkArgument, **options: Any) -> None:
     """The paths and departure times that no driver alone can improve on."""
     _study("equilibrium", network, **options)
 
 
-def _study(
-    kind: str, network: NetworkArgument, output: str | None, as_json: bool, save_scenario: str | None, **options: Any
-) -> None:
-    path = network.output(output)
-    if save_scenario:
-        check_writable(save_scenario)
-    with printing.progress_bar() as progress:
-        model = network.model()
-        result = getattr(model, kind)(**_given(options), progress=progress)
-    save(result, path)
-    if save_scenario:
-        _write_scenario(model.scenario(result), save_scenario)
-
+def _study(kind: str, network: NetworkArgument, as_json: bool, **options: Any) -> None:
+    result, path = search(kind, network, **options)
     scalars = ("total_cost", "optimum_cost", "relative_gap", "converged")
     summary = {name: result[name].item() for name in scalars if name in result}
     summary |= {f"{name}s": result.sizes[name] for name in ("iteration", "evaluation") if name in result.sizes}
@@ -74,6 +61,3 @@ def _by_group(result: "xr.Dataset") -> dict[str, list[float]]:
     columns["first_departure"] = (time - half).where(leaving).min("departure_time").values.tolist()
     columns["last_departure"] = (time + half).where(leaving).max("departure_time").values.tolist()
     return columns
-
-
-COMMANDS: list[click.Command] = [departures, equilibrium]

@@ -49,7 +49,7 @@ class NetworkArgument:
 
     def output(self, stated: str | None) -> Path:
         """Where the result goes: by default the network's name with .nc, in the current folder."""
-        from trafficengine._results.files import check_writable
+        from trafficengine._writing import check_writable
 
         name = Path(self.path).resolve().name
         while name.lower().endswith(_SUFFIXES) and Path(name).suffix:
@@ -119,7 +119,7 @@ def controls(command: Command) -> Command:
         ),
         click.option(
             "--control", multiple=True, required=True, metavar="KIND",
-            help="turns, priority, speed, inflow, metering or routes. Repeats.",
+            help="turns, priority, speed, inflow, metering, routes or departures. Repeats.",
         ),
         click.option("--intervals", type=int, help="Controls are constant over this many intervals. [default: 1]"),
         click.option("--memory", type=float, metavar="MIB", help="For stored states; with less, more is recomputed."),

@@ -80,12 +80,12 @@ def print_notes(notes: Sequence[str]) -> None:
 
 def figures(result: "xr.Dataset") -> dict[str, tuple[float, str]]:
     """A run's headline values with their units: the objectives, and what add-ons give as single numbers."""
+    from trafficengine._results.catalogue import is_headline
+
     return {
         str(name): (float(variable.sum()), variable.attrs["units"])
         for name, variable in result.data_vars.items()
-        if variable.dims in ((), ("vehicle_class",))
-        and "units" in variable.attrs
-        and not str(name).startswith("vehicles_")
+        if is_headline(variable) and not str(name).startswith("vehicles_")
     }
 
 

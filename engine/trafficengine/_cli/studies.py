@@ -1,14 +1,14 @@
 """The commands `gradient`, `optimize` and `pareto`."""
 
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument, computes, controls, scheduler_option
-from trafficengine._results.files import check_writable, replacing, save
+from trafficengine._cli.searching import given, scenario_option, search
+from trafficengine._results.files import save
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,11 +19,6 @@ _evaluations = click.option(
 _seed = click.option("--seed", type=click.IntRange(0), help="For the random starts. [default: 0]")
 
 
-def _given(options: dict[str, Any]) -> dict[str, Any]:
-    """The defaults are the Python API's."""
-    return {name: value for name, value in options.items() if value is not None}
-
-
 @click.command()
 @computes
 @controls
@@ -32,7 +27,7 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
 def gradient(network: NetworkArgument, output: str | None, as_json: bool, top: int, **options: Any) -> None:
     """The derivative of an objective by every control."""
     path = network.output(output)
-    result = network.model().gradient(**_given(options))
+    result = network.model().gradient(**given(options))
     save(result, path)
     largest = _largest(result, top)
     summary: dict[str, Any] = {"objective": float(result["objective"]), "largest": largest}
@@ -93,20 +88,10 @@ def _largest(result: "xr.Dataset", count: int) -> list[dict[str, Any]]:
 @_evaluations
 @_seed
 @scheduler_option
-@click.option("--save-scenario", metavar="FILE.toml", help="Write the best controls as a scenario for `run`.")
-def optimize(
-    network: NetworkArgument, output: str | None, as_json: bool, save_scenario: str | None, **options: Any
-) -> None:
+@scenario_option
+def optimize(network: NetworkArgument, as_json: bool, **options: Any) -> None:
     """The controls that make an objective best. Ctrl-C saves the best so far."""
-    path = network.output(output)
-    if save_scenario:
-        check_writable(save_scenario)
-    with printing.progress_bar() as progress:
-        model = network.model()
-        result = model.optimize(**_given(options), progress=progress)
-    save(result, path)
-    if save_scenario:
-        _write_scenario(model.scenario(result), save_scenario)
+    result, path = search("optimize", network, **options)
     summary = {
         "initial": float(result["initial_objective"]),
         "objective": float(result["objective"]),
@@ -117,13 +102,6 @@ def optimize(
     printing.finish(result, path, as_json, summary, rows)
 
 
-def _write_scenario(scenario: dict[str, Any], path: str | Path) -> None:
-    import tomli_w
-
-    with replacing(path) as partial:
-        partial.write_text(tomli_w.dumps(scenario), "utf-8")
-
-
 @click.command()
 @computes
 @controls
@@ -131,12 +109,9 @@ def _write_scenario(scenario: dict[str, Any], path: str | Path) -> None:
 @_evaluations
 @_seed
 @scheduler_option
-def pareto(network: NetworkArgument, output: str | None, as_json: bool, **options: Any) -> None:
+def pareto(network: NetworkArgument, as_json: bool, **options: Any) -> None:
     """The best compromises between two objectives."""
-    path = network.output(output)
-    with printing.progress_bar() as progress:
-        result = network.model().pareto(**_given(options), progress=progress)
-    save(result, path)
+    result, path = search("pareto", network, **options)
     goals, values = result["goal"].values.tolist(), result["objective"].values.tolist()
     summary = {
         "points": [dict(zip(goals, point, strict=True)) for point in values],

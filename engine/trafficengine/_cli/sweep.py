@@ -114,6 +114,3 @@ def _report(result: "xr.Dataset", path: Path, as_json: bool) -> None:
         printing.table(rows)
         printing.say(f"Saved {path}" + f", which holds all {len(cases):,}" * (len(cases) > _SHOWN_CASES))
     printing.warn(warnings)
-
-
-COMMANDS: list[click.Command] = [sweep]

@@ -11,7 +11,8 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._errors import InputError, suggest
-from trafficengine._results.files import check_writable, open_result
+from trafficengine._results.files import open_result
+from trafficengine._writing import check_writable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -106,6 +107,3 @@ def export(result: str, output: str | None, **options: Any) -> None:
 
     with _saving(output, result, ".roads.csv") as path:
         export(result, output=path, **options)
-
-
-COMMANDS: list[click.Command] = [plot, report, export]

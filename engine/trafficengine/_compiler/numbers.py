@@ -64,8 +64,8 @@ def _from_real(context: Any, builder: Any, real: Any, kind: Any, value: Any) -> 
 
 
 for _kind in (Dual, Taped):
-    for _member, _ in _kind.members:
-        make_attribute_wrapper(_kind, _member, _member)
+    for _name, _ in _kind.members:
+        make_attribute_wrapper(_kind, _name, _name)
     for _real in _REALS:
         lower_cast(_real, _kind)(_from_real)
 

@@ -7,7 +7,7 @@ import ctypes
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -109,7 +109,8 @@ class Crew:
                 raise
             return time.thread_time() - before
 
-        began, others = time.monotonic(), []
+        others: list[Future[float]] = []
+        began = time.monotonic()
         try:
             others.extend(self.pool.submit(work, member) for member in members[1:])
             worked = [work(members[0]), *(other.result() for other in others)]

@@ -11,7 +11,7 @@ from trafficengine._compiler.machine import call, pin, view
 from trafficengine._compiler.numbers import value_of
 from trafficengine._compiler.watched import add, read, write
 from trafficengine._forward.nodes import sinks_at, streams_from
-from trafficengine._forward.roads import streams_in
+from trafficengine._forward.streams import streams_in
 from trafficengine._forward.workspace import TIE, TINY
 from trafficengine._layout.arrays import NONE, ORIGINS
 from trafficengine.plugin import Node
@@ -49,7 +49,7 @@ class Tables(NamedTuple):
     sent: Any  # [class, i, j], vehicles
     shares: Any  # [class, i, j]
     served: Any  # [class, i, j]
-    weight: Any  # [class, i]: the class's part of the road's density
+    bound: Any  # [j]: the part of one road's density that is bound for each exit
     released: Any  # [class, j]: the part of those who are served or stored that goes on at once
     taken: Any  # [j]: car equivalents that enter
     waiting: Any  # [class]: at one origin
@@ -59,7 +59,7 @@ class Tables(NamedTuple):
 
 def numbers_needed(classes: int, roads_in: Any, exits: Any, work: Any) -> Any:
     """How much scratch `_tables` takes."""
-    return (3 * classes + 1) * roads_in * exits + (classes + 3) * (roads_in + exits) + 2 * classes + work
+    return (3 * classes + 1) * roads_in * exits + 3 * roads_in + (classes + 4) * exits + 2 * classes + work
 
 
 @kernel
@@ -72,8 +72,8 @@ def _tables(net: Any, numbers: Any, node: int, step: int) -> Tables:
     rows, columns = nodes.work_shape[node, 0], nodes.work_shape[node, 1]
     cube = classes * n * m
     by_inlet = 3 * cube + n * m
-    by_exit = by_inlet + (classes + 3) * n
-    rest = by_exit + (classes + 3) * m
+    by_exit = by_inlet + 3 * n
+    rest = by_exit + (classes + 4) * m
     for k in range(rest + 2 * classes):
         numbers[k] = 0.0
     first_parameter = nodes.parameter_start[node]
@@ -97,8 +97,8 @@ def _tables(net: Any, numbers: Any, node: int, step: int) -> Tables:
         sent=view(numbers, 0, (classes, n, m)),
         shares=view(numbers, cube, (classes, n, m)),
         served=view(numbers, 2 * cube, (classes, n, m)),
-        weight=view(numbers, by_inlet + 3 * n, (classes, n)),
-        released=view(numbers, by_exit + 3 * m, (classes, m)),
+        bound=view(numbers, by_exit + 3 * m, m),
+        released=view(numbers, by_exit + 4 * m, (classes, m)),
         taken=view(numbers, by_exit + 2 * m, m),
         waiting=view(numbers, rest, classes),
         wanted=view(numbers, rest + classes, classes),
@@ -127,7 +127,7 @@ def solve_node(run: Any, sides: Any, numbers: Any, rules: Any, node: int, step: 
 
 @kernel
 def _tabulate_movements(net: Any, sides: Any, tables: Any) -> None:
-    """Sum the streams by class. A class's shares are its streams' shares, weighted by what they send."""
+    """Sum the streams by class. `shares` gives each of a class's streams the same weight."""
     classes, n, m = tables.sent.shape
     sent, shares = view(tables.sent, 0, classes * n * m), view(tables.shares, 0, classes * n * m)
     source, place = net.movements.source, net.movements.place
@@ -137,22 +137,10 @@ def _tabulate_movements(net: Any, sides: Any, tables: Any) -> None:
         shares[place[movement]] += value_of(share) if net.streams.routed else share
     for c in range(classes):
         for i in range(n):
-            bundle = tables.inlets[i] * classes + c
-            total, streams = 0.0, streams_in(net, bundle)[1]
+            streams = streams_in(net, tables.inlets[i] * classes + c)[1]
             for j in range(m):
                 tables.served[c, i, j] = 1.0
-                total += tables.sent[c, i, j]
-            if classes > 1:
-                tables.weight[c, i] = net.pce[c] * total / (read(sides.demand, bundle) * net.dt)
-            if not net.streams.routed:
-                continue
-            # The mix within a mere trace of a class has huge derivatives, made of rounding, and no effect.
-            trace = classes > 1 and tables.weight[c, i] < 1e-9
-            for j in range(m):
-                if total > 0:
-                    mix = tables.sent[c, i, j] / total
-                    tables.shares[c, i, j] = value_of(mix) if trace else mix
-                else:
+                if streams != 1:
                     tables.shares[c, i, j] = tables.shares[c, i, j] / streams if streams else 1 / m
 
 
@@ -188,8 +176,10 @@ def _pose(net: Any, sides: Any, tables: Any, c: int) -> None:
         rule.priority[i] = read(sides.priority, bundle + c)
         for j in range(m):
             rule.share[i, j] = tables.shares[c, i, j]
-        if classes > 1 and net.nodes.mixes_classes[tables.node]:
-            _mix_classes(sides, tables, i)
+        if net.nodes.mixes_classes[tables.node] if classes > 1 else net.streams.routed:
+            _mix_road(net, sides, tables, i)
+        elif net.streams.routed:
+            _mix_class(net, tables, c, i)
         all_priority += rule.priority[i]
     for i in range(n):
         rule.priority[i] = rule.priority[i] / all_priority + _LEAST_PRIORITY if all_priority > 0 else 1 / n
@@ -202,22 +192,41 @@ def _pose(net: Any, sides: Any, tables: Any, c: int) -> None:
 
 
 @kernel
-def _mix_classes(sides: Any, tables: Any, i: int) -> None:
-    """Replace one road's priority and shares by their means over the traffic that is on it."""
+def _mix_road(net: Any, sides: Any, tables: Any, i: int) -> None:
+    """Replace one road's priority and shares by their means over the density that is on it."""
     rule, (classes, _, m) = tables.rule, tables.sent.shape
-    present = 0.0
-    for c in range(classes):
-        present += tables.weight[c, i]
-    if present == 0:
-        return
-    rule.priority[i] = 0.0
+    present, priority = 0.0, 0.0
     for j in range(m):
-        rule.share[i, j] = 0.0
+        tables.bound[j] = 0.0
     for c in range(classes):
-        part = tables.weight[c, i] / present
-        rule.priority[i] += part * read(sides.priority, tables.inlets[i] * classes + c)
+        bundle = tables.inlets[i] * classes + c
+        to_part, part = net.pce[c] / (read(sides.demand, bundle) * net.dt), 0.0  # from vehicles sent, of the density
         for j in range(m):
-            rule.share[i, j] += part * tables.shares[c, i, j]
+            tables.bound[j] += tables.sent[c, i, j] * to_part
+            part += tables.sent[c, i, j] * to_part
+        present += part
+        priority += part * read(sides.priority, bundle)
+    if present > 0:
+        rule.priority[i] = priority / present
+        for j in range(m):
+            rule.share[i, j] = tables.bound[j] / present
+    else:  # this adds zero, and the derivative that sends a first vehicle its own way
+        for j in range(m):
+            rule.share[i, j] += tables.bound[j] - present * rule.share[i, j]
+
+
+@kernel
+def _mix_class(net: Any, tables: Any, c: int, i: int) -> None:
+    """Replace one class's shares on a road by their mean over what its streams send."""
+    m, total = tables.sent.shape[2], 0.0
+    for j in range(m):
+        total += tables.sent[c, i, j]
+    if total > 0:
+        # The mix within a mere trace of a class has huge derivatives, made of rounding, and no effect.
+        trace = net.pce[c] * total < 1e-9 * tables.rule.demand[i] * net.dt
+        for j in range(m):
+            mix = tables.sent[c, i, j] / total
+            tables.rule.share[i, j] = value_of(mix) if trace else mix
 
 
 @kernel

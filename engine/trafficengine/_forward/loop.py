@@ -5,7 +5,7 @@ from typing import Any
 from trafficengine._compiler.jit import entry, inline, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
-from trafficengine._forward import measure, nodes, roads
+from trafficengine._forward import measure, nodes, roads, streams
 from trafficengine._forward.junction import Sides, solve_node
 from trafficengine._forward.workspace import Member, Run, Span, span_of
 from trafficengine._layout.arrays import Floats, Ints
@@ -15,7 +15,7 @@ from trafficengine._layout.arrays import Floats, Ints
 def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, first_step: int, change: int) -> None:
     """Take len(rows) - 1 steps. The k-th measures the state in row rows[k] and writes the next to rows[k + 1].
 
-    `change` is the first of the changes that is not yet applied.
+    `change` is the first of the changes that is not yet applied. The two rows may be one, which is fastest.
     """
     run, member = pin(whole), pin(own)
     blocks = range(own.first_block, own.end_block)
@@ -38,25 +38,14 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
             _advance_nodes(run, member, span_of(run.net, block), now, after, step)
         if not meet(team):
             return
-        for block in blocks:
-            roads.take_back(run, span_of(run.net, block), after)
+        if run.congested[step]:
+            for block in blocks:
+                roads.take_back(run, span_of(run.net, block), after)
 
 
 @kernel
 def _advance_roads(run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int, last: bool) -> None:
     kept = run.record.kept
-    roads.find_density(run, member, span, now)
-    for c in range(run.net.classes):
-        roads.evaluate_diagrams(run, member, span, c)
-        roads.find_flows(run, member, span, c)
-        roads.find_sending(run, member, span, c, now)
-        roads.move_totals(run, member, span, c, now, after)
-        if run.net.streams.routed:
-            roads.move_streams(run, member, span, c, now, after)
-        if step > 0:
-            measure.measure_cells(run, member, span, c, now, step)
-        if kept and last:
-            measure.keep_cells(run, member, span, c, now)
     if step > 0:
         measure.measure_stores(run, span, now, step)
     if kept:
@@ -64,6 +53,15 @@ def _advance_roads(run: Any, member: Any, span: Span, now: Floats, after: Floats
         every_step = len(run.record.counts) > 1
         if every_step or last:
             measure.keep_counts(run, span, now, step if every_step else 0)
+    roads.find_density(run, member, span, now)
+    for c in range(run.net.classes):
+        roads.evaluate_diagrams(run, member, span, c)
+        if step > 0:
+            measure.measure_cells(run, member, span, c, now, step)
+        if kept and last:
+            measure.keep_cells(run, member, span, c, now)
+        roads.find_flows(run, member, span, c)
+        roads.move(run, member, span, c, now, after)
 
 
 @kernel
@@ -71,7 +69,6 @@ def _advance_nodes(run: Any, member: Any, span: Span, now: Floats, after: Floats
     net, ports, inputs = run.net, run.ports, run.inputs
     nodes.pass_freely(run, span, now)
     nodes.mark_congestion(run, span)
-    nodes.empty_origins(run, span, after)
     sides = pin(
         Sides(
             ports.demand, ports.supply, ports.capacity, ports.density, ports.sending, inputs.share,
@@ -81,10 +78,12 @@ def _advance_nodes(run: Any, member: Any, span: Span, now: Floats, after: Floats
     solved = ports.solved[span.first_node :]
     for index in range(span.end_node - span.first_node):
         if solved[index]:
-            node = span.first_node + index
+            node, run.congested[step] = span.first_node + index, True
             nodes.clear_exits(net, ports.entering, node, node + 1)
             solve_node(run, sides, member.numbers, run.kernels.solve, node, step)
-            nodes.sum_loads(run, net.nodes.road_start[node], net.nodes.road_start[node + 1])
+            if net.streams.routed:
+                streams.sum_loads(run, net.nodes.road_start[node], net.nodes.road_start[node + 1])
+    nodes.empty_origins(run, span, after)
     roads.admit(run, span, after)
     nodes.note_arrivals(run, span, after)
 

@@ -61,12 +61,18 @@ def measure_cells(run: Any, member: Any, span: Span, c: int, now: Floats, step: 
 
 
 @inline
-def store_weight(run: Any, term: int, store: int, slot: int, step: int) -> tuple[float, int, int]:
-    """What one vehicle in a slot of a store adds to a term. Also the slot's class and place."""
-    stores = run.net.stores
-    c, place = stores.vehicle_class[slot - stores.slot[ORIGINS]], stores.place[slot - stores.slot[ORIGINS]]
+def store_weights(terms: Any, term: int, store: int, step: int) -> tuple[Floats, int, int]:
+    """What one vehicle in a store adds to a term: a flat table, and its strides by class and by place."""
     kind = ARRIVING if store == SINKS else WAITING
-    return run.terms.weights[_weight_index(run.terms, term, kind, step, c, place)], c, place
+    strides = terms.strides[term, kind]
+    return terms.weights[_weight_index(terms, term, kind, step, 0, 0) :], strides[BY_CLASS], strides[BY_PLACE]
+
+
+@inline
+def whereabouts(net: Any, slot: int, count: int) -> tuple[Any, Any]:
+    """The class and the place of some slots of the stores."""
+    first = slot - net.stores.slot[ORIGINS]
+    return view(net.stores.vehicle_class, first, count), view(net.stores.place, first, count)
 
 
 @inline
@@ -81,13 +87,14 @@ def measure_stores(run: Any, span: Span, now: Floats, step: int) -> None:
         for store in (ORIGINS, BUFFERS, SINKS):
             if weighs(terms, term, store):
                 first, count = store_in(run.net, span, store)
-                vehicles = view(now, first, count)
+                vehicles, (vehicle_class, place) = view(now, first, count), whereabouts(run.net, first, count)
+                weights, by_class, by_place = store_weights(terms, term, store, step)
                 for k in range(count):
                     if vehicles[k] != 0:
-                        weight, c, place = store_weight(run, term, store, first + k, step)
-                        terms.sums[span.block, term, c] += weight * vehicles[k]
+                        amount = vehicles[k] * weights[vehicle_class[k] * by_class + place[k] * by_place]
+                        terms.sums[span.block, term, vehicle_class[k]] += amount
                         if term < terms.tallied and store != SINKS:
-                            terms.waiting[term, c, place] += weight * vehicles[k]
+                            terms.waiting[term, vehicle_class[k], place[k]] += amount
 
 
 @kernel
@@ -108,7 +115,7 @@ def keep_totals(run: Any, span: Span, now: Floats) -> None:
 
 @kernel
 def keep_cells(run: Any, member: Any, span: Span, c: int, now: Floats) -> None:
-    net, kept, speed, hours = run.net, run.record.cells, member.speed, member.leaving  # done with by now
+    net, kept, speed, hours = run.net, run.record.cells, member.speed, member.leaving  # not yet in use
     density, flow = cells_of(net, kept[DENSITY], span, c), cells_of(net, kept[FLOW], span, c)
     kept_speed, free_speed = cells_of(net, kept[SPEED], span, c), cells_of(net, net.roads.free_speed, span, c)
     vehicles, per_km = cells_of(net, now, span, c), cells_of(net, net.roads.inverse_length, span, 0)
@@ -132,9 +139,8 @@ def keep_counts(run: Any, span: Span, now: Floats, row: int) -> None:
             counts[ENTERED, bundle] = run.record.entered[bundle]
             counts[ON_ROAD, bundle] = sum_of(view(now, c * net.cells + first, end - first))
             counts[QUEUED, bundle] = counts[BUFFERED, bundle] = 0.0
-    stores = net.stores
-    for store, count in ((ORIGINS, QUEUED), (BUFFERS, BUFFERED)):
-        first, length = store_in(net, span, store)
-        for slot in range(first, first + length):
-            k = slot - stores.slot[ORIGINS]
-            counts[count, stores.place[k] * net.classes + stores.vehicle_class[k]] += now[slot]
+    for store, kind in ((ORIGINS, QUEUED), (BUFFERS, BUFFERED)):
+        first, count = store_in(net, span, store)
+        vehicle_class, place = whereabouts(net, first, count)
+        for k in range(count):
+            counts[kind, place[k] * net.classes + vehicle_class[k]] += now[first + k]

@@ -4,7 +4,8 @@ from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel, summing
 from trafficengine._compiler.machine import view
-from trafficengine._forward.roads import bundles_of, roads_of, streams_in
+from trafficengine._forward.roads import bundles_of, roads_of
+from trafficengine._forward.streams import sum_loads
 from trafficengine._forward.workspace import TIE, Span
 from trafficengine._layout.arrays import ORIGINS, SINKS, Floats
 
@@ -56,16 +57,8 @@ def pass_freely(run: Any, span: Span, now: Floats) -> None:
     stream = view(net.stores.queue_stream, first, count)
     for queue in range(count):
         entering[stream[queue]] += queued[queue] + inflow[queue] * dt
-    sum_loads(run, span.first_road, span.end_road)
-
-
-@kernel
-def sum_loads(run: Any, first_road: int, end_road: int) -> None:
-    net = run.net
     if net.streams.routed:
-        for bundle in range(first_road * net.classes, end_road * net.classes):
-            first, streams = streams_in(net, bundle)
-            run.ports.load[bundle] = sum_of(view(run.ports.entering, first, streams))
+        sum_loads(run, span.first_road, span.end_road)
 
 
 @summing
@@ -133,10 +126,13 @@ def _exceeds_outflow(run: Any, node: int) -> bool:
 
 @kernel
 def empty_origins(run: Any, span: Span, after: Floats) -> None:
-    slot, count = store_in(run.net, span, ORIGINS)
-    queued = view(after, slot, count)
+    """Of the nodes that were not solved."""
+    net, (slot, count) = run.net, store_in(run.net, span, ORIGINS)
+    queued, road = view(after, slot, count), view(net.stores.place, slot - net.stores.slot[ORIGINS], count)
+    solved, source = run.ports.solved, net.roads.source
     for queue in range(count):
-        queued[queue] = 0.0
+        if queued[queue] != 0 and not solved[source[road[queue]]]:
+            queued[queue] = 0.0
 
 
 @kernel

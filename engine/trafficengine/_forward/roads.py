@@ -6,7 +6,9 @@ Loops run from zero over views of equal length, which is the form that the compi
 from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel, viewing
+from trafficengine._compiler.lanes import WIDTH, flushed, load, store
 from trafficengine._compiler.machine import call, view
+from trafficengine._forward import streams
 from trafficengine._forward.workspace import NEGLIGIBLE, TINY, Span
 from trafficengine._layout.arrays import Floats
 
@@ -88,7 +90,7 @@ def find_flows(run: Any, member: Any, span: Span, c: int) -> None:
     """Post each road's two ends at the ports, and find the part of each cell that moves on.
 
     A road's last cell is limited by the road's meter alone; the node has its say later. To spare the main
-    loop a branch, the meter takes the place of the next cell's supply, which is posted by then.
+    loop a branch, the meter takes the place of the next cell's supply.
     """
     net, ports = run.net, run.ports
     demand, supply, density, inverse = member.demand, member.supply, member.density, member.inverse
@@ -100,11 +102,12 @@ def find_flows(run: Any, member: Any, span: Span, c: int) -> None:
         for road in range(len(first)):
             capacity[road, c] = max(demand[first[road]], supply[first[road]])
     ahead = supply[1:]
+    posted = supply[0]
     for road in range(len(first)):
-        start_supply[road, c], first_density[road] = supply[first[road]], density[first[road]]
-    for road in range(len(first)):
-        ahead[last[road]] = meter[road] + TINY
-        end_demand[road, c] = min(demand[last[road]], meter[road] + TINY)
+        start_supply[road, c], first_density[road] = posted, density[first[road]]
+        end, limit = last[road], meter[road] + TINY
+        posted, ahead[end] = ahead[end], limit
+        end_demand[road, c] = min(demand[end], limit)
 
     per_km, leaving, dt = cells_of(net, net.roads.inverse_length, span, 0), member.leaving, net.dt
     for i in range(span.cells):
@@ -114,79 +117,50 @@ def find_flows(run: Any, member: Any, span: Span, c: int) -> None:
 @kernel
 def find_sending(run: Any, member: Any, span: Span, c: int, now: Floats) -> None:
     net, leaving, last = run.net, member.leaving, roads_of(run.net.roads.last_cell, span)
-    if not net.streams.routed:
-        vehicles, sending = cells_of(net, now, span, c), bundles_of(net, run.ports.sending, span)
-        for road in range(len(last)):
-            sending[road, c] = vehicles[last[road]] * leaving[last[road]]
+    if net.streams.routed:
+        streams.find_sending(run, member, span, c, now)
         return
+    vehicles, sending = cells_of(net, now, span, c), bundles_of(net, run.ports.sending, span)
     for road in range(len(last)):
-        first_stream, streams = streams_in(net, (span.first_road + road) * net.classes + c)
-        if streams:
-            vehicles, part = view(now, net.streams.last_slot[first_stream], streams), leaving[last[road]]
-            sent = view(run.ports.sending, first_stream, streams)
-            for k in range(streams):
-                sent[k] = vehicles[k] * part
-
-
-@inline
-def streams_in(net: Any, bundle: int) -> tuple[int, int]:
-    """A bundle's first stream, and how many it has."""
-    return net.streams.start[bundle], net.streams.start[bundle + 1] - net.streams.start[bundle]
-
-
-@inline
-def _flushed(vehicles: float) -> float:
-    return 0.0 if vehicles < NEGLIGIBLE else vehicles
+        sending[road, c] = vehicles[last[road]] * leaving[last[road]]
 
 
 @kernel
-def move_totals(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) -> None:
-    """Move the vehicles one step along their roads. None enter yet, and all who are sent leave."""
-    old, new, leaving = cells_of(run.net, now, span, c), cells_of(run.net, after, span, c), member.leaving
-    for i in range(span.cells - 1):
-        new[i + 1] = _flushed(old[i + 1] * (1 - leaving[i + 1]) + old[i] * leaving[i])
-    for first in roads_of(run.net.roads.first_cell, span):  # the loop above fed it from another road
-        new[first] = _flushed(old[first] * (1 - leaving[first]))
+def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) -> None:
+    """Move the vehicles one step along their roads. None enter yet, and all who are sent leave.
 
-
-@kernel
-def move_streams(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) -> None:
-    """The same for the streams, which ride along with their class."""
-    net, leaving = run.net, member.leaving
-    for road in range(span.first_road, span.end_road):
-        first_stream, streams = streams_in(net, road * net.classes + c)
-        if not streams:
-            continue
-        slot, first = net.streams.first_slot[first_stream], net.roads.first_cell[road]
-        for cell in range(net.roads.cell_start[road + 1] - net.roads.cell_start[road]):
-            behind = max(cell - 1, 0)
-            stays, comes = 1 - leaving[first + cell], leaving[first + behind] if cell else 0.0
-            old, older = (
-                view(now, slot + cell * streams, streams),
-                view(now, slot + behind * streams, streams),
-            )
-            new = view(after, slot + cell * streams, streams)
-            for k in range(streams):
-                new[k] = _flushed(old[k] * stays + older[k] * comes)
+    `after` may be `now` itself.
+    """
+    net, leaving, moving = run.net, member.leaving, member.demand  # the demands are done with
+    old, new, coming = cells_of(net, now, span, c), cells_of(net, after, span, c), moving[1:]
+    for i in range(span.cells):
+        coming[i] = old[i] * leaving[i]
+    last, sending = roads_of(net.roads.last_cell, span), bundles_of(net, run.ports.sending, span)
+    routed = net.streams.routed
+    for road in range(len(last)):
+        if not routed:
+            sending[road, c] = coming[last[road]]
+        coming[last[road]] = 0.0  # the next cell is another road's
+    moving[0] = 0.0
+    for i in range(0, span.cells, WIDTH):
+        left = span.cells - i
+        staying = load(old, i, left) * (load(leaving, i, left) * -1.0 + 1.0)
+        store(new, i, left, flushed(staying + load(moving, i, left), NEGLIGIBLE))
+    if routed:
+        streams.move(run, member, span, c, now, after)
 
 
 @kernel
 def admit(run: Any, span: Span, after: Floats) -> None:
     """Put what the nodes let through into the first cells."""
     net, first = run.net, roads_of(run.net.roads.first_cell, span)
-    load = bundles_of(net, run.ports.load, span)
+    entering = bundles_of(net, run.ports.load, span)
     for c in range(net.classes):
         vehicles = cells_of(net, after, span, c)
         for road in range(len(first)):
-            vehicles[first[road]] += load[road, c]
+            vehicles[first[road]] += entering[road, c]
     if net.streams.routed:
-        for bundle in range(span.first_road * net.classes, span.end_road * net.classes):
-            first_stream, streams = streams_in(net, bundle)
-            if streams:
-                vehicles = view(after, net.streams.first_slot[first_stream], streams)
-                entering = view(run.ports.entering, first_stream, streams)
-                for k in range(streams):
-                    vehicles[k] += entering[k]
+        streams.admit(run, span, after)
 
 
 @kernel
@@ -198,8 +172,8 @@ def take_back(run: Any, span: Span, after: Floats) -> None:
         if solved[targets[index]]:
             road = span.first_road + index
             for c in range(net.classes):
-                first_stream, streams = streams_in(net, road * net.classes + c)
-                for stream in range(first_stream, first_stream + streams):
+                first, count = streams.streams_in(net, road * net.classes + c)
+                for stream in range(first, first + count):
                     after[last_total(net, road, c)] += held[stream]
                     if net.streams.routed:
                         after[net.streams.last_slot[stream]] += held[stream]

@@ -14,7 +14,7 @@ from trafficengine._forward.junction import numbers_needed
 from trafficengine._forward.plugin_kernels import compiling, diagram_kernels, rule_kernel
 from trafficengine._forward.terms import NamedTerm, flatten, longest_block
 from trafficengine._forward.workspace import Kernels, Member, Record, Run, empty_ports
-from trafficengine._layout.arrays import NONE, ORIGINS, Changes, Floats, Ints, Net
+from trafficengine._layout.arrays import NONE, Changes, Floats, Ints, Net
 from trafficengine._layout.layout import Layout
 
 _SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
@@ -50,6 +50,7 @@ class Simulator:
             _kernels(layout),
             flatten(terms, layout, tallied),
             _record(net, count_rows),
+            np.zeros(layout.grid.steps + 1, np.bool_),
             np.full(2, NONE),
         )
         self.crew = _crew(layout, threads)
@@ -64,7 +65,7 @@ class Simulator:
         self.seek(0)
         if values is not None:
             self.run.changes.value[:] = values
-        for array in (self.run.terms.sums, self.run.ports.load, *self.run.record[1:]):
+        for array in (self.run.terms.sums, self.run.ports.load, self.run.congested, *self.run.record[1:]):
             array.fill(0)
 
     def seek(self, step: int) -> None:
@@ -81,13 +82,16 @@ class Simulator:
             self.call(self.crew, loop.advance, states, rows[first : end + 1], first_step + first, self.applied)
             self.applied = int(np.searchsorted(self.run.changes.step, first_step + end))
 
+    def advance_in_place(self, state: Floats, first_step: int, end_step: int) -> None:
+        self.advance(state[None], np.zeros(end_step - first_step + 1, np.int64), first_step)
+
     def call(self, crew: Crew, function: Any, *arguments: Any) -> None:
         """Run a kernel, and blame the plugins for what goes wrong in it."""
         layout = self.layout
         try:
             crew.run(function, self.run, *arguments)
         except (ArithmeticError, LookupError, ValueError, AssertionError) as error:
-            names = [repr(plugin.name) for plugin in (*layout.rules, *layout.diagrams)]
+            names = [repr(rule.name) for rule in layout.rules] + [repr(diagram.name) for diagram in layout.diagrams]
             raise PluginError(f"one of the plugins {', '.join(names)} or an objective raised {error!r}") from error
         node, step = self.run.fault
         if node != NONE:
@@ -101,9 +105,9 @@ class Simulator:
     def simulate(self, values: Floats | None = None) -> Floats:
         """Run from start to end, and give the sums by [term, class]."""
         self.restart(values)
-        states = np.stack([self.initial_state] * 2)
-        self.advance(states, np.arange(self.total_steps + 1) % 2, 0)
-        return self.sums(states[self.total_steps % 2])
+        state = self.initial_state.copy()
+        self.advance_in_place(state, 0, self.total_steps)
+        return self.sums(state)
 
     def sums(self, last_state: Floats) -> Floats:
         if not np.isfinite(last_state).all():
@@ -158,15 +162,16 @@ def _members(layout: Layout, threads: int) -> list[Member]:
     road = net.nodes.road_start[net.blocks.node_start]
     work = net.classes * net.roads.cell_start[road] + net.movements.start[net.blocks.node_start]
     if net.streams.routed:
-        first_slots = np.append(net.streams.first_slot, net.stores.slot[ORIGINS])
-        work += (first_slots[net.streams.start[road * net.classes]] - net.classes * net.cells) // 3
-    cuts = np.abs(work[:, None] - np.linspace(0, work[-1], threads + 1)[1:-1]).argmin(axis=0)
+        work += net.streams.table_start[road * net.classes] // 3
+    cuts = np.abs(work[:, None] - np.linspace(work[0], work[-1], threads + 1)[1:-1]).argmin(axis=0)
     edges = sorted({0, *cuts.tolist(), len(work) - 1})
     exits = np.diff(net.nodes.road_start) + 1
     numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, net.nodes.work_shape.prod(axis=1))
-    return [Member(first, end, *scratch(layout, 6), np.zeros(numbers.max() + 16)) for first, end in pairwise(edges)]
+    return [Member(first, end, np.zeros(numbers.max()), *scratch(layout, 6)) for first, end in pairwise(edges)]
 
 
 def scratch(layout: Layout, count: int) -> Floats:
-    """Arrays for one block's cells, and one cell more. The odd length keeps them apart in the cache."""
-    return np.zeros((count, (longest_block(layout) // 16 + 1) * 16 + 8))
+    """Arrays for one block's cells and one more. Each starts a cache line, and an odd number of lines apart."""
+    length = (longest_block(layout) // 16 + 1) * 16 + 8
+    memory = np.zeros(count * length + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: count * length].reshape(count, length)

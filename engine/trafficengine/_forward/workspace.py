@@ -33,12 +33,15 @@ def empty_ports(net: Net) -> Ports:
     bundles, streams = len(net.streams.start) - 1, len(net.streams.first_slot)
     entering = np.zeros(streams + net.nodes.sink_start[-1])
     return Ports(
-        *np.zeros((3, bundles)),
-        np.zeros(len(net.roads.source)),
-        *np.zeros((2, streams)),
-        entering,
-        np.zeros(bundles) if net.streams.routed else entering[:bundles],
-        np.zeros(len(net.nodes.rule), np.bool_),
+        demand=np.zeros(bundles),
+        supply=np.zeros(bundles),
+        capacity=np.zeros(bundles),
+        density=np.zeros(len(net.roads.source)),
+        sending=np.zeros(streams),
+        held=np.zeros(streams),
+        entering=entering,
+        load=np.zeros(bundles) if net.streams.routed else entering[:bundles],
+        solved=np.zeros(len(net.nodes.rule), np.bool_),
     )
 
 
@@ -96,6 +99,7 @@ class Run(NamedTuple):
     kernels: Kernels
     terms: Terms
     record: Record
+    congested: Flags  # by step: whether any node was solved
     fault: Ints  # the node and step at which a rule broke its contract, or NONE
 
 
@@ -104,13 +108,13 @@ class Member(NamedTuple):
 
     first_block: int
     end_block: int
+    numbers: Floats  # for the tables of one node
     density: Floats  # of all classes, in car equivalents
     inverse: Floats  # 1 / density
     speed: Floats
     demand: Floats
     supply: Floats
     leaving: Floats  # the part of a cell's vehicles that moves on in this step
-    numbers: Floats  # for the tables of one node
 
 
 class Span(NamedTuple):

@@ -55,6 +55,7 @@ class Roads(NamedTuple):
 class Streams(NamedTuple):
     routed: bool  # whether streams are stored apart from the totals
     start: Ints  # by bundle
+    table_start: Ints  # by bundle, as slots of the state; empty unless routed
     first_slot: Lookup  # where the stream's first cell is in the state
     last_slot: Lookup
 

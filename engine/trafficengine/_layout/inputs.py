@@ -92,7 +92,7 @@ def summed_inputs(inputs: Inputs, changes: Changes, steps: int, name: str, by_ag
         return count * (steps - first - (count - 1) / 2) if by_age else count
 
     sums, offset = getattr(inputs, name) * weight(0, steps), inputs.offset(name)
-    mine = Changes(*(column[(offset <= changes.low) & (changes.low < offset + len(sums))] for column in changes))
+    mine = Changes._make(column[(offset <= changes.low) & (changes.low < offset + len(sums))] for column in changes)
     sums[mine.low - offset] = 0
     np.add.at(sums, mine.low - offset, mine.value * weight(mine.step, durations(mine, steps)))
     return sums

@@ -85,12 +85,13 @@ class NetBuilder:
         road, vehicle_class = np.divmod(bundle, self.classes)
         width = np.diff(self.stream_start)
         first, size = vehicle_class * cells + self.cell_start[road], totals
+        table_start = np.empty(0, np.int64)
         if self.routed:
-            bundle_slot = totals + starts(width * np.repeat(self.grid.counts, self.classes))
-            first = bundle_slot[bundle] + np.arange(len(bundle)) - self.stream_start[bundle]
-            size = int(bundle_slot[-1])
+            table_start = totals + starts(width * np.repeat(self.grid.counts, self.classes))
+            first = table_start[bundle] + np.arange(len(bundle)) - self.stream_start[bundle]
+            size = int(table_start[-1])
         last = first + (self.grid.counts[road] - 1) * width[bundle]
-        return Streams(self.routed, self.stream_start, _lookup(first), _lookup(last)), size
+        return Streams(self.routed, self.stream_start, table_start, _lookup(first), _lookup(last)), size
 
     def _stores(self, first_slot: int) -> tuple[Stores, Ints]:
         """Also gives the first slot of each [node, store]."""

@@ -1,5 +1,6 @@
 """Scenarios: settings that are laid over a network."""
 
+import math
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -125,6 +126,8 @@ def _checked(patch: dict[str, Any], known: tuple[str, ...], place: str, problems
         if key not in known:
             remedy = "put it above the first table" if key in GRAPH_KEYS else suggest(key, known)
             problems.add(place, f"unknown setting {key!r}; {remedy}")
+        elif isinstance(patch[key], float) and math.isnan(patch[key]):  # in a network it would mean "not stated"
+            problems.add(place, f"{key} is nan; give a number, or leave it out")
         elif key == "road" and not label(patch[key]):
             problems.add(place, "the new name is empty; give one, or leave `road` out")
     decode_text(patch, known, place, problems)

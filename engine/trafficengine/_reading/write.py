@@ -11,6 +11,7 @@ import networkx as nx
 
 from trafficengine._errors import InputError
 from trafficengine._reading.crs import LON_LAT
+from trafficengine._writing import replacing
 
 _OF_THIS_MACHINE = ("source", "folder")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -25,15 +26,8 @@ def write(graph: nx.MultiDiGraph, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     check_suffix(path)
     text = to_graphml(graph) if path.suffix.lower() == ".graphml" else to_json(graph)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        try:
-            partial.write_bytes(text.encode())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
+    with replacing(path) as partial:
+        partial.write_bytes(text.encode())
 
 
 def check_suffix(path: Path) -> None:

@@ -12,6 +12,7 @@ _CELLS, _ROADS, _CLASS = ("vehicle_class", "cell"), ("vehicle_class", "road"), (
 CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
     "time": (("time",), "s", "time on the scenario's clock"),
     "vehicle_class": (_CLASS, None, "vehicle class"),
+    "pce": (_CLASS, None, "car equivalents of one vehicle"),
     "road": (("road",), None, "road"),
     "road_name": (("road",), None, "street name"),
     "road_source": (("road",), None, "the node where the road starts"),
@@ -67,3 +68,8 @@ def attributes(variable: Variable) -> dict[str, Any]:
     named = {"units": variable.units, "long_name": variable.long_name}
     on_mesh = {"mesh": "mesh", "location": "edge"} if variable.dims[-1:] == ("cell",) and variable.units else {}
     return {key: value for key, value in named.items() if value} | on_mesh | dict(variable.attrs)
+
+
+def is_headline(variable: Any) -> bool:
+    """Whether a variable of a result is one figure for the whole run, or one for each class."""
+    return variable.dims in ((), _CLASS) and "units" in variable.attrs

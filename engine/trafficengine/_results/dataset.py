@@ -41,13 +41,14 @@ def network_variables(layout: Layout, graph: Any) -> dict[str, Variable]:
     return (
         declared(
             vehicle_class=names(scenario.classes),
+            pce=layout.net.pce.copy(),
             road=roads,
             road_name=names(road.stated.name or "" for road in scenario.roads),
             road_source=nodes[layout.net.roads.source],
             road_target=nodes[layout.net.roads.target],
-            road_length=grid.true_length,
-            road_capacity=layout.net.roads.capacity,
-            road_jam_density=layout.net.roads.jam_density,
+            road_length=grid.true_length.copy(),
+            road_capacity=layout.net.roads.capacity.copy(),
+            road_jam_density=layout.net.roads.jam_density.copy(),
             road_speed=speed,
             free_flow_time=3.6 * grid.counts * grid.cell_length / speed,
             road_vertices=np.array([len(line) for line in lines], np.int32),

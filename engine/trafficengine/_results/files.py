@@ -1,43 +1,17 @@
-"""NetCDF files: written beside their place and then moved there, so a failure leaves what was there."""
+"""Writing and opening NetCDF results."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trafficengine._errors import InputError
 from trafficengine._keys import FORMAT_VERSION
+from trafficengine._writing import PathLike, replacing
 
 if TYPE_CHECKING:
     import xarray as xr
 
-PathLike = str | os.PathLike[str]
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
-
-
-def check_writable(path: PathLike) -> None:
-    """Fail before the work rather than after it."""
-    target = Path(path)
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path}: this is not a regular file; give the name of one to write")
-    if not target.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {target.parent}; make it, or write elsewhere")
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"{path}: the folder cannot be written to; write elsewhere")
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Gives a path to write. It takes the place of `path` if the block ends well."""
-    check_writable(path)
-    target = Path(path)
-    partial = target.with_name(f".{target.stem[:100]}.{os.getpid()}.partial{target.suffix}")
-    try:
-        yield partial
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def write_variables(result: "xr.Dataset", path: Path, mode: Any) -> None:

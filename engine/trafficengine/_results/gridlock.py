@@ -20,11 +20,11 @@ class GridlockWatch:
         self.since = np.full(len(layout.scenario.roads), np.inf)
         self.time, self.exits = layout.grid.start, np.zeros(len(self.since))
 
-    def see(self, time: float, exits: Floats, travel_time: Floats) -> None:
-        """Both arrays are by [class, road]."""
+    def see(self, time: float, exits: Floats, travel_time: Floats, vehicles: Floats) -> None:
+        """The arrays are by [class, road]."""
         exits = self.layout.net.pce @ exits
         trickle = _TRICKLE * self.layout.net.roads.capacity * (time - self.time) / 3600
-        standing = (exits - self.exits <= trickle) & (travel_time > self.slow).any(axis=0)
+        standing = (exits - self.exits <= trickle) & ((travel_time > self.slow) & (vehicles > 1e-6)).any(axis=0)
         self.since = np.where(standing, np.minimum(self.since, self.time), np.inf)
         self.time, self.exits = time, exits
 

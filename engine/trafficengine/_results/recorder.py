@@ -83,23 +83,19 @@ class Recorder:
         saves = {step: index for index, step in enumerate([*range(0, grid.steps, self.frame_steps), grid.steps])}
         periods = (range(0, grid.steps, observer.term.period_steps) for observer in self.observers.values())
         watch = GridlockWatch(layout, np.asarray(network["free_flow_time"].data))
-        states, done = np.stack([simulator.initial_state] * 2), 0
+        state, done = simulator.initial_state.copy(), 0
         with closing(FileFrames(len(saves), path) if path else MemoryFrames(len(saves))) as frames:
             for step in sorted(set(saves).union(*periods)):
-                simulator.advance(states, np.arange(done, step + 2) % 2, done)
+                if step == grid.steps:  # the step that measures the last state also moves on from it
+                    simulator.advance_in_place(state, done, step)
+                    final, done = state.copy(), step
+                simulator.advance_in_place(state, done, step + 1)
                 done = step + 1
                 self._tell_observers(step)
                 if step in saves:
-                    frame = self._frame(step)
-                    frames.add(saves[step], frame)
-                    watch.see(
-                        grid.time(step),
-                        np.asarray(frame["exits"].data),
-                        np.asarray(frame["travel_time"].data),
-                    )
+                    frames.add(saves[step], self._frame(step, watch))
                 progress(step, grid.steps, "simulating")
 
-        final = states[grid.steps % 2]
         final[layout.net.stores.slot[SINKS] :] = 0  # they are counted, and must not arrive again
         variables = {
             **network,
@@ -123,11 +119,14 @@ class Recorder:
                 observer.advance(step % period or period, on_cells.copy(), waiting.copy())
                 on_cells[:], waiting[:] = 0, 0
 
-    def _frame(self, step: int) -> dict[str, Variable]:
+    def _frame(self, step: int, watch: GridlockWatch) -> dict[str, Variable]:
         record, net = self.simulator.run.record, self.layout.net
         cells, counts = record.cells, record.counts[0].reshape(4, -1, net.classes).transpose(0, 2, 1)
         if not step:
             self._at_first = counts[ON_ROAD].copy()
+        exits = np.maximum(self._at_first + counts[ENTERED] - counts[ON_ROAD], 0)
+        travel_time = 3600 * record.crossing_hours
+        watch.see(self.layout.grid.time(step), exits, travel_time, counts[ON_ROAD])
         density, flow, speed = cells[:, 0] if net.classes == 1 else _totals(cells)
         frame = declared(
             density=cells[DENSITY],
@@ -137,8 +136,8 @@ class Recorder:
             total_flow=flow,
             average_speed=speed,
             entries=counts[ENTERED],
-            exits=np.maximum(self._at_first + counts[ENTERED] - counts[ON_ROAD], 0),
-            travel_time=3600 * record.crossing_hours,
+            exits=exits,
+            travel_time=travel_time,
             queue=counts[QUEUED],
         )
         if any(rule.stores for rule in self.layout.rules):

@@ -9,8 +9,9 @@ import xarray as xr
 from trafficengine._assignment.passage import TRACE, served_at
 from trafficengine._errors import InputError
 from trafficengine._layout.arrays import Floats
-from trafficengine._results.files import PathLike, open_result
+from trafficengine._results.files import open_result
 from trafficengine._scenario.demand import index_of
+from trafficengine._writing import PathLike
 
 
 def route_travel_time(

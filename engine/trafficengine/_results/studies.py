@@ -13,6 +13,10 @@ from trafficengine._studies.problem import Problem
 from trafficengine.plugin import Variable
 
 INTERRUPTED = "Interrupted: this is the best found so far."
+WORSE = (
+    "The best controls are worse than the scenario as stated, which lies outside their bounds or varies within "
+    "their intervals. Widen the bounds, or use more intervals."
+)
 
 
 def _objective(problem: Problem, value: float | Floats, dims: tuple[str, ...] = ()) -> Variable:

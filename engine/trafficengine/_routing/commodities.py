@@ -101,17 +101,15 @@ def _add_destinations(scenario: Scenario, groups: dict[tuple[int, int], list[Tri
         flow=np.maximum(peaks, 1e-12),
     )
     links = trees.links_of(scenario)
-    if scenario.settings.routing == "shortest":
-        blend = equilibrium.shortest(scenario)
-    else:
-        blend = equilibrium.equilibrium(scenario, links, wishes, routing.volume)
+    congested = scenario.settings.routing == "equilibrium"
+    assigned, gap = equilibrium.assign(scenario, links, wishes, routing.volume, congested)
+    if congested:
         scenario.note(
-            f"Trips with no `route` spread by a static equilibrium (relative gap {blend.gap:.2%}); "
+            f"Trips with no `route` spread by a static equilibrium (relative gap {gap:.2%}); "
             'routing = "shortest" takes free-flow paths.'
         )
     for group, ((node, c), trips) in enumerate(groups.items()):
-        volume = blend.volume(links, wishes, group, group + 1)[c]
-        routing.volume += volume
+        volume = np.bincount(*assigned[group], len(scenario.roads)).astype(float)
         leaving = np.bincount(links.source, volume, len(scenario.nodes))
         routing.unreachable += [trip for trip in trips if not leaving[trip.origin]]
         if volume.any():
@@ -154,7 +152,8 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
             reached.add(index)
             frontier += roads[index].turns
 
-    movements, varying = [], {}
+    movements: list[tuple[int, int, float]] = []
+    varying = {}
     for index in sorted(reached):
         exit_share = roads[index].exit_share[c]
         for onward, shares in roads[index].turns.items():

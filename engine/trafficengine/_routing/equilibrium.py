@@ -1,72 +1,119 @@
-"""A static user equilibrium, by the Frank-Wolfe method with the Bureau of Public Roads' delay curve.
+"""A static user equilibrium, with the Bureau of Public Roads' delay curve.
 
-The equilibrium is a blend of shortest-path trees. Only the road costs behind each tree are kept, so memory
-does not grow with destinations × roads; a destination's flows are rebuilt from them when it is laid out.
+It is the Frank-Wolfe method, taken one destination at a time: part of the destination's flow moves to its cheapest
+paths, until they are no longer cheaper. That converges in a few rounds, and leaves each destination on few roads.
 """
 
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numba import njit
 
+from trafficengine._compiler.jit import allocating
 from trafficengine._routing.trees import Links, Wishes, load_trees
 from trafficengine._scenario.scenario import Scenario
 
 TARGET_GAP = 0.002  # of the total time: far below the error of a static model
-MOST_ITERATIONS = 60
-_LEAST_WEIGHT = 0.002  # a lighter tree is not worth the streams that it would add
-
-Floats = NDArray[np.float64]
+MOST_ROUNDS = 40
+_LEAST_STEP = 0.002  # a smaller move is not worth the streams that it would add
 
 
-@dataclass
-class Blend:
-    costs: list[Floats]  # by [class, road]
-    weights: Floats
-    gap: float = 0.0
+class Flows(NamedTuple):
+    """One group's steady flow on the roads that it uses, in car equivalents per hour."""
 
-    def volume(self, links: Links, wishes: Wishes, first: int, last: int) -> Floats:
-        volume = np.zeros_like(self.costs[0])
-        for cost, weight in zip(self.costs, self.weights, strict=True):
-            load_trees(links, wishes, first, last, cost, weight, volume)
-        return volume
+    roads: Any
+    flow: Any
 
 
-def free_flow_hours(scenario: Scenario) -> Floats:
+class Curves(NamedTuple):
+    """A road's time is its free time × (1 + steepness × (volume / capacity) ** power)."""
+
+    free: Any  # [class, road]
+    capacity: Any
+    steepness: Any
+    power: Any
+
+
+def free_flow_hours(scenario: Scenario) -> Any:
     """By [class, road]. A road of no length still costs a little, so that no path loops for free."""
     length = np.array([max(road.stated.length, 0.01) for road in scenario.roads]) / 1000
     return np.ascontiguousarray(length / np.array([road.physics.free_speed for road in scenario.roads]).T)
 
 
-def shortest(scenario: Scenario) -> Blend:
-    return Blend([free_flow_hours(scenario)], np.ones(1))
+def assign(scenario: Scenario, links: Links, wishes: Wishes, volume: Any, congested: bool) -> tuple[list[Flows], float]:
+    """Each group's flows, and the relative gap that the last round met. They are added to `volume`, by road.
 
-
-def equilibrium(scenario: Scenario, links: Links, wishes: Wishes, fixed: Floats) -> Blend:
-    """`fixed` is the volume that keeps to given routes, by road. All volumes are in car equivalents."""
-    free = free_flow_hours(scenario)
-    capacity = np.array([max(road.physics.capacity, 1e-6) for road in scenario.roads])
-    steepness, power = np.array([(road.stated.bpr_b, road.stated.bpr_power) for road in scenario.roads]).T
-
-    def cost_at(volume: Floats) -> Floats:
-        delay = steepness * ((volume.sum(axis=0) + fixed) / capacity) ** power
-        return free * (1 + np.minimum(delay, 1e12))
-
-    groups = len(wishes.destination)
-    blend = shortest(scenario)
-    volume = blend.volume(links, wishes, 0, groups)
-    for _ in range(MOST_ITERATIONS):
-        cost = cost_at(volume)
-        direction = Blend([cost], np.ones(1)).volume(links, wishes, 0, groups) - volume
-        blend.gap = max(0.0, -np.sum(cost * direction) / max(np.sum(cost * volume), 1e-300))
-        if blend.gap <= TARGET_GAP:
+    Unless `congested`, all take their free-flow paths.
+    """
+    roads = scenario.roads
+    curves = Curves(
+        free_flow_hours(scenario),
+        np.array([max(road.physics.capacity, 1e-6) for road in roads]),
+        np.array([road.stated.bpr_b * congested for road in roads]),
+        np.array([road.stated.bpr_power for road in roads]),
+    )
+    cost, gap = curves.free.copy(), 0.0
+    flows = [Flows(np.empty(0, np.int64), np.empty(0))] * len(wishes.destination)
+    _price(curves, np.flatnonzero(volume), volume, cost)
+    for round_number in range(MOST_ROUNDS if congested else 1):
+        times = np.zeros(2)
+        for group, before in enumerate(flows):
+            flows[group] = _shift(links, wishes, group, curves, before, volume, cost, times)
+        spent, least = times
+        gap = 1 - least / spent if spent else 0.0
+        if round_number and gap <= TARGET_GAP:
             break
-        low, high = 0.0, 1.0
-        for _ in range(30):  # go on until the new paths are no longer cheaper
-            step = (low + high) / 2
-            low, high = (step, high) if np.sum(cost_at(volume + step * direction) * direction) < 0 else (low, step)
-        volume += step * direction
-        blend.costs.append(cost)
-        blend.weights = np.append(blend.weights * (1 - step), step)
-    kept = np.flatnonzero(blend.weights >= _LEAST_WEIGHT)
-    return Blend([blend.costs[k] for k in kept], blend.weights[kept] / blend.weights[kept].sum(), blend.gap)
+    return flows, max(gap, 0.0)
+
+
+@njit
+def _slowdown(curves: Curves, road: int, volume: float) -> float:
+    delay = curves.steepness[road] * (max(volume, 0.0) / curves.capacity[road]) ** curves.power[road]
+    return 1 + min(delay, 1e12)
+
+
+@allocating
+def _price(curves: Curves, roads: Any, volume: Any, cost: Any) -> None:
+    for road in roads:
+        for c in range(len(cost)):
+            cost[c, road] = curves.free[c, road] * _slowdown(curves, road, volume[road])
+
+
+@allocating
+def _shift(
+    links: Links, wishes: Wishes, group: int, curves: Curves, before: Flows, volume: Any, cost: Any, times: Any
+) -> Flows:
+    """Move one group toward its cheapest paths, and keep `volume` and `cost` up to date.
+
+    It adds to `times` what the group spent before, and what it would have spent on those paths.
+    """
+    c, cheapest, flow = wishes.vehicle_class[group], np.zeros(cost.shape), np.zeros(len(volume))
+    load_trees(links, wishes, group, group + 1, cost, 1.0, cheapest)
+    for k, road in enumerate(before.roads):
+        flow[road] = before.flow[k]
+    change, moved = cheapest[c], []
+    for road in range(len(flow)):
+        if flow[road] or change[road]:
+            times[0] += cost[c, road] * flow[road]
+            times[1] += cost[c, road] * change[road]
+            change[road] -= flow[road]
+            moved.append(road)
+
+    low, step, high = 0.0, 1.0, 1.0
+    while high - low > 1e-9 and high > _LEAST_STEP and len(before.roads):
+        slope = 0.0
+        for road in moved:
+            if change[road]:
+                slope += (
+                    curves.free[c, road] * _slowdown(curves, road, volume[road] + step * change[road]) * change[road]
+                )
+        low, high = (step, high) if slope < 0 else (low, step)
+        step = (low + high) / 2
+    if step < _LEAST_STEP:
+        return before
+    for road in moved:
+        flow[road] += step * change[road]
+        volume[road] += step * change[road]
+    _price(curves, np.array(moved), volume, cost)
+    used = np.flatnonzero(flow)
+    return Flows(used, flow[used])

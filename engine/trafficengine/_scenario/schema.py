@@ -12,7 +12,7 @@ from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._keys import FORMAT_VERSION
 from trafficengine._scenario.values import UNLIMITED, ByClass, Rule, Schedule
 
-SHARE = Rule("number", most=1.0, absent=0.0)
+SHARE = Rule("number", most=1.0, absent=0.0, from_first=True)
 FLOW = Rule("flow", absent=0.0, split=True)
 LIMIT = Rule("flow", absent=UNLIMITED)
 SPEED = Rule("speed", positive=True, most=10_000)

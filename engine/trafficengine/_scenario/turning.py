@@ -94,12 +94,10 @@ def _normalised(scenario: Scenario, shares: list[Schedule], vehicle_class: str) 
     if all(share.values == (1.0,) for share in shares) and len(shares) == 1:
         return shares
     starts, sums = total(shares)
-    if len(starts) > 1 and sums[0] == 0:  # before any schedule starts, the first shares hold
-        starts, sums = starts[1:], sums[1:]
     for start, whole in zip(starts, sums, strict=True):
         if abs(whole - 1) > SHARE_TOLERANCE:
             whose = f" of class {vehicle_class!r}" * (len(scenario.classes) > 1)
-            when = f" from {start:g} s" * (len(starts) > 1)
+            when = f" from {start:g} s" * (start > starts[0])
             raise InputError(
                 f"the shares{whose} sum to {whole:g}{when}; make them sum to 1 "
                 "(`exit_share` is for trips that end here)"
@@ -108,7 +106,7 @@ def _normalised(scenario: Scenario, shares: list[Schedule], vehicle_class: str) 
             scenario.note(f"Turning shares within {SHARE_TOLERANCE:.0%} of summing to 1 were rescaled to do so.")
     return [
         Schedule(
-            (*ZERO.starts, *starts[1:]),
+            starts,
             tuple(share.at(t) / whole for t, whole in zip(starts, sums, strict=True)),
         )
         for share in shares

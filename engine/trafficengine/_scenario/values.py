@@ -74,6 +74,7 @@ class Rule:
     most: float = LARGEST
     absent: float | None = None  # holds before a schedule starts, and for a class that is not named
     split: bool = False  # a value for no particular class is a total, shared out among the classes
+    from_first: bool = False  # a schedule's first value holds before its start, whatever `absent` is
     steady: bool = False  # takes no schedule
 
     def __call__(self, value: Any) -> float:
@@ -97,7 +98,7 @@ class Rule:
         values = [self(number) for _, number in value]
         if sorted(set(starts)) != starts:
             raise InputError(f"the schedule's starts {starts[:8]} do not rise; put them in order, each once")
-        if self.absent is None:
+        if self.absent is None or self.from_first:
             return Schedule((-math.inf, *starts[1:]), tuple(values))
         return Schedule((-math.inf, *starts), (self.absent, *values))
 

@@ -30,12 +30,20 @@ class Box:
         self.top[self.shares] = _HEAVIEST
 
     def _summed(self, values: Floats) -> Floats:
-        return np.bincount(self.group, values)[self.group] if len(values) else values
+        return np.bincount(self.group, values).astype(float)[self.group]
 
     def _largest(self, values: Floats) -> Floats:
         largest = np.zeros(self.group.max(initial=0) + 1)
         np.maximum.at(largest, self.group, values)
         return largest[self.group]
+
+    def speed_constraint(self) -> tuple[Floats, Floats]:
+        """The bound on speed differences as `matrix @ point <= limit`."""
+        steps, rows = self.speed_steps, np.arange(len(self.speed_steps.gap))
+        matrix = np.zeros((len(rows), len(self.top)))
+        matrix[rows, steps.high] += self.range[steps.high]
+        matrix[rows, steps.low] -= self.range[steps.low]
+        return matrix, steps.gap - self.lower[steps.high] + self.lower[steps.low]
 
     def point_of(self, vector: Floats) -> Floats:
         """The point that gives these controls, or feasible ones near them."""

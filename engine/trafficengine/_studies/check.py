@@ -39,7 +39,7 @@ def compare(problem: Problem, value: float, derivatives: Floats, count: int) -> 
         sides = [
             (problem.values(stated + sign * move, as_stated=True)[0] - value) / (sign * step)
             for sign in (-1, 1)
-            if (stated + sign * move >= 0).all()
+            if (problem.change_values(stated + sign * move, as_stated=True) >= 0).all()
         ]
         slack = TOLERANCE * np.abs(sides).max() + 1e-13 * abs(value) / step  # rounding in the difference
         agrees = bool(min(sides) - slack <= derivatives[control] <= max(sides) + slack)

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from trafficengine._studies.problem import Problem
 
 TOLERANCE = 1e-6  # a restart that gains less than this, relatively, has found nothing
 _FIRST_MOVES = (0.2, 0.01, 1.0)  # how far a restart first goes, as a part of a control's range; tried in turn
+_MOST_FOR_SLSQP = 400  # controls
 
 
 class Merit(Protocol):
@@ -82,15 +83,20 @@ def descend(
             if steepest <= 1e-14 * abs(before):
                 break
             scale = _FIRST_MOVES[failures] / steepest
-            options = {
-                "maxcor": 20,
-                "maxls": 12,
-                "gtol": 0,
-                "ftol": min(1e-2 * tolerance * abs(before) * scale, 1e-4),
-            }
-            minimize(scaled, point, (before, scale), "L-BFGS-B", True, bounds=Bounds(0, box.top), options=options)
+            least_gain = min(1e-2 * tolerance * abs(before) * scale, 1e-4)
+            minimize(scaled, point, (before, scale), jac=True, bounds=Bounds(0, box.top), **_method(box, least_gain))
             failures = failures + 1 if before - best.merit <= tolerance * abs(before) else 0
         best.converged = True
     except _Stop:
         pass
     return best
+
+
+def _method(box: Box, least_gain: float) -> dict[str, Any]:
+    """A bound on speed differences makes kinks of its own, which SLSQP follows better, as far as it scales."""
+    from scipy.optimize import LinearConstraint
+
+    if len(box.speed_steps.gap) and len(box.top) <= _MOST_FOR_SLSQP:
+        matrix, limit = box.speed_constraint()
+        return {"method": "SLSQP", "constraints": LinearConstraint(matrix, ub=limit), "options": {"ftol": least_gain}}
+    return {"method": "L-BFGS-B", "options": {"maxcor": 20, "maxls": 12, "gtol": 0, "ftol": least_gain}}

@@ -62,7 +62,7 @@ class Goal:
         for part in parts_of(spec):
             with problems.at(f"objective {part!r}"):
                 settings = _parsed(part)
-                objective = layout.scenario.registry.find("objective", settings.get("name"))
+                objective = layout.scenario.registry.find("objective", str(settings.get("name")))
                 signs.append(-1 if settings.get("maximize") else 1)
                 terms = [(name, _limited(term, settings, layout)) for name, term in terms_of(objective, layout)]
                 span = slice(len(self.terms), len(self.terms) + len(terms))

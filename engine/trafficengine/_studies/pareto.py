@@ -1,7 +1,7 @@
 """The front of best compromises between two goals.
 
-First each goal is optimised alone, from the best of some random controls. Then, again and again, targets are spread evenly along the front as it is
-known so far, and a search from the nearest points pushes the front outward at each target.
+First each goal is optimised alone, from the best of some random controls. Then, again and again, targets are
+spread evenly along the front as it is known so far, and a search pushes the front outward at each.
 """
 
 from dataclasses import dataclass

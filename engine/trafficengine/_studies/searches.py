@@ -51,7 +51,11 @@ class Searcher:
         with ThreadPoolExecutor(max(workers, 1)) as pool:
             futures = [pool.submit(work, search) for search in searches]
             try:
-                wait(futures, return_when="FIRST_EXCEPTION")
+                for future in futures:
+                    while wait([future], timeout=0.1).not_done:  # an endless wait would not hear Ctrl-C everywhere
+                        pass
+                    if future.exception():
+                        break
             except KeyboardInterrupt:
                 self.interrupted = True
             stop.set()

@@ -54,7 +54,7 @@ class SpeedSteps:
     def lowered(self, vector: Floats) -> tuple[Floats, Ints]:
         """The highest feasible controls under `vector`, and for each one the control that decides it."""
         vector, source = vector.copy(), np.arange(len(vector))
-        while (over := np.flatnonzero(vector[self.high] > vector[self.low] + self.gap + 1e-12)).size:
+        while (over := np.flatnonzero(vector[self.high] > vector[self.low] + self.gap + 1e-10)).size:
             allowed = vector[self.low[over]] + self.gap[over]
             order = np.argsort(-allowed)  # of several limits on one control, the lowest is written last
             vector[self.high[over[order]]], source[self.high[over[order]]] = (

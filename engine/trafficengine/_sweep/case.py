@@ -15,6 +15,7 @@ from trafficengine._errors import InputError, PluginError, suggest
 from trafficengine._keys import GRAPH_KEYS
 from trafficengine._model import Model
 from trafficengine._reading.overlay import overlay
+from trafficengine._results.catalogue import is_headline
 from trafficengine._studies.goals import Part
 
 Outcome = xr.Dataset | str  # the case's figures, or why it failed
@@ -94,9 +95,7 @@ class Study:
     def _figures(self, run: xr.Dataset) -> xr.Dataset:
         """The values that have no place and no time, and the variables that were asked for."""
         known = [str(name) for name in run.data_vars]
-        headlines = [
-            name for name in known if run[name].dims in ((), ("vehicle_class",)) and "units" in run[name].attrs
-        ]
+        headlines = [name for name in known if is_headline(run[name])]
         lacking = [f"The run has no {name!r}; {suggest(name, known)}" for name in self.variables if name not in known]
         figures = run[list(dict.fromkeys([*headlines, *(name for name in self.variables if name in known)]))]
         return figures.assign_attrs(kind="case", warnings=json.dumps([*json.loads(run.attrs["warnings"]), *lacking]))

@@ -197,5 +197,5 @@ def _completed(fixed: Mapping[str, float], others: Mapping[str, Schedule]) -> di
     def part(share: float, whole: float) -> float:
         return rest * (share / whole if whole else 1 / len(others))
 
-    steady = {name: Schedule(whole.starts, (share,) * len(whole.starts)) for name, share in fixed.items()}
+    steady = {name: Schedule.constant(share) for name, share in fixed.items()}
     return steady | {name: share.paired(whole, part) for name, share in others.items()}

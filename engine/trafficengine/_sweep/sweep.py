@@ -17,7 +17,7 @@ from trafficengine._progress import Progress, silent
 from trafficengine._reading.load import load
 from trafficengine._results.catalogue import CATALOGUE
 from trafficengine._results.dataset import as_dataset, embedded, header
-from trafficengine._results.files import PathLike, check_writable, save
+from trafficengine._results.files import save
 from trafficengine._studies.goals import Goal, GoalSpec, parts_of
 from trafficengine._sweep.case import Case, Outcome, Study
 from trafficengine._sweep.design import Vary, design_of
@@ -25,6 +25,7 @@ from trafficengine._sweep.gather import describe, gather
 from trafficengine._sweep.parameters import Parameters
 from trafficengine._sweep.store import Store
 from trafficengine._sweep.workers import Outcomes, on_cluster, on_local_cores
+from trafficengine._writing import PathLike, check_writable
 
 _SYNTHETIC = "Synthetic demand follows the roads, so it may differ between these cases; `convert` writes it out."
 

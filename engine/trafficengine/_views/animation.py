@@ -3,9 +3,9 @@
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 
-from trafficengine._results.files import PathLike, replacing
 from trafficengine._views.maps import ShowFrame
 from trafficengine._views.traffic import Traffic
+from trafficengine._writing import PathLike, replacing
 
 _MOST_FRAMES = 81
 _FRAMES_A_SECOND = 8

@@ -13,12 +13,12 @@ import xarray as xr
 
 from trafficengine._errors import InputError
 from trafficengine._reading.crs import LON_LAT
-from trafficengine._results.files import PathLike, replacing
 from trafficengine._views import levers
 from trafficengine._views.geometry import crs_of, first_cells, transformed
 from trafficengine._views.layers import added_to_cells
 from trafficengine._views.subject import reading
 from trafficengine._views.traffic import Traffic, has_run, only_class
+from trafficengine._writing import PathLike, replacing
 
 Columns = dict[str, np.ndarray]
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")

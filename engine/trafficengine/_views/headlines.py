@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from trafficengine._results.catalogue import is_headline
 from trafficengine._views import words
 from trafficengine._views.subject import Subject
 from trafficengine._views.traffic import has_run
@@ -19,13 +20,13 @@ class Headline(NamedTuple):
 def headlines(subject: Subject) -> dict[str, Headline]:
     """By title. Objectives and add-ons speak for themselves, through their variables' attributes."""
     result, found = subject.result, {}
-    if "objective" in result and _is_total(objective := result["objective"]):
+    if "objective" in result and is_headline(objective := result["objective"]):
         stated = float(result["initial_objective"]) if "initial_objective" in result else None
         found[_meaning(objective)] = Headline(float(objective), words.units_of(objective), stated=stated)
     if "point" in result.dims:
         found |= _ends_of_front(result)
     for name, variable in result.data_vars.items():
-        if _is_total(variable) and not str(name).startswith(("vehicles_", "objective", "initial_objective")):
+        if is_headline(variable) and not str(name).startswith(("vehicles_", "objective", "initial_objective")):
             main = bool(variable.dims) or variable.attrs["units"] == "1"  # or else it is an add-on's detail
             title = words.spoken(name) if main else _meaning(variable)
             found.setdefault(title, Headline(float(variable.sum()), words.units_of(variable), main))
@@ -49,10 +50,6 @@ def _ends_of_front(result: xr.Dataset) -> dict[str, Headline]:
         units, stated = words.units(own["goal_units"].item()), float(own["initial_objective"])
         found[f"{word} {words.spoken(goal)}"] = Headline(float(best), units, stated=stated)
     return found
-
-
-def _is_total(variable: xr.DataArray) -> bool:
-    return variable.dims in ((), ("vehicle_class",)) and "units" in variable.attrs
 
 
 def _meaning(variable: xr.DataArray) -> str:

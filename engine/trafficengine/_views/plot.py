@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trafficengine._errors import InputError
-from trafficengine._results.files import PathLike, replacing
 from trafficengine._views import kinds, levers, maps, style, words
 from trafficengine._views.animation import animate, save_gif
 from trafficengine._views.kinds import KINDS
 from trafficengine._views.subject import Subject, reading
 from trafficengine._views.traffic import only_class
+from trafficengine._writing import PathLike, replacing
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp", ".gif")
 _CHART = (7.2, 4.4)  # inches

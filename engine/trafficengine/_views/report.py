@@ -16,7 +16,6 @@ import numpy as np
 import xarray as xr
 
 from trafficengine._errors import InputError
-from trafficengine._results.files import PathLike, check_writable, replacing
 from trafficengine._views import style, words
 from trafficengine._views.headlines import Headline, headlines
 from trafficengine._views.kinds import KINDS
@@ -24,6 +23,7 @@ from trafficengine._views.payload import payload
 from trafficengine._views.plot import picture
 from trafficengine._views.subject import Subject, reading
 from trafficengine._views.traffic import has_run
+from trafficengine._writing import PathLike, check_writable, replacing
 
 _SCRIPTS = ("data.js", "map.js", "road.js", "main.js")
 _CHARTS = (

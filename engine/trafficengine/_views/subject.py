@@ -9,10 +9,11 @@ from typing import Any
 import xarray as xr
 
 from trafficengine._errors import InputError, suggest
-from trafficengine._results.files import PathLike, open_result
+from trafficengine._results.files import open_result
 from trafficengine._views.geometry import Streets
 from trafficengine._views.layers import Layer, field_layers, road_layers
 from trafficengine._views.traffic import Traffic, has_run
+from trafficengine._writing import PathLike
 
 
 @contextmanager

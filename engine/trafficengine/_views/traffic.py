@@ -48,7 +48,7 @@ class Traffic:
     def occupancy(self, frame: int) -> Floats:
         """Each cell's density as a percentage of its jam density."""
         jam = np.repeat(self.result["road_jam_density"].values, np.diff(self.first_cell))
-        return 100 * self.result["total_density"][frame].values / jam
+        return 100 * (self.result["pce"].values @ self.result["density"][frame].values) / jam
 
     def congestion(self, frames: int | slice) -> Floats:
         """The percentage of their free speed that the vehicles in each cell lose."""

@@ -30,8 +30,8 @@ def share_out(node: Node, served: Array) -> None:
         if tightest < 0:
             return
         some_fit = False
-        for i in roads:
-            if wanted[i] != SETTLED and node.share[i, tightest] > 0 and wanted[i] <= node.priority[i] * level * TIE:
+        for i in roads:  # levels only rise, so a road that fits this one fits whichever exits it uses
+            if wanted[i] != SETTLED and wanted[i] <= node.priority[i] * level * TIE:
                 settle(node, served, i, wanted[i])
                 some_fit = True
         if not some_fit:

@@ -30,9 +30,9 @@ def level_that_fills(node: Node, j: int) -> float:
                 claim += node.priority[i] * node.share[i, j]
         if claim == 0:
             return math.inf
-        if left / claim <= level:
+        level, before = left / claim, level
+        if level <= before:
             break
-        level = left / claim
     return level
 
 

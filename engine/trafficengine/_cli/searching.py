@@ -1,0 +1,40 @@
+"""What the commands that search share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from trafficengine._cli import printing
+from trafficengine._cli.options import NetworkArgument
+from trafficengine._results.files import save
+from trafficengine._writing import replacing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+scenario_option = click.option("--save-scenario", metavar="FILE.toml", help="Write the answer as a scenario for `run`.")
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The defaults are the Python API's."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def search(
+    method: str, /, network: NetworkArgument, output: str | None, save_scenario: str | None = None, **options: Any
+) -> tuple["xr.Dataset", Path]:
+    """Call a method of the Model under a progress bar, and save what it finds."""
+    path = network.output(output)
+    if save_scenario:
+        network.output(save_scenario)  # refuses an input, or a place that cannot be written
+    with printing.progress_bar() as progress:
+        model = network.model()
+        result = getattr(model, method)(**given(options), progress=progress)
+    save(result, path)
+    if save_scenario:
+        import tomli_w
+
+        with replacing(save_scenario) as partial:
+            partial.write_text(tomli_w.dumps(model.scenario(result)), "utf-8")
+    return result, path

@@ -1,0 +1,119 @@
+"""Eight floats at a time, for loops that are too short for the compiler to vectorise well.
+
+A loop `for k in range(0, count, WIDTH)` loads and stores `count - k` floats, of which at most WIDTH are taken.
+Lanes add to and subtract from each other, and multiply by each other or by a float.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from trafficengine._compiler.machine import Lowered
+
+WIDTH = 8
+_VECTOR, _INT = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
+
+
+class Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+LANES = Lanes()
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    """A scalar in every lane."""
+    if value.type == _VECTOR:
+        return value
+    one = builder.insert_element(ir.VectorType(value.type, WIDTH)(ir.Undefined), value, _INT(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INT, WIDTH)(None))
+
+
+def _llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}"), arguments)
+
+
+def _masked(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any, Any]:
+    """The pointer, alignment and mask for the arguments (array, start, count)."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    numbers = ir.VectorType(values[2].type, WIDTH)(list(range(WIDTH)))
+    mask = builder.icmp_signed("<", numbers, _spread(builder, values[2]))
+    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer()), _INT(8), mask
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any, count: Any) -> Lowered:
+    """Lanes past `count` are zero."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _masked(context, builder, signature, values)
+        return _llvm(builder, f"masked.load.v{WIDTH}f64.p0", _VECTOR, *place, _VECTOR(None))
+
+    return LANES(array, types.int64, types.int64), build
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, count: Any, lanes: Any) -> Lowered:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _masked(context, builder, signature, values)
+        _llvm(builder, f"masked.store.v{WIDTH}f64.p0", ir.VoidType(), values[3], *place)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, types.int64, LANES), build
+
+
+@intrinsic
+def flushed(_: Any, lanes: Any, least: Any) -> Lowered:
+    """With zero in place of what is smaller than `least` in size."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        size = _llvm(builder, f"fabs.v{WIDTH}f64", _VECTOR, values[0])
+        return builder.select(builder.fcmp_ordered("<", size, _spread(builder, values[1])), _VECTOR(None), values[0])
+
+    return LANES(LANES, types.float64), build
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Lowered:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [builder.extract_element(values[0], _INT(lane)) for lane in range(WIDTH)]
+        while len(parts) > 1:
+            parts = [
+                builder.fadd(*pair) for pair in zip(parts[: len(parts) // 2], parts[len(parts) // 2 :], strict=True)
+            ]
+        return parts[0]
+
+    return types.float64(LANES), build
+
+
+def _arithmetic(instruction: str, *operators: Any) -> None:
+    @intrinsic
+    def apply(_: Any, lanes: Any, other: Any) -> Lowered:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(values[0], _spread(builder, values[1]))
+
+        return LANES(LANES, LANES if other == LANES else types.float64), build
+
+    def operate(lanes: Any, other: Any) -> Any:
+        return apply(lanes, other)
+
+    operate.__qualname__ += instruction  # compiled symbols need names of their own
+    for each in operators:
+        overload(each, jit_options={"forceinline": True}, strict=False)(lambda a, b: operate if a == LANES else None)
+
+
+_arithmetic("fadd", operator.add, operator.iadd)
+_arithmetic("fsub", operator.sub)
+_arithmetic("fmul", operator.mul)
