@@ -55,7 +55,7 @@ class Simulator:
         )
         self.crew = _crew(layout, threads)
         self.steps_per_call = max(1, _UPDATES_PER_CALL // (layout.state_size + 1000))
-        self.initial_state = layout.initial_state()
+        self.initial_state = layout.initial_state
         self.total_steps = layout.grid.steps + 1
         self.applied = 0  # how many of the changes are in force
         loop.seek(self.run, 0, 0)

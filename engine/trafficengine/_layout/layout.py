@@ -43,8 +43,9 @@ class Layout:
         part = grid.true_length / (grid.counts * grid.cell_length)
         return np.where(part > 1 - 1e-12, 1.0, part)[self.cell_road]
 
+    @cached_property
     def initial_state(self) -> Floats:
-        """Vehicles that start on a road follow the turning shares."""
+        """Vehicles that start on a road follow the turning shares. Copy it before changing it."""
         state, streams, grid = np.zeros(self.state_size), self.net.streams, self.grid
         totals = state[: self.net.classes * self.net.cells].reshape(self.net.classes, -1)
         for index, road in enumerate(self.scenario.roads):

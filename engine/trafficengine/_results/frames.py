@@ -17,24 +17,27 @@ _CHUNK_BYTES = 2**16
 
 
 class MemoryFrames:
-    def __init__(self, count: int) -> None:
-        self.count = count
+    def __init__(self, count: int, twins: Mapping[str, str]) -> None:
+        """`twins` maps a variable to an earlier one with the same values, whose memory it shares."""
+        self.count, self.twins = count, twins
         self.variables: dict[str, Variable] = {}
+        self._arrays: dict[str, Any] = {}
 
     def add(self, index: int, frame: Mapping[str, Variable]) -> None:
         if not index:
             self._allocate(frame)
-        for name, variable in frame.items():
-            self.variables[name].data[index] = variable.data  # type: ignore[index]
+        for name, array in self._arrays.items():
+            array[index] = frame[name].data
 
     def _allocate(self, frame: Mapping[str, Variable]) -> None:
-        arrays = {name: np.asarray(variable.data) for name, variable in frame.items()}
-        if (size := self.count * sum(array.nbytes for array in arrays.values())) > MOST_IN_MEMORY:
+        first = {name: np.asarray(variable.data) for name, variable in frame.items() if name not in self.twins}
+        if (size := self.count * sum(array.nbytes for array in first.values())) > MOST_IN_MEMORY:
             raise InputError(
                 f"the result would take {size / 2**30:.3g} GiB of memory; raise save_every, or give `output`"
             )
+        self._arrays = {name: np.empty((self.count, *array.shape), array.dtype) for name, array in first.items()}
         for name, variable in frame.items():
-            data = np.empty((self.count, *arrays[name].shape), arrays[name].dtype)
+            data = self._arrays[self.twins.get(name, name)].reshape(self.count, *np.shape(variable.data))
             self.variables[name] = dataclasses.replace(variable, dims=("time", *variable.dims), data=data)
 
     def close(self) -> None:

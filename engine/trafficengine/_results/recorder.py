@@ -26,6 +26,7 @@ from trafficengine.plugin import Variable
 
 _ROUND_TIMES = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)  # s
 _MOST_FRAMES = 100_000
+_TOTALS = {"total_density": "density", "total_flow": "flow", "average_speed": "speed"}
 
 
 def steps_between_frames(layout: Layout) -> int:
@@ -84,7 +85,8 @@ class Recorder:
         periods = (range(0, grid.steps, observer.term.period_steps) for observer in self.observers.values())
         watch = GridlockWatch(layout, np.asarray(network["free_flow_time"].data))
         state, done = simulator.initial_state.copy(), 0
-        with closing(FileFrames(len(saves), path) if path else MemoryFrames(len(saves))) as frames:
+        twins = _TOTALS if layout.net.classes == 1 else {}
+        with closing(FileFrames(len(saves), path) if path else MemoryFrames(len(saves), twins)) as frames:
             for step in sorted(set(saves).union(*periods)):
                 if step == grid.steps:  # the step that measures the last state also moves on from it
                     simulator.advance_in_place(state, done, step)

@@ -25,23 +25,25 @@ def most_important(derivatives: Floats, count: int) -> list[int]:
 
 def compare(problem: Problem, value: float, derivatives: Floats, count: int) -> list[Comparison]:
     """Half of the controls checked are those that matter most, and the rest are drawn at random."""
+    others = np.random.default_rng(0).permutation(problem.controls.size).tolist()
+    chosen = list(dict.fromkeys([*most_important(derivatives, (count + 1) // 2), *others]))[:count]
+    return [_compare(problem, value, derivatives[control], control) for control in chosen]
+
+
+def _compare(problem: Problem, value: float, derivative: float, control: int) -> Comparison:
     controls, stated = problem.controls, problem.controls.stated
-    others = np.random.default_rng(0).permutation(controls.size).tolist()
-    comparisons = []
-    for control in list(dict.fromkeys([*most_important(derivatives, (count + 1) // 2), *others]))[:count]:
-        is_share = controls.group[control] != NONE
-        step = (
-            _STEP
-            * (controls.whole(stated)[control] if is_share else max(stated[control], controls.upper[control] / 10))
-            or _STEP
+    size = controls.whole(stated)[control]
+    step = _STEP * ((size if controls.group[control] != NONE else max(size, controls.upper[control] / 10)) or 1)
+    direction = controls.direction(stated, control)
+    steps = [h for h in (-step, step) if (problem.change_values(stated + h * direction, as_stated=True) >= 0).all()]
+    sides = [(problem.values(stated + h * direction, as_stated=True)[0] - value) / h for h in steps or [step]]
+    slack = TOLERANCE * np.abs(sides).max() + 1e-13 * abs(value) / step  # rounding in the difference
+    agrees = min(sides) - slack <= derivative <= max(sides) + slack
+    if not agrees and len(steps) == 1:
+        # On a kink at a bound, the side that the tie chose cannot be differenced. Then the adjoint must hold
+        # its value just off the bound, inside the tie, and meet the difference beyond it.
+        within, beyond = (
+            problem.gradient(stated + part * steps[0] * direction, as_stated=True)[1] @ direction for part in (1e-9, 0.5)
         )
-        move = step * controls.direction(stated, control)
-        sides = [
-            (problem.values(stated + sign * move, as_stated=True)[0] - value) / (sign * step)
-            for sign in (-1, 1)
-            if (problem.change_values(stated + sign * move, as_stated=True) >= 0).all()
-        ]
-        slack = TOLERANCE * np.abs(sides).max() + 1e-13 * abs(value) / step  # rounding in the difference
-        agrees = bool(min(sides) - slack <= derivatives[control] <= max(sides) + slack)
-        comparisons.append(Comparison(controls.describe(control), derivatives[control], sides[0], sides[-1], agrees))
-    return comparisons
+        agrees = abs(within - derivative) <= slack and abs(beyond - sides[0]) <= slack
+    return Comparison(controls.describe(control), derivative, sides[0], sides[-1], bool(agrees))
