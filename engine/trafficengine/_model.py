@@ -11,13 +11,14 @@ import xarray as xr
 from trafficengine._assignment import optimum, study
 from trafficengine._assignment.parties import lay_out_parties, stated_parties
 from trafficengine._assignment.paths import layout_with_choices
+from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout, lay_out
 from trafficengine._progress import Progress, silent
 from trafficengine._reading.load import load
 from trafficengine._reading.overlay import overlay
-from trafficengine._reading.tidy import tidy, uncollected
+from trafficengine._reading.tidy import tidy
 from trafficengine._registry import load_registry
 from trafficengine._results import studies
 from trafficengine._results.assignment import horizon_warnings, outcome_variables, plans_in

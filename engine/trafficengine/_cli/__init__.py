@@ -1,5 +1,7 @@
 """The command line: a thin shell over the Python API. Commands import what they need when they run."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any
@@ -32,6 +34,7 @@ class _Commands(click.Group):
 @click.version_option(package_name="trafficengine")
 def main() -> None:
     """Simulate traffic on a road network, and find exactly how any outcome changes with any control."""
+    atexit.register(gc.freeze)  # or the interpreter searches all of numba and xarray for garbage on its way out
 
 
 for _command in (

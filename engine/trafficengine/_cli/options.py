@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import trafficengine as te
 from trafficengine._errors import InputError
 from trafficengine._reading.options import READ_OPTIONS
 
 if TYPE_CHECKING:
     import networkx as nx
-
-    from trafficengine._model import Model
 
 Command = Callable[..., Any]
 
@@ -37,15 +36,11 @@ class NetworkArgument:
     read_options: dict[str, Any]
 
     def load(self) -> "nx.MultiDiGraph":
-        from trafficengine._reading.load import load
+        return te.load(self.path, self.scenarios, **self.read_options)
 
-        return load(self.path, self.scenarios, **self.read_options)
-
-    def model(self) -> "Model":
+    def model(self) -> "te.Model":
         graph = self.load()  # first, so that a bad file fails before the slow imports
-        from trafficengine._model import Model
-
-        return Model(graph)
+        return te.Model(graph)
 
     def output(self, stated: str | None) -> Path:
         """Where the result goes: by default the network's name with .nc, in the current folder."""

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from trafficengine._compiler.fingerprint import fingerprint, referenced
 
@@ -143,12 +144,12 @@ class _DiskCache(caching.NullCache):
         return cache_folder() / f"{self.dispatcher.py_func.__name__}-{key}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         try:
             payload = pickle.loads(self._path(signature, context.codegen()).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
             _announce()
             return None
+        rtsys.initialize(context)  # all that compiled code needs; the compiler's own tables are slow to load
         return compiler.CompileResult._rebuild(context, *payload)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -7,12 +7,13 @@ from typing import Any
 
 import networkx as nx
 
+from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
 from trafficengine._reading.checked_options import checked_options
 from trafficengine._reading.formats import find_network
 from trafficengine._reading.overlay import overlay, read_scenario
 from trafficengine._reading.survey import counted
-from trafficengine._reading.tidy import draft_of, finish, interpret, uncollected
+from trafficengine._reading.tidy import draft_of, finish, interpret
 from trafficengine._registry import Registry, load_registry
 from trafficengine.plugin import Draft
 from trafficengine.plugin._source import files_at, text_source

@@ -1,13 +1,12 @@
 """Any graph, or a reader's draft, to the tidy graph: each edge one direction of one named road."""
 
-import gc
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import networkx as nx
 
+from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
 from trafficengine._reading.attributes import keep_motor_roads, sort_attributes
 from trafficengine._reading.demand import settle_demand
@@ -22,18 +21,6 @@ from trafficengine.plugin import Draft
 from trafficengine.plugin._text import parse_json
 
 _FOR_FOREIGN_FILES = ("length_unit", "time_unit", "speed_unit", "attribute", "direction")
-
-
-@contextmanager
-def uncollected() -> Iterator[None]:
-    """Pause the garbage collector, which would spend as long again searching a growing network."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 @uncollected()

@@ -19,7 +19,10 @@ _COORDINATES = ("cell_road", "cell_position", "cell_length", "mesh_node_x", "mes
 
 
 def as_dataset(variables: Mapping[str, Variable]) -> xr.Dataset:
-    parts = {name: (variable.dims, variable.data, attributes(variable)) for name, variable in variables.items()}
+    parts = {
+        name: xr.Variable(variable.dims, np.asarray(variable.data), attributes(variable), fastpath=True)
+        for name, variable in variables.items()
+    }
     coordinates = {name: parts.pop(name) for name in _COORDINATES if name in parts}
     return xr.Dataset(parts, coordinates)
 

@@ -43,7 +43,8 @@ def _compare(problem: Problem, value: float, derivative: float, control: int) ->
         # On a kink at a bound, the side that the tie chose cannot be differenced. Then the adjoint must hold
         # its value just off the bound, inside the tie, and meet the difference beyond it.
         within, beyond = (
-            problem.gradient(stated + part * steps[0] * direction, as_stated=True)[1] @ direction for part in (1e-9, 0.5)
+            problem.gradient(stated + part * steps[0] * direction, as_stated=True)[1] @ direction
+            for part in (1e-9, 0.5)
         )
         agrees = abs(within - derivative) <= slack and abs(beyond - sides[0]) <= slack
     return Comparison(controls.describe(control), derivative, sides[0], sides[-1], bool(agrees))
