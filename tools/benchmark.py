@@ -19,7 +19,16 @@ from benchmarks.bench import Bench
 
 SECTIONS = {
     section.__name__: section
-    for section in (peers.unsim, peers.unsim36, peers.uxsim, peers.startup, growth.scaling, growth.cells, growth.city)
+    for section in (
+        peers.unsim,
+        peers.unsim36,
+        peers.uxsim,
+        peers.startup,
+        growth.scaling,
+        growth.cells,
+        growth.plugin,
+        growth.city,
+    )
 }
 
 

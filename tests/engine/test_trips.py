@@ -2,10 +2,12 @@
 
 import json
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import trafficengine as te
+from make_grid import grid
 from networks import network, unaccounted
 
 
@@ -67,6 +69,20 @@ def test_two_routes_are_loaded_until_their_times_are_equal():
     assert te.run(network(roads, demand=[trip("ab", 1800)], routing="shortest")).assigned_flow.values == pytest.approx(
         [1800, 0]
     )
+
+
+def test_a_heavily_loaded_equilibrium_sends_nobody_in_a_circle():
+    graph = grid(6, "od")
+    graph.graph["demand_scale"] = 8
+    layout = te.Model(graph)._layout
+    roads = layout.net.roads
+    for commodity in layout.routing.commodities:
+        assert nx.is_directed_acyclic_graph(
+            nx.from_edgelist(zip(roads.source[commodity.road], roads.target[commodity.road], strict=True), nx.DiGraph)
+        )
+    into, out_of = (np.bincount(ends, layout.routing.volume, len(graph)) for ends in (roads.target, roads.source))
+    inner = [name.startswith("n") for name in layout.network.nodes]
+    assert into[inner] == pytest.approx(out_of[inner])
 
 
 def test_no_route_leads_through_a_zone():

@@ -1,6 +1,7 @@
 """The sections on how this engine's cost grows."""
 
 from functools import partial
+from importlib import metadata
 
 from benchmarks.bench import DURATION, Bench, heading, remark, row
 from benchmarks.process import measure
@@ -36,6 +37,20 @@ def cells(bench: Bench) -> None:
         figures = measure("ours.cells", path=bench.grid(size), repeats=bench.repeats, settings=settings)
         label, update, copy = f"{size}×{size} grid at {dt:g} s", 1e9 * figures["update"], 1e9 * figures["copy"]
         print(f"  {label:<44}{figures['cells']:>10,}{update:>10.2f}{copy:>12.2f}{update / copy:>11.1f}")
+
+
+def plugin(bench: Bench) -> None:
+    """The example plugin's junction beside the default one, once it is installed: pip install plugins/example"""
+    if not metadata.entry_points(group="trafficengine", name="example"):
+        print("\nThe example plugin is not installed.")
+        return
+    for scale, words in ((1, "in free flow"), (4, "congested")):
+        heading(f"The 10×10 grid, {words}")
+        job = partial(measure, "ours.forward", path=bench.grid(10), repeats=bench.repeats, threads=1)
+        ours, theirs = (
+            row(rule, job(settings={"junction": rule, "demand_scale": scale})) for rule in ("general", "proportional")
+        )
+        bench.target(f"the plugin's time over the built-in's, {words}", theirs["seconds"] / ours["seconds"], most=1.5)
 
 
 def city(bench: Bench) -> None:

@@ -12,7 +12,7 @@ from trafficengine._errors import InputError
 from trafficengine._layout.layout import Layout
 from trafficengine._routing.commodities import LEAVES, Commodity
 from trafficengine._routing.equilibrium import free_flow_hours
-from trafficengine._routing.trees import Wishes, links_of, load_trees
+from trafficengine._routing.trees import links_of, tree_flow
 from trafficengine._scenario.demand import Route
 from trafficengine._scenario.groups import EVEN_DEPARTURES
 from trafficengine._scenario.scenario import some
@@ -43,10 +43,8 @@ class Alternatives:
         return party
 
     def _cheapest(self, pair: Pair, cost: np.ndarray) -> Route:
-        origin, destination, c = np.array(pair)[:, None]
-        volume = np.zeros_like(cost)
-        load_trees(self.links, Wishes(destination, c, np.arange(2), origin, np.ones(1)), 0, 1, cost, 1.0, volume)
-        leaving = {self.links.source[road]: road for road in np.flatnonzero(volume[pair.vehicle_class]).tolist()}
+        volume = tree_flow(self.links, cost[pair.vehicle_class], pair.destination, np.array([pair.origin]), np.ones(1))
+        leaving = {self.links.source[road]: road for road in np.flatnonzero(volume).tolist()}
         route, node = [], pair.origin
         while node in leaving:
             route.append(leaving[node])

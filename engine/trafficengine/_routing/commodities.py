@@ -93,7 +93,7 @@ def _add_destinations(scenario: Scenario, groups: dict[tuple[int, int], list[Tri
     destination, vehicle_class = np.ascontiguousarray(np.array(list(groups), np.int64).T)
     # Each pair counts at its peak, so that the routes do not depend on the span that is simulated.
     peaks = [_peak(scenario, c, flow) for c, group in zip(vehicle_class, flows, strict=True) for flow in group.values()]
-    wishes = trees.Wishes(
+    wishes = equilibrium.Wishes(
         destination,
         vehicle_class,
         start=np.cumsum([0, *map(len, flows)]),

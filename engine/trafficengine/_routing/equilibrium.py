@@ -10,12 +10,22 @@ import numpy as np
 from numba import njit
 
 from trafficengine._compiler.jit import allocating
-from trafficengine._routing.trees import Links, Wishes, load_trees
+from trafficengine._routing.trees import Links, cancel_loops, tree_flow
 from trafficengine._scenario.scenario import Scenario
 
 TARGET_GAP = 0.002  # of the total time: far below the error of a static model
 MOST_ROUNDS = 40
 _LEAST_STEP = 0.002  # a smaller move is not worth the streams that it would add
+
+
+class Wishes(NamedTuple):
+    """Steady flows in groups, each of one class to one destination."""
+
+    destination: Any  # by group
+    vehicle_class: Any
+    start: Any  # each group's first flow
+    origin: Any  # by flow
+    flow: Any
 
 
 class Flows(NamedTuple):
@@ -87,11 +97,11 @@ def _shift(
 
     It adds to `times` what the group spent before, and what it would have spent on those paths.
     """
-    c, cheapest, flow = wishes.vehicle_class[group], np.zeros(cost.shape), np.zeros(len(volume))
-    load_trees(links, wishes, group, group + 1, cost, 1.0, cheapest)
+    c, first, end = wishes.vehicle_class[group], wishes.start[group], wishes.start[group + 1]
+    change = tree_flow(links, cost[c], wishes.destination[group], wishes.origin[first:end], wishes.flow[first:end])
+    flow, moved = np.zeros(len(volume)), []
     for k, road in enumerate(before.roads):
         flow[road] = before.flow[k]
-    change, moved = cheapest[c], []
     for road in range(len(flow)):
         if flow[road] or change[road]:
             times[0] += cost[c, road] * flow[road]
@@ -112,8 +122,11 @@ def _shift(
     if step < _LEAST_STEP:
         return before
     for road in moved:
+        volume[road] -= flow[road]
         flow[road] += step * change[road]
-        volume[road] += step * change[road]
+    cancel_loops(links, flow)
+    for road in moved:
+        volume[road] += flow[road]
     _price(curves, np.array(moved), volume, cost)
     used = np.flatnonzero(flow)
     return Flows(used, flow[used])

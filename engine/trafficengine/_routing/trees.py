@@ -19,16 +19,6 @@ class Links(NamedTuple):
     through: NDArray[np.bool_]
 
 
-class Wishes(NamedTuple):
-    """Steady flows in groups, each of one class to one destination."""
-
-    destination: NDArray[np.int64]  # by group
-    vehicle_class: NDArray[np.int64]
-    start: NDArray[np.int64]  # each group's first flow
-    origin: NDArray[np.int64]  # by flow
-    flow: NDArray[np.float64]
-
-
 def links_of(scenario: Scenario) -> Links:
     source = np.array([road.source for road in scenario.roads], np.int64)
     target = np.array([road.target for road in scenario.roads], np.int64)
@@ -61,18 +51,52 @@ def _tree(links: Links, cost: Any, destination: int) -> tuple[Any, list[int]]:
 
 
 @allocating
-def load_trees(links: Links, wishes: Wishes, first: int, last: int, cost: Any, weight: float, volume: Any) -> None:
-    """Add `weight` × the flows of the groups `first` to `last`, each on its cheapest path, to `volume`.
+def tree_flow(links: Links, cost: Any, destination: int, origins: Any, flows: Any) -> Any:
+    """The volume on each road, when each origin's flow takes its cheapest path."""
+    next_road, reached = _tree(links, cost, destination)
+    passing, volume = np.zeros(len(next_road)), np.zeros(len(cost))
+    for k, origin in enumerate(origins):
+        passing[origin] += flows[k]
+    for position in range(len(reached) - 1, 0, -1):
+        node = reached[position]
+        volume[next_road[node]] = passing[node]
+        passing[links.target[next_road[node]]] += passing[node]
+    return volume
 
-    `cost` and `volume` are by [class, road].
-    """
-    for group in range(first, last):
-        c = wishes.vehicle_class[group]
-        next_road, reached = _tree(links, cost[c], wishes.destination[group])
-        passing = np.zeros(len(next_road))
-        for wish in range(wishes.start[group], wishes.start[group + 1]):
-            passing[wishes.origin[wish]] += weight * wishes.flow[wish]
-        for position in range(len(reached) - 1, 0, -1):
-            node = reached[position]
-            volume[c, next_road[node]] += passing[node]
-            passing[links.target[next_road[node]]] += passing[node]
+
+@njit
+def cancel_loops(links: Links, flow: Any) -> None:
+    """Take out what circles. A blend of trees can, and drivers who made such U-turns would lock a street."""
+    loop = _loop(links, flow)
+    while len(loop):
+        least = flow[loop[0]]
+        for road in loop:
+            least = min(least, flow[road])
+        for road in loop:
+            flow[road] -= least
+        loop = _loop(links, flow)
+
+
+@njit
+def _loop(links: Links, flow: Any) -> list[int]:
+    """The roads of one loop with flow, or none. A depth-first search, against the flow."""
+    cursor = links.incoming_start[:-1].copy()  # each node's next road in to follow
+    on_path = np.zeros(len(cursor), np.bool_)
+    path = [np.int64(0) for _ in range(0)]  # empty, and typed
+    for node in range(len(cursor)):
+        while len(path) or cursor[node] < links.incoming_start[node + 1]:
+            on_path[node] = cursor[node] < links.incoming_start[node + 1]
+            if not on_path[node]:
+                node = links.target[path.pop()]
+                continue
+            road = links.incoming[cursor[node]]
+            cursor[node] += 1
+            if flow[road] > 0:
+                path.append(road)
+                node = links.source[road]
+                if on_path[node]:
+                    while links.target[path[0]] != node:
+                        path.pop(0)
+                    return path
+        on_path[node] = False
+    return path
