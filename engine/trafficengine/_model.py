@@ -12,7 +12,7 @@ from trafficengine._assignment import optimum, study
 from trafficengine._assignment.parties import lay_out_parties, stated_parties
 from trafficengine._assignment.paths import layout_with_choices
 from trafficengine._collector import uncollected
-from trafficengine._errors import InputError, Problems, suggest
+from trafficengine._errors import InputError, Problems
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout, lay_out
 from trafficengine._progress import Progress, silent
@@ -31,7 +31,7 @@ from trafficengine._scenario.resolve import resolve
 from trafficengine._studies.check import compare
 from trafficengine._studies.controls import Controls, sections_of
 from trafficengine._studies.goals import Goal, GoalSpec, parts_of
-from trafficengine._studies.levers import KINDS
+from trafficengine._studies.levers import checked_levers
 from trafficengine._studies.optimize import EVALUATIONS, optimize
 from trafficengine._studies.problem import Problem
 from trafficengine._studies.replay import scenario_of
@@ -332,8 +332,10 @@ class Model:
         """Of the parts that a plain run would not look at, or only late."""
         scenario = self._layout.scenario
         problems = Problems(scenario.settings.source)
-        for kind in scenario.settings.controls.keys() - KINDS:
-            problems.add("the graph, controls", f"unknown kind {kind!r}; {suggest(kind, KINDS)}")
+        for kind, control in scenario.settings.controls.items():
+            with problems.at(f"the graph, controls.{kind}"):
+                if kind not in _CHOICES:
+                    checked_levers(kind, self._layout, control)
         for name in scenario.addons:
             with problems.at():
                 if check := scenario.registry.find("addon", name).check:

@@ -77,3 +77,10 @@ def test_the_thread_count_changes_no_digit(mode):
 def test_a_closed_road_that_nobody_uses_is_no_blockage():
     roads = {"ab": {"turns": {"bc": 1}}, "bc": {}, "bd": {"capacity": 0}}
     assert te.run(network(roads, {"a": {"inflow": 900}})).attrs["warnings"] == "[]"
+
+
+def test_settings_that_change_nothing_are_warned_of():
+    roads = {"ab": {"diagram": "greenshields", "capacity": [[0, 2250], [600, 0]]}, "bc": {}}
+    capacity, outflow = te.Model(network(roads, {"a": {"inflow": 900}, "b": {"outflow": 10}})).warnings
+    assert "'ab'" in capacity
+    assert "`outflow` there limits nothing" in outflow

@@ -104,6 +104,8 @@ def test_an_example_never_overwrites_an_edited_file(cli, tmp_path):
         ("demand = [{origin = 'e1', destination = 'e4', flow = 1, route = ['r1', 'r4']}]", ["'r4' does not start"]),
         ("controls.speed.intervalls = 2", ["controls.speed.intervalls", "did you mean 'intervals'"]),
         ("controls.sped.intervals = 2", ["controls", "did you mean 'speed'"]),
+        ("controls.speed = {min = 70, max = 50}", ["controls.speed", "`min` is above `max`"]),
+        ("controls.turns.roads = ['r9']", ["controls.turns", "no road 'r9'"]),
         ("duration = '1e6 h'", ["steps", "limit"]),
         ("cell_length = 1e-5\ndt = 1e-7\nduration = 1e-6", ["cells", "limit"]),
         ("format_version = 2", ["format_version", "upgrade"]),

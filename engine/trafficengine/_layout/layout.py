@@ -12,7 +12,7 @@ from trafficengine._layout.net import NetBuilder
 from trafficengine._layout.streams import StreamTables, tabulate
 from trafficengine._routing.commodities import Routing, describe_lost_trips, route
 from trafficengine._scenario.export import width_of
-from trafficengine._scenario.scenario import Scenario
+from trafficengine._scenario.scenario import Scenario, some
 from trafficengine.plugin import Diagram, Junction, Network
 
 
@@ -96,5 +96,11 @@ def lay_out(scenario: Scenario) -> Layout:
     routed = any(commodity.destination is not None for commodity in routing.commodities)
     builder = NetBuilder(scenario, grid, tables, routed)
     net = builder.build()
+    ends_trips = np.diff(net.nodes.sink_start[:: net.classes]) > 0
+    if idle := [scenario.nodes[node].name for node in np.flatnonzero(net.nodes.limited & ~ends_trips)]:
+        scenario.warnings.append(
+            f"No trip ends at {some(idle, 'node')}, so the `outflow` there limits nothing. "
+            "Use a road's `metering` to limit through traffic, or its `exit_share` to end trips."
+        )
     inputs, changes = schedule_inputs(scenario, grid, tables, net)
     return Layout(scenario, grid, routing, tables, net, inputs, changes, builder.diagrams, builder.rules)

@@ -172,14 +172,17 @@ def _note_road_defaults(scenario: Scenario) -> None:
         scenario.note(
             f"No `capacity` on {len(derived):,} of {len(roads):,} roads: their diagrams give {span} veh/h a lane."
         )
-    unmet = [
-        road.name
-        for road in roads
-        if road.stated.capacity
-        and abs(max(road.stated.capacity.values) * road.stated.lanes - road.physics.capacity)
-        > 1e-3 * road.physics.capacity
-    ]
+    unmet = [road.name for road in roads if _ignores_capacity(road)]
     if unmet:
         scenario.warnings.append(
             f"On {some(unmet, 'road')} the diagram's other parameters set the capacity, not the stated `capacity`."
         )
+
+
+def _ignores_capacity(road: Road) -> bool:
+    stated, physics = road.stated.capacity, road.physics
+    if stated is None:
+        return False
+    follows = len(set(zip(physics.flow_cap[0].values, physics.wave_speed[0].values, strict=True))) > 1
+    differs = abs(max(stated.values) * road.stated.lanes - physics.capacity) > 1e-3 * physics.capacity
+    return differs or (len(set(stated.values)) > 1 and not follows)

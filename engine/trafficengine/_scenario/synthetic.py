@@ -1,9 +1,9 @@
 """A made-up but plausible demand, for networks that come with none.
 
-Trips start everywhere, drift toward big roads and straight on, and end at random after a few kilometres.
-Their number gives the network a set mean load. Where a road would then overflow, the excess ends its trip
-before it. So the busiest roads come close to capacity at the peak, and no network can gridlock unless the
-demand is scaled up. Nothing here is random.
+Trips start everywhere, drift toward big roads, straight on and away from dead ends, and end at random after a few
+kilometres. Their number gives the network a set mean load. Where a road would then overflow, the excess ends its trip
+before it. So the busiest roads come close to capacity at the peak, and no network can gridlock unless the demand is
+scaled up. Nothing here is random.
 """
 
 import math
@@ -16,10 +16,10 @@ from trafficengine._scenario.turning import in_proportion
 from trafficengine._scenario.values import Schedule
 
 MEAN_TRIP = 4000.0  # m
-MEAN_LOAD = 0.22  # of capacity, over the whole network, before any excess is cut
+MEAN_LOAD = 0.15  # of capacity, over the whole network, before any excess is cut
 HIGHEST_LOAD = 0.78  # which the peak takes to 0.975
 PROFILE = ((0.0, 0.8), (900.0, 1.25), (2100.0, 0.8))  # (seconds after the start, factor)
-_ITERATIONS = 400
+_ITERATIONS, _REACH_ROADS = 400, 40
 
 Floats = NDArray[np.float64]
 
@@ -30,7 +30,7 @@ def add_synthetic_demand(scenario: Scenario) -> None:
     capacity = np.array([road.physics.capacity for road in roads]) + 1e-9
     length = np.maximum([road.stated.length for road in roads], 10.0)
     goes_on = np.exp(-length / MEAN_TRIP)
-    share = _attraction(scenario, before, after, capacity)
+    share = _attraction(scenario, before, after, capacity) * np.sqrt(_reach(before, after, length))[after]
     share *= goes_on[before] / np.bincount(before, share, len(roads))[before]
 
     def arrivals(starting: Floats, limit: Floats | float) -> Floats:
@@ -65,9 +65,19 @@ def add_synthetic_demand(scenario: Scenario) -> None:
     scenario.settings.synthetic = True
 
 
+def _reach(before: NDArray[np.intp], after: NDArray[np.intp], length: Floats) -> Floats:
+    """How far one can drive on from each road's start, up to a trip's length. Dead ends have little."""
+    reach = length
+    for _ in range(_REACH_ROADS):
+        onward = np.zeros(len(length))
+        np.maximum.at(onward, before, reach[after])
+        reach = length + onward
+    return np.minimum(reach, MEAN_TRIP)
+
+
 def _attraction(scenario: Scenario, before: NDArray[np.intp], after: NDArray[np.intp], capacity: Floats) -> Floats:
     """How much each turn appeals: by the next road's size and speed, and by how straight it is."""
     place = np.array([complex(node.stated.x, node.stated.y) for node in scenario.nodes])
     heading = np.angle([place[road.target] - place[road.source] for road in scenario.roads])
     speed = np.array([max(road.physics.free_speed) for road in scenario.roads])
-    return (capacity * speed)[after] * np.exp(np.cos(heading[after] - heading[before]))
+    return (capacity * speed**2)[after] * np.exp(np.cos(heading[after] - heading[before]))

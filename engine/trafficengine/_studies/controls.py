@@ -34,8 +34,6 @@ def sections_of(layout: Layout, kinds: str | Sequence[str], intervals: int | Non
     problems, stated = Problems(), layout.scenario.settings.controls
     for kind in dict.fromkeys([kinds] if isinstance(kinds, str) else kinds):
         with problems.at(f"control {kind!r}"):
-            if kind not in KINDS:
-                raise InputError(f"unknown kind; {suggest(kind, KINDS)}")
             settings = stated.get(kind) or Control()
             levers = levers_of(kind, layout, settings)
             steps = interval_starts(layout, settings.intervals if intervals is None else intervals)
@@ -60,7 +58,7 @@ def _check_spread(levers: Levers, count: int) -> None:
 
 def interval_starts(layout: Layout, count: int) -> Ints:
     steps = layout.grid.steps
-    if not 1 <= count <= steps:
+    if not isinstance(count, int | np.integer) or not 1 <= count <= steps:
         raise InputError(f"{count} intervals do not fit the run's {steps} steps; give 1 to {steps}")
     return -(-np.arange(count) * steps // count)
 

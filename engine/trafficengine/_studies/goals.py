@@ -31,7 +31,7 @@ def chosen(names: Sequence[str] | str | None, known: Sequence[str], noun: str) -
 
 
 def parts_of(spec: GoalSpec) -> list[Part]:
-    return [spec] if isinstance(spec, str | Mapping) else list(spec)
+    return [spec] if isinstance(spec, str | Mapping) else list(spec or ())
 
 
 def _parsed(part: Part) -> dict[str, Any]:

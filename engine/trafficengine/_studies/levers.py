@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trafficengine._errors import InputError
+from trafficengine._errors import InputError, suggest
 from trafficengine._layout.arrays import NONE, Flags, Floats, Ints
 from trafficengine._layout.cells import top_speeds
 from trafficengine._layout.layout import Layout
@@ -223,12 +223,20 @@ _NEEDS = {
 }
 
 
-def levers_of(kind: str, layout: Layout, control: Control) -> Levers:
+def checked_levers(kind: str, layout: Layout, control: Control) -> Levers:
+    """There may be none."""
+    if kind not in KINDS:
+        raise InputError(f"unknown kind; {suggest(kind, KINDS)}")
     levers = KINDS[kind](layout, control)
-    if not len(levers.item):
-        raise InputError(f"there is nothing to control; it needs {_NEEDS.get(kind, 'a road')} among those chosen")
     if (levers.lower > levers.upper).any():
         raise InputError("`min` is above `max`; lower it")
+    return levers
+
+
+def levers_of(kind: str, layout: Layout, control: Control) -> Levers:
+    levers = checked_levers(kind, layout, control)
+    if not len(levers.item):
+        raise InputError(f"there is nothing to control; it needs {_NEEDS.get(kind, 'a road')} among those chosen")
     if levers.group is not None and not levers.spread:
         _, group = np.unique(levers.group, return_inverse=True)
         if np.bincount(group, levers.lower).max() > 1 + 1e-12 or np.bincount(group, levers.upper).min() < 1 - 1e-12:
