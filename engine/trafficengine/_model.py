@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
+import numpy as np
 import xarray as xr
 
 from trafficengine._assignment import optimum, study
@@ -326,7 +327,9 @@ class Model:
             f"It continues an earlier run from {graph.graph['start']:g} s.",
             *(f"The add-on {name!r} starts afresh." for name in model._layout.scenario.addons),
         ]
-        return model, earlier["final_state"].values.copy()
+        state = np.zeros(model._layout.state_size)
+        state[model._layout.stored_slots] = earlier["final_state"].values
+        return model, state
 
     def _check_settings(self) -> None:
         """Of the parts that a plain run would not look at, or only late."""

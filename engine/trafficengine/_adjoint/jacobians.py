@@ -37,7 +37,7 @@ class StepJacobian:
         adjoint.slopes.inputs.all.fill(0)
         adjoint.by_state[(step + 1) % 2, rows], adjoint.slopes.terms[:] = 1, by_term
         adjoint.undo(states, np.array([step]), step, 0)
-        return adjoint.by_state[step % 2], adjoint.slopes.inputs.all
+        return adjoint.by_state[step % 2, : adjoint.simulator.layout.state_size], adjoint.slopes.inputs.all
 
 
 def _store_nodes(layout: Layout) -> Ints:
@@ -51,8 +51,10 @@ def _slot_sites(layout: Layout) -> Ints:
     net = layout.net
     sites = [np.tile(np.arange(net.cells), net.classes)]
     if net.streams.routed:
-        for bundle, streams in enumerate(np.diff(net.streams.start)):
-            sites.append(np.repeat(np.arange(*net.roads.cell_start[bundle // net.classes :][:2]), streams))
+        sites.append(np.zeros(net.streams.table_start[0] - len(sites[0]), np.int64))  # padding, which nothing touches
+        for bundle, slots in enumerate(np.diff(net.streams.table_start)):
+            cells = np.arange(*net.roads.cell_start[bundle // net.classes :][:2])
+            sites.append(np.resize(np.repeat(cells, net.streams.stride), slots))
     return np.concatenate([*sites, net.cells + _store_nodes(layout)])
 
 

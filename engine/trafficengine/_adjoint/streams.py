@@ -16,17 +16,18 @@ def unmove(run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, 
     for road in range(span.first_road, span.end_road):
         first_stream, slot, cells, streams = table_of(net, road, c)
         first, nothing = net.roads.first_cell[road], load(now, 0, 0)
-        for cell in range(cells):
-            here, gains = slot + cell * streams, nothing
-            by_ahead, ahead = (later, here + streams) if cell < cells - 1 else (by_sending, first_stream)
-            for k in range(0, streams, WIDTH):
-                left = streams - k
-                by_staying = load(later, here + k, left)
-                gain = load(by_ahead, ahead + k, left) - by_staying
-                store(earlier, here + k, left, flushed(by_staying + gain * leaving[first + cell], NEGLIGIBLE_SLOPE))
-                gains += gain * load(now, here + k, left)
-            by_leaving[first + cell] += total(gains)
         for k in range(0, streams, WIDTH):
+            for cell in range(cells):
+                by_staying = load(later, slot, WIDTH)
+                by_ahead = (
+                    load(later, slot + WIDTH, WIDTH)
+                    if cell < cells - 1
+                    else load(by_sending, first_stream + k, streams - k)
+                )
+                gain = by_ahead - by_staying
+                store(earlier, slot, WIDTH, flushed(by_staying + gain * leaving[first + cell], NEGLIGIBLE_SLOPE))
+                by_leaving[first + cell] += total(gain * load(now, slot, WIDTH))
+                slot += WIDTH
             store(by_sending, first_stream + k, streams - k, nothing)
 
 
@@ -34,7 +35,7 @@ def unmove(run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, 
 def unadmit(net: Any, by_entering: Floats, span: Span, c: int, later: Floats) -> None:
     """What enters a stream enters its class's total too."""
     for road in range(span.first_road, span.end_road):
-        first_stream, slot, _, streams = table_of(net, road, c)
+        first_stream, slot, cells, streams = table_of(net, road, c)
         by_total = later[c * net.cells + net.roads.cell_start[road]]
         for k in range(0, streams, WIDTH):
-            store(by_entering, first_stream + k, streams - k, load(later, slot + k, streams - k) + by_total)
+            store(by_entering, first_stream + k, streams - k, load(later, slot + k * cells, WIDTH) + by_total)

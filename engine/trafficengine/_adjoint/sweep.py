@@ -37,8 +37,8 @@ class Adjoint:
         members, alone = simulator.crew.members, simulator.crew.alone
         self.crew = Crew([reversed_member(member) for member in members], alone and reversed_member(alone))
         self.slots = min(_slots(layout.state_size, memory), simulator.total_steps)
-        self.states = np.empty((self.slots + 1, layout.state_size))  # the last row is the spare
-        self.by_state = np.zeros((2, layout.state_size))
+        self.states = layout.states(self.slots + 1)  # the last row is the spare
+        self.by_state = layout.states(2)
 
     def differentiate(self, values: Floats, seed: Callable[[Floats], Floats]) -> Floats:
         """The derivatives by each change's value. `seed` turns the sums by [term, class] into those by each term."""
@@ -46,7 +46,7 @@ class Adjoint:
         simulator.restart(values)
         self.by_state.fill(0)
         self.slopes.inputs.all.fill(0)
-        states[0] = simulator.initial_state
+        states[0, : len(simulator.initial_state)] = simulator.initial_state
         checkpoints, end = [0], simulator.total_steps  # row k holds the state at step checkpoints[k]
         while checkpoints:
             start, row = checkpoints[-1], len(checkpoints) - 1

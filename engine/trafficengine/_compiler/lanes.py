@@ -7,6 +7,7 @@ Lanes add to and subtract from each other, and multiply by each other or by a fl
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,6 +17,12 @@ from trafficengine._compiler.machine import Lowered
 
 WIDTH = 8
 _VECTOR, _INT = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
+
+
+def aligned_zeros(rows: int, length: int) -> Any:
+    """A matrix that starts a cache line. So does each row, if `length` is a multiple of WIDTH."""
+    memory = np.zeros(rows * length + WIDTH)
+    return memory[-memory.ctypes.data % 64 // 8 :][: rows * length].reshape(rows, length)
 
 
 class Lanes(types.Type):

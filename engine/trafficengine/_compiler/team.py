@@ -20,6 +20,7 @@ from trafficengine._compiler.machine import address_of, atomic_add, atomic_peek,
 _ARRIVED, _STOPPED = 0, 16  # a cache line apart
 _SPINS_BEFORE_YIELD = 4000
 _FIRST_STEPS = 8
+_HICCUP = 4e-3  # s; waking a thread can take this long on an idle machine
 
 
 class Team(NamedTuple):
@@ -66,7 +67,7 @@ class _Load:
 
     @classmethod
     def learn(cls, elapsed: float, least_worked: float) -> None:
-        if elapsed - least_worked > max(0.4 * elapsed, 1e-3):
+        if elapsed - least_worked > max(0.4 * elapsed, _HICCUP):
             cls.trusted_steps, cls.busy_until = _FIRST_STEPS, time.monotonic() + 20 * elapsed
         else:
             cls.trusted_steps = min(2 * cls.trusted_steps, sys.maxsize)

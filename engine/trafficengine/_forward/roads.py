@@ -137,6 +137,8 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) 
         coming[i] = old[i] * leaving[i]
     last, sending = roads_of(net.roads.last_cell, span), bundles_of(net, run.ports.sending, span)
     routed = net.streams.routed
+    if routed:
+        streams.move(run, member, span, c, now, after)
     for road in range(len(last)):
         if not routed:
             sending[road, c] = coming[last[road]]
@@ -146,8 +148,6 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) 
         left = span.cells - i
         staying = load(old, i, left) * (load(leaving, i, left) * -1.0 + 1.0)
         store(new, i, left, flushed(staying + load(moving, i, left), NEGLIGIBLE))
-    if routed:
-        streams.move(run, member, span, c, now, after)
 
 
 @kernel
@@ -159,8 +159,8 @@ def admit(run: Any, span: Span, after: Floats) -> None:
         vehicles = cells_of(net, after, span, c)
         for road in range(len(first)):
             vehicles[first[road]] += entering[road, c]
-    if net.streams.routed:
-        streams.admit(run, span, after)
+        if net.streams.routed:
+            streams.admit(run, span, c, after)
 
 
 @kernel

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from trafficengine._compiler.lanes import WIDTH, aligned_zeros
 from trafficengine._compiler.team import Crew
 from trafficengine._errors import InputError, PluginError
 from trafficengine._forward import loop
@@ -60,6 +61,12 @@ class Simulator:
         self.applied = 0  # how many of the changes are in force
         loop.seek(self.run, 0, 0)
 
+    def first_states(self, count: int) -> Floats:
+        """Room for so many states, with the initial one in the first row."""
+        states = self.layout.states(count)
+        states[0, : len(self.initial_state)] = self.initial_state
+        return states
+
     def restart(self, values: Floats | None = None) -> None:
         """Clear the sums for a new run, in which the changes take these `values`."""
         self.seek(0)
@@ -105,7 +112,7 @@ class Simulator:
     def simulate(self, values: Floats | None = None) -> Floats:
         """Run from start to end, and give the sums by [term, class]."""
         self.restart(values)
-        state = self.initial_state.copy()
+        state = self.first_states(1)[0]
         self.advance_in_place(state, 0, self.total_steps)
         return self.sums(state)
 
@@ -172,6 +179,4 @@ def _members(layout: Layout, threads: int) -> list[Member]:
 
 def scratch(layout: Layout, count: int) -> Floats:
     """Arrays for one block's cells and one more. Each starts a cache line, and an odd number of lines apart."""
-    length = (longest_block(layout) // 16 + 1) * 16 + 8
-    memory = np.zeros(count * length + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][: count * length].reshape(count, length)
+    return aligned_zeros(count, (longest_block(layout) // (2 * WIDTH) + 1) * 2 * WIDTH + WIDTH)

@@ -6,7 +6,7 @@ a commodity of that class. A *sink* is where one commodity leaves the network at
 The *state* is one vector, of vehicles, in five parts:
 
     [class, cell]     each class's total in each cell; the physics sees only these
-    streams           for each bundle [cell, stream], if there are trips; else the totals are the streams
+    streams           if there are trips, as `_forward/streams.py` says; else the totals are the streams
     origin queues     one for each stream that starts on its road
     buffers           one for each stream that leaves a node whose rule stores vehicles
     sinks             the vehicles that arrived in the last step
@@ -54,6 +54,7 @@ class Roads(NamedTuple):
 
 class Streams(NamedTuple):
     routed: bool  # whether streams are stored apart from the totals
+    stride: int  # the slots from one of a stream's cells to the next
     start: Ints  # by bundle
     table_start: Ints  # by bundle, as slots of the state; empty unless routed
     first_slot: Lookup  # where the stream's first cell is in the state

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from trafficengine._layout.arrays import Changes, Floats, Inputs, Ints, Net
+from trafficengine._compiler.lanes import WIDTH, aligned_zeros
+from trafficengine._layout.arrays import ORIGINS, SINKS, Changes, Floats, Inputs, Ints, Net
 from trafficengine._layout.cells import Grid, make_grid
 from trafficengine._layout.inputs import schedule_inputs
-from trafficengine._layout.net import NetBuilder
+from trafficengine._layout.net import NetBuilder, starts
 from trafficengine._layout.streams import StreamTables, tabulate
 from trafficengine._routing.commodities import Routing, describe_lost_trips, route
 from trafficengine._scenario.export import width_of
@@ -32,6 +33,24 @@ class Layout:
     def state_size(self) -> int:
         return int(self.net.stores.slot[-1])
 
+    def states(self, count: int) -> Floats:
+        """Room for so many states, each at the start of a cache line."""
+        return aligned_zeros(count, -(-self.state_size // WIDTH) * WIDTH)
+
+    def stream_slots(self) -> tuple[Ints, Ints]:
+        """Each stream's slots in turn, from its first cell to its last, and the stream that each belongs to."""
+        streams, cells = self.net.streams, self.grid.counts[self.tables.stream_bundle // self.net.classes]
+        stream = np.repeat(np.arange(len(cells)), cells)
+        return streams.first_slot[stream] + (np.arange(len(stream)) - starts(cells)[stream]) * streams.stride, stream
+
+    @cached_property
+    def stored_slots(self) -> Ints:
+        """The slots that a file keeps of a state, in an order that does not depend on their place in memory."""
+        net = self.net
+        streams = [self.stream_slots()[0]] if net.streams.routed else []
+        waiting = np.arange(net.stores.slot[ORIGINS], net.stores.slot[SINKS])
+        return np.concatenate([np.arange(net.classes * net.cells), *streams, waiting])
+
     @cached_property
     def cell_road(self) -> Ints:
         return np.repeat(np.arange(len(self.grid.counts)), self.grid.counts)
@@ -52,9 +71,8 @@ class Layout:
             for c, density in enumerate(road.stated.initial_density):
                 vehicles = density.values[0] * grid.true_length[index] / grid.counts[index] / 1000
                 totals[c, slice(*self.net.roads.cell_start[index : index + 2])] = vehicles
-                first, end = streams.start[index * self.net.classes + c :][:2]
-                # Those who follow shares are the last commodity of their class.
-                state[streams.first_slot[end - 1] : streams.last_slot[end - 1] + 1 : end - first] = vehicles
+                follower = streams.start[index * self.net.classes + c + 1] - 1  # the last commodity of its class
+                state[streams.first_slot[follower] : streams.last_slot[follower] + 1 : streams.stride] = vehicles
         return state
 
     def geometry(self) -> list[Floats]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from trafficengine._compiler.lanes import WIDTH
 from trafficengine._layout.arrays import (
     BUFFERS,
     NONE,
@@ -36,6 +37,10 @@ def starts(counts: Any) -> Ints:
 
 def _starts_in(sorted_owners: Ints, count: int) -> Ints:
     return np.searchsorted(sorted_owners, np.arange(count + 1))
+
+
+def _padded(count: Any) -> Any:
+    return -(-count // WIDTH) * WIDTH
 
 
 def _lookup(indices: Any) -> Lookup:
@@ -83,15 +88,19 @@ class NetBuilder:
     def _streams(self, cells: int) -> tuple[Streams, int]:
         bundle, totals = self.tables.stream_bundle, self.classes * cells
         road, vehicle_class = np.divmod(bundle, self.classes)
-        width = np.diff(self.stream_start)
-        first, size = vehicle_class * cells + self.cell_start[road], totals
+        first, size, stride = vehicle_class * cells + self.cell_start[road], totals, 1
         table_start = np.empty(0, np.int64)
         if self.routed:
-            table_start = totals + starts(width * np.repeat(self.grid.counts, self.classes))
-            first = table_start[bundle] + np.arange(len(bundle)) - self.stream_start[bundle]
-            size = int(table_start[-1])
-        last = first + (self.grid.counts[road] - 1) * width[bundle]
-        return Streams(self.routed, self.stream_start, table_start, _lookup(first), _lookup(last)), size
+            rows = _padded(np.diff(self.stream_start)) * np.repeat(self.grid.counts, self.classes)
+            table_start = _padded(totals) + starts(rows)
+            group, lane = np.divmod(np.arange(len(bundle)) - self.stream_start[bundle], WIDTH)
+            first, size, stride = (
+                table_start[bundle] + group * WIDTH * self.grid.counts[road] + lane,
+                table_start[-1],
+                WIDTH,
+            )
+        last = first + (self.grid.counts[road] - 1) * stride
+        return Streams(self.routed, stride, self.stream_start, table_start, _lookup(first), _lookup(last)), int(size)
 
     def _stores(self, first_slot: int) -> tuple[Stores, Ints]:
         """Also gives the first slot of each [node, store]."""

@@ -74,15 +74,10 @@ def _demanded(simulator: Simulator, by_age: bool) -> Floats:
 def _by_commodity(layout: Layout, state: Floats) -> Floats:
     """The vehicles on roads and in queues."""
     net, commodity, count = layout.net, layout.tables.stream_commodity, len(layout.routing.commodities)
-    vehicles = np.zeros(count)
     if not state.any():
-        return vehicles
-    width = np.diff(net.streams.start)[layout.tables.stream_bundle]
-    slot, stream = net.streams.first_slot.astype(np.int64), np.arange(len(commodity))
-    while len(stream):  # cell by cell, along all the streams at once
-        vehicles += _sums(commodity[stream], state[slot], count)
-        more = slot < net.streams.last_slot[stream]
-        slot, stream = (slot + width[stream])[more], stream[more]
+        return np.zeros(count)
+    slot, stream = layout.stream_slots()
+    vehicles = _sums(commodity[stream], state[slot], count)
     buffered = np.flatnonzero(
         net.nodes.buffer_slot[net.roads.source[layout.tables.stream_bundle // net.classes]] != NONE
     )

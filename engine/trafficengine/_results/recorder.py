@@ -13,7 +13,7 @@ from trafficengine._errors import InputError
 from trafficengine._forward.simulator import Simulator
 from trafficengine._forward.terms import combined, terms_of
 from trafficengine._forward.workspace import BUFFERED, DENSITY, ENTERED, FLOW, ON_ROAD, QUEUED, SPEED
-from trafficengine._layout.arrays import SINKS, Changes, Floats
+from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout
 from trafficengine._progress import Progress
 from trafficengine._results.balance import balance
@@ -42,13 +42,13 @@ def steps_between_frames(layout: Layout) -> int:
 
 
 def state_signature(layout: Layout) -> str:
-    """Two layouts with one signature give each slot of the state the same meaning."""
+    """Two layouts with one signature give each value of a stored state the same meaning."""
     ways = [(each.vehicle_class, each.destination, each.route) for each in layout.routing.commodities]
     digest = hashlib.sha256(repr((layout.network.roads, layout.network.classes, ways)).encode())
     tables = layout.tables
     for array in (
         layout.grid.counts,
-        layout.net.stores.slot,
+        np.diff(layout.net.stores.slot),
         tables.stream_bundle,
         tables.stream_commodity,
         tables.queue_stream,
@@ -84,13 +84,13 @@ class Recorder:
         saves = {step: index for index, step in enumerate([*range(0, grid.steps, self.frame_steps), grid.steps])}
         periods = (range(0, grid.steps, observer.term.period_steps) for observer in self.observers.values())
         watch = GridlockWatch(layout, np.asarray(network["free_flow_time"].data))
-        state, done = simulator.initial_state.copy(), 0
+        state, done = simulator.first_states(1)[0], 0
         twins = _TOTALS if layout.net.classes == 1 else {}
         with closing(FileFrames(len(saves), path) if path else MemoryFrames(len(saves), twins)) as frames:
             for step in sorted(set(saves).union(*periods)):
                 if step == grid.steps:  # the step that measures the last state also moves on from it
                     simulator.advance_in_place(state, done, step)
-                    final, done = state.copy(), step
+                    final, done = state[layout.stored_slots], step
                 simulator.advance_in_place(state, done, step + 1)
                 done = step + 1
                 self._tell_observers(step)
@@ -98,7 +98,6 @@ class Recorder:
                     frames.add(saves[step], self._frame(step, watch))
                 progress(step, grid.steps, "simulating")
 
-        final[layout.net.stores.slot[SINKS] :] = 0  # they are counted, and must not arrive again
         variables = {
             **network,
             **frames.variables,

@@ -44,8 +44,7 @@ def assemble(problem: Problem) -> Jacobians:
             f"{size:,} state values × {steps:,} steps is past the {MOST_UNKNOWNS:,} unknowns that sparse matrices are "
             "built for; `gradient` gives the same derivatives by the reverse sweep, at any size"
         )
-    states = np.empty((steps + 2, size))
-    states[0] = simulator.initial_state
+    states = simulator.first_states(steps + 2)
     simulator.restart(changes.value)
     simulator.advance(states, np.arange(steps + 2), 0)
     by_term = problem.term_slopes(simulator.sums(states[-1]).sum(axis=1), np.ones(1))
