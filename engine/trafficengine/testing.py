@@ -23,6 +23,8 @@ _SLACK = 1e-9
 
 
 class Report(NamedTuple):
+    """What was checked, and one example of each kind of failure."""
+
     name: str
     checked: str
     failures: list[str]

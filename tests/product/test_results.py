@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +8,6 @@ import xarray as xr
 
 import trafficengine as te
 from networks import network, random_network, unaccounted
-
-STORED = Path(__file__).parent / "stored"
 
 
 def town():

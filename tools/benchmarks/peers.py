@@ -89,6 +89,7 @@ def uxsim(bench: Bench) -> None:
     bench.agree("arrived", run, peer, 0.001)
     bench.agree("travel_time", run, peer, UXSIM_TOLERANCE)
     _compare(bench, "times as fast as UXsim", runs, peer, least=10)
+    remark(f"beside UXsim on one thread, its default: {peers[0]['seconds'] / run['seconds']:.2f}")
     remark(f"with both set-ups: {(peer['setup'] + peer['seconds']) / (run['setup'] + run['seconds']):.2f}")
 
 

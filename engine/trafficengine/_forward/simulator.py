@@ -19,7 +19,7 @@ from trafficengine._layout.arrays import NONE, Changes, Floats, Ints, Net
 from trafficengine._layout.layout import Layout
 
 _SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
-_UPDATES_PER_CALL = 10_000_000  # between two chances for Ctrl-C
+_UPDATES_PER_CALL = 20_000_000  # between two chances for Ctrl-C
 
 
 class Simulator:

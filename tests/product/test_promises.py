@@ -1,0 +1,50 @@
+"""What later releases must keep: the public names, and files of every format version. Only ever add here."""
+
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import trafficengine as te
+from trafficengine import plugin, testing
+from trafficengine._cli import main
+
+STORED = Path(__file__).parent / "stored"
+
+PUBLIC = {
+    te: "InputError Model PluginError export load plot report route_travel_time run save sweep",
+    testing: "Report assert_plugin check_plugin solve_junction",
+    plugin: "AddOn Array Cell CostForm Diagram Draft EmissionModel Fleet InputError Junction Network Node Objective "
+    "Observer Partials Reader Road Source StatedRoad Term Variable hookimpl quantity suggest",
+}
+
+
+@pytest.mark.parametrize("module", PUBLIC, ids=lambda module: module.__name__)
+def test_the_public_names_are_these_and_are_described(module):
+    assert sorted(module.__all__) == PUBLIC[module].split()
+    assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+
+
+def test_a_model_offers_these():
+    offered = "departures equilibrium gradient graph jacobians notes optimize pareto run scenario warnings"
+    assert [name for name in dir(te.Model) if not name.startswith("_")] == offered.split()
+
+
+def test_the_commands_are_these():
+    commands = (
+        "check convert departures equilibrium examples export gradient optimize pareto plot plugins report run sweep"
+    )
+    assert sorted(main.commands) == commands.split()
+
+
+def test_files_of_format_1_are_read_run_again_continued_and_shown(tmp_path):
+    graph = te.load(STORED / "format_1.graphml", STORED / "format_1.toml")
+    with xr.open_dataset(STORED / "format_1.nc") as stored:
+        for again in (te.run(graph), te.run(STORED / "format_1.nc")):
+            assert set(stored.variables) <= set(again.variables)
+            assert again.density.values == pytest.approx(stored.density.values, abs=1e-9)
+    continued = te.Model(graph).run(continue_from=STORED / "format_1.nc")
+    graph.graph["duration"] = "8 min"
+    assert continued.density[-1].values == pytest.approx(te.run(graph).density[-1].values, abs=1e-9)
+    te.export(STORED / "format_1.nc", tmp_path / "roads.csv")
+    assert len((tmp_path / "roads.csv").read_text("utf-8-sig").splitlines()) == 4
