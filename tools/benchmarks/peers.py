@@ -108,7 +108,7 @@ def startup(bench: Bench) -> None:
     def best(label: str, work: Any) -> Figures:
         return row(label, fastest(*(work() for _ in range(bench.repeats)), time="process"), "process")
 
-    heading("From the start of the process to its end, for one gradient on the 10×10 grid")
+    heading("From the start of the process to the first gradient, on the 10×10 grid")
     row("trafficengine, first ever: it compiles", ours(), "process")
     compiled = set(cache.iterdir())
     run = best("trafficengine, warm cache", ours)

@@ -19,15 +19,17 @@ T = TypeVar("T")
 
 
 def measure(job: str, environment: Mapping[str, str] | None = None, **arguments: Any) -> Figures:
-    """The job's own figures, with `process` (s, from start to exit) and `memory` (its peak, MiB)."""
+    """The job's own figures, with `process` (s, from its start until it had them) and `memory` (its peak, MiB)."""
     command = [sys.executable, "-m", __name__, job, json.dumps(arguments, default=str)]
     variables = {**os.environ, **(environment or {})}
     folder = Path(__file__).parent.parent
-    seconds, done = timed(lambda: subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True))
+    began = time.time()
+    done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
     if done.returncode:
         hint = "The peers are an extra: pip install '.[bench]'" if "ModuleNotFoundError" in done.stderr else ""
         raise SystemExit(f"{job} ended with status {done.returncode}:\n{done.stderr}{hint}")
-    return json.loads(done.stdout.splitlines()[-1]) | {"process": seconds}
+    figures = json.loads(done.stdout.splitlines()[-1])
+    return figures | {"process": figures.pop("ended") - began}
 
 
 def timed(work: Callable[[], T]) -> tuple[float, T]:
@@ -58,4 +60,4 @@ def _peak_memory() -> float:
 if __name__ == "__main__":
     module, function = sys.argv[1].split(".")
     figures = getattr(import_module(f"{__package__}.{module}"), function)(**json.loads(sys.argv[2]))
-    print(json.dumps(figures | {"memory": _peak_memory()}))
+    print(json.dumps(figures | {"ended": time.time(), "memory": _peak_memory()}))
