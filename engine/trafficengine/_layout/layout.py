@@ -41,7 +41,8 @@ class Layout:
         """Each stream's slots in turn, from its first cell to its last, and the stream that each belongs to."""
         streams, cells = self.net.streams, self.grid.counts[self.tables.stream_bundle // self.net.classes]
         stream = np.repeat(np.arange(len(cells)), cells)
-        return streams.first_slot[stream] + (np.arange(len(stream)) - starts(cells)[stream]) * streams.stride, stream
+        cell = np.arange(len(stream)) - starts(cells)[stream]
+        return streams.first_slot.astype(np.int64)[stream] + cell * streams.stride, stream
 
     @cached_property
     def stored_slots(self) -> Ints:

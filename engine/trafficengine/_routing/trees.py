@@ -82,7 +82,7 @@ def _loop(links: Links, flow: Any) -> list[int]:
     """The roads of one loop with flow, or none. A depth-first search, against the flow."""
     cursor = links.incoming_start[:-1].copy()  # each node's next road in to follow
     on_path = np.zeros(len(cursor), np.bool_)
-    path = [np.int64(0) for _ in range(0)]  # empty, and typed
+    path = [0 for _ in range(0)]  # empty, and typed
     for node in range(len(cursor)):
         while len(path) or cursor[node] < links.incoming_start[node + 1]:
             on_path[node] = cursor[node] < links.incoming_start[node + 1]
