@@ -179,3 +179,14 @@ def test_a_first_vehicle_of_a_class_takes_its_own_turn():
     assert result.check_agrees.all()
     car, truck = result.gradient_inflow.sel(node="b").values.ravel()
     assert (car, truck > 0.5) == (pytest.approx(0, abs=1e-12), True)
+
+
+@pytest.mark.parametrize(
+    ("seed", "rule", "classes", "trips"), [(831304, "max_flow", 2, False), (246379, "signal", 1, True)]
+)
+def test_a_gridlock_does_not_blow_rounding_up_into_the_gradient(seed, rule, classes, trips):
+    graph = random_network(seed, rule, "greenshields", classes, trips)
+    graph.graph["duration"] = 1500
+    model = te.Model(graph)
+    assert "Gridlock" in model.run().warnings
+    assert model.gradient("total_travel_time", ["speed", "inflow"], check=True).check_agrees.all()

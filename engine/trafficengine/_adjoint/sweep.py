@@ -65,7 +65,8 @@ class Adjoint:
             end = checkpoints.pop()
         if not np.isfinite(self.slopes.changes).all():
             raise PluginError(
-                "the gradient is not finite; `trafficengine plugins --check NAME` tests a plugin's derivatives"
+                "the gradient is not finite. Either a plugin's derivatives are at fault, which `trafficengine plugins "
+                "--check NAME` tests, or shares of exactly zero meet a gridlock"
             )
         return self.slopes.changes
 

@@ -18,6 +18,7 @@ from trafficengine.plugin import Node
 
 # Added to what a rule sees. An empty road's TINY demand then fits even a full exit, and blocks no one.
 _LEAST_SUPPLY, _LEAST_PRIORITY = 1e-40, 1e-14
+_TRICKLE = 1e-10  # of a road's capacity
 _SLACK = 1e-9  # how far outside [0, 1] rounding may take a served fraction
 
 
@@ -162,6 +163,13 @@ def _buffer_offset(net: Any, node: int) -> int:
     return net.nodes.buffer_slot[node] - streams_from(net, node, node + 1)[0]
 
 
+@inline
+def _supply(net: Any, sides: Any, bundle: int) -> Any:
+    """A last trickle counts as none. In a gridlock, rounding would pick the tightest exit, and derivatives explode."""
+    supply = read(sides.supply, bundle)
+    return supply if supply > _TRICKLE * net.roads.capacity[bundle // net.classes] else 0.0
+
+
 @kernel
 def _pose(net: Any, sides: Any, tables: Any, c: int) -> None:
     """Fill in the Node that the rule sees for one class."""
@@ -184,7 +192,7 @@ def _pose(net: Any, sides: Any, tables: Any, c: int) -> None:
     for i in range(n):
         rule.priority[i] = rule.priority[i] / all_priority + _LEAST_PRIORITY if all_priority > 0 else 1 / n
     for j in range(tables.roads_out):
-        rule.supply[j] = read(sides.supply, (tables.first_out + j) * classes + c) + _LEAST_SUPPLY
+        rule.supply[j] = _supply(net, sides, (tables.first_out + j) * classes + c) + _LEAST_SUPPLY
     if m > tables.roads_out:
         rule.supply[m - 1] = _LEAST_SUPPLY
         for other in range(classes):
@@ -272,7 +280,7 @@ def _limit_entry(net: Any, sides: Any, tables: Any, j: int) -> None:
     stores = net.nodes.buffer_slot[tables.node] != NONE
     offered = TINY
     for c in range(classes):
-        closed = not stores and read(sides.supply, road * classes + c) <= 0
+        closed = not stores and _supply(net, sides, road * classes + c) <= 0
         for i in range(n):
             if closed:
                 tables.served[c, i, j] = 0.0
@@ -297,7 +305,7 @@ def _release_buffer(net: Any, sides: Any, tables: Any, j: int, waiting: Any) -> 
     to_slot = _buffer_offset(net, tables.node)
     for c in range(classes):
         bundle = (tables.first_out + j) * classes + c
-        part = min(1.0, read(sides.supply, bundle) * net.dt / waiting)
+        part = min(1.0, _supply(net, sides, bundle) * net.dt / waiting)
         tables.released[c, j] = part
         first, streams = streams_in(net, bundle)
         for stream in range(first, first + streams):
@@ -327,7 +335,7 @@ def _release_origin(net: Any, sides: Any, tables: Any, j: int) -> None:
             tables.wanted[c] = min(tables.waiting[c], read(sides.capacity, bundle + c) * net.dt)
         sharing += queue_start[c + 1] > queue_start[c]
     for c in range(classes):
-        supply = read(sides.supply, bundle + c) * net.dt
+        supply = _supply(net, sides, bundle + c) * net.dt
         left = supply - tables.taken[j] if supply > tables.taken[j] * TIE else 0.0
         unclaimed = left
         for other in range(classes):
