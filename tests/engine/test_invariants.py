@@ -84,3 +84,7 @@ def test_settings_that_change_nothing_are_warned_of():
     capacity, outflow = te.Model(network(roads, {"a": {"inflow": 900}, "b": {"outflow": 10}})).warnings
     assert "'ab'" in capacity
     assert "`outflow` there limits nothing" in outflow
+
+
+def test_a_few_cars_under_a_low_speed_limit_are_no_blockage():
+    assert te.run(network({"ab": {"speed_limit": 10}}, {"a": {"inflow": 5}})).attrs["warnings"] == "[]"

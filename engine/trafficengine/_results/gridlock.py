@@ -9,6 +9,7 @@ from trafficengine._scenario.scenario import some
 
 _SLOWDOWN = 2.0  # a standing road takes at least this many times its free-flow time
 _TRICKLE = 0.01  # and lets out less than this part of its capacity
+_PACKED = 0.5  # and is somewhere denser than this part of its jam density
 _LASTING = 300.0  # s, longer than any red light
 
 
@@ -20,11 +21,15 @@ class GridlockWatch:
         self.since = np.full(len(layout.scenario.roads), np.inf)
         self.time, self.exits = layout.grid.start, np.zeros(len(self.since))
 
-    def see(self, time: float, exits: Floats, travel_time: Floats, vehicles: Floats) -> None:
-        """The arrays are by [class, road]."""
-        exits = self.layout.net.pce @ exits
-        trickle = _TRICKLE * self.layout.net.roads.capacity * (time - self.time) / 3600
-        standing = (exits - self.exits <= trickle) & ((travel_time > self.slow) & (vehicles > 1e-6)).any(axis=0)
+    def see(self, time: float, exits: Floats, travel_time: Floats, density: Floats) -> None:
+        """The first two arrays are by [class, road], and the last by [class, cell]."""
+        net = self.layout.net
+        exits = net.pce @ exits
+        trickle = _TRICKLE * net.roads.capacity * (time - self.time) / 3600
+        standing = (exits - self.exits <= trickle) & (travel_time > self.slow).any(axis=0)
+        if standing.any():
+            densest = np.maximum.reduceat(net.pce @ density, net.roads.cell_start[:-1])
+            standing &= densest > _PACKED * net.roads.jam_density
         self.since = np.where(standing, np.minimum(self.since, self.time), np.inf)
         self.time, self.exits = time, exits
 

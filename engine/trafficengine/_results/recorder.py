@@ -127,7 +127,7 @@ class Recorder:
             self._at_first = counts[ON_ROAD].copy()
         exits = np.maximum(self._at_first + counts[ENTERED] - counts[ON_ROAD], 0)
         travel_time = 3600 * record.crossing_hours
-        watch.see(self.layout.grid.time(step), exits, travel_time, counts[ON_ROAD])
+        watch.see(self.layout.grid.time(step), exits, travel_time, cells[DENSITY])
         density, flow, speed = cells[:, 0] if net.classes == 1 else _totals(cells)
         frame = declared(
             density=cells[DENSITY],
