@@ -76,7 +76,7 @@ class Model:
     def graph(self) -> nx.MultiDiGraph:
         """A new graph of the network, with every assumed value written out."""
         graph = resolved_graph(self._layout.scenario, self._layout.grid.dt)
-        if groups := [party.group for party in self._parties if party.group]:
+        if groups := self._layout.scenario.groups:
             written = self._layout.scenario.settings.groups
             graph.graph["groups"] = {group.name: {**written[group.name], "window": group.window} for group in groups}
         return graph

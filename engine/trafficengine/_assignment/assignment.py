@@ -17,7 +17,7 @@ from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout
 from trafficengine._scenario.demand import Route
 from trafficengine._scenario.schema import Control
-from trafficengine._studies.controls import Controls, Section, interval_starts, vehicles_by_state
+from trafficengine._studies.controls import Controls, Section, add_section, interval_starts, vehicles_by_state
 from trafficengine._studies.levers import KINDS
 
 _ROUNDING = 1e-6  # s
@@ -76,9 +76,7 @@ class Assignment:
     def _sections(self) -> list[Section]:
         sections: list[Section] = []
         for kind in dict.fromkeys("departures" if party.group else "routes" for party in self.parties):
-            levers, first = KINDS[kind](self.layout, Control()), sections[-1].span.stop if sections else 0
-            span = slice(first, first + len(levers.item) * len(self.first_steps))
-            sections.append(Section(kind, Control(), levers, self.first_steps, span))
+            add_section(sections, kind, Control(), KINDS[kind](self.layout, Control()), self.first_steps)
         return sections
 
     @property

@@ -14,7 +14,7 @@ from trafficengine._layout.streams import tabulate
 from trafficengine._routing import commodities
 from trafficengine._routing.commodities import Commodity, Source
 from trafficengine._scenario.demand import Index, Route
-from trafficengine._scenario.groups import Group, TimeCost, read_groups
+from trafficengine._scenario.groups import Group, TimeCost
 from trafficengine._scenario.scenario import Scenario, Trip
 from trafficengine._scenario.schema import Control
 from trafficengine._scenario.values import ZERO, Schedule, total
@@ -54,7 +54,7 @@ class Party:
 
 def group_parties(scenario: Scenario) -> list[Party]:
     parties = []
-    for group in read_groups(scenario, Problems()):
+    for group in scenario.groups:
         trip = group.trip
         assert trip.route
         party = Party(group.name, Pair(*trip[:3]), group.plan or {trip.route: trip.flow}, bool(group.routes), group)

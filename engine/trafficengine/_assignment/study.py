@@ -164,12 +164,12 @@ def _optimum_cost(outcome: Outcome, progress: Progress) -> float:
 
 def _groups(layout: Layout) -> list[Party]:
     """A search starts from their stated departures, which must all be in the run."""
-    scenario, parties = layout.scenario, group_parties(layout.scenario)
+    scenario = layout.scenario
     if not scenario.settings.demand_scale:
         raise InputError("with a `demand_scale` of 0 there are no drivers; raise it")
-    if missed := [text for party in parties if party.group and (text := party.group.missed(scenario))]:
+    if missed := [text for group in scenario.groups if (text := group.missed(scenario))]:
         raise InputError(*missed)
-    return parties
+    return group_parties(scenario)
 
 
 def _outcome(assignment: Assignment, choice: Floats, prices: Prices, interrupted: bool) -> Outcome:

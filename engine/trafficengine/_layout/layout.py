@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from trafficengine._compiler.lanes import WIDTH, aligned_zeros
+from trafficengine._compiler.lanes import aligned_zeros
 from trafficengine._layout.arrays import ORIGINS, SINKS, Changes, Floats, Inputs, Ints, Net
 from trafficengine._layout.cells import Grid, make_grid
 from trafficengine._layout.inputs import schedule_inputs
-from trafficengine._layout.net import NetBuilder, starts
+from trafficengine._layout.net import NetBuilder, padded, starts
 from trafficengine._layout.streams import StreamTables, tabulate
 from trafficengine._routing.commodities import Routing, describe_lost_trips, route
 from trafficengine._scenario.export import width_of
@@ -35,7 +35,7 @@ class Layout:
 
     def states(self, count: int) -> Floats:
         """Room for so many states, each at the start of a cache line."""
-        return aligned_zeros(count, -(-self.state_size // WIDTH) * WIDTH)
+        return aligned_zeros(count, padded(self.state_size))
 
     def stream_slots(self) -> tuple[Ints, Ints]:
         """Each stream's slots in turn, from its first cell to its last, and the stream that each belongs to."""

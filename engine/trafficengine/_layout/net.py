@@ -39,7 +39,8 @@ def _starts_in(sorted_owners: Ints, count: int) -> Ints:
     return np.searchsorted(sorted_owners, np.arange(count + 1))
 
 
-def _padded(count: Any) -> Any:
+def padded(count: Any) -> Any:
+    """Rounded up to whole `Lanes`."""
     return -(-count // WIDTH) * WIDTH
 
 
@@ -91,8 +92,8 @@ class NetBuilder:
         first, size, stride = vehicle_class * cells + self.cell_start[road], totals, 1
         table_start = np.empty(0, np.int64)
         if self.routed:
-            rows = _padded(np.diff(self.stream_start)) * np.repeat(self.grid.counts, self.classes)
-            table_start = _padded(totals) + starts(rows)
+            rows = padded(np.diff(self.stream_start)) * np.repeat(self.grid.counts, self.classes)
+            table_start = padded(totals) + starts(rows)
             group, lane = np.divmod(np.arange(len(bundle)) - self.stream_start[bundle], WIDTH)
             first, size, stride = (
                 table_start[bundle] + group * WIDTH * self.grid.counts[road] + lane,

@@ -58,6 +58,8 @@ CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
     "final_state": (("slot",), "1", "the last state, from which another run can continue"),
     "scenario": (("scenario_byte",), None, "the resolved network as GeoJSON, in UTF-8"),
 }
+# Each variable for all classes together, and its twin by class.
+TOTALS = {"total_density": "density", "total_flow": "flow", "average_speed": "speed"}
 
 
 def declared(**data: ArrayLike) -> dict[str, Variable]:

@@ -10,7 +10,7 @@ from trafficengine._errors import InputError
 from trafficengine._layout.arrays import Floats, Ints
 from trafficengine._layout.layout import Layout
 from trafficengine._results.dataset import names
-from trafficengine._studies.controls import Section, sections_of
+from trafficengine._studies.controls import Section, add_section, sections_of
 from trafficengine.plugin import Variable
 
 
@@ -80,15 +80,6 @@ def controls_in(result: xr.Dataset, layout: Layout) -> tuple[list[Section], Floa
             or np.isnan(values.values[_places(section)]).any()
         ):
             raise InputError(f"the result's {kind} controls are not this model's; use the model that made it")
-        first = sum(map(len, parts))
         parts.append(values.values[_places(section)].ravel())
-        sections.append(
-            Section(
-                kind,
-                section.settings,
-                section.levers,
-                section.first_steps,
-                slice(first, first + len(parts[-1])),
-            )
-        )
+        add_section(sections, kind, section.settings, section.levers, section.first_steps)
     return sections, np.concatenate(parts)

@@ -17,7 +17,7 @@ from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout
 from trafficengine._progress import Progress
 from trafficengine._results.balance import balance
-from trafficengine._results.catalogue import declared
+from trafficengine._results.catalogue import TOTALS, declared
 from trafficengine._results.dataset import as_dataset, header
 from trafficengine._results.frames import FileFrames, MemoryFrames
 from trafficengine._results.gridlock import GridlockWatch
@@ -26,7 +26,6 @@ from trafficengine.plugin import Variable
 
 _ROUND_TIMES = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)  # s
 _MOST_FRAMES = 100_000
-_TOTALS = {"total_density": "density", "total_flow": "flow", "average_speed": "speed"}
 
 
 def steps_between_frames(layout: Layout) -> int:
@@ -85,7 +84,7 @@ class Recorder:
         periods = (range(0, grid.steps, observer.term.period_steps) for observer in self.observers.values())
         watch = GridlockWatch(layout, np.asarray(network["free_flow_time"].data))
         state, done = simulator.first_states(1)[0], 0
-        twins = _TOTALS if layout.net.classes == 1 else {}
+        twins = TOTALS if layout.net.classes == 1 else {}
         with closing(FileFrames(len(saves), path) if path else MemoryFrames(len(saves), twins)) as frames:
             for step in sorted(set(saves).union(*periods)):
                 if step == grid.steps:  # the step that measures the last state also moves on from it

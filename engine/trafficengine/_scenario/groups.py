@@ -9,10 +9,10 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from trafficengine._errors import InputError, PluginError, Problems, suggest
+from trafficengine._errors import InputError, PluginError, Problems
 from trafficengine._scenario.demand import Index, Route
 from trafficengine._scenario.scenario import Scenario, Trip
-from trafficengine._scenario.schema import GroupRow, validate
+from trafficengine._scenario.schema import GroupRow, settings_for, validate
 from trafficengine._scenario.values import Schedule, total
 from trafficengine.plugin._cost import Cost
 
@@ -107,7 +107,7 @@ def _group(scenario: Scenario, names: Index, name: str, row: GroupRow, tag: int)
     plan = {route: flow.scaled(scale) for route, flow in plan.items()}
     group = Group(name, row.size * scale, departure_cost, arrival_cost, trip, routes, plan)
     if missed := group.missed(scenario):
-        scenario.warnings += [missed] * (missed not in scenario.warnings)
+        scenario.warnings.append(missed)
     return group
 
 
@@ -119,10 +119,7 @@ def _cost(scenario: Scenario, tables: Sequence[Mapping[str, Any]], slope: float)
     parts = []
     for table in tables:
         form = scenario.registry.find("cost", table["type"])
-        settings = {key: value for key, value in table.items() if key != "type"}
-        for key in settings:
-            if key not in form.settings:
-                raise InputError(f"{form.name!r} has no setting {key!r}; {suggest(key, form.settings)}")
+        settings = settings_for(form, table)
         try:
             parts.append((form.name, form.prepare(settings)))
         except InputError:

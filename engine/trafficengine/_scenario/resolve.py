@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from trafficengine._errors import InputError, PluginError, Problems, suggest
+from trafficengine._errors import InputError, PluginError, Problems
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._registry import Registry
 from trafficengine._scenario.demand import note_class_split, read_trips
 from trafficengine._scenario.groups import read_groups
 from trafficengine._scenario.physics import JAM_DENSITY, calibrate
 from trafficengine._scenario.scenario import Node, Physics, Road, Scenario, some
-from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings, foreign_keys, validate
+from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings, foreign_keys, settings_for, validate
 from trafficengine._scenario.synthetic import add_synthetic_demand
 from trafficengine._scenario.turning import note_default_turns, set_turns
 from trafficengine.plugin import Junction
@@ -41,7 +41,9 @@ def resolve(graph: Any, registry: Registry) -> Scenario:
 
     _set_junctions(scenario, problems)
     set_turns(scenario, problems)
-    scenario.trips = read_trips(scenario, problems) + [group.trip for group in read_groups(scenario, problems)]
+    scenario.trips = read_trips(scenario, problems)
+    scenario.groups = read_groups(scenario, problems)
+    scenario.trips += [group.trip for group in scenario.groups]
     problems.raise_if_any()
 
     _note_road_defaults(scenario)
@@ -140,10 +142,7 @@ def _fits(rule: Junction, node: Node) -> bool:
 
 def _set_junction(scenario: Scenario, node: Node, table: Mapping[str, Any]) -> None:
     rule = scenario.registry.find("junction", table["type"])
-    settings = {key: value for key, value in table.items() if key != "type"}
-    for key in settings:
-        if key not in rule.settings:
-            raise InputError(f"{rule.name!r} has no setting {key!r}; {suggest(key, rule.settings)}")
+    settings = settings_for(rule, table)
     if not _fits(rule, node):
         raise InputError(
             f"{rule.name!r} takes at most {rule.max_incoming or 'any number of'} roads in and "

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from trafficengine._registry import Registry
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings
 from trafficengine._scenario.values import ByClass, Schedule
 from trafficengine.plugin import Diagram, Junction
+
+if TYPE_CHECKING:
+    from trafficengine._scenario.groups import Group
 
 
 class Physics(NamedTuple):
@@ -72,6 +75,7 @@ class Scenario:
     nodes: list[Node]
     roads: list[Road]
     trips: list[Trip] = field(default_factory=list)
+    groups: list["Group"] = field(default_factory=list)  # each has one of the trips
     notes: list[str] = field(default_factory=list)  # what was assumed
     warnings: list[str] = field(default_factory=list)  # what is probably not what the user wants
 

@@ -39,6 +39,15 @@ def _typed(value: Any) -> dict[str, Any]:
     raise InputError(f'{value!r} names no rule; write its name, or a table such as {{"type": "NAME"}}')
 
 
+def settings_for(plugin: Any, table: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a `Typed` table beside its `type`, all of which the plugin must take."""
+    settings = {key: value for key, value in table.items() if key != "type"}
+    for key in settings:
+        if key not in plugin.settings:
+            raise InputError(f"{plugin.name!r} has no setting {key!r}; {suggest(key, plugin.settings)}")
+    return settings
+
+
 def _costs(value: Any) -> list[dict[str, Any]]:
     return [_typed(part) for part in (value if isinstance(value, list | tuple) else [value])]
 

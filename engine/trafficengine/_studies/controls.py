@@ -28,6 +28,13 @@ class Section:
         return vector[self.span].reshape(-1, len(self.first_steps))
 
 
+def add_section(sections: list[Section], kind: str, settings: Control, levers: Levers, first_steps: Ints) -> None:
+    """It takes the part of the vector that follows the others'."""
+    first = sections[-1].span.stop if sections else 0
+    span = slice(first, first + len(levers.item) * len(first_steps))
+    sections.append(Section(kind, settings, levers, first_steps, span))
+
+
 def sections_of(layout: Layout, kinds: str | Sequence[str], intervals: int | None) -> list[Section]:
     """`intervals`, if given, beats each kind's own setting."""
     sections: list[Section] = []
@@ -39,8 +46,7 @@ def sections_of(layout: Layout, kinds: str | Sequence[str], intervals: int | Non
             steps = interval_starts(layout, settings.intervals if intervals is None else intervals)
             if levers.spread:
                 _check_spread(levers, len(steps))
-            first = sections[-1].span.stop if sections else 0
-            sections.append(Section(kind, settings, levers, steps, slice(first, first + len(levers.item) * len(steps))))
+            add_section(sections, kind, settings, levers, steps)
     problems.raise_if_any()
     if not sections:
         raise InputError(f"no control is given; {suggest('', KINDS)}")

@@ -8,13 +8,13 @@ import xarray as xr
 
 from trafficengine._errors import InputError, suggest
 from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._results.catalogue import TOTALS
 from trafficengine._units import quantity
 from trafficengine._views.geometry import first_cells
 from trafficengine._views.words import clock
 
 _VALUES_AT_ONCE = 2**22  # of a variable on the cells, so that a large file need not fit in memory
 _NOTICEABLE = 1e-6  # a smaller part of the vehicles, or of their time, is rounding
-_TOTALS = {"total_density": "density", "total_flow": "flow", "average_speed": "speed"}
 
 
 def has_run(result: xr.Dataset) -> bool:
@@ -26,7 +26,7 @@ def only_class(result: xr.Dataset, name: str) -> xr.Dataset:
     classes = list(result["vehicle_class"].values) if "vehicle_class" in result.dims else []
     if name not in classes:
         raise InputError(f"there is no vehicle class {name!r}; {suggest(name, classes)}")
-    own = {total: result[each].sel(vehicle_class=name, drop=True) for total, each in _TOTALS.items() if each in result}
+    own = {total: result[each].sel(vehicle_class=name, drop=True) for total, each in TOTALS.items() if each in result}
     return result.sel(vehicle_class=[name]).assign(own)
 
 
