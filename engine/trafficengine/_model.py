@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -106,13 +107,17 @@ class Model:
         """
         model, state = (self, None) if continue_from is None else self._after(open_result(continue_from))
         goals = [Goal(part, model._layout) for part in parts_of(objective)]
-        recorder = Recorder(model._layout, goals, threads=self._threads)
-        if state is not None:
-            recorder.simulator.initial_state = state
-        if output is None:
+
+        def record(path: Path | None) -> xr.Dataset:
+            recorder = Recorder(model._layout, goals, threads=self._threads, path=path)
+            if state is not None:
+                recorder.simulator.initial_state = state
             return recorder.record(model._network, progress)
+
+        if output is None:
+            return record(None)
         with replacing(output) as partial:
-            write_variables(recorder.record(model._network, progress, partial), partial, "a")
+            write_variables(record(partial), partial, "a")
         return open_result(output)
 
     def gradient(

@@ -12,6 +12,7 @@ from scipy import sparse
 from trafficengine._adjoint.sweep import Adjoint
 from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Floats, Ints
 from trafficengine._layout.layout import Layout
+from trafficengine._layout.net import places_in
 
 Entries = tuple[Ints, Ints, Floats]  # rows, columns, values
 
@@ -49,13 +50,12 @@ def _store_nodes(layout: Layout) -> Ints:
 def _slot_sites(layout: Layout) -> Ints:
     """Sites are the cells, then the nodes."""
     net = layout.net
-    sites = [np.tile(np.arange(net.cells), net.classes)]
-    if net.streams.routed:
-        sites.append(np.zeros(net.streams.table_start[0] - len(sites[0]), np.int64))  # padding, which nothing touches
-        for bundle, slots in enumerate(np.diff(net.streams.table_start)):
-            cells = np.arange(*net.roads.cell_start[bundle // net.classes :][:2])
-            sites.append(np.resize(np.repeat(cells, net.streams.stride), slots))
-    return np.concatenate([*sites, net.cells + _store_nodes(layout)])
+    sites = np.zeros(net.stores.slot[ORIGINS], np.int64)  # nothing touches the padding, so any site will do
+    sites[: net.classes * net.cells] = np.tile(np.arange(net.cells), net.classes)
+    slot, stream = layout.stream_slots()
+    road = layout.tables.stream_bundle // net.classes
+    sites[slot] = net.roads.cell_start[road][stream] + places_in(layout.grid.counts[road])
+    return np.concatenate([sites, net.cells + _store_nodes(layout)])
 
 
 def _input_sites(layout: Layout) -> Ints:

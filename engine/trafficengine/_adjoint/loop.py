@@ -9,7 +9,7 @@ from trafficengine._compiler.jit import entry, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
 from trafficengine._forward import roads
-from trafficengine._forward.loop import changes_at, undo_changes
+from trafficengine._forward.loop import changes_at, derive, undo_changes
 from trafficengine._forward.workspace import Run, Span, span_of
 from trafficengine._layout.arrays import Floats, Ints
 
@@ -60,7 +60,7 @@ def retreat(
                 return
             if changes_at(run, change, step)[1]:
                 for block in blocks:
-                    roads.find_peaks(run, span_of(run.net, block))
+                    derive(run, span_of(run.net, block))
 
 
 @kernel

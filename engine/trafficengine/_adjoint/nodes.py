@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from trafficengine._adjoint.streams import unadmit
+from trafficengine._adjoint.streams import unadmit, untake_back
 from trafficengine._compiler import tape
 from trafficengine._compiler.jit import kernel
 from trafficengine._compiler.machine import pin, view
@@ -12,7 +12,6 @@ from trafficengine._forward.junction import Sides, solve_node
 from trafficengine._forward.measure import store_weights, weighs, whereabouts
 from trafficengine._forward.nodes import clear_exits, mark_congestion, pass_freely, sinks_at, store_in
 from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of
-from trafficengine._forward.streams import streams_in
 from trafficengine._forward.workspace import Span
 from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats
 
@@ -62,7 +61,7 @@ def _reverse_solved(
             solve_node(run, sides, taped_array(member.numbers), slopes.rule_kernels, node, step)
             if not tape.sweep(log):
                 slopes.overflow[0] = node
-            clear_exits(net, by_ports.entering, node, node + 1)  # so that free passage adds nothing
+            clear_exits(net, by_ports.entering, node)  # so that free passage adds nothing
 
 
 @kernel
@@ -101,11 +100,11 @@ def _reverse_admission(net: Any, by_entering: Floats, span: Span, later: Floats)
 def _reverse_taking_back(net: Any, by_held: Floats, node: int, later: Floats) -> None:
     for road in net.nodes.inlets[net.nodes.inlet_start[node] : net.nodes.inlet_start[node + 1]]:
         for c in range(net.classes):
-            first, streams = streams_in(net, road * net.classes + c)
-            for stream in range(first, first + streams):
-                by_held[stream] = later[last_total(net, road, c)]
-                if net.streams.routed:
-                    by_held[stream] += later[net.streams.last_slot[stream]]
+            by_total = later[last_total(net, road, c)]
+            if net.streams.routed:
+                untake_back(net, by_held, road, c, later, by_total)
+            else:
+                by_held[road * net.classes + c] = by_total
 
 
 @kernel

@@ -13,6 +13,7 @@ from trafficengine._assignment.parties import Party, lay_out_parties
 from trafficengine._assignment.passage import Passage, Stopwatch
 from trafficengine._assignment.paths import drop_even_departures
 from trafficengine._forward.simulator import Simulator
+from trafficengine._forward.workspace import empty_record
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout
 from trafficengine._scenario.demand import Route
@@ -116,8 +117,8 @@ class Assignment:
 
     @cached_property
     def stopwatch(self) -> Stopwatch:
-        rows = self.layout.grid.steps + 1
-        return Stopwatch(Simulator(self.layout, (), self.controls.changes, threads=self.threads, count_rows=rows))
+        record = empty_record(self.layout.net, every=1, rows=self.layout.grid.steps + 1)
+        return Stopwatch(Simulator(self.layout, (), self.controls.changes, threads=self.threads, record=record))
 
     def price(self, choice: Floats) -> Prices:
         """Simulate, and compare every step's drivers with the best that the whole network offers them."""

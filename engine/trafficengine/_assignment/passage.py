@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from trafficengine._forward.simulator import Simulator
-from trafficengine._forward.workspace import BUFFERED, ENTERED, ON_ROAD, QUEUED
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.inputs import durations
 from trafficengine._layout.layout import Layout
@@ -68,17 +67,18 @@ class Stopwatch:
         self._end = self._first + durations(changes, grid.steps)[self._inflows]
 
     def _departed(self) -> Floats:
-        """The vehicles that have set out, by [state, bundle]."""
+        """The vehicles that have set out, by [class, road, state]."""
         flows, size = self.simulator.run.changes.value[self._inflows], len(self._steady) * len(self.times)
         jumps = np.bincount(self._first, flows, size) - np.bincount(self._end, flows, size)
-        rates = (jumps.reshape(len(self._steady), -1).cumsum(axis=1) + self._steady[:, None]).T
-        return (rates.cumsum(axis=0) - rates) * self.simulator.layout.net.dt
+        rates = jumps.reshape(len(self._steady), -1).cumsum(axis=1) + self._steady[:, None]
+        net = self.simulator.layout.net
+        return ((rates.cumsum(axis=1) - rates) * net.dt).reshape(-1, net.classes, len(self.times)).swapaxes(0, 1)
 
     def read(self) -> Passage:
-        net, counts = self.simulator.layout.net, self.simulator.run.record.counts
-        curves = (self._departed(), *(counts[:, kind] for kind in (ENTERED, ON_ROAD, QUEUED, BUFFERED)))
-        departed, entered, present, queued, buffered = (
-            np.ascontiguousarray(curve.reshape(len(self.times), -1, net.classes).T) for curve in curves
+        net, frames, departed = self.simulator.layout.net, self.simulator.run.record.frames, self._departed()
+        entered, present, queued, buffered = (
+            np.ascontiguousarray(np.moveaxis(counts, 0, -1))
+            for counts in (frames.entries, frames.on_road, frames.queue, frames.buffer)
         )
         released = departed - queued
         passed, joined = entered - released, entered + present[..., :1]

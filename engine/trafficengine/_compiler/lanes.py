@@ -72,6 +72,22 @@ def load(_: Any, array: Any, start: Any, count: Any) -> Lowered:
 
 
 @intrinsic
+def pick(_: Any, array: Any, indices: Any, start: Any) -> Lowered:
+    """array[indices[start : start + WIDTH]], by plain loads, which beat the processors' own gathering."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, places = (context.make_array(signature.args[k])(context, builder, values[k]).data for k in range(2))
+        lanes = _VECTOR(ir.Undefined)
+        for lane in range(WIDTH):
+            index = builder.load(builder.gep(builder.gep(places, [values[2]]), [_INT(lane)]))
+            value = builder.load(builder.gep(data, [builder.zext(index, values[2].type)]))
+            lanes = builder.insert_element(lanes, value, _INT(lane))
+        return lanes
+
+    return LANES(array, indices, types.int64), build
+
+
+@intrinsic
 def store(_: Any, array: Any, start: Any, count: Any, lanes: Any) -> Lowered:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = _masked(context, builder, signature, values)

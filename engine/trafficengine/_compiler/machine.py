@@ -90,6 +90,18 @@ def call_c(_: Any, address: Any) -> Lowered:
 
 
 @intrinsic
+def keep_rolled(_: Any) -> Lowered:
+    """No instruction. The compiler does not unroll a loop that holds it, which would slow one of a few turns."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+        builder.call(nothing, [], attrs=("convergent", "nounwind"))
+        return context.get_dummy_value()
+
+    return types.none(), build
+
+
+@intrinsic
 def address_of(_: Any, array: Any, index: Any) -> Lowered:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data

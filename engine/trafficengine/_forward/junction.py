@@ -10,7 +10,7 @@ from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, pin, view
 from trafficengine._compiler.numbers import value_of
 from trafficengine._compiler.watched import add, read, write
-from trafficengine._forward.nodes import sinks_at, streams_from
+from trafficengine._forward.nodes import sinks_at
 from trafficengine._forward.streams import streams_in
 from trafficengine._forward.workspace import TIE, TINY
 from trafficengine._layout.arrays import NONE, ORIGINS
@@ -147,20 +147,13 @@ def _tabulate_movements(net: Any, sides: Any, tables: Any) -> None:
 
 @kernel
 def _tabulate_stored(net: Any, sides: Any, tables: Any) -> None:
-    if net.nodes.buffer_slot[tables.node] == NONE:
+    if not net.nodes.stores[tables.node]:
         return
-    to_slot = _buffer_offset(net, tables.node)
     for j in range(tables.roads_out):
         for c in range(net.classes):
             first, streams = streams_in(net, (tables.first_out + j) * net.classes + c)
             for stream in range(first, first + streams):
-                tables.rule.stored[j] += net.pce[c] * read(sides.now, stream + to_slot)
-
-
-@inline
-def _buffer_offset(net: Any, node: int) -> int:
-    """What to add to a stream's number for the slot of its buffer."""
-    return net.nodes.buffer_slot[node] - streams_from(net, node, node + 1)[0]
+                tables.rule.stored[j] += net.pce[c] * read(sides.now, net.streams.buffer_slot[stream])
 
 
 @inline
@@ -277,7 +270,7 @@ def _limit_outflow(net: Any, sides: Any, tables: Any) -> None:
 def _limit_entry(net: Any, sides: Any, tables: Any, j: int) -> None:
     """Settle what enters one road. Whatever the rule said, the first cell is never filled past jam."""
     (classes, n, _), road = tables.sent.shape, tables.first_out + j
-    stores = net.nodes.buffer_slot[tables.node] != NONE
+    stores = net.nodes.stores[tables.node]
     offered = TINY
     for c in range(classes):
         closed = not stores and _supply(net, sides, road * classes + c) <= 0
@@ -302,16 +295,16 @@ def _limit_entry(net: Any, sides: Any, tables: Any, j: int) -> None:
 def _release_buffer(net: Any, sides: Any, tables: Any, j: int, waiting: Any) -> None:
     """A buffer empties into its road as a cell would: each class at the pace that its supply allows."""
     classes, n, _ = tables.sent.shape
-    to_slot = _buffer_offset(net, tables.node)
+    slot = net.streams.buffer_slot
     for c in range(classes):
         bundle = (tables.first_out + j) * classes + c
         part = min(1.0, _supply(net, sides, bundle) * net.dt / waiting)
         tables.released[c, j] = part
         first, streams = streams_in(net, bundle)
         for stream in range(first, first + streams):
-            stored = read(sides.now, stream + to_slot)
+            stored = read(sides.now, slot[stream])
             add(sides.entering, stream, stored * part)
-            write(sides.after, stream + to_slot, stored * (1 - part))
+            write(sides.after, slot[stream], stored * (1 - part))
             tables.taken[j] += net.pce[c] * stored * part
         for i in range(n):
             tables.taken[j] += net.pce[c] * tables.sent[c, i, j] * tables.served[c, i, j] * part
@@ -359,7 +352,7 @@ def _move(net: Any, sides: Any, tables: Any) -> None:
     """Apply the served fractions to the streams."""
     classes, n, m = tables.sent.shape
     served = view(tables.served, 0, classes * n * m)
-    stores, to_slot = net.nodes.buffer_slot[tables.node] != NONE, _buffer_offset(net, tables.node)
+    stores, slot = net.nodes.stores[tables.node], net.streams.buffer_slot
     source, target, place = net.movements.source, net.movements.target, net.movements.place
     first, end = net.movements.start[tables.node], net.movements.start[tables.node + 1]
     for movement in range(first, end):
@@ -370,6 +363,6 @@ def _move(net: Any, sides: Any, tables: Any) -> None:
         add(sides.held, source[movement], sent - passing)
         if stores and place[movement] % m < tables.roads_out:
             part = tables.released[place[movement] // (n * m), place[movement] % m]
-            add(sides.after, target[movement] + to_slot, passing * (1 - part))
+            add(sides.after, slot[target[movement]], passing * (1 - part))
             passing *= part
         add(sides.entering, target[movement], passing)

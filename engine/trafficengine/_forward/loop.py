@@ -5,10 +5,10 @@ from typing import Any
 from trafficengine._compiler.jit import entry, inline, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
-from trafficengine._forward import measure, nodes, roads, streams
+from trafficengine._forward import measure, nodes, rest, roads, streams
 from trafficengine._forward.junction import Sides, solve_node
 from trafficengine._forward.workspace import Member, Run, Span, span_of
-from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._layout.arrays import NONE, Floats, Ints
 
 
 @entry
@@ -19,9 +19,12 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
     """
     run, member = pin(whole), pin(own)
     blocks = range(own.first_block, own.end_block)
-    for k in range(len(rows) - 1):
+    routed, last = run.net.streams.routed, len(rows) - 2
+    for k in range(last + 1):
         step, now, after = first_step + k, states[rows[k]], states[rows[k + 1]]
-        end, touches_diagrams = changes_at(run, change, step)
+        end, derives = changes_at(run, change, step)
+        overwrites, row = k > 0 and rows[k] == rows[k + 1], measure.frame_row(run, step)
+        calm = overwrites and step > 1 and end == change and row == NONE and run.terms.steady
         if end > change:
             if own.first_block == 0:
                 apply_changes(run, change, end)
@@ -29,39 +32,46 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
             if not meet(team):
                 return
         for block in blocks:
-            if touches_diagrams:
-                roads.find_peaks(run, span_of(run.net, block))
-            _advance_roads(run, member, span_of(run.net, block), now, after, step, k == len(rows) - 2)
+            span = span_of(run.net, block)
+            if derives:
+                derive(run, span)
+            if run.record.every:
+                measure.keep_totals(run, span, now)
+            if not rest.roads_rest(run, span, now, calm):
+                _advance_roads(run, member, span, now, after, step, row, overwrites)
         if not meet(team):
             return
         for block in blocks:
-            _advance_nodes(run, member, span_of(run.net, block), now, after, step)
+            if not rest.nodes_rest(run, span_of(run.net, block)):
+                _advance_nodes(run, member, span_of(run.net, block), now, after, step)
         if not meet(team):
             return
-        if run.congested[step]:
-            for block in blocks:
+        for block in blocks:
+            if run.congested[step]:
                 roads.take_back(run, span_of(run.net, block), after)
+            if routed and (k == last or rows[k + 1] != rows[k + 2]):  # else the next step overwrites, and admits
+                streams.admit(run, span_of(run.net, block), after)
 
 
 @kernel
-def _advance_roads(run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int, last: bool) -> None:
-    kept = run.record.kept
+def _advance_roads(
+    run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int, row: int, admitting: bool
+) -> None:
     if step > 0:
         measure.measure_stores(run, span, now, step)
-    if kept:
-        measure.keep_totals(run, span, now)
-        every_step = len(run.record.counts) > 1
-        if every_step or last:
-            measure.keep_counts(run, span, now, step if every_step else 0)
+    if row != NONE:
+        measure.keep_counts(run, span, now, row)
     roads.find_density(run, member, span, now)
     for c in range(run.net.classes):
         roads.evaluate_diagrams(run, member, span, c)
         if step > 0:
             measure.measure_cells(run, member, span, c, now, step)
-        if kept and last:
-            measure.keep_cells(run, member, span, c, now)
+        if row != NONE and len(run.record.frames.density):
+            measure.keep_cells(run, member, span, c, now, row)
         roads.find_flows(run, member, span, c)
         roads.move(run, member, span, c, now, after)
+        if run.net.streams.routed:
+            streams.move(run, member, span, c, now, after, admitting)
 
 
 @kernel
@@ -79,7 +89,7 @@ def _advance_nodes(run: Any, member: Any, span: Span, now: Floats, after: Floats
     for index in range(span.end_node - span.first_node):
         if solved[index]:
             node, run.congested[step] = span.first_node + index, True
-            nodes.clear_exits(net, ports.entering, node, node + 1)
+            nodes.clear_exits(net, ports.entering, node)
             solve_node(run, sides, member.numbers, run.kernels.solve, node, step)
             if net.streams.routed:
                 streams.sum_loads(run, net.nodes.road_start[node], net.nodes.road_start[node + 1])
@@ -90,12 +100,19 @@ def _advance_nodes(run: Any, member: Any, span: Span, now: Floats, after: Floats
 
 @inline
 def changes_at(run: Any, change: int, step: int) -> tuple[int, bool]:
-    """The end of this step's changes, which start at `change`, and whether any is to a diagram."""
+    """The end of this step's changes, which start at `change`, and whether they call for `derive`."""
     steps, first = run.changes.step, change
     while change < len(steps) and steps[change] == step:
         change += 1
-    # A step's changes are in order of input, and the diagrams' four parameters come first.
-    return change, change > first and run.changes.low[first] < 4 * len(run.inputs.speed)
+    # A step's changes are in order of input, and the diagrams' four parameters and the shares come first.
+    return change, change > first and run.changes.low[first] < 4 * len(run.inputs.speed) + len(run.inputs.share)
+
+
+@kernel
+def derive(run: Any, span: Span) -> None:
+    """Bring up to date what is derived from the inputs."""
+    roads.find_peaks(run, span)
+    nodes.copy_shares(run, span)
 
 
 @kernel
@@ -122,4 +139,4 @@ def seek(whole: Run, applied: int, wanted: int) -> None:
     apply_changes(run, applied, wanted)
     undo_changes(run, wanted, applied)
     for block in range(len(run.net.blocks.node_start) - 1):
-        roads.find_peaks(run, span_of(run.net, block))
+        derive(run, span_of(run.net, block))

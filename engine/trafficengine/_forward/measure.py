@@ -5,21 +5,15 @@ from typing import Any
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, view
 from trafficengine._forward.nodes import store_in, sum_of
-from trafficengine._forward.roads import cells_of
+from trafficengine._forward.roads import bundles_of, cells_of, roads_of
 from trafficengine._forward.workspace import (
     ARRIVING,
-    BUFFERED,
+    BUSY,
     BY_CLASS,
     BY_PERIOD,
     BY_PLACE,
-    DENSITY,
-    ENTERED,
-    FLOW,
     OFFSET,
     ON_CELLS,
-    ON_ROAD,
-    QUEUED,
-    SPEED,
     WAITING,
     Span,
 )
@@ -57,7 +51,10 @@ def measure_cells(run: Any, member: Any, span: Span, c: int, now: Floats, step: 
             tallied = term < terms.tallied
             tally = cells_of(run.net, terms.on_cells, span, term * run.net.classes + c)
             arguments = rate_arguments(run, member, span, c, now, term, step)
-            terms.sums[span.block, term, c] += call(terms.rate[term], (arguments, tally, tallied))
+            amount = call(terms.rate[term], (arguments, tally, tallied))
+            terms.sums[span.block, term, c] += amount
+            if amount and run.activity[span.block] != BUSY:  # a rate may count empty cells too
+                run.activity[span.block] = BUSY
 
 
 @inline
@@ -113,34 +110,53 @@ def keep_totals(run: Any, span: Span, now: Floats) -> None:
         hours[sink] += arrived[sink] * dt
 
 
+@inline
+def frame_row(run: Any, step: int) -> int:
+    """The row for the frame of the state at the start of `step`, or NONE."""
+    every = run.record.every
+    if not every or (step % every and step < len(run.congested) - 1):
+        return NONE
+    return (step + every - 1) // every % len(run.record.frames.entries)
+
+
 @kernel
-def keep_cells(run: Any, member: Any, span: Span, c: int, now: Floats) -> None:
-    net, kept, speed, hours = run.net, run.record.cells, member.speed, member.leaving  # not yet in use
-    density, flow = cells_of(net, kept[DENSITY], span, c), cells_of(net, kept[FLOW], span, c)
-    kept_speed, free_speed = cells_of(net, kept[SPEED], span, c), cells_of(net, net.roads.free_speed, span, c)
+def keep_cells(run: Any, member: Any, span: Span, c: int, now: Floats, row: int) -> None:
+    net, frames, speed, seconds = run.net, run.record.frames, member.speed, member.leaving  # not yet in use
+    density, flow = cells_of(net, frames.density[row], span, c), cells_of(net, frames.flow[row], span, c)
+    kept_speed, free_speed = cells_of(net, frames.speed[row], span, c), cells_of(net, net.roads.free_speed, span, c)
     vehicles, per_km = cells_of(net, now, span, c), cells_of(net, net.roads.inverse_length, span, 0)
     for i in range(span.cells):
         density[i], kept_speed[i] = vehicles[i] * per_km[i], speed[i]
         flow[i] = density[i] * speed[i]
     for i in range(span.cells):
-        hours[i] = 1 / (max(speed[i], CRAWL * free_speed[i]) * per_km[i])
-    for road in range(span.first_road, span.end_road):
-        cells = net.roads.cell_start[road + 1] - net.roads.cell_start[road]
-        run.record.crossing_hours[c, road] = sum_of(view(hours, net.roads.first_cell[road], cells))
+        seconds[i] = 3600 / (max(speed[i], CRAWL * free_speed[i]) * per_km[i])
+    _sum_by_road(net, span, seconds, frames.travel_time[row, c])
 
 
 @kernel
 def keep_counts(run: Any, span: Span, now: Floats, row: int) -> None:
-    net, counts = run.net, run.record.counts[row]
-    for road in range(span.first_road, span.end_road):
-        first, end = net.roads.cell_start[road], net.roads.cell_start[road + 1]
-        for c in range(net.classes):
-            bundle = road * net.classes + c
-            counts[ENTERED, bundle] = run.record.entered[bundle]
-            counts[ON_ROAD, bundle] = sum_of(view(now, c * net.cells + first, end - first))
-            counts[QUEUED, bundle] = counts[BUFFERED, bundle] = 0.0
-    for store, kind in ((ORIGINS, QUEUED), (BUFFERS, BUFFERED)):
+    net, frames = run.net, run.record.frames
+    entered = bundles_of(net, run.record.entered, span)
+    for c in range(net.classes):
+        _sum_by_road(net, span, cells_of(net, now, span, c), frames.on_road[row, c])
+        entries = roads_of(frames.entries[row, c], span)
+        queue, buffer = roads_of(frames.queue[row, c], span), roads_of(frames.buffer[row, c], span)
+        for road in range(len(entries)):
+            entries[road], queue[road], buffer[road] = entered[road, c], 0.0, 0.0
+    for store, counts in ((ORIGINS, frames.queue[row]), (BUFFERS, frames.buffer[row])):
         first, count = store_in(net, span, store)
         vehicle_class, place = whereabouts(net, first, count)
         for k in range(count):
-            counts[kind, place[k] * net.classes + vehicle_class[k]] += now[first + k]
+            counts[vehicle_class[k], place[k]] += now[first + k]
+
+
+@kernel
+def _sum_by_road(net: Any, span: Span, by_cell: Floats, by_road: Floats) -> None:
+    """From a block's cells, to its part of an array of all roads."""
+    first, last, sums = (
+        roads_of(net.roads.first_cell, span),
+        roads_of(net.roads.last_cell, span),
+        roads_of(by_road, span),
+    )
+    for road in range(len(sums)):
+        sums[road] = sum_of(view(by_cell, first[road], last[road] + 1 - first[road]))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel, summing
+from trafficengine._compiler.lanes import WIDTH, load, pick, store
 from trafficengine._compiler.machine import view
 from trafficengine._forward.roads import bundles_of, roads_of
 from trafficengine._forward.streams import sum_loads
@@ -20,36 +21,55 @@ def streams_from(net: Any, first_node: int, end_node: int) -> tuple[int, int]:
 @inline
 def sinks_at(net: Any, first_node: int, end_node: int) -> tuple[int, int]:
     """The range of sinks at a range of nodes, numbered after the streams as in `ports.entering`."""
-    streams, start = len(net.streams.first_slot), net.nodes.sink_start
+    streams, start = net.streams.start[-1], net.nodes.sink_start
     return streams + start[first_node * net.classes], streams + start[end_node * net.classes]
 
 
 @inline
-def store_in(net: Any, span: Span, store: int) -> tuple[int, int]:
+def store_in(net: Any, span: Span, kind: int) -> tuple[int, int]:
     """Where a block's part of a store begins in the state, and its length."""
     slots = net.blocks.store_start
-    return slots[span.block, store], slots[span.block + 1, store] - slots[span.block, store]
+    return slots[span.block, kind], slots[span.block + 1, kind] - slots[span.block, kind]
 
 
 @inline
-def clear_exits(net: Any, entering: Floats, first_node: int, end_node: int) -> None:
-    for first, end in (streams_from(net, first_node, end_node), sinks_at(net, first_node, end_node)):
-        part = view(entering, first, end - first)
-        for k in range(len(part)):
-            part[k] = 0.0
+def _clear(array: Floats, first: int, end: int) -> None:
+    part = view(array, first, end - first)
+    for k in range(len(part)):
+        part[k] = 0.0
+
+
+@inline
+def clear_exits(net: Any, entering: Floats, node: int) -> None:
+    for first, end in (streams_from(net, node, node + 1), sinks_at(net, node, node + 1)):
+        _clear(entering, first, end)
+
+
+@kernel
+def copy_shares(run: Any, span: Span) -> None:
+    """Bring the feeds up to date with the inputs."""
+    movements = run.net.movements
+    for movement in range(movements.start[span.first_node], movements.start[span.end_node]):
+        run.kernels.feed_share[movements.feed[movement]] = run.inputs.share[movement]
 
 
 @kernel
 def pass_freely(run: Any, span: Span, now: Floats) -> None:
     """What would enter each stream and sink if every movement and origin were served in full."""
     net, sending, entering = run.net, run.ports.sending, run.ports.entering
-    clear_exits(net, entering, span.first_node, span.end_node)
-    first = net.movements.start[span.first_node]
-    count = net.movements.start[span.end_node] - first
-    source, target = view(net.movements.source, first, count), view(net.movements.target, first, count)
-    share = view(run.inputs.share, first, count)
-    for movement in range(count):
-        entering[target[movement]] += sending[source[movement]] * share[movement]
+    source, share = net.feeds.source, run.kernels.feed_share
+    first, end = streams_from(net, span.first_node, span.end_node)
+    for k in range(first, end, WIDTH):
+        store(entering, k, end - k, pick(sending, source, k) * load(share, k, WIDTH))
+    first, end = sinks_at(net, span.first_node, span.end_node)
+    _clear(entering, first, end)
+
+    first = net.feeds.further_start[span.first_node]
+    count = net.feeds.further_start[span.end_node] - first
+    source, share = view(source, first, count), view(share, first, count)
+    target = view(net.feeds.further_target, first - net.feeds.further_start[0], count)
+    for feed in range(count):
+        entering[target[feed]] += sending[source[feed]] * share[feed]
 
     slot, count = store_in(net, span, ORIGINS)
     first, dt = slot - net.stores.slot[ORIGINS], net.dt
@@ -82,15 +102,15 @@ def mark_congestion(run: Any, span: Span) -> None:
         marks[node] = always[node]
 
     source = roads_of(net.roads.source, span)
-    load, supply = bundles_of(net, run.ports.load, span), bundles_of(net, run.ports.supply, span)
+    loads, supply = bundles_of(net, run.ports.load, span), bundles_of(net, run.ports.supply, span)
     if net.classes == 1:
         room = net.dt * TIE / net.pce[0]
         for road in range(len(source)):
-            if load[road, 0] >= supply[road, 0] * room:
+            if loads[road, 0] >= supply[road, 0] * room:
                 solved[source[road]] = True
     else:
         for road in range(len(source)):
-            if _may_overflow(run, source[road], load[road], supply[road]):
+            if _may_overflow(run, source[road], loads[road], supply[road]):
                 solved[source[road]] = True
 
     limited = view(net.nodes.limited, span.first_node, count)
@@ -100,11 +120,11 @@ def mark_congestion(run: Any, span: Span) -> None:
 
 
 @inline
-def _may_overflow(run: Any, node: int, load: Floats, supply: Floats) -> bool:
+def _may_overflow(run: Any, node: int, loads: Floats, supply: Floats) -> bool:
     """A rule shows each class the whole of every road's demand, so only a generous bound rules a limit out."""
     net, most, least_supply = run.net, 0.0, supply[0]
     for c in range(net.classes):
-        most += load[c] * net.pce[c] / net.dt
+        most += loads[c] * net.pce[c] / net.dt
         least_supply = min(least_supply, supply[c])
     for inlet in range(net.nodes.inlet_start[node], net.nodes.inlet_start[node + 1]):
         highest = 0.0
@@ -119,7 +139,7 @@ def _exceeds_outflow(run: Any, node: int) -> bool:
     net, exceeds = run.net, False
     for index in range(node * net.classes, (node + 1) * net.classes):
         first, end = net.nodes.sink_start[index], net.nodes.sink_start[index + 1]
-        leaving = sum_of(view(run.ports.entering, len(net.streams.first_slot) + first, end - first))
+        leaving = sum_of(view(run.ports.entering, net.streams.start[-1] + first, end - first))
         exceeds |= leaving >= run.inputs.outflow[index] * net.dt * TIE
     return exceeds
 

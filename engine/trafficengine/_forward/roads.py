@@ -109,9 +109,11 @@ def find_flows(run: Any, member: Any, span: Span, c: int) -> None:
         posted, ahead[end] = ahead[end], limit
         end_demand[road, c] = min(demand[end], limit)
 
-    per_km, leaving, dt = cells_of(net, net.roads.inverse_length, span, 0), member.leaving, net.dt
+    per_km, dt = cells_of(net, net.roads.inverse_length, span, 0), net.dt
+    leaving, staying = member.leaving, member.staying
     for i in range(span.cells):
         leaving[i] = min(min(demand[i], ahead[i]) * inverse[i] * dt * per_km[i], 1.0)
+        staying[i] = 1 - leaving[i]
 
 
 @kernel
@@ -137,8 +139,6 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) 
         coming[i] = old[i] * leaving[i]
     last, sending = roads_of(net.roads.last_cell, span), bundles_of(net, run.ports.sending, span)
     routed = net.streams.routed
-    if routed:
-        streams.move(run, member, span, c, now, after)
     for road in range(len(last)):
         if not routed:
             sending[road, c] = coming[last[road]]
@@ -146,7 +146,7 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) 
     moving[0] = 0.0
     for i in range(0, span.cells, WIDTH):
         left = span.cells - i
-        staying = load(old, i, left) * (load(leaving, i, left) * -1.0 + 1.0)
+        staying = load(old, i, left) * load(member.staying, i, left)
         store(new, i, left, flushed(staying + load(moving, i, left), NEGLIGIBLE))
 
 
@@ -159,8 +159,6 @@ def admit(run: Any, span: Span, after: Floats) -> None:
         vehicles = cells_of(net, after, span, c)
         for road in range(len(first)):
             vehicles[first[road]] += entering[road, c]
-        if net.streams.routed:
-            streams.admit(run, span, c, after)
 
 
 @kernel
@@ -172,11 +170,10 @@ def take_back(run: Any, span: Span, after: Floats) -> None:
         if solved[targets[index]]:
             road = span.first_road + index
             for c in range(net.classes):
-                first, count = streams.streams_in(net, road * net.classes + c)
-                for stream in range(first, first + count):
-                    after[last_total(net, road, c)] += held[stream]
-                    if net.streams.routed:
-                        after[net.streams.last_slot[stream]] += held[stream]
+                if net.streams.routed:
+                    after[last_total(net, road, c)] += streams.take_back(run, road, c, after)
+                else:
+                    after[last_total(net, road, c)] += held[road * net.classes + c]
 
 
 @inline

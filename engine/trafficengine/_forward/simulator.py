@@ -14,12 +14,13 @@ from trafficengine._forward import loop
 from trafficengine._forward.junction import numbers_needed
 from trafficengine._forward.plugin_kernels import compiling, diagram_kernels, rule_kernel
 from trafficengine._forward.terms import NamedTerm, flatten, longest_block
-from trafficengine._forward.workspace import Kernels, Member, Record, Run, empty_ports
-from trafficengine._layout.arrays import NONE, Changes, Floats, Ints, Net
+from trafficengine._forward.workspace import Kernels, Member, Record, Run, empty_ports, empty_record
+from trafficengine._layout.arrays import NONE, Changes, Floats, Ints
 from trafficengine._layout.layout import Layout
+from trafficengine._layout.net import starts
 
 _SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
-_UPDATES_PER_CALL = 20_000_000  # between two chances for Ctrl-C
+_WORK_PER_CALL = 20_000_000  # between two chances for Ctrl-C
 
 
 class Simulator:
@@ -37,9 +38,8 @@ class Simulator:
         *,
         threads: int | None = None,
         tallied: int = 0,
-        count_rows: int = 0,
+        record: Record | None = None,
     ) -> None:
-        """`count_rows` is 0 to keep no record, 1 for that of the last state, and steps + 1 for every state's."""
         self.layout, self.terms, net = layout, terms, layout.net
         changes = layout.changes if changes is None else changes
         self.run = Run(
@@ -50,12 +50,13 @@ class Simulator:
             empty_ports(net),
             _kernels(layout),
             flatten(terms, layout, tallied),
-            _record(net, count_rows),
+            record or empty_record(net),
             np.zeros(layout.grid.steps + 1, np.bool_),
+            np.zeros(len(net.blocks.node_start) - 1, np.int8),
             np.full(2, NONE),
         )
         self.crew = _crew(layout, threads)
-        self.steps_per_call = max(1, _UPDATES_PER_CALL // (layout.state_size + 1000))
+        self.steps_per_call = max(1, _WORK_PER_CALL // (int(_work(layout)[-1]) + 1000))
         self.initial_state = layout.initial_state
         self.total_steps = layout.grid.steps + 1
         self.applied = 0  # how many of the changes are in force
@@ -72,7 +73,7 @@ class Simulator:
         self.seek(0)
         if values is not None:
             self.run.changes.value[:] = values
-        for array in (self.run.terms.sums, self.run.ports.load, self.run.congested, *self.run.record[1:]):
+        for array in (self.run.terms.sums, self.run.ports.load, self.run.congested, *self.run.record[2:]):
             array.fill(0)
 
     def seek(self, step: int) -> None:
@@ -133,20 +134,8 @@ def _kernels(layout: Layout) -> Kernels:
         with compiling(f"the junction {rule.name!r}"):
             rules.append(rule_kernel(rule.solve))
     find_peak, evaluate = np.array([diagram_kernels(diagram) for diagram in layout.diagrams]).T.copy()
-    return Kernels(find_peak, evaluate, np.array(rules, np.int64), *np.zeros((2, len(layout.inputs.speed))))
-
-
-def _record(net: Net, rows: int) -> Record:
-    bundles, sinks = len(net.streams.start) - 1, net.nodes.sink_start[-1]
-    shapes = (
-        (bundles,),
-        (sinks,),
-        (sinks,),
-        (3, net.classes, net.cells),
-        (net.classes, len(net.roads.source)),
-        (rows, 4, bundles),
-    )
-    return Record(rows > 0, *(np.zeros(shape if rows else (0,) * len(shape)) for shape in shapes))
+    derived = *np.zeros((2, len(layout.inputs.speed))), aligned_zeros(1, len(layout.net.feeds.source))[0]
+    return Kernels(find_peak, evaluate, np.array(rules, np.int64), *derived)
 
 
 def _crew(layout: Layout, threads: int | None) -> Crew:
@@ -163,18 +152,25 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _members(layout: Layout, threads: int) -> list[Member]:
-    """Share the blocks out evenly by their work."""
+def _work(layout: Layout) -> Ints:
+    """A step's work before each block, and in all, counted in cells."""
     net = layout.net
     road = net.nodes.road_start[net.blocks.node_start]
     work = net.classes * net.roads.cell_start[road] + net.movements.start[net.blocks.node_start]
     if net.streams.routed:
-        work += net.streams.table_start[road * net.classes] // 3
+        lanes = np.diff(net.streams.start[:: net.classes])
+        work += starts(lanes * layout.grid.counts)[road] // 3
+    return work
+
+
+def _members(layout: Layout, threads: int) -> list[Member]:
+    """Share the blocks out evenly by their work."""
+    net, work = layout.net, _work(layout)
     cuts = np.abs(work[:, None] - np.linspace(work[0], work[-1], threads + 1)[1:-1]).argmin(axis=0)
     edges = sorted({0, *cuts.tolist(), len(work) - 1})
     exits = np.diff(net.nodes.road_start) + 1
     numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, net.nodes.work_shape.prod(axis=1))
-    return [Member(first, end, np.zeros(numbers.max()), *scratch(layout, 6)) for first, end in pairwise(edges)]
+    return [Member(first, end, np.zeros(numbers.max()), *scratch(layout, 7)) for first, end in pairwise(edges)]
 
 
 def scratch(layout: Layout, count: int) -> Floats:

@@ -1,83 +1,99 @@
 """The streams of a network with trips. They ride along with their class, which `roads.py` moves.
 
-They are stored WIDTH at a time, as `Lanes`: a bundle's first WIDTH streams in every cell, then the next WIDTH.
+They are stored in *strips*: WIDTH streams of one bundle, as `Lanes`, in each of the road's cells in turn.
 """
 
 from typing import Any
 
-from trafficengine._compiler.jit import inline, kernel
+from trafficengine._compiler.jit import inline, kernel, viewing
 from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
-from trafficengine._compiler.machine import address_of, view
+from trafficengine._compiler.machine import keep_rolled, view
 from trafficengine._forward.workspace import NEGLIGIBLE, Span
-from trafficengine._layout.arrays import Floats
+from trafficengine._layout.arrays import Floats, Lookup
 
 
 @inline
 def streams_in(net: Any, bundle: int) -> tuple[int, int]:
     """A bundle's first stream, and how many it has."""
-    return net.streams.start[bundle], net.streams.start[bundle + 1] - net.streams.start[bundle]
+    return net.streams.start[bundle], net.streams.size[bundle]
+
+
+@viewing
+def strips_of(net: Any, c: int, first_road: int, end_road: int) -> Lookup:
+    start = net.streams.strip_start[c]
+    return view(net.streams.strips, 4 * start[first_road], (start[end_road] - start[first_road], 4))
 
 
 @inline
-def table_of(net: Any, road: int, c: int) -> tuple[int, int, int, int]:
-    """A bundle's first stream, its first slot in the state, and its numbers of cells and streams."""
-    first_stream, streams = streams_in(net, road * net.classes + c)
-    cells = net.roads.cell_start[road + 1] - net.roads.cell_start[road]
-    return first_stream, net.streams.table_start[road * net.classes + c], cells, streams
+def strip_at(strips: Lookup, k: int) -> tuple[int, int, int, int]:
+    """Its first stream, its first slot in the state, and its first and last cells in the block."""
+    return strips[k, 0] + 0, strips[k, 1] + 0, strips[k, 2] + 0, strips[k, 3] + 0  # adding makes them int64
 
 
 @kernel
-def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) -> None:
-    """As `roads.move` does for the totals, and before it does. It posts what the streams send."""
-    net, leaving, sending, nothing = run.net, member.leaving, run.ports.sending, load(now, 0, 0)
-    in_place = address_of(now, 0) == address_of(after, 0)
-    for road in range(span.first_road, span.end_road):
-        first_stream, slot, cells, streams = table_of(net, road, c)
-        first = net.roads.first_cell[road]
-        stays_empty = in_place and _is_empty(view(now, c * net.cells + net.roads.cell_start[road], cells))
-        for k in range(0, streams, WIDTH):
-            moving = nothing
-            for cell in range(0 if stays_empty else cells):
-                vehicles = load(now, slot, WIDTH)
-                store(after, slot, WIDTH, flushed(vehicles * (1 - leaving[first + cell]) + moving, NEGLIGIBLE))
-                moving, slot = vehicles * leaving[first + cell], slot + WIDTH
-            store(sending, first_stream + k, streams - k, moving)
+def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, admitting: bool) -> None:
+    """As `roads.move` does for the totals. It posts what the streams send.
 
-
-@inline
-def _is_empty(vehicles: Floats) -> bool:
-    for cell in range(len(vehicles)):  # noqa: SIM110 (numba has no `any` of a generator)
-        if vehicles[cell] != 0:
-            return False
-    return True
+    If `admitting`, it first does the last step's `admit`, which costs little while the cells are at hand.
+    """
+    entering, sending, leaving, staying = run.ports.entering, run.ports.sending, member.leaving, member.staying
+    strips = strips_of(run.net, c, span.first_road, span.end_road)
+    for k in range(len(strips)):
+        stream, slot, cell, last = strip_at(strips, k)
+        vehicles = load(now, slot, WIDTH)
+        if admitting:
+            vehicles += load(entering, stream, WIDTH)
+        store(after, slot, WIDTH, flushed(vehicles * staying[cell], NEGLIGIBLE))
+        moving = vehicles * leaving[cell]
+        while cell < last:
+            keep_rolled()
+            cell, slot = cell + 1, slot + WIDTH
+            vehicles = load(now, slot, WIDTH)
+            store(after, slot, WIDTH, flushed(vehicles * staying[cell] + moving, NEGLIGIBLE))
+            moving = vehicles * leaving[cell]
+        store(sending, stream, WIDTH, moving)
 
 
 @kernel
 def find_sending(run: Any, member: Any, span: Span, c: int, now: Floats) -> None:
-    net, sending = run.net, run.ports.sending
-    for road in range(span.first_road, span.end_road):
-        first_stream, slot, cells, streams = table_of(net, road, c)
-        last, leaving = slot + (cells - 1) * WIDTH, member.leaving[net.roads.last_cell[road]]
-        for k in range(0, streams, WIDTH):
-            store(sending, first_stream + k, streams - k, load(now, last + k * cells, WIDTH) * leaving)
+    strips, sending, leaving = strips_of(run.net, c, span.first_road, span.end_road), run.ports.sending, member.leaving
+    for k in range(len(strips)):
+        stream, slot, first, last = strip_at(strips, k)
+        store(sending, stream, WIDTH, load(now, slot + (last - first) * WIDTH, WIDTH) * leaving[last])
 
 
 @kernel
 def sum_loads(run: Any, first_road: int, end_road: int) -> None:
-    net, entering, loads = run.net, run.ports.entering, run.ports.load
-    for bundle in range(first_road * net.classes, end_road * net.classes):
-        first, streams = streams_in(net, bundle)
-        sums = load(entering, first, streams)
-        for k in range(WIDTH, streams, WIDTH):
-            sums += load(entering, first + k, streams - k)
+    net, entering = run.net, run.ports.entering
+    first, bundles = first_road * net.classes, (end_road - first_road) * net.classes
+    loads, start = view(run.ports.load, first, bundles), view(net.streams.start, first, bundles + 1)
+    stream = start[0]
+    for bundle in range(bundles):
+        sums = load(entering, 0, 0)
+        while stream < start[bundle + 1]:
+            keep_rolled()
+            sums, stream = sums + load(entering, stream, WIDTH), stream + WIDTH
         loads[bundle] = total(sums)
 
 
 @kernel
-def admit(run: Any, span: Span, c: int, after: Floats) -> None:
-    net, entering, loads = run.net, run.ports.entering, run.ports.load
-    for road in range(span.first_road, span.end_road):
-        first_stream, slot, cells, streams = table_of(net, road, c)
-        for k in range(0, streams if loads[road * net.classes + c] else 0, WIDTH):
-            vehicles = load(after, slot + k * cells, WIDTH) + load(entering, first_stream + k, streams - k)
-            store(after, slot + k * cells, WIDTH, vehicles)
+def admit(run: Any, span: Span, after: Floats) -> None:
+    """Put what the nodes let through into the first cells."""
+    entering = run.ports.entering
+    for c in range(run.net.classes):
+        strips = strips_of(run.net, c, span.first_road, span.end_road)
+        for k in range(len(strips)):
+            stream, slot, _, _ = strip_at(strips, k)
+            store(after, slot, WIDTH, load(after, slot, WIDTH) + load(entering, stream, WIDTH))
+
+
+@inline
+def take_back(run: Any, road: int, c: int, after: Floats) -> float:
+    """Return what a node held back to one bundle's last cell, and give its sum."""
+    strips, sums = strips_of(run.net, c, road, road + 1), load(after, 0, 0)
+    for k in range(len(strips)):
+        stream, slot, first, last = strip_at(strips, k)
+        held, slot = load(run.ports.held, stream, WIDTH), slot + (last - first) * WIDTH
+        store(after, slot, WIDTH, load(after, slot, WIDTH) + held)
+        sums += held
+    return total(sums)

@@ -3,8 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trafficengine._compiler.jit import inline
+from trafficengine._compiler.lanes import aligned_zeros
 from trafficengine._layout.arrays import Changes, Flags, Floats, Inputs, Ints, Net
 
 # Added to every density, so that an empty cell has the speed of a nearly empty one, and the derivatives too.
@@ -30,14 +32,14 @@ class Ports(NamedTuple):
 
 
 def empty_ports(net: Net) -> Ports:
-    bundles, streams = len(net.streams.start) - 1, len(net.streams.first_slot)
-    entering = np.zeros(streams + net.nodes.sink_start[-1])
+    bundles, streams = len(net.streams.start) - 1, net.streams.start[-1]
+    entering = aligned_zeros(1, streams + net.nodes.sink_start[-1])[0]
     return Ports(
         demand=np.zeros(bundles),
         supply=np.zeros(bundles),
         capacity=np.zeros(bundles),
         density=np.zeros(len(net.roads.source)),
-        sending=np.zeros(streams),
+        sending=aligned_zeros(1, streams)[0],
         held=np.zeros(streams),
         entering=entering,
         load=np.zeros(bundles) if net.streams.routed else entering[:bundles],
@@ -46,13 +48,14 @@ def empty_ports(net: Net) -> Ports:
 
 
 class Kernels(NamedTuple):
-    """The addresses of compiled plugins, and what the diagrams derive from the inputs."""
+    """The addresses of compiled plugins, and what is derived from the inputs."""
 
     find_peak: Ints  # by diagram
     evaluate: Ints
     solve: Ints  # by rule
     critical_density: Floats  # [class, cell], flat
     peak_slope: Floats  # the derivative of the peak flow by the free speed
+    feed_share: Floats  # the movements' shares, by feed
 
 
 ON_CELLS, WAITING, ARRIVING = range(3)
@@ -69,25 +72,43 @@ class Terms(NamedTuple):
     weights: Floats  # every weight array, end to end
     strides: Ints  # [term, ON_CELLS..., OFFSET...] into `weights`; an OFFSET of NONE means no weight
     sums: Floats  # [block, term, class]; by block, so that the thread count cannot change the rounding
+    steady: bool  # what a cell adds is not tallied, and does not depend on the time
     tallied: int  # this many of the first terms are also summed by place:
     on_cells: Floats  # [term, class, cell]
     waiting: Floats  # [term, class, road]
 
 
-DENSITY, FLOW, SPEED = range(3)
-ENTERED, ON_ROAD, QUEUED, BUFFERED = range(4)
+class Frames(NamedTuple):
+    """By [row, class, cell], and from `travel_time` on by [row, class, road]. The first four may have no rows."""
+
+    density: Floats
+    flow: Floats
+    speed: Floats
+    travel_time: Floats  # s, at the speeds of the moment
+    entries: Floats  # so far
+    on_road: Floats
+    queue: Floats
+    buffer: Floats
 
 
 class Record(NamedTuple):
     """What a run keeps for its result. An optimiser keeps nothing."""
 
-    kept: bool
+    every: int  # the steps from one frame to the next, or 0. The last state has a frame too
+    frames: Frames  # frame k is in row k, modulo the rows
     entered: Floats  # by bundle, so far
     arrived: Floats  # by sink, so far
     arrived_hours: Floats  # the time integral of `arrived`
-    cells: Floats  # [DENSITY..., class, cell], in the last state visited
-    crossing_hours: Floats  # [class, road], at that state's speeds
-    counts: Floats  # [row, ENTERED..., bundle]: one row for the last state visited, or one for every state
+
+
+def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) -> Record:
+    roads, sinks = len(net.roads.source), net.nodes.sink_start[-1]
+    shapes = [(cell_rows, net.cells)] * 3 + [(cell_rows, roads)] + [(rows, roads)] * 4
+    frames = Frames(*(np.zeros((count, net.classes, places)) for count, places in shapes))
+    return Record(every, frames, np.zeros(roads * net.classes), np.zeros(sinks), np.zeros(sinks))
+
+
+BUSY, EMPTY, RESTING = range(3)
 
 
 class Run(NamedTuple):
@@ -100,6 +121,7 @@ class Run(NamedTuple):
     terms: Terms
     record: Record
     congested: Flags  # by step: whether any node was solved
+    activity: NDArray[np.int8]  # by block: BUSY..., as `rest.py` says
     fault: Ints  # the node and step at which a rule broke its contract, or NONE
 
 
@@ -115,6 +137,7 @@ class Member(NamedTuple):
     demand: Floats
     supply: Floats
     leaving: Floats  # the part of a cell's vehicles that moves on in this step
+    staying: Floats  # 1 - leaving
 
 
 class Span(NamedTuple):

@@ -44,6 +44,7 @@ class Roads(NamedTuple):
     cell_start: Ints
     first_cell: Lookup  # counted from the start of the road's block
     last_cell: Lookup
+    block: Lookup
     source: Lookup
     target: Lookup
     capacity: Floats
@@ -54,11 +55,11 @@ class Roads(NamedTuple):
 
 class Streams(NamedTuple):
     routed: bool  # whether streams are stored apart from the totals
-    stride: int  # the slots from one of a stream's cells to the next
-    start: Ints  # by bundle
-    table_start: Ints  # by bundle, as slots of the state; empty unless routed
-    first_slot: Lookup  # where the stream's first cell is in the state
-    last_slot: Lookup
+    start: Ints  # by bundle. If routed, each bundle's numbers are padded to whole `Lanes`, which stay empty
+    size: Ints  # by bundle, without the padding
+    strip_start: Ints  # [class, road]
+    strips: Lookup  # [strip, 4], as `streams.strip_at` reads it; none unless routed
+    buffer_slot: Lookup  # by stream, where its node stores vehicles
 
 
 class Movements(NamedTuple):
@@ -68,6 +69,18 @@ class Movements(NamedTuple):
     source: Lookup
     target: Lookup  # sinks are numbered after the streams
     place: Lookup  # its flat index in the node's table [class, road in, exit]
+    feed: Lookup  # its place among the feeds
+
+
+class Feeds(NamedTuple):
+    """The movements again, in the order that is fastest in free flow.
+
+    Feed k is the first movement into stream k, or has no share. All the further ones follow, in order of node.
+    """
+
+    source: Lookup
+    further_start: Ints  # by node
+    further_target: Lookup  # counted from the first further feed
 
 
 class Nodes(NamedTuple):
@@ -75,8 +88,8 @@ class Nodes(NamedTuple):
     inlet_start: Ints
     inlets: Ints  # the roads that lead in
     sink_start: Ints  # by node × classes + class
-    buffer_slot: Ints  # where the node's buffers begin in the state, or NONE
     rule: Ints  # or NONE
+    stores: Flags
     mixes_classes: Flags
     always_solved: Flags
     limited: Flags  # it has an exit limit
@@ -104,6 +117,7 @@ class Net(NamedTuple):
     roads: Roads
     streams: Streams
     movements: Movements
+    feeds: Feeds
     nodes: Nodes
     stores: Stores
 

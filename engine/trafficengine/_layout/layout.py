@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from trafficengine._compiler.lanes import aligned_zeros
+from trafficengine._compiler.lanes import WIDTH, aligned_zeros
 from trafficengine._layout.arrays import ORIGINS, SINKS, Changes, Floats, Inputs, Ints, Net
 from trafficengine._layout.cells import Grid, make_grid
 from trafficengine._layout.inputs import schedule_inputs
-from trafficengine._layout.net import NetBuilder, padded, starts
+from trafficengine._layout.net import NetBuilder, padded, places_in
 from trafficengine._layout.streams import StreamTables, tabulate
 from trafficengine._routing.commodities import Routing, describe_lost_trips, route
 from trafficengine._scenario.export import width_of
@@ -39,10 +39,14 @@ class Layout:
 
     def stream_slots(self) -> tuple[Ints, Ints]:
         """Each stream's slots in turn, from its first cell to its last, and the stream that each belongs to."""
-        streams, cells = self.net.streams, self.grid.counts[self.tables.stream_bundle // self.net.classes]
-        stream = np.repeat(np.arange(len(cells)), cells)
-        cell = np.arange(len(stream)) - starts(cells)[stream]
-        return streams.first_slot.astype(np.int64)[stream] + cell * streams.stride, stream
+        net, bundle = self.net, self.tables.stream_bundle
+        road, vehicle_class = np.divmod(bundle, net.classes)
+        cells = self.grid.counts[road]
+        stream, cell = np.repeat(np.arange(len(cells)), cells), places_in(cells)
+        if not net.streams.routed:
+            return (vehicle_class * net.cells + net.roads.cell_start[road])[stream] + cell, stream
+        strip, lane = np.divmod(net.streams.start[bundle] + places_in(net.streams.size), WIDTH)
+        return (np.sort(net.streams.strips[:, 1])[strip] + lane)[stream] + cell * WIDTH, stream
 
     @cached_property
     def stored_slots(self) -> Ints:
@@ -66,14 +70,19 @@ class Layout:
     @cached_property
     def initial_state(self) -> Floats:
         """Vehicles that start on a road follow the turning shares. Copy it before changing it."""
-        state, streams, grid = np.zeros(self.state_size), self.net.streams, self.grid
-        totals = state[: self.net.classes * self.net.cells].reshape(self.net.classes, -1)
+        state, net, grid = np.zeros(self.state_size), self.net, self.grid
+        totals = state[: net.classes * net.cells].reshape(net.classes, -1)
         for index, road in enumerate(self.scenario.roads):
             for c, density in enumerate(road.stated.initial_density):
                 vehicles = density.values[0] * grid.true_length[index] / grid.counts[index] / 1000
-                totals[c, slice(*self.net.roads.cell_start[index : index + 2])] = vehicles
-                follower = streams.start[index * self.net.classes + c + 1] - 1  # the last commodity of its class
-                state[streams.first_slot[follower] : streams.last_slot[follower] + 1 : streams.stride] = vehicles
+                totals[c, slice(*net.roads.cell_start[index : index + 2])] = vehicles
+        if net.streams.routed and totals.any():
+            follower = np.cumsum(net.streams.size)[net.streams.size > 0] - 1  # the last commodity of its class
+            roads, classes = np.divmod(self.tables.stream_bundle[follower], net.classes)
+            by_stream = np.zeros(len(self.tables.stream_bundle))
+            by_stream[follower] = totals[classes, net.roads.cell_start[roads]]
+            slot, stream = self.stream_slots()
+            state[slot] = by_stream[stream]
         return state
 
     def geometry(self) -> list[Floats]:

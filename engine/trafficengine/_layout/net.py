@@ -13,6 +13,7 @@ from trafficengine._layout.arrays import (
     ORIGINS,
     SINKS,
     Blocks,
+    Feeds,
     Ints,
     Lookup,
     Movements,
@@ -33,6 +34,11 @@ BLOCK_CELLS = 512
 
 def starts(counts: Any) -> Ints:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def places_in(counts: Ints) -> Ints:
+    """0, 1, 2, ... afresh for each of these counts."""
+    return np.arange(counts.sum()) - np.repeat(starts(counts)[:-1], counts)
 
 
 def _starts_in(sorted_owners: Ints, count: int) -> Ints:
@@ -56,7 +62,17 @@ class NetBuilder:
         self.target = np.array([road.target for road in scenario.roads])
         self.cell_start = starts(grid.counts)
         self.road_start = _starts_in(self.source, len(scenario.nodes))
-        self.stream_start = _starts_in(tables.stream_bundle, len(scenario.roads) * self.classes)
+        self.stream_count = np.bincount(tables.stream_bundle, minlength=len(scenario.roads) * self.classes)
+        self.stream_start = starts(padded(self.stream_count) if routed else self.stream_count)
+        # What the kernels call each stream of the tables, and then each sink.
+        self.number = np.concatenate(
+            [
+                self.stream_start[tables.stream_bundle] + places_in(self.stream_count),
+                self.stream_start[-1] + np.arange(len(tables.sink_node)),
+            ]
+        )
+        self.stores = np.array([bool(node.rule and node.rule.stores) for node in scenario.nodes])
+        self.buffered = self.stores[self.source[tables.stream_bundle // self.classes]]  # by stream
         self.sink_start = _starts_in(
             tables.sink_node * self.classes + tables.sink_class, len(scenario.nodes) * self.classes
         )
@@ -67,10 +83,12 @@ class NetBuilder:
 
     def build(self) -> Net:
         cells = int(self.cell_start[-1])
-        streams, first_store = self._streams(cells)
+        strip_bundle, strip_slot = self._strips(self.classes * cells)
+        first_store = int(strip_slot[-1])
         check_size(self.scenario, first_store, self.grid.steps)
         stores, node_stores = self._stores(first_store)
         blocks = self._blocks(node_stores)
+        roads = self._roads(blocks)
         return Net(
             self.classes,
             cells,
@@ -79,35 +97,37 @@ class NetBuilder:
             float(self.grid.dt),
             float(self.grid.start),
             blocks,
-            self._roads(blocks),
-            streams,
-            self._movements(),
-            self._nodes(node_stores[:-1, BUFFERS]),
+            roads,
+            self._streams(strip_bundle, strip_slot[:-1], roads, stores),
+            *self._movements(),
+            self._nodes(),
             stores,
         )
 
-    def _streams(self, cells: int) -> tuple[Streams, int]:
-        bundle, totals = self.tables.stream_bundle, self.classes * cells
-        road, vehicle_class = np.divmod(bundle, self.classes)
-        first, size, stride = vehicle_class * cells + self.cell_start[road], totals, 1
-        table_start = np.empty(0, np.int64)
-        if self.routed:
-            rows = padded(np.diff(self.stream_start)) * np.repeat(self.grid.counts, self.classes)
-            table_start = padded(totals) + starts(rows)
-            group, lane = np.divmod(np.arange(len(bundle)) - self.stream_start[bundle], WIDTH)
-            first, size, stride = (
-                table_start[bundle] + group * WIDTH * self.grid.counts[road] + lane,
-                table_start[-1],
-                WIDTH,
-            )
-        last = first + (self.grid.counts[road] - 1) * stride
-        return Streams(self.routed, stride, self.stream_start, table_start, _lookup(first), _lookup(last)), int(size)
+    def _strips(self, totals: int) -> tuple[Ints, Ints]:
+        """Each one's bundle, and the starts of their slots, which follow the totals."""
+        if not self.routed:
+            return np.empty(0, np.int64), np.array([totals])
+        bundle = np.repeat(np.arange(len(self.stream_count)), np.diff(self.stream_start) // WIDTH)
+        return bundle, padded(totals) + starts(WIDTH * self.grid.counts[bundle // self.classes])
+
+    def _streams(self, strip_bundle: Ints, strip_slot: Ints, roads: Roads, stores: Stores) -> Streams:
+        road, vehicle_class = np.divmod(strip_bundle, self.classes)
+        strips = np.stack([WIDTH * np.arange(len(road)), strip_slot, roads.first_cell[road], roads.last_cell[road]], 1)
+        order, row = np.argsort(vehicle_class, kind="stable"), len(self.source) + 1
+        strip_start = np.searchsorted(
+            (vehicle_class * row + road)[order], np.arange(self.classes * row).reshape(-1, row)
+        )
+        buffer_slot = np.zeros(self.stream_start[-1], np.uint32)
+        buffer_slot[self.number[np.flatnonzero(self.buffered)]] = np.arange(stores.slot[BUFFERS], stores.slot[SINKS])
+        return Streams(
+            self.routed, self.stream_start, self.stream_count, strip_start, _lookup(strips[order]), buffer_slot
+        )
 
     def _stores(self, first_slot: int) -> tuple[Stores, Ints]:
         """Also gives the first slot of each [node, store]."""
         tables, nodes = self.tables, self.scenario.nodes
-        stores = np.array([bool(node.rule and node.rule.stores) for node in nodes])
-        buffered = tables.stream_bundle[stores[self.source[tables.stream_bundle // self.classes]]]
+        buffered = tables.stream_bundle[self.buffered]
         queued = tables.stream_bundle[tables.queue_stream]
         slot = first_slot + starts([len(queued), len(buffered), len(tables.sink_node)])
         owners = {
@@ -119,7 +139,7 @@ class NetBuilder:
         return Stores(
             slot,
             queue_start=_starts_in(queued, len(self.source) * self.classes),
-            queue_stream=_lookup(tables.queue_stream),
+            queue_stream=_lookup(self.number[tables.queue_stream]),
             place=_lookup(np.concatenate([road, tables.sink_node])),
             vehicle_class=_lookup(np.concatenate([vehicle_class, tables.sink_class])),
         ), np.stack([slot[store] + _starts_in(owner, len(nodes)) for store, owner in owners.items()], axis=1)
@@ -143,6 +163,7 @@ class NetBuilder:
             self.cell_start,
             first_cell=_lookup(self.cell_start[:-1] - block_cell),
             last_cell=_lookup(self.cell_start[1:] - 1 - block_cell),
+            block=_lookup(np.repeat(np.arange(len(block_road) - 1), np.diff(block_road))),
             source=_lookup(self.source),
             target=_lookup(self.target),
             capacity=np.array([road.capacity for road in physics]),
@@ -151,7 +172,7 @@ class NetBuilder:
             free_speed=np.repeat([road.free_speed for road in physics], self.grid.counts, axis=0).T.ravel(),
         )
 
-    def _movements(self) -> Movements:
+    def _movements(self) -> tuple[Movements, Feeds]:
         tables = self.tables
         road, vehicle_class = np.divmod(tables.stream_bundle[tables.move_source], self.classes)
         node = self.target[road]
@@ -160,9 +181,22 @@ class NetBuilder:
         exit_number = np.where(tables.move_next_road == LEAVES, self.exits[node] - 1, onward)
         place = (vehicle_class * self.roads_in[node] + inlet) * self.exits[node] + exit_number
         start = _starts_in(node, len(self.scenario.nodes))
-        return Movements(start, _lookup(tables.move_source), _lookup(tables.move_target), _lookup(place))
+        source, target = self.number[tables.move_source], self.number[tables.move_target]
+        feed, feeds = self._feeds(start, source, target)
+        return Movements(start, *map(_lookup, (source, target, place, feed))), feeds
 
-    def _nodes(self, buffer_slot: Ints) -> Nodes:
+    def _feeds(self, start: Ints, source: Ints, target: Ints) -> tuple[Ints, Feeds]:
+        """Also gives each movement's place among them."""
+        streams, further = self.stream_start[-1], np.ones(len(target), bool)
+        further[np.unique(target, return_index=True)[1]] = False
+        further |= target >= streams
+        before = starts(further)
+        feed = np.where(further, streams + before[:-1], target)
+        sources = np.zeros(streams + before[-1] + WIDTH, np.uint32)  # `lanes.pick` looks past the end
+        sources[feed] = source
+        return feed, Feeds(sources, streams + before[start], _lookup(target[further]))
+
+    def _nodes(self) -> Nodes:
         nodes = self.scenario.nodes
         numbers = {id(rule): number for number, rule in enumerate(self.rules)}
         rule = np.array([numbers.get(id(node.rule), NONE) for node in nodes])
@@ -179,8 +213,8 @@ class NetBuilder:
             inlet_start=starts(self.roads_in),
             inlets=np.argsort(self.target, kind="stable"),
             sink_start=self.sink_start,
-            buffer_slot=np.where(by_node([rule.stores for rule in self.rules]), buffer_slot, NONE),
             rule=rule,
+            stores=self.stores,
             mixes_classes=by_node([rule.mixes_classes for rule in self.rules]),
             always_solved=by_node([rule.stores or not rule.passes_free_flow for rule in self.rules]),
             limited=np.array([bool(node.stated.outflow) for node in nodes]),

@@ -3,7 +3,6 @@
 import numpy as np
 
 from trafficengine._forward.simulator import Simulator
-from trafficengine._forward.workspace import BUFFERED, ON_ROAD, QUEUED
 from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Floats, Ints
 from trafficengine._layout.inputs import summed_inputs
 from trafficengine._layout.layout import Layout
@@ -20,7 +19,6 @@ def balance(simulator: Simulator) -> dict[str, Variable]:
     class_of = np.array([commodity.vehicle_class for commodity in layout.routing.commodities])
     initial = _by_commodity(layout, simulator.initial_state)
     demanded = _demanded(simulator, by_age=False)
-    counts = record.counts[-1].reshape(4, -1, net.classes).sum(axis=1)
     lost = {
         f"vehicles_{name}": [
             vehicles_in((trip for trip in trips if trip.vehicle_class == c), grid.start, grid.end)
@@ -35,8 +33,8 @@ def balance(simulator: Simulator) -> dict[str, Variable]:
         vehicles_initial=_sums(class_of, initial, net.classes),
         vehicles_demanded=_sums(class_of, demanded, net.classes),
         vehicles_arrived=_sums(tables.sink_class, record.arrived, net.classes),
-        vehicles_on_roads=counts[ON_ROAD] + counts[BUFFERED],
-        vehicles_queued=counts[QUEUED],
+        vehicles_on_roads=record.frames.on_road[-1].sum(axis=1) + record.frames.buffer[-1].sum(axis=1),
+        vehicles_queued=record.frames.queue[-1].sum(axis=1),
         **{name: np.array(values, float) for name, values in lost.items()},
     )
     return variables | (_by_destination(simulator, initial, demanded) if net.streams.routed else {})
@@ -78,8 +76,6 @@ def _by_commodity(layout: Layout, state: Floats) -> Floats:
         return np.zeros(count)
     slot, stream = layout.stream_slots()
     vehicles = _sums(commodity[stream], state[slot], count)
-    buffered = np.flatnonzero(
-        net.nodes.buffer_slot[net.roads.source[layout.tables.stream_bundle // net.classes]] != NONE
-    )
+    buffered = np.flatnonzero(net.nodes.stores[net.roads.source[layout.tables.stream_bundle // net.classes]])
     waiting = np.concatenate([layout.tables.queue_stream, buffered])
     return vehicles + _sums(commodity[waiting], state[net.stores.slot[ORIGINS] : net.stores.slot[SINKS]], count)

@@ -16,10 +16,20 @@ MOST_IN_MEMORY = 8 * 2**30  # bytes
 _CHUNK_BYTES = 2**16
 
 
+def check_room(size: int) -> None:
+    if size > MOST_IN_MEMORY:
+        raise InputError(f"the result would take {size / 2**30:.3g} GiB of memory; raise save_every, or give `output`")
+
+
+def over_time(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """For data that has time as its first dimension already."""
+    return {name: dataclasses.replace(each, dims=("time", *each.dims)) for name, each in variables.items()}
+
+
 class MemoryFrames:
-    def __init__(self, count: int, twins: Mapping[str, str]) -> None:
-        """`twins` maps a variable to an earlier one with the same values, whose memory it shares."""
-        self.count, self.twins = count, twins
+    def __init__(self, count: int, taken: int) -> None:
+        """`taken` is the bytes of the rest of the result."""
+        self.count, self.taken = count, taken
         self.variables: dict[str, Variable] = {}
         self._arrays: dict[str, Any] = {}
 
@@ -30,15 +40,10 @@ class MemoryFrames:
             array[index] = frame[name].data
 
     def _allocate(self, frame: Mapping[str, Variable]) -> None:
-        first = {name: np.asarray(variable.data) for name, variable in frame.items() if name not in self.twins}
-        if (size := self.count * sum(array.nbytes for array in first.values())) > MOST_IN_MEMORY:
-            raise InputError(
-                f"the result would take {size / 2**30:.3g} GiB of memory; raise save_every, or give `output`"
-            )
+        first = {name: np.asarray(variable.data) for name, variable in frame.items()}
+        check_room(self.taken + self.count * sum(array.nbytes for array in first.values()))
         self._arrays = {name: np.empty((self.count, *array.shape), array.dtype) for name, array in first.items()}
-        for name, variable in frame.items():
-            data = self._arrays[self.twins.get(name, name)].reshape(self.count, *np.shape(variable.data))
-            self.variables[name] = dataclasses.replace(variable, dims=("time", *variable.dims), data=data)
+        self.variables = over_time({name: dataclasses.replace(frame[name], data=self._arrays[name]) for name in frame})
 
     def close(self) -> None:
         pass

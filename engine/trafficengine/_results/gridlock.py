@@ -21,17 +21,24 @@ class GridlockWatch:
         self.since = np.full(len(layout.scenario.roads), np.inf)
         self.time, self.exits = layout.grid.start, np.zeros(len(self.since))
 
-    def see(self, time: float, exits: Floats, travel_time: Floats, density: Floats) -> None:
-        """The first two arrays are by [class, road], and the last by [class, cell]."""
-        net = self.layout.net
-        exits = net.pce @ exits
-        trickle = _TRICKLE * net.roads.capacity * (time - self.time) / 3600
-        standing = (exits - self.exits <= trickle) & (travel_time > self.slow).any(axis=0)
-        if standing.any():
-            densest = np.maximum.reduceat(net.pce @ density, net.roads.cell_start[:-1])
+    def see(self, times: Floats, exits: Floats, travel_time: Floats, density: Floats) -> None:
+        """Some more frames. Two arrays are by [frame, class, road], and the last by [frame, class, cell].
+
+        Only roads that still stand in the last frame matter, so it looks back from there.
+        """
+        net, edges = self.layout.net, np.append(self.time, times)
+        standing, since = np.ones(len(self.since), bool), np.full(len(self.since), np.inf)
+        for frame in reversed(range(len(times))):
+            left = net.pce @ exits[frame] - (net.pce @ exits[frame - 1] if frame else self.exits)
+            trickle = _TRICKLE * net.roads.capacity * (edges[frame + 1] - edges[frame]) / 3600
+            standing &= (left <= trickle) & (travel_time[frame] > self.slow).any(axis=0)
+            if not standing.any():
+                break
+            densest = np.maximum.reduceat(net.pce @ density[frame], net.roads.cell_start[:-1])
             standing &= densest > _PACKED * net.roads.jam_density
-        self.since = np.where(standing, np.minimum(self.since, self.time), np.inf)
-        self.time, self.exits = time, exits
+            since[standing] = edges[frame]
+        self.since = np.where(standing, np.minimum(self.since, since), since)
+        self.time, self.exits = times[-1], net.pce @ exits[-1]
 
     def warnings(self) -> list[str]:
         grid, roads = self.layout.grid, self.layout.scenario.roads

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -12,15 +12,15 @@ import xarray as xr
 from trafficengine._errors import InputError
 from trafficengine._forward.simulator import Simulator
 from trafficengine._forward.terms import combined, terms_of
-from trafficengine._forward.workspace import BUFFERED, DENSITY, ENTERED, FLOW, ON_ROAD, QUEUED, SPEED
+from trafficengine._forward.workspace import empty_record
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout
 from trafficengine._progress import Progress
 from trafficengine._results.balance import balance
-from trafficengine._results.catalogue import TOTALS, declared
+from trafficengine._results.catalogue import declared
 from trafficengine._results.dataset import as_dataset, header
-from trafficengine._results.frames import FileFrames, MemoryFrames
-from trafficengine._results.gridlock import GridlockWatch
+from trafficengine._results.frames import FileFrames, MemoryFrames, check_room, over_time
+from trafficengine._results.traffic import Traffic, frame_bytes
 from trafficengine._studies.goals import Goal
 from trafficengine.plugin import Variable
 
@@ -63,53 +63,70 @@ class Recorder:
         goals: Sequence[Goal] = (),
         changes: Changes | None = None,
         threads: int | None = None,
+        path: Path | None = None,
     ) -> None:
-        """Besides `goals`, it reports the objectives that every run does."""
-        self.layout, self.goals, registry = layout, goals, layout.scenario.registry
-        self.frame_steps = steps_between_frames(layout)
+        """Besides `goals`, it reports the objectives that every run does.
+
+        With a `path`, the variables over time go there as the run goes. Else the kernels write them in their place.
+        """
+        self.layout, self.goals, self.path = layout, goals, path
+        net, registry, every = layout.net, layout.scenario.registry, steps_between_frames(layout)
+        self.saves = [*range(0, layout.grid.steps, every), layout.grid.steps]
         self.observers = {
-            name: registry.find("addon", name).observe(layout.network, self.frame_steps)
-            for name in layout.scenario.addons
+            name: registry.find("addon", name).observe(layout.network, every) for name in layout.scenario.addons
         }
         self.summaries = [objective for objective in registry.all("objective") if objective.summary]
         terms = [(f"the add-on {name!r}", observer.term) for name, observer in self.observers.items()]
         terms += [term for objective in self.summaries for term in terms_of(objective, layout)]
         terms += [term for goal in goals for term in goal.terms]
-        self.simulator = Simulator(layout, terms, changes, threads=threads, tallied=len(self.observers), count_rows=1)
+        rows = 1 if path else len(self.saves)
+        self.size = rows * frame_bytes(net)
+        check_room(self.size)
+        record = empty_record(net, every, rows, rows)
+        self.simulator = Simulator(layout, terms, changes, threads=threads, tallied=len(self.observers), record=record)
 
-    def record(self, network: Mapping[str, Variable], progress: Progress, path: Path | None = None) -> xr.Dataset:
-        """The result. With a `path`, the variables over time go there instead, as the run goes."""
+    def record(self, network: Mapping[str, Variable], progress: Progress) -> xr.Dataset:
         layout, simulator, grid = self.layout, self.simulator, self.layout.grid
-        saves = {step: index for index, step in enumerate([*range(0, grid.steps, self.frame_steps), grid.steps])}
-        periods = (range(0, grid.steps, observer.term.period_steps) for observer in self.observers.values())
-        watch = GridlockWatch(layout, np.asarray(network["free_flow_time"].data))
+        times, kept = np.array([grid.time(step) for step in self.saves]), simulator.run.record.frames
+        traffic = Traffic(layout, np.asarray(network["free_flow_time"].data))
+        saves = {step: index for index, step in enumerate(self.saves) if self.path or self.observers}
         state, done = simulator.first_states(1)[0], 0
-        twins = TOTALS if layout.net.classes == 1 else {}
-        with closing(FileFrames(len(saves), path) if path else MemoryFrames(len(saves), twins)) as frames:
-            for step in sorted(set(saves).union(*periods)):
+        with closing(FileFrames(len(times), self.path) if self.path else MemoryFrames(len(times), self.size)) as frames:
+            for step in self._stops(saves):
                 if step == grid.steps:  # the step that measures the last state also moves on from it
                     simulator.advance_in_place(state, done, step)
                     final, done = state[layout.stored_slots], step
                 simulator.advance_in_place(state, done, step + 1)
                 done = step + 1
                 self._tell_observers(step)
-                if step in saves:
-                    frames.add(saves[step], self._frame(step, watch))
+                if (index := saves.get(step)) is not None:
+                    arrays = traffic.read(times[index : index + 1], kept) if self.path else {}
+                    frame = declared(**{name: rows[0] for name, rows in arrays.items()})
+                    for observer in self.observers.values():
+                        frame |= observer.frame()
+                    frames.add(index, frame)
                 progress(step, grid.steps, "simulating")
 
         variables = {
             **network,
+            **({} if self.path else over_time(declared(**traffic.read(times, kept)))),
             **frames.variables,
             **self._objectives(simulator.sums(final)),
             **balance(simulator),
+            **declared(time=times, final_state=final),
         }
-        variables |= declared(time=np.array([grid.time(step) for step in saves]), final_state=final)
         for observer in self.observers.values():
             variables |= observer.finish()
         result = as_dataset(variables)
         result["final_state"].attrs["signature"] = state_signature(layout)
-        result.attrs = header(layout, "run", watch.warnings())
+        result.attrs = header(layout, "run", traffic.watch.warnings())
         return result
+
+    def _stops(self, saves: Iterable[int]) -> list[int]:
+        """The steps after which there is something to save, to tell an observer, or to tell the user."""
+        steps = self.layout.grid.steps
+        periods = [observer.term.period_steps for observer in self.observers.values()]
+        return sorted({steps, *saves}.union(*(range(0, steps, n) for n in (*periods, self.simulator.steps_per_call))))
 
     def _tell_observers(self, step: int) -> None:
         terms = self.simulator.run.terms
@@ -118,33 +135,6 @@ class Recorder:
             if step and (step % period == 0 or step == self.layout.grid.steps):
                 observer.advance(step % period or period, on_cells.copy(), waiting.copy())
                 on_cells[:], waiting[:] = 0, 0
-
-    def _frame(self, step: int, watch: GridlockWatch) -> dict[str, Variable]:
-        record, net = self.simulator.run.record, self.layout.net
-        cells, counts = record.cells, record.counts[0].reshape(4, -1, net.classes).transpose(0, 2, 1)
-        if not step:
-            self._at_first = counts[ON_ROAD].copy()
-        exits = np.maximum(self._at_first + counts[ENTERED] - counts[ON_ROAD], 0)
-        travel_time = 3600 * record.crossing_hours
-        watch.see(self.layout.grid.time(step), exits, travel_time, cells[DENSITY])
-        density, flow, speed = cells[:, 0] if net.classes == 1 else _totals(cells)
-        frame = declared(
-            density=cells[DENSITY],
-            flow=cells[FLOW],
-            speed=cells[SPEED],
-            total_density=density,
-            total_flow=flow,
-            average_speed=speed,
-            entries=counts[ENTERED],
-            exits=exits,
-            travel_time=travel_time,
-            queue=counts[QUEUED],
-        )
-        if any(rule.stores for rule in self.layout.rules):
-            frame |= declared(buffer=counts[BUFFERED])
-        for observer in self.observers.values():
-            frame |= observer.frame()
-        return frame
 
     def _objectives(self, sums: Floats) -> dict[str, Variable]:
         rows, variables = iter(sums[len(self.observers) :]), {}
@@ -155,8 +145,3 @@ class Recorder:
             value = goal.value(np.array([next(rows).sum() for _ in goal.terms]))
             variables.setdefault(re.sub(r"\W+", "_", goal.name).strip("_"), Variable((), value, goal.units, goal.name))
         return variables
-
-
-def _totals(cells: Floats) -> tuple[Floats, Floats, Floats]:
-    density, flow = cells[DENSITY].sum(axis=0), cells[FLOW].sum(axis=0)
-    return density, flow, np.divide(flow, density, out=cells[SPEED].mean(axis=0), where=density > 0)
