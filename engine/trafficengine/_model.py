@@ -27,7 +27,7 @@ from trafficengine._results.assignment import horizon_warnings, outcome_variable
 from trafficengine._results.controls import controls_in, kinds_in
 from trafficengine._results.dataset import as_dataset, embedded, header, network_variables
 from trafficengine._results.files import open_result, write_variables
-from trafficengine._results.recorder import Recorder, state_signature
+from trafficengine._results.recorder import Recorder
 from trafficengine._scenario.export import resolved_graph
 from trafficengine._scenario.resolve import resolve
 from trafficengine._studies.check import compare
@@ -322,7 +322,7 @@ class Model:
         graph = self.graph
         graph.graph.update(start=float(earlier["time"][-1]), dt=float(earlier.attrs["dt"]))
         model = Model(graph, plugins=self._plugins)
-        if earlier["final_state"].attrs["signature"] != state_signature(model._layout):
+        if earlier["final_state"].attrs["signature"] != model._layout.state_signature:
             raise InputError(
                 "the earlier run had other roads, cells, classes, origins or routes, so its state does not fit; "
                 "keep those, and change flows, shares and `speed_limit` instead"

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
@@ -62,6 +63,26 @@ def _cached(function: Any, **options: Any) -> Any:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     dispatcher._cache = _DiskCache(dispatcher)
     return dispatcher
+
+
+_specialised: dict[Any, Callable[..., None]] = {}
+
+
+def specialised(function: Any, *arguments: Any) -> Callable[..., None]:
+    """An `entry`'s machine code for arguments like these. numba's own look-up takes milliseconds on our tuples."""
+    key = (function, _kind(arguments))
+    if key not in _specialised:
+        _specialised[key] = function.compile(tuple(map(function.typeof_pyval, arguments)))
+    return _specialised[key]
+
+
+def _kind(value: Any) -> Any:
+    """All that decides a value's type in a kernel."""
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.f_contiguous, value.flags.writeable
+    return type(value)
 
 
 def foreign(function: Callable[..., Any]) -> Any:

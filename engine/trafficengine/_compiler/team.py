@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trafficengine._compiler.jit import kernel
+from trafficengine._compiler.jit import kernel, specialised
 from trafficengine._compiler.machine import address_of, atomic_add, atomic_peek, call_c
 
 _ARRIVED, _STOPPED = 0, 16  # a cache line apart
 _SPINS_BEFORE_YIELD = 4000
 _FIRST_STEPS = 8
-_HICCUP = 4e-3  # s; waking a thread can take this long on an idle machine
+_PATIENCE = 0.02  # s; even an idle machine can keep a thread waiting for a few ms
 
 
 class Team(NamedTuple):
@@ -59,15 +59,17 @@ class _Load:
     """What this process has learnt of the machine's other work.
 
     Threads that meet every few microseconds crawl once one of them has to share its core. So calls start
-    short, and a call in which a thread was kept waiting sends the work back to one thread for a while.
+    short, and calls in which a thread is kept waiting send the work back to one thread for a while.
     """
 
     trusted_steps = _FIRST_STEPS
     busy_until = 0.0
+    lost = 0.0  # s by which the latest calls were slower than one thread would have been
 
     @classmethod
     def learn(cls, elapsed: float, least_worked: float) -> None:
-        if elapsed - least_worked > max(0.4 * elapsed, _HICCUP):
+        cls.lost = min(max(0.0, cls.lost + 0.6 * elapsed - least_worked), _PATIENCE)
+        if cls.lost == _PATIENCE:
             cls.trusted_steps, cls.busy_until = _FIRST_STEPS, time.monotonic() + 20 * elapsed
         else:
             cls.trusted_steps = min(2 * cls.trusted_steps, sys.maxsize)
@@ -96,9 +98,7 @@ class Crew:
         members = [self.alone] if self.alone and time.monotonic() < _Load.busy_until else self.members
         team = Team(len(members), np.zeros(2 * _STOPPED, np.int64), _give_way())
         if function not in self.compiled:
-            self.compiled[function] = function.compile(
-                tuple(map(function.typeof_pyval, (team, members[0], *arguments)))
-            )
+            self.compiled[function] = specialised(function, team, members[0], *arguments)
 
         def work(member: Any) -> float:
             """Gives the processor time that it took."""

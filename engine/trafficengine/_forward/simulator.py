@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from trafficengine._compiler.jit import specialised
 from trafficengine._compiler.lanes import WIDTH, aligned_zeros
 from trafficengine._compiler.team import Crew
 from trafficengine._errors import InputError, PluginError
@@ -20,7 +21,7 @@ from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import starts
 
 _SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
-_WORK_PER_CALL = 20_000_000  # between two chances for Ctrl-C
+_WORK_PER_CALL = 50_000_000  # between two chances for Ctrl-C
 
 
 class Simulator:
@@ -60,7 +61,8 @@ class Simulator:
         self.initial_state = layout.initial_state
         self.total_steps = layout.grid.steps + 1
         self.applied = 0  # how many of the changes are in force
-        loop.seek(self.run, 0, 0)
+        self._seek = specialised(loop.seek, self.run, 0, 0)
+        self._seek(self.run, 0, 0)
 
     def first_states(self, count: int) -> Floats:
         """Room for so many states, with the initial one in the first row."""
@@ -80,7 +82,7 @@ class Simulator:
         """Put the inputs as they are just before `step`."""
         wanted = int(np.searchsorted(self.run.changes.step, step))
         if wanted != self.applied:
-            loop.seek(self.run, self.applied, wanted)
+            self._seek(self.run, self.applied, wanted)
             self.applied = wanted
 
     def advance(self, states: Floats, rows: Ints, first_step: int) -> None:

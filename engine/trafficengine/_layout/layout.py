@@ -1,5 +1,6 @@
 """A scenario, laid out once to be evaluated many times."""
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,6 +56,16 @@ class Layout:
         streams = [self.stream_slots()[0]] if net.streams.routed else []
         waiting = np.arange(net.stores.slot[ORIGINS], net.stores.slot[SINKS])
         return np.concatenate([np.arange(net.classes * net.cells), *streams, waiting])
+
+    @cached_property
+    def state_signature(self) -> str:
+        """Two layouts with one signature give each value of a stored state the same meaning."""
+        ways = [(each.vehicle_class, each.destination, each.route) for each in self.routing.commodities]
+        digest = hashlib.sha256(repr((self.network.roads, self.network.classes, ways)).encode())
+        tables, sizes = self.tables, np.diff(self.net.stores.slot)
+        for array in (self.grid.counts, sizes, tables.stream_bundle, tables.stream_commodity, tables.queue_stream):
+            digest.update(array.astype("<i8").tobytes())
+        return digest.hexdigest()[:16]
 
     @cached_property
     def cell_road(self) -> Ints:

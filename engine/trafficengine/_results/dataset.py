@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -66,13 +67,18 @@ def network_variables(layout: Layout, graph: Any) -> dict[str, Variable]:
     )
 
 
+@cache
+def _version() -> str:
+    return metadata.version("trafficengine")
+
+
 def header(layout: Layout, kind: str, warnings: Iterable[str] = ()) -> dict[str, Any]:
     """The global attributes. `kind` names the command whose result this is."""
     scenario, grid = layout.scenario, layout.grid
     return {
         "Conventions": "CF-1.11 UGRID-1.0",
         "title": f"{kind} of {scenario.settings.source or 'a network'}",
-        "source": f"trafficengine {metadata.version('trafficengine')}",
+        "source": f"trafficengine {_version()}",
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "plugins": ", ".join(scenario.registry.providers()),

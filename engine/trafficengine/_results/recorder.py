@@ -1,6 +1,5 @@
 """Takes a run from stop to stop, and saves what it finds there."""
 
-import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
@@ -38,22 +37,6 @@ def steps_between_frames(layout: Layout) -> int:
     if grid.steps / steps > _MOST_FRAMES:
         raise InputError(f"save_every = {every:g} s would save over {_MOST_FRAMES:,} frames; raise it")
     return steps
-
-
-def state_signature(layout: Layout) -> str:
-    """Two layouts with one signature give each value of a stored state the same meaning."""
-    ways = [(each.vehicle_class, each.destination, each.route) for each in layout.routing.commodities]
-    digest = hashlib.sha256(repr((layout.network.roads, layout.network.classes, ways)).encode())
-    tables = layout.tables
-    for array in (
-        layout.grid.counts,
-        np.diff(layout.net.stores.slot),
-        tables.stream_bundle,
-        tables.stream_commodity,
-        tables.queue_stream,
-    ):
-        digest.update(array.astype("<i8").tobytes())
-    return digest.hexdigest()[:16]
 
 
 class Recorder:
@@ -118,7 +101,7 @@ class Recorder:
         for observer in self.observers.values():
             variables |= observer.finish()
         result = as_dataset(variables)
-        result["final_state"].attrs["signature"] = state_signature(layout)
+        result["final_state"].attrs["signature"] = layout.state_signature
         result.attrs = header(layout, "run", traffic.watch.warnings())
         return result
 
