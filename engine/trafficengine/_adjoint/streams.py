@@ -5,7 +5,7 @@ from typing import Any
 from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
-from trafficengine._compiler.machine import keep_rolled
+from trafficengine._compiler.machine import keep_rolled, view
 from trafficengine._forward.roads import cells_of
 from trafficengine._forward.streams import strip_at, strips_of
 from trafficengine._forward.workspace import Span
@@ -14,14 +14,15 @@ from trafficengine._layout.arrays import Floats
 
 @kernel
 def unmove(run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, later: Floats, earlier: Floats) -> None:
-    leaving, by_leaving, by_sending = member.forward.leaving, member.by_leaving, slopes.ports.sending
+    all_leaving, by_all_leaving, by_sending = member.forward.leaving, member.by_leaving, slopes.ports.sending
     strips, nothing = strips_of(run.net, c, span.first_road, span.end_road), load(now, 0, 0)
     for k in range(len(strips)):
-        stream, slot, first, last = strip_at(strips, k)
-        for cell in range(first, last + 1):
+        stream, slot, first, cells = strip_at(strips, k)
+        leaving, by_leaving = view(all_leaving, first, cells), view(by_all_leaving, first, cells)
+        for cell in range(cells):
             keep_rolled()
             by_staying = load(later, slot, WIDTH)
-            by_ahead = load(later, slot + WIDTH, WIDTH) if cell < last else load(by_sending, stream, WIDTH)
+            by_ahead = load(later, slot + WIDTH, WIDTH) if cell < cells - 1 else load(by_sending, stream, WIDTH)
             gain = by_ahead - by_staying
             store(earlier, slot, WIDTH, flushed(by_staying + gain * leaving[cell], NEGLIGIBLE_SLOPE))
             by_leaving[cell] += total(gain * load(now, slot, WIDTH))
@@ -42,5 +43,5 @@ def unadmit(net: Any, by_entering: Floats, span: Span, c: int, later: Floats) ->
 def untake_back(net: Any, by_held: Floats, road: int, c: int, later: Floats, by_total: float) -> None:
     strips = strips_of(net, c, road, road + 1)
     for k in range(len(strips)):
-        stream, slot, first, last = strip_at(strips, k)
-        store(by_held, stream, WIDTH, load(later, slot + (last - first) * WIDTH, WIDTH) + by_total)
+        stream, slot, _, cells = strip_at(strips, k)
+        store(by_held, stream, WIDTH, load(later, slot + (cells - 1) * WIDTH, WIDTH) + by_total)

@@ -111,12 +111,12 @@ def flushed(_: Any, lanes: Any, least: Any) -> Lowered:
 @intrinsic
 def total(_: Any, lanes: Any) -> Lowered:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = [builder.extract_element(values[0], _INT(lane)) for lane in range(WIDTH)]
-        while len(parts) > 1:
-            parts = [
-                builder.fadd(*pair) for pair in zip(parts[: len(parts) // 2], parts[len(parts) // 2 :], strict=True)
-            ]
-        return parts[0]
+        sums, half = values[0], WIDTH // 2
+        while half:
+            low, high = (ir.VectorType(_INT, half)(list(range(first, first + half))) for first in (0, half))
+            sums = builder.fadd(builder.shuffle_vector(sums, sums, low), builder.shuffle_vector(sums, sums, high))
+            half //= 2
+        return builder.extract_element(sums, _INT(0))
 
     return types.float64(LANES), build
 

@@ -141,6 +141,18 @@ def atomic_add(_: Any, address: Any, amount: Any) -> Lowered:
 
 
 @intrinsic
+def atomic_swap(_: Any, address: Any, value: Any) -> Lowered:
+    """Replace the int64 at an address, and give its value before."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.atomic_rmw(
+            "xchg", builder.inttoptr(values[0], values[1].type.as_pointer()), values[1], "monotonic"
+        )
+
+    return types.int64(types.int64, types.int64), build
+
+
+@intrinsic
 def atomic_peek(_: Any, address: Any) -> Lowered:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load_atomic(builder.inttoptr(values[0], values[0].type.as_pointer()), "acquire", 8)

@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trafficengine._compiler.jit import kernel, specialised
-from trafficengine._compiler.machine import address_of, atomic_add, atomic_peek, call_c
+from trafficengine._compiler.jit import inline, kernel, specialised
+from trafficengine._compiler.machine import address_of, atomic_add, atomic_peek, atomic_swap, call_c
 
-_ARRIVED, _STOPPED = 0, 16  # a cache line apart
+_APART = 16  # signals, so that each has its cache line
+_ARRIVED, _STOPPED, _CLAIMED = 0, _APART, 2 * _APART
 _SPINS_BEFORE_YIELD = 4000
 _FIRST_STEPS = 8
 _PATIENCE = 0.02  # s; even an idle machine can keep a thread waiting for a few ms
@@ -44,6 +45,12 @@ def meet(team: Team) -> bool:
                 return False
             call_c(team.give_way)
     return True
+
+
+@inline
+def claim(team: Team, piece: int, turn: int) -> bool:
+    """Whether this thread is the first to ask for a piece of work since the last meeting. Turns count up from 1."""
+    return team.size == 1 or atomic_swap(address_of(team.signals, _CLAIMED + piece * _APART), turn) != turn
 
 
 @cache
@@ -81,7 +88,8 @@ class Crew:
     `alone` is a member who does everyone's work, for when the machine is busy. Without one, threads are insisted on.
     """
 
-    def __init__(self, members: Sequence[Any], alone: Any = None) -> None:
+    def __init__(self, members: Sequence[Any], alone: Any = None, pieces: int = 0) -> None:
+        self.pieces = pieces  # how many there are to `claim`
         self.members, self.alone = members, alone if len(members) > 1 else None
         self.pool = ThreadPoolExecutor(max(1, len(members) - 1))  # it starts threads only when used
         self.compiled: dict[Any, Callable[..., None]] = {}
@@ -96,7 +104,7 @@ class Crew:
     def run(self, function: Any, *arguments: Any) -> None:
         """The argument types of a function must not change from call to call: they are checked only once."""
         members = [self.alone] if self.alone and time.monotonic() < _Load.busy_until else self.members
-        team = Team(len(members), np.zeros(2 * _STOPPED, np.int64), _give_way())
+        team = Team(len(members), np.zeros(_CLAIMED + self.pieces * _APART, np.int64), _give_way())
         if function not in self.compiled:
             self.compiled[function] = specialised(function, team, members[0], *arguments)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from trafficengine._compiler.jit import entry, inline, kernel
 from trafficengine._compiler.machine import pin
-from trafficengine._compiler.team import Team, meet
+from trafficengine._compiler.team import Team, claim, meet
 from trafficengine._forward import measure, nodes, rest, roads, streams
 from trafficengine._forward.junction import Sides, solve_node
 from trafficengine._forward.workspace import Member, Run, Span, span_of
@@ -18,9 +18,7 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
     `change` is the first of the changes that is not yet applied. The two rows may be one, which is fastest.
     """
     run, member = pin(whole), pin(own)
-    blocks = range(own.first_block, own.end_block)
-    routed, last = run.net.streams.routed, len(rows) - 2
-    for k in range(last + 1):
+    for k in range(len(rows) - 1):
         step, now, after = first_step + k, states[rows[k]], states[rows[k + 1]]
         end, derives = changes_at(run, change, step)
         overwrites, row = k > 0 and rows[k] == rows[k + 1], measure.frame_row(run, step)
@@ -31,8 +29,12 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
             change = end
             if not meet(team):
                 return
-        for block in blocks:
+        for block in own.order:
+            if not claim(team, block, 2 * k + 1):
+                break
             span = span_of(run.net, block)
+            if k > 0:
+                _finish(run, span, now, step - 1, not overwrites)
             if derives:
                 derive(run, span)
             if run.record.every:
@@ -41,16 +43,24 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
                 _advance_roads(run, member, span, now, after, step, row, overwrites)
         if not meet(team):
             return
-        for block in blocks:
+        for block in own.order:
+            if not claim(team, block, 2 * k + 2):
+                break
             if not rest.nodes_rest(run, span_of(run.net, block)):
                 _advance_nodes(run, member, span_of(run.net, block), now, after, step)
         if not meet(team):
             return
-        for block in blocks:
-            if run.congested[step]:
-                roads.take_back(run, span_of(run.net, block), after)
-            if routed and (k == last or rows[k + 1] != rows[k + 2]):  # else the next step overwrites, and admits
-                streams.admit(run, span_of(run.net, block), after)
+    for block in range(own.first_block, own.end_block):
+        _finish(run, span_of(run.net, block), states[rows[-1]], first_step + len(rows) - 2, True)
+
+
+@inline
+def _finish(run: Any, span: Span, after: Floats, step: int, admit: bool) -> None:
+    """What is left of a step when all nodes are done. Streams are admitted by a next step that overwrites them."""
+    if run.congested[step]:
+        roads.take_back(run, span, after)
+    if admit and run.net.streams.routed:
+        streams.admit(run, span, after)
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, view
-from trafficengine._forward.nodes import store_in, sum_of
+from trafficengine._forward.nodes import any_in, store_in, sum_of
 from trafficengine._forward.roads import bundles_of, cells_of, roads_of
 from trafficengine._forward.workspace import (
     ARRIVING,
@@ -80,18 +80,20 @@ def weighs(terms: Any, term: int, store: int) -> bool:
 @kernel
 def measure_stores(run: Any, span: Span, now: Floats, step: int) -> None:
     terms = run.terms
-    for term in range(len(terms.rate)):
-        for store in (ORIGINS, BUFFERS, SINKS):
+    for store in (ORIGINS, BUFFERS, SINKS):
+        first, count = store_in(run.net, span, store)
+        vehicles = view(now, first, count)
+        for term in range(len(terms.rate) if any_in(vehicles) else 0):
             if weighs(terms, term, store):
-                first, count = store_in(run.net, span, store)
-                vehicles, (vehicle_class, place) = view(now, first, count), whereabouts(run.net, first, count)
+                vehicle_class, place = whereabouts(run.net, first, count)
                 weights, by_class, by_place = store_weights(terms, term, store, step)
                 for k in range(count):
-                    if vehicles[k] != 0:
-                        amount = vehicles[k] * weights[vehicle_class[k] * by_class + place[k] * by_place]
-                        terms.sums[span.block, term, vehicle_class[k]] += amount
-                        if term < terms.tallied and store != SINKS:
-                            terms.waiting[term, vehicle_class[k], place[k]] += amount
+                    if vehicles[k] == 0:
+                        continue
+                    amount = vehicles[k] * weights[vehicle_class[k] * by_class + place[k] * by_place]
+                    terms.sums[span.block, term, vehicle_class[k]] += amount
+                    if term < terms.tallied and store != SINKS:
+                        terms.waiting[term, vehicle_class[k], place[k]] += amount
 
 
 @kernel

@@ -90,6 +90,14 @@ def sum_of(values: Floats) -> float:
 
 
 @kernel
+def any_in(values: Floats) -> bool:
+    found = False
+    for k in range(len(values)):  # with no early exit, it is vectorised
+        found |= values[k] != 0
+    return found
+
+
+@kernel
 def mark_congestion(run: Any, span: Span) -> None:
     """Mark the nodes to solve. An exit with no supply counts even if unused: a first vehicle would be held."""
     net, solved = run.net, run.ports.solved
@@ -150,8 +158,8 @@ def empty_origins(run: Any, span: Span, after: Floats) -> None:
     net, (slot, count) = run.net, store_in(run.net, span, ORIGINS)
     queued, road = view(after, slot, count), view(net.stores.place, slot - net.stores.slot[ORIGINS], count)
     solved, source = run.ports.solved, net.roads.source
-    for queue in range(count):
-        if queued[queue] != 0 and not solved[source[road[queue]]]:
+    for queue in range(count if any_in(queued) else 0):
+        if not solved[source[road[queue]]]:
             queued[queue] = 0.0
 
 

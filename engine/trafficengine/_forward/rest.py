@@ -7,7 +7,7 @@ from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import view
-from trafficengine._forward.nodes import store_in, sum_of
+from trafficengine._forward.nodes import any_in, store_in
 from trafficengine._forward.roads import cells_of
 from trafficengine._forward.workspace import BUSY, EMPTY, RESTING, Span
 from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats
@@ -27,11 +27,11 @@ def roads_rest(run: Any, span: Span, now: Floats, calm: bool) -> bool:
 def _has_vehicles(net: Any, span: Span, now: Floats) -> bool:
     for c in range(net.classes):
         vehicles = cells_of(net, now, span, c)
-        if (span.cells and vehicles[0]) or sum_of(vehicles):
+        if (span.cells and vehicles[0]) or any_in(vehicles):
             return True
     for store in (ORIGINS, BUFFERS, SINKS):
         first, count = store_in(net, span, store)
-        if sum_of(view(now, first, count)):
+        if any_in(view(now, first, count)):
             return True
     return False
 

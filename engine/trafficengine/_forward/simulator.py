@@ -142,12 +142,13 @@ def _kernels(layout: Layout) -> Kernels:
 
 def _crew(layout: Layout, threads: int | None) -> Crew:
     stated = os.environ.get("TRAFFICENGINE_THREADS", "") if threads is None else str(threads)
+    blocks = len(layout.net.blocks.node_start) - 1
     if not stated:
         worthwhile = max(1, min(available_cores(), layout.state_size // _SLOTS_PER_THREAD))
-        return Crew(_members(layout, worthwhile), alone=_members(layout, 1)[0])
+        return Crew(_members(layout, worthwhile), alone=_members(layout, 1)[0], pieces=blocks)
     if not stated.isdecimal() or int(stated) < 1:
         raise InputError(f"the number of threads is {stated!r}; give a whole number, 1 or more")
-    return Crew(_members(layout, int(stated)))
+    return Crew(_members(layout, int(stated)), pieces=blocks)
 
 
 def available_cores() -> int:
@@ -172,7 +173,16 @@ def _members(layout: Layout, threads: int) -> list[Member]:
     edges = sorted({0, *cuts.tolist(), len(work) - 1})
     exits = np.diff(net.nodes.road_start) + 1
     numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, net.nodes.work_shape.prod(axis=1))
-    return [Member(first, end, np.zeros(numbers.max()), *scratch(layout, 7)) for first, end in pairwise(edges)]
+    return [
+        Member(
+            first,
+            end,
+            np.r_[first:end, first - 1 : -1 : -1, edges[-1] - 1 : end - 1 : -1],
+            np.zeros(numbers.max()),
+            *scratch(layout, 7),
+        )
+        for first, end in pairwise(edges)
+    ]
 
 
 def scratch(layout: Layout, count: int) -> Floats:

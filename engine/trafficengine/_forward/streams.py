@@ -26,7 +26,7 @@ def strips_of(net: Any, c: int, first_road: int, end_road: int) -> Lookup:
 
 @inline
 def strip_at(strips: Lookup, k: int) -> tuple[int, int, int, int]:
-    """Its first stream, its first slot in the state, and its first and last cells in the block."""
+    """Its first stream, its first slot in the state, its first cell in the block, and its number of cells."""
     return strips[k, 0] + 0, strips[k, 1] + 0, strips[k, 2] + 0, strips[k, 3] + 0  # adding makes them int64
 
 
@@ -36,20 +36,21 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, 
 
     If `admitting`, it first does the last step's `admit`, which costs little while the cells are at hand.
     """
-    entering, sending, leaving, staying = run.ports.entering, run.ports.sending, member.leaving, member.staying
+    entering, sending, all_leaving, all_staying = run.ports.entering, run.ports.sending, member.leaving, member.staying
     strips = strips_of(run.net, c, span.first_road, span.end_road)
     for k in range(len(strips)):
-        stream, slot, cell, last = strip_at(strips, k)
-        vehicles = load(now, slot, WIDTH)
+        stream, slot, first, cells = strip_at(strips, k)
+        old, new = view(now, slot, cells * WIDTH), view(after, slot, cells * WIDTH)
+        leaving, staying = view(all_leaving, first, cells), view(all_staying, first, cells)
+        vehicles = load(old, 0, WIDTH)
         if admitting:
             vehicles += load(entering, stream, WIDTH)
-        store(after, slot, WIDTH, flushed(vehicles * staying[cell], NEGLIGIBLE))
-        moving = vehicles * leaving[cell]
-        while cell < last:
+        store(new, 0, WIDTH, flushed(vehicles * staying[0], NEGLIGIBLE))
+        moving = vehicles * leaving[0]
+        for cell in range(1, cells):
             keep_rolled()
-            cell, slot = cell + 1, slot + WIDTH
-            vehicles = load(now, slot, WIDTH)
-            store(after, slot, WIDTH, flushed(vehicles * staying[cell] + moving, NEGLIGIBLE))
+            vehicles = load(old, cell * WIDTH, WIDTH)
+            store(new, cell * WIDTH, WIDTH, flushed(vehicles * staying[cell] + moving, NEGLIGIBLE))
             moving = vehicles * leaving[cell]
         store(sending, stream, WIDTH, moving)
 
@@ -58,8 +59,8 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, 
 def find_sending(run: Any, member: Any, span: Span, c: int, now: Floats) -> None:
     strips, sending, leaving = strips_of(run.net, c, span.first_road, span.end_road), run.ports.sending, member.leaving
     for k in range(len(strips)):
-        stream, slot, first, last = strip_at(strips, k)
-        store(sending, stream, WIDTH, load(now, slot + (last - first) * WIDTH, WIDTH) * leaving[last])
+        stream, slot, first, cells = strip_at(strips, k)
+        store(sending, stream, WIDTH, load(now, slot + (cells - 1) * WIDTH, WIDTH) * leaving[first + cells - 1])
 
 
 @kernel
@@ -92,8 +93,8 @@ def take_back(run: Any, road: int, c: int, after: Floats) -> float:
     """Return what a node held back to one bundle's last cell, and give its sum."""
     strips, sums = strips_of(run.net, c, road, road + 1), load(after, 0, 0)
     for k in range(len(strips)):
-        stream, slot, first, last = strip_at(strips, k)
-        held, slot = load(run.ports.held, stream, WIDTH), slot + (last - first) * WIDTH
+        stream, slot, _, cells = strip_at(strips, k)
+        held, slot = load(run.ports.held, stream, WIDTH), slot + (cells - 1) * WIDTH
         store(after, slot, WIDTH, load(after, slot, WIDTH) + held)
         sums += held
     return total(sums)

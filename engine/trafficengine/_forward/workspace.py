@@ -130,6 +130,7 @@ class Member(NamedTuple):
 
     first_block: int
     end_block: int
+    order: Ints  # its own blocks, then the others' from the far end, to help those that lag
     numbers: Floats  # for the tables of one node
     density: Floats  # of all classes, in car equivalents
     inverse: Floats  # 1 / density

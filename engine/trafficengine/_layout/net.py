@@ -113,7 +113,7 @@ class NetBuilder:
 
     def _streams(self, strip_bundle: Ints, strip_slot: Ints, roads: Roads, stores: Stores) -> Streams:
         road, vehicle_class = np.divmod(strip_bundle, self.classes)
-        strips = np.stack([WIDTH * np.arange(len(road)), strip_slot, roads.first_cell[road], roads.last_cell[road]], 1)
+        strips = np.stack([WIDTH * np.arange(len(road)), strip_slot, roads.first_cell[road], self.grid.counts[road]], 1)
         order, row = np.argsort(vehicle_class, kind="stable"), len(self.source) + 1
         strip_start = np.searchsorted(
             (vehicle_class * row + road)[order], np.arange(self.classes * row).reshape(-1, row)
