@@ -109,6 +109,17 @@ def flushed(_: Any, lanes: Any, least: Any) -> Lowered:
 
 
 @intrinsic
+def any_lane(_: Any, lanes: Any) -> Lowered:
+    """Whether they are not all zero."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = builder.bitcast(builder.fcmp_unordered("!=", values[0], _VECTOR(None)), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", flags, flags.type(0))
+
+    return types.boolean(LANES), build
+
+
+@intrinsic
 def total(_: Any, lanes: Any) -> Lowered:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sums, half = values[0], WIDTH // 2

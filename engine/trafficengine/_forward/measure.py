@@ -4,7 +4,8 @@ from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, view
-from trafficengine._forward.nodes import any_in, store_in, sum_of
+from trafficengine._compiler.sums import any_in, sum_of
+from trafficengine._forward.nodes import store_in
 from trafficengine._forward.roads import bundles_of, cells_of, roads_of
 from trafficengine._forward.workspace import (
     ARRIVING,

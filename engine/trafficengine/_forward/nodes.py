@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from trafficengine._compiler.jit import inline, kernel, summing
+from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.lanes import WIDTH, load, pick, store
 from trafficengine._compiler.machine import view
+from trafficengine._compiler.sums import any_in, sum_of
 from trafficengine._forward.roads import bundles_of, roads_of
 from trafficengine._forward.streams import sum_loads
 from trafficengine._forward.workspace import TIE, Span
@@ -79,22 +80,6 @@ def pass_freely(run: Any, span: Span, now: Floats) -> None:
         entering[stream[queue]] += queued[queue] + inflow[queue] * dt
     if net.streams.routed:
         sum_loads(run, span.first_road, span.end_road)
-
-
-@summing
-def sum_of(values: Floats) -> float:
-    total = 0.0
-    for k in range(len(values)):
-        total += values[k]
-    return total
-
-
-@kernel
-def any_in(values: Floats) -> bool:
-    found = False
-    for k in range(len(values)):  # with no early exit, it is vectorised
-        found |= values[k] != 0
-    return found
 
 
 @kernel

@@ -7,7 +7,8 @@ from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import view
-from trafficengine._forward.nodes import any_in, store_in
+from trafficengine._compiler.sums import any_in
+from trafficengine._forward.nodes import store_in
 from trafficengine._forward.roads import cells_of
 from trafficengine._forward.workspace import BUSY, EMPTY, RESTING, Span
 from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats

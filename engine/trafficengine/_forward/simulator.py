@@ -54,6 +54,7 @@ class Simulator:
             record or empty_record(net),
             np.zeros(layout.grid.steps + 1, np.bool_),
             np.zeros(len(net.blocks.node_start) - 1, np.int8),
+            np.zeros(len(net.streams.strips), np.bool_),
             np.full(2, NONE),
         )
         self.crew = _crew(layout, threads)

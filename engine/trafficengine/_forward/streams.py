@@ -6,8 +6,9 @@ They are stored in *strips*: WIDTH streams of one bundle, as `Lanes`, in each of
 from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel, viewing
-from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
+from trafficengine._compiler.lanes import WIDTH, any_lane, flushed, load, store, total
 from trafficengine._compiler.machine import keep_rolled, view
+from trafficengine._compiler.sums import any_in
 from trafficengine._forward.workspace import NEGLIGIBLE, Span
 from trafficengine._layout.arrays import Floats, Lookup
 
@@ -38,13 +39,16 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, 
     """
     entering, sending, all_leaving, all_staying = run.ports.entering, run.ports.sending, member.leaving, member.staying
     strips = strips_of(run.net, c, span.first_road, span.end_road)
+    empty = view(run.empty, run.net.streams.strip_start[c, span.first_road], len(strips))
     for k in range(len(strips)):
         stream, slot, first, cells = strip_at(strips, k)
+        arriving = load(entering, stream, WIDTH) if admitting else load(now, 0, 0)
+        fed = any_lane(arriving)
+        if admitting and not fed and empty[k]:
+            continue
         old, new = view(now, slot, cells * WIDTH), view(after, slot, cells * WIDTH)
         leaving, staying = view(all_leaving, first, cells), view(all_staying, first, cells)
-        vehicles = load(old, 0, WIDTH)
-        if admitting:
-            vehicles += load(entering, stream, WIDTH)
+        vehicles = load(old, 0, WIDTH) + arriving
         store(new, 0, WIDTH, flushed(vehicles * staying[0], NEGLIGIBLE))
         moving = vehicles * leaving[0]
         for cell in range(1, cells):
@@ -53,6 +57,7 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, 
             store(new, cell * WIDTH, WIDTH, flushed(vehicles * staying[cell] + moving, NEGLIGIBLE))
             moving = vehicles * leaving[cell]
         store(sending, stream, WIDTH, moving)
+        empty[k] = not fed and not any_lane(moving) and not any_in(new)
 
 
 @kernel

@@ -122,6 +122,7 @@ class Run(NamedTuple):
     record: Record
     congested: Flags  # by step: whether any node was solved
     activity: NDArray[np.int8]  # by block: BUSY..., as `rest.py` says
+    empty: Flags  # by strip
     fault: Ints  # the node and step at which a rule broke its contract, or NONE
 
 

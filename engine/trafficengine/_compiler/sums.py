@@ -1,0 +1,21 @@
+"""Whole arrays reduced to one value, in loops that the compiler vectorises."""
+
+from typing import Any
+
+from trafficengine._compiler.jit import kernel, summing
+
+
+@summing
+def sum_of(values: Any) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    return total
+
+
+@kernel
+def any_in(values: Any) -> bool:
+    found = False
+    for k in range(len(values)):
+        found |= values[k] != 0
+    return found
