@@ -58,9 +58,9 @@ def retreat(
                 undo_changes(run, change, end)
             if not meet(team):
                 return
-            if changes_at(run, change, step)[1]:
-                for block in blocks:
-                    derive(run, span_of(run.net, block))
+            stale = changes_at(run, change, step)[1]
+            for block in blocks:
+                derive(run, span_of(run.net, block), stale)
 
 
 @kernel
@@ -68,8 +68,7 @@ def _open_ports(run: Any, member: Any, span: Span, now: Floats) -> None:
     """Post the values that the forward step had at the ports."""
     roads.find_density(run, member, span, now)
     for c in range(run.net.classes):
-        roads.evaluate_diagrams(run, member, span, c)
-        roads.find_flows(run, member, span, c)
+        roads.find_leaving(run, member, span, c)
         roads.find_sending(run, member, span, c, now)
 
 

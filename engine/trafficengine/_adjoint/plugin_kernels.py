@@ -32,7 +32,7 @@ def diagram_pullback(diagram: Diagram) -> int:
     flow = foreign(diagram.flow)
 
     def pull_back(arrays: Any, scratch: Any) -> float:
-        speed, jam, capacity, wave, critical, peak_slope = arrays
+        speed, jam, capacity, wave, critical, peak_slope, _ = arrays
         density, inverse, by_demand, by_supply, by_speed, by_density, by_free_speed = scratch
         for i in range(len(speed)):
             free = density[i] <= critical[i] * TIE

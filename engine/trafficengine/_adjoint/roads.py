@@ -5,7 +5,8 @@ from typing import Any
 from trafficengine._adjoint import streams
 from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE
 from trafficengine._compiler.jit import inline, kernel
-from trafficengine._compiler.machine import call
+from trafficengine._compiler.machine import call, view
+from trafficengine._compiler.sums import any_in
 from trafficengine._forward import roads
 from trafficengine._forward.measure import rate_arguments
 from trafficengine._forward.roads import bundles_of, cells_of, roads_of
@@ -22,22 +23,38 @@ def reverse_roads(
     roads.find_density(run, forward, span, now)
     for i in range(span.cells):
         by_density[i] = 0.0
+    ends_matter = _ends_matter(net, slopes.ports, span)
     for c in range(net.classes):
-        roads.evaluate_diagrams(run, forward, span, c)
-        roads.find_flows(run, forward, span, c)
+        free = not ends_matter and roads.flows_freely(run, forward, span, c)
+        if not free:
+            roads.evaluate_diagrams(run, forward, span, c)
+            roads.find_flows(run, forward, span, c)
         _unmove_totals(run, slopes, member, span, c, now, later, earlier)
         if net.streams.routed:
             streams.unmove(run, slopes, member, span, c, now, later, earlier)
-        _reverse_flows(run, member, span)
-        _reverse_ends(run, slopes, member, span, c)
         _reverse_rates(run, slopes, member, span, c, now, earlier, step)
-        _reverse_diagrams(run, slopes, member, span, c)
+        if free:
+            _reverse_free_flow(run, slopes, member, span, c)
+        else:
+            _reverse_flows(run, member, span)
+            _reverse_ends(run, slopes, member, span, c)
+            _reverse_diagrams(run, slopes, member, span, c)
 
     per_km = cells_of(net, net.roads.inverse_length, span, 0)
     for c in range(net.classes):
         by_vehicles, pce = cells_of(net, earlier, span, c), net.pce[c]
         for i in range(span.cells):
             by_vehicles[i] = _flushed(by_vehicles[i] + by_density[i] * pce * per_km[i])
+
+
+@inline
+def _ends_matter(net: Any, by_ports: Any, span: Span) -> bool:
+    """Whether a solved node has posted derivatives by the ends of this block's roads."""
+    first, count = span.first_road * net.classes, (span.end_road - span.first_road) * net.classes
+    for by_bundle in (by_ports.demand, by_ports.supply, by_ports.capacity):
+        if any_in(view(by_bundle, first, count)):
+            return True
+    return any_in(roads_of(by_ports.density, span))
 
 
 @inline
@@ -69,6 +86,15 @@ def _unmove_totals(
     for i in range(span.cells):
         by_old[i] = by_new[i] + leaving[i] * gain[i]
         by_leaving[i] = vehicles[i] * gain[i]
+
+
+@kernel
+def _reverse_free_flow(run: Any, slopes: Any, member: Any, span: Span, c: int) -> None:
+    """leaving = speed × dt / dx"""
+    net, by_leaving, by_speed, dt = run.net, member.by_leaving, member.by_speed, run.net.dt
+    per_km, by_input = cells_of(net, net.roads.inverse_length, span, 0), cells_of(net, slopes.inputs.speed, span, c)
+    for i in range(span.cells):
+        by_input[i] += by_leaving[i] * dt * per_km[i] + by_speed[i]
 
 
 @kernel

@@ -10,6 +10,8 @@ from trafficengine._forward.junction import Sides, solve_node
 from trafficengine._forward.workspace import Member, Run, Span, span_of
 from trafficengine._layout.arrays import NONE, Floats, Ints
 
+_PEAKS, _FEEDS = 1, 2  # what is derived from the inputs, as bits
+
 
 @entry
 def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, first_step: int, change: int) -> None:
@@ -20,7 +22,7 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
     run, member = pin(whole), pin(own)
     for k in range(len(rows) - 1):
         step, now, after = first_step + k, states[rows[k]], states[rows[k + 1]]
-        end, derives = changes_at(run, change, step)
+        end, stale = changes_at(run, change, step)
         overwrites, row = k > 0 and rows[k] == rows[k + 1], measure.frame_row(run, step)
         calm = overwrites and step > 1 and end == change and row == NONE and run.terms.steady
         if end > change:
@@ -35,8 +37,8 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
             span = span_of(run.net, block)
             if k > 0:
                 _finish(run, span, now, step - 1, not overwrites)
-            if derives:
-                derive(run, span)
+            if stale:
+                derive(run, span, stale)
             if run.record.every:
                 measure.keep_totals(run, span, now)
             if not rest.roads_rest(run, span, now, calm):
@@ -73,12 +75,11 @@ def _advance_roads(
         measure.keep_counts(run, span, now, row)
     roads.find_density(run, member, span, now)
     for c in range(run.net.classes):
-        roads.evaluate_diagrams(run, member, span, c)
+        roads.find_leaving(run, member, span, c)
         if step > 0:
             measure.measure_cells(run, member, span, c, now, step)
         if row != NONE and len(run.record.frames.density):
             measure.keep_cells(run, member, span, c, now, row)
-        roads.find_flows(run, member, span, c)
         roads.move(run, member, span, c, now, after)
         if run.net.streams.routed:
             streams.move(run, member, span, c, now, after, admitting)
@@ -109,20 +110,23 @@ def _advance_nodes(run: Any, member: Any, span: Span, now: Floats, after: Floats
 
 
 @inline
-def changes_at(run: Any, change: int, step: int) -> tuple[int, bool]:
-    """The end of this step's changes, which start at `change`, and whether they call for `derive`."""
-    steps, first = run.changes.step, change
+def changes_at(run: Any, change: int, step: int) -> tuple[int, int]:
+    """The end of this step's changes, which start at `change`, and what they make stale."""
+    steps, low, stale = run.changes.step, run.changes.low, 0
+    first_share = 4 * len(run.inputs.speed)  # the diagrams' four parameters come before the shares
     while change < len(steps) and steps[change] == step:
+        if low[change] < first_share + len(run.inputs.share):
+            stale |= _PEAKS if low[change] < first_share else _FEEDS
         change += 1
-    # A step's changes are in order of input, and the diagrams' four parameters and the shares come first.
-    return change, change > first and run.changes.low[first] < 4 * len(run.inputs.speed) + len(run.inputs.share)
+    return change, stale
 
 
 @kernel
-def derive(run: Any, span: Span) -> None:
-    """Bring up to date what is derived from the inputs."""
-    roads.find_peaks(run, span)
-    nodes.copy_shares(run, span)
+def derive(run: Any, span: Span, stale: int) -> None:
+    if stale & _PEAKS:
+        roads.find_peaks(run, span)
+    if stale & _FEEDS:
+        nodes.copy_shares(run, span)
 
 
 @kernel
@@ -149,4 +153,4 @@ def seek(whole: Run, applied: int, wanted: int) -> None:
     apply_changes(run, applied, wanted)
     undo_changes(run, wanted, applied)
     for block in range(len(run.net.blocks.node_start) - 1):
-        derive(run, span_of(run.net, block))
+        derive(run, span_of(run.net, block), _PEAKS | _FEEDS)

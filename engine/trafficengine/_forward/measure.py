@@ -124,7 +124,7 @@ def frame_row(run: Any, step: int) -> int:
 
 @kernel
 def keep_cells(run: Any, member: Any, span: Span, c: int, now: Floats, row: int) -> None:
-    net, frames, speed, seconds = run.net, run.record.frames, member.speed, member.leaving  # not yet in use
+    net, frames, speed, seconds = run.net, run.record.frames, member.speed, member.demand  # the demands are done with
     density, flow = cells_of(net, frames.density[row], span, c), cells_of(net, frames.flow[row], span, c)
     kept_speed, free_speed = cells_of(net, frames.speed[row], span, c), cells_of(net, net.roads.free_speed, span, c)
     vehicles, per_km = cells_of(net, now, span, c), cells_of(net, net.roads.inverse_length, span, 0)

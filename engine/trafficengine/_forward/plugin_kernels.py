@@ -1,5 +1,6 @@
 """Wraps a plugin's small function in a loop over cells, or a call for one node, and compiles it."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -13,8 +14,9 @@ from trafficengine._compiler.numbers import dual, slope_of, value_of
 from trafficengine._errors import PluginError
 from trafficengine.plugin import Cell, Diagram, Node, Road
 
+_ROUNDING = 1e-14
 FLOATS = types.float64[::1]
-DIAGRAM_ARRAYS = types.UniTuple(FLOATS, 6)
+DIAGRAM_ARRAYS = types.UniTuple(FLOATS, 7)
 RATE_ARRAYS = types.UniTuple(FLOATS, 6)
 
 
@@ -37,21 +39,26 @@ def diagram_kernels(diagram: Diagram) -> tuple[int, int]:
     flow, critical_density = foreign(diagram.flow), foreign(diagram.critical_density)
 
     def find_peak(arrays: Any) -> float:
-        speed, jam, capacity, wave, critical, peak_slope = arrays
+        speed, jam, capacity, wave, critical, peak_slope, linear_up_to = arrays
         for i in range(len(speed)):
             road = Road(dual(speed[i], 1.0), jam[i], capacity[i], wave[i])
             density = critical_density(road)
-            critical[i], peak_slope[i] = value_of(density), slope_of(flow(density, road))
+            peak = flow(density, road)
+            critical[i], peak_slope[i] = value_of(density), slope_of(peak)
+            # A concave flow that starts at the free speed, and has it at its peak, has it in between.
+            straight = abs(value_of(peak) - speed[i] * critical[i]) <= _ROUNDING * value_of(peak)
+            linear_up_to[i] = critical[i] if straight else -math.inf
         return 0.0
 
     def evaluate(arrays: Any, scratch: Any) -> float:
-        speed, jam, capacity, wave, critical, _ = arrays
+        speed, jam, capacity, wave, critical, _, _ = arrays
         density, inverse, demand, supply, velocity = scratch
         for i in range(len(speed)):
             road = Road(speed[i], jam[i], capacity[i], wave[i])
             here, peak = max(flow(density[i], road), 0.0), flow(critical[i], road)
             free = density[i] <= critical[i]
             demand[i], supply[i] = (here, peak) if free else (peak, here)
+            inverse[i] = 1 / density[i]
             velocity[i] = here * inverse[i]
         return 0.0
 

@@ -46,6 +46,7 @@ def diagram_run(run: Any, span: Span, c: int, index: int) -> tuple[int, int, Any
         view(inputs.wave_speed, at, count),
         view(kernels.critical_density, at, count),
         view(kernels.peak_slope, at, count),
+        view(kernels.linear_up_to, at, count),
     )
     return blocks.run_diagram[index], first - span.first_cell, arrays
 
@@ -61,18 +62,60 @@ def find_peaks(run: Any, span: Span) -> None:
 
 @kernel
 def find_density(run: Any, member: Any, span: Span, now: Floats) -> None:
-    net, density, inverse = run.net, member.density, member.inverse
+    net, density = run.net, member.density
     per_km = cells_of(net, net.roads.inverse_length, span, 0)
     for c in range(net.classes):
         vehicles, pce = cells_of(net, now, span, c), net.pce[c]
         for i in range(span.cells):
             density[i] = (density[i] if c else TINY) + pce * vehicles[i] * per_km[i]
-            inverse[i] = 1 / density[i]
+
+
+@kernel
+def find_leaving(run: Any, member: Any, span: Span, c: int) -> None:
+    """Find each cell's speed and the part of it that moves on, and post each road's two ends at the ports."""
+    if not flows_freely(run, member, span, c):
+        evaluate_diagrams(run, member, span, c)
+        find_flows(run, member, span, c)
+
+
+@kernel
+def flows_freely(run: Any, member: Any, span: Span, c: int) -> bool:
+    """Whether all move at the free speed, as most do on a triangular diagram. If so, this was `find_leaving`."""
+    net, ports, density, hindered = run.net, run.ports, member.density, False
+    speed, limit = cells_of(net, run.inputs.speed, span, c), cells_of(net, run.kernels.linear_up_to, span, c)
+    for i in range(span.cells):
+        hindered |= density[i] > limit[i]
+    if hindered:
+        return False
+
+    per_km, dt = cells_of(net, net.roads.inverse_length, span, 0), net.dt
+    kept_speed, leaving, staying = member.speed, member.leaving, member.staying
+    for i in range(span.cells):
+        part = min(speed[i] * dt * per_km[i], 1.0)
+        kept_speed[i], leaving[i], staying[i] = speed[i], part, 1 - part
+
+    first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
+    meter, first_density = roads_of(run.inputs.metering, span), roads_of(ports.density, span)
+    end_demand, start_supply = bundles_of(net, ports.demand, span), bundles_of(net, ports.supply, span)
+    for road in range(len(first)):
+        start, end = first[road], last[road]
+        demand = speed[end] * density[end]
+        end_demand[road, c], start_supply[road, c], first_density[road] = (
+            demand,
+            speed[end] * limit[end],
+            density[start],
+        )
+        hindered |= demand > meter[road]
+    if net.classes > 1:
+        capacity = bundles_of(net, ports.capacity, span)
+        for road in range(len(first)):
+            capacity[road, c] = start_supply[road, c]
+    return not hindered
 
 
 @kernel
 def evaluate_diagrams(run: Any, member: Any, span: Span, c: int) -> None:
-    """Find each cell's demand, supply and speed."""
+    """Find each cell's demand, supply and speed, and the inverse of its density."""
     for index in range(run.net.blocks.run_start[span.block], run.net.blocks.run_start[span.block + 1]):
         diagram, at, arrays = diagram_run(run, span, c, index)
         scratch = (
@@ -87,7 +130,7 @@ def evaluate_diagrams(run: Any, member: Any, span: Span, c: int) -> None:
 
 @kernel
 def find_flows(run: Any, member: Any, span: Span, c: int) -> None:
-    """Post each road's two ends at the ports, and find the part of each cell that moves on.
+    """The rest of `find_leaving`.
 
     A road's last cell is limited by the road's meter alone; the node has its say later. To spare the main
     loop a branch, the meter takes the place of the next cell's supply.

@@ -137,7 +137,7 @@ def _kernels(layout: Layout) -> Kernels:
         with compiling(f"the junction {rule.name!r}"):
             rules.append(rule_kernel(rule.solve))
     find_peak, evaluate = np.array([diagram_kernels(diagram) for diagram in layout.diagrams]).T.copy()
-    derived = *np.zeros((2, len(layout.inputs.speed))), aligned_zeros(1, len(layout.net.feeds.source))[0]
+    derived = *np.zeros((3, len(layout.inputs.speed))), aligned_zeros(1, len(layout.net.feeds.source))[0]
     return Kernels(find_peak, evaluate, np.array(rules, np.int64), *derived)
 
 

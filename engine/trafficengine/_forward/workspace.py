@@ -55,6 +55,7 @@ class Kernels(NamedTuple):
     solve: Ints  # by rule
     critical_density: Floats  # [class, cell], flat
     peak_slope: Floats  # the derivative of the peak flow by the free speed
+    linear_up_to: Floats  # the density up to which the speed is the free speed
     feed_share: Floats  # the movements' shares, by feed
 
 
