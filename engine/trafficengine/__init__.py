@@ -6,7 +6,7 @@ The names in `__all__`, `trafficengine.plugin` and `trafficengine.testing` are p
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trafficengine._collector import uncollected
+from trafficengine._collector import lasting
 from trafficengine._errors import InputError, PluginError
 
 if TYPE_CHECKING:
@@ -52,8 +52,9 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version(__name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    with uncollected():
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    with lasting():
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

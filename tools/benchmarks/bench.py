@@ -1,6 +1,7 @@
 """What the sections share: their settings, their grids, and the way they print."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -61,3 +62,9 @@ def remark(text: str) -> None:
 
 def fastest(*runs: Figures, time: str = "seconds") -> Figures:
     return min(runs, key=lambda figures: figures[time])
+
+
+def in_turns(jobs: Mapping[str, Callable[[], Figures]], rounds: int, time: str = "seconds") -> list[Figures]:
+    """Print and give each job's best round. As they take turns, a slow minute of the machine's hits them all."""
+    results = zip(*([job() for job in jobs.values()] for _ in range(rounds)), strict=True)
+    return [row(label, fastest(*runs, time=time), time) for label, runs in zip(jobs, results, strict=True)]

@@ -4,6 +4,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import trafficengine as te
 from benchmarks.process import Figures, timed, warm
 
@@ -44,12 +46,12 @@ def gradient(
 ) -> Figures:
     setup, model = _model(path, settings, threads)
     times, result = warm(lambda: model.gradient("total_travel_time", control, intervals), repeats)
-    slopes = result[f"gradient_{control}"]
+    slopes = result[f"gradient_{control}"].values
     return times | {
         "setup": setup,
         "travel_time": float(result.objective),
-        "slope": float(slopes.sum()),
-        "controls": int(slopes.count()),
+        "slope": float(np.nansum(slopes)),
+        "controls": int(np.isfinite(slopes).sum()),
     }
 
 
@@ -61,8 +63,6 @@ def end_to_end(path: str, repeats: int, settings: dict[str, Any] | None = None) 
 
 def cells(path: str, repeats: int, settings: dict[str, Any] | None = None) -> Figures:
     """The time loop alone on one thread, junctions included, and copies of its state from one array to another."""
-    import numpy as np
-
     from trafficengine._forward.simulator import Simulator
 
     layout = _model(path, settings, 1)[1]._layout

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
-from benchmarks.bench import DURATION, Bench, fastest, heading, remark, row
+from benchmarks.bench import DURATION, Bench, fastest, heading, in_turns, remark, row
 from benchmarks.process import Figures, measure
 
 # Cells smear a front, and UNsim's links do not; it also computes in single precision.
@@ -78,13 +78,20 @@ def _beside_unsim(bench: Bench, dt: float, least: float) -> tuple[Figures, Figur
 
 def uxsim(bench: Bench) -> None:
     """The od grid beside UXsim's C++ engine."""
-    job = {"path": bench.grid(bench.size, "od"), "repeats": bench.repeats}
+    job = {"path": bench.grid(bench.size, "od"), "repeats": 2}
     heading(f"The {bench.size}×{bench.size} od grid. Our routes are found in the set-up; UXsim's as it goes")
-    runs = _ours("ours.forward", "run", **job)
-    peers = [
-        row(f"UXsim, threads={threads}", measure("uxsim_cpp.forward", duration=DURATION, threads=threads, **job))
-        for threads in (1, -1)
-    ]
+    ours, theirs = (
+        partial(measure, "ours.forward", **job),
+        partial(measure, "uxsim_cpp.forward", duration=DURATION, **job),
+    )
+    jobs = {
+        "trafficengine, run": ours,
+        "trafficengine, run, one thread": partial(ours, threads=1),
+        "UXsim, threads=1": partial(theirs, threads=1),
+        "UXsim, threads=-1": partial(theirs, threads=-1),
+    }
+    every = in_turns(jobs, bench.repeats)
+    runs, peers = (every[0], every[1]), every[2:]
     run, peer = runs[0], fastest(*peers)
     bench.agree("arrived", run, peer, 0.001)
     bench.agree("travel_time", run, peer, UXSIM_TOLERANCE)
@@ -105,18 +112,18 @@ def startup(bench: Bench) -> None:
         "JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES": "-1",
     }
 
-    def best(label: str, work: Any) -> Figures:
-        return row(label, fastest(*(work() for _ in range(bench.repeats)), time="process"), "process")
-
     heading("From the start of the process to the first gradient, on the 10×10 grid")
     row("trafficengine, first ever: it compiles", ours(), "process")
+    theirs(jax_cache)
     compiled = set(cache.iterdir())
-    run = best("trafficengine, warm cache", ours)
+    jobs = {
+        "trafficengine, warm cache": ours,
+        "UNsim, as installed: no cache": theirs,
+        "UNsim, JAX's persistent cache, warm": partial(theirs, jax_cache),
+    }
+    run, plain, cached = in_turns(jobs, bench.repeats, "process")
     if again := set(cache.iterdir()) - compiled:
         remark(f"the cache was not warm: {len(again)} kernels were compiled again. Did their source change?")
-    plain = best("UNsim, as installed: no cache", theirs)
-    theirs(jax_cache)
-    cached = best("UNsim, JAX's persistent cache, warm", partial(theirs, jax_cache))
     bench.agree("travel_time", run, cached, UNSIM_TOLERANCE)
     bench.target("start-up over UNsim's as installed", run["process"] / plain["process"], most=1 / 3)
     bench.target("start-up over UNsim's with JAX's cache", run["process"] / cached["process"], most=1 / 3)

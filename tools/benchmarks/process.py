@@ -22,6 +22,7 @@ def measure(job: str, environment: Mapping[str, str] | None = None, **arguments:
     """The job's own figures, with `process` (s, from its start until it had them) and `memory` (its peak, MiB)."""
     command = [sys.executable, "-m", __name__, job, json.dumps(arguments, default=str)]
     variables = {**os.environ, **(environment or {})}
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles the peers' bytecode, but not an editable install's
     folder = Path(__file__).parent.parent
     began = time.time()
     done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)

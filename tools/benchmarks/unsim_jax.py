@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import networkx as nx
+import numpy as np
 import unsim
 from unsim import unsim_diff
 
@@ -54,4 +55,4 @@ def gradient(path: str, repeats: int, dt: float, duration: float, checkpoint_eve
         return unsim_diff.total_travel_time(state, config) / 3600
 
     times, (hours, slopes) = warm(lambda: jax.block_until_ready(travel_time(parameters.u, parameters)), repeats)
-    return times | {"setup": setup, "travel_time": float(hours), "slope": float(slopes.sum()) / 3.6}
+    return times | {"setup": setup, "travel_time": float(hours), "slope": float(np.asarray(slopes).sum()) / 3.6}

@@ -7,6 +7,7 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from trafficengine._keys import FORMAT_VERSION
@@ -20,12 +21,17 @@ _COORDINATES = ("cell_road", "cell_position", "cell_length", "mesh_node_x", "mes
 
 
 def as_dataset(variables: Mapping[str, Variable]) -> xr.Dataset:
-    parts = {
-        name: xr.Variable(variable.dims, np.asarray(variable.data), attributes(variable), fastpath=True)
-        for name, variable in variables.items()
-    }
+    parts = {name: _as_variable(name, variable) for name, variable in variables.items()}
     coordinates = {name: parts.pop(name) for name in _COORDINATES if name in parts}
     return xr.Dataset(parts, coordinates)
+
+
+def _as_variable(name: str, variable: Variable) -> xr.Variable:
+    """Left to convert the data or to make an index, xarray would import Dask where that is installed."""
+    data = np.asarray(variable.data)
+    if variable.dims == (name,) and data.dtype in (object, float, int):
+        return xr.Variable(variable.dims, pd.Index(data, data.dtype), attributes(variable))
+    return xr.Variable(variable.dims, data, attributes(variable), fastpath=True)
 
 
 def names(texts: Iterable[object]) -> Any:
