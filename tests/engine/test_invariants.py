@@ -55,6 +55,13 @@ def test_a_ring_that_locks_stays_sound_and_is_reported(rule):
     assert float(moved.sel(time=slice(since + 1, None)).max()) < 1 < float(moved.max())
 
 
+def test_a_gridlock_is_dated_alike_in_memory_and_in_a_file(tmp_path):
+    model = te.Model(network({"ab": {}, "bc": {}, "ca": {}, "oa": {"priority": 1e6}}, {"o": {"inflow": 2000}}))
+    with model.run(output=tmp_path / "ring.nc") as stored:
+        assert "Gridlock" in stored.attrs["warnings"]
+        assert stored.attrs["warnings"] == model.run().attrs["warnings"]
+
+
 def test_a_closed_exit_is_a_blockage_and_a_queue_is_nothing():
     def warnings(outflow):
         return te.run(network({"ab": {}}, {"a": {"inflow": 900}, "b": {"outflow": outflow}})).attrs["warnings"]

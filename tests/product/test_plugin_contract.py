@@ -161,6 +161,23 @@ def test_every_hook_has_docs_and_a_built_in(kind):
     assert _registry.load_registry().all(kind)
 
 
+def test_a_plugin_runs_after_its_file_is_renamed(tmp_path):
+    source = "def solve(node, served):\n    served[0, 0] = 0.375\n"
+    for name in ("before", "after"):
+        (tmp_path / f"{name}.py").write_text(source)
+        script = (
+            f"from {name} import solve\n"
+            "from trafficengine.plugin import Junction\n"
+            "from trafficengine.testing import solve_junction\n"
+            "print(solve_junction(Junction('x', solve), 1, 1, 1)[0, 0])\n"
+        )
+        environment = os.environ | {"TRAFFICENGINE_CACHE": str(tmp_path / "cache")}
+        assert (
+            float(subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, env=environment)) == 0.375
+        )
+        (tmp_path / f"{name}.py").unlink()
+
+
 def test_an_edit_in_a_helper_file_reaches_the_compiled_kernel(tmp_path):
     (tmp_path / "main.py").write_text(
         "import helper\n"

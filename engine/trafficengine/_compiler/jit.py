@@ -167,7 +167,7 @@ class _DiskCache(caching.NullCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             payload = pickle.loads(self._path(signature, context.codegen()).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except (OSError, EOFError, pickle.UnpicklingError, ImportError):  # the last if a plugin's file was renamed
             _announce()
             return None
         rtsys.initialize(context)  # all that compiled code needs; the compiler's own tables are slow to load

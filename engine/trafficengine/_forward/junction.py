@@ -298,7 +298,8 @@ def _release_buffer(net: Any, sides: Any, tables: Any, j: int, waiting: Any) -> 
     slot = net.streams.buffer_slot
     for c in range(classes):
         bundle = (tables.first_out + j) * classes + c
-        part = min(1.0, _supply(net, sides, bundle) * net.dt / waiting)
+        room = _supply(net, sides, bundle) * net.dt
+        part = 1.0 if waiting <= room * TIE else room / waiting
         tables.released[c, j] = part
         first, streams = streams_in(net, bundle)
         for stream in range(first, first + streams):
@@ -325,7 +326,8 @@ def _release_origin(net: Any, sides: Any, tables: Any, j: int) -> None:
             tables.waiting[c] += net.pce[c] * _at_origin(net, sides, queue)
         tables.wanted[c] = tables.waiting[c]
         if classes > 1:
-            tables.wanted[c] = min(tables.waiting[c], read(sides.capacity, bundle + c) * net.dt)
+            most = read(sides.capacity, bundle + c) * net.dt
+            tables.wanted[c] = tables.waiting[c] if tables.waiting[c] <= most * TIE else most
         sharing += queue_start[c + 1] > queue_start[c]
     for c in range(classes):
         supply = _supply(net, sides, bundle + c) * net.dt
@@ -334,7 +336,7 @@ def _release_origin(net: Any, sides: Any, tables: Any, j: int) -> None:
         for other in range(classes):
             if other != c:
                 unclaimed -= tables.wanted[other]
-        allowed = max(left / sharing, unclaimed)
+        allowed = unclaimed if left / sharing <= unclaimed * TIE else left / sharing
         part = 1.0 if tables.waiting[c] <= allowed * TIE else allowed / tables.waiting[c]
         for queue in range(queue_start[c], queue_start[c + 1]):
             vehicles = _at_origin(net, sides, queue)

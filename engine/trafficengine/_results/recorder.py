@@ -25,6 +25,7 @@ from trafficengine.plugin import Variable
 
 _ROUND_TIMES = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)  # s
 _MOST_FRAMES = 100_000
+_LEAST_REPORTS = 10  # of progress
 
 
 def steps_between_frames(layout: Layout) -> int:
@@ -109,7 +110,8 @@ class Recorder:
         """The steps after which there is something to save, to tell an observer, or to tell the user."""
         steps = self.layout.grid.steps
         periods = [observer.term.period_steps for observer in self.observers.values()]
-        return sorted({steps, *saves}.union(*(range(0, steps, n) for n in (*periods, self.simulator.steps_per_call))))
+        periods.append(min(self.simulator.steps_per_call, steps // _LEAST_REPORTS + 1))
+        return sorted({steps, *saves}.union(*(range(0, steps, period) for period in periods)))
 
     def _tell_observers(self, step: int) -> None:
         terms = self.simulator.run.terms
