@@ -71,7 +71,7 @@ class _Load:
 
     trusted_steps = _FIRST_STEPS
     busy_until = 0.0
-    lost = 0.0  # s by which the latest calls were slower than one thread would have been
+    lost = 0.0  # s that the latest calls kept a thread waiting, beyond 40% of their time
 
     @classmethod
     def learn(cls, elapsed: float, least_worked: float) -> None:
@@ -89,8 +89,8 @@ class Crew:
     """
 
     def __init__(self, members: Sequence[Any], alone: Any = None, pieces: int = 0) -> None:
-        self.pieces = pieces  # how many there are to `claim`
         self.members, self.alone = members, alone if len(members) > 1 else None
+        self.pieces = pieces  # how many there are to `claim`
         self.pool = ThreadPoolExecutor(max(1, len(members) - 1))  # it starts threads only when used
         self.compiled: dict[Any, Callable[..., None]] = {}
 

@@ -1,4 +1,4 @@
-"""The time loop. Every thread runs it, on its own blocks."""
+"""The time loop. Every thread runs it, on the blocks that it claims."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from trafficengine._forward.junction import Sides, solve_node
 from trafficengine._forward.workspace import Member, Run, Span, span_of
 from trafficengine._layout.arrays import NONE, Floats, Ints
 
+_MARK_EVERY = 16  # steps; a search for empty strips at every step would cost what it saves
 _PEAKS, _FEEDS = 1, 2  # what is derived from the inputs, as bits
 
 
@@ -17,7 +18,8 @@ _PEAKS, _FEEDS = 1, 2  # what is derived from the inputs, as bits
 def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, first_step: int, change: int) -> None:
     """Take len(rows) - 1 steps. The k-th measures the state in row rows[k] and writes the next to rows[k + 1].
 
-    `change` is the first of the changes that is not yet applied. The two rows may be one, which is fastest.
+    `change` is the first of the changes that is not yet applied. The two rows may be one, which is fastest: only a
+    step that overwrites its state can leave empty roads as they are.
     """
     run, member = pin(whole), pin(own)
     for k in range(len(rows) - 1):
@@ -58,7 +60,7 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
 
 @inline
 def _finish(run: Any, span: Span, after: Floats, step: int, admit: bool) -> None:
-    """What is left of a step when all nodes are done. Streams are admitted by a next step that overwrites them."""
+    """What is left of a step when all nodes are done. If the next overwrites the state, it admits the streams."""
     if run.congested[step]:
         roads.take_back(run, span, after)
     if admit and run.net.streams.routed:
@@ -83,6 +85,8 @@ def _advance_roads(
         roads.move(run, member, span, c, now, after)
         if run.net.streams.routed:
             streams.move(run, member, span, c, now, after, admitting)
+            if admitting and step % _MARK_EVERY == 1:
+                streams.mark_empty(run, span, c, after)
 
 
 @kernel

@@ -174,16 +174,11 @@ def _members(layout: Layout, threads: int) -> list[Member]:
     edges = sorted({0, *cuts.tolist(), len(work) - 1})
     exits = np.diff(net.nodes.road_start) + 1
     numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, net.nodes.work_shape.prod(axis=1))
-    return [
-        Member(
-            first,
-            end,
-            np.r_[first:end, first - 1 : -1 : -1, edges[-1] - 1 : end - 1 : -1],
-            np.zeros(numbers.max()),
-            *scratch(layout, 7),
-        )
-        for first, end in pairwise(edges)
-    ]
+    members = []
+    for first, end in pairwise(edges):
+        order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
+        members.append(Member(first, end, order, np.zeros(numbers.max()), *scratch(layout, 7)))
+    return members
 
 
 def scratch(layout: Layout, count: int) -> Floats:

@@ -5,6 +5,8 @@ They are stored in *strips*: WIDTH streams of one bundle, as `Lanes`, in each of
 
 from typing import Any
 
+import numpy as np
+
 from trafficengine._compiler.jit import inline, kernel, viewing
 from trafficengine._compiler.lanes import WIDTH, any_lane, flushed, load, store, total
 from trafficengine._compiler.machine import keep_rolled, view
@@ -26,9 +28,9 @@ def strips_of(net: Any, c: int, first_road: int, end_road: int) -> Lookup:
 
 
 @inline
-def strip_at(strips: Lookup, k: int) -> tuple[int, int, int, int]:
-    """Its first stream, its first slot in the state, its first cell in the block, and its number of cells."""
-    return strips[k, 0] + 0, strips[k, 1] + 0, strips[k, 2] + 0, strips[k, 3] + 0  # adding makes them int64
+def strip_at(strips: Lookup, k: int) -> tuple[Any, Any, Any, Any]:
+    """A strip's first stream, its first slot in the state, its first cell in the block, and its number of cells."""
+    return np.int64(strips[k, 0]), np.int64(strips[k, 1]), np.int64(strips[k, 2]), np.int64(strips[k, 3])
 
 
 @kernel
@@ -43,9 +45,10 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, 
     for k in range(len(strips)):
         stream, slot, first, cells = strip_at(strips, k)
         arriving = load(entering, stream, WIDTH) if admitting else load(now, 0, 0)
-        fed = any_lane(arriving)
-        if admitting and not fed and empty[k]:
-            continue
+        if empty[k]:
+            if admitting and not any_lane(arriving):
+                continue
+            empty[k] = False
         old, new = view(now, slot, cells * WIDTH), view(after, slot, cells * WIDTH)
         leaving, staying = view(all_leaving, first, cells), view(all_staying, first, cells)
         vehicles = load(old, 0, WIDTH) + arriving
@@ -57,7 +60,17 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, 
             store(new, cell * WIDTH, WIDTH, flushed(vehicles * staying[cell] + moving, NEGLIGIBLE))
             moving = vehicles * leaving[cell]
         store(sending, stream, WIDTH, moving)
-        empty[k] = not fed and not any_lane(moving) and not any_in(new)
+
+
+@kernel
+def mark_empty(run: Any, span: Span, c: int, after: Floats) -> None:
+    """Let `move` skip the strips that it has left with nothing, until something enters them."""
+    strips, sending = strips_of(run.net, c, span.first_road, span.end_road), run.ports.sending
+    empty = view(run.empty, run.net.streams.strip_start[c, span.first_road], len(strips))
+    for k in range(len(strips)):
+        stream, slot, _, cells = strip_at(strips, k)
+        if not empty[k] and not any_lane(load(sending, stream, WIDTH)):
+            empty[k] = not any_in(view(after, slot, cells * WIDTH))
 
 
 @kernel

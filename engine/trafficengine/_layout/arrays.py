@@ -58,7 +58,7 @@ class Streams(NamedTuple):
     start: Ints  # by bundle. If routed, each bundle's numbers are padded to whole `Lanes`, which stay empty
     size: Ints  # by bundle, without the padding
     strip_start: Ints  # [class, road]
-    strips: Lookup  # [strip, 4], as `streams.strip_at` reads it; none unless routed
+    strips: Lookup  # [strip, 4], in order of class, then road; see `streams.strip_at`. None unless routed
     buffer_slot: Lookup  # by stream, where its node stores vehicles
 
 
@@ -78,9 +78,9 @@ class Feeds(NamedTuple):
     Feed k is the first movement into stream k, or has no share. All the further ones follow, in order of node.
     """
 
-    source: Lookup
+    source: Lookup  # by feed
     further_start: Ints  # by node
-    further_target: Lookup  # counted from the first further feed
+    further_target: Lookup  # by further feed
 
 
 class Nodes(NamedTuple):
