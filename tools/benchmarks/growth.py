@@ -44,12 +44,13 @@ def plugin(bench: Bench) -> None:
     if not metadata.entry_points(group="trafficengine", name="example"):
         print("\nThe example plugin is not installed.")
         return
-    for scale, words in ((1, "in free flow"), (4, "congested")):
+    for scale, words in ((1, "in free flow"), (8, "congested")):
         heading(f"The 10×10 grid, {words}")
         job = partial(measure, "ours.forward", path=bench.grid(10), repeats=bench.repeats, threads=1)
         ours, theirs = (
             row(rule, job(settings={"junction": rule, "demand_scale": scale})) for rule in ("general", "proportional")
         )
+        remark(f"the mean trip takes {60 * ours['travel_time'] / ours['demanded']:.0f} min")
         bench.target(f"the plugin's time over the built-in's, {words}", theirs["seconds"] / ours["seconds"], most=1.5)
 
 

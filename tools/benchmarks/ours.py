@@ -67,6 +67,8 @@ def cells(path: str, repeats: int, settings: dict[str, Any] | None = None) -> Fi
 
     layout = _model(path, settings, 1)[1]._layout
     simulator = Simulator(layout, threads=1)
+    simulator.initial_state = np.zeros(layout.state_size)
+    simulator.initial_state[: layout.net.cells] = 5 / layout.net.roads.inverse_length  # 5 veh/km, so that none rest
     states = np.ones((2, layout.state_size))
 
     def copy() -> None:
