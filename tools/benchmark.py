@@ -15,7 +15,7 @@ from importlib import metadata
 from pathlib import Path
 
 from benchmarks import growth, peers
-from benchmarks.bench import Bench
+from benchmarks.bench import Bench, remark
 
 SECTIONS = {
     section.__name__: section
@@ -62,6 +62,15 @@ def _describe_machine() -> None:
     print(", ".join(f"{name} {found.version}" for name in wanted for found in metadata.distributions(name=name)))
 
 
+def _ticks() -> tuple[int, int]:
+    """The processor time that a virtual machine's host has withheld, and that which was used. Linux tells."""
+    counts = Path("/proc/stat")
+    if not counts.exists():
+        return 0, 0
+    user, nice, system, *_, withheld = map(int, counts.read_text().split()[1:9])
+    return withheld, user + nice + system
+
+
 def main() -> int:
     given = _arguments()
     sys.stdout.reconfigure(line_buffering=True)
@@ -69,7 +78,11 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), given.repeats, given.size, given.city)
         for name in given.sections or [name for name in SECTIONS if name != "city"]:
+            before = _ticks()
             SECTIONS[name](bench)
+            withheld, used = (now - then for now, then in zip(_ticks(), before, strict=True))
+            if withheld > 0.01 * used:
+                remark(f"the host withheld {withheld / (withheld + used):.0%} of the time, which stalls threads")
     for title, lines in (("Targets missed", bench.missed), ("Answers that differ", bench.disagreements)):
         print(f"\n{title}: {len(lines)}", *lines, sep="\n  ")
     return 1 if bench.disagreements else 0
