@@ -130,26 +130,24 @@ def poke(_: Any, address: Any, number: Any) -> Lowered:
     return types.none(types.int64, types.unliteral(number)), build
 
 
+def _atomic(operation: str, ordering: str) -> Lowered:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.inttoptr(values[0], values[1].type.as_pointer())
+        return builder.atomic_rmw(operation, place, values[1], ordering)
+
+    return types.int64(types.int64, types.int64), build
+
+
 @intrinsic
 def atomic_add(_: Any, address: Any, amount: Any) -> Lowered:
     """Add to the int64 at an address, and give its value before."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.atomic_rmw("add", builder.inttoptr(values[0], values[1].type.as_pointer()), values[1], "acq_rel")
-
-    return types.int64(types.int64, types.int64), build
+    return _atomic("add", "acq_rel")
 
 
 @intrinsic
 def atomic_swap(_: Any, address: Any, value: Any) -> Lowered:
     """Replace the int64 at an address, and give its value before."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.atomic_rmw(
-            "xchg", builder.inttoptr(values[0], values[1].type.as_pointer()), values[1], "monotonic"
-        )
-
-    return types.int64(types.int64, types.int64), build
+    return _atomic("xchg", "monotonic")
 
 
 @intrinsic

@@ -42,9 +42,8 @@ def nodes_rest(run: Any, span: Span) -> bool:
     """Nothing came out of them in the last step, none had to be solved, and nothing is coming in."""
     if run.activity[span.block] != RESTING:
         return False
-    nodes, stirring = run.net.nodes, False
-    for solved in view(run.ports.solved, span.first_node, span.end_node - span.first_node):
-        stirring |= solved
+    nodes = run.net.nodes
+    stirring = any_in(view(run.ports.solved, span.first_node, span.end_node - span.first_node))
     for road in nodes.inlets[nodes.inlet_start[span.first_node] : nodes.inlet_start[span.end_node]]:
         stirring |= run.activity[run.net.roads.block[road]] == BUSY
     return not stirring

@@ -98,13 +98,10 @@ def flows_freely(run: Any, member: Any, span: Span, c: int) -> bool:
     meter, first_density = roads_of(run.inputs.metering, span), roads_of(ports.density, span)
     end_demand, start_supply = bundles_of(net, ports.demand, span), bundles_of(net, ports.supply, span)
     for road in range(len(first)):
-        start, end = first[road], last[road]
+        end = last[road]
         demand = speed[end] * density[end]
-        end_demand[road, c], start_supply[road, c], first_density[road] = (
-            demand,
-            speed[end] * limit[end],
-            density[start],
-        )
+        end_demand[road, c], start_supply[road, c] = demand, speed[end] * limit[end]
+        first_density[road] = density[first[road]]
         hindered |= demand > meter[road]
     if net.classes > 1:
         capacity = bundles_of(net, ports.capacity, span)

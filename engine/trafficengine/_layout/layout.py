@@ -106,7 +106,7 @@ class Layout:
     def network(self) -> Network:
         """The view that plugins get."""
         scenario, grid, road = self.scenario, self.grid, self.cell_road
-        position = np.arange(self.net.cells) - self.net.roads.cell_start[road]
+        position = places_in(grid.counts)
         return Network(
             folder=scenario.folder,
             settings=scenario.addons,
