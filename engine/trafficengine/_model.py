@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
-import numpy as np
 import xarray as xr
 
 from trafficengine._assignment import optimum, study
@@ -332,8 +331,7 @@ class Model:
             f"It continues an earlier run from {graph.graph['start']:g} s.",
             *(f"The add-on {name!r} starts afresh." for name in model._layout.scenario.addons),
         ]
-        state = np.zeros(model._layout.state_size)
-        state[model._layout.stored_slots] = earlier["final_state"].values
+        model._layout, state = model._layout.resumed(earlier["final_state"].values)
         return model, state
 
     def _check_settings(self) -> None:

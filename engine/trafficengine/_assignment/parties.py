@@ -7,10 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from trafficengine._errors import InputError, Problems
-from trafficengine._layout.inputs import schedule_inputs
-from trafficengine._layout.layout import Layout
-from trafficengine._layout.net import NetBuilder
-from trafficengine._layout.streams import tabulate
+from trafficengine._layout.layout import Layout, lay_out_routing
 from trafficengine._routing import commodities
 from trafficengine._routing.commodities import Commodity, Source
 from trafficengine._scenario.demand import Index, Route
@@ -169,10 +166,7 @@ def lay_out_parties(base: Layout, parties: Sequence[Party]) -> Layout:
     tags = {trip.tag for trip in trips}
     others = (_without(scenario, each, compliance) for each in base.routing.commodities if each.tag not in tags)
     routing = replace(base.routing, commodities=own + [each for each in others if each])
-    tables = tabulate(scenario, routing.commodities)
-    net = NetBuilder(scenario, base.grid, tables, True).build()
-    inputs, changes = schedule_inputs(scenario, base.grid, tables, net)
-    return replace(base, scenario=scenario, routing=routing, tables=tables, net=net, inputs=inputs, changes=changes)
+    return lay_out_routing(scenario, base.grid, routing)
 
 
 def _without(scenario: Scenario, commodity: Commodity, compliance: Mapping[Pair, float]) -> Commodity | None:

@@ -32,7 +32,7 @@ def check(network: NetworkArgument, as_json: bool) -> None:
         "duration": grid.steps * grid.dt,
         "dt": grid.dt,
         "cells": layout.net.cells,
-        "streams": len(layout.tables.stream_bundle),
+        "streams": len(layout.convoys.stream),
     }
     if as_json:
         printing.print_json(facts | {"notes": model.notes, "warnings": model.warnings})

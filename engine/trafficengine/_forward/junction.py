@@ -128,21 +128,21 @@ def solve_node(run: Any, sides: Any, numbers: Any, rules: Any, node: int, step: 
 
 @kernel
 def _tabulate_movements(net: Any, sides: Any, tables: Any) -> None:
-    """Sum the streams by class. `shares` gives each of a class's streams the same weight."""
+    """Sum the streams by class. `shares` is for a road that sends nothing."""
     classes, n, m = tables.sent.shape
     sent, shares = view(tables.sent, 0, classes * n * m), view(tables.shares, 0, classes * n * m)
-    source, place = net.movements.source, net.movements.place
+    source, place, weight = net.movements.source, net.movements.place, net.movements.weight
     for movement in range(net.movements.start[tables.node], net.movements.start[tables.node + 1]):
         share = read(sides.share, movement)
         sent[place[movement]] += read(sides.sending, source[movement]) * share
-        shares[place[movement]] += value_of(share) if net.streams.routed else share
+        shares[place[movement]] += value_of(share) * weight[movement] if net.streams.routed else share
     for c in range(classes):
         for i in range(n):
             streams = streams_in(net, tables.inlets[i] * classes + c)[1]
             for j in range(m):
                 tables.served[c, i, j] = 1.0
-                if streams != 1:
-                    tables.shares[c, i, j] = tables.shares[c, i, j] / streams if streams else 1 / m
+                if not streams:
+                    tables.shares[c, i, j] = 1 / m
 
 
 @kernel

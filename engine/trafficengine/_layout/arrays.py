@@ -63,9 +63,10 @@ class Streams(NamedTuple):
 
 
 class Movements(NamedTuple):
-    """A share of one stream goes into another, or into a sink. In order of node, then of `source`."""
+    """A share of one stream goes into another, or into a sink. In order of node."""
 
     start: Ints  # by node
+    weight: Floats  # as `StreamTables.move_weight`
     source: Lookup
     target: Lookup  # sinks are numbered after the streams
     place: Lookup  # its flat index in the node's table [class, road in, exit]

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from trafficengine._compiler.lanes import WIDTH, aligned_zeros
-from trafficengine._layout.arrays import ORIGINS, SINKS, Changes, Floats, Inputs, Ints, Net
+from trafficengine._layout.arrays import BUFFERS, ORIGINS, Changes, Flags, Floats, Inputs, Ints, Net
 from trafficengine._layout.cells import Grid, make_grid
+from trafficengine._layout.convoys import Convoys, alone, carriers, form_convoys
 from trafficengine._layout.inputs import schedule_inputs
-from trafficengine._layout.net import NetBuilder, padded, places_in
+from trafficengine._layout.net import NetBuilder, padded, places_in, starts
 from trafficengine._layout.streams import StreamTables, tabulate
 from trafficengine._routing.commodities import Routing, describe_lost_trips, route
 from trafficengine._scenario.export import width_of
@@ -23,7 +24,8 @@ class Layout:
     scenario: Scenario
     grid: Grid
     routing: Routing
-    tables: StreamTables
+    convoys: Convoys
+    tables: StreamTables  # with a stream for each convoy
     net: Net
     inputs: Inputs
     changes: Changes
@@ -38,31 +40,59 @@ class Layout:
         """Room for so many states, each at the start of a cache line."""
         return aligned_zeros(count, padded(self.state_size))
 
-    def stream_slots(self) -> tuple[Ints, Ints]:
-        """Each stream's slots in turn, from its first cell to its last, and the stream that each belongs to."""
-        net, bundle = self.net, self.tables.stream_bundle
+    def stream_slots(self, streams: Ints | slice = slice(None)) -> tuple[Ints, Ints]:
+        """Each stream's slots in turn, from its first cell to its last, and to which of `streams` each belongs."""
+        net, bundle = self.net, self.tables.stream_bundle[streams]
         road, vehicle_class = np.divmod(bundle, net.classes)
         cells = self.grid.counts[road]
-        stream, cell = np.repeat(np.arange(len(cells)), cells), places_in(cells)
+        owner, cell = np.repeat(np.arange(len(cells)), cells), places_in(cells)
         if not net.streams.routed:
-            return (vehicle_class * net.cells + net.roads.cell_start[road])[stream] + cell, stream
-        strip, lane = np.divmod(net.streams.start[bundle] + places_in(net.streams.size), WIDTH)
-        return (np.sort(net.streams.strips[:, 1])[strip] + lane)[stream] + cell * WIDTH, stream
+            return (vehicle_class * net.cells + net.roads.cell_start[road])[owner] + cell, owner
+        strip, lane = np.divmod(net.streams.start[bundle] + places_in(net.streams.size)[streams], WIDTH)
+        return (np.sort(net.streams.strips[:, 1])[strip] + lane)[owner] + cell * WIDTH, owner
+
+    def member_slots(self) -> tuple[Ints, Ints]:
+        """The slots in which the convoys' members have a part, and whose it is: on roads, at origins, in buffers."""
+        stream, first = self.convoys.stream, self.net.stores.slot
+        on_roads, riding = self.stream_slots(stream)
+        queued, buffered = self.convoys.members.queue_stream, np.flatnonzero(self._buffered[stream])
+        at_origins = first[ORIGINS] + np.searchsorted(self.tables.queue_stream, stream[queued])
+        in_buffers = first[BUFFERS] + starts(self._buffered)[stream[buffered]]
+        return np.concatenate([on_roads, at_origins, in_buffers]), np.concatenate([riding, queued, buffered])
 
     @cached_property
-    def stored_slots(self) -> Ints:
-        """The slots that a file keeps of a state, in an order that does not depend on their place in memory."""
-        net = self.net
-        streams = [self.stream_slots()[0]] if net.streams.routed else []
-        waiting = np.arange(net.stores.slot[ORIGINS], net.stores.slot[SINKS])
-        return np.concatenate([np.arange(net.classes * net.cells), *streams, waiting])
+    def _buffered(self) -> Flags:
+        """By stream."""
+        return self.net.nodes.stores[self.net.roads.source[self.tables.stream_bundle // self.net.classes]]
+
+    @cached_property
+    def _stored(self) -> tuple[Ints, Floats]:
+        """For each value that a file keeps of a state, its slot and its part of that."""
+        totals, (slot, member) = self.net.classes * self.net.cells, self.member_slots()
+        rest = slice(0 if self.net.streams.routed else totals, None)  # else the totals are the streams
+        return np.append(np.arange(totals), slot[rest]), np.append(np.ones(totals), self.convoys.part[member[rest]])
+
+    def stored(self, state: Floats) -> Floats:
+        """What a file keeps of a state. It depends neither on the convoys, nor on the places in memory."""
+        slots, parts = self._stored
+        values = state.take(slots)
+        values *= parts
+        return values
+
+    def resumed(self, stored: Floats) -> tuple["Layout", Floats]:
+        """The state that was `stored`, on a layout with no convoys: earlier traffic may have had another mix."""
+        layout = _carrying(self.scenario, self.grid, self.routing, alone(self.convoys.members))
+        state = np.zeros(layout.state_size)
+        state[layout._stored[0]] = stored
+        return layout, state
 
     @cached_property
     def state_signature(self) -> str:
         """Two layouts with one signature give each value of a stored state the same meaning."""
         ways = [(each.vehicle_class, each.destination, each.route) for each in self.routing.commodities]
         digest = hashlib.sha256(repr((self.network.roads, self.network.classes, ways)).encode())
-        tables, sizes = self.tables, np.diff(self.net.stores.slot)
+        tables, buffered = self.convoys.members, self._buffered[self.convoys.stream]
+        sizes = np.array([len(tables.queue_stream), buffered.sum(), len(tables.sink_node)])
         for array in (self.grid.counts, sizes, tables.stream_bundle, tables.stream_commodity, tables.queue_stream):
             digest.update(array.astype("<i8").tobytes())
         return digest.hexdigest()[:16]
@@ -131,15 +161,25 @@ def lay_out(scenario: Scenario) -> Layout:
     grid = make_grid(scenario)
     routing = route(scenario)
     scenario.warnings += describe_lost_trips(scenario, routing, grid.start, grid.end)
-    tables = tabulate(scenario, routing.commodities)
-    routed = any(commodity.destination is not None for commodity in routing.commodities)
-    builder = NetBuilder(scenario, grid, tables, routed)
-    net = builder.build()
+    layout = lay_out_routing(scenario, grid, routing)
+    net = layout.net
     ends_trips = np.diff(net.nodes.sink_start[:: net.classes]) > 0
     if idle := [scenario.nodes[node].name for node in np.flatnonzero(net.nodes.limited & ~ends_trips)]:
         scenario.warnings.append(
             f"No trip ends at {some(idle, 'node')}, so the `outflow` there limits nothing. "
             "Use a road's `metering` to limit through traffic, or its `exit_share` to end trips."
         )
+    return layout
+
+
+def lay_out_routing(scenario: Scenario, grid: Grid, routing: Routing) -> Layout:
+    members = tabulate(scenario, routing.commodities)
+    return _carrying(scenario, grid, routing, form_convoys(members, routing.commodities))
+
+
+def _carrying(scenario: Scenario, grid: Grid, routing: Routing, convoys: Convoys) -> Layout:
+    tables, routed = carriers(convoys), any(each.destination is not None for each in routing.commodities)
+    builder = NetBuilder(scenario, grid, tables, routed)
+    net = builder.build()
     inputs, changes = schedule_inputs(scenario, grid, tables, net)
-    return Layout(scenario, grid, routing, tables, net, inputs, changes, builder.diagrams, builder.rules)
+    return Layout(scenario, grid, routing, convoys, tables, net, inputs, changes, builder.diagrams, builder.rules)

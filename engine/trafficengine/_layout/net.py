@@ -183,7 +183,7 @@ class NetBuilder:
         start = _starts_in(node, len(self.scenario.nodes))
         source, target = self.number[tables.move_source], self.number[tables.move_target]
         feed, feeds = self._feeds(start, source, target)
-        return Movements(start, *map(_lookup, (source, target, place, feed))), feeds
+        return Movements(start, tables.move_weight, *map(_lookup, (source, target, place, feed))), feeds
 
     def _feeds(self, start: Ints, source: Ints, target: Ints) -> tuple[Ints, Feeds]:
         """Also gives each movement's place among them."""

@@ -23,6 +23,7 @@ class StreamTables:
     move_target: Ints  # a stream, or a sink numbered after the streams
     move_next_road: Ints  # or LEAVES
     move_share: Floats
+    move_weight: Floats  # of its share in what an empty road shows a rule: the mean over the road's commodities
     move_schedule: dict[int, Schedule]  # for the shares that change
     queue_stream: Ints
     queue_flow: list[Schedule]
@@ -42,6 +43,7 @@ def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
     road = np.concatenate([commodity.road for commodity in commodities])
     next_road = np.concatenate([commodity.next_road for commodity in commodities])
     streams, source = np.unique(key(road, owner), return_inverse=True)
+    bundle = streams // count
     leaves = next_road == LEAVES
     sinks, sink = np.unique(key(end_node[road], owner)[leaves], return_inverse=True)
     target = np.searchsorted(streams, key(next_road, owner))
@@ -60,7 +62,7 @@ def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
     queue_stream = np.searchsorted(streams, key(np.array([source.road for source in sources], np.int64), source_owner))
     queue_order = np.argsort(queue_stream)
     return StreamTables(
-        stream_bundle=streams // count,
+        stream_bundle=bundle,
         stream_commodity=streams % count,
         sink_node=sinks // (count * classes),
         sink_commodity=sinks % count,
@@ -69,6 +71,7 @@ def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
         move_target=target[order],
         move_next_road=next_road[order],
         move_share=np.concatenate([commodity.share for commodity in commodities])[order],
+        move_weight=1 / np.bincount(bundle)[bundle[source[order]]],
         move_schedule=varying,
         queue_stream=queue_stream[queue_order],
         queue_flow=[sources[index].flow for index in queue_order],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trafficengine._forward.simulator import Simulator
-from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Floats, Ints
+from trafficengine._layout.arrays import NONE, Floats, Ints
 from trafficengine._layout.inputs import summed_inputs
 from trafficengine._layout.layout import Layout
 from trafficengine._results.catalogue import declared
@@ -17,7 +17,7 @@ def balance(simulator: Simulator) -> dict[str, Variable]:
     layout, record = simulator.layout, simulator.run.record
     net, tables, grid = layout.net, layout.tables, layout.grid
     class_of = np.array([commodity.vehicle_class for commodity in layout.routing.commodities])
-    initial = _by_commodity(layout, simulator.initial_state)
+    initial = _present(layout, simulator.initial_state)
     demanded = _demanded(simulator, by_age=False)
     lost = {
         f"vehicles_{name}": [
@@ -66,16 +66,19 @@ def _demanded(simulator: Simulator, by_age: bool) -> Floats:
     """By commodity. With `by_age`, each vehicle counts once for every state after it sets out."""
     layout, tables = simulator.layout, simulator.layout.tables
     flows = summed_inputs(layout.inputs, simulator.run.changes, layout.grid.steps, "inflow", by_age)
-    return _sums(tables.stream_commodity[tables.queue_stream], flows * layout.net.dt, len(layout.routing.commodities))
+    by_stream = _sums(tables.queue_stream, flows * layout.net.dt, len(tables.stream_bundle))
+    return _by_commodity(layout, by_stream[layout.convoys.stream])
 
 
-def _by_commodity(layout: Layout, state: Floats) -> Floats:
-    """The vehicles on roads and in queues."""
-    net, commodity, count = layout.net, layout.tables.stream_commodity, len(layout.routing.commodities)
+def _present(layout: Layout, state: Floats) -> Floats:
+    """By commodity, the vehicles on roads and in queues."""
     if not state.any():
-        return np.zeros(count)
-    slot, stream = layout.stream_slots()
-    vehicles = _sums(commodity[stream], state[slot], count)
-    buffered = np.flatnonzero(net.nodes.stores[net.roads.source[layout.tables.stream_bundle // net.classes]])
-    waiting = np.concatenate([layout.tables.queue_stream, buffered])
-    return vehicles + _sums(commodity[waiting], state[net.stores.slot[ORIGINS] : net.stores.slot[SINKS]], count)
+        return np.zeros(len(layout.routing.commodities))
+    slot, member = layout.member_slots()
+    return _by_commodity(layout, _sums(member, state[slot], len(layout.convoys.stream)))
+
+
+def _by_commodity(layout: Layout, carried: Floats) -> Floats:
+    """From the vehicles of each member's whole convoy."""
+    convoys = layout.convoys
+    return _sums(convoys.members.stream_commodity, carried * convoys.part, len(layout.routing.commodities))

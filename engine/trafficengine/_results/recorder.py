@@ -79,7 +79,7 @@ class Recorder:
             for step in self._stops(saves):
                 if step == grid.steps:  # the step that measures the last state also moves on from it
                     simulator.advance_in_place(state, done, step)
-                    final, done = state[layout.stored_slots], step
+                    final, done = layout.stored(state), step
                 simulator.advance_in_place(state, done, step + 1)
                 done = step + 1
                 self._tell_observers(step)

@@ -1,0 +1,104 @@
+"""Carries as one the streams that are bound to stay in proportion.
+
+Trips that leave an origin in step, and have come the same way, have met the same queues and the same junctions. So
+their mix is the one that they set out with, whatever the traffic does. They form a *convoy*, until their ways part or
+others join them. The kernels see a convoy as one stream, which splits by fixed shares.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._layout.streams import StreamTables
+from trafficengine._routing.commodities import Commodity
+from trafficengine._scenario.values import Schedule, total
+
+
+@dataclass(frozen=True, eq=False)
+class Convoys:
+    """A stream that travels alone is a convoy of one."""
+
+    members: StreamTables  # a stream for each commodity on each of its roads
+    stream: Ints  # by member: the stream that carries it
+    part: Floats  # by member: its part of that stream's vehicles
+
+
+def alone(members: StreamTables) -> Convoys:
+    count = len(members.stream_bundle)
+    return Convoys(members, np.arange(count), np.ones(count))
+
+
+def form_convoys(members: StreamTables, commodities: Sequence[Commodity]) -> Convoys:
+    """Only of trips with no `route`. Controls and schedules can change the mix of the others."""
+    count = len(members.stream_bundle)
+    unsteered = np.array([each.destination is not None and not each.route for each in commodities])
+    ways_in = np.bincount(np.concatenate([members.move_target, members.queue_stream]), minlength=count)[:count]
+    unmixed = unsteered[members.stream_commodity] & (ways_in == 1)
+
+    queues = np.flatnonzero(unmixed[members.queue_stream])
+    past, flow = _profiles([members.queue_flow[queue] for queue in queues])
+    front = members.queue_stream[queues]
+    onward = np.flatnonzero(np.isin(members.move_target, np.flatnonzero(unmixed)))
+    leader, size, bundle = np.arange(count), np.ones(count), members.stream_bundle
+    while len(front):  # one road further each time
+        front, past, flow = front[flow > 0], past[flow > 0], flow[flow > 0]
+        _, first, group = np.unique(past * (bundle[-1] + 1) + bundle[front], return_index=True, return_inverse=True)
+        leader[front], size[front] = front[first][group], flow
+        shared = np.zeros(count, bool)
+        shared[front] = np.bincount(group)[group] > 1
+        moves = onward[shared[members.move_source[onward]]]
+        source, front = members.move_source[moves], members.move_target[moves]
+        past, flow = leader[source], size[source] * members.move_share[moves]
+    stream = np.unique(leader, return_inverse=True)[1]
+    return Convoys(members, stream, size / np.bincount(stream, size)[stream])
+
+
+def _profiles(flows: Sequence[Schedule]) -> tuple[Ints, Floats]:
+    """A number for each flow's course in time, which is the same for flows in proportion, and each one's peak."""
+    peaks = np.array([max(flow.values) for flow in flows])
+    numbers: dict[object, int] = {}
+    courses = (
+        (flow.starts, *(round(value / (peak or 1) * 2**48) for value in flow.values))
+        for flow, peak in zip(flows, peaks.tolist(), strict=True)
+    )
+    return np.array([numbers.setdefault(course, len(numbers)) for course in courses], np.int64), peaks
+
+
+def carriers(convoys: Convoys) -> StreamTables:
+    """The tables with a stream for each convoy. Its commodity is that of its first member."""
+    members, stream = convoys.members, convoys.stream
+    first = np.unique(stream, return_index=True)[1]
+    if len(first) == len(stream):
+        return members
+    ends = np.append(stream, len(first) + np.arange(len(members.sink_node)))  # the sinks follow the streams
+    source, target = stream[members.move_source], ends[members.move_target]
+    kept, move = _distinct(source * len(ends) + target)
+    share = np.bincount(move, members.move_share * convoys.part[members.move_source]).astype(float)
+    shown = np.bincount(move, members.move_share * members.move_weight)
+
+    queue_stream, queue = np.unique(stream[members.queue_stream], return_inverse=True)
+    flows: list[list[Schedule]] = [[] for _ in queue_stream]
+    for index, flow in zip(queue.tolist(), members.queue_flow, strict=True):
+        flows[index].append(flow)
+    return replace(
+        members,
+        stream_bundle=members.stream_bundle[first],
+        stream_commodity=members.stream_commodity[first],
+        move_source=source[kept],
+        move_target=target[kept],
+        move_next_road=members.move_next_road[kept],
+        move_share=share,
+        move_weight=np.divide(shown, share, out=members.move_weight[kept], where=share > 0),
+        move_schedule={int(move[movement]): schedule for movement, schedule in members.move_schedule.items()},
+        queue_stream=queue_stream,
+        queue_flow=[total(each) for each in flows],
+    )
+
+
+def _distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """Where each key first stands, in that order, and each one's place among those."""
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    kept = np.sort(first)
+    return kept, np.searchsorted(kept, first)[inverse]
