@@ -68,6 +68,15 @@ def test_a_fraction_out_of_range_names_the_plugin_and_the_node(value):
     assert "outside [0, 1]" in str(check_plugin(rule))
 
 
+def fails_later(node, served):
+    served[0, 0] = 2.0 if node.time >= 300 else 1.0
+
+
+def test_the_first_of_a_rule_s_faults_is_the_one_named():
+    with pytest.raises(te.PluginError, match="at 300 s"):
+        merge_with(Junction("careless", fails_later)).run()
+
+
 def test_a_rule_that_ignores_supply_is_caught_and_still_cannot_overfill():
     rule = Junction("greedy", gives_parameter, prepare=lambda *_: [1.0])
     with pytest.raises(AssertionError, match="more than its supply"):

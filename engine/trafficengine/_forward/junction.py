@@ -118,7 +118,7 @@ def solve_node(run: Any, sides: Any, numbers: Any, rules: Any, node: int, step: 
         for c in range(net.classes):
             _pose(net, sides, tables, c)
             if not _ask_rule(rules[net.nodes.rule[node]], tables, c):
-                run.fault[0], run.fault[1] = node, step
+                run.fault[node] = min(run.fault[node], step)
     _limit_outflow(net, sides, tables)
     for j in range(tables.roads_out):
         _limit_entry(net, sides, tables, j)

@@ -15,13 +15,13 @@ from trafficengine._forward import loop
 from trafficengine._forward.junction import numbers_needed
 from trafficengine._forward.plugin_kernels import compiling, diagram_kernels, rule_kernel
 from trafficengine._forward.terms import NamedTerm, flatten, longest_block
-from trafficengine._forward.workspace import Kernels, Member, Record, Run, empty_ports, empty_record
-from trafficengine._layout.arrays import NONE, Changes, Floats, Ints
+from trafficengine._forward.workspace import NEVER, Kernels, Member, Record, Run, empty_ports, empty_record
+from trafficengine._layout.arrays import Changes, Floats, Ints
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import starts
 
 _SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
-_WORK_PER_CALL = 50_000_000  # between two chances for Ctrl-C
+_WORK_PER_CALL = 50_000_000  # at first, in cells
 
 
 class Simulator:
@@ -55,7 +55,7 @@ class Simulator:
             np.zeros(layout.grid.steps + 1, np.bool_),
             np.zeros(len(net.blocks.node_start) - 1, np.int8),
             np.zeros(len(net.streams.strips), np.bool_),
-            np.full(2, NONE),
+            np.full(len(net.nodes.rule), NEVER),
         )
         self.crew = _crew(layout, threads)
         self.steps_per_call = max(1, _WORK_PER_CALL // (int(_work(layout)[-1]) + 1000))
@@ -104,9 +104,9 @@ class Simulator:
         except (ArithmeticError, LookupError, ValueError, AssertionError) as error:
             names = [repr(rule.name) for rule in layout.rules] + [repr(diagram.name) for diagram in layout.diagrams]
             raise PluginError(f"one of the plugins {', '.join(names)} or an objective raised {error!r}") from error
-        node, step = self.run.fault
-        if node != NONE:
-            self.run.fault[:] = NONE
+        node = self.run.fault.argmin()
+        if (step := self.run.fault[node]) != NEVER:
+            self.run.fault[:] = NEVER
             raise PluginError(
                 f"the junction {layout.rules[layout.net.nodes.rule[node]].name!r} served NaN or a fraction outside "
                 f"[0, 1] at node {layout.scenario.nodes[node].name!r}, at {layout.grid.time(step):g} s; "

@@ -110,6 +110,7 @@ def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) ->
 
 
 BUSY, EMPTY, RESTING = range(3)
+NEVER = np.iinfo(np.int64).max
 
 
 class Run(NamedTuple):
@@ -124,7 +125,7 @@ class Run(NamedTuple):
     congested: Flags  # by step: whether any node was solved
     activity: NDArray[np.int8]  # by block: BUSY..., as `rest.py` says
     empty: Flags  # by strip
-    fault: Ints  # the node and step at which a rule broke its contract, or NONE
+    fault: Ints  # by node: the first step in which its rule broke its contract, or NEVER
 
 
 class Member(NamedTuple):
