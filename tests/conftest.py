@@ -24,3 +24,9 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real networks are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """So that a small network has many, to share among threads and to rest one by one."""
+    monkeypatch.setattr("trafficengine._layout.net.BLOCK_CELLS", 256)

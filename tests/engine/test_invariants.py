@@ -1,4 +1,6 @@
+import itertools
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 import trafficengine as te
 from make_grid import grid
 from networks import DIAGRAMS, RULES, network, random_network, unaccounted
+from trafficengine._compiler import team
 
 
 def assert_sound(result, pce):
@@ -71,7 +74,7 @@ def test_a_closed_exit_is_a_blockage_and_a_queue_is_nothing():
 
 
 @pytest.mark.parametrize("mode", ["split", "od"])
-def test_the_thread_count_changes_no_digit(mode):
+def test_the_thread_count_changes_no_digit(small_blocks, mode):
     graph = grid(9, mode)
     graph.graph.update(demand_scale=6, duration=900)
     one, three = (te.Model(graph, threads=threads) for threads in (1, 3))
@@ -95,3 +98,9 @@ def test_settings_that_change_nothing_are_warned_of():
 
 def test_a_few_cars_under_a_low_speed_limit_are_no_blockage():
     assert te.run(network({"ab": {"speed_limit": 10}}, {"a": {"inflow": 5}})).attrs["warnings"] == "[]"
+
+
+@pytest.mark.parametrize(("seconds", "lengths"), [(0.001, [10, 20, 40, 30]), (5, [10] * 10)])
+def test_calls_grow_only_while_ctrl_c_need_not_wait(monkeypatch, seconds, lengths):
+    monkeypatch.setattr(team, "time", SimpleNamespace(monotonic=itertools.count(step=seconds).__next__))
+    assert [end - first for first, end in team.Crew([None]).spans(100, 10)] == lengths

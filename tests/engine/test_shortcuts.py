@@ -18,6 +18,8 @@ from trafficengine.plugin import Term, hookimpl
 from trafficengine_plugins.diagrams import trafficengine_diagrams, triangular_flow
 from trafficengine_plugins.objectives import TIME
 
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
 
 def bursts(seed, trips):
     """Short bursts of traffic on a grid of several blocks, with closures and limits that come and go."""

@@ -21,6 +21,7 @@ _APART = 16  # signals, so that each has its cache line
 _ARRIVED, _STOPPED, _CLAIMED = 0, _APART, 2 * _APART
 _SPINS_BEFORE_YIELD = 4000
 _FIRST_STEPS = 8
+_BRIEF = 0.1  # s; Ctrl-C has its chance only between calls, and each costs up to a millisecond
 _PATIENCE = 0.02  # s; even an idle machine can keep a thread waiting for a few ms
 
 
@@ -94,12 +95,15 @@ class Crew:
         self.pool = ThreadPoolExecutor(max(1, len(members) - 1))  # it starts threads only when used
         self.compiled: dict[Any, Callable[..., None]] = {}
 
-    def spans(self, steps: int, longest: int) -> Iterator[tuple[int, int]]:
-        """Cut a number of steps into the ranges to take in one call each."""
+    def spans(self, steps: int, length: int) -> Iterator[tuple[int, int]]:
+        """Cut a number of steps into the ranges to take in one call each. They grow from `length` while brief."""
         done = 0
         while done < steps:
-            length = longest if self.alone is None else min(longest, _Load.trusted_steps)
-            yield done, (done := min(done + length, steps))
+            allowed = length if self.alone is None else min(length, _Load.trusted_steps)
+            began = time.monotonic()
+            yield done, (done := min(done + allowed, steps))
+            if allowed == length and time.monotonic() - began < _BRIEF:
+                length *= 2
 
     def run(self, function: Any, *arguments: Any) -> None:
         """The argument types of a function must not change from call to call: they are checked only once."""

@@ -60,8 +60,11 @@ def pass_freely(run: Any, span: Span, now: Floats) -> None:
     net, sending, entering = run.net, run.ports.sending, run.ports.entering
     source, share = net.feeds.source, run.kernels.feed_share
     first, end = streams_from(net, span.first_node, span.end_node)
-    for k in range(first, end, WIDTH):
-        store(entering, k, end - k, pick(sending, source, k) * load(share, k, WIDTH))
+    whole = end - (end - first) % WIDTH
+    for k in range(first, whole, WIDTH):
+        store(entering, k, WIDTH, pick(sending, source, k) * load(share, k, WIDTH))
+    if whole < end:
+        store(entering, whole, end - whole, pick(sending, source, whole) * load(share, whole, WIDTH))
     first, end = sinks_at(net, span.first_node, span.end_node)
     _clear(entering, first, end)
 

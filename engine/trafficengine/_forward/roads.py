@@ -7,7 +7,7 @@ from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel, viewing
 from trafficengine._compiler.lanes import WIDTH, flushed, load, store
-from trafficengine._compiler.machine import call, view
+from trafficengine._compiler.machine import call, keep_rolled, view
 from trafficengine._forward import streams
 from trafficengine._forward.workspace import NEGLIGIBLE, TINY, Span
 from trafficengine._layout.arrays import Floats
@@ -98,6 +98,7 @@ def flows_freely(run: Any, member: Any, span: Span, c: int) -> bool:
     meter, first_density = roads_of(run.inputs.metering, span), roads_of(ports.density, span)
     end_demand, start_supply = bundles_of(net, ports.demand, span), bundles_of(net, ports.supply, span)
     for road in range(len(first)):
+        keep_rolled()
         end = last[road]
         demand = speed[end] * density[end]
         end_demand[road, c], start_supply[road, c] = demand, speed[end] * limit[end]
@@ -178,10 +179,10 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) 
     for i in range(span.cells):
         coming[i] = old[i] * leaving[i]
     last, sending = roads_of(net.roads.last_cell, span), bundles_of(net, run.ports.sending, span)
-    routed = net.streams.routed
-    for road in range(len(last)):
-        if not routed:
+    if not net.streams.routed:
+        for road in range(len(last)):
             sending[road, c] = coming[last[road]]
+    for road in range(len(last)):
         coming[last[road]] = 0.0  # the next cell is another road's
     moving[0] = 0.0
     for i in range(0, span.cells, WIDTH):

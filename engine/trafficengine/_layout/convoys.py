@@ -7,6 +7,7 @@ others join them. The kernels see a convoy as one stream, which splits by fixed 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,11 @@ class Convoys:
     members: StreamTables  # a stream for each commodity on each of its roads
     stream: Ints  # by member: the stream that carries it
     part: Floats  # by member: its part of that stream's vehicles
+
+    @cached_property
+    def queue(self) -> Ints:
+        """For each of the members' origin queues, the one that holds it."""
+        return np.unique(self.stream[self.members.queue_stream], return_inverse=True)[1]
 
 
 def alone(members: StreamTables) -> Convoys:
@@ -78,9 +84,9 @@ def carriers(convoys: Convoys) -> StreamTables:
     share = np.bincount(move, members.move_share * convoys.part[members.move_source]).astype(float)
     shown = np.bincount(move, members.move_share * members.move_weight)
 
-    queue_stream, queue = np.unique(stream[members.queue_stream], return_inverse=True)
+    queue_stream = np.unique(stream[members.queue_stream])
     flows: list[list[Schedule]] = [[] for _ in queue_stream]
-    for index, flow in zip(queue.tolist(), members.queue_flow, strict=True):
+    for index, flow in zip(convoys.queue.tolist(), members.queue_flow, strict=True):
         flows[index].append(flow)
     return replace(
         members,

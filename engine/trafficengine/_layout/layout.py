@@ -56,7 +56,7 @@ class Layout:
         stream, first = self.convoys.stream, self.net.stores.slot
         on_roads, riding = self.stream_slots(stream)
         queued, buffered = self.convoys.members.queue_stream, np.flatnonzero(self._buffered[stream])
-        at_origins = first[ORIGINS] + np.searchsorted(self.tables.queue_stream, stream[queued])
+        at_origins = first[ORIGINS] + self.convoys.queue
         in_buffers = first[BUFFERS] + starts(self._buffered)[stream[buffered]]
         return np.concatenate([on_roads, at_origins, in_buffers]), np.concatenate([riding, queued, buffered])
 

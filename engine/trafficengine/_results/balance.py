@@ -64,10 +64,9 @@ def _sums(owner: Ints, values: Floats, count: int) -> Floats:
 
 def _demanded(simulator: Simulator, by_age: bool) -> Floats:
     """By commodity. With `by_age`, each vehicle counts once for every state after it sets out."""
-    layout, tables = simulator.layout, simulator.layout.tables
+    layout, convoys = simulator.layout, simulator.layout.convoys
     flows = summed_inputs(layout.inputs, simulator.run.changes, layout.grid.steps, "inflow", by_age)
-    by_stream = _sums(tables.queue_stream, flows * layout.net.dt, len(tables.stream_bundle))
-    return _by_commodity(layout, by_stream[layout.convoys.stream])
+    return _by_commodity(layout, convoys.members.queue_stream, flows[convoys.queue] * layout.net.dt)
 
 
 def _present(layout: Layout, state: Floats) -> Floats:
@@ -75,10 +74,10 @@ def _present(layout: Layout, state: Floats) -> Floats:
     if not state.any():
         return np.zeros(len(layout.routing.commodities))
     slot, member = layout.member_slots()
-    return _by_commodity(layout, _sums(member, state[slot], len(layout.convoys.stream)))
+    return _by_commodity(layout, member, state[slot])
 
 
-def _by_commodity(layout: Layout, carried: Floats) -> Floats:
-    """From the vehicles of each member's whole convoy."""
-    convoys = layout.convoys
-    return _sums(convoys.members.stream_commodity, carried * convoys.part, len(layout.routing.commodities))
+def _by_commodity(layout: Layout, member: Ints, vehicles: Floats) -> Floats:
+    """Each member's part of the vehicles of its convoy."""
+    commodity, part = layout.convoys.members.stream_commodity[member], layout.convoys.part[member]
+    return _sums(commodity, vehicles * part, len(layout.routing.commodities))

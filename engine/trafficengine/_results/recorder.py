@@ -14,7 +14,7 @@ from trafficengine._forward.terms import combined, terms_of
 from trafficengine._forward.workspace import empty_record
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout
-from trafficengine._progress import Progress
+from trafficengine._progress import Progress, silent
 from trafficengine._results.balance import balance
 from trafficengine._results.catalogue import declared
 from trafficengine._results.dataset import as_dataset, header
@@ -76,7 +76,7 @@ class Recorder:
         saves = {step: index for index, step in enumerate(self.saves) if self.path or self.observers}
         state, done = simulator.first_states(1)[0], 0
         with closing(FileFrames(len(times), self.path) if self.path else MemoryFrames(len(times), self.size)) as frames:
-            for step in self._stops(saves):
+            for step in self._stops(saves, progress):
                 if step == grid.steps:  # the step that measures the last state also moves on from it
                     simulator.advance_in_place(state, done, step)
                     final, done = layout.stored(state), step
@@ -106,11 +106,12 @@ class Recorder:
         result.attrs = header(layout, "run", traffic.watch.warnings())
         return result
 
-    def _stops(self, saves: Iterable[int]) -> list[int]:
+    def _stops(self, saves: Iterable[int], progress: Progress) -> list[int]:
         """The steps after which there is something to save, to tell an observer, or to tell the user."""
         steps = self.layout.grid.steps
         periods = [observer.term.period_steps for observer in self.observers.values()]
-        periods.append(min(self.simulator.steps_per_call, steps // _LEAST_REPORTS + 1))
+        if progress is not silent:
+            periods.append(min(self.simulator.steps_per_call, steps // _LEAST_REPORTS + 1))
         return sorted({steps, *saves}.union(*(range(0, steps, period) for period in periods)))
 
     def _tell_observers(self, step: int) -> None:
