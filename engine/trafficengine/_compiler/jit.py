@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import binding, ir
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
@@ -50,18 +51,18 @@ def summing(function: F) -> F:
 
 
 def entry(function: F) -> F:
-    """A kernel that Python calls. It is kept on disk, and releases the interpreter lock."""
+    """A kernel that only Python calls. It is kept on disk, and releases the interpreter lock."""
     return _cached(function, _nrt=False, nogil=True)
 
 
 def allocating(function: F) -> F:
-    """An `entry` that may make arrays and lists."""
-    return _cached(function)
+    """An `entry` that may make arrays and lists, and that kernels may call too."""
+    return _cached(function, linked=True)
 
 
-def _cached(function: Any, **options: Any) -> Any:
+def _cached(function: Any, linked: bool = False, **options: Any) -> Any:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    dispatcher._cache = _DiskCache(dispatcher)
+    dispatcher._cache = _DiskCache(dispatcher, linked)
     return dispatcher
 
 
@@ -153,11 +154,19 @@ def _announce() -> None:
     )
 
 
+def _names_only(description: Any) -> Any:
+    """In place of the code that numba keeps to link into other kernels, which takes longer to load than all else."""
+    module = ir.Module()
+    for name in (description.llvm_func_name, description.llvm_cpython_wrapper_name):
+        ir.IRBuilder(ir.Function(module, ir.FunctionType(ir.VoidType(), []), name).append_basic_block()).unreachable()
+    return binding.parse_assembly(str(module))
+
+
 class _DiskCache(caching.NullCache):
     """One file for each compiled function, put in place atomically so that processes can share the folder."""
 
-    def __init__(self, dispatcher: Any) -> None:
-        self.dispatcher = dispatcher
+    def __init__(self, dispatcher: Any, linked: bool) -> None:
+        self.dispatcher, self.linked = dispatcher, linked
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         arguments = tuple(_spelled(getattr(signature, "args", signature)))
@@ -176,6 +185,8 @@ class _DiskCache(caching.NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # it holds addresses of this process
             return
+        if not self.linked:
+            compiled.library._shared_module = _names_only(compiled.fndesc)
         path = self._path(signature, compiled.codegen)
         partial = path.with_suffix(f".{os.getpid()}")
         with contextlib.suppress(OSError):  # a read-only home costs time, and nothing else
