@@ -1,4 +1,4 @@
-"""Eight floats at a time, for loops that are too short for the compiler to vectorise well.
+"""Four floats at a time, for loops that are too short for the compiler to vectorise well.
 
 A loop `for k in range(0, count, WIDTH)` loads and stores `count - k` floats, of which at most WIDTH are taken.
 Lanes add to and subtract from each other, and multiply by each other or by a float. A product and a sum may
@@ -16,14 +16,15 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from trafficengine._compiler.machine import Lowered
 
-WIDTH = 8
+WIDTH = 4  # more would pad a road's streams further, and a large network waits for memory, not arithmetic
+LINE = 8  # floats in a cache line
 _VECTOR, _INT = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 
 
 def aligned_zeros(rows: int, length: int) -> Any:
-    """A matrix that starts a cache line. So does each row, if `length` is a multiple of WIDTH."""
-    memory = np.zeros(rows * length + WIDTH)
-    return memory[-memory.ctypes.data % 64 // 8 :][: rows * length].reshape(rows, length)
+    """A matrix that starts a cache line. So does each row, if `length` is a multiple of LINE."""
+    memory = np.zeros(rows * length + LINE)
+    return memory[-memory.ctypes.data // memory.itemsize % LINE :][: rows * length].reshape(rows, length)
 
 
 class Lanes(types.Type):

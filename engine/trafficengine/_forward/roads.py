@@ -89,10 +89,9 @@ def flows_freely(run: Any, member: Any, span: Span, c: int) -> bool:
         return False
 
     per_km, dt = cells_of(net, net.roads.inverse_length, span, 0), net.dt
-    kept_speed, leaving, staying = member.speed, member.leaving, member.staying
+    kept_speed, leaving = member.speed, member.leaving
     for i in range(span.cells):
-        part = min(speed[i] * dt * per_km[i], 1.0)
-        kept_speed[i], leaving[i], staying[i] = speed[i], part, 1 - part
+        kept_speed[i], leaving[i] = speed[i], min(speed[i] * dt * per_km[i], 1.0)
 
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
     meter, first_density = roads_of(run.inputs.metering, span), roads_of(ports.density, span)
@@ -150,11 +149,9 @@ def find_flows(run: Any, member: Any, span: Span, c: int) -> None:
         posted, ahead[end] = ahead[end], limit
         end_demand[road, c] = min(demand[end], limit)
 
-    per_km, dt = cells_of(net, net.roads.inverse_length, span, 0), net.dt
-    leaving, staying = member.leaving, member.staying
+    per_km, dt, leaving = cells_of(net, net.roads.inverse_length, span, 0), net.dt, member.leaving
     for i in range(span.cells):
         leaving[i] = min(min(demand[i], ahead[i]) * inverse[i] * dt * per_km[i], 1.0)
-        staying[i] = 1 - leaving[i]
 
 
 @kernel
@@ -187,7 +184,8 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) 
     moving[0] = 0.0
     for i in range(0, span.cells, WIDTH):
         left = span.cells - i
-        staying = load(old, i, left) * load(member.staying, i, left)
+        vehicles = load(old, i, left)
+        staying = vehicles - vehicles * load(leaving, i, left)
         store(new, i, left, flushed(staying + load(moving, i, left), NEGLIGIBLE))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from trafficengine._compiler.jit import specialised
-from trafficengine._compiler.lanes import WIDTH, aligned_zeros
+from trafficengine._compiler.lanes import LINE, aligned_zeros
 from trafficengine._compiler.team import Crew
 from trafficengine._errors import InputError, PluginError
 from trafficengine._forward import loop
@@ -177,10 +177,10 @@ def _members(layout: Layout, threads: int) -> list[Member]:
     members = []
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
-        members.append(Member(first, end, order, np.zeros(numbers.max()), *scratch(layout, 7)))
+        members.append(Member(first, end, order, np.zeros(numbers.max()), *scratch(layout, 6)))
     return members
 
 
 def scratch(layout: Layout, count: int) -> Floats:
     """Arrays for one block's cells and one more. Each starts a cache line, and an odd number of lines apart."""
-    return aligned_zeros(count, (longest_block(layout) // (2 * WIDTH) + 1) * 2 * WIDTH + WIDTH)
+    return aligned_zeros(count, (longest_block(layout) // (2 * LINE) + 1) * 2 * LINE + LINE)

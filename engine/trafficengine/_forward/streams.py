@@ -39,7 +39,7 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, 
 
     If `admitting`, it first does the last step's `admit`, which costs little while the cells are at hand.
     """
-    entering, sending, all_leaving, all_staying = run.ports.entering, run.ports.sending, member.leaving, member.staying
+    entering, sending, all_leaving = run.ports.entering, run.ports.sending, member.leaving
     strips = strips_of(run.net, c, span.first_road, span.end_road)
     empty = view(run.empty, run.net.streams.strip_start[c, span.first_road], len(strips))
     for k in range(len(strips)):
@@ -50,15 +50,15 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, 
                 continue
             empty[k] = False
         old, new = view(now, slot, cells * WIDTH), view(after, slot, cells * WIDTH)
-        leaving, staying = view(all_leaving, first, cells), view(all_staying, first, cells)
+        leaving = view(all_leaving, first, cells)
         vehicles = load(old, 0, WIDTH) + arriving
-        store(new, 0, WIDTH, flushed(vehicles * staying[0], NEGLIGIBLE))
         moving = vehicles * leaving[0]
+        store(new, 0, WIDTH, flushed(vehicles - moving, NEGLIGIBLE))
         for cell in range(1, cells):
             keep_rolled()
             vehicles = load(old, cell * WIDTH, WIDTH)
-            store(new, cell * WIDTH, WIDTH, flushed(vehicles * staying[cell] + moving, NEGLIGIBLE))
-            moving = vehicles * leaving[cell]
+            coming, moving = moving, vehicles * leaving[cell]
+            store(new, cell * WIDTH, WIDTH, flushed(vehicles - moving + coming, NEGLIGIBLE))
         store(sending, stream, WIDTH, moving)
 
 

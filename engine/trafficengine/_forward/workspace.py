@@ -105,7 +105,7 @@ class Record(NamedTuple):
 def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) -> Record:
     roads, sinks = len(net.roads.source), net.nodes.sink_start[-1]
     shapes = [(cell_rows, net.cells)] * 3 + [(cell_rows, roads)] + [(rows, roads)] * 4
-    frames = Frames(*(np.zeros((count, net.classes, places)) for count, places in shapes))
+    frames = Frames(*(np.empty((count, net.classes, places)) for count, places in shapes))  # a run fills them all
     return Record(every, frames, np.zeros(roads * net.classes), np.zeros(sinks), np.zeros(sinks))
 
 
@@ -141,7 +141,6 @@ class Member(NamedTuple):
     demand: Floats
     supply: Floats
     leaving: Floats  # the part of a cell's vehicles that moves on in this step
-    staying: Floats  # 1 - leaving
 
 
 class Span(NamedTuple):

@@ -37,7 +37,7 @@ class Layout:
         return int(self.net.stores.slot[-1])
 
     def states(self, count: int) -> Floats:
-        """Room for so many states, each at the start of a cache line."""
+        """Room for so many states, each aligned for `Lanes`."""
         return aligned_zeros(count, padded(self.state_size))
 
     def stream_slots(self, streams: Ints | slice = slice(None)) -> tuple[Ints, Ints]:

@@ -29,7 +29,7 @@ from trafficengine._routing.commodities import LEAVES
 from trafficengine._scenario.scenario import Scenario
 from trafficengine.plugin import Diagram, Junction
 
-BLOCK_CELLS = 1024
+BLOCK_CELLS = 512
 
 
 def starts(counts: Any) -> Ints:
