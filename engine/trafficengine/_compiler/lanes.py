@@ -1,8 +1,7 @@
 """Four floats at a time, for loops that are too short for the compiler to vectorise well.
 
 A loop `for k in range(0, count, WIDTH)` loads and stores `count - k` floats, of which at most WIDTH are taken.
-Lanes add to and subtract from each other, and multiply by each other or by a float. A product and a sum may
-be rounded as one.
+Lanes add to and subtract from each other, and multiply by each other or by a float.
 """
 
 import operator
@@ -138,7 +137,7 @@ def _arithmetic(instruction: str, *operators: Any) -> None:
     @intrinsic
     def apply(_: Any, lanes: Any, other: Any) -> Lowered:
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return getattr(builder, instruction)(values[0], _spread(builder, values[1]), flags=("contract",))
+            return getattr(builder, instruction)(values[0], _spread(builder, values[1]))
 
         return LANES(LANES, LANES if other == LANES else types.float64), build
 

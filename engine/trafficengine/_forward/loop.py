@@ -5,9 +5,9 @@ from typing import Any
 from trafficengine._compiler.jit import entry, inline, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, claim, meet
-from trafficengine._forward import measure, nodes, rest, roads, streams
+from trafficengine._forward import measure, nodes, pairs, rest, roads, streams
 from trafficengine._forward.junction import Sides, solve_node
-from trafficengine._forward.workspace import Member, Run, Span, span_of
+from trafficengine._forward.workspace import NEGLIGIBLE, Member, Run, Span, span_of
 from trafficengine._layout.arrays import NONE, Floats, Ints
 
 _MARK_EVERY = 16  # steps; a search for empty strips at every step would cost what it saves
@@ -19,13 +19,14 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
     """Take len(rows) - 1 steps. The k-th measures the state in row rows[k] and writes the next to rows[k + 1].
 
     `change` is the first of the changes that is not yet applied. The two rows may be one, which is fastest: only a
-    step that overwrites its state can leave empty roads as they are.
+    step that overwrites its state can leave empty roads as they are, or be one of a pair.
     """
-    run, member = pin(whole), pin(own)
+    run, member, part = pin(whole), pin(own), pairs.SINGLE
     for k in range(len(rows) - 1):
         step, now, after = first_step + k, states[rows[k]], states[rows[k + 1]]
         end, stale = changes_at(run, change, step)
-        overwrites, row = k > 0 and rows[k] == rows[k + 1], measure.frame_row(run, step)
+        part, row = pairs.part_of(rows, k, step, part), measure.frame_row(run, step)
+        overwrites = k > 0 and rows[k] == rows[k + 1]
         calm = overwrites and step > 1 and end == change and row == NONE and run.terms.steady
         if end > change:
             if own.first_block == 0:
@@ -38,13 +39,13 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
                 break
             span = span_of(run.net, block)
             if k > 0:
-                _finish(run, span, now, step - 1, not overwrites)
+                _finish(run, span, now, step - 1, part)
             if stale:
                 derive(run, span, stale)
             if run.record.every:
                 measure.keep_totals(run, span, now)
             if not rest.roads_rest(run, span, now, calm):
-                _advance_roads(run, member, span, now, after, step, row, overwrites)
+                _advance_roads(run, member, span, now, after, step, row, part)
         if not meet(team):
             return
         for block in own.order:
@@ -55,21 +56,21 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
         if not meet(team):
             return
     for block in range(own.first_block, own.end_block):
-        _finish(run, span_of(run.net, block), states[rows[-1]], first_step + len(rows) - 2, True)
+        _finish(run, span_of(run.net, block), states[rows[-1]], first_step + len(rows) - 2, pairs.SINGLE)
 
 
 @inline
-def _finish(run: Any, span: Span, after: Floats, step: int, admit: bool) -> None:
-    """What is left of a step when all nodes are done. If the next overwrites the state, it admits the streams."""
+def _finish(run: Any, span: Span, after: Floats, step: int, next_part: int) -> None:
+    """What is left of a step when all nodes are done. A pair of steps admits the streams by itself."""
     if run.congested[step]:
-        roads.take_back(run, span, after)
-    if admit and run.net.streams.routed:
+        roads.take_back(run, span, after, next_part == pairs.SECOND)
+    if next_part == pairs.SINGLE and run.net.streams.routed:
         streams.admit(run, span, after)
 
 
 @kernel
 def _advance_roads(
-    run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int, row: int, admitting: bool
+    run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int, row: int, part: int
 ) -> None:
     if step > 0:
         measure.measure_stores(run, span, now, step)
@@ -82,11 +83,18 @@ def _advance_roads(
             measure.measure_cells(run, member, span, c, now, step)
         if row != NONE and len(run.record.frames.density):
             measure.keep_cells(run, member, span, c, now, row)
-        roads.move(run, member, span, c, now, after)
-        if run.net.streams.routed:
-            streams.move(run, member, span, c, now, after, admitting)
-            if admitting and step % _MARK_EVERY == 1:
-                streams.mark_empty(run, span, c, after)
+        least = NEGLIGIBLE if step % 2 else 0.0
+        roads.move(run, member, span, c, now, after, least)
+        if not run.net.streams.routed:
+            continue
+        if part == pairs.SINGLE:
+            streams.move(run, member, span, c, now, after, least)
+        elif part == pairs.FIRST:
+            pairs.postpone(run, member, span, c)
+        else:
+            pairs.catch_up(run, member, span, c, after)
+            if step % _MARK_EVERY == 1:
+                pairs.mark_vacant(run, span, c, after)
 
 
 @kernel

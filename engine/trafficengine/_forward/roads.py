@@ -9,7 +9,7 @@ from trafficengine._compiler.jit import inline, kernel, viewing
 from trafficengine._compiler.lanes import WIDTH, flushed, load, store
 from trafficengine._compiler.machine import call, keep_rolled, view
 from trafficengine._forward import streams
-from trafficengine._forward.workspace import NEGLIGIBLE, TINY, Span
+from trafficengine._forward.workspace import TINY, Span
 from trafficengine._layout.arrays import Floats
 
 
@@ -166,10 +166,10 @@ def find_sending(run: Any, member: Any, span: Span, c: int, now: Floats) -> None
 
 
 @kernel
-def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) -> None:
+def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, least: float) -> None:
     """Move the vehicles one step along their roads. None enter yet, and all who are sent leave.
 
-    `after` may be `now` itself.
+    `after` may be `now` itself. Fewer vehicles than `least` are none.
     """
     net, leaving, moving = run.net, member.leaving, member.demand  # the demands are done with
     old, new, coming = cells_of(net, now, span, c), cells_of(net, after, span, c), moving[1:]
@@ -186,7 +186,7 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats) 
         left = span.cells - i
         vehicles = load(old, i, left)
         staying = vehicles - vehicles * load(leaving, i, left)
-        store(new, i, left, flushed(staying + load(moving, i, left), NEGLIGIBLE))
+        store(new, i, left, flushed(staying + load(moving, i, left), least))
 
 
 @kernel
@@ -201,7 +201,7 @@ def admit(run: Any, span: Span, after: Floats) -> None:
 
 
 @kernel
-def take_back(run: Any, span: Span, after: Floats) -> None:
+def take_back(run: Any, span: Span, after: Floats, lagging: bool) -> None:
     """Return what the nodes held back to the last cells."""
     net, solved, held = run.net, run.ports.solved, run.ports.held
     targets = roads_of(net.roads.target, span)
@@ -210,7 +210,7 @@ def take_back(run: Any, span: Span, after: Floats) -> None:
             road = span.first_road + index
             for c in range(net.classes):
                 if net.streams.routed:
-                    after[last_total(net, road, c)] += streams.take_back(run, road, c, after)
+                    after[last_total(net, road, c)] += streams.take_back(run, road, c, after, lagging)
                 else:
                     after[last_total(net, road, c)] += held[road * net.classes + c]
 

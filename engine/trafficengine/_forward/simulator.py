@@ -15,7 +15,7 @@ from trafficengine._forward import loop
 from trafficengine._forward.junction import numbers_needed
 from trafficengine._forward.plugin_kernels import compiling, diagram_kernels, rule_kernel
 from trafficengine._forward.terms import NamedTerm, flatten, longest_block
-from trafficengine._forward.workspace import NEVER, Kernels, Member, Record, Run, empty_ports, empty_record
+from trafficengine._forward.workspace import NEVER, Kernels, Member, Record, Run, empty_lag, empty_ports, empty_record
 from trafficengine._layout.arrays import Changes, Floats, Ints
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import starts
@@ -54,7 +54,7 @@ class Simulator:
             record or empty_record(net),
             np.zeros(layout.grid.steps + 1, np.bool_),
             np.zeros(len(net.blocks.node_start) - 1, np.int8),
-            np.zeros(len(net.streams.strips), np.bool_),
+            empty_lag(net),
             np.full(len(net.nodes.rule), NEVER),
         )
         self.crew = _crew(layout, threads)

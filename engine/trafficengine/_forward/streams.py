@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from trafficengine._compiler.jit import inline, kernel, viewing
-from trafficengine._compiler.lanes import WIDTH, any_lane, flushed, load, store, total
+from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
 from trafficengine._compiler.machine import keep_rolled, view
-from trafficengine._compiler.sums import any_in
-from trafficengine._forward.workspace import NEGLIGIBLE, Span
+from trafficengine._forward.workspace import HELD_BACK, UNMARKED, Span
 from trafficengine._layout.arrays import Floats, Lookup
 
 
@@ -33,44 +32,51 @@ def strip_at(strips: Lookup, k: int) -> tuple[Any, Any, Any, Any]:
     return np.int64(strips[k, 0]), np.int64(strips[k, 1]), np.int64(strips[k, 2]), np.int64(strips[k, 3])
 
 
-@kernel
-def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, admitting: bool) -> None:
-    """As `roads.move` does for the totals. It posts what the streams send.
+@viewing
+def marks_of(run: Any, c: int, first_road: int) -> Any:
+    """The strips' marks, numbered as by `strips_of`."""
+    return run.lag.marks[run.net.streams.strip_start[c, first_road] :]
 
-    If `admitting`, it first does the last step's `admit`, which costs little while the cells are at hand.
-    """
-    entering, sending, all_leaving = run.ports.entering, run.ports.sending, member.leaving
-    strips = strips_of(run.net, c, span.first_road, span.end_road)
-    empty = view(run.empty, run.net.streams.strip_start[c, span.first_road], len(strips))
+
+@inline
+def moved(vehicles: Any, coming: Any, leaving: float) -> tuple[Any, Any]:
+    """One cell's vehicles a step later, and those that moved on."""
+    moving = vehicles * leaving
+    return vehicles - moving + coming, moving
+
+
+@inline
+def cell_of(strip: Floats, cell: int) -> Any:
+    return load(strip, cell * WIDTH, WIDTH)
+
+
+@inline
+def add_to(strip: Floats, cell: int, vehicles: Any) -> None:
+    store(strip, cell * WIDTH, WIDTH, cell_of(strip, cell) + vehicles)
+
+
+@inline
+def move_strip(old: Floats, new: Floats, leaving: Floats, least: float) -> Any:
+    """Gives what the last cell sends."""
+    moving = load(old, 0, 0)
+    for cell in range(len(leaving)):
+        keep_rolled()
+        vehicles, moving = moved(cell_of(old, cell), moving, leaving[cell])
+        store(new, cell * WIDTH, WIDTH, flushed(vehicles, least))
+    return moving
+
+
+@kernel
+def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, least: float) -> None:
+    """As `roads.move` does for the totals. It posts what the streams send, and leaves all ready for a pair of steps."""
+    strips, sending, leaving = strips_of(run.net, c, span.first_road, span.end_road), run.ports.sending, member.leaving
+    aside, marks = run.lag.aside, marks_of(run, c, span.first_road)
     for k in range(len(strips)):
         stream, slot, first, cells = strip_at(strips, k)
-        arriving = load(entering, stream, WIDTH) if admitting else load(now, 0, 0)
-        if empty[k]:
-            if admitting and not any_lane(arriving):
-                continue
-            empty[k] = False
         old, new = view(now, slot, cells * WIDTH), view(after, slot, cells * WIDTH)
-        leaving = view(all_leaving, first, cells)
-        vehicles = load(old, 0, WIDTH) + arriving
-        moving = vehicles * leaving[0]
-        store(new, 0, WIDTH, flushed(vehicles - moving, NEGLIGIBLE))
-        for cell in range(1, cells):
-            keep_rolled()
-            vehicles = load(old, cell * WIDTH, WIDTH)
-            coming, moving = moving, vehicles * leaving[cell]
-            store(new, cell * WIDTH, WIDTH, flushed(vehicles - moving + coming, NEGLIGIBLE))
-        store(sending, stream, WIDTH, moving)
-
-
-@kernel
-def mark_empty(run: Any, span: Span, c: int, after: Floats) -> None:
-    """Let `move` skip the strips that it has left with nothing, until something enters them."""
-    strips, sending = strips_of(run.net, c, span.first_road, span.end_road), run.ports.sending
-    empty = view(run.empty, run.net.streams.strip_start[c, span.first_road], len(strips))
-    for k in range(len(strips)):
-        stream, slot, _, cells = strip_at(strips, k)
-        if not empty[k] and not any_lane(load(sending, stream, WIDTH)):
-            empty[k] = not any_in(view(after, slot, cells * WIDTH))
+        store(sending, stream, WIDTH, move_strip(old, new, view(leaving, first, cells), least))
+        store(aside, stream, WIDTH, cell_of(new, cells - 1))
+        marks[k] = UNMARKED
 
 
 @kernel
@@ -103,16 +109,20 @@ def admit(run: Any, span: Span, after: Floats) -> None:
         strips = strips_of(run.net, c, span.first_road, span.end_road)
         for k in range(len(strips)):
             stream, slot, _, _ = strip_at(strips, k)
-            store(after, slot, WIDTH, load(after, slot, WIDTH) + load(entering, stream, WIDTH))
+            add_to(view(after, slot, WIDTH), 0, load(entering, stream, WIDTH))
 
 
 @inline
-def take_back(run: Any, road: int, c: int, after: Floats) -> float:
-    """Return what a node held back to one bundle's last cell, and give its sum."""
+def take_back(run: Any, road: int, c: int, after: Floats, lagging: bool) -> float:
+    """Return what a node held back to one bundle's last cell, or leave that to `pairs.catch_up`. Gives its sum."""
     strips, sums = strips_of(run.net, c, road, road + 1), load(after, 0, 0)
     for k in range(len(strips)):
         stream, slot, _, cells = strip_at(strips, k)
-        held, slot = load(run.ports.held, stream, WIDTH), slot + (cells - 1) * WIDTH
-        store(after, slot, WIDTH, load(after, slot, WIDTH) + held)
+        held, strip = load(run.ports.held, stream, WIDTH), view(after, slot, cells * WIDTH)
+        if lagging:
+            marks_of(run, c, road)[k] = HELD_BACK
+        else:
+            add_to(strip, cells - 1, held)
+            store(run.lag.aside, stream, WIDTH, cell_of(strip, cells - 1))
         sums += held
     return total(sums)

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trafficengine._compiler.jit import inline
-from trafficengine._compiler.lanes import aligned_zeros
+from trafficengine._compiler.lanes import WIDTH, aligned_zeros
 from trafficengine._layout.arrays import Changes, Flags, Floats, Inputs, Ints, Net
 
 # Added to every density, so that an empty cell has the speed of a nearly empty one, and the derivatives too.
 TINY = 1e-50
-# Fewer vehicles than this are none. Draining roads would otherwise fill with slow subnormal numbers.
+# After each odd step, fewer vehicles than this are none. Else draining roads would fill with slow subnormal numbers.
 NEGLIGIBLE = 1e-30
 # Flows this close are tied, and a tie goes to the demand side, in values and derivatives alike.
 TIE = 1 + 1e-12
@@ -109,6 +109,23 @@ def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) ->
     return Record(every, frames, np.zeros(roads * net.classes), np.zeros(sinks), np.zeros(sinks))
 
 
+UNMARKED, VACANT, HELD_BACK = range(3)  # the last if the node ahead was solved in a pair's first step
+
+
+class Lag(NamedTuple):
+    """What `pairs.py` keeps from one step to the next."""
+
+    aside: Floats  # by stream: within a pair, what entered before it; else a copy of the last cell
+    leaving: Floats  # [class, cell], flat: in the pair's first step
+    marks: NDArray[np.int8]  # by strip: UNMARKED...
+
+
+def empty_lag(net: Net) -> Lag:
+    strips = len(net.streams.strips)
+    leaving = np.zeros(net.classes * net.cells if strips else 0)
+    return Lag(aligned_zeros(1, strips * WIDTH)[0], leaving, np.zeros(strips, np.int8))
+
+
 BUSY, EMPTY, RESTING = range(3)
 NEVER = np.iinfo(np.int64).max
 
@@ -124,7 +141,7 @@ class Run(NamedTuple):
     record: Record
     congested: Flags  # by step: whether any node was solved
     activity: NDArray[np.int8]  # by block: BUSY..., as `rest.py` says
-    empty: Flags  # by strip
+    lag: Lag
     fault: Ints  # by node: the first step in which its rule broke its contract, or NEVER
 
 
