@@ -24,8 +24,8 @@ def reverse_nodes(
     _reverse_stores(run, slopes, span, earlier, step)
     _reverse_admission(run.net, slopes.ports.entering, span, later)
     if run.congested[step]:
-        pass_freely(run, span, now)
-        mark_congestion(run, span)
+        pass_freely(run, span, now, run.ports.entering)
+        mark_congestion(run, span, run.ports.entering)
         _reverse_solved(run, slopes, member, span, now, later, earlier, step)
     _reverse_free_passage(run, slopes, span, earlier)
 

@@ -52,7 +52,7 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
             if not claim(team, block, 2 * k + 2):
                 break
             if not rest.nodes_rest(run, span_of(run.net, block)):
-                _advance_nodes(run, member, span_of(run.net, block), now, after, step)
+                _advance_nodes(run, member, span_of(run.net, block), now, after, step, part)
         if not meet(team):
             return
     for block in range(own.first_block, own.end_block):
@@ -98,27 +98,28 @@ def _advance_roads(
 
 
 @kernel
-def _advance_nodes(run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int) -> None:
+def _advance_nodes(run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int, part: int) -> None:
     net, ports, inputs = run.net, run.ports, run.inputs
-    nodes.pass_freely(run, span, now)
-    nodes.mark_congestion(run, span)
+    entering = run.lag.aside if part == pairs.FIRST and net.streams.routed else ports.entering
+    nodes.pass_freely(run, span, now, entering)
+    nodes.mark_congestion(run, span, entering)
     sides = pin(
         Sides(
             ports.demand, ports.supply, ports.capacity, ports.density, ports.sending, inputs.share,
-            inputs.priority, inputs.inflow, inputs.outflow, now, ports.held, ports.entering, after,
+            inputs.priority, inputs.inflow, inputs.outflow, now, ports.held, entering, after,
         )
     )  # fmt: skip
     solved = ports.solved[span.first_node :]
     for index in range(span.end_node - span.first_node):
         if solved[index]:
             node, run.congested[step] = span.first_node + index, True
-            nodes.clear_exits(net, ports.entering, node)
+            nodes.clear_exits(net, entering, node)
             solve_node(run, sides, member.numbers, run.kernels.solve, node, step)
             if net.streams.routed:
-                streams.sum_loads(run, net.nodes.road_start[node], net.nodes.road_start[node + 1])
+                streams.sum_loads(run, entering, net.nodes.road_start[node], net.nodes.road_start[node + 1])
     nodes.empty_origins(run, span, after)
     roads.admit(run, span, after)
-    nodes.note_arrivals(run, span, after)
+    nodes.note_arrivals(run, span, entering, after)
 
 
 @inline

@@ -55,9 +55,9 @@ def copy_shares(run: Any, span: Span) -> None:
 
 
 @kernel
-def pass_freely(run: Any, span: Span, now: Floats) -> None:
+def pass_freely(run: Any, span: Span, now: Floats, entering: Floats) -> None:
     """What would enter each stream and sink if every movement and origin were served in full."""
-    net, sending, entering = run.net, run.ports.sending, run.ports.entering
+    net, sending = run.net, run.ports.sending
     source, share = net.feeds.source, run.kernels.feed_share
     first, end = streams_from(net, span.first_node, span.end_node)
     whole = end - (end - first) % WIDTH
@@ -82,11 +82,11 @@ def pass_freely(run: Any, span: Span, now: Floats) -> None:
     for queue in range(count):
         entering[stream[queue]] += queued[queue] + inflow[queue] * dt
     if net.streams.routed:
-        sum_loads(run, span.first_road, span.end_road)
+        sum_loads(run, entering, span.first_road, span.end_road)
 
 
 @kernel
-def mark_congestion(run: Any, span: Span) -> None:
+def mark_congestion(run: Any, span: Span, entering: Floats) -> None:
     """Mark the nodes to solve. An exit with no supply counts even if unused: a first vehicle would be held."""
     net, solved = run.net, run.ports.solved
     count = span.end_node - span.first_node
@@ -111,7 +111,7 @@ def mark_congestion(run: Any, span: Span) -> None:
 
     limited = view(net.nodes.limited, span.first_node, count)
     for node in range(count):
-        if limited[node] and _exceeds_outflow(run, span.first_node + node):
+        if limited[node] and _exceeds_outflow(run, span.first_node + node, entering):
             marks[node] = True
 
 
@@ -131,11 +131,11 @@ def _may_overflow(run: Any, node: int, loads: Floats, supply: Floats) -> bool:
 
 
 @kernel
-def _exceeds_outflow(run: Any, node: int) -> bool:
+def _exceeds_outflow(run: Any, node: int, entering: Floats) -> bool:
     net, exceeds = run.net, False
     for index in range(node * net.classes, (node + 1) * net.classes):
         first, end = net.nodes.sink_start[index], net.nodes.sink_start[index + 1]
-        leaving = sum_of(view(run.ports.entering, net.streams.start[-1] + first, end - first))
+        leaving = sum_of(view(entering, net.streams.start[-1] + first, end - first))
         exceeds |= leaving >= run.inputs.outflow[index] * net.dt * TIE
     return exceeds
 
@@ -152,9 +152,9 @@ def empty_origins(run: Any, span: Span, after: Floats) -> None:
 
 
 @kernel
-def note_arrivals(run: Any, span: Span, after: Floats) -> None:
+def note_arrivals(run: Any, span: Span, entering: Floats, after: Floats) -> None:
     slot, count = store_in(run.net, span, SINKS)
     arrived = view(after, slot, count)
-    entering = view(run.ports.entering, sinks_at(run.net, span.first_node, span.end_node)[0], count)
+    arriving = view(entering, sinks_at(run.net, span.first_node, span.end_node)[0], count)
     for sink in range(count):
-        arrived[sink] = entering[sink]
+        arrived[sink] = arriving[sink]

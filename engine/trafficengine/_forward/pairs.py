@@ -31,7 +31,7 @@ def part_of(rows: Ints, k: int, step: int, previous: int) -> int:
 
 @kernel
 def postpone(run: Any, member: Any, span: Span, c: int) -> None:
-    """Post what the streams send, and set aside what has entered them."""
+    """Post what the streams send. What entered them last stays at the ports, so the nodes now write `lag.aside`."""
     entering, sending, aside = run.ports.entering, run.ports.sending, run.lag.aside
     leaving, kept = member.leaving, cells_of(run.net, run.lag.leaving, span, c)
     for i in range(span.cells):
@@ -39,11 +39,10 @@ def postpone(run: Any, member: Any, span: Span, c: int) -> None:
     strips = strips_of(run.net, c, span.first_road, span.end_road)
     for k in range(len(strips)):
         stream, _, first, cells = strip_at(strips, k)
-        arriving, last = load(entering, stream, WIDTH), load(aside, stream, WIDTH)
+        last = load(aside, stream, WIDTH)
         if cells == 1:
-            last += arriving
+            last += load(entering, stream, WIDTH)
         store(sending, stream, WIDTH, last * leaving[np.uint64(first + cells - 1)])
-        store(aside, stream, WIDTH, arriving)
 
 
 @kernel
@@ -54,7 +53,7 @@ def catch_up(run: Any, member: Any, span: Span, c: int, state: Floats) -> None:
     strips, marks = strips_of(net, c, span.first_road, span.end_road), marks_of(run, c, span.first_road)
     for k in range(len(strips)):
         stream, slot, first, cells = strip_at(strips, k)
-        early, late = load(aside, stream, WIDTH), load(entering, stream, WIDTH)
+        early, late = load(entering, stream, WIDTH), load(aside, stream, WIDTH)
         mark = marks[k]
         if mark != UNMARKED:
             if mark == VACANT and not any_lane(early) and not any_lane(late):

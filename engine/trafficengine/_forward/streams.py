@@ -88,8 +88,8 @@ def find_sending(run: Any, member: Any, span: Span, c: int, now: Floats) -> None
 
 
 @kernel
-def sum_loads(run: Any, first_road: int, end_road: int) -> None:
-    net, entering = run.net, run.ports.entering
+def sum_loads(run: Any, entering: Floats, first_road: int, end_road: int) -> None:
+    net = run.net
     first, bundles = first_road * net.classes, (end_road - first_road) * net.classes
     loads, start = view(run.ports.load, first, bundles), view(net.streams.start, first, bundles + 1)
     stream = start[0]

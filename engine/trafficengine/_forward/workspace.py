@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trafficengine._compiler.jit import inline
-from trafficengine._compiler.lanes import WIDTH, aligned_zeros
+from trafficengine._compiler.lanes import aligned_zeros
 from trafficengine._layout.arrays import Changes, Flags, Floats, Inputs, Ints, Net
 
 # Added to every density, so that an empty cell has the speed of a nearly empty one, and the derivatives too.
@@ -115,15 +115,15 @@ UNMARKED, VACANT, HELD_BACK = range(3)  # the last if the node ahead was solved 
 class Lag(NamedTuple):
     """What `pairs.py` keeps from one step to the next."""
 
-    aside: Floats  # by stream: within a pair, what entered before it; else a copy of the last cell
+    aside: Floats  # by stream, a copy of the last cell; but `ports.entering` of a pair's first step
     leaving: Floats  # [class, cell], flat: in the pair's first step
     marks: NDArray[np.int8]  # by strip: UNMARKED...
 
 
 def empty_lag(net: Net) -> Lag:
-    strips = len(net.streams.strips)
-    leaving = np.zeros(net.classes * net.cells if strips else 0)
-    return Lag(aligned_zeros(1, strips * WIDTH)[0], leaving, np.zeros(strips, np.int8))
+    ends, cells = net.streams.start[-1] + net.nodes.sink_start[-1], net.classes * net.cells
+    ends, cells = (ends, cells) if net.streams.routed else (0, 0)
+    return Lag(aligned_zeros(1, ends)[0], np.zeros(cells), np.zeros(len(net.streams.strips), np.int8))
 
 
 BUSY, EMPTY, RESTING = range(3)
