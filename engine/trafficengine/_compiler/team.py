@@ -75,6 +75,10 @@ class _Load:
     lost = 0.0  # s that the latest calls kept a thread waiting, beyond 40% of their time
 
     @classmethod
+    def busy(cls) -> bool:
+        return time.monotonic() < cls.busy_until
+
+    @classmethod
     def learn(cls, elapsed: float, least_worked: float) -> None:
         cls.lost = min(max(0.0, cls.lost + 0.6 * elapsed - least_worked), _PATIENCE)
         if cls.lost == _PATIENCE:
@@ -99,7 +103,7 @@ class Crew:
         """Cut a number of steps into the ranges to take in one call each. They grow from `length` while brief."""
         done = 0
         while done < steps:
-            allowed = length if self.alone is None else min(length, _Load.trusted_steps)
+            allowed = length if self.alone is None or _Load.busy() else min(length, _Load.trusted_steps)
             began = time.monotonic()
             yield done, (done := min(done + allowed, steps))
             if allowed == length and time.monotonic() - began < _BRIEF:
@@ -107,7 +111,7 @@ class Crew:
 
     def run(self, function: Any, *arguments: Any) -> None:
         """The argument types of a function must not change from call to call: they are checked only once."""
-        members = [self.alone] if self.alone and time.monotonic() < _Load.busy_until else self.members
+        members = [self.alone] if self.alone and _Load.busy() else self.members
         team = Team(len(members), np.zeros(_CLAIMED + self.pieces * _APART, np.int64), _give_way())
         if function not in self.compiled:
             self.compiled[function] = specialised(function, team, members[0], *arguments)
