@@ -88,7 +88,7 @@ def _one_by_one(builder: Any, data: Any, places: Any) -> Any:
 
 @intrinsic
 def pick(_: Any, array: Any, indices: Any, start: Any) -> Lowered:
-    """array[indices[start : start + WIDTH]]. Plain loads beat the processor's own gathering, but for recent Xeons."""
+    """array[indices[start : start + WIDTH]]. Plain loads beat the processor's own gathering, except on recent Xeons."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data, places = (context.make_array(signature.args[k])(context, builder, values[k]).data for k in range(2))

@@ -10,7 +10,7 @@ from trafficengine._forward.junction import Sides, solve_node
 from trafficengine._forward.workspace import NEGLIGIBLE, Member, Run, Span, span_of
 from trafficengine._layout.arrays import NONE, Floats, Ints
 
-_MARK_EVERY = 16  # steps; a search for empty strips at every step would cost what it saves
+_MARK_EVERY = 16  # steps; a search for vacant strips at every step would cost what it saves
 _PEAKS, _FEEDS = 1, 2  # what is derived from the inputs, as bits
 
 
@@ -25,7 +25,7 @@ def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, fir
     for k in range(len(rows) - 1):
         step, now, after = first_step + k, states[rows[k]], states[rows[k + 1]]
         end, stale = changes_at(run, change, step)
-        part, row = pairs.part_of(rows, k, step, part), measure.frame_row(run, step)
+        part, row = pairs.part_of(run.net, rows, k, step, part), measure.frame_row(run, step)
         overwrites = k > 0 and rows[k] == rows[k + 1]
         calm = overwrites and step > 1 and end == change and row == NONE and run.terms.steady
         if end > change:
@@ -85,22 +85,20 @@ def _advance_roads(
             measure.keep_cells(run, member, span, c, now, row)
         least = NEGLIGIBLE if step % 2 else 0.0
         roads.move(run, member, span, c, now, after, least)
-        if not run.net.streams.routed:
-            continue
-        if part == pairs.SINGLE:
-            streams.move(run, member, span, c, now, after, least)
-        elif part == pairs.FIRST:
+        if part == pairs.FIRST:
             pairs.postpone(run, member, span, c)
-        else:
+        elif part == pairs.SECOND:
             pairs.catch_up(run, member, span, c, after)
             if step % _MARK_EVERY == 1:
                 pairs.mark_vacant(run, span, c, after)
+        elif run.net.streams.routed:
+            streams.move(run, member, span, c, now, after, least)
 
 
 @kernel
 def _advance_nodes(run: Any, member: Any, span: Span, now: Floats, after: Floats, step: int, part: int) -> None:
     net, ports, inputs = run.net, run.ports, run.inputs
-    entering = run.lag.aside if part == pairs.FIRST and net.streams.routed else ports.entering
+    entering = run.lag.aside if part == pairs.FIRST else ports.entering
     nodes.pass_freely(run, span, now, entering)
     nodes.mark_congestion(run, span, entering)
     sides = pin(

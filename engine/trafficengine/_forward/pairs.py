@@ -21,12 +21,12 @@ SINGLE, FIRST, SECOND = range(3)  # a step's part in a pair
 
 
 @inline
-def part_of(rows: Ints, k: int, step: int, previous: int) -> int:
-    """A pair starts at an even step, and both its steps overwrite the state."""
+def part_of(net: Any, rows: Ints, k: int, step: int, previous: int) -> int:
+    """Both steps of a pair overwrite the state. The first is even, so it keeps what is NEGLIGIBLE."""
     if previous == FIRST:
         return SECOND
     starts = step % 2 == 0 and 0 < k < len(rows) - 2 and rows[k] == rows[k + 1] == rows[k + 2]
-    return FIRST if starts else SINGLE
+    return FIRST if starts and net.streams.routed else SINGLE
 
 
 @kernel

@@ -184,9 +184,8 @@ def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, 
     moving[0] = 0.0
     for i in range(0, span.cells, WIDTH):
         left = span.cells - i
-        vehicles = load(old, i, left)
-        staying = vehicles - vehicles * load(leaving, i, left)
-        store(new, i, left, flushed(staying + load(moving, i, left), least))
+        vehicles, _ = streams.moved(load(old, i, left), load(moving, i, left), load(leaving, i, left))
+        store(new, i, left, flushed(vehicles, least))
 
 
 @kernel

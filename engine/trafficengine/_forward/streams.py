@@ -39,8 +39,8 @@ def marks_of(run: Any, c: int, first_road: int) -> Any:
 
 
 @inline
-def moved(vehicles: Any, coming: Any, leaving: float) -> tuple[Any, Any]:
-    """One cell's vehicles a step later, and those that moved on."""
+def moved(vehicles: Any, coming: Any, leaving: Any) -> tuple[Any, Any]:
+    """Some lanes of vehicles a step later, and those that moved on."""
     moving = vehicles * leaving
     return vehicles - moving + coming, moving
 
