@@ -1,6 +1,7 @@
 """The contract of a junction rule."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,8 +23,8 @@ class Node(NamedTuple):
     priority: Array  # [i] above zero, and summing to 1
     capacity: Array  # [i] each road's stated capacity
     stored: Array  # [j] car equivalents inside the node, for a rule that `stores`; else zeros
-    work: Array  # zeros of the shape that the rule's `work_shape` asks for
-    parameters: Array  # what the rule's `prepare` returned
+    work: Array  # [row, column] zeros, as many as the rule's `work_shape` asks for
+    parameters: Array  # [k] what the rule's `prepare` returned
     time: float  # the start of the step, s
     dt: float  # the length of the step, s
 
@@ -38,19 +39,28 @@ class Partials(NamedTuple):
     stored: Array  # [i, j, l] by stored[l]
 
 
+class RoadNames(list[str]):
+    """The names of a node's incoming roads, by i. `outgoing` holds those of the roads that leave it, by j."""
+
+    def __init__(self, incoming: Iterable[str], outgoing: Iterable[str] = ()) -> None:
+        super().__init__(incoming)
+        self.outgoing = list(outgoing)
+
+
 @dataclass(frozen=True, eq=False)
 class Junction:
     """A rule that says which fraction of each movement gets through a node.
 
-    `solve(node, served)` lowers entries of `served[i, j]`, which start at 1. numba compiles it, and the
-    engine differentiates it; `partials(node, out)` replaces that with derivatives written by hand.
+    `solve(node, served)` lowers entries of `served[i, j]`, which start at 1: it has a row for each incoming
+    road and a column for each exit, like `node.share`. numba compiles it, and the engine differentiates it;
+    `partials(node, out)` replaces that with derivatives written by hand.
     """
 
     name: str
     solve: Callable[[Node, Array], None]
     partials: Callable[[Node, Partials], None] | None = None
-    # Turns the node's settings and the names of its incoming roads into `Node.parameters`.
-    prepare: Callable[[Mapping[str, Any], Sequence[str]], Sequence[float]] | None = None
+    # Turns the node's settings and the names of its roads into `Node.parameters`.
+    prepare: Callable[[Mapping[str, Any], RoadNames], Sequence[float]] | None = None
     settings: Sequence[str] = ()  # the keys that the node's table may hold, beside `type`
     work_shape: Callable[[int, int], tuple[int, int]] | None = None  # from the counts of roads in and exits
     max_incoming: int | None = None
@@ -63,3 +73,6 @@ class Junction:
     stores: bool = False
     equal_priority: bool = False  # where no road states a priority, they are equal, not in proportion to capacity
     default: bool = False  # used where a network names no rule
+    # It serves all movements of a road alike, so the mix on a road stays as it is.
+    first_in_first_out: bool = False
+    longest_step: float = math.inf  # s; the default step is no longer, so that it resolves what the rule does in time

@@ -64,4 +64,12 @@ def work_shape(roads_in: int, exits: int) -> tuple[int, int]:
     return 2, max(roads_in, exits)
 
 
-GENERAL = Junction("general", solve, work_shape=work_shape, passes_free_flow=True, mixes_classes=True, default=True)
+GENERAL = Junction(
+    "general",
+    solve,
+    work_shape=work_shape,
+    passes_free_flow=True,
+    mixes_classes=True,
+    default=True,
+    first_in_first_out=True,
+)
