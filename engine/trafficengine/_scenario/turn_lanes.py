@@ -1,0 +1,229 @@
+"""Expands the last metres of a road with `turn_lanes` into one short road for each group of lanes.
+
+The road `main` keeps its name and its upstream part, which ends at the new node `main|`. From there the bays
+`main|1`, `main|2`, ... lead to the junction, each with its own queue and closed to the turns of the others.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from trafficengine._errors import InputError, Problems, suggest
+from trafficengine._reading.bays import BAY_MARK
+from trafficengine._reading.values import label, scaled
+from trafficengine._registry import Registry
+from trafficengine._scenario.scenario import Scenario
+from trafficengine._scenario.schema import SHARE, Settings, validate
+from trafficengine._scenario.values import Rule, Schedule, total, written
+from trafficengine._units import quantity
+
+DEFAULT_LENGTH = 60.0  # m
+LEAST_UPSTREAM = 15.0  # m: what is left of a road whose turn lanes are as long as itself
+_EXAMPLE = '{"length": 60, "lanes": ["LEFT_ROAD", ["NEXT_ROAD", "RIGHT_ROAD"]]}'
+_UPSTREAM_ONLY = ("toll", "metering", "exit_share")  # they act once on a vehicle, before it chooses a lane
+_OF_ALL_LANES = {"initial_density": "density", "width": "length", "priority": "number"}
+
+Values = dict[str, Any]
+
+
+@dataclass
+class Group:
+    """Lanes with one queue."""
+
+    exits: set[str]
+    lanes: Any
+
+
+def expand_turn_lanes(graph: nx.MultiDiGraph, registry: Registry) -> nx.MultiDiGraph:
+    """A tidy graph without `turn_lanes`. The given one is not changed."""
+    if not any("turn_lanes" in values for *_, values in graph.edges(data=True)):
+        return graph
+    problems = Problems(str(graph.graph.get("source", "")))
+    settings = validate(Settings, graph.graph, "the graph", problems)
+    problems.raise_if_any()
+    assert settings is not None
+    expansion = _Expansion(graph, list(settings.classes), registry.default("junction").name)
+    for source, target, values in graph.edges(data=True):
+        with problems.at(f"road {values['road']!r}, turn_lanes"):
+            expansion.add(source, target, dict(values))
+    problems.raise_if_any()
+    return expansion.finished()
+
+
+def through_bays(scenario: Scenario, route: Sequence[int]) -> tuple[int, ...]:
+    """A route that may name only the roads as they were stated, with the bays that it takes filled in."""
+    roads, filled = scenario.roads, []
+    for index, following in zip(route, [*route[1:], None], strict=False):
+        filled.append(index)
+        node = scenario.nodes[roads[index].target]
+        if node.name == roads[index].name + BAY_MARK and following not in node.outgoing:
+            filled += ([bay for bay in node.outgoing if following not in roads[bay].banned] or node.outgoing)[:1]
+    return tuple(filled)
+
+
+class _Expansion:
+    def __init__(self, stated: nx.MultiDiGraph, classes: list[str], plain_junction: str) -> None:
+        self.stated, self.classes, self.plain_junction = stated, classes, plain_junction
+        self.names = {name for *_, name in stated.edges(data="road")} | set(stated)
+        self.graph = nx.MultiDiGraph()
+        self.graph.graph.update(stated.graph)
+        self.graph.add_nodes_from(stated.nodes(data=True))
+        self.bays: dict[str, list[str]] = {}
+
+    def add(self, source: str, target: str, road: Values) -> None:
+        table = _table(road.pop("turn_lanes", None))
+        groups = self._groups(source, target, road, table["lanes"])
+        if len(groups) < 2:
+            self.graph.add_edge(source, target, **road)
+            return
+        fork = road["road"] + BAY_MARK
+        names = self.bays[road["road"]] = [f"{fork}{number}" for number in range(1, len(groups) + 1)]
+        if taken := sorted(self.names.intersection([fork, *names])):
+            raise InputError(f"the name {taken[0]!r} is needed for them; rename the road or node that has it")
+        whole = quantity(road.get("length"), "length")
+        length = min(table["length"], whole - min(whole / 2, LEAST_UPSTREAM))
+        line = road.get("geometry") or [[self.stated.nodes[end][axis] for axis in "xy"] for end in (source, target)]
+        before, after = _cut(line, 1 - length / whole if whole else 0.5)
+
+        exits = [name for *_, name in self.stated.out_edges(target, data="road")]
+        bays = [
+            _bay(road, group, groups, exits) | {"road": name, "length": length, "geometry": after}
+            for name, group in zip(names, groups, strict=True)
+        ]
+        if isinstance(road.get("turns"), Mapping) and road["turns"].keys() - names:
+            road["turns"] = self._divided(road["turns"], groups, bays)
+        for key in ("priority", "banned_turns"):
+            road.pop(key, None)
+        self.graph.add_node(fork, x=after[0][0], y=after[0][1])
+        if "junction" in self.graph.graph:
+            self.graph.nodes[fork]["junction"] = self.plain_junction
+        self.graph.nodes[fork].update(table["nodes"].get(fork, {}))
+        self.graph.add_edge(source, fork, **road | {"length": whole - length, "geometry": before})
+        for bay in bays:
+            self.graph.add_edge(fork, target, **bay | table["roads"].get(bay["road"], {}))
+        if unknown := [*table["nodes"].keys() - {fork}, *table["roads"].keys() - names]:
+            raise InputError(f"a scenario sets {unknown[0]!r}, which they do not make; {suggest(unknown[0], names)}")
+
+    def finished(self) -> nx.MultiDiGraph:
+        self._ban_hidden_u_turns()
+        controls = self.graph.graph.get("controls")
+        if isinstance(controls, Mapping):
+            self.graph.graph["controls"] = {kind: self._with_bays(kind, table) for kind, table in controls.items()}
+        return self.graph
+
+    def _groups(self, source: str, target: str, road: Values, lanes: list[Any]) -> list[Group]:
+        """Lanes that share a next road are one group. The turns that no lane names keep the road's own lanes."""
+        if not lanes:
+            return []
+        leads_to = {name: end for _, end, name in self.stated.out_edges(target, data="road")}
+        groups: list[Group] = []
+        for lane in map(_lane, lanes):
+            for name in sorted(lane.exits - leads_to.keys()):
+                raise InputError(f"no road {name!r} leaves this junction; {suggest(name, leads_to)}")
+            sharing = [group for group in groups if group.exits & lane.exits]
+            merged = Group(lane.exits.union(*(g.exits for g in sharing)), lane.lanes + sum(g.lanes for g in sharing))
+            place = groups.index(sharing[0]) if sharing else len(groups)
+            groups = [group for group in groups if group not in sharing]
+            groups.insert(place, merged)
+        rest = {name for name, end in leads_to.items() if end != source or name in _listed(road.get("turns"))}
+        rest = rest.difference(_listed(road.get("banned_turns")), *(group.exits for group in groups))
+        return [*groups, Group(rest, road.get("lanes", 1))] if rest else groups
+
+    def _divided(self, turns: Mapping[str, Any], groups: list[Group], bays: list[Values]) -> Values:
+        """Give each bay its own turns, and return the shares of the bays."""
+        known = sorted(set().union(*(group.exits for group in groups)))
+        for name in sorted(turns.keys() - known):
+            raise InputError(f"`turns` names {name!r}, to which no lane leads; {suggest(name, known)}")
+        classes = dict.fromkeys(self.classes, 1.0)
+        shares = {name: SHARE.by_class(value, classes) for name, value in turns.items()}
+        of_bays = {}
+        for group, bay in zip(groups, bays, strict=True):
+            if own := {name: by_class for name, by_class in shares.items() if name in group.exits}:
+                sums = tuple(map(total, zip(*own.values(), strict=True)))
+                of_bays[bay["road"]] = written(sums, self.classes)
+                bay["turns"] = {
+                    name: written(_parts(by_class, sums, 1 / len(own)), self.classes) for name, by_class in own.items()
+                }
+        return of_bays
+
+    def _ban_hidden_u_turns(self) -> None:
+        """A way back that now ends at its fork no longer looks like one."""
+        for source, target, road in self.graph.edges(data=True):
+            if source != target and road["road"] not in self.bays and self.stated.has_edge(target, source):
+                backs = [values["road"] for values in self.stated[target][source].values()]
+                if hidden := [name for name in backs if name in self.bays and name not in _listed(road.get("turns"))]:
+                    road["banned_turns"] = list(dict.fromkeys([*_listed(road.get("banned_turns")), *hidden]))
+
+    def _with_bays(self, kind: str, control: Any) -> Any:
+        if kind in _UPSTREAM_ONLY or not isinstance(control, Mapping) or control.get("roads") is None:
+            return control
+        roads = [name for road in _listed(control["roads"]) for name in (road, *self.bays.get(road, ()))]
+        return {**control, "roads": list(dict.fromkeys(roads))}
+
+
+def _table(stated: Any) -> Values:
+    """`roads` and `nodes` hold what scenarios have set on the bays and the fork."""
+    table: Values = {"length": DEFAULT_LENGTH, "lanes": [], "roads": {}, "nodes": {}}
+    for key, value in stated.items() if isinstance(stated, Mapping) else [("lanes", stated or [])]:
+        if key not in table:
+            raise InputError(f"unknown setting {key!r}; {suggest(key, ['length', 'lanes'])}")
+        table[key] = value
+    patches = [table["roads"], table["nodes"]]
+    if not isinstance(table["lanes"], list | tuple) or not all(map(_holds_tables, patches)):
+        raise InputError(f"{repr(stated)[:80]} does not list the lanes by their next roads; write {_EXAMPLE}")
+    return table | {"length": Rule("length", positive=True)(table["length"])}
+
+
+def _holds_tables(value: Any) -> bool:
+    return isinstance(value, Mapping) and all(isinstance(item, Mapping) for item in value.values())
+
+
+def _lane(stated: Any) -> Group:
+    table = stated if isinstance(stated, Mapping) else {"to": stated}
+    if not _listed(table.get("to")) or table.keys() - {"to", "lanes"}:
+        raise InputError(f'{repr(stated)[:80]} is no lane; name its next roads, or write {{"to": [...], "lanes": 2}}')
+    return Group(set(_listed(table["to"])), Rule("number", positive=True)(table.get("lanes", 1)))
+
+
+def _listed(names: Any) -> list[str]:
+    if names is None:
+        return []
+    return [label(name) for name in (names if isinstance(names, list | tuple | Mapping) else [names])]
+
+
+def _bay(road: Values, group: Group, groups: list[Group], exits: list[str]) -> Values:
+    """It is like the road, lane for lane."""
+    bay = {key: value for key, value in road.items() if key not in (*_UPSTREAM_ONLY, "turns")}
+    for key, kind in _OF_ALL_LANES.items():
+        if key in bay:
+            among = sum(_most(each.lanes) for each in groups) if key == "priority" else _most(road.get("lanes", 1))
+            bay[key] = scaled(_bare(bay[key], kind), _most(group.lanes) / among)
+    banned = [*_listed(road.get("banned_turns")), *(name for name in exits if name not in group.exits)]
+    return bay | {"lanes": group.lanes, "banned_turns": list(dict.fromkeys(banned))}
+
+
+def _most(lanes: Any) -> float:
+    return max(Rule("number").schedule(lanes).values) or 1.0
+
+
+def _bare(value: Any, kind: str) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _bare(item, kind) for name, item in value.items()}
+    return quantity(value, kind) if isinstance(value, str) else value
+
+
+def _parts(shares: Iterable[Schedule], sums: Iterable[Schedule], if_none: float) -> tuple[Schedule, ...]:
+    pairs = zip(shares, sums, strict=True)
+    return tuple(share.paired(whole, lambda part, of: part / of if of else if_none) for share, whole in pairs)
+
+
+def _cut(line: list[list[float]], fraction: float) -> tuple[list[list[float]], list[list[float]]]:
+    x, y = np.transpose(line)
+    along = np.append(0, np.hypot(np.diff(x), np.diff(y)).cumsum())
+    place = fraction * along[-1]
+    point = [float(np.interp(place, along, axis)) for axis in (x, y)]
+    index = int(np.searchsorted(along, place).clip(1, len(line) - 1))
+    return [*line[:index], point], [point, *line[index:]]
