@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trafficengine._forward.simulator import Simulator
-from trafficengine._layout.arrays import Floats
+from trafficengine._layout.arrays import Floats, Ints
 from trafficengine._layout.inputs import durations
 from trafficengine._layout.layout import Layout
 from trafficengine._scenario.demand import Route
@@ -24,6 +24,30 @@ def served_at(times: Floats, joined: Floats, left: Floats, trace: float, pace: f
     within = times[upper - 1] + part.clip(0, 1) * (times[upper] - times[upper - 1])
     when = np.where(after == len(times), times[-1] + (joined - left[-1]) * pace, within)
     return np.where(joined - left > trace, np.maximum(when, times), times)
+
+
+def departed(simulator: Simulator, steps: Ints, owner: Ints, owners: int) -> Floats:
+    """The vehicles that have set out before each of the `steps`, by [owner, step]. `owner` is by origin queue."""
+    layout, changes = simulator.layout, simulator.run.changes
+    steady, queue = layout.inputs.inflow.copy(), changes.low - layout.inputs.offset("inflow")
+    mine = (queue >= 0) & (queue < len(steady))
+    queue, first, flow = queue[mine], changes.step[mine], changes.value[mine]
+    steady[queue] = 0
+    # Each flow is a jump up where it starts, and one down where it ends.
+    when = np.concatenate([np.zeros(len(steady), int), first, first + durations(changes, layout.grid.steps)[mine]])
+    place = np.concatenate([owner, owner[queue], owner[queue]]) * len(steps) + np.searchsorted(steps, when)
+    jump = np.concatenate([steady, flow, -flow]) * layout.net.dt
+    rate, offset = (
+        np.bincount(place, each, owners * len(steps)).reshape(owners, -1).cumsum(axis=1) for each in (jump, jump * when)
+    )
+    return rate * steps - offset
+
+
+def departed_by_road(simulator: Simulator, steps: Ints) -> Floats:
+    """By [class, road, step]."""
+    net, tables = simulator.layout.net, simulator.layout.tables
+    counts = departed(simulator, steps, tables.stream_bundle[tables.queue_stream], len(net.roads.source) * net.classes)
+    return counts.reshape(-1, net.classes, len(steps)).swapaxes(0, 1)
 
 
 class Passage(NamedTuple):
@@ -52,30 +76,14 @@ class Stopwatch:
 
     def __init__(self, simulator: Simulator) -> None:
         self.simulator, layout = simulator, simulator.layout
-        net, grid, changes = layout.net, layout.grid, simulator.run.changes
+        net, grid = layout.net, layout.grid
         self.times = grid.start + grid.dt * np.arange(grid.steps + 1)
         roads, classes = range(len(grid.counts)), range(net.classes)
         self.empty = np.array([[_empty_road(layout, self.times, road, c) for road in roads] for c in classes])
 
-        queue = changes.low - layout.inputs.offset("inflow")
-        self._inflows = np.flatnonzero((queue >= 0) & (queue < len(layout.inputs.inflow)))
-        bundle = layout.tables.stream_bundle[layout.tables.queue_stream]
-        steady = layout.inputs.inflow.copy()
-        steady[queue[self._inflows]] = 0
-        self._steady = np.bincount(bundle, steady, len(roads) * net.classes)
-        self._first = bundle[queue[self._inflows]] * (grid.steps + 1) + changes.step[self._inflows]
-        self._end = self._first + durations(changes, grid.steps)[self._inflows]
-
-    def _departed(self) -> Floats:
-        """The vehicles that have set out, by [class, road, state]."""
-        flows, size = self.simulator.run.changes.value[self._inflows], len(self._steady) * len(self.times)
-        jumps = np.bincount(self._first, flows, size) - np.bincount(self._end, flows, size)
-        rates = jumps.reshape(len(self._steady), -1).cumsum(axis=1) + self._steady[:, None]
-        net = self.simulator.layout.net
-        return ((rates.cumsum(axis=1) - rates) * net.dt).reshape(-1, net.classes, len(self.times)).swapaxes(0, 1)
-
     def read(self) -> Passage:
-        net, frames, departed = self.simulator.layout.net, self.simulator.run.record.frames, self._departed()
+        net, frames = self.simulator.layout.net, self.simulator.run.record.frames
+        departed = departed_by_road(self.simulator, np.arange(len(self.times)))
         entered, present, queued, buffered = (
             np.ascontiguousarray(np.moveaxis(counts, 0, -1))
             for counts in (frames.entries, frames.on_road, frames.queue, frames.buffer)

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from trafficengine._assignment.passage import TRACE, served_at
 from trafficengine._errors import InputError
 from trafficengine._layout.arrays import Floats
+from trafficengine._results.crossing import Watched, queue_exits, road_exits, unhindered_seconds
 from trafficengine._results.files import open_result
 from trafficengine._scenario.demand import index_of
 from trafficengine._writing import PathLike
@@ -34,8 +34,8 @@ def route_travel_time(
         own = run.isel(road=road)
         store = "buffer" if position else "queue"
         if store in own and (position or from_origin):
-            now = now + np.interp(now, times, _waiting(own, own[store].values))
-        now = now + np.interp(now, times, _crossing(own))
+            now = now + np.interp(now, times, _waiting(own, times, own[store].values))
+        now = now + np.interp(now, times, _crossing(own, times))
     seconds = np.where(now <= times[-1] + 1e-6, now - times, np.nan)
     departure = ("departure_time", times, {"units": "s", "long_name": "time of departure on the scenario's clock"})
     attrs = {"units": "s", "long_name": "travel time along " + " > ".join(run["road"].values[roads])}
@@ -53,23 +53,28 @@ def _roads(run: xr.Dataset, names: Sequence[str]) -> list[int]:
     return roads
 
 
-def _seconds(road: xr.Dataset, joined: Floats, left: Floats) -> Floats:
-    times, capacity = road["time"].values.astype(float), max(float(road["road_capacity"]), 1e-3) / 3600
-    return served_at(times, joined, left, TRACE * capacity * road.attrs["dt"], 1 / capacity) - times
+def _capacity(road: xr.Dataset) -> Floats:
+    return np.array([max(float(road["road_capacity"]), 1e-3) / 3600 / float(road["pce"])])
 
 
-def _waiting(road: xr.Dataset, waiting: Floats) -> Floats:
+def _rows(*curves: Floats) -> list[Floats]:
+    return [np.array([curve], float) for curve in curves]
+
+
+def _waiting(road: xr.Dataset, times: Floats, waiting: Floats) -> Floats:
     """Until as many have entered the road as were waiting for it."""
-    return _seconds(road, road["entries"].values + waiting, road["entries"].values)
+    counts = _rows(road["entries"].values + waiting, waiting)
+    return queue_exits(times, float(road.attrs["dt"]), _capacity(road), *counts)[0] - times
 
 
-def _crossing(road: xr.Dataset) -> Floats:
-    """Where nobody enters, the counts tell the time only to a frame, and the speeds of the moment refine it."""
-    cells = road["cell_road"].values == road["road"].item()
-    initial = road["density"][0].values[cells] @ road["cell_length"].values[cells] / 1000
-    entries, momentary = road["entries"].values, road["travel_time"].values
-    least, frame = min(float(road["free_flow_time"]), momentary.min()), np.diff(road["time"]).max()
-    by_counts = np.maximum(_seconds(road, initial + entries, road["exits"].values), least)
-    refined = np.where(by_counts > least + frame, momentary.clip(by_counts - frame, by_counts), momentary)
-    flowing = np.diff(entries) > 1e-9
-    return np.where(np.append(flowing, True) & np.append(False, flowing), by_counts, refined)
+def _crossing(road: xr.Dataset, times: Floats) -> Floats:
+    road = road.isel(cell=np.flatnonzero(road["cell_road"].values == road["road"].item()))
+    lengths = road["cell_length"].values
+    curves = _rows(
+        road["entries"].values + road["density"][0].values @ lengths / 1000,
+        road["exits"].values,
+        road["travel_time"].values,
+        unhindered_seconds(road["speed"].values, np.array([0]), lengths.sum())[:, 0],
+    )
+    watched = Watched(times, float(road.attrs["dt"]), np.array([len(lengths)]), _capacity(road), *curves)
+    return road_exits(watched)[0] - times

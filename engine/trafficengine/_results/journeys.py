@@ -1,0 +1,133 @@
+"""The travel times by origin and destination in a run's result. They are worked out when they are first read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from trafficengine._assignment.passage import departed
+from trafficengine._forward.simulator import Simulator
+from trafficengine._forward.workspace import Frames
+from trafficengine._layout.arrays import NONE, Floats
+from trafficengine._results.crossing import unhindered_seconds
+from trafficengine._results.dataset import names
+from trafficengine._results.remaining import Counts, Traces
+from trafficengine.plugin import Variable
+
+_MOST_PAIRS = 4_000_000  # origins × destinations
+_MOST_BY_DEPARTURE = 600_000  # periods × pairs
+# A large network uses fewer of the frames, so that this costs little beside the run, and the memory is bounded.
+_CHEAP, _MOST_KEPT = 150_000, 1_000_000  # frames × streams, and frames × roads
+_STEPS_PER_FRAME, _LEAST_FRAMES = 18, 20
+
+_PAIR = ("origin", "destination")
+_CATALOGUE = {
+    "od_trips": (_PAIR, "1", "vehicles that set out"),
+    "od_travel_time": (_PAIR, "s", "time in the network for each trip, finished or not"),
+    "od_travel_time_by_departure": (("departure_period", *_PAIR), "s", "mean time of those who set out in the period"),
+}
+
+
+class Journeys:
+    """Show it each frame of a run once, in order. With no trips it does nothing."""
+
+    def __init__(self, simulator: Simulator, saves: Sequence[int]) -> None:
+        self.simulator, self.layout, net = simulator, simulator.layout, simulator.layout.net
+        members, commodities = self.layout.convoys.members, self.layout.routing.commodities
+        ends = np.array([NONE if each.destination is None else each.destination for each in commodities])
+        self.destinations, column = np.unique(ends[ends != NONE]), np.full(len(ends), NONE)
+        column[ends != NONE] = np.searchsorted(self.destinations, ends[ends != NONE])
+        column = column[members.stream_commodity[members.queue_stream]]
+        source = net.roads.source[members.stream_bundle[members.queue_stream] // net.classes]
+        is_origin = np.bincount(source[column != NONE], minlength=len(self.layout.scenario.nodes)) > 0
+        self.origins = np.flatnonzero(is_origin)
+        self.pair = np.where(column != NONE, (is_origin.cumsum() - 1)[source] * len(self.destinations) + column, NONE)
+        self.pairs = len(self.origins) * len(self.destinations)
+        if self.pairs > _MOST_PAIRS:
+            self.pairs = 0
+            self.layout.scenario.note(
+                f"With {len(self.origins):,} origins and {len(self.destinations):,} destinations, the result has "
+                "travel times only by destination; `route_travel_time` gives those of a route."
+            )
+
+        affordable = max(_CHEAP // len(members.stream_bundle), saves[-1] // _STEPS_PER_FRAME)
+        most = max(_LEAST_FRAMES, min(affordable, _MOST_KEPT // (net.classes * len(net.roads.source))))
+        used = [*range(0, len(saves) - 1, -(-(len(saves) - 1) // most)), len(saves) - 1] if self.pairs else []
+        self.steps, self._place = np.array(saves)[used], {frame: place for place, frame in enumerate(used)}
+        self._kept = np.empty((len(Counts._fields), len(used), len(net.roads.source), net.classes))
+        self._seen = 0
+
+    def see(self, frames: Frames) -> None:
+        """Take in all rows of `frames`."""
+        grid, first_cells = self.layout.grid, self.layout.net.roads.cell_start[:-1]
+        for row in range(len(frames.entries)):
+            if (place := self._place.get(self._seen + row)) is not None:
+                saved = frames.entries, frames.on_road, frames.queue, frames.buffer, frames.travel_time
+                unhindered = unhindered_seconds(frames.speed[row], first_cells, grid.counts * grid.cell_length)
+                for kept, values in zip(self._kept, [*(each[row] for each in saved), unhindered], strict=True):
+                    kept[place] = values.T
+        self._seen += len(frames.entries)
+
+    def variables(self) -> dict[str, Variable]:
+        if not self.pairs:
+            return {}
+        traces = self._traces()
+        periods, origins = traces.times[: -1 : traces.period], names(self.layout.network.nodes[k] for k in self.origins)
+        shape = len(periods), len(self.origins), len(self.destinations)
+        variables = {
+            "origin": Variable(("origin",), origins, None, "origin node"),
+            "departure_period": Variable(("departure_period",), periods, "s", "start of a period of departure"),
+        }
+        for name, (dims, units, meaning) in _CATALOGUE.items():
+            later = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(_Later(traces, name, shape[-len(dims) :])))
+            variables[name] = Variable(dims, indexing.MemoryCachedArray(later), units, meaning)
+        return variables
+
+    def _traces(self) -> Traces:
+        net, grid, convoys = self.layout.net, self.layout.grid, self.layout.convoys
+        members, queues = convoys.members, len(self.layout.tables.queue_stream)
+        return Traces(
+            times=grid.start + grid.dt * self.steps.astype(float),
+            dt=float(grid.dt),
+            counts=Counts(*self._kept.reshape(len(self._kept), len(self.steps), -1)),
+            cells=np.repeat(grid.counts, net.classes).astype(np.int64),
+            capacity=(np.maximum(net.roads.capacity, 1e-3)[:, None] / 3600 / net.pce).ravel(),
+            stream_bundle=members.stream_bundle,
+            stream_commodity=members.stream_commodity,
+            stream_part=convoys.part,
+            move_source=members.move_source,
+            move_target=members.move_target,
+            move_share=members.move_share,
+            queue_stream=members.queue_stream,
+            queue_pair=self.pair,
+            queue_convoy=convoys.queue,
+            departed=departed(self.simulator, self.steps, np.arange(queues), queues),
+            pairs=self.pairs,
+            period=-(-(len(self.steps) - 1) // max(1, _MOST_BY_DEPARTURE // self.pairs)),
+        )
+
+
+@dataclass(eq=False)
+class _Later(BackendArray):
+    """One of the variables, in the form in which xarray takes those that it has yet to read from a file."""
+
+    traces: Traces
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[np.float64] = np.dtype(float)  # noqa: RUF009
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        values = self._values().reshape(self.shape)
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, values.__getitem__)
+
+    def _values(self) -> Floats:
+        trips, seconds, unfinished = self.traces.sums
+        if self.name == "od_trips":
+            return trips.sum(axis=0)
+        with np.errstate(invalid="ignore"):
+            if self.name == "od_travel_time":
+                return seconds.sum(axis=0) / trips.sum(axis=0)
+            return np.where(unfinished, np.nan, seconds / trips)
