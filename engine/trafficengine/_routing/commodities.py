@@ -3,7 +3,7 @@
 import operator
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ class Commodity:
     route: tuple[int, ...] | None = None
     tag: int = 0
     varying: dict[int, Schedule] = field(default_factory=dict)  # the shares that change, by movement
+    reactive: bool = False  # its drivers change their shares as the run goes
 
 
 @dataclass(eq=False)
@@ -59,10 +60,14 @@ def route(scenario: Scenario) -> Routing:
     routing.commodities = [_along_route(trips) for trips in given.values()]
     if free:
         _add_destinations(scenario, dict(sorted(free.items())), routing)
-    everywhere = not routing.commodities
-    followers = (_following_shares(scenario, c, everywhere) for c in range(len(scenario.classes)))
-    routing.commodities += [commodity for commodity in followers if len(commodity.road)]
-    return routing
+    return with_followers(scenario, routing)
+
+
+def with_followers(scenario: Scenario, routing: Routing) -> Routing:
+    """The same trips, beside the traffic that follows this scenario's turning shares."""
+    trips = [commodity for commodity in routing.commodities if commodity.destination is not None]
+    followers = (_following_shares(scenario, c, not trips) for c in range(len(scenario.classes)))
+    return replace(routing, commodities=trips + [commodity for commodity in followers if len(commodity.road)])
 
 
 def vehicles_in(trips: Iterable[Trip], start: float, end: float) -> float:
@@ -74,7 +79,7 @@ def _peak(scenario: Scenario, vehicle_class: int, flow: Schedule) -> float:
 
 
 def _along_route(trips: Sequence[Trip]) -> Commodity:
-    _, destination, vehicle_class, _, roads, tag = trips[0]
+    _, destination, vehicle_class, _, roads, tag, *_ = trips[0]
     assert roads
     source = Source(roads[0], total(trip.flow for trip in trips))
     onward = np.array([*roads[1:], LEAVES])
@@ -101,7 +106,7 @@ def _add_destinations(scenario: Scenario, groups: dict[tuple[int, int], list[Tri
         flow=np.maximum(peaks, 1e-12),
     )
     links = trees.links_of(scenario)
-    congested = scenario.settings.routing == "equilibrium"
+    congested = getattr(scenario.settings.routing, "type", scenario.settings.routing) == "equilibrium"
     assigned, gap = equilibrium.assign(scenario, links, wishes, routing.volume, congested)
     if congested:
         scenario.note(
@@ -155,13 +160,18 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
     movements: list[tuple[int, int, float]] = []
     varying = {}
     for index in sorted(reached):
-        exit_share = roads[index].exit_share[c]
-        for onward, shares in roads[index].turns.items():
-            if len(shares[c].starts) > 1:
-                varying[len(movements)] = shares[c].scaled(1 - exit_share)
-            movements.append((index, onward, shares[c].values[0] * (1 - exit_share)))
-        if exit_share:
-            movements.append((index, LEAVES, exit_share))
+        leaving = roads[index].exit_share[c]
+        leaving = leaving if isinstance(leaving, Schedule) else Schedule.constant(leaving)
+        ways = {
+            onward: shares[c].paired(leaving, lambda turn, out: turn * (1 - out))
+            for onward, shares in roads[index].turns.items()
+        }
+        if any(leaving.values) or getattr(roads[index], "may_exit", False):
+            ways[LEAVES] = leaving
+        for onward, share in ways.items():
+            if len(share.starts) > 1:
+                varying[len(movements)] = share
+            movements.append((index, onward, share.values[0]))
     road, next_road, share = np.array(movements).reshape(-1, 3).T
     return Commodity(c, road.astype(np.int64), next_road.astype(np.int64), share, sources, varying=varying)
 
