@@ -5,11 +5,15 @@ FORMAT_VERSION = 1
 GRAPH_KEYS = (
     "format_version", "duration", "start", "dt", "cell_length", "save_every", "classes", "diagram",
     "junction", "crs", "demand", "demand_scale", "routing", "controls", "groups", "notes", "source",
-    "synthetic",
+    "synthetic", "origin_priority", "detectors", "controllers",
 )  # fmt: skip
 ROAD_KEYS = (
     "road", "length", "speed", "speed_limit", "lanes", "capacity", "jam_density", "wave_speed", "diagram",
     "initial_density", "width", "priority", "turns", "exit_share", "metering", "bpr_b", "bpr_power",
-    "geometry", "name", "highway",
+    "geometry", "name", "highway", "toll", "banned_turns", "turn_lanes", "cell_speed",
 )  # fmt: skip
-NODE_KEYS = ("x", "y", "junction", "inflow", "outflow", "turns", "through")
+NODE_KEYS = ("x", "y", "junction", "inflow", "outflow", "turns", "through", "priority")
+# A file of format 1 may hold attributes of its own that look like these, so they are never taken for misspellings.
+LATER_KEYS = frozenset(
+    ("origin_priority", "detectors", "controllers", "toll", "banned_turns", "turn_lanes", "cell_speed", "priority")
+)

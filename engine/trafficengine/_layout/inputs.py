@@ -23,7 +23,7 @@ def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables, net: N
     cells = np.tile(grid.counts, net.classes)
     parts: dict[str, tuple[Sequence[Schedule], Ints | int]] = {  # schedules, and how many inputs each one sets
         "speed": ([road.speed[c] for c in classes for road in physics], cells),
-        "jam_density": ([Schedule.constant(road.jam_density[c]) for c in classes for road in physics], cells),
+        "jam_density": ([road.jam[c] for c in classes for road in physics], cells),
         "capacity": ([road.flow_cap[c] for c in classes for road in physics], cells),
         "wave_speed": ([road.wave_speed[c] for c in classes for road in physics], cells),
         "priority": ([weight for road in roads for weight in road.priority], 1),

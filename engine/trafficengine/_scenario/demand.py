@@ -5,10 +5,8 @@ from itertools import pairwise
 from typing import Any
 
 from trafficengine._errors import InputError, Problems, suggest
-from trafficengine._scenario.scenario import Scenario, Trip
+from trafficengine._scenario.scenario import Route, Scenario, Trip
 from trafficengine._scenario.schema import DemandRow, validate
-
-Route = tuple[int, ...]
 
 
 def index_of(name: str, indices: Mapping[str, int], noun: str) -> int:
@@ -25,6 +23,10 @@ def check_route(scenario: Scenario, route: Sequence[int], origin: int, destinati
     for first, second in pairwise(roads):
         if first.target != second.source:
             raise InputError(f"road {second.name!r} does not start where {first.name!r} ends; fill the gap")
+    for before, after in pairwise(route):
+        if after in scenario.roads[before].banned:
+            names = scenario.roads[before].name, scenario.roads[after].name
+            raise InputError("the turn from road {!r} into {!r} is banned; take another route".format(*names))
     if len(set(route)) < len(route):
         raise InputError("the route uses a road twice; cut out the loop")
 
@@ -73,7 +75,8 @@ def read_trips(scenario: Scenario, problems: Problems) -> list[Trip]:
             route = None if row.route is None else index.route(row.route, (origin, destination))
             for c, flow in enumerate(row.flow):
                 if any(flow.values):
-                    trips.append(Trip(origin, destination, c, flow.scaled(scenario.settings.demand_scale), route))
+                    scaled = flow.scaled(scenario.settings.demand_scale)
+                    trips.append(Trip(origin, destination, c, scaled, route, row=number - 1))
     return trips
 
 

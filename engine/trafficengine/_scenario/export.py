@@ -5,13 +5,13 @@ from typing import Any
 
 from trafficengine._keys import FORMAT_VERSION
 from trafficengine._scenario.scenario import Road, Scenario
-from trafficengine._scenario.values import ByClass, Schedule, written
+from trafficengine._scenario.values import ByClass, written
 
 LANE_WIDTH = 3.5  # m
 
 
 def width_of(road: Road) -> float:
-    return road.stated.width or LANE_WIDTH * road.stated.lanes
+    return road.stated.width or LANE_WIDTH * max(road.stated.lanes.values)
 
 
 def resolved_graph(scenario: Scenario, dt: float) -> Any:
@@ -37,7 +37,7 @@ def resolved_graph(scenario: Scenario, dt: float) -> Any:
         if len(node.turns) > 1:
             data.setdefault("turns", named(node.turns))
     for road, (*_, data) in zip(scenario.roads, graph.edges(data=True), strict=True):
-        physics, lanes = road.physics, road.stated.lanes
+        physics, lanes = road.physics, max(road.stated.lanes.values)
         data.setdefault("lanes", lanes)
         data.setdefault("width", width_of(road))
         data.setdefault("jam_density", physics.jam_density[0] / lanes)
@@ -47,6 +47,6 @@ def resolved_graph(scenario: Scenario, dt: float) -> Any:
             data.setdefault("priority", written(road.priority, classes))
         if follows_shares and len(road.turns) > 1:
             data.setdefault("turns", named(road.turns))
-        if road.turns and any(road.exit_share):
-            data.setdefault("exit_share", written(tuple(map(Schedule.constant, road.exit_share)), classes))
+        if road.turns and any(any(share.values) for share in road.exit_share):
+            data.setdefault("exit_share", written(road.exit_share, classes))
     return graph

@@ -20,19 +20,38 @@ def calibrate(road: RoadSettings, diagram: Diagram, classes: Sequence[VehicleCla
     if road.speed_limit:
         limited = zip(speed, road.speed_limit, tops, strict=True)
         speed = tuple(own.paired(limit, _in_force).paired(top, min) for own, limit, top in limited)
-    per_lane = [jam.values[0] for jam in road.jam_density] if road.jam_density else [JAM_DENSITY] * len(classes)
-    jam_density = tuple(jam * road.lanes for jam in per_lane)
-    starts, stated_capacities = road.capacity.scaled(road.lanes) if road.capacity else ((-math.inf,), (None,))
+    jams = [jam.values[0] for jam in road.jam_density] if road.jam_density else [JAM_DENSITY] * len(classes)
+    starts, widths, stated_capacities = cross_sections(road)
 
-    flow_cap, wave_speed, capacity = [], [], 0.0
-    for free, jam in zip(free_speed, jam_density, strict=True):
-        stated = [StatedRoad(max(free_speed), jam, value, road.wave_speed) for value in stated_capacities]
+    jam, flow_cap, wave_speed, capacity = [], [], [], 0.0
+    for free, per_lane in zip(free_speed, jams, strict=True):
+        stated = [
+            StatedRoad(max(free_speed), per_lane * lanes, value, road.wave_speed)
+            for lanes, value in zip(widths, stated_capacities, strict=True)
+        ]
         pieces = [_calibrated(diagram, piece, free) for piece in stated]
+        jam.append(Schedule(starts, tuple(piece.jam_density for piece in stated)))
         flow_cap.append(Schedule(starts, tuple(piece.capacity for piece, _ in pieces)))
         wave_speed.append(Schedule(starts, tuple(piece.wave_speed for piece, _ in pieces)))
         capacity = max(capacity, *(peak for _, peak in pieces))
     fastest = max(*free_speed, *(max(schedule.values) for schedule in (*speed, *wave_speed)))
-    return Physics(diagram, speed, jam_density, tuple(flow_cap), tuple(wave_speed), capacity, free_speed, fastest)
+    jam_density = tuple(max(schedule.values) for schedule in jam)
+    if len(set(widths)) == 1:
+        jam = [Schedule.constant(density) for density in jam_density]
+    return Physics(
+        diagram, speed, jam_density, tuple(flow_cap), tuple(wave_speed), capacity, free_speed, fastest, tuple(jam)
+    )
+
+
+def cross_sections(road: RoadSettings) -> tuple[tuple[float, ...], list[float], list[float | None]]:
+    """When the road changes, and from then on its lanes and their stated capacity. With none open, it is closed."""
+    starts = road.lanes.paired(road.capacity, max).starts if road.capacity else road.lanes.starts
+    lanes = [road.lanes.at(start) for start in starts]
+    capacities = [
+        road.capacity.at(start) * count if road.capacity else None if count else 0.0
+        for start, count in zip(starts, lanes, strict=True)
+    ]
+    return starts, [count or max(lanes) for count in lanes], capacities
 
 
 def _in_force(own: float, limit: float) -> float:

@@ -1,5 +1,6 @@
 """Validates a tidy graph and settles all that it leaves open."""
 
+import operator
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._registry import Registry
 from trafficengine._scenario.demand import note_class_split, read_trips
 from trafficengine._scenario.groups import read_groups
+from trafficengine._scenario.late import warn_of_late_schedules
 from trafficengine._scenario.physics import JAM_DENSITY, calibrate
 from trafficengine._scenario.scenario import Node, Physics, Road, Scenario, some
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings, foreign_keys, settings_for, validate
@@ -47,6 +49,7 @@ def resolve(graph: Any, registry: Registry) -> Scenario:
     problems.raise_if_any()
 
     _note_road_defaults(scenario)
+    warn_of_late_schedules(scenario)
     if any(node.inflow for node in scenario.nodes) or any(road.stated.initial_density for road in scenario.roads):
         note_default_turns(scenario)
     elif not scenario.settings.demand and not scenario.settings.groups:
@@ -151,7 +154,7 @@ def _set_junction(scenario: Scenario, node: Node, table: Mapping[str, Any]) -> N
         )
     if not (node.incoming and node.outgoing):
         return
-    node.rule = rule
+    node.rule, node.settings = rule, settings
     if rule.prepare:
         try:
             names = [scenario.roads[index].name for index in node.incoming]
@@ -166,7 +169,7 @@ def _note_road_defaults(scenario: Scenario) -> None:
     roads = scenario.roads
     if count := sum(road.stated.jam_density is None for road in roads):
         scenario.note(f"No `jam_density` on {count:,} of {len(roads):,} roads: {JAM_DENSITY:g} veh/km a lane.")
-    if derived := [road.physics.capacity / road.stated.lanes for road in roads if road.stated.capacity is None]:
+    if derived := [_lane_capacity(road) for road in roads if road.stated.capacity is None]:
         span = " to ".join(dict.fromkeys(f"{value:,.4g}" for value in (min(derived), max(derived))))
         scenario.note(
             f"No `capacity` on {len(derived):,} of {len(roads):,} roads: their diagrams give {span} veh/h a lane."
@@ -178,10 +181,16 @@ def _note_road_defaults(scenario: Scenario) -> None:
         )
 
 
+def _lane_capacity(road: Road) -> float:
+    return road.physics.capacity / max(road.stated.lanes.values)
+
+
 def _ignores_capacity(road: Road) -> bool:
     stated, physics = road.stated.capacity, road.physics
     if stated is None:
         return False
     follows = len(set(zip(physics.flow_cap[0].values, physics.wave_speed[0].values, strict=True))) > 1
-    differs = abs(max(stated.values) * road.stated.lanes - physics.capacity) > 1e-3 * physics.capacity
+    differs = (
+        abs(max(stated.paired(road.stated.lanes, operator.mul).values) - physics.capacity) > 1e-3 * physics.capacity
+    )
     return differs or (len(set(stated.values)) > 1 and not follows)

@@ -1,17 +1,22 @@
 """The validated scenario. Nodes, roads and classes refer to each other by index."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from trafficengine._errors import PluginError
 from trafficengine._registry import Registry
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings
 from trafficengine._scenario.values import ByClass, Schedule
 from trafficengine.plugin import Diagram, Junction
+from trafficengine.plugin._cost import Cost
 
-if TYPE_CHECKING:
-    from trafficengine._scenario.groups import Group
+Route = tuple[int, ...]
 
 
 class Physics(NamedTuple):
@@ -19,12 +24,13 @@ class Physics(NamedTuple):
 
     diagram: Diagram
     speed: ByClass  # km/h
-    jam_density: tuple[float, ...]  # by class
+    jam_density: tuple[float, ...]  # by class, with all of its lanes open
     flow_cap: ByClass  # the diagram's `capacity` parameter
     wave_speed: ByClass
     capacity: float  # the most that it ever carries, car equivalents per hour
     free_speed: tuple[float, ...]  # each class's highest stated speed
     fastest_wave: float  # km/h, in either direction
+    jam: ByClass  # the jam density of the lanes that are open
 
 
 @dataclass(eq=False, slots=True)
@@ -36,8 +42,10 @@ class Road:
     physics: Physics
     # The traffic that follows shares: where it goes next, after the part that ends its trip here.
     turns: dict[int, ByClass] = field(default_factory=dict)
-    exit_share: tuple[float, ...] = ()
+    exit_share: ByClass = ()
+    may_exit: bool = False  # a control may end trips here, though the stated share is zero
     priority: ByClass = ()
+    banned: frozenset[int] = frozenset()  # the roads that may not follow it
 
 
 @dataclass(eq=False, slots=True)
@@ -49,7 +57,8 @@ class Node:
     inflow: ByClass = ()  # before `demand_scale`
     turns: dict[int, ByClass] = field(default_factory=dict)  # how the inflow spreads over the roads out
     rule: Junction | None = None  # None where no road leads in, or none out
-    parameters: tuple[float, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the rule's
+    parameters: tuple[float, ...] = ()  # what the rule made of them
 
 
 class Trip(NamedTuple):
@@ -61,6 +70,53 @@ class Trip(NamedTuple):
     flow: Schedule
     route: tuple[int, ...] | None = None
     tag: int = 0  # trips along one route stay apart on the roads if their tags differ
+    row: int = -1  # of `demand`, if it is from there
+
+
+@dataclass(frozen=True)
+class TimeCost:
+    """What one driver pays, as a function of the time in seconds."""
+
+    slope: float  # per hour
+    parts: tuple[tuple[str, Cost], ...] = ()  # each with its form's name
+
+    def __call__(self, seconds: Any) -> NDArray[np.float64]:
+        hours = np.asarray(seconds, float) / 3600
+        cost = self.slope * hours
+        for name, part in self.parts:
+            try:
+                with np.errstate(over="ignore"):
+                    cost = cost + np.reshape(part(hours.ravel()), hours.shape)
+            except Exception as error:
+                raise PluginError(f"the cost {name!r} failed on an array of times: {error!r}") from error
+        return cost
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    name: str
+    size: float  # after `demand_scale`
+    departure_cost: TimeCost  # φ; `travel_cost` is folded into both
+    arrival_cost: TimeCost  # ψ
+    trip: Trip  # even departures on the shortest path, tagged with the group's number from 1
+    routes: tuple[Route, ...]  # the only ones that it may take, or none for any
+    plan: dict[Route, Schedule]  # stated departures, which take the place of `trip`
+
+    @property
+    def window(self) -> list[float]:
+        return list(self.trip.flow.starts[1:])
+
+    def missed(self, scenario: "Scenario") -> str | None:
+        """Says so if some of the stated departures lie outside the run."""
+        start, duration = scenario.settings.start, scenario.settings.duration
+        end = start + (math.ceil(duration / dt - 1e-9) * dt if (dt := scenario.settings.dt) else duration)
+        within = sum(flow.integral(start, end) for flow in self.plan.values() or [self.trip.flow])
+        if within >= (1 - 1e-5) * self.size:
+            return None
+        return (
+            f"Only {within:,.6g} of the {self.size:,.6g} drivers of the group {self.name!r} leave within the run. "
+            f"Change its `{'plan' if self.plan else 'window'}`, or `start` and `duration`."
+        )
 
 
 @dataclass(eq=False)
@@ -75,7 +131,7 @@ class Scenario:
     nodes: list[Node]
     roads: list[Road]
     trips: list[Trip] = field(default_factory=list)
-    groups: list["Group"] = field(default_factory=list)  # each has one of the trips
+    groups: list[Group] = field(default_factory=list)  # each has one of the trips
     notes: list[str] = field(default_factory=list)  # what was assumed
     warnings: list[str] = field(default_factory=list)  # what is probably not what the user wants
 

@@ -4,18 +4,19 @@ import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from trafficengine._errors import InputError, Problems, suggest
-from trafficengine._keys import FORMAT_VERSION
+from trafficengine._keys import FORMAT_VERSION, LATER_KEYS, ROAD_KEYS
 from trafficengine._scenario.values import UNLIMITED, ByClass, Rule, Schedule
 
 SHARE = Rule("number", most=1.0, absent=0.0, from_first=True)
 FLOW = Rule("flow", absent=0.0, split=True)
 LIMIT = Rule("flow", absent=UNLIMITED)
 SPEED = Rule("speed", positive=True, most=10_000)
+TOLL = Rule("number", absent=0.0)
 
 
 def _number(rule: Rule) -> Any:
@@ -66,6 +67,26 @@ def _paths(value: Any) -> int | tuple[tuple[str, ...], ...]:
     return value
 
 
+def _routing(value: Any) -> Any:
+    return {"type": value.strip()} if isinstance(value, str) else value
+
+
+def _lanes(value: Any) -> Schedule:
+    """A schedule may close all lanes for a while."""
+    lanes = Rule("number", positive=not isinstance(value, list | tuple)).schedule(value)
+    if not any(lanes.values):
+        raise InputError("the road never has a lane; give it one, and close it with `capacity = 0`")
+    return lanes
+
+
+def _toll(value: Any, info: Any) -> ByClass:
+    """A map only says whether there is a toll, which is no price."""
+    words = value if isinstance(value, list | tuple) else [value]
+    if all(isinstance(word, bool) or (isinstance(word, str) and word.isalpha()) for word in words):
+        return ()
+    return TOLL.by_class(value, info.context)
+
+
 def _class_table(value: Any) -> Any:
     return _by_name([name.strip() for name in value.split(",")] if isinstance(value, str) else value)
 
@@ -108,6 +129,7 @@ class VehicleClass(Table):
     pce: Positive = 1.0
     max_speed: Speed = UNLIMITED
     share: Amount = 1.0  # its weight when a total is shared out among the classes
+    value_of_time: Positive | None = None  # what an hour is worth, in the tolls' currency
 
 
 class Guidance(Table):
@@ -131,6 +153,14 @@ class Control(Table):
     plan: list[Guidance] = []
 
 
+class RouteChoice(Table):
+    type: Literal["equilibrium", "shortest", "reactive"] = "equilibrium"
+    informed: Annotated[float, _number(SHARE)] = 1.0
+    every: Duration = 60.0
+    scale: Duration = 60.0
+    routes: Any = None  # those of another result, to keep
+
+
 class Settings(Attributes):
     format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     duration: Duration = 3600.0
@@ -146,12 +176,15 @@ class Settings(Attributes):
     crs: str | None = None
     demand: list[Any] = []
     demand_scale: Amount = 1.0
-    routing: Literal["equilibrium", "shortest"] = "equilibrium"
+    routing: Annotated[RouteChoice, BeforeValidator(_routing)] = Field(default_factory=RouteChoice)
     controls: dict[str, Control] = {}
     groups: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
     notes: list[str] = []
     source: Name = ""
     synthetic: bool = False
+    origin_priority: Amount = 0.0
+    detectors: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
+    controllers: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
 
 
 class RoadSettings(Attributes):
@@ -159,7 +192,7 @@ class RoadSettings(Attributes):
     length: Annotated[float, _number(Rule("length"))]
     speed: Annotated[ByClass, _by_class(SPEED)]
     speed_limit: Annotated[ByClass, _by_class(replace(SPEED, absent=UNLIMITED))] = ()
-    lanes: Positive = 1.0
+    lanes: Annotated[Schedule, PlainValidator(lambda value: _lanes(value))] = Schedule.constant(1.0)
     capacity: Annotated[Schedule, PlainValidator(lambda value: Rule("flow").schedule(value))] | None = None
     jam_density: Annotated[ByClass, _by_class(Rule("density", positive=True, steady=True))] | None = None
     wave_speed: Speed | None = None
@@ -168,13 +201,17 @@ class RoadSettings(Attributes):
     width: Annotated[float, _number(Rule("length", positive=True))] | None = None
     priority: Annotated[ByClass, _by_class(Rule("number"))] = ()
     turns: Turns | None = None
-    exit_share: Annotated[ByClass, _by_class(Rule("number", most=1.0, absent=0.0, steady=True))] = ()
+    exit_share: Annotated[ByClass, _by_class(SHARE)] = ()
     metering: Annotated[Schedule, PlainValidator(lambda value: LIMIT.schedule(value))] | None = None
     bpr_b: Amount = 0.15
     bpr_power: Amount = 4.0
     geometry: Any = None
     name: Any = None
     highway: Any = None
+    toll: Annotated[ByClass, PlainValidator(_toll)] = ()
+    banned_turns: Names = ()
+    turn_lanes: Any = None
+    cell_speed: Speed | None = None
 
 
 class NodeSettings(Attributes):
@@ -185,6 +222,7 @@ class NodeSettings(Attributes):
     outflow: Annotated[ByClass, _by_class(LIMIT)] = ()
     turns: Turns | None = None
     through: bool = True
+    priority: Amount | None = None  # of its origin, against the through traffic's 1
 
 
 class DemandRow(Table):
@@ -223,18 +261,26 @@ def validate(model: type[M], data: Any, place: str, problems: Problems, shares: 
     except ValidationError as error:
         for fault in error.errors():
             path = [str(part) for part in fault["loc"]]
-            problems.add(f"{place}, {'.'.join(path)}" if path else place, _explain(fault, path))
+            problems.add(f"{place}, {'.'.join(path)}" if path else place, _explain(model, fault, path))
         return None
 
 
-def _explain(fault: Any, path: list[str]) -> str:
+def _keys_beside(kind: Any, path: list[str]) -> list[str]:
+    """The keys of the table in which `path` ends, starting from a type."""
+    if not (isinstance(kind, type) and issubclass(kind, BaseModel)):
+        inner = path[1:] if get_origin(kind) in (dict, list) else path
+        return [key for part in get_args(kind) for key in _keys_beside(part, inner)]
+    fields = {field.alias or key: field.annotation for key, field in kind.model_fields.items()}
+    return _keys_beside(fields.get(path[0]), path[1:]) if len(path) > 1 else list(fields)
+
+
+def _explain(model: type[BaseModel], fault: Any, path: list[str]) -> str:
     if fault["type"] == "value_error":
         return str(fault["ctx"]["error"])
     if fault["type"] == "missing":
         return "this is missing; state it in the network or in a scenario file"
     if fault["type"] == "extra_forbidden":
-        known = {field.alias or key for table in Table.__subclasses__() for key, field in table.model_fields.items()}
-        return f"unknown setting; {suggest(path[-1], sorted(known - {path[-1]}))}"
+        return f"unknown setting; {suggest(path[-1], _keys_beside(model, path))}"
     if path == ["format_version"]:
         return f"this release reads version {FORMAT_VERSION}, not {fault['input']!r}; upgrade trafficengine"
     rule = "should be a table" if fault["type"] in ("model_type", "dict_type") else fault["msg"].removeprefix("Input ")
@@ -243,7 +289,8 @@ def _explain(fault: Any, path: list[str]) -> str:
 
 @cache
 def _meant(key: str, known: frozenset[str]) -> str | None:
-    alike = [name for name in sorted(known - _DESCRIPTIVE) if abs(len(name) - len(key)) <= 1]
+    later = LATER_KEYS - {"priority"} if known == frozenset(ROAD_KEYS) else LATER_KEYS
+    alike = [name for name in sorted(known - _DESCRIPTIVE - later) if abs(len(name) - len(key)) <= 1]
     return next(iter(difflib.get_close_matches(key.lower(), alike, n=1, cutoff=0.8)), None)
 
 

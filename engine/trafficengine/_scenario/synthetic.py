@@ -53,7 +53,7 @@ def add_synthetic_demand(scenario: Scenario) -> None:
         if not road.stated.turns:
             road.turns = in_proportion(weights, classes)
         if not road.stated.exit_share:
-            road.exit_share = (1 - sum(weights.values()),) * classes
+            road.exit_share = (Schedule.constant(1 - sum(weights.values())),) * classes
     starts = (-math.inf, *(scenario.settings.start + time for time, _ in PROFILE))
     profile = Schedule(starts, (0.0, *(factor for _, factor in PROFILE)))
     mean_pce = float(np.dot(list(scenario.class_shares.values()), scenario.pce))

@@ -1,22 +1,24 @@
 """Who goes first at each node, and where the traffic that follows shares goes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._scenario.scenario import Road, Scenario, some
 from trafficengine._scenario.values import ZERO, ByClass, Schedule, total
 
 SHARE_TOLERANCE = 0.02  # three shares of 0.33 are fine
+_ALL = Schedule.constant(1.0)
 
 
 def onward_roads(scenario: Scenario, road: Road) -> list[int]:
-    """The roads that may follow this one unless `turns` says otherwise: all but the way back."""
+    """The roads that may follow this one unless `turns` says otherwise: all but the way back and the banned ones."""
     node = scenario.nodes[road.target]
     if not node.stated.through:
         return []
+    allowed = [index for index in node.outgoing if index not in road.banned]
     if road.source == road.target:  # a loop leads into itself only if it is a ring on its own
-        return [index for index in node.outgoing if scenario.roads[index] is not road] or node.outgoing
-    return [index for index in node.outgoing if scenario.roads[index].target != road.source]
+        return [index for index in allowed if scenario.roads[index] is not road] or allowed
+    return [index for index in allowed if scenario.roads[index].target != road.source]
 
 
 def in_proportion(weights: Mapping[int, float], classes: int) -> dict[int, ByClass]:
@@ -32,11 +34,17 @@ def set_turns(scenario: Scenario, problems: Problems) -> None:
     classes = len(scenario.classes)
     _set_priorities(scenario)
     for road in scenario.roads:
+        outgoing = scenario.nodes[road.target].outgoing
+        if road.stated.banned_turns:
+            with problems.at(f"road {road.name!r}, banned_turns"):
+                road.banned = frozenset(_leaving(scenario, road.stated.banned_turns, outgoing))
         with problems.at(f"road {road.name!r}, turns"):
-            outgoing = scenario.nodes[road.target].outgoing
             road.turns = _shares(scenario, road.stated.turns, outgoing, onward_roads(scenario, road))
-        stated = tuple(share.values[0] for share in road.stated.exit_share)
-        road.exit_share = (stated or (0.0,) * classes) if road.turns else (1.0,) * classes
+            for index in road.banned & road.turns.keys():
+                if any(any(share.values) for share in road.turns.pop(index)):
+                    name = scenario.roads[index].name
+                    raise InputError(f"{name!r} has a share, but is among the `banned_turns`; take one of them out")
+        road.exit_share = (road.stated.exit_share or (ZERO,) * classes) if road.turns else (_ALL,) * classes
     for node in scenario.nodes:
         if node.inflow and not node.outgoing:
             problems.add(f"node {node.name!r}, inflow", "no road leaves this node; move the inflow or add one")
@@ -71,22 +79,27 @@ def note_default_turns(scenario: Scenario) -> None:
         scenario.note(f"No `turns` on {some(origins, 'origin')}: the inflow splits by capacity.")
 
 
+def _leaving(scenario: Scenario, names: Collection[str], outgoing: Sequence[int]) -> list[int]:
+    by_name = {scenario.roads[index].name: index for index in outgoing}
+    for name in names:
+        if name not in by_name:
+            raise InputError(f"no road {name!r} leaves this junction; {suggest(name, by_name)}")
+    return [by_name[name] for name in names]
+
+
 def _shares(
     scenario: Scenario, stated: Mapping[str, ByClass] | None, outgoing: Sequence[int], onward: Sequence[int]
 ) -> dict[int, ByClass]:
     classes = len(scenario.classes)
     if not stated:
         return in_proportion({index: scenario.roads[index].physics.capacity for index in onward}, classes)
-    by_name = {scenario.roads[index].name: index for index in outgoing}
-    for name in stated:
-        if name not in by_name:
-            raise InputError(f"no road {name!r} leaves this junction; {suggest(name, by_name)}")
+    named = _leaving(scenario, stated, outgoing)
     by_class = [
         _normalised(scenario, [shares[c] for shares in stated.values()], name)
         for c, name in enumerate(scenario.classes)
     ]
     turns = dict.fromkeys(onward, (ZERO,) * classes)  # unused, but open to an optimiser
-    turns.update(zip((by_name[name] for name in stated), zip(*by_class, strict=True), strict=True))
+    turns.update(zip(named, zip(*by_class, strict=True), strict=True))
     return dict(sorted(turns.items()))
 
 

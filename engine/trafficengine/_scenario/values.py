@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from trafficengine._errors import InputError, suggest
 from trafficengine._units import quantity
 
@@ -30,6 +32,8 @@ class Schedule(NamedTuple):
         return self if factor == 1 else Schedule(self.starts, tuple(value * factor for value in self.values))
 
     def paired(self, other: "Schedule", combine: Callable[[float, float], float]) -> "Schedule":
+        if self.starts == other.starts:
+            return Schedule(self.starts, tuple(map(combine, self.values, other.values)))
         starts = tuple(sorted({*self.starts, *other.starts}))
         return Schedule(starts, tuple(combine(self.at(time), other.at(time)) for time in starts))
 
@@ -64,6 +68,11 @@ def written(values: ByClass, classes: Sequence[str]) -> Any:
     return {name: value.written() for name, value in zip(classes, values, strict=True)}
 
 
+def _plain(value: Any) -> Any:
+    """numpy's numbers as Python's. A float32 would overflow when it is compared with a limit."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 @dataclass(frozen=True)
 class Rule:
     """How one key's value is read. Calling it reads a single number."""
@@ -78,7 +87,7 @@ class Rule:
     steady: bool = False  # takes no schedule
 
     def __call__(self, value: Any) -> float:
-        number = quantity(value, self.kind)
+        number = quantity(_plain(value), self.kind)
         if self.positive and number < 1 / LARGEST:
             raise InputError(f"{value!r} must be above zero")
         if number < 0 and not self.signed:
@@ -94,7 +103,7 @@ class Rule:
             raise InputError("this cannot vary with time; give one value")
         if not value or not all(isinstance(step, list | tuple) and len(step) == 2 for step in value):
             raise InputError(f"{repr(value)[:80]} is not a schedule; write [[start, value], ...]")
-        starts = [quantity(start, "time") for start, _ in value]
+        starts = [quantity(_plain(start), "time") for start, _ in value]
         values = [self(number) for _, number in value]
         if sorted(set(starts)) != starts:
             raise InputError(f"the schedule's starts {starts[:8]} do not rise; put them in order, each once")

@@ -121,7 +121,7 @@ def _follows_shares(layout: Layout) -> Flags:
 def turns(layout: Layout, control: Control) -> Levers:
     tables, roads = layout.tables, layout.scenario.roads
     bundle = tables.stream_bundle[tables.move_source]
-    goes_on = 1 - np.array([road.exit_share for road in roads]).ravel()
+    goes_on = 1 - np.array([[share.values[0] for share in road.exit_share] for road in roads]).ravel()
     forks = np.array([len(road.turns) > 1 for road in roads])
     wanted = (_roads_and_classes(layout, control) & forks[:, None]).ravel() & (goes_on > 0)
     movement = np.flatnonzero(

@@ -87,10 +87,9 @@ def _departures(layout: Layout, section: Section, times: Sequence[float], vector
 
 def _spell_out_demand(scenario: Scenario, tables: dict[str, Any]) -> None:
     for road in scenario.roads:
-        shares = [Schedule.constant(share) for share in road.exit_share]
         tables["roads"][road.name] = {
             "turns": _turns(scenario, road.turns),
-            "exit_share": _by_class(scenario, shares),
+            "exit_share": _by_class(scenario, road.exit_share),
         }
     for node in scenario.nodes:
         if node.inflow:

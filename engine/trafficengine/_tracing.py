@@ -1,0 +1,217 @@
+"""Exact derivatives of the plain Python that runs outside the time loop, such as an objective's `combine`.
+
+The function is called with `Traced` numbers, which note each operation; one sweep back then gives every derivative.
+As in the kernels, comparisons see the value alone, and at a tie `min` and `max` take their first argument.
+"""
+
+import math
+import types
+from collections.abc import Callable, Iterator, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+# The derivative by each argument, from the result and the arguments.
+_RULES: dict[Any, tuple[Callable[..., Any], ...]] = {
+    np.add: (lambda y, a, b: 1.0, lambda y, a, b: 1.0),
+    np.subtract: (lambda y, a, b: 1.0, lambda y, a, b: -1.0),
+    np.multiply: (lambda y, a, b: b, lambda y, a, b: a),
+    np.divide: (lambda y, a, b: np.divide(1, b), lambda y, a, b: -y / b),
+    np.power: (
+        lambda y, a, b: np.where((a == 0) & (b < 1), 0.0, b * np.power(a, b - 1.0)),
+        lambda y, a, b: y * np.log(np.where(a > 0, a, 1.0)),
+    ),
+    np.minimum: (lambda y, a, b: a <= b, lambda y, a, b: a > b),
+    np.maximum: (lambda y, a, b: a >= b, lambda y, a, b: a < b),
+    np.remainder: (lambda y, a, b: 1.0, lambda y, a, b: -(a // b)),
+    np.hypot: (lambda y, a, b: a / np.where(y > 0, y, 1.0), lambda y, a, b: b / np.where(y > 0, y, 1.0)),
+    np.positive: (lambda y, a: 1.0,),
+    np.negative: (lambda y, a: -1.0,),
+    np.absolute: (lambda y, a: np.where(a >= 0, 1.0, -1.0),),
+    np.square: (lambda y, a: 2 * a,),
+    np.sqrt: (lambda y, a: np.where(y > 0, 0.5 / y, 0.0),),
+    np.exp: (lambda y, a: y,),
+    np.log: (lambda y, a: np.divide(1, a),),
+    np.log1p: (lambda y, a: 1 / (1 + a),),
+    np.tanh: (lambda y, a: 1 - y * y,),
+    np.sin: (lambda y, a: np.cos(a),),
+    np.cos: (lambda y, a: -np.sin(a),),
+}
+_STEPWISE = (np.floor_divide, np.floor, np.ceil, np.sign)
+_FROM_MATH = {math.fabs: np.absolute, math.pow: np.power} | {
+    getattr(math, rule.__name__): rule for rule in (*_RULES, np.isfinite, np.isnan) if hasattr(math, rule.__name__)
+}
+del _FROM_MATH[math.remainder]  # it rounds another way
+_STEP = 1e-6  # of a finite difference, relative
+_births = count()
+
+
+class Traced(NDArrayOperatorsMixin):
+    """A float or an array, with the way back to what it was made from. It refuses what would lose a derivative."""
+
+    def __init__(self, value: Any, parents: Sequence[tuple[Any, Callable[[Any], Any]]] = ()) -> None:
+        self.value, self.birth = value, next(_births)
+        self.parents = [(parent, back) for parent, back in parents if isinstance(parent, Traced)]
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *arguments: Any, out: Any = (None,)) -> Any:
+        if method != "__call__" or isinstance(out[0], np.ndarray):
+            return NotImplemented
+        values = [value_of(argument) for argument in arguments]
+        result = ufunc(*values)
+        if ufunc in _STEPWISE or result.dtype == bool:
+            return result
+        if ufunc not in _RULES:
+            return NotImplemented
+
+        def back(rule: Any, like: Any) -> Callable[[Any], Any]:
+            return lambda by: _summed_to(np.where(by == 0, 0.0, by * rule(result, *values)), np.shape(like))
+
+        return Traced(result, list(zip(arguments, map(back, _RULES[ufunc], values), strict=True)))
+
+    def __array_function__(self, function: Any, kinds: Any, arguments: Any, keywords: Any) -> Any:
+        return _FUNCTIONS[function](*arguments, **keywords) if function in _FUNCTIONS else NotImplemented
+
+    def __getitem__(self, index: Any) -> "Traced":
+        def back(by: Any) -> Any:
+            places = np.arange(self.size).reshape(self.shape)[index]
+            return np.bincount(np.ravel(places), np.ravel(by), self.size).reshape(self.shape)
+
+        return Traced(self.value[index], [(self, back)])
+
+    def reshape(self, *shape: Any) -> "Traced":
+        return Traced(np.reshape(self.value, -1).reshape(*shape), [(self, lambda by: np.reshape(by, self.shape))])
+
+    def ravel(self) -> "Traced":
+        return self.reshape(-1)
+
+    def sum(self, axis: int | None = None) -> "Traced":
+        def back(by: Any) -> Any:
+            return np.broadcast_to(by if axis is None else np.expand_dims(by, axis), self.shape)
+
+        return Traced(np.sum(self.value, axis), [(self, back)])
+
+    def mean(self, axis: int | None = None) -> "Traced":
+        return self.sum(axis) / (self.size if axis is None else self.shape[axis])
+
+    def max(self, axis: int | None = None) -> "Traced":
+        """Those that tie share the derivative."""
+        leads = self.value == np.max(self.value, axis, keepdims=True)
+        return (self * (leads / np.sum(leads, axis, keepdims=True))).sum(axis)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.shape(self.value)
+
+    @property
+    def size(self) -> int:
+        return int(np.size(self.value))
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __iter__(self) -> Iterator["Traced"]:
+        return (self[k] for k in range(len(self)))
+
+
+def value_of(number: Any) -> Any:
+    return number.value if isinstance(number, Traced) else number
+
+
+def _summed_to(slopes: Any, shape: tuple[int, ...]) -> Any:
+    """Undoes broadcasting."""
+    if slopes.shape == shape:
+        return slopes
+    slopes = slopes.sum(axis=tuple(range(slopes.ndim - len(shape))))
+    return slopes.sum(axis=tuple(axis for axis, size in enumerate(shape) if size == 1), keepdims=True)
+
+
+def _where(condition: Any, first: Any, second: Any) -> Traced:
+    def back(part: Any, chosen: Any) -> tuple[Any, Callable[[Any], Any]]:
+        return part, lambda by: _summed_to(np.where(chosen, by, 0.0), part.shape)
+
+    value = np.where(condition, value_of(first), value_of(second))
+    return Traced(value, [back(first, condition), back(second, np.logical_not(condition))])
+
+
+def _concatenate(parts: Sequence[Any]) -> Traced:
+    values = [value_of(part) for part in parts]
+    ends = np.cumsum([0, *map(len, values)])
+    return Traced(
+        np.concatenate(values), [(part, lambda by, k=k: by[ends[k] : ends[k + 1]]) for k, part in enumerate(parts)]
+    )
+
+
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.sum: Traced.sum,
+    np.mean: Traced.mean,
+    np.max: Traced.max,
+    np.where: _where,
+    np.concatenate: _concatenate,
+    np.clip: lambda number, low, high: np.minimum(np.maximum(number, low), high),
+}
+
+
+def times(matrix: Any, number: Any) -> Any:
+    """The product with a constant matrix, which may be sparse."""
+    product = matrix @ value_of(number)
+    return Traced(product, [(number, lambda by: matrix.T @ by)]) if isinstance(number, Traced) else product
+
+
+def slopes_of(result: Any, arguments: Sequence[Traced], by_result: Any = 1.0) -> list[Any]:
+    """The derivatives of Σ by_result × result, by each argument."""
+    reached, waiting = {}, [result] if isinstance(result, Traced) else []
+    while waiting:
+        if (number := waiting.pop()).birth not in reached:
+            reached[number.birth] = number
+            waiting += [parent for parent, _ in number.parents]
+    slopes = {result.birth: np.broadcast_to(by_result, result.shape)} if reached else {}
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        for birth in sorted(reached, reverse=True):
+            for parent, back in reached[birth].parents:
+                slopes[parent.birth] = slopes.get(parent.birth, 0.0) + back(slopes[birth])
+    return [slopes.get(argument.birth, np.zeros(argument.shape)) for argument in arguments]
+
+
+def differentiate(function: Callable[..., Any], *arguments: Any) -> tuple[float, list[Any], bool]:
+    """A function's value, its derivative by each argument, and whether those are exact.
+
+    A function that does what `Traced` numbers cannot, such as `float(x)`, gets central differences.
+    """
+    value = float(function(*arguments))
+    traced = [Traced(argument) for argument in arguments]
+    try:
+        return value, slopes_of(traceable(function)(*traced), traced), True
+    except (TypeError, AttributeError, ValueError):
+        return value, [_differences(function, arguments, k) for k in range(len(arguments))], False
+
+
+def _differences(function: Callable[..., Any], arguments: Sequence[Any], k: int) -> Any:
+    numbers = np.array(arguments[k], float)
+    slopes = np.zeros(numbers.shape)
+    for at in np.ndindex(numbers.shape):
+        step = np.zeros(numbers.shape)
+        step[at] = _STEP * (abs(numbers[at]) or 1e-3)
+        low, high = (function(*arguments[:k], (numbers + s * step)[()], *arguments[k + 1 :]) for s in (-1, 1))
+        slopes[at] = (high - low) / (2 * step[at])
+    return slopes
+
+
+def traceable(function: Any, depth: int = 4) -> Any:
+    """A copy of a function that takes numpy's functions for those of `math`, which know only floats."""
+    if function is math:
+        return types.SimpleNamespace(**{name: traceable(item) for name, item in vars(math).items()})
+    if isinstance(function, types.BuiltinFunctionType):
+        return _FROM_MATH.get(function, function)
+    if not depth or not isinstance(function, types.FunctionType) or (function.__module__ or "").startswith("numpy"):
+        return function
+    scope = dict(function.__globals__)
+    scope |= {name: traceable(scope[name], depth - 1) for name in function.__code__.co_names if name in scope}
+    cells = tuple(types.CellType(traceable(cell.cell_contents, depth - 1)) for cell in function.__closure__ or ())
+    copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    return copy
