@@ -14,6 +14,7 @@ from trafficengine._errors import InputError, PluginError, suggest
 from trafficengine._model import Model
 from trafficengine._registry import load_registry
 from trafficengine.plugin import Diagram, Junction, Node, Objective, Road, StatedRoad, hookimpl
+from trafficengine.plugin._junction import RoadNames
 
 __all__ = ["Report", "assert_plugin", "check_plugin", "solve_junction"]
 
@@ -95,7 +96,8 @@ def _node(rule: Junction, demand: Any, supply: Any, share: Any, priority: Any, s
     )
     n, m = len(demand), len(supply)
     weights = np.broadcast_to(priority, n) / np.broadcast_to(priority, n).sum()
-    parameters = np.array(rule.prepare(settings, [str(i) for i in range(n)]) if rule.prepare else (), float)
+    names = RoadNames([str(i) for i in range(n)], [f"exit {j}" for j in range(m)])
+    parameters = np.array(rule.prepare(settings, names) if rule.prepare else (), float)
     work = np.zeros(rule.work_shape(n, m) if rule.work_shape else (0, 0))
     shares = np.array(share, float).reshape(n, m)
     return Node(demand, supply, shares, weights, np.full(n, demand.max()), np.zeros(m), work, parameters, 0.0, 1.0)

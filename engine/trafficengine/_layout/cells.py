@@ -55,7 +55,7 @@ def top_speeds(scenario: Scenario) -> Floats:
 def make_grid(scenario: Scenario) -> Grid:
     settings = scenario.settings
     length = np.array([road.stated.length for road in scenario.roads])
-    waves = [road.physics.fastest_wave for road in scenario.roads]
+    waves = [max(road.physics.fastest_wave, road.stated.cell_speed or 0) for road in scenario.roads]
     fastest = np.maximum(top_speeds(scenario).max(axis=1), waves) / 3.6  # m/s
     pace = 3.6 / np.array([max(road.physics.free_speed) for road in scenario.roads])  # s/m
 
@@ -72,7 +72,8 @@ def make_grid(scenario: Scenario) -> Grid:
         np.divide(length * (1 + _ROUNDING), whole * fastest, out=longest_steps, where=whole > 0)
     dt = settings.dt
     if dt is None:
-        allowed = [step for step in _DEFAULT_STEPS if step <= longest_steps.min()] or [longest_steps.min()]
+        longest = min([longest_steps.min(), *(node.rule.longest_step for node in scenario.nodes if node.rule)])
+        allowed = [step for step in _DEFAULT_STEPS if step <= longest] or [longest]
         dt = next((step for step in allowed if added_time(step) < MOST_ADDED_TIME), allowed[-1])
         dt = settings.duration / _steps_in(settings.duration, dt)
         scenario.note(f"No `dt`: the step is {dt:.4g} s.")

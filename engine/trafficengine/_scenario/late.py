@@ -21,7 +21,7 @@ def warn_of_late_schedules(scenario: Scenario) -> None:
     for (key, noun), names in sorted(late.items()):
         scenario.warnings.append(
             f"The schedule of `{key}` on {some(names, noun)} starts after the run does, so its first value holds from "
-            f"{start:g} s already. For a change that comes later, begin with the usual value: [[{start:g}, USUAL], ...]."
+            f"{start:g} s already. For a later change, begin with the usual value: [[{start:g}, USUAL], ...]."
         )
 
 

@@ -157,8 +157,7 @@ def _set_junction(scenario: Scenario, node: Node, table: Mapping[str, Any]) -> N
     node.rule, node.settings = rule, settings
     if rule.prepare:
         try:
-            names = [scenario.roads[index].name for index in node.incoming]
-            node.parameters = tuple(map(float, rule.prepare(settings, names)))
+            node.parameters = tuple(map(float, rule.prepare(settings, scenario.road_names(node))))
         except InputError:
             raise
         except Exception as error:

@@ -15,6 +15,7 @@ from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings
 from trafficengine._scenario.values import ByClass, Schedule
 from trafficengine.plugin import Diagram, Junction
 from trafficengine.plugin._cost import Cost
+from trafficengine.plugin._junction import RoadNames
 
 Route = tuple[int, ...]
 
@@ -147,6 +148,10 @@ class Scenario:
     @property
     def pce(self) -> list[float]:
         return [vehicle.pce for vehicle in self.settings.classes.values()]
+
+    def road_names(self, node: Node) -> RoadNames:
+        """As a rule's `prepare` gets them."""
+        return RoadNames(*([self.roads[index].name for index in roads] for roads in (node.incoming, node.outgoing)))
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -147,6 +147,7 @@ class Control(Table):
     roads: Names | None = None
     nodes: Names | None = None
     classes: Names | None = None
+    names: Names | None = None  # of parameters
     max_difference: Annotated[float, _number(Rule("speed"))] | None = None
     paths: Annotated[int | tuple[tuple[str, ...], ...], PlainValidator(_paths)] = 4
     compliance: Annotated[float, _number(SHARE)] = 1.0
