@@ -7,6 +7,7 @@ from typing import Any
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._scenario.scenario import Route, Scenario, Trip
 from trafficengine._scenario.schema import DemandRow, validate
+from trafficengine._scenario.turn_lanes import through_bays
 
 
 def index_of(name: str, indices: Mapping[str, int], noun: str) -> int:
@@ -44,7 +45,7 @@ class Index:
 
     def route(self, names: Sequence[str], ends: tuple[int, int] | None = None) -> Route:
         """`ends` are the nodes that it must join."""
-        route = tuple(index_of(name, self._roads, "road") for name in names)
+        route = through_bays(self.scenario, [index_of(name, self._roads, "road") for name in names])
         if not (route or ends):
             raise InputError("a route is empty; list its roads in order")
         check_route(self.scenario, route, *(ends or self.ends(route)))

@@ -15,12 +15,14 @@ from trafficengine._scenario.physics import JAM_DENSITY, calibrate
 from trafficengine._scenario.scenario import Node, Physics, Road, Scenario, some
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings, foreign_keys, settings_for, validate
 from trafficengine._scenario.synthetic import add_synthetic_demand
+from trafficengine._scenario.turn_lanes import expand_turn_lanes
 from trafficengine._scenario.turning import note_default_turns, set_turns
 from trafficengine.plugin import Junction
 
 
 def resolve(graph: Any, registry: Registry) -> Scenario:
     """Raises one InputError with every fault that can be seen at once."""
+    graph = expand_turn_lanes(graph, registry)
     problems = Problems(str(graph.graph.get("source", "")))
     addons = [addon.name for addon in registry.all("addon")]
     foreign_keys(graph.graph, frozenset([*GRAPH_KEYS, *addons, "folder"]), "the graph", problems)
