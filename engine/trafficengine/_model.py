@@ -29,10 +29,11 @@ from trafficengine._results.files import open_result, write_variables
 from trafficengine._results.recorder import Recorder
 from trafficengine._scenario.export import resolved_graph
 from trafficengine._scenario.resolve import resolve
+from trafficengine._scenario.schema import Control
 from trafficengine._studies.check import compare
 from trafficengine._studies.controls import Controls, sections_of
 from trafficengine._studies.goals import Goal, GoalSpec, parts_of
-from trafficengine._studies.levers import checked_levers
+from trafficengine._studies.levers import checked_levers, layout_for
 from trafficengine._studies.optimize import EVALUATIONS, optimize
 from trafficengine._studies.problem import Problem
 from trafficengine._studies.replay import scenario_of
@@ -287,8 +288,11 @@ class Model:
 
     def _layout_for(self, control: str | Sequence[str]) -> Layout:
         """Routes and departures need one that carries each path's vehicles apart."""
-        kinds = [kind for kind in _CHOICES if kind in ([control] if isinstance(control, str) else control)]
-        return layout_with_choices(self._unplanned, self._parties, kinds) if kinds else self._layout
+        kinds = [control] if isinstance(control, str) else list(control)
+        choices = [kind for kind in _CHOICES if kind in kinds]
+        layout = layout_with_choices(self._unplanned, self._parties, choices) if choices else self._layout
+        stated = layout.scenario.settings.controls
+        return layout_for(layout, {kind: stated.get(kind) or Control() for kind in kinds})
 
     def _problem(
         self,

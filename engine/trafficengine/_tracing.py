@@ -4,6 +4,7 @@ The function is called with `Traced` numbers, which note each operation; one swe
 As in the kernels, comparisons see the value alone, and at a tie `min` and `max` take their first argument.
 """
 
+import contextlib
 import math
 import types
 from collections.abc import Callable, Iterator, Sequence
@@ -48,6 +49,18 @@ _STEP = 1e-6  # of a finite difference, relative
 _births = count()
 
 
+class _Parting(ValueError):
+    """A branch was to be taken for a whole array, whose entries disagree on it."""
+
+
+class _Condition(np.ndarray):
+    def __bool__(self) -> bool:
+        truths = np.asarray(self)
+        if truths.any() != truths.all():
+            raise _Parting(truths)
+        return bool(truths.all())
+
+
 class Traced(NDArrayOperatorsMixin):
     """A float or an array, with the way back to what it was made from. It refuses what would lose a derivative."""
 
@@ -60,7 +73,9 @@ class Traced(NDArrayOperatorsMixin):
             return NotImplemented
         values = [value_of(argument) for argument in arguments]
         result = ufunc(*values)
-        if ufunc in _STEPWISE or result.dtype == bool:
+        if result.dtype == bool:
+            return result.view(_Condition) if result.ndim else result
+        if ufunc in _STEPWISE:
             return result
         if ufunc not in _RULES:
             return NotImplemented
@@ -82,6 +97,10 @@ class Traced(NDArrayOperatorsMixin):
 
     def reshape(self, *shape: Any) -> "Traced":
         return Traced(np.reshape(self.value, -1).reshape(*shape), [(self, lambda by: np.reshape(by, self.shape))])
+
+    @property
+    def T(self) -> "Traced":
+        return Traced(self.value.T, [(self, lambda by: by.T)])
 
     def ravel(self) -> "Traced":
         return self.reshape(-1)
@@ -109,7 +128,7 @@ class Traced(NDArrayOperatorsMixin):
         return int(np.size(self.value))
 
     def __bool__(self) -> bool:
-        return bool(self.value)
+        return bool(self != 0)
 
     def __len__(self) -> int:
         return len(self.value)
@@ -162,6 +181,12 @@ def times(matrix: Any, number: Any) -> Any:
     return Traced(product, [(number, lambda by: matrix.T @ by)]) if isinstance(number, Traced) else product
 
 
+def sum_by(owner: Any, number: Any, count: int) -> Any:
+    """The sum of each owner's entries."""
+    sums = np.bincount(owner, value_of(number), count).astype(float)
+    return Traced(sums, [(number, lambda by: by[owner])]) if isinstance(number, Traced) else sums
+
+
 def slopes_of(result: Any, arguments: Sequence[Traced], by_result: Any = 1.0) -> list[Any]:
     """The derivatives of Σ by_result × result, by each argument."""
     reached, waiting = {}, [result] if isinstance(result, Traced) else []
@@ -195,10 +220,42 @@ def _differences(function: Callable[..., Any], arguments: Sequence[Any], k: int)
     slopes = np.zeros(numbers.shape)
     for at in np.ndindex(numbers.shape):
         step = np.zeros(numbers.shape)
-        step[at] = _STEP * (abs(numbers[at]) or 1e-3)
-        low, high = (function(*arguments[:k], (numbers + s * step)[()], *arguments[k + 1 :]) for s in (-1, 1))
-        slopes[at] = (high - low) / (2 * step[at])
+        step[at] = _STEP * (abs(numbers[at]) or 1.0)
+        ends = {}
+        for side in (-1, 1, 0):  # at the edge of what the function takes, one side must do
+            with contextlib.suppress(*[ValueError] * bool(side)):
+                if len(ends) < 2:
+                    ends[side] = function(*arguments[:k], (numbers + side * step)[()], *arguments[k + 1 :])
+        slopes[at] = (ends[max(ends)] - ends[min(ends)]) / ((max(ends) - min(ends)) * step[at])
     return slopes
+
+
+def elementwise(function: Callable[..., Sequence[Any]], columns: Sequence[Any]) -> list[Any]:
+    """The results of a `traceable` function of single numbers, for whole columns of them, as Traced columns.
+
+    It runs on all rows at once. Where they disagree on a branch, it runs again on either side.
+    """
+    columns = [column if isinstance(column, Traced) else Traced(column) for column in columns]
+    try:
+        return [result + Traced(np.zeros(len(columns[0]))) for result in function(*columns)]
+    except _Parting as parting:
+        return by_group(parting.args[0], lambda rows: elementwise(function, [column[rows] for column in columns]))
+
+
+def by_group(group: Any, results_of: Callable[[Any], Sequence[Any]]) -> list[Any]:
+    """Columns of results, from a function that gives them for the rows of one group at a time."""
+    groups = [np.flatnonzero(group == each) for each in np.unique(group)]
+    order = np.argsort(np.concatenate(groups))
+    results = zip(*map(results_of, groups), strict=True)
+    return [parts[0] if len(parts) == 1 else np.concatenate(parts)[order] for parts in results]
+
+
+def differenced(function: Callable[[Any], Any], numbers: Any) -> Any:
+    """A function from an array to an array, for which `Traced` numbers will not do. Its slopes are differences."""
+    values = value_of(numbers)
+    return Traced(
+        function(values), [(numbers, lambda by: _differences(lambda x: np.sum(function(x) * by), [values], 0))]
+    )
 
 
 def traceable(function: Any, depth: int = 4) -> Any:

@@ -23,7 +23,7 @@ def trip(ends, flow, scale=1, **more):
 
 
 def with_no_convoys(graph):
-    with patch("trafficengine._layout.layout.form_convoys", lambda members, _: alone(members)):
+    with patch("trafficengine._layout.layout.form_convoys", lambda members, *_: alone(members)):
         return te.Model(graph)
 
 

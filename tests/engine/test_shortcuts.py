@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,7 +13,7 @@ import trafficengine as te
 from make_grid import grid
 from networks import network
 from trafficengine._forward.simulator import Simulator
-from trafficengine._forward.workspace import RESTING, VACANT
+from trafficengine._forward.workspace import RESTING
 from trafficengine.plugin import Term, hookimpl
 from trafficengine_plugins.diagrams import trafficengine_diagrams, triangular_flow
 from trafficengine_plugins.objectives import TIME
@@ -67,7 +66,7 @@ def speed(cell):
 @settings(max_examples=24)
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([1, 3]))
 def test_overwriting_the_state_changes_no_digit(seed, trips, threads):
-    """Only a step that overwrites lets blocks rest, and streams move in pairs of steps."""
+    """Only a step that overwrites lets blocks rest."""
     layout = te.Model(bursts(seed, trips))._layout
     terms = [("time", TIME), ("arrivals", Term(arriving=1.0))]
     short, long = Simulator(layout, terms, threads=threads), Simulator(layout, terms, threads=1)
@@ -82,31 +81,10 @@ def test_overwriting_the_state_changes_no_digit(seed, trips, threads):
     assert np.array_equal(short.run.congested, long.run.congested)
 
 
-@settings(max_examples=12)
-@given(st.integers(0, 10**6))
-def test_pairs_of_steps_change_no_digit(seed):
-    """On roads of one cell and more, in queues, and with calls that start and end anywhere in a pair."""
-    random = np.random.default_rng(seed)
-    graph = bursts(seed, trips=True)
-    graph.graph["demand_scale"] = 3
-    for *_, road in graph.edges(data=True):
-        road["length"] = random.choice([75.0, 150.0, 220.0, 500.0])
-    layout = te.Model(graph)._layout
-    paired, single = Simulator(layout, threads=1), Simulator(layout, threads=1)
-    state, states, skipped = paired.first_states(1)[0], single.first_states(2), False
-    for first, end in pairwise(np.unique([0, *random.integers(800, size=40), 800]).tolist()):
-        paired.advance_in_place(state, first, end)
-        single.advance(states, np.arange(first, end + 1) % 2, first)
-        assert np.array_equal(state, states[end % 2])
-        skipped |= (paired.run.lag.marks == VACANT).any()
-    assert skipped
-    assert layout.grid.counts.min() == 1
-
-
 @pytest.mark.parametrize(("weight", "hours"), [(1.0, 1.0), (np.array([0.0, 1.0])[:, None, None], 0.5)])
 def test_a_rate_goes_on_counting_an_empty_road(weight, hours):
     layout = te.Model(network({"ab": {}}, {"a": {"inflow": 0}}, dt=10))._layout
-    sums = Simulator(layout, [("speed", Term(speed, weight=weight, period_steps=180))]).simulate()
+    sums = Simulator(layout, [("speed", Term(speed, weight=weight, period_steps=180))]).simulate()[0]
     assert sums.item() == pytest.approx(layout.net.cells * 60 * hours)
 
 

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from trafficengine._adjoint.sweep import Adjoint
 from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Floats, Ints
+from trafficengine._layout.inputs import TABLE
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import places_in
 
@@ -26,18 +27,23 @@ class StepJacobian:
     def of_next_state(self, states: Floats, step: int) -> Iterator[tuple[Entries, Entries]]:
         """Parts of its derivatives by the state, and by the inputs. The inputs must be those of `step`."""
         for rows, *row_of in self.probes:
-            slopes = self.reverse(states, step, rows, 0.0)
+            slopes = self.reverse(states, step, rows)
             columns = [np.flatnonzero(by) for by in slopes]
             by_state, by_input = ((row[at], at, by[at]) for row, at, by in zip(row_of, columns, slopes, strict=True))
             yield by_state, by_input
 
-    def reverse(self, states: Floats, step: int, rows: Ints, by_term: Floats | float) -> tuple[Floats, Floats]:
-        """The derivatives, by the state and the inputs, of these rows of the next state plus the weighted terms."""
+    def reverse(self, states: Floats, step: int, rows: Ints) -> tuple[Floats, Floats]:
+        """The derivatives, by the state and the inputs, of these rows of the next state plus what is seeded."""
         adjoint = self.adjoint
         adjoint.by_state.fill(0)
         adjoint.slopes.inputs.all.fill(0)
-        adjoint.by_state[(step + 1) % 2, rows], adjoint.slopes.terms[:] = 1, by_term
-        adjoint.undo(states, np.array([step]), step, 0)
+        adjoint.by_state[(step + 1) % 2, rows] = 1
+        change_start = adjoint.simulator.run.timetable.change_start
+        end, change_start[step + 1] = change_start[step + 1], change_start[step]  # so that the inputs keep theirs
+        try:
+            adjoint.undo(states, np.array([step]), step)
+        finally:
+            change_start[step + 1] = end
         return adjoint.by_state[step % 2, : adjoint.simulator.layout.state_size], adjoint.slopes.inputs.all
 
 
@@ -55,22 +61,25 @@ def _slot_sites(layout: Layout) -> Ints:
     slot, stream = layout.stream_slots()
     road = layout.tables.stream_bundle // net.classes
     sites[slot] = net.roads.cell_start[road][stream] + places_in(layout.grid.counts[road])
-    return np.concatenate([sites, net.cells + _store_nodes(layout)])
+    return np.concatenate(
+        [sites, net.cells + _store_nodes(layout), net.cells + np.repeat(net.roads.source, net.classes)]
+    )
 
 
 def _input_sites(layout: Layout) -> Ints:
-    net = layout.net
-    nodes = net.cells + np.arange(len(net.nodes.rule))
-    return np.concatenate(
-        [
-            np.tile(np.arange(net.cells), 4 * net.classes),
-            np.repeat(nodes, np.diff(net.movements.start)),
-            np.repeat(nodes[net.roads.target], net.classes),
-            net.roads.cell_start[1:] - 1,
-            nodes[_store_nodes(layout)[: len(layout.inputs.inflow)]],
-            np.repeat(nodes, net.classes),
-        ]
-    )
+    """Where each input acts: a road's at its end."""
+    net, nodes = layout.net, layout.net.cells + np.arange(len(layout.net.nodes.rule))
+    sites = {
+        "cell": np.tile(np.arange(net.cells), net.classes),
+        "bundle": np.repeat(nodes[net.roads.target], net.classes),
+        "road": net.roads.cell_start[1:] - 1,
+        "movement": np.repeat(nodes, np.diff(net.movements.start)),
+        "queue": nodes[_store_nodes(layout)[: len(layout.inputs.inflow)]],
+        "exit": np.repeat(nodes, net.classes),
+        "node": nodes,
+        "parameter": np.repeat(nodes, np.diff(net.nodes.parameter_start)),
+    }
+    return np.concatenate([sites[row.by] for row in TABLE.values()])
 
 
 def _dependence(layout: Layout) -> sparse.csr_array:

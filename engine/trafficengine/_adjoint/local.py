@@ -51,7 +51,7 @@ def _call(address: int, memory: Any, like: Node) -> None:
         view(memory, rest + n, n), view(memory, rest + 2 * n, m), view(memory, rest + 2 * n + m, like.work.shape),
         like.parameters, like.time, like.dt,
     )  # fmt: skip
-    call(address, (node, view(memory, len(memory) - n * m, (n, m))))
+    call(address, (node, view(memory, len(memory) - n * m, (n, m)), view(memory, 0, 0)))
 
 
 @entry

@@ -1,38 +1,37 @@
 """The transpose of the nodes' step. A solved node runs the forward code itself, on Taped numbers."""
 
-from typing import Any
-
 from trafficengine._adjoint.streams import unadmit, untake_back
+from trafficengine._adjoint.workspace import ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler import tape
 from trafficengine._compiler.jit import kernel
 from trafficengine._compiler.machine import pin, view
 from trafficengine._compiler.numbers import taped_array
+from trafficengine._compiler.sums import copy_to
 from trafficengine._compiler.watched import Watched
-from trafficengine._forward.junction import Sides, solve_node
-from trafficengine._forward.measure import store_weights, weighs, whereabouts
+from trafficengine._forward.junction import solve_node
 from trafficengine._forward.nodes import clear_exits, mark_congestion, pass_freely, sinks_at, store_in
+from trafficengine._forward.observe import store_weights, weighs, whereabouts
 from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of
-from trafficengine._forward.workspace import Span
-from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats
+from trafficengine._forward.sides import Sides
+from trafficengine._forward.workspace import Run, Span
+from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats, Net
 
 
 @kernel
-def reverse_nodes(
-    run: Any, slopes: Any, member: Any, span: Span, now: Floats, later: Floats, earlier: Floats, step: int
-) -> None:
-    """Set `earlier` on one block's stores, and post derivatives at the ports of its nodes."""
-    _reverse_stores(run, slopes, span, earlier, step)
-    _reverse_admission(run.net, slopes.ports.entering, span, later)
-    if run.congested[step]:
-        pass_freely(run, span, now, run.ports.entering)
-        mark_congestion(run, span, run.ports.entering)
-        _reverse_solved(run, slopes, member, span, now, later, earlier, step)
-    _reverse_free_passage(run, slopes, span, earlier)
+def reverse_nodes(run: Run, slopes: Slopes, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+    """Set `earlier` on one block's stores and counts, and post derivatives at the ports of its nodes."""
+    _reverse_stores(run, slopes, span, step.earlier, step.number)
+    _reverse_admission(run.net, slopes.ports.entering, span, step.later, step.earlier)
+    if run.congested[step.number]:
+        pass_freely(run, span, step.now)
+        mark_congestion(run, span)
+        _reverse_solved(run, slopes, member, span, step.now, step.later, step.earlier, step.number)
+    _reverse_free_passage(run, slopes, span, step.earlier)
 
 
 @kernel
 def _reverse_solved(
-    run: Any, slopes: Any, member: Any, span: Span, now: Floats, later: Floats, earlier: Floats, step: int
+    run: Run, slopes: Slopes, member: ReverseMember, span: Span, now: Floats, later: Floats, earlier: Floats, step: int
 ) -> None:
     net, ports, inputs, by_ports, by_inputs = run.net, run.ports, run.inputs, slopes.ports, slopes.inputs
     log = tape.start(member.tape)
@@ -45,8 +44,12 @@ def _reverse_solved(
             Watched(ports.sending, by_ports.sending, log),
             Watched(inputs.share, by_inputs.share, log),
             Watched(inputs.priority, by_inputs.priority, log),
+            Watched(inputs.origin_priority, by_inputs.origin_priority, log),
             Watched(inputs.inflow, by_inputs.inflow, log),
             Watched(inputs.outflow, by_inputs.outflow, log),
+            Watched(inputs.jam_density, by_inputs.jam_density, log),
+            Watched(inputs.road_capacity, by_inputs.road_capacity, log if slopes.of_junctions else 0),
+            Watched(inputs.parameters, by_inputs.parameters, log if slopes.of_junctions else 0),
             Watched(now, earlier, log),
             Watched(ports.held, by_ports.held, log),
             Watched(ports.entering, by_ports.entering, log),
@@ -65,7 +68,7 @@ def _reverse_solved(
 
 
 @kernel
-def _reverse_stores(run: Any, slopes: Any, span: Span, earlier: Floats, step: int) -> None:
+def _reverse_stores(run: Run, slopes: Slopes, span: Span, earlier: Floats, step: int) -> None:
     for store in (ORIGINS, BUFFERS, SINKS):
         first, count = store_in(run.net, span, store)
         by_vehicles = view(earlier, first, count)
@@ -80,15 +83,18 @@ def _reverse_stores(run: Any, slopes: Any, span: Span, earlier: Floats, step: in
 
 
 @kernel
-def _reverse_admission(net: Any, by_entering: Floats, span: Span, later: Floats) -> None:
-    first = roads_of(net.roads.first_cell, span)
+def _reverse_admission(net: Net, by_entering: Floats, span: Span, later: Floats, earlier: Floats) -> None:
+    """What enters a stream enters its class's total too, and its road's count."""
+    first, by_entered = roads_of(net.roads.first_cell, span), bundles_of(net, later[net.entered_slot :], span)
+    counts = net.entered_slot + span.first_road * net.classes
+    copy_to(view(earlier, counts, by_entered.size), view(later, counts, by_entered.size))
     for c in range(net.classes):
         if net.streams.routed:
             unadmit(net, by_entering, span, c, later)
             continue
         by_total, by_load = cells_of(net, later, span, c), bundles_of(net, by_entering, span)
         for road in range(len(first)):
-            by_load[road, c] = by_total[first[road]]
+            by_load[road, c] = by_total[first[road]] + by_entered[road, c]
     slot, count = store_in(net, span, SINKS)
     by_arrived = view(later, slot, count)
     by_sink = view(by_entering, sinks_at(net, span.first_node, span.end_node)[0], count)
@@ -97,7 +103,7 @@ def _reverse_admission(net: Any, by_entering: Floats, span: Span, later: Floats)
 
 
 @kernel
-def _reverse_taking_back(net: Any, by_held: Floats, node: int, later: Floats) -> None:
+def _reverse_taking_back(net: Net, by_held: Floats, node: int, later: Floats) -> None:
     for road in net.nodes.inlets[net.nodes.inlet_start[node] : net.nodes.inlet_start[node + 1]]:
         for c in range(net.classes):
             by_total = later[last_total(net, road, c)]
@@ -108,7 +114,7 @@ def _reverse_taking_back(net: Any, by_held: Floats, node: int, later: Floats) ->
 
 
 @kernel
-def _reverse_free_passage(run: Any, slopes: Any, span: Span, earlier: Floats) -> None:
+def _reverse_free_passage(run: Run, slopes: Slopes, span: Span, earlier: Floats) -> None:
     net, sending, by_sending, by_entering = (
         run.net,
         run.ports.sending,

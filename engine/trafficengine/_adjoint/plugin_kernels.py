@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import njit, types
 
-from trafficengine._compiler.jit import address, foreign, viewing
+from trafficengine._compiler.jit import address, foreign, inline, kernel, viewing
 from trafficengine._compiler.machine import view
 from trafficengine._compiler.numbers import TAPED, chain, dual, slope_of, taped, value_of
 from trafficengine._errors import PluginError
@@ -16,34 +16,42 @@ from trafficengine._forward.plugin_kernels import (
     FLOATS,
     RATE_ARRAYS,
     compiling,
+    diagram_functions,
     rule_arguments,
     rule_kernel,
 )
 from trafficengine._forward.workspace import TIE
-from trafficengine.plugin import Cell, Diagram, Junction, Node, Partials, Road
+from trafficengine.plugin import Cell, Diagram, Junction, Node, Partials
 
 _EMPTY = 1e-9  # car equivalents per km, below which the slope of flow / density is all rounding
 _STEP = 1e-7  # of a finite difference, relative
 
 
+_SCRATCH = types.UniTuple(FLOATS, 7)
+
+
+@inline
+def _side(density: float, critical: float, by_demand: float, by_supply: float) -> tuple[float, float, float]:
+    """A density off the kink, on the side that the value took, and the derivatives by its flow and the peak."""
+    if density <= critical * TIE:
+        return min(density, critical * (2 - TIE)), by_demand, by_supply
+    return density, by_supply, by_demand
+
+
 @cache
 def diagram_pullback(diagram: Diagram) -> int:
     """From the derivatives by demand, supply and speed, to those by density and free speed."""
-    flow = foreign(diagram.flow)
+    flow, _, road_of = diagram_functions(diagram)
 
     def pull_back(arrays: Any, scratch: Any) -> float:
-        speed, jam, capacity, wave, critical, peak_slope, _ = arrays
+        speed, jam, capacity, wave, critical, peak, peak_slope, _ = arrays
         density, inverse, by_demand, by_supply, by_speed, by_density, by_free_speed = scratch
         for i in range(len(speed)):
-            free = density[i] <= critical[i] * TIE
-            at = min(density[i], critical[i] * (2 - TIE)) if free else density[i]  # off the kink, on the right side
-            here = flow(dual(at, 1.0), Road(speed[i], jam[i], capacity[i], wave[i]))
-            faster = slope_of(flow(at, Road(dual(speed[i], 1.0), jam[i], capacity[i], wave[i])))
-            by_flow, by_peak = by_demand[i], by_supply[i]
-            if not free:
-                by_flow, by_peak = by_peak, by_flow
-            flow_here, denser = value_of(here), slope_of(here)
-            if at > jam[i] * TIE:  # other classes have crept in past this one's jam density
+            at, by_flow, by_peak = _side(density[i], critical[i], by_demand[i], by_supply[i])
+            here = flow(dual(at, 1.0), road_of(speed[i], jam[i], capacity[i], wave[i], peak[i]))
+            quicker = road_of(dual(speed[i], 1.0), jam[i], capacity[i], wave[i], dual(peak[i], peak_slope[i]))
+            flow_here, denser, faster = value_of(here), slope_of(here), slope_of(flow(at, quicker))
+            if at > jam[i] * TIE:  # other classes have crept in past this one's jam density, or a lane has closed
                 flow_here = denser = faster = 0.0
             speed_slope = (denser - flow_here * inverse[i]) * inverse[i] if at > _EMPTY else 0.0
             by_density[i] += by_flow * denser + by_speed[i] * speed_slope
@@ -51,16 +59,43 @@ def diagram_pullback(diagram: Diagram) -> int:
         return 0.0
 
     with compiling(f"the derivative of the diagram {diagram.name!r}"):
-        return address(pull_back, (DIAGRAM_ARRAYS, types.UniTuple(FLOATS, 7)))
+        return address(pull_back, (DIAGRAM_ARRAYS, _SCRATCH))
 
 
 @cache
-def rate_pullback(function: Callable[[Cell], float]) -> int:
+def shape_pullback(diagram: Diagram) -> int:
+    """The same, to those by jam density, capacity and wave speed."""
+    flow, critical_density, road_of = diagram_functions(diagram)
+
+    def pull_back(arrays: Any, scratch: Any, outputs: Any) -> float:
+        speed, jams, capacities, waves, critical, _, _, _ = arrays
+        density, inverse, by_demand, by_supply, by_speed, _, _ = scratch
+        for number in range(len(outputs)):
+            by_number = outputs[number]
+            for i in range(len(speed)):
+                at, by_flow, by_peak = _side(density[i], critical[i], by_demand[i], by_supply[i])
+                jam, capacity, wave = (
+                    dual(jams[i], number == 0),
+                    dual(capacities[i], number == 1),
+                    dual(waves[i], number == 2),
+                )
+                road = road_of(speed[i], jam, capacity, wave, capacity)
+                peak = flow(critical_density(road), road)
+                here = slope_of(flow(at, road_of(speed[i], jam, capacity, wave, peak))) if at <= jams[i] * TIE else 0.0
+                by_number[i] += (by_flow + by_speed[i] * inverse[i]) * here + by_peak * slope_of(peak)
+        return 0.0
+
+    with compiling(f"the derivative of the diagram {diagram.name!r}"):
+        return address(pull_back, (DIAGRAM_ARRAYS, _SCRATCH, types.UniTuple(FLOATS, 3)))
+
+
+@cache
+def rate_pullback(function: Callable[[Cell], float], of_free_speed: bool) -> int:
     rate = foreign(function)
 
     def pull_back(arrays: Any, outputs: Any, by_sum: float) -> float:
         vehicles, speed, density, free, parameters, weight = arrays
-        by_vehicles, by_speed, by_density = outputs
+        by_vehicles, by_speed, by_density, _ = outputs
         for i in range(len(vehicles)):
             n, v, r, by_rate = vehicles[i], speed[i], density[i], by_sum * weight[i]
             by_vehicles[i] += by_rate * slope_of(rate(Cell(dual(n, 1.0), v, r, free[i], parameters)))
@@ -68,25 +103,47 @@ def rate_pullback(function: Callable[[Cell], float]) -> int:
             by_density[i] += by_rate * slope_of(rate(Cell(n, v, dual(r, 1.0), free[i], parameters)))
         return 0.0
 
-    return address(pull_back, (RATE_ARRAYS, types.UniTuple(FLOATS, 3), types.float64))
+    def pull_back_all(arrays: Any, outputs: Any, by_sum: float) -> float:
+        vehicles, speed, density, free, parameters, weight = arrays
+        for i in range(len(vehicles)):
+            cell = Cell(vehicles[i], speed[i], density[i], dual(free[i], 1.0), parameters)
+            outputs[3][i] += by_sum * weight[i] * slope_of(rate(cell))
+        return others(arrays, outputs, by_sum)
+
+    others = kernel(pull_back)
+    return address(
+        pull_back_all if of_free_speed else pull_back, (RATE_ARRAYS, types.UniTuple(FLOATS, 4), types.float64)
+    )
 
 
 @cache
-def taped_rule(rule: Junction) -> tuple[int, bool]:
+def taped_rule(rule: Junction, of_parameters: bool = False, of_capacity: bool = False) -> tuple[int, bool]:
     """The address of a rule on Taped numbers, and whether its derivatives are exact.
 
+    Those by its parameters, and by the roads' capacities, may be left out unless they are asked for.
     A rule that uses what Taped numbers lack, such as arrays of its own, gets local finite differences.
     """
+    solve, tuned = foreign(rule.solve), of_parameters or of_capacity
     if rule.partials:
         with compiling(f"the partials of the junction {rule.name!r}"):
-            return _with_partials(foreign(rule.solve), foreign(rule.partials)), True
+            return _with_partials(solve, foreign(rule.partials), tuned), not tuned
+
+    def solve_tuned(node: Node, served: Any, parameters: Any) -> float:
+        seen = Node(
+            node.demand, node.supply, node.share, node.priority, node.capacity, node.stored, node.work,
+            parameters, node.time, node.dt,
+        )  # fmt: skip
+        solve(seen, served)
+        return 0.0
+
     try:
         with compiling(rule.name):
+            if of_parameters:
+                return address(solve_tuned, rule_arguments(TAPED)), True
             return rule_kernel(rule.solve, TAPED), True
     except PluginError:
-        solve = foreign(rule.solve)
         with compiling(f"the junction {rule.name!r}"):
-            return _with_partials(solve, _differences(solve)), False
+            return _with_partials(solve, _differences(solve), tuned), False
 
 
 @viewing
@@ -106,7 +163,7 @@ def _values(numbers: Any) -> Any:
 def _plain(node: Any) -> Node:
     return Node(
         _values(node.demand), _values(node.supply), _values(node.share), _values(node.priority),
-        _values(node.capacity), _values(node.stored), _values(node.work), node.parameters, node.time, node.dt,
+        _values(node.capacity), _values(node.stored), _values(node.work), node.parameters.copy(), node.time, node.dt,
     )  # fmt: skip
 
 
@@ -116,8 +173,8 @@ def _inputs(fields: Any) -> Any:
     return _flat(fields.demand), _flat(fields.supply), _flat(fields.share), _flat(fields.priority), _flat(fields.stored)
 
 
-def _with_partials(solve: Any, differentiate: Any) -> int:
-    def solve_and_chain(node: Node, served: Any) -> float:
+def _with_partials(solve: Any, differentiate: Any, tuned: bool) -> int:
+    def solve_and_chain(node: Node, served: Any, parameters: Any) -> float:
         n, m = served.shape
         values = _values(served)
         solve(_plain(node), values)
@@ -134,6 +191,19 @@ def _with_partials(solve: Any, differentiate: Any) -> int:
                 for k in range(len(inputs)):
                     result = chain(result.value, result, 1.0, inputs[k], by_input[out * len(inputs) + k])
             results[out] = result
+        if tuned:  # Partials has no place for these
+            plain, moved = _plain(node), np.empty((n, m))
+            for inputs, stated in ((node.capacity, plain.capacity), (parameters, plain.parameters)):
+                for k in range(len(inputs)):
+                    step = _STEP * (stated[k] or 1e-3)  # away from zero, so that an index stays what it is
+                    stated[k] += step
+                    moved.fill(1.0)
+                    plain.work.fill(0.0)
+                    solve(plain, moved)
+                    stated[k] = inputs[k].value
+                    for out in range(n * m):
+                        slope = (_flat(moved)[out] - _flat(values)[out]) / step
+                        results[out] = chain(results[out].value, results[out], 1.0, inputs[k], slope)
         return 0.0
 
     return address(solve_and_chain, rule_arguments(TAPED))

@@ -1,38 +1,35 @@
-"""The transpose of `_forward/roads.py` and of the cells' part of `_forward/measure.py`."""
-
-from typing import Any
+"""The transpose of the update along the roads, of the roads stage, and of the sums over cells."""
 
 from trafficengine._adjoint import streams
-from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE
+from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, view
 from trafficengine._compiler.sums import any_in
 from trafficengine._forward import roads
-from trafficengine._forward.measure import rate_arguments
+from trafficengine._forward.observe import rate_arguments
 from trafficengine._forward.roads import bundles_of, cells_of, roads_of
-from trafficengine._forward.workspace import TIE, Span
-from trafficengine._layout.arrays import Floats
+from trafficengine._forward.workspace import TIE, Ports, Run, Span
+from trafficengine._layout.arrays import Floats, Net
 
 
 @kernel
-def reverse_roads(
-    run: Any, slopes: Any, member: Any, span: Span, now: Floats, later: Floats, earlier: Floats, step: int
-) -> None:
+def reverse_roads(run: Run, slopes: Slopes, member: ReverseMember, span: Span, step: ReverseStep) -> None:
     """Set `earlier` on one block's cells. It uses up, and clears, the derivatives at the block's ports."""
     net, forward, by_density = run.net, member.forward, member.by_density
+    number, now, later, earlier = step
     roads.find_density(run, forward, span, now)
     for i in range(span.cells):
         by_density[i] = 0.0
     ends_matter = _ends_matter(net, slopes.ports, span)
     for c in range(net.classes):
-        free = not ends_matter and roads.flows_freely(run, forward, span, c)
+        free = not ends_matter and roads.flows_freely(run, forward, span, c, member.leaving)
         if not free:
             roads.evaluate_diagrams(run, forward, span, c)
-            roads.find_flows(run, forward, span, c)
+            roads.find_flows(run, forward, span, c, member.leaving)
         _unmove_totals(run, slopes, member, span, c, now, later, earlier)
         if net.streams.routed:
             streams.unmove(run, slopes, member, span, c, now, later, earlier)
-        _reverse_rates(run, slopes, member, span, c, now, earlier, step)
+        _reverse_rates(run, slopes, member, span, c, now, earlier, number)
         if free:
             _reverse_free_flow(run, slopes, member, span, c)
         else:
@@ -48,7 +45,7 @@ def reverse_roads(
 
 
 @inline
-def _ends_matter(net: Any, by_ports: Any, span: Span) -> bool:
+def _ends_matter(net: Net, by_ports: Ports, span: Span) -> bool:
     """Whether a solved node has posted derivatives by the ends of this block's roads."""
     first, count = span.first_road * net.classes, (span.end_road - span.first_road) * net.classes
     for by_bundle in (by_ports.demand, by_ports.supply, by_ports.capacity):
@@ -64,9 +61,9 @@ def _flushed(slope: float) -> float:
 
 @kernel
 def _unmove_totals(
-    run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, later: Floats, earlier: Floats
+    run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, later: Floats, earlier: Floats
 ) -> None:
-    net, gain, by_leaving, leaving = run.net, member.gain, member.by_leaving, member.forward.leaving
+    net, gain, by_leaving, leaving = run.net, member.gain, member.by_leaving, member.leaving
     vehicles, by_new, by_old = (
         cells_of(net, now, span, c),
         cells_of(net, later, span, c),
@@ -89,7 +86,7 @@ def _unmove_totals(
 
 
 @kernel
-def _reverse_free_flow(run: Any, slopes: Any, member: Any, span: Span, c: int) -> None:
+def _reverse_free_flow(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int) -> None:
     """leaving = speed × dt / dx"""
     net, by_leaving, by_speed, dt = run.net, member.by_leaving, member.by_speed, run.net.dt
     per_km, by_input = cells_of(net, net.roads.inverse_length, span, 0), cells_of(net, slopes.inputs.speed, span, c)
@@ -98,10 +95,10 @@ def _reverse_free_flow(run: Any, slopes: Any, member: Any, span: Span, c: int) -
 
 
 @kernel
-def _reverse_flows(run: Any, member: Any, span: Span) -> None:
+def _reverse_flows(run: Run, member: ReverseMember, span: Span) -> None:
     """leaving = min(demand, supply ahead) / density × dt / dx"""
     net, forward, dt = run.net, member.forward, run.net.dt
-    demand, ahead, inverse, leaving = forward.demand, forward.supply[1:], forward.inverse, forward.leaving
+    demand, ahead, inverse, leaving = forward.demand, forward.supply[1:], forward.inverse, member.leaving
     by_demand, by_ahead, by_density = member.by_demand, member.by_supply[1:], member.by_density
     per_km, by_leaving = cells_of(net, net.roads.inverse_length, span, 0), member.by_leaving
     for i in range(span.cells):
@@ -112,7 +109,7 @@ def _reverse_flows(run: Any, member: Any, span: Span) -> None:
 
 
 @kernel
-def _reverse_ends(run: Any, slopes: Any, member: Any, span: Span, c: int) -> None:
+def _reverse_ends(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int) -> None:
     net, demand, by_ports = run.net, member.forward.demand, slopes.ports
     by_demand, by_supply, by_density = member.by_demand, member.by_supply, member.by_density
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
@@ -142,7 +139,7 @@ def _reverse_ends(run: Any, slopes: Any, member: Any, span: Span, c: int) -> Non
 
 @kernel
 def _reverse_rates(
-    run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, earlier: Floats, step: int
+    run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, earlier: Floats, step: int
 ) -> None:
     by_speed = member.by_speed
     for i in range(span.cells):
@@ -150,12 +147,17 @@ def _reverse_rates(
     for term in range(len(slopes.terms)):
         if step > 0 and slopes.rate_kernels[term] and slopes.terms[term]:
             arguments = rate_arguments(run, member.forward, span, c, now, term, step)
-            outputs = (cells_of(run.net, earlier, span, c), by_speed, member.by_density)
+            outputs = (
+                cells_of(run.net, earlier, span, c),
+                by_speed,
+                member.by_density,
+                cells_of(run.net, slopes.inputs.free_speed, span, c),
+            )
             call(slopes.rate_kernels[term], (arguments, outputs, slopes.terms[term]))
 
 
 @kernel
-def _reverse_diagrams(run: Any, slopes: Any, member: Any, span: Span, c: int) -> None:
+def _reverse_diagrams(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int) -> None:
     net, forward = run.net, member.forward
     by_free_speed = cells_of(net, slopes.inputs.speed, span, c)
     for index in range(net.blocks.run_start[span.block], net.blocks.run_start[span.block + 1]):
@@ -165,3 +167,7 @@ def _reverse_diagrams(run: Any, slopes: Any, member: Any, span: Span, c: int) ->
             member.by_speed[at:], member.by_density[at:], by_free_speed[at:],
         )  # fmt: skip
         call(slopes.diagram_kernels[diagram], (arrays, scratch))
+        if len(slopes.shape_kernels):
+            first, by = c * net.cells + span.first_cell + at, slopes.inputs
+            outputs = by.jam_density[first:], by.capacity[first:], by.wave_speed[first:]
+            call(slopes.shape_kernels[diagram], (arrays, scratch, outputs))

@@ -1,20 +1,19 @@
-"""The transpose of `_forward/streams.py`."""
+"""The transpose of the streams' part of the update."""
 
-from typing import Any
-
-from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE
+from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, Slopes
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
 from trafficengine._compiler.machine import keep_rolled, view
-from trafficengine._forward.roads import cells_of
 from trafficengine._forward.streams import strip_at, strips_of
-from trafficengine._forward.workspace import Span
-from trafficengine._layout.arrays import Floats
+from trafficengine._forward.workspace import Run, Span
+from trafficengine._layout.arrays import Floats, Net
 
 
 @kernel
-def unmove(run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, later: Floats, earlier: Floats) -> None:
-    all_leaving, by_all_leaving, by_sending = member.forward.leaving, member.by_leaving, slopes.ports.sending
+def unmove(
+    run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, later: Floats, earlier: Floats
+) -> None:
+    all_leaving, by_all_leaving, by_sending = member.leaving, member.by_leaving, slopes.ports.sending
     strips, nothing = strips_of(run.net, c, span.first_road, span.end_road), load(now, 0, 0)
     for k in range(len(strips)):
         stream, slot, first, cells = strip_at(strips, k)
@@ -31,16 +30,17 @@ def unmove(run: Any, slopes: Any, member: Any, span: Span, c: int, now: Floats, 
 
 
 @kernel
-def unadmit(net: Any, by_entering: Floats, span: Span, c: int, later: Floats) -> None:
-    """What enters a stream enters its class's total too."""
-    strips, by_total = strips_of(net, c, span.first_road, span.end_road), cells_of(net, later, span, c)
-    for k in range(len(strips)):
-        stream, slot, first, _ = strip_at(strips, k)
-        store(by_entering, stream, WIDTH, load(later, slot, WIDTH) + by_total[first])
+def unadmit(net: Net, by_entering: Floats, span: Span, c: int, later: Floats) -> None:
+    for road in range(span.first_road, span.end_road):
+        strips = strips_of(net, c, road, road + 1)
+        by_load = later[c * net.cells + net.roads.cell_start[road]] + later[net.entered_slot + road * net.classes + c]
+        for k in range(len(strips)):
+            stream, slot, _, _ = strip_at(strips, k)
+            store(by_entering, stream, WIDTH, load(later, slot, WIDTH) + by_load)
 
 
 @inline
-def untake_back(net: Any, by_held: Floats, road: int, c: int, later: Floats, by_total: float) -> None:
+def untake_back(net: Net, by_held: Floats, road: int, c: int, later: Floats, by_total: float) -> None:
     strips = strips_of(net, c, road, road + 1)
     for k in range(len(strips)):
         stream, slot, _, cells = strip_at(strips, k)

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from trafficengine._forward.workspace import Member, Ports
-from trafficengine._layout.arrays import Floats, Inputs, Ints
+from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._layout.inputs import Inputs
 
 NEGLIGIBLE_SLOPE = 1e-150  # derivatives die away too, and must not become subnormal
 
@@ -13,10 +14,14 @@ class Slopes(NamedTuple):
     ports: Ports
     changes: Floats  # the gradient: by each change's value
     terms: Floats  # by each term's sum
+    readings: Floats  # by each of the gauges'
     diagram_kernels: Ints
+    shape_kernels: Ints  # by diagram, for its numbers other than the speed; none unless those derivatives are wanted
+    actor_kernels: Ints
     rule_kernels: Ints
     rate_kernels: Ints
     of_shares: bool  # whether the derivatives by turning shares are wanted
+    of_junctions: bool  # and those by the rules' parameters and by the capacities that they see
     overflow: Ints  # the node whose rule filled the tape, or NONE
 
 
@@ -24,9 +29,17 @@ class ReverseMember(NamedTuple):
     forward: Member
     numbers: Floats  # memory for Taped numbers
     tape: Floats
+    leaving: Floats
     by_density: Floats
     by_speed: Floats
     by_demand: Floats
     by_supply: Floats
     by_leaving: Floats
     gain: Floats  # what moving one vehicle on from a cell is worth
+
+
+class ReverseStep(NamedTuple):
+    number: int
+    now: Floats  # the state that it started from
+    later: Floats  # the derivative by the state after it
+    earlier: Floats  # and by `now`, which is to be found

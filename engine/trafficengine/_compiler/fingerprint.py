@@ -21,6 +21,11 @@ def fingerprint(*things: object) -> str:
     return digest.hexdigest()[:24]
 
 
+def mentions(function: object, name: str) -> bool:
+    """Whether a function, or one that it calls, has this name in its code."""
+    return any(repr(name) in part for part in _parts(function, (), {}))
+
+
 def referenced(function: types.FunctionType) -> dict[str, Any]:
     """The globals that a function names."""
     scope = function.__globals__

@@ -5,6 +5,7 @@ kernels made from a plugin at run time. This one is keyed by a fingerprint of al
 """
 
 import contextlib
+import hashlib
 import logging
 import os
 import pickle
@@ -22,32 +23,33 @@ from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from trafficengine._compiler.fingerprint import fingerprint, referenced
+from trafficengine._compiler.linked import LinkedOnly
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Engine kernels allocate nothing, so they run without numba's reference counting.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": LinkedOnly}
 
 
 def kernel(function: F) -> F:
     """A compiled function that only other kernels call."""
-    return numba.njit(**_INNER, _nrt=False)(function)
+    return numba.njit(**INNER, _nrt=False)(function)
 
 
 def inline(function: F) -> F:
     """A kernel that is small enough to vanish into its callers."""
-    return numba.njit(**_INNER, _nrt=False, forceinline=True)(function)
+    return numba.njit(**INNER, _nrt=False, forceinline=True)(function)
 
 
 def viewing(function: F) -> F:
     """An `inline` kernel that returns a view of an array, which numba allows only with reference counting."""
-    return numba.njit(**_INNER, _nrt=True, forceinline=True)(function)
+    return numba.njit(**INNER, _nrt=True, forceinline=True)(function)
 
 
 def summing(function: F) -> F:
     """A kernel whose additions may be reordered, which lets a loop that sums be vectorised."""
-    return numba.njit(**_INNER, _nrt=False, fastmath={"reassoc"})(function)
+    return numba.njit(**INNER, _nrt=False, fastmath={"reassoc"})(function)
 
 
 def entry(function: F) -> F:
@@ -99,7 +101,7 @@ def _foreign(function: Any, done: dict[Any, Any]) -> Any:
         cells = tuple(types.CellType() for _ in function.__closure__ or ())
         copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
         copy.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
-        done[function] = numba.njit(**_INNER, forceinline=True)(copy)
+        done[function] = numba.njit(**INNER, forceinline=True)(copy)
         scope.update({name: _foreign(value, done) for name, value in referenced(function).items()})
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
             cell.cell_contents = _foreign(original.cell_contents, done)
@@ -162,6 +164,18 @@ def _names_only(description: Any) -> Any:
     return binding.parse_assembly(str(module))
 
 
+def _sealed(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest() + content
+
+
+def _unsealed(sealed: bytes) -> bytes:
+    """Damaged machine code would crash the process, or worse, run."""
+    content = sealed[hashlib.sha256().digest_size :]
+    if _sealed(content) != sealed:
+        raise OSError("the file is damaged")
+    return content
+
+
 class _DiskCache(caching.NullCache):
     """One file for each compiled function, put in place atomically so that processes can share the folder."""
 
@@ -175,8 +189,8 @@ class _DiskCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            payload = pickle.loads(self._path(signature, context.codegen()).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError, ImportError):  # the last if a plugin's file was renamed
+            payload = pickle.loads(_unsealed(self._path(signature, context.codegen()).read_bytes()))
+        except (OSError, ImportError):  # the last if a plugin's file was renamed
             _announce()
             return None
         rtsys.initialize(context)  # all that compiled code needs; the compiler's own tables are slow to load
@@ -191,5 +205,8 @@ class _DiskCache(caching.NullCache):
         partial = path.with_suffix(f".{os.getpid()}")
         with contextlib.suppress(OSError):  # a read-only home costs time, and nothing else
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            partial.write_bytes(serialize.dumps(compiled._reduce()))
-            partial.replace(path)
+            try:
+                partial.write_bytes(_sealed(serialize.dumps(compiled._reduce())))
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)

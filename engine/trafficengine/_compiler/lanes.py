@@ -13,6 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from trafficengine._compiler.jit import INNER
 from trafficengine._compiler.machine import Lowered
 
 WIDTH = 4  # more would pad a road's streams further, and a large network waits for memory, not arithmetic
@@ -121,17 +122,6 @@ def flushed(_: Any, lanes: Any, least: Any) -> Lowered:
 
 
 @intrinsic
-def any_lane(_: Any, lanes: Any) -> Lowered:
-    """Whether they are not all zero."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        flags = builder.bitcast(builder.fcmp_unordered("!=", values[0], _VECTOR(None)), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", flags, flags.type(0))
-
-    return types.boolean(LANES), build
-
-
-@intrinsic
 def total(_: Any, lanes: Any) -> Lowered:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sums, half = values[0], WIDTH // 2
@@ -157,7 +147,9 @@ def _arithmetic(instruction: str, *operators: Any) -> None:
 
     operate.__qualname__ += instruction  # compiled symbols need names of their own
     for each in operators:
-        overload(each, jit_options={"forceinline": True}, strict=False)(lambda a, b: operate if a == LANES else None)
+        overload(each, jit_options=INNER | {"forceinline": True}, strict=False)(
+            lambda a, b: operate if a == LANES else None
+        )
 
 
 _arithmetic("fadd", operator.add, operator.iadd)

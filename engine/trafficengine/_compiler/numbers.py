@@ -18,11 +18,11 @@ from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_cast, make_attribute_wrapper, models, overload, register_model
 
 from trafficengine._compiler import tape
-from trafficengine._compiler.jit import inline
+from trafficengine._compiler.jit import INNER, inline
 from trafficengine._compiler.machine import Lowered, array_at
 
 _REALS = (types.Float, types.Integer, types.Boolean)
-_OPTIONS = {"error_model": "numpy", "forceinline": True}
+_OPTIONS = INNER | {"forceinline": True}
 
 
 class _Number(types.Type):
@@ -158,6 +158,11 @@ _extend(operator.mul, operator.imul)(lambda a, b: chain(value_of(a) * value_of(b
 _extend(operator.neg)(lambda a: chain(-a.value, a, -1.0, 0.0, 0.0))
 _extend(operator.pos, float)(lambda a: a)
 _extend(abs, math.fabs, np.abs)(lambda a: a if a.value >= 0 else -a)
+_extend(int)(lambda a: int(a.value))
+_extend(math.floor)(lambda a: math.floor(a.value))
+_extend(math.ceil)(lambda a: math.ceil(a.value))
+_extend(operator.floordiv, operator.ifloordiv)(lambda a, b: value_of(a) // value_of(b))
+_extend(operator.mod, operator.imod)(lambda a, b: chain(value_of(a) % value_of(b), a, 1.0, b, -(a // b)))
 _extend(bool)(lambda a: a.value != 0)
 _extend(operator.lt)(lambda a, b: value_of(a) < value_of(b))
 _extend(operator.le)(lambda a, b: value_of(a) <= value_of(b))

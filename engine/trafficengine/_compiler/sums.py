@@ -1,4 +1,4 @@
-"""Whole arrays reduced to one value, in loops that the compiler vectorises."""
+"""Whole arrays summed, searched, copied and cleared, in loops that the compiler vectorises."""
 
 from typing import Any
 
@@ -19,3 +19,15 @@ def any_in(values: Any) -> bool:
     for k in range(len(values)):
         found |= values[k] != 0
     return found
+
+
+@kernel
+def copy_to(target: Any, source: Any) -> None:
+    for k in range(len(target)):
+        target[k] = source[k]
+
+
+@kernel
+def clear(values: Any) -> None:
+    for k in range(len(values)):
+        values[k] = 0.0

@@ -31,11 +31,15 @@ class Team(NamedTuple):
     give_way: int  # the address of the system's call that yields the processor
 
 
+class _Stopped(Exception):
+    """Another thread has failed."""
+
+
 @kernel
-def meet(team: Team) -> bool:
-    """Wait for the other threads. False means that one has failed, and all should return."""
+def meet(team: Team) -> None:
+    """Wait for the other threads."""
     if team.size == 1:
-        return True
+        return
     arrived, stopped = address_of(team.signals, _ARRIVED), address_of(team.signals, _STOPPED)
     everyone = (atomic_add(arrived, 1) // team.size + 1) * team.size
     spins = 0
@@ -43,9 +47,8 @@ def meet(team: Team) -> bool:
         spins += 1
         if spins > _SPINS_BEFORE_YIELD:
             if atomic_peek(stopped):
-                return False
+                raise _Stopped
             call_c(team.give_way)
-    return True
 
 
 @inline
@@ -121,6 +124,8 @@ class Crew:
             before = time.thread_time()
             try:
                 self.compiled[function](team, member, *arguments)
+            except _Stopped:
+                pass  # the thread that failed says why
             except BaseException:
                 team.signals[_STOPPED] = 1
                 raise

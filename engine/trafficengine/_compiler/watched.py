@@ -11,16 +11,17 @@ from numba import types
 from numba.extending import overload
 
 from trafficengine._compiler import tape
+from trafficengine._compiler.jit import INNER
 from trafficengine._compiler.machine import address_of
 from trafficengine._compiler.numbers import TAPED, taped
 
-_OPTIONS = {"forceinline": True}
+_OPTIONS = INNER | {"forceinline": True}
 
 
 class Watched(NamedTuple):
     values: Any
     slopes: Any
-    tape: int
+    tape: int  # 0 if its derivatives are not wanted
 
 
 def read(array: Any, index: int) -> Any:
@@ -33,6 +34,14 @@ def write(array: Any, index: int, number: Any) -> None:
 
 def add(array: Any, index: int, number: Any) -> None:
     array[index] += number
+
+
+def values_in(array: Any) -> Any:
+    return array
+
+
+def is_watched(array: Any) -> bool:
+    return False
 
 
 def _read_watched(array: Any, index: int) -> Any:
@@ -56,8 +65,15 @@ def _output(plain: Any) -> Any:
     return choose
 
 
-overload(read, jit_options=_OPTIONS, strict=False)(
-    lambda array, index: read if isinstance(array, types.Array) else _read_watched
-)
+def _input(plain: Any, watched: Any, **options: Any) -> None:
+    def choose(array: Any, *_: Any) -> Any:
+        return plain if isinstance(array, types.Array) else watched
+
+    overload(plain, jit_options=_OPTIONS | options, strict=False)(choose)
+
+
+_input(read, _read_watched)
+_input(values_in, lambda array: array.values, _nrt=True)  # as `jit.viewing`
+_input(is_watched, lambda array: array.tape != 0)
 overload(write, jit_options=_OPTIONS, strict=False)(_output(write))
 overload(add, jit_options=_OPTIONS, strict=False)(_output(add))

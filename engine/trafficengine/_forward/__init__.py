@@ -1,1 +1,1 @@
-"""The compiled time loop. `loop.py` gives the order of a step, and `simulator.py` drives it from Python."""
+"""The compiled time loop. Start at `step.py`; `simulator.py` drives it from Python."""

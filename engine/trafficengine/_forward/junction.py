@@ -1,19 +1,20 @@
-"""Solving one node: its rule, the limits that hold under any rule, its buffers and its origin queues.
+"""The nodes stage under congestion. Solving one node: its rule, the engine's limits, its buffers and origins.
 
 This code is also its own derivative. It touches arrays only through `read`, `write` and `add`, and keeps
 its numbers in `Tables`, so the adjoint runs it unchanged on Taped numbers. See `_compiler/watched.py`.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, pin, view
 from trafficengine._compiler.numbers import value_of
 from trafficengine._compiler.watched import add, read, write
-from trafficengine._forward.nodes import sinks_at
-from trafficengine._forward.streams import streams_in
-from trafficengine._forward.workspace import TIE, TINY
-from trafficengine._layout.arrays import NONE, ORIGINS
+from trafficengine._forward.nodes import clear_exits
+from trafficengine._forward.sides import Sides, Tables, tables_of
+from trafficengine._forward.streams import streams_in, sum_loads
+from trafficengine._forward.workspace import TIE, TINY, Member, Run, Span, Step
+from trafficengine._layout.arrays import NONE, ORIGINS, Ints, Net
 from trafficengine.plugin import Node
 
 # Added to what a rule sees. An empty road's TINY demand then fits even a full exit, and blocks no one.
@@ -22,96 +23,31 @@ _TRICKLE = 1e-10  # of a road's capacity
 _SLACK = 1e-9  # how far outside [0, 1] rounding may take a served fraction
 
 
-class Sides(NamedTuple):
-    """The arrays that a node reads, then those that it writes."""
-
-    demand: Any
-    supply: Any
-    capacity: Any
-    density: Any
-    sending: Any
-    share: Any
-    priority: Any
-    inflow: Any
-    outflow: Any
-    now: Any
-    held: Any
-    entering: Any
-    after: Any
-
-
-class Tables(NamedTuple):
-    """One node's numbers. i is a road in, j an exit; the roads out come first, and a sink last."""
-
-    node: int
-    inlets: Any
-    first_out: int
-    roads_out: int
-    sent: Any  # [class, i, j], vehicles
-    shares: Any  # [class, i, j]
-    served: Any  # [class, i, j]
-    bound: Any  # [j]: the part of one road's density that is bound for each exit
-    released: Any  # [class, j]: the part of those who are served or stored that goes on at once
-    taken: Any  # [j]: car equivalents that enter
-    waiting: Any  # [class]: at one origin
-    wanted: Any  # [class]
-    rule: Any  # the Node that the rule sees
-
-
-def numbers_needed(classes: int, roads_in: Any, exits: Any, work: Any) -> Any:
-    """How much scratch `_tables` takes."""
-    return (3 * classes + 1) * roads_in * exits + 3 * roads_in + (classes + 4) * exits + 2 * classes + work
+@kernel
+def solve_marked(run: Run, member: Member, span: Span, step: Step) -> None:
+    net, ports, inputs = run.net, run.ports, run.inputs
+    sides = pin(
+        Sides(
+            ports.demand, ports.supply, ports.capacity, ports.density, ports.sending, inputs.share, inputs.priority,
+            inputs.origin_priority, inputs.inflow, inputs.outflow, inputs.jam_density, inputs.road_capacity,
+            inputs.parameters, step.now, ports.held, ports.entering, step.after,
+        )
+    )  # fmt: skip
+    solved = ports.solved[span.first_node :]
+    for index in range(span.end_node - span.first_node):
+        if solved[index]:
+            node, run.congested[step.number] = span.first_node + index, True
+            clear_exits(net, ports.entering, node)
+            solve_node(run, sides, member.numbers, run.kernels.solve, node, step.number)
+            if net.streams.routed:
+                sum_loads(run, net.nodes.road_start[node], net.nodes.road_start[node + 1])
 
 
 @kernel
-def _tables(net: Any, numbers: Any, node: int, step: int) -> Tables:
-    nodes, classes = net.nodes, net.classes
-    n = nodes.inlet_start[node + 1] - nodes.inlet_start[node]
-    roads_out = nodes.road_start[node + 1] - nodes.road_start[node]
-    first_sink, end_sink = sinks_at(net, node, node + 1)
-    m = roads_out + (end_sink > first_sink)
-    rows, columns = nodes.work_shape[node, 0], nodes.work_shape[node, 1]
-    cube = classes * n * m
-    by_inlet = 3 * cube + n * m
-    by_exit = by_inlet + 3 * n
-    rest = by_exit + (classes + 4) * m
-    for k in range(rest + 2 * classes):
-        numbers[k] = 0.0
-    first_parameter = nodes.parameter_start[node]
-    rule = Node(
-        demand=view(numbers, by_inlet, n),
-        supply=view(numbers, by_exit, m),
-        share=view(numbers, 3 * cube, (n, m)),
-        priority=view(numbers, by_inlet + n, n),
-        capacity=view(numbers, by_inlet + 2 * n, n),
-        stored=view(numbers, by_exit + m, m),
-        work=view(numbers, rest + 2 * classes, (rows, columns)),
-        parameters=view(nodes.parameters, first_parameter, nodes.parameter_start[node + 1] - first_parameter),
-        time=net.start_seconds + step * net.dt_seconds,
-        dt=net.dt_seconds,
-    )
-    return Tables(
-        node,
-        view(nodes.inlets, nodes.inlet_start[node], n),
-        nodes.road_start[node],
-        roads_out,
-        sent=view(numbers, 0, (classes, n, m)),
-        shares=view(numbers, cube, (classes, n, m)),
-        served=view(numbers, 2 * cube, (classes, n, m)),
-        bound=view(numbers, by_exit + 3 * m, m),
-        released=view(numbers, by_exit + 4 * m, (classes, m)),
-        taken=view(numbers, by_exit + 2 * m, m),
-        waiting=view(numbers, rest, classes),
-        wanted=view(numbers, rest + classes, classes),
-        rule=rule,
-    )
-
-
-@kernel
-def solve_node(run: Any, sides: Any, numbers: Any, rules: Any, node: int, step: int) -> None:
+def solve_node(run: Run, sides: Sides, numbers: Any, rules: Ints, node: int, step: int) -> None:
     """Write what is `held`, and what stays in the stores. Add what is `entering`, which must be clear."""
     net = run.net
-    tables = pin(_tables(net, numbers, node, step))
+    tables = pin(tables_of(net, sides, numbers, node, step))
     _tabulate_movements(net, sides, tables)
     if net.nodes.rule[node] != NONE:
         _tabulate_stored(net, sides, tables)
@@ -127,7 +63,7 @@ def solve_node(run: Any, sides: Any, numbers: Any, rules: Any, node: int, step: 
 
 
 @kernel
-def _tabulate_movements(net: Any, sides: Any, tables: Any) -> None:
+def _tabulate_movements(net: Net, sides: Sides, tables: Tables) -> None:
     """Sum the streams by class. `shares` is for a road that sends nothing."""
     classes, n, m = tables.sent.shape
     sent, shares = view(tables.sent, 0, classes * n * m), view(tables.shares, 0, classes * n * m)
@@ -146,7 +82,7 @@ def _tabulate_movements(net: Any, sides: Any, tables: Any) -> None:
 
 
 @kernel
-def _tabulate_stored(net: Any, sides: Any, tables: Any) -> None:
+def _tabulate_stored(net: Net, sides: Sides, tables: Tables) -> None:
     if not net.nodes.stores[tables.node]:
         return
     for j in range(tables.roads_out):
@@ -157,23 +93,34 @@ def _tabulate_stored(net: Any, sides: Any, tables: Any) -> None:
 
 
 @inline
-def _supply(net: Any, sides: Any, bundle: int) -> Any:
+def _supply(net: Net, sides: Sides, bundle: int) -> Any:
     """A last trickle counts as none. In a gridlock, rounding would pick the tightest exit, and derivatives explode."""
     supply = read(sides.supply, bundle)
     return supply if supply > _TRICKLE * net.roads.capacity[bundle // net.classes] else 0.0
 
 
 @kernel
-def _pose(net: Any, sides: Any, tables: Any, c: int) -> None:
+def _through_supply(net: Net, sides: Sides, road: int, c: int) -> Any:
+    """What is left when an origin with the priority p has had up to p / (1 + p) of the supply."""
+    supply = _supply(net, sides, road * net.classes + c)
+    priority, wanted = read(sides.origin_priority, net.roads.source[road]), 0.0
+    if priority == 0:
+        return supply
+    for other in range(net.classes):
+        bundle = road * net.classes + other
+        for queue in range(net.stores.queue_start[bundle], net.stores.queue_start[bundle + 1]):
+            wanted += net.pce[other] * _at_origin(net, sides, queue) / net.dt
+    return supply - min(wanted, supply * priority / (1 + priority))
+
+
+@kernel
+def _pose(net: Net, sides: Sides, tables: Tables, c: int) -> None:
     """Fill in the Node that the rule sees for one class."""
     rule, (classes, n, m) = tables.rule, tables.sent.shape
     all_priority = 0.0
     for i in range(n):
         bundle = tables.inlets[i] * classes
-        rule.demand[i], rule.capacity[i] = (
-            read(sides.demand, bundle + c),
-            net.roads.capacity[tables.inlets[i]],
-        )
+        rule.demand[i], rule.capacity[i] = read(sides.demand, bundle + c), read(sides.road_capacity, tables.inlets[i])
         rule.priority[i] = read(sides.priority, bundle + c)
         for j in range(m):
             rule.share[i, j] = tables.shares[c, i, j]
@@ -185,7 +132,7 @@ def _pose(net: Any, sides: Any, tables: Any, c: int) -> None:
     for i in range(n):
         rule.priority[i] = rule.priority[i] / all_priority + _LEAST_PRIORITY if all_priority > 0 else 1 / n
     for j in range(tables.roads_out):
-        rule.supply[j] = _supply(net, sides, (tables.first_out + j) * classes + c) + _LEAST_SUPPLY
+        rule.supply[j] = _through_supply(net, sides, tables.first_out + j, c) + _LEAST_SUPPLY
     if m > tables.roads_out:
         rule.supply[m - 1] = _LEAST_SUPPLY
         for other in range(classes):
@@ -193,7 +140,7 @@ def _pose(net: Any, sides: Any, tables: Any, c: int) -> None:
 
 
 @kernel
-def _mix_road(net: Any, sides: Any, tables: Any, i: int) -> None:
+def _mix_road(net: Net, sides: Sides, tables: Tables, i: int) -> None:
     """Replace one road's priority and shares by their means over the density that is on it."""
     rule, (classes, _, m) = tables.rule, tables.sent.shape
     present, priority = 0.0, 0.0
@@ -217,7 +164,7 @@ def _mix_road(net: Any, sides: Any, tables: Any, i: int) -> None:
 
 
 @kernel
-def _mix_class(net: Any, tables: Any, c: int, i: int) -> None:
+def _mix_class(net: Net, tables: Tables, c: int, i: int) -> None:
     """Replace one class's shares on a road by their mean over what its streams send."""
     m, total = tables.sent.shape[2], 0.0
     for j in range(m):
@@ -231,7 +178,7 @@ def _mix_class(net: Any, tables: Any, c: int, i: int) -> None:
 
 
 @kernel
-def _ask_rule(address: int, tables: Any, c: int) -> bool:
+def _ask_rule(address: int, tables: Tables, c: int) -> bool:
     """Whether the rule kept its contract."""
     rule, (_, n, m) = tables.rule, tables.sent.shape
     work, served = view(rule.work, 0, rule.work.size), view(tables.served, c * n * m, n * m)
@@ -241,7 +188,7 @@ def _ask_rule(address: int, tables: Any, c: int) -> bool:
         rule.demand, rule.supply, rule.share, rule.priority, rule.capacity, rule.stored, rule.work,
         rule.parameters, rule.time, rule.dt,
     )  # fmt: skip
-    call(address, (seen, view(served, 0, (n, m))))
+    call(address, (seen, view(served, 0, (n, m)), tables.tuned))
     valid = True
     for k in range(n * m):
         if not 0 <= served[k] <= 1:
@@ -251,7 +198,7 @@ def _ask_rule(address: int, tables: Any, c: int) -> bool:
 
 
 @kernel
-def _limit_outflow(net: Any, sides: Any, tables: Any) -> None:
+def _limit_outflow(net: Net, sides: Sides, tables: Tables) -> None:
     """No class leaves the network faster than the node's `outflow`."""
     classes, n, m = tables.sent.shape
     if m == tables.roads_out or not net.nodes.limited[tables.node]:
@@ -267,7 +214,7 @@ def _limit_outflow(net: Any, sides: Any, tables: Any) -> None:
 
 
 @kernel
-def _limit_entry(net: Any, sides: Any, tables: Any, j: int) -> None:
+def _limit_entry(net: Net, sides: Sides, tables: Tables, j: int) -> None:
     """Settle what enters one road. Whatever the rule said, the first cell is never filled past jam."""
     (classes, n, _), road = tables.sent.shape, tables.first_out + j
     stores = net.nodes.stores[tables.node]
@@ -281,8 +228,10 @@ def _limit_entry(net: Any, sides: Any, tables: Any, j: int) -> None:
     if stores:
         _release_buffer(net, sides, tables, j, offered + tables.rule.stored[j])
         return
-    free = max(net.roads.jam_density[road] - read(sides.density, road), 0.0)
-    room = free / net.roads.inverse_length[net.roads.cell_start[road]]
+    cell, jam_density = net.roads.cell_start[road], 0.0
+    for c in range(classes):
+        jam_density = max(jam_density, read(sides.jam_density, c * net.cells + cell))
+    room = max(jam_density - read(sides.density, road), 0.0) / net.roads.inverse_length[cell]
     tables.taken[j] = offered
     if offered > room * TIE:
         tables.taken[j] = room
@@ -292,13 +241,13 @@ def _limit_entry(net: Any, sides: Any, tables: Any, j: int) -> None:
 
 
 @kernel
-def _release_buffer(net: Any, sides: Any, tables: Any, j: int, waiting: Any) -> None:
+def _release_buffer(net: Net, sides: Sides, tables: Tables, j: int, waiting: Any) -> None:
     """A buffer empties into its road as a cell would: each class at the pace that its supply allows."""
     classes, n, _ = tables.sent.shape
     slot = net.streams.buffer_slot
     for c in range(classes):
         bundle = (tables.first_out + j) * classes + c
-        room = _supply(net, sides, bundle) * net.dt
+        room = _through_supply(net, sides, tables.first_out + j, c) * net.dt
         part = 1.0 if waiting <= room * TIE else room / waiting
         tables.released[c, j] = part
         first, streams = streams_in(net, bundle)
@@ -312,7 +261,7 @@ def _release_buffer(net: Any, sides: Any, tables: Any, j: int, waiting: Any) -> 
 
 
 @kernel
-def _release_origin(net: Any, sides: Any, tables: Any, j: int) -> None:
+def _release_origin(net: Net, sides: Sides, tables: Tables, j: int) -> None:
     """The classes that wait for a road share the supply which through traffic leaves."""
     classes, first_slot = net.classes, net.stores.slot[ORIGINS]
     bundle = (tables.first_out + j) * classes
@@ -345,12 +294,12 @@ def _release_origin(net: Any, sides: Any, tables: Any, j: int) -> None:
 
 
 @inline
-def _at_origin(net: Any, sides: Any, queue: int) -> Any:
+def _at_origin(net: Net, sides: Sides, queue: int) -> Any:
     return read(sides.now, net.stores.slot[ORIGINS] + queue) + read(sides.inflow, queue) * net.dt
 
 
 @kernel
-def _move(net: Any, sides: Any, tables: Any) -> None:
+def _move(net: Net, sides: Sides, tables: Tables) -> None:
     """Apply the served fractions to the streams."""
     classes, n, m = tables.sent.shape
     served = view(tables.served, 0, classes * n * m)

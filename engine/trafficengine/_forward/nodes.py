@@ -1,53 +1,44 @@
-"""Nodes in free flow: let everything through, then mark the nodes where that was too much."""
-
-from typing import Any
+"""The nodes stage in free flow: let everything through, then mark the nodes where that was too much."""
 
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.lanes import WIDTH, load, pick, store
 from trafficengine._compiler.machine import view
-from trafficengine._compiler.sums import any_in, sum_of
+from trafficengine._compiler.sums import clear, sum_of
 from trafficengine._forward.roads import bundles_of, roads_of
 from trafficengine._forward.streams import sum_loads
-from trafficengine._forward.workspace import TIE, Span
-from trafficengine._layout.arrays import ORIGINS, SINKS, Floats
+from trafficengine._forward.workspace import TIE, Run, Span
+from trafficengine._layout.arrays import ORIGINS, Floats, Net
 
 
 @inline
-def streams_from(net: Any, first_node: int, end_node: int) -> tuple[int, int]:
+def streams_from(net: Net, first_node: int, end_node: int) -> tuple[int, int]:
     """The range of streams on the roads that leave a range of nodes."""
     start, road_start = net.streams.start, net.nodes.road_start
     return start[road_start[first_node] * net.classes], start[road_start[end_node] * net.classes]
 
 
 @inline
-def sinks_at(net: Any, first_node: int, end_node: int) -> tuple[int, int]:
+def sinks_at(net: Net, first_node: int, end_node: int) -> tuple[int, int]:
     """The range of sinks at a range of nodes, numbered after the streams as in `ports.entering`."""
     streams, start = net.streams.start[-1], net.nodes.sink_start
     return streams + start[first_node * net.classes], streams + start[end_node * net.classes]
 
 
 @inline
-def store_in(net: Any, span: Span, kind: int) -> tuple[int, int]:
+def store_in(net: Net, span: Span, kind: int) -> tuple[int, int]:
     """Where a block's part of a store begins in the state, and its length."""
     slots = net.blocks.store_start
     return slots[span.block, kind], slots[span.block + 1, kind] - slots[span.block, kind]
 
 
 @inline
-def _clear(array: Floats, first: int, end: int) -> None:
-    part = view(array, first, end - first)
-    for k in range(len(part)):
-        part[k] = 0.0
-
-
-@inline
-def clear_exits(net: Any, entering: Floats, node: int) -> None:
+def clear_exits(net: Net, entering: Floats, node: int) -> None:
     for first, end in (streams_from(net, node, node + 1), sinks_at(net, node, node + 1)):
-        _clear(entering, first, end)
+        clear(view(entering, first, end - first))
 
 
 @kernel
-def copy_shares(run: Any, span: Span) -> None:
+def copy_shares(run: Run, span: Span) -> None:
     """Bring the feeds up to date with the inputs."""
     movements = run.net.movements
     for movement in range(movements.start[span.first_node], movements.start[span.end_node]):
@@ -55,9 +46,9 @@ def copy_shares(run: Any, span: Span) -> None:
 
 
 @kernel
-def pass_freely(run: Any, span: Span, now: Floats, entering: Floats) -> None:
+def pass_freely(run: Run, span: Span, now: Floats) -> None:
     """What would enter each stream and sink if every movement and origin were served in full."""
-    net, sending = run.net, run.ports.sending
+    net, sending, entering = run.net, run.ports.sending, run.ports.entering
     source, share = net.feeds.source, run.kernels.feed_share
     first, end = streams_from(net, span.first_node, span.end_node)
     whole = end - (end - first) % WIDTH
@@ -66,7 +57,7 @@ def pass_freely(run: Any, span: Span, now: Floats, entering: Floats) -> None:
     if whole < end:
         store(entering, whole, end - whole, pick(sending, source, whole) * load(share, whole, WIDTH))
     first, end = sinks_at(net, span.first_node, span.end_node)
-    _clear(entering, first, end)
+    clear(view(entering, first, end - first))
 
     first = net.feeds.further_start[span.first_node]
     count = net.feeds.further_start[span.end_node] - first
@@ -82,11 +73,11 @@ def pass_freely(run: Any, span: Span, now: Floats, entering: Floats) -> None:
     for queue in range(count):
         entering[stream[queue]] += queued[queue] + inflow[queue] * dt
     if net.streams.routed:
-        sum_loads(run, entering, span.first_road, span.end_road)
+        sum_loads(run, span.first_road, span.end_road)
 
 
 @kernel
-def mark_congestion(run: Any, span: Span, entering: Floats) -> None:
+def mark_congestion(run: Run, span: Span) -> None:
     """Mark the nodes to solve. An exit with no supply counts even if unused: a first vehicle would be held."""
     net, solved = run.net, run.ports.solved
     count = span.end_node - span.first_node
@@ -111,12 +102,12 @@ def mark_congestion(run: Any, span: Span, entering: Floats) -> None:
 
     limited = view(net.nodes.limited, span.first_node, count)
     for node in range(count):
-        if limited[node] and _exceeds_outflow(run, span.first_node + node, entering):
+        if limited[node] and _exceeds_outflow(run, span.first_node + node):
             marks[node] = True
 
 
 @inline
-def _may_overflow(run: Any, node: int, loads: Floats, supply: Floats) -> bool:
+def _may_overflow(run: Run, node: int, loads: Floats, supply: Floats) -> bool:
     """A rule shows each class the whole of every road's demand, so only a generous bound rules a limit out."""
     net, most, least_supply = run.net, 0.0, supply[0]
     for c in range(net.classes):
@@ -131,30 +122,10 @@ def _may_overflow(run: Any, node: int, loads: Floats, supply: Floats) -> bool:
 
 
 @kernel
-def _exceeds_outflow(run: Any, node: int, entering: Floats) -> bool:
+def _exceeds_outflow(run: Run, node: int) -> bool:
     net, exceeds = run.net, False
     for index in range(node * net.classes, (node + 1) * net.classes):
         first, end = net.nodes.sink_start[index], net.nodes.sink_start[index + 1]
-        leaving = sum_of(view(entering, net.streams.start[-1] + first, end - first))
+        leaving = sum_of(view(run.ports.entering, net.streams.start[-1] + first, end - first))
         exceeds |= leaving >= run.inputs.outflow[index] * net.dt * TIE
     return exceeds
-
-
-@kernel
-def empty_origins(run: Any, span: Span, after: Floats) -> None:
-    """Of the nodes that were not solved."""
-    net, (slot, count) = run.net, store_in(run.net, span, ORIGINS)
-    queued, road = view(after, slot, count), view(net.stores.place, slot - net.stores.slot[ORIGINS], count)
-    solved, source = run.ports.solved, net.roads.source
-    for queue in range(count if any_in(queued) else 0):
-        if not solved[source[road[queue]]]:
-            queued[queue] = 0.0
-
-
-@kernel
-def note_arrivals(run: Any, span: Span, entering: Floats, after: Floats) -> None:
-    slot, count = store_in(run.net, span, SINKS)
-    arrived = view(after, slot, count)
-    arriving = view(entering, sinks_at(run.net, span.first_node, span.end_node)[0], count)
-    for sink in range(count):
-        arrived[sink] = arriving[sink]

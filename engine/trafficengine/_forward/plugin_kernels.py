@@ -4,20 +4,22 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from trafficengine._compiler.jit import address, foreign
+from trafficengine._compiler.fingerprint import mentions
+from trafficengine._compiler.jit import address, foreign, inline
 from trafficengine._compiler.numbers import dual, slope_of, value_of
 from trafficengine._errors import PluginError
 from trafficengine.plugin import Cell, Diagram, Node, Road
 
 _ROUNDING = 1e-14
 FLOATS = types.float64[::1]
-DIAGRAM_ARRAYS = types.UniTuple(FLOATS, 7)
+DIAGRAM_ARRAYS = types.UniTuple(FLOATS, 8)
 RATE_ARRAYS = types.UniTuple(FLOATS, 6)
+ACTOR_ARGUMENTS = (FLOATS, FLOATS, FLOATS, types.int64[::1], FLOATS, types.int64)
 
 
 @contextmanager
@@ -33,31 +35,52 @@ def compiling(what: str) -> Iterator[None]:
         ) from error
 
 
+class _RoadWithPeak(NamedTuple):
+    speed: Any
+    jam_density: Any
+    capacity: Any
+    wave_speed: Any
+    peak_flow: Any
+
+
+@inline
+def _road(speed: Any, jam_density: Any, capacity: Any, wave_speed: Any, _: Any) -> Road:
+    return Road(speed, jam_density, capacity, wave_speed)
+
+
+def diagram_functions(diagram: Diagram) -> tuple[Any, Any, Any]:
+    """Its `flow`, its `critical_density`, and what makes their `road` of five numbers.
+
+    A Road stays a tuple of four, since plugins may unpack it. Only a diagram that names `peak_flow` gets a fifth.
+    """
+    asks = mentions((diagram.flow, diagram.critical_density), "peak_flow")
+    return foreign(diagram.flow), foreign(diagram.critical_density), _RoadWithPeak if asks else _road
+
+
 @cache
 def diagram_kernels(diagram: Diagram) -> tuple[int, int]:
     """The addresses of the kernels behind `roads.find_peaks` and `roads.evaluate_diagrams`."""
-    flow, critical_density = foreign(diagram.flow), foreign(diagram.critical_density)
+    flow, critical_density, road_of = diagram_functions(diagram)
 
     def find_peak(arrays: Any) -> float:
-        speed, jam, capacity, wave, critical, peak_slope, linear_up_to = arrays
+        speed, jam, capacity, wave, critical, peak_flow, peak_slope, linear_up_to = arrays
         for i in range(len(speed)):
-            road = Road(dual(speed[i], 1.0), jam[i], capacity[i], wave[i])
+            road = road_of(dual(speed[i], 1.0), jam[i], capacity[i], wave[i], capacity[i])
             density = critical_density(road)
             peak = flow(density, road)
-            critical[i], peak_slope[i] = value_of(density), slope_of(peak)
+            critical[i], peak_flow[i], peak_slope[i] = value_of(density), value_of(peak), slope_of(peak)
             # A concave flow that starts at the free speed, and has it at its peak, has it in between.
             straight = abs(value_of(peak) - speed[i] * critical[i]) <= _ROUNDING * value_of(peak)
             linear_up_to[i] = critical[i] if straight else -math.inf
         return 0.0
 
     def evaluate(arrays: Any, scratch: Any) -> float:
-        speed, jam, capacity, wave, critical, _, _ = arrays
+        speed, jam, capacity, wave, critical, peak_flow, _, _ = arrays
         density, inverse, demand, supply, velocity = scratch
         for i in range(len(speed)):
-            road = Road(speed[i], jam[i], capacity[i], wave[i])
-            here, peak = max(flow(density[i], road), 0.0), flow(critical[i], road)
-            free = density[i] <= critical[i]
-            demand[i], supply[i] = (here, peak) if free else (peak, here)
+            peak = peak_flow[i]
+            here = max(flow(density[i], road_of(speed[i], jam[i], capacity[i], wave[i], peak)), 0.0)
+            demand[i], supply[i] = (here, peak) if density[i] <= critical[i] else (peak, here)
             inverse[i] = 1 / density[i]
             velocity[i] = here * inverse[i]
         return 0.0
@@ -66,18 +89,18 @@ def diagram_kernels(diagram: Diagram) -> tuple[int, int]:
         return address(find_peak, (DIAGRAM_ARRAYS,)), address(evaluate, (DIAGRAM_ARRAYS, types.UniTuple(FLOATS, 5)))
 
 
-def rule_arguments(number: Any) -> tuple[Any, Any]:
-    """The types of a rule's two arguments, for a type of number."""
+def rule_arguments(number: Any) -> tuple[Any, Any, Any]:
+    """The types of a Node, of the served fractions, and of `Tables.tuned`, for a type of number."""
     vector, matrix = types.Array(number, 1, "C"), types.Array(number, 2, "C")
     fields = (vector, vector, matrix, vector, vector, vector, matrix, FLOATS, types.float64, types.float64)
-    return types.NamedTuple(fields, Node), matrix
+    return types.NamedTuple(fields, Node), matrix, vector
 
 
 @cache
 def rule_kernel(function: Callable[..., None], number: Any = types.float64) -> int:
     rule = foreign(function)
 
-    def solve(node: Node, served: Any) -> float:
+    def solve(node: Node, served: Any, _: Any) -> float:
         rule(node, served)
         return 0.0
 

@@ -3,29 +3,36 @@
 A block is BUSY, then EMPTY for one step in which it posts an empty road's values at its ports, then RESTING.
 """
 
-from typing import Any
-
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import view
 from trafficengine._compiler.sums import any_in
 from trafficengine._forward.nodes import store_in
+from trafficengine._forward.observe import frame_row
 from trafficengine._forward.roads import cells_of
-from trafficengine._forward.workspace import BUSY, EMPTY, RESTING, Span
-from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats
+from trafficengine._forward.workspace import BUSY, EMPTY, RESTING, Run, Span, Step
+from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, SINKS, Floats, Net
 
 
 @kernel
-def roads_rest(run: Any, span: Span, now: Floats, calm: bool) -> bool:
-    """`calm` means that this step is like the last: in place, with the same inputs, and with nothing to keep."""
+def roads_rest(run: Run, span: Span, step: Step) -> bool:
     was = run.activity[span.block]
-    activity = BUSY if _has_vehicles(run.net, span, now) else RESTING if calm and was != BUSY else EMPTY
+    activity = (
+        BUSY if _has_vehicles(run.net, span, step.now) else RESTING if was != BUSY and _calm(run, step) else EMPTY
+    )
     if activity != was:  # the threads share this cache line
         run.activity[span.block] = activity
     return activity == RESTING
 
 
 @inline
-def _has_vehicles(net: Any, span: Span, now: Floats) -> bool:
+def _calm(run: Run, step: Step) -> bool:
+    """Whether this step is like the last: in place, with the same inputs, and with nothing to keep."""
+    repeats = step.in_place and not step.first and step.number > 1 and run.terms.steady
+    return repeats and not run.timetable.sets[step.number] and frame_row(run, step.number) == NONE
+
+
+@inline
+def _has_vehicles(net: Net, span: Span, now: Floats) -> bool:
     for c in range(net.classes):
         vehicles = cells_of(net, now, span, c)
         if (span.cells and vehicles[0]) or any_in(vehicles):
@@ -38,12 +45,19 @@ def _has_vehicles(net: Any, span: Span, now: Floats) -> bool:
 
 
 @kernel
-def nodes_rest(run: Any, span: Span) -> bool:
-    """Nothing came out of them in the last step, none had to be solved, and nothing is coming in."""
-    if run.activity[span.block] != RESTING:
-        return False
+def nodes_rest(run: Run, span: Span) -> bool:
+    """If so, the block is `idle`, and needs no update either."""
+    idle = run.activity[span.block] == RESTING and not _stirring(run, span)
+    if idle != run.idle[span.block]:
+        run.idle[span.block] = idle
+    return idle
+
+
+@inline
+def _stirring(run: Run, span: Span) -> bool:
+    """Whether a node had to be solved in the last step, or anything may be coming in."""
     nodes = run.net.nodes
     stirring = any_in(view(run.ports.solved, span.first_node, span.end_node - span.first_node))
     for road in nodes.inlets[nodes.inlet_start[span.first_node] : nodes.inlet_start[span.end_node]]:
         stirring |= run.activity[run.net.roads.block[road]] == BUSY
-    return not stirring
+    return stirring

@@ -1,4 +1,4 @@
-"""The Godunov scheme inside roads. Each function works on one block, and most on one class `c`.
+"""The roads stage. Each function works on one block, and most on one class `c`.
 
 Loops run from zero over views of equal length, which is the form that the compiler vectorises.
 """
@@ -6,15 +6,14 @@ Loops run from zero over views of equal length, which is the form that the compi
 from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel, viewing
-from trafficengine._compiler.lanes import WIDTH, flushed, load, store
 from trafficengine._compiler.machine import call, keep_rolled, view
 from trafficengine._forward import streams
-from trafficengine._forward.workspace import TINY, Span
-from trafficengine._layout.arrays import Floats
+from trafficengine._forward.workspace import TINY, Member, Run, Span
+from trafficengine._layout.arrays import Floats, Net
 
 
 @viewing
-def cells_of(net: Any, array: Floats, span: Span, c: int) -> Floats:
+def cells_of(net: Net, array: Floats, span: Span, c: int) -> Floats:
     """One block and class of a flat [class, cell] array, such as the state."""
     return view(array, c * net.cells + span.first_cell, span.cells)
 
@@ -25,13 +24,13 @@ def roads_of(array: Any, span: Span) -> Any:
 
 
 @viewing
-def bundles_of(net: Any, array: Floats, span: Span) -> Floats:
+def bundles_of(net: Net, array: Floats, span: Span) -> Floats:
     """One block of an array by bundle, as [road, class]."""
     return view(array, span.first_road * net.classes, (span.end_road - span.first_road, net.classes))
 
 
 @inline
-def diagram_run(run: Any, span: Span, c: int, index: int) -> tuple[int, int, Any]:
+def diagram_run(run: Run, span: Span, c: int, index: int) -> tuple[int, int, Any]:
     """One run's diagram, its offset in the block, and the arrays that all of a diagram's kernels start with."""
     blocks, inputs, kernels = run.net.blocks, run.inputs, run.kernels
     first, count = (
@@ -45,6 +44,7 @@ def diagram_run(run: Any, span: Span, c: int, index: int) -> tuple[int, int, Any
         view(inputs.capacity, at, count),
         view(inputs.wave_speed, at, count),
         view(kernels.critical_density, at, count),
+        view(kernels.peak_flow, at, count),
         view(kernels.peak_slope, at, count),
         view(kernels.linear_up_to, at, count),
     )
@@ -52,7 +52,7 @@ def diagram_run(run: Any, span: Span, c: int, index: int) -> tuple[int, int, Any
 
 
 @kernel
-def find_peaks(run: Any, span: Span) -> None:
+def find_peaks(run: Run, span: Span) -> None:
     """Bring the critical densities up to date with the inputs."""
     for c in range(run.net.classes):
         for index in range(run.net.blocks.run_start[span.block], run.net.blocks.run_start[span.block + 1]):
@@ -61,7 +61,7 @@ def find_peaks(run: Any, span: Span) -> None:
 
 
 @kernel
-def find_density(run: Any, member: Any, span: Span, now: Floats) -> None:
+def find_density(run: Run, member: Member, span: Span, now: Floats) -> None:
     net, density = run.net, member.density
     per_km = cells_of(net, net.roads.inverse_length, span, 0)
     for c in range(net.classes):
@@ -71,15 +71,15 @@ def find_density(run: Any, member: Any, span: Span, now: Floats) -> None:
 
 
 @kernel
-def find_leaving(run: Any, member: Any, span: Span, c: int) -> None:
+def find_leaving(run: Run, member: Member, span: Span, c: int, leaving: Floats) -> None:
     """Find each cell's speed and the part of it that moves on, and post each road's two ends at the ports."""
-    if not flows_freely(run, member, span, c):
+    if not flows_freely(run, member, span, c, leaving):
         evaluate_diagrams(run, member, span, c)
-        find_flows(run, member, span, c)
+        find_flows(run, member, span, c, leaving)
 
 
 @kernel
-def flows_freely(run: Any, member: Any, span: Span, c: int) -> bool:
+def flows_freely(run: Run, member: Member, span: Span, c: int, leaving: Floats) -> bool:
     """Whether all move at the free speed, as most do on a triangular diagram. If so, this was `find_leaving`."""
     net, ports, density, hindered = run.net, run.ports, member.density, False
     speed, limit = cells_of(net, run.inputs.speed, span, c), cells_of(net, run.kernels.linear_up_to, span, c)
@@ -89,7 +89,7 @@ def flows_freely(run: Any, member: Any, span: Span, c: int) -> bool:
         return False
 
     per_km, dt = cells_of(net, net.roads.inverse_length, span, 0), net.dt
-    kept_speed, leaving = member.speed, member.leaving
+    kept_speed = member.speed
     for i in range(span.cells):
         kept_speed[i], leaving[i] = speed[i], min(speed[i] * dt * per_km[i], 1.0)
 
@@ -111,7 +111,7 @@ def flows_freely(run: Any, member: Any, span: Span, c: int) -> bool:
 
 
 @kernel
-def evaluate_diagrams(run: Any, member: Any, span: Span, c: int) -> None:
+def evaluate_diagrams(run: Run, member: Member, span: Span, c: int) -> None:
     """Find each cell's demand, supply and speed, and the inverse of its density."""
     for index in range(run.net.blocks.run_start[span.block], run.net.blocks.run_start[span.block + 1]):
         diagram, at, arrays = diagram_run(run, span, c, index)
@@ -126,7 +126,7 @@ def evaluate_diagrams(run: Any, member: Any, span: Span, c: int) -> None:
 
 
 @kernel
-def find_flows(run: Any, member: Any, span: Span, c: int) -> None:
+def find_flows(run: Run, member: Member, span: Span, c: int, leaving: Floats) -> None:
     """The rest of `find_leaving`.
 
     A road's last cell is limited by the road's meter alone; the node has its say later. To spare the main
@@ -149,72 +149,24 @@ def find_flows(run: Any, member: Any, span: Span, c: int) -> None:
         posted, ahead[end] = ahead[end], limit
         end_demand[road, c] = min(demand[end], limit)
 
-    per_km, dt, leaving = cells_of(net, net.roads.inverse_length, span, 0), net.dt, member.leaving
+    per_km, dt = cells_of(net, net.roads.inverse_length, span, 0), net.dt
     for i in range(span.cells):
         leaving[i] = min(min(demand[i], ahead[i]) * inverse[i] * dt * per_km[i], 1.0)
 
 
 @kernel
-def find_sending(run: Any, member: Any, span: Span, c: int, now: Floats) -> None:
-    net, leaving, last = run.net, member.leaving, roads_of(run.net.roads.last_cell, span)
+def find_sending(run: Run, span: Span, c: int, now: Floats, leaving: Floats) -> None:
+    """Post what each stream would send out of its last cell."""
+    net, last = run.net, roads_of(run.net.roads.last_cell, span)
     if net.streams.routed:
-        streams.find_sending(run, member, span, c, now)
+        streams.find_sending(run, span, c, now, leaving)
         return
     vehicles, sending = cells_of(net, now, span, c), bundles_of(net, run.ports.sending, span)
     for road in range(len(last)):
         sending[road, c] = vehicles[last[road]] * leaving[last[road]]
 
 
-@kernel
-def move(run: Any, member: Any, span: Span, c: int, now: Floats, after: Floats, least: float) -> None:
-    """Move the vehicles one step along their roads. None enter yet, and all who are sent leave.
-
-    `after` may be `now` itself. Fewer vehicles than `least` are none.
-    """
-    net, leaving, moving = run.net, member.leaving, member.demand  # the demands are done with
-    old, new, coming = cells_of(net, now, span, c), cells_of(net, after, span, c), moving[1:]
-    for i in range(span.cells):
-        coming[i] = old[i] * leaving[i]
-    last, sending = roads_of(net.roads.last_cell, span), bundles_of(net, run.ports.sending, span)
-    if not net.streams.routed:
-        for road in range(len(last)):
-            sending[road, c] = coming[last[road]]
-    for road in range(len(last)):
-        coming[last[road]] = 0.0  # the next cell is another road's
-    moving[0] = 0.0
-    for i in range(0, span.cells, WIDTH):
-        left = span.cells - i
-        vehicles, _ = streams.moved(load(old, i, left), load(moving, i, left), load(leaving, i, left))
-        store(new, i, left, flushed(vehicles, least))
-
-
-@kernel
-def admit(run: Any, span: Span, after: Floats) -> None:
-    """Put what the nodes let through into the first cells."""
-    net, first = run.net, roads_of(run.net.roads.first_cell, span)
-    entering = bundles_of(net, run.ports.load, span)
-    for c in range(net.classes):
-        vehicles = cells_of(net, after, span, c)
-        for road in range(len(first)):
-            vehicles[first[road]] += entering[road, c]
-
-
-@kernel
-def take_back(run: Any, span: Span, after: Floats, lagging: bool) -> None:
-    """Return what the nodes held back to the last cells."""
-    net, solved, held = run.net, run.ports.solved, run.ports.held
-    targets = roads_of(net.roads.target, span)
-    for index in range(len(targets)):
-        if solved[targets[index]]:
-            road = span.first_road + index
-            for c in range(net.classes):
-                if net.streams.routed:
-                    after[last_total(net, road, c)] += streams.take_back(run, road, c, after, lagging)
-                else:
-                    after[last_total(net, road, c)] += held[road * net.classes + c]
-
-
 @inline
-def last_total(net: Any, road: int, c: int) -> int:
+def last_total(net: Net, road: int, c: int) -> int:
     """The slot of one class's total in a road's last cell."""
     return c * net.cells + net.roads.cell_start[road + 1] - 1

@@ -11,14 +11,18 @@ from trafficengine._compiler.jit import specialised
 from trafficengine._compiler.lanes import LINE, aligned_zeros
 from trafficengine._compiler.team import Crew
 from trafficengine._errors import InputError, PluginError
-from trafficengine._forward import loop
-from trafficengine._forward.junction import numbers_needed
+from trafficengine._forward import control
+from trafficengine._forward.gauges import Gauger
 from trafficengine._forward.plugin_kernels import compiling, diagram_kernels, rule_kernel
+from trafficengine._forward.sides import numbers_needed
+from trafficengine._forward.step import advance
 from trafficengine._forward.terms import NamedTerm, flatten, longest_block
-from trafficengine._forward.workspace import NEVER, Kernels, Member, Record, Run, empty_lag, empty_ports, empty_record
-from trafficengine._layout.arrays import Changes, Floats, Ints
+from trafficengine._forward.timetable import flatten_actors, timetable_of
+from trafficengine._forward.workspace import NEVER, Kernels, Member, Record, Run, empty_ports, empty_record
+from trafficengine._layout.arrays import NONE, Changes, Floats, Ints, Net
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import starts
+from trafficengine.plugin import Term
 
 _SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
 _WORK_PER_CALL = 50_000_000  # at first, in cells
@@ -43,40 +47,58 @@ class Simulator:
     ) -> None:
         self.layout, self.terms, net = layout, terms, layout.net
         changes = layout.changes if changes is None else changes
+        actors, gauger, blocks = flatten_actors(layout), Gauger(layout, changes, terms), len(net.blocks.node_start) - 1
+        self.summed = _distinct(terms, tallied)  # what the kernels sum
+        self.measures = gauger.measures  # and what follows from the gauges
         self.run = Run(
-            net,
+            _with_limits(layout, np.append(changes.low, actors.low)),
             layout.inputs.over(layout.inputs.all.copy()),
             changes._replace(value=changes.value.copy()),
             np.zeros(len(changes.step)),
+            timetable_of(layout, changes, actors),
+            actors,
+            aligned_zeros(1, net.classes * net.cells)[0],
             empty_ports(net),
             _kernels(layout),
-            flatten(terms, layout, tallied),
+            flatten(self.summed, layout, tallied),
+            gauger.gauges(),
             record or empty_record(net),
             np.zeros(layout.grid.steps + 1, np.bool_),
-            np.zeros(len(net.blocks.node_start) - 1, np.int8),
-            empty_lag(net),
+            np.zeros(blocks, np.int8),
+            np.zeros(blocks, np.bool_),
             np.full(len(net.nodes.rule), NEVER),
         )
+        # By term, its row among those that are `summed`, or NONE.
+        rows = {id(term): row for row, (_, term) in enumerate(self.summed)}
+        self.rows = [k if k < tallied else rows.get(id(term), NONE) for k, (_, term) in enumerate(terms)]
+        filled, bundles = layout.inputs.among("initial_density", changes.low)
+        slots, owner, vehicles = layout.filling(bundles) if len(filled) else (filled, filled, np.empty(0))
+        self.filling = slots, filled[owner], vehicles  # how changes set the first state: `Layout.filling`, by change
         self.crew = _crew(layout, threads)
         self.steps_per_call = max(1, _WORK_PER_CALL // (int(_work(layout)[-1]) + 1000))
         self.initial_state = layout.initial_state
         self.total_steps = layout.grid.steps + 1
         self.applied = 0  # how many of the changes are in force
-        self._seek = specialised(loop.seek, self.run, 0, 0)
+        self._seek = specialised(control.seek, self.run, 0, 0)
         self._seek(self.run, 0, 0)
 
     def first_states(self, count: int) -> Floats:
         """Room for so many states, with the initial one in the first row."""
         states = self.layout.states(count)
-        states[0, : len(self.initial_state)] = self.initial_state
+        self.start_in(states[0])
         return states
+
+    def start_in(self, state: Floats) -> None:
+        state[: len(self.initial_state)] = self.initial_state
+        slots, change, vehicles = self.filling
+        state[slots] = self.run.changes.value[change] * vehicles
 
     def restart(self, values: Floats | None = None) -> None:
         """Clear the sums for a new run, in which the changes take these `values`."""
         self.seek(0)
         if values is not None:
             self.run.changes.value[:] = values
-        for array in (self.run.terms.sums, self.run.ports.load, self.run.congested, *self.run.record[2:]):
+        for array in (self.run.terms.sums, self.run.gauges.readings, self.run.congested, *self.run.record[2:]):
             array.fill(0)
 
     def seek(self, step: int) -> None:
@@ -87,10 +109,10 @@ class Simulator:
             self.applied = wanted
 
     def advance(self, states: Floats, rows: Ints, first_step: int) -> None:
-        """See `loop.advance`."""
+        """See `step.advance`."""
         self.seek(first_step)
         for first, end in self.crew.spans(len(rows) - 1, self.steps_per_call):
-            self.call(self.crew, loop.advance, states, rows[first : end + 1], first_step + first, self.applied)
+            self.call(self.crew, advance, states, rows[first : end + 1], first_step + first)
             self.applied = int(np.searchsorted(self.run.changes.step, first_step + end))
 
     def advance_in_place(self, state: Floats, first_step: int, end_step: int) -> None:
@@ -103,6 +125,7 @@ class Simulator:
             crew.run(function, self.run, *arguments)
         except (ArithmeticError, LookupError, ValueError, AssertionError) as error:
             names = [repr(rule.name) for rule in layout.rules] + [repr(diagram.name) for diagram in layout.diagrams]
+            names += [actor.name for actor in layout.actors]
             raise PluginError(f"one of the plugins {', '.join(names)} or an objective raised {error!r}") from error
         node = self.run.fault.argmin()
         if (step := self.run.fault[node]) != NEVER:
@@ -113,22 +136,44 @@ class Simulator:
                 "`trafficengine plugins --check NAME` finds an example"
             )
 
-    def simulate(self, values: Floats | None = None) -> Floats:
-        """Run from start to end, and give the sums by [term, class]."""
+    def simulate(self, values: Floats | None = None) -> list[Floats]:
+        """Run from start to end, and give the `sums`."""
         self.restart(values)
         state = self.first_states(1)[0]
         self.advance_in_place(state, 0, self.total_steps)
         return self.sums(state)
 
-    def sums(self, last_state: Floats) -> Floats:
+    def sums(self, last_state: Floats) -> list[Floats]:
+        """After the last step: by class for each Term, and by [gauge, period] for each Series."""
         if not np.isfinite(last_state).all():
             names = " or ".join(repr(diagram.name) for diagram in self.layout.diagrams)
             raise PluginError(f"the diagram {names} gave NaN; `trafficengine plugins --check NAME` finds where")
-        sums = self.run.terms.sums.sum(axis=0)
-        for (name, _), by_class in zip(self.terms, sums, strict=True):
-            if not np.isfinite(by_class).all():
+        summed, sums = self.run.terms.sums.sum(axis=0), []
+        for (name, _), row, measure in zip(self.terms, self.rows, self.measures, strict=True):
+            value = np.zeros(self.layout.net.classes) if row == NONE else summed[row]
+            if measure:
+                measured = measure(self.run.gauges.readings, self.run.changes.value)
+                value = measured if row == NONE else value + measured
+            if not np.isfinite(value).all():
                 raise PluginError(f"{name} gave NaN or infinity; guard its rate for empty and jammed cells")
+            sums.append(value)
         return sums
+
+
+def _distinct(terms: Sequence[NamedTerm], tallied: int) -> list[tuple[str, Term]]:
+    """The terms that sum anything over the states. Objectives share some, which are summed once."""
+    distinct: dict[object, tuple[str, Term]] = {}
+    for k, (name, term) in enumerate(terms):
+        if isinstance(term, Term) and (k < tallied or term.rate or np.any(term.waiting) or np.any(term.arriving)):
+            distinct.setdefault(k if k < tallied else term, (name, term))
+    return list(distinct.values())
+
+
+def _with_limits(layout: Layout, changed: Ints) -> Net:
+    """A node whose `outflow` is among these inputs has a limit, though none is stated."""
+    net, limited = layout.net, layout.net.nodes.limited.copy()
+    limited[layout.inputs.among("outflow", changed)[1] // net.classes] = True
+    return net._replace(nodes=net.nodes._replace(limited=limited))
 
 
 def _kernels(layout: Layout) -> Kernels:
@@ -137,7 +182,7 @@ def _kernels(layout: Layout) -> Kernels:
         with compiling(f"the junction {rule.name!r}"):
             rules.append(rule_kernel(rule.solve))
     find_peak, evaluate = np.array([diagram_kernels(diagram) for diagram in layout.diagrams]).T.copy()
-    derived = *np.zeros((3, len(layout.inputs.speed))), aligned_zeros(1, len(layout.net.feeds.source))[0]
+    derived = *np.zeros((4, len(layout.inputs.speed))), aligned_zeros(1, len(layout.net.feeds.source))[0]
     return Kernels(find_peak, evaluate, np.array(rules, np.int64), *derived)
 
 
@@ -173,11 +218,12 @@ def _members(layout: Layout, threads: int) -> list[Member]:
     cuts = np.abs(work[:, None] - np.linspace(work[0], work[-1], threads + 1)[1:-1]).argmin(axis=0)
     edges = sorted({0, *cuts.tolist(), len(work) - 1})
     exits = np.diff(net.nodes.road_start) + 1
-    numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, net.nodes.work_shape.prod(axis=1))
+    own = net.nodes.work_shape.prod(axis=1), np.diff(net.nodes.parameter_start)
+    numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, *own)
     members = []
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
-        members.append(Member(first, end, order, np.zeros(numbers.max()), *scratch(layout, 6)))
+        members.append(Member(first, end, order, np.zeros(numbers.max()), *scratch(layout, 7)))
     return members
 
 

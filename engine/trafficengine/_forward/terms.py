@@ -11,8 +11,9 @@ from trafficengine._forward.workspace import BY_PERIOD, ON_CELLS, Terms
 from trafficengine._layout.arrays import NONE, Floats
 from trafficengine._layout.layout import Layout
 from trafficengine.plugin import Objective, Term
+from trafficengine.plugin._objective import Series
 
-NamedTerm = tuple[str, Term]  # with words that name its plugin in an error
+NamedTerm = tuple[str, Term | Series]  # with words that name its plugin in an error
 
 
 def terms_of(objective: Objective, layout: Layout) -> list[NamedTerm]:
@@ -23,10 +24,10 @@ def terms_of(objective: Objective, layout: Layout) -> list[NamedTerm]:
 
 
 def combined(objective: Objective, sums: Sequence[Any]) -> Any:
-    return objective.combine(*sums) if objective.combine else sum(sums)
+    return objective.combine(*sums) if objective.combine else sum(np.sum(each) for each in sums)
 
 
-def flatten(named_terms: Sequence[NamedTerm], layout: Layout, tallied: int = 0) -> Terms:
+def flatten(named_terms: Sequence[tuple[str, Term]], layout: Layout, tallied: int = 0) -> Terms:
     """The first `tallied` terms are also summed by place."""
     net, count = layout.net, len(named_terms)
     rates, strides = np.zeros(count, np.int64), np.full((count, 3, 4), NONE)

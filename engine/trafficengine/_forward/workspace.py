@@ -1,13 +1,13 @@
 """The arrays that the kernels write, and the bundle of everything that they read."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trafficengine._compiler.jit import inline
 from trafficengine._compiler.lanes import aligned_zeros
-from trafficengine._layout.arrays import Changes, Flags, Floats, Inputs, Ints, Net
+from trafficengine._layout.arrays import Changes, Flags, Floats, Ints, Net
+from trafficengine._layout.inputs import Inputs
 
 # Added to every density, so that an empty cell has the speed of a nearly empty one, and the derivatives too.
 TINY = 1e-50
@@ -54,7 +54,8 @@ class Kernels(NamedTuple):
     evaluate: Ints
     solve: Ints  # by rule
     critical_density: Floats  # [class, cell], flat
-    peak_slope: Floats  # the derivative of the peak flow by the free speed
+    peak_flow: Floats
+    peak_slope: Floats  # its derivative by the free speed
     linear_up_to: Floats  # the density up to which the speed is the free speed
     feed_share: Floats  # the movements' shares, by feed
 
@@ -80,12 +81,15 @@ class Terms(NamedTuple):
 
 
 class Frames(NamedTuple):
-    """By [row, class, cell], and from `travel_time` on by [row, class, road]. The first four may have no rows."""
+    """By [row, class, cell], and from `travel_time` on by [row, class, road]. Those up to `hours` may have no rows."""
 
     density: Floats
     flow: Floats
     speed: Floats
     travel_time: Floats  # s, at the speeds of the moment
+    passages: Floats  # out of a cell, so far, up to a constant
+    waited: Floats  # vehicle-hours so far: queued for the road
+    hours: Floats  # and on it
     entries: Floats  # so far
     on_road: Floats
     queue: Floats
@@ -97,33 +101,60 @@ class Record(NamedTuple):
 
     every: int  # the steps from one frame to the next, or 0. The last state has a frame too
     frames: Frames  # frame k is in row k, modulo the rows
-    entered: Floats  # by bundle, so far
+    hours: Floats  # [class, cell], flat: vehicle-hours so far, like the next; only if there are frames of cells
+    waited: Floats  # [class, road]
     arrived: Floats  # by sink, so far
     arrived_hours: Floats  # the time integral of `arrived`
 
 
 def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) -> Record:
     roads, sinks = len(net.roads.source), net.nodes.sink_start[-1]
-    shapes = [(cell_rows, net.cells)] * 3 + [(cell_rows, roads)] + [(rows, roads)] * 4
+    shapes = [(cell_rows, net.cells)] * 3 + [(cell_rows, roads)] * 4 + [(rows, roads)] * 4
     frames = Frames(*(np.empty((count, net.classes, places)) for count, places in shapes))  # a run fills them all
-    return Record(every, frames, np.zeros(roads * net.classes), np.zeros(sinks), np.zeros(sinks))
+    return Record(
+        every,
+        frames,
+        np.zeros(net.classes * net.cells if cell_rows else 0),
+        np.zeros((net.classes, roads)),
+        np.zeros(sinks),
+        np.zeros(sinks),
+    )
 
 
-UNMARKED, VACANT, HELD_BACK = range(3)  # the last if the node ahead was solved in a pair's first step
+class Gauges(NamedTuple):
+    """Weighted sums of some slots of the state, in *groups* that are read at the same times. `gauges.py` makes them."""
+
+    group_start: Ints  # each group's first gauge
+    entry_start: Ints  # by gauge
+    slot: Ints  # by entry
+    weight: Floats
+    place: Ints  # [group, state]: where in `readings` the group's sums of that state are added, or NONE
+    readings: Floats
 
 
-class Lag(NamedTuple):
-    """What `pairs.py` keeps from one step to the next."""
+class Timetable(NamedTuple):
+    """What the control stage has to do, by step."""
 
-    aside: Floats  # by stream, a copy of the last cell; but `ports.entering` of a pair's first step
-    leaving: Floats  # [class, cell], flat: in the pair's first step
-    marks: NDArray[np.int8]  # by strip: UNMARKED...
+    change_start: Ints
+    sets: Flags  # whether any input is set
+    stale: NDArray[np.int8]  # what must then be derived again
+    reach: Ints  # by change, how many inputs it sets: none, where an actor overrides it
 
 
-def empty_lag(net: Net) -> Lag:
-    ends, cells = net.streams.start[-1] + net.nodes.sink_start[-1], net.classes * net.cells
-    ends, cells = (ends, cells) if net.streams.routed else (0, 0)
-    return Lag(aligned_zeros(1, ends)[0], np.zeros(cells), np.zeros(len(net.streams.strips), np.int8))
+class Actors(NamedTuple):
+    """`Actor` objects, end to end."""
+
+    act: Ints  # addresses
+    due: NDArray[np.int8]  # [actor, step]
+    stale: int  # what any of them makes stale
+    memory_start: Ints  # slots of the state
+    set_start: Ints
+    low: Ints
+    high: Ints
+    integer_start: Ints
+    integers: Ints
+    number_start: Ints
+    numbers: Floats
 
 
 BUSY, EMPTY, RESTING = range(3)
@@ -135,13 +166,17 @@ class Run(NamedTuple):
     inputs: Inputs
     changes: Changes
     replaced: Floats  # by change, the value that it overwrote
+    timetable: Timetable
+    actors: Actors
+    leaving: Floats  # [class, cell], flat: the part of a cell's vehicles that moves on in this step
     ports: Ports
     kernels: Kernels
     terms: Terms
+    gauges: Gauges
     record: Record
     congested: Flags  # by step: whether any node was solved
     activity: NDArray[np.int8]  # by block: BUSY..., as `rest.py` says
-    lag: Lag
+    idle: Flags  # by block: its nodes rest too
     fault: Ints  # by node: the first step in which its rule broke its contract, or NEVER
 
 
@@ -157,7 +192,8 @@ class Member(NamedTuple):
     speed: Floats
     demand: Floats
     supply: Floats
-    leaving: Floats  # the part of a cell's vehicles that moves on in this step
+    coming: Floats  # the vehicles that move into a cell
+    seconds: Floats  # to cross it
 
 
 class Span(NamedTuple):
@@ -172,17 +208,9 @@ class Span(NamedTuple):
     cells: int
 
 
-@inline
-def span_of(net: Any, block: int) -> Span:
-    first_node, end_node = net.blocks.node_start[block], net.blocks.node_start[block + 1]
-    first_road, end_road = net.nodes.road_start[first_node], net.nodes.road_start[end_node]
-    first_cell = net.roads.cell_start[first_road]
-    return Span(
-        block,
-        first_node,
-        end_node,
-        first_road,
-        end_road,
-        first_cell,
-        net.roads.cell_start[end_road] - first_cell,
-    )
+class Step(NamedTuple):
+    number: int
+    now: Floats  # the state that it starts from
+    after: Floats
+    first: bool  # of a call, so the step before it may have been any
+    in_place: bool  # `after` is `now`, which is fastest

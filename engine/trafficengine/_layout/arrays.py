@@ -3,13 +3,15 @@
 A *bundle* is one class on one road, numbered road × classes + class. It holds one or more *streams*, each
 a commodity of that class. A *sink* is where one commodity leaves the network at one node.
 
-The *state* is one vector, of vehicles, in five parts:
+The *state* is one vector, of vehicles, in these parts:
 
     [class, cell]     each class's total in each cell; the physics sees only these
     streams           if there are trips, as `_forward/streams.py` says; else the totals are the streams
     origin queues     one for each stream that starts on its road
     buffers           one for each stream that leaves a node whose rule stores vehicles
     sinks             the vehicles that arrived in the last step
+    entered           by bundle, the vehicles that have entered the road so far
+    memory            what the control stage remembers, as `actors.py` says
 
 An array named `x_start` gives where each item's range of x begins, and has one more entry for the end.
 Roads are in order of their source node, so a range of nodes owns a range of roads, cells and streams.
@@ -27,7 +29,7 @@ Lookup = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 
 NONE = -1
-ORIGINS, BUFFERS, SINKS = range(3)  # the stores: the last three parts of the state
+ORIGINS, BUFFERS, SINKS = range(3)  # the stores: the parts of the state that follow the roads
 
 
 class Blocks(NamedTuple):
@@ -47,10 +49,9 @@ class Roads(NamedTuple):
     block: Lookup
     source: Lookup
     target: Lookup
-    capacity: Floats
+    capacity: Floats  # as stated, like the next; the inputs hold those in force
     jam_density: Floats  # the highest of any class
     inverse_length: Floats  # by cell
-    free_speed: Floats  # [class, cell], flat
 
 
 class Streams(NamedTuple):
@@ -95,12 +96,11 @@ class Nodes(NamedTuple):
     always_solved: Flags
     limited: Flags  # it has an exit limit
     work_shape: Ints  # [node, 2]
-    parameter_start: Ints
-    parameters: Floats
+    parameter_start: Ints  # in `Inputs.parameters`
 
 
 class Stores(NamedTuple):
-    slot: Ints  # where each store begins in the state, and the state's size
+    slot: Ints  # where each store begins in the state, and where the last one ends
     queue_start: Ints  # origin queues by bundle
     queue_stream: Lookup
     place: Lookup  # for each slot from the first store on: the road waited for, or a sink's node
@@ -114,6 +114,8 @@ class Net(NamedTuple):
     dt: float  # h
     dt_seconds: float
     start_seconds: float
+    entered_slot: int  # where these two parts of the state begin
+    memory_slot: int
     blocks: Blocks
     roads: Roads
     streams: Streams
@@ -121,28 +123,6 @@ class Net(NamedTuple):
     feeds: Feeds
     nodes: Nodes
     stores: Stores
-
-
-class Inputs(NamedTuple):
-    """Everything that a schedule or a control can change: one vector, and its parts by name."""
-
-    all: Floats
-    speed: Floats  # [class, cell], flat; like the next three
-    jam_density: Floats
-    capacity: Floats
-    wave_speed: Floats
-    share: Floats  # by movement
-    priority: Floats  # by bundle
-    metering: Floats  # by road
-    inflow: Floats  # by origin queue
-    outflow: Floats  # by node × classes + class
-
-    def over(self, vector: Floats) -> "Inputs":
-        """The same parts of another vector."""
-        return Inputs(vector, *np.split(vector, np.cumsum([len(part) for part in self[1:-1]])))
-
-    def offset(self, name: str) -> int:
-        return sum(len(part) for part in self[1 : self._fields.index(name)])
 
 
 class Changes(NamedTuple):

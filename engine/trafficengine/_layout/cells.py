@@ -1,12 +1,14 @@
 """Chooses the time step, and cuts each road into cells."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from trafficengine._errors import InputError, Problems
 from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._scenario.physics import DIAGRAM_KEYS, fastest_wave
 from trafficengine._scenario.scenario import Scenario, some
 from trafficengine._scenario.schema import SPEED
 
@@ -35,6 +37,11 @@ class Grid:
     def time(self, step: float) -> float:
         return self.start + step * self.dt
 
+    def times(self, steps: Sequence[int]) -> Floats:
+        """A whole second is exactly that, so that runs with different steps share it."""
+        times = self.start + np.array(steps) * self.dt
+        return np.where(np.abs(times - times.round()) < 1e-7 * self.dt, times.round(), times)
+
 
 def top_speeds(scenario: Scenario) -> Floats:
     """The highest speed that each [road, class] may ever be given: its own, or a speed control's `max`."""
@@ -52,11 +59,34 @@ def top_speeds(scenario: Scenario) -> Floats:
     return speeds
 
 
+def _controlled_waves(scenario: Scenario) -> Floats:
+    """By road, the fastest wave within the stated bounds of the controls that shape its diagram."""
+    waves, problems = np.zeros(len(scenario.roads)), Problems(scenario.settings.source)
+    ends: dict[tuple[str, str], tuple[float, set[str] | None]] = {}
+    for kind, end in (
+        ("capacity", "max"),
+        ("wave_speed", "max"),
+        ("jam_density", "min"),
+        ("free_speed", "min"),
+        ("free_speed", "max"),
+    ):
+        if (control := scenario.settings.controls.get(kind)) and (stated := getattr(control, end)) is not None:
+            with problems.at(f"the graph, controls.{kind}.{end}"):
+                ends[kind, end] = DIAGRAM_KEYS[kind](stated), None if control.roads is None else set(control.roads)
+    problems.raise_if_any()
+    for index, road in enumerate(scenario.roads if ends else ()):
+        own = {key: value for key, (value, roads) in ends.items() if roads is None or road.name in roads}
+        top = own.pop(("free_speed", "max"), 0.0)
+        wave = fastest_wave(road, **{kind: value for (kind, _), value in own.items()})
+        waves[index] = max(top, wave if wave < math.inf else 0.0)  # the control itself refuses such bounds
+    return waves
+
+
 def make_grid(scenario: Scenario) -> Grid:
     settings = scenario.settings
     length = np.array([road.stated.length for road in scenario.roads])
     waves = [max(road.physics.fastest_wave, road.stated.cell_speed or 0) for road in scenario.roads]
-    fastest = np.maximum(top_speeds(scenario).max(axis=1), waves) / 3.6  # m/s
+    fastest = np.max([top_speeds(scenario).max(axis=1), waves, _controlled_waves(scenario)], axis=0) / 3.6  # m/s
     pace = 3.6 / np.array([max(road.physics.free_speed) for road in scenario.roads])  # s/m
 
     def added_time(dt: float) -> float:

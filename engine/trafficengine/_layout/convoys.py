@@ -2,9 +2,11 @@
 
 Trips that leave an origin in step, and have come the same way, have met the same queues and the same junctions. So
 their mix is the one that they set out with, whatever the traffic does. They form a *convoy*, until their ways part or
-others join them. The kernels see a convoy as one stream, which splits by fixed shares.
+others join them. That holds only where vehicles leave a road in the order in which they came. Before any other
+junction, those who turn differently travel apart. The kernels see a convoy as one stream, which splits by fixed shares.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +16,7 @@ import numpy as np
 from trafficengine._layout.arrays import Floats, Ints
 from trafficengine._layout.streams import StreamTables
 from trafficengine._routing.commodities import Commodity
+from trafficengine._scenario.scenario import Node, Scenario
 from trafficengine._scenario.values import Schedule, total
 
 
@@ -36,10 +39,12 @@ def alone(members: StreamTables) -> Convoys:
     return Convoys(members, np.arange(count), np.ones(count))
 
 
-def form_convoys(members: StreamTables, commodities: Sequence[Commodity]) -> Convoys:
+def form_convoys(members: StreamTables, commodities: Sequence[Commodity], scenario: Scenario) -> Convoys:
     """Only of trips with no `route`. Controls and schedules can change the mix of the others."""
     count = len(members.stream_bundle)
-    unsteered = np.array([each.destination is not None and not each.route for each in commodities])
+    unsteered = np.array(
+        [each.destination is not None and not (each.route or getattr(each, "reactive", False)) for each in commodities]
+    )
     ways_in = np.bincount(np.concatenate([members.move_target, members.queue_stream]), minlength=count)[:count]
     unmixed = unsteered[members.stream_commodity] & (ways_in == 1)
 
@@ -47,10 +52,10 @@ def form_convoys(members: StreamTables, commodities: Sequence[Commodity]) -> Con
     past, flow = _profiles([members.queue_flow[queue] for queue in queues])
     front = members.queue_stream[queues]
     onward = np.flatnonzero(np.isin(members.move_target, np.flatnonzero(unmixed)))
-    leader, size, bundle = np.arange(count), np.ones(count), members.stream_bundle
+    leader, size, way = np.arange(count), np.ones(count), _ways_out(members, scenario)
     while len(front):  # one road further each time
         front, past, flow = front[flow > 0], past[flow > 0], flow[flow > 0]
-        _, first, group = np.unique(past * (bundle[-1] + 1) + bundle[front], return_index=True, return_inverse=True)
+        _, first, group = np.unique(past * (way.max() + 1) + way[front], return_index=True, return_inverse=True)
         leader[front], size[front] = front[first][group], flow
         shared = np.zeros(count, bool)
         shared[front] = np.bincount(group)[group] > 1
@@ -59,6 +64,30 @@ def form_convoys(members: StreamTables, commodities: Sequence[Commodity]) -> Con
         past, flow = leader[source], size[source] * members.move_share[moves]
     stream = np.unique(leader, return_inverse=True)[1]
     return Convoys(members, stream, size / np.bincount(stream, size)[stream])
+
+
+def _ways_out(members: StreamTables, scenario: Scenario) -> Ints:
+    """A number for each stream. It is the same for those of a bundle that the node ahead is bound to serve alike."""
+    classes, way = len(scenario.classes), members.stream_bundle.copy()
+    in_order = np.array([_keeps_order(node, classes) for node in scenario.nodes])
+    sorts = np.repeat(~in_order[[road.target for road in scenario.roads]], classes)  # by bundle
+    turns: dict[int, list[tuple[int, float]]] = defaultdict(list)
+    moves = np.flatnonzero(sorts[way[members.move_source]])
+    columns = (column[moves].tolist() for column in (members.move_source, members.move_next_road, members.move_share))
+    for stream, road, share in zip(*columns, strict=True):
+        turns[stream].append((road, share))
+    numbers: dict[object, int] = {}
+    for stream, shares in turns.items():
+        way[stream] = len(sorts) + numbers.setdefault((way[stream], *shares), len(numbers))
+    return way
+
+
+def _keeps_order(node: Node, classes: int) -> bool:
+    """With several classes, the engine's own limits on an exit may hold back some movements and not others."""
+    if node.rule is None:
+        return True
+    unlimited = classes == 1 or (node.rule.mixes_classes and len(node.incoming) == 1 and not node.stated.outflow)
+    return node.rule.first_in_first_out and unlimited
 
 
 def _profiles(flows: Sequence[Schedule]) -> tuple[Ints, Floats]:

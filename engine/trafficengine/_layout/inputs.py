@@ -1,85 +1,149 @@
-"""The inputs' first values, and the changes that schedules make to them."""
+"""The table of inputs: every number that the time loop reads and that a schedule, a control or a controller may set.
+
+They lie end to end in one vector. Anything that varies in time is a list of *changes* to it, and the reverse sweep
+gives the derivative by each change. So no kernel knows the kinds of control, and a new input is one more row here.
+"""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Literal, NamedTuple, get_type_hints
 
 import numpy as np
 
-from trafficengine._layout.arrays import Changes, Floats, Inputs, Ints, Net
+from trafficengine._layout.arrays import Changes, Floats, Ints
 from trafficengine._layout.cells import Grid
+from trafficengine._layout.changes import changes_of, durations
 from trafficengine._layout.streams import StreamTables
-from trafficengine._scenario.scenario import Scenario
-from trafficengine._scenario.values import UNLIMITED, Schedule
+from trafficengine._scenario.scenario import Node, Road, Scenario
+from trafficengine._scenario.values import UNLIMITED, ZERO, ByClass, Schedule
 
+PEAKS, FEEDS = 1, 2  # what is derived from the inputs, as bits: the diagrams' peaks, and the shares by feed
 _NO_LIMIT = Schedule.constant(UNLIMITED)
 
+Stated = tuple[Floats, Mapping[int, Schedule]]  # each item's first value, and the schedules of those that vary
+Reader = Callable[[Scenario, StreamTables], Stated]
 
-def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables, net: Net) -> tuple[Inputs, Changes]:
+
+class Row(NamedTuple):
+    # What there is one of each for. "cell" is [class, cell], stated by road; "exit" is [node, class].
+    by: Literal["cell", "bundle", "road", "movement", "queue", "exit", "node", "parameter"]
+    unit: str
+    stated: Reader
+    stale: int = 0  # what must be derived again when it changes
+    bounds: tuple[float, float] = (0.0, math.inf)
+
+
+def _listed(schedules: Iterable[Schedule]) -> Stated:
+    listed = list(schedules)
+    varying = {index: schedule for index, schedule in enumerate(listed) if len(schedule.starts) > 1}
+    return np.array([schedule.values[0] for schedule in listed], float), varying
+
+
+def _cells(unit: str, of: Callable[[Road], ByClass], stale: int = PEAKS) -> Row:
+    def stated(scenario: Scenario, _: StreamTables) -> Stated:
+        return _listed(each for of_class in zip(*map(of, scenario.roads), strict=True) for each in of_class)
+
+    return Row("cell", unit, stated, stale)
+
+
+def _bundles(unit: str, of: Callable[[Road], ByClass]) -> Row:
+    def stated(scenario: Scenario, _: StreamTables) -> Stated:
+        none = (ZERO,) * len(scenario.classes)
+        return _listed(each for road in scenario.roads for each in of(road) or none)
+
+    return Row("bundle", unit, stated)
+
+
+def _roads(unit: str, of: Callable[[Road], Schedule]) -> Row:
+    return Row("road", unit, lambda scenario, _: _listed(map(of, scenario.roads)))
+
+
+def _exits(unit: str, of: Callable[[Node], ByClass]) -> Row:
+    def stated(scenario: Scenario, _: StreamTables) -> Stated:
+        none = (_NO_LIMIT,) * len(scenario.classes)
+        return _listed(each for node in scenario.nodes for each in of(node) or none)
+
+    return Row("exit", unit, stated)
+
+
+def _free_speeds(scenario: Scenario, _: StreamTables) -> Stated:
+    return np.array([road.physics.free_speed for road in scenario.roads]).T.ravel(), {}
+
+
+def _capacities(scenario: Scenario, _: StreamTables) -> Stated:
+    return np.array([road.physics.capacity for road in scenario.roads]), {}
+
+
+def _origin_priorities(scenario: Scenario, _: StreamTables) -> Stated:
+    common, stated = scenario.settings.origin_priority, (node.stated.priority for node in scenario.nodes)
+    return np.array([common if weight is None else weight for weight in stated]), {}
+
+
+def _parameters(scenario: Scenario, _: StreamTables) -> Stated:
+    return np.array([number for owner in scenario.tunables for number in owner.parameters], float), {}
+
+
+class Inputs(NamedTuple):
+    """One vector, and its parts by name."""
+
+    all: Floats
+    # What a diagram sees: `plugin.Road`.
+    speed: Annotated[Floats, _cells("km/h", lambda road: road.physics.speed)]
+    jam_density: Annotated[Floats, _cells("pce/km", lambda road: road.physics.jam)]
+    capacity: Annotated[Floats, _cells("pce/h", lambda road: road.physics.flow_cap)]
+    wave_speed: Annotated[Floats, _cells("km/h", lambda road: road.physics.wave_speed)]
+    # What objectives and junction rules are told of a road.
+    free_speed: Annotated[Floats, Row("cell", "km/h", _free_speeds)]
+    road_capacity: Annotated[Floats, Row("road", "pce/h", _capacities)]
+    # The nodes.
+    share: Annotated[Floats, Row("movement", "1", lambda _, tables: (tables.move_share, tables.move_schedule), FEEDS)]
+    priority: Annotated[Floats, _bundles("1", lambda road: road.priority)]
+    origin_priority: Annotated[Floats, Row("node", "1", _origin_priorities)]
+    metering: Annotated[Floats, _roads("pce/h", lambda road: road.stated.metering or _NO_LIMIT)]
+    toll: Annotated[Floats, _bundles("currency", lambda road: road.stated.toll)]
+    parameters: Annotated[Floats, Row("parameter", "the plugin's", _parameters, bounds=(-math.inf, math.inf))]
+    # The boundaries, in space and in time.
+    inflow: Annotated[Floats, Row("queue", "veh/h", lambda _, tables: _listed(tables.queue_flow))]
+    outflow: Annotated[Floats, _exits("veh/h", lambda node: node.stated.outflow)]
+    initial_density: Annotated[Floats, _bundles("veh/km", lambda road: road.stated.initial_density)]
+
+    def over(self, vector: Floats) -> "Inputs":
+        """The same parts of another vector."""
+        return Inputs(vector, *np.split(vector, self.ends()[:-1]))
+
+    def ends(self) -> Ints:
+        return np.cumsum([len(part) for part in self[1:]])
+
+    def offset(self, name: str) -> int:
+        return sum(len(part) for part in self[1 : self._fields.index(name)])
+
+    def rows_of(self, indices: Ints) -> Ints:
+        """The row of the table that each of these inputs belongs to."""
+        return np.searchsorted(self.ends(), indices, side="right")
+
+    def among(self, name: str, indices: Ints) -> tuple[Ints, Ints]:
+        """Which of these inputs belong to one part, and their places in it."""
+        places = indices - self.offset(name)
+        found = np.flatnonzero((places >= 0) & (places < len(getattr(self, name))))
+        return found, places[found]
+
+
+TABLE: dict[str, Row] = {
+    name: hint.__metadata__[0] for name, hint in get_type_hints(Inputs, include_extras=True).items() if name != "all"
+}
+
+
+def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tuple[Inputs, Changes]:
     """An input that a schedule touches has a change at step 0, and one at each step where it differs."""
-    classes, roads = range(net.classes), scenario.roads
-    physics = [road.physics for road in roads]
-    cells = np.tile(grid.counts, net.classes)
-    parts: dict[str, tuple[Sequence[Schedule], Ints | int]] = {  # schedules, and how many inputs each one sets
-        "speed": ([road.speed[c] for c in classes for road in physics], cells),
-        "jam_density": ([road.jam[c] for c in classes for road in physics], cells),
-        "capacity": ([road.flow_cap[c] for c in classes for road in physics], cells),
-        "wave_speed": ([road.wave_speed[c] for c in classes for road in physics], cells),
-        "priority": ([weight for road in roads for weight in road.priority], 1),
-        "metering": ([road.stated.metering or _NO_LIMIT for road in roads], 1),
-        "inflow": (tables.queue_flow, 1),
-        "outflow": (
-            [limit for node in scenario.nodes for limit in node.stated.outflow or [_NO_LIMIT] * net.classes],
-            1,
-        ),
-    }
-    values = {name: np.repeat([s.values[0] for s in schedules], n) for name, (schedules, n) in parts.items()}
-    values["share"] = tables.move_share
-    inputs = Inputs(np.empty(0), **values)
-    inputs = inputs.over(np.concatenate(inputs[1:], dtype=float))
-
-    alike: dict[tuple[float, ...], list[tuple[float, ...]]] = defaultdict(list)  # by their starts
-    for name, (schedules, counts) in parts.items():
-        ends = inputs.offset(name) + np.cumsum([0, *np.broadcast_to(counts, len(schedules)).tolist()])
-        for schedule, (low, high) in zip(schedules, pairwise(ends.tolist()), strict=True):
-            if len(schedule.starts) > 1:
-                alike[schedule.starts].append((low, high, *schedule.values))
-    for movement, schedule in tables.move_schedule.items():
-        low = inputs.offset("share") + movement
-        alike[schedule.starts].append((low, low + 1, *schedule.values))
-    return inputs, merged([_changes(grid, starts, np.array(rows)) for starts, rows in alike.items()])
-
-
-def merged(parts: Sequence[Changes]) -> Changes:
-    nothing = Changes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-    columns = [np.concatenate(column) for column in zip(nothing, *parts, strict=True)]
-    order = np.lexsort((columns[1], columns[0]))
-    return Changes(*(column[order] for column in columns))
-
-
-def _changes(grid: Grid, starts: tuple[float, ...], rows: Floats) -> Changes:
-    """Each row is (low, high, *values). A step that a start falls inside takes the mean, so totals are exact."""
-    at = np.clip((np.array([*starts, math.inf]) - grid.start) / grid.dt, 0, grid.steps)
-    at = np.where(np.abs(at - np.round(at)) < 1e-9, np.round(at), at)
-    steps = np.union1d(np.floor(at), np.ceil(at))[:-1].astype(np.int64)
-    values = rows[:, 2:]
-    first, last = np.searchsorted(at, steps, side="right") - 1, np.searchsorted(at, steps + 1) - 1
-    means = values[:, first]
-    for k in np.flatnonzero(last > first):
-        overlap = np.diff(np.clip(at[first[k] : last[k] + 2], steps[k], steps[k] + 1))
-        means[:, k] = values[:, first[k] : last[k] + 1] @ overlap
-    low, high = np.repeat(rows[:, :2].astype(np.int64), len(steps), axis=0).T
-    return Changes(np.tile(steps, len(rows)), low, high, means.ravel())
-
-
-def durations(changes: Changes, steps: int) -> Ints:
-    """For how many steps each change holds."""
-    order = np.lexsort((changes.step, changes.low))
-    step, low = changes.step[order], changes.low[order]
-    ends = np.full(len(step), steps)
-    ends[:-1] = np.where(low[1:] == low[:-1], step[1:], steps)
-    return (ends - step)[np.argsort(order)]
+    parts, scheduled, offset = [], [], 0
+    for row in TABLE.values():
+        first, varying = row.stated(scenario, tables)
+        counts = np.tile(grid.counts, len(scenario.classes)) if row.by == "cell" else np.ones(len(first), np.int64)
+        ends = offset + np.cumsum(counts)
+        scheduled += [(ends[item] - counts[item], ends[item], schedule) for item, schedule in varying.items()]
+        parts.append(np.repeat(first, counts))
+        offset += len(parts[-1])
+    return Inputs(np.empty(0), *parts).over(np.concatenate(parts, dtype=float)), changes_of(grid, scheduled)
 
 
 def summed_inputs(inputs: Inputs, changes: Changes, steps: int, name: str, by_age: bool = False) -> Floats:
@@ -91,8 +155,8 @@ def summed_inputs(inputs: Inputs, changes: Changes, steps: int, name: str, by_ag
     def weight(first: Ints | int, count: Ints | int) -> Floats | Ints | float:
         return count * (steps - first - (count - 1) / 2) if by_age else count
 
-    sums, offset = getattr(inputs, name) * weight(0, steps), inputs.offset(name)
-    mine = Changes._make(column[(offset <= changes.low) & (changes.low < offset + len(sums))] for column in changes)
-    sums[mine.low - offset] = 0
-    np.add.at(sums, mine.low - offset, mine.value * weight(mine.step, durations(mine, steps)))
+    sums, (found, places) = getattr(inputs, name) * weight(0, steps), inputs.among(name, changes.low)
+    mine = Changes._make(column[found] for column in changes)
+    sums[places] = 0
+    np.add.at(sums, places, mine.value * weight(mine.step, durations(mine, steps)))
     return sums

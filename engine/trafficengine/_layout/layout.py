@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from trafficengine._compiler.lanes import WIDTH, aligned_zeros
-from trafficengine._layout.arrays import BUFFERS, ORIGINS, Changes, Flags, Floats, Inputs, Ints, Net
+from trafficengine._layout.actors import Actor
+from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, Changes, Flags, Floats, Ints, Net
 from trafficengine._layout.cells import Grid, make_grid
 from trafficengine._layout.convoys import Convoys, alone, carriers, form_convoys
-from trafficengine._layout.inputs import schedule_inputs
+from trafficengine._layout.inputs import Inputs, schedule_inputs
 from trafficengine._layout.net import NetBuilder, padded, places_in, starts
 from trafficengine._layout.streams import StreamTables, tabulate
 from trafficengine._routing.commodities import Routing, describe_lost_trips, route
@@ -32,9 +33,14 @@ class Layout:
     diagrams: list[Diagram]  # in the order that `net` numbers them
     rules: list[Junction]
 
+    @cached_property
+    def actors(self) -> list[Actor]:
+        """In the order of their memories in the state."""
+        return []
+
     @property
     def state_size(self) -> int:
-        return int(self.net.stores.slot[-1])
+        return self.net.memory_slot + sum(len(actor.memory) for actor in self.actors)
 
     def states(self, count: int) -> Floats:
         """Room for so many states, each aligned for `Lanes`."""
@@ -77,14 +83,21 @@ class Layout:
         slots, parts = self._stored
         values = state.take(slots)
         values *= parts
-        return values
+        return np.append(values, state[self.net.entered_slot : self.state_size]) if self.actors else values
 
     def resumed(self, stored: Floats) -> tuple["Layout", Floats]:
         """The state that was `stored`, on a layout with no convoys: earlier traffic may have had another mix."""
-        layout = _carrying(self.scenario, self.grid, self.routing, alone(self.convoys.members))
-        state = np.zeros(layout.state_size)
-        state[layout._stored[0]] = stored
+        layout = self.without_convoys()
+        state, slots = layout.initial_state.copy(), layout._stored[0]
+        state[slots], remembered = stored[: len(slots)], stored[len(slots) :]
+        if len(remembered) == len(state) - layout.net.entered_slot:  # else the actors are others, and start afresh
+            state[layout.net.entered_slot :] = remembered
         return layout, state
+
+    def without_convoys(self) -> "Layout":
+        if self.tables is self.convoys.members:
+            return self
+        return _carrying(self.scenario, self.grid, self.routing, alone(self.convoys.members))
 
     @cached_property
     def state_signature(self) -> str:
@@ -109,21 +122,32 @@ class Layout:
         return np.where(part > 1 - 1e-12, 1.0, part)[self.cell_road]
 
     @cached_property
+    def follower(self) -> Ints:
+        """By bundle, its stream that follows the turning shares, or NONE."""
+        follows = np.array([commodity.destination is None for commodity in self.routing.commodities])
+        streams, follower = np.flatnonzero(follows[self.tables.stream_commodity]), np.full(len(self.inputs.toll), NONE)
+        follower[self.tables.stream_bundle[streams]] = streams
+        return follower
+
+    def filling(self, bundles: Ints) -> tuple[Ints, Ints, Floats]:
+        """Where these bundles' initial densities go: slots, whose each is, and its vehicles for each veh/km.
+
+        Vehicles that start on a road follow the turning shares.
+        """
+        net, (road, vehicle_class) = self.net, np.divmod(bundles, self.net.classes)
+        slots, owner = self.stream_slots(self.follower[bundles])
+        if net.streams.routed:
+            totals = (vehicle_class * net.cells + net.roads.cell_start[road])[owner] + places_in(self.grid.counts[road])
+            slots, owner = np.append(slots, totals), np.tile(owner, 2)
+        return slots, owner, (self.grid.true_length / self.grid.counts / 1000)[road[owner]]
+
+    @cached_property
     def initial_state(self) -> Floats:
-        """Vehicles that start on a road follow the turning shares. Copy it before changing it."""
-        state, net, grid = np.zeros(self.state_size), self.net, self.grid
-        totals = state[: net.classes * net.cells].reshape(net.classes, -1)
-        for index, road in enumerate(self.scenario.roads):
-            for c, density in enumerate(road.stated.initial_density):
-                vehicles = density.values[0] * grid.true_length[index] / grid.counts[index] / 1000
-                totals[c, slice(*net.roads.cell_start[index : index + 2])] = vehicles
-        if net.streams.routed and totals.any():
-            follower = np.cumsum(net.streams.size)[net.streams.size > 0] - 1  # the last commodity of its class
-            roads, classes = np.divmod(self.tables.stream_bundle[follower], net.classes)
-            by_stream = np.zeros(len(self.tables.stream_bundle))
-            by_stream[follower] = totals[classes, net.roads.cell_start[roads]]
-            slot, stream = self.stream_slots()
-            state[slot] = by_stream[stream]
+        """Copy it before changing it."""
+        state = np.concatenate([np.zeros(self.net.memory_slot), *(actor.memory for actor in self.actors)])
+        if (bundles := np.flatnonzero(self.inputs.initial_density)).size:
+            slots, owner, vehicles = self.filling(bundles)
+            state[slots] = self.inputs.initial_density[bundles[owner]] * vehicles
         return state
 
     def geometry(self) -> list[Floats]:
@@ -174,12 +198,12 @@ def lay_out(scenario: Scenario) -> Layout:
 
 def lay_out_routing(scenario: Scenario, grid: Grid, routing: Routing) -> Layout:
     members = tabulate(scenario, routing.commodities)
-    return _carrying(scenario, grid, routing, form_convoys(members, routing.commodities))
+    return _carrying(scenario, grid, routing, form_convoys(members, routing.commodities, scenario))
 
 
 def _carrying(scenario: Scenario, grid: Grid, routing: Routing, convoys: Convoys) -> Layout:
     tables, routed = carriers(convoys), any(each.destination is not None for each in routing.commodities)
     builder = NetBuilder(scenario, grid, tables, routed)
     net = builder.build()
-    inputs, changes = schedule_inputs(scenario, grid, tables, net)
+    inputs, changes = schedule_inputs(scenario, grid, tables)
     return Layout(scenario, grid, routing, convoys, tables, net, inputs, changes, builder.diagrams, builder.rules)

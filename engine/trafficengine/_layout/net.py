@@ -1,7 +1,6 @@
 """Builds the arrays of `arrays.Net`."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -96,6 +95,8 @@ class NetBuilder:
             self.grid.dt / 3600,
             float(self.grid.dt),
             float(self.grid.start),
+            int(stores.slot[-1]),
+            int(stores.slot[-1]) + len(self.stream_count),
             blocks,
             roads,
             self._streams(strip_bundle, strip_slot[:-1], roads, stores),
@@ -169,7 +170,6 @@ class NetBuilder:
             capacity=np.array([road.capacity for road in physics]),
             jam_density=np.array([max(road.jam_density) for road in physics]),
             inverse_length=np.repeat(1000 / self.grid.cell_length, self.grid.counts),
-            free_speed=np.repeat([road.free_speed for road in physics], self.grid.counts, axis=0).T.ravel(),
         )
 
     def _movements(self) -> tuple[Movements, Feeds]:
@@ -220,5 +220,4 @@ class NetBuilder:
             limited=np.array([bool(node.stated.outflow) for node in nodes]),
             work_shape=np.array(work_shape, np.int64),
             parameter_start=starts([len(node.parameters) for node in nodes]),
-            parameters=np.array(list(chain.from_iterable(node.parameters for node in nodes)), float),
         )

@@ -17,7 +17,7 @@ def balance(simulator: Simulator) -> dict[str, Variable]:
     layout, record = simulator.layout, simulator.run.record
     net, tables, grid = layout.net, layout.tables, layout.grid
     class_of = np.array([commodity.vehicle_class for commodity in layout.routing.commodities])
-    initial = _present(layout, simulator.initial_state)
+    initial = _present(layout, simulator.first_states(1)[0])
     demanded = _demanded(simulator, by_age=False)
     lost = {
         f"vehicles_{name}": [

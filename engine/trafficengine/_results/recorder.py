@@ -71,7 +71,7 @@ class Recorder:
 
     def record(self, network: Mapping[str, Variable], progress: Progress) -> xr.Dataset:
         layout, simulator, grid = self.layout, self.simulator, self.layout.grid
-        times, kept = np.array([grid.time(step) for step in self.saves]), simulator.run.record.frames
+        times, kept = grid.times(self.saves), simulator.run.record.frames
         traffic = Traffic(layout, np.asarray(network["free_flow_time"].data))
         saves = {step: index for index, step in enumerate(self.saves) if self.path or self.observers}
         state, done = simulator.first_states(1)[0], 0
@@ -95,7 +95,7 @@ class Recorder:
             **network,
             **({} if self.path else over_time(declared(**traffic.read(times, kept)))),
             **frames.variables,
-            **self._objectives(simulator.sums(final)),
+            **self._objectives(simulator.sums(state)),
             **balance(simulator),
             **declared(time=times, final_state=final),
         }
@@ -122,12 +122,17 @@ class Recorder:
                 observer.advance(step % period or period, on_cells.copy(), waiting.copy())
                 on_cells[:], waiting[:] = 0, 0
 
-    def _objectives(self, sums: Floats) -> dict[str, Variable]:
+    def _objectives(self, sums: list[Floats]) -> dict[str, Variable]:
         rows, variables = iter(sums[len(self.observers) :]), {}
         for objective in self.summaries:
-            by_class = combined(objective, [next(rows) for _ in terms_of(objective, self.layout)])
-            variables[objective.name] = Variable(("vehicle_class",), by_class, objective.units, objective.description)
+            own = [next(rows) for _ in terms_of(objective, self.layout)]
+            dims = ("vehicle_class",) * objective.by_class
+            if objective.by_class:
+                value = objective.combine(*own) if objective.combine else sum(own)
+            else:
+                value = float(combined(objective, [each if each.ndim > 1 else each.sum() for each in own]))
+            variables[objective.name] = Variable(dims, value, objective.units, objective.description)
         for goal in self.goals:
-            value = goal.value(np.array([next(rows).sum() for _ in goal.terms]))
+            value = goal.value([next(rows) for _ in goal.terms])
             variables.setdefault(re.sub(r"\W+", "_", goal.name).strip("_"), Variable((), value, goal.units, goal.name))
         return variables

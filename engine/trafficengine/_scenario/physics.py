@@ -5,11 +5,19 @@ from collections.abc import Sequence
 
 from trafficengine._errors import InputError, PluginError
 from trafficengine._scenario.scenario import Physics
-from trafficengine._scenario.schema import RoadSettings, VehicleClass
-from trafficengine._scenario.values import UNLIMITED, Schedule
+from trafficengine._scenario.scenario import Road as ScenarioRoad
+from trafficengine._scenario.schema import SPEED, RoadSettings, VehicleClass
+from trafficengine._scenario.values import UNLIMITED, Rule, Schedule
 from trafficengine.plugin import Diagram, Road, StatedRoad
 
 JAM_DENSITY = 150.0  # veh/km on each lane: a car and its gap take 6.7 m
+# The kinds of control that shape a diagram, and how their bounds are read.
+DIAGRAM_KEYS = {
+    "capacity": Rule("flow"),
+    "free_speed": SPEED,
+    "wave_speed": SPEED,
+    "jam_density": Rule("density", positive=True),
+}
 
 
 def calibrate(road: RoadSettings, diagram: Diagram, classes: Sequence[VehicleClass]) -> Physics:
@@ -52,6 +60,26 @@ def cross_sections(road: RoadSettings) -> tuple[tuple[float, ...], list[float], 
         for start, count in zip(starts, lanes, strict=True)
     ]
     return starts, [count or max(lanes) for count in lanes], capacities
+
+
+def fastest_wave(
+    road: ScenarioRoad,
+    capacity: float | None = None,
+    free_speed: float | None = None,
+    wave_speed: float | None = None,
+    jam_density: float | None = None,
+) -> float:
+    """The backward wave that the road would have with these keys in place of its own. Infinite if they make no road."""
+    stated, physics, lanes = road.stated, road.physics, max(road.stated.lanes.values)
+    if capacity is None and stated.capacity:
+        capacity = max(stated.capacity.values)
+    speed, jam = free_speed or max(physics.free_speed), jam_density * lanes if jam_density else min(physics.jam_density)
+    try:
+        return physics.diagram.calibrate(
+            StatedRoad(speed, jam, capacity and capacity * lanes, wave_speed or stated.wave_speed)
+        )[1]
+    except InputError:
+        return math.inf
 
 
 def _in_force(own: float, limit: float) -> float:

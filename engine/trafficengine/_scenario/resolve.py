@@ -159,7 +159,7 @@ def _set_junction(scenario: Scenario, node: Node, table: Mapping[str, Any]) -> N
     node.rule, node.settings = rule, settings
     if rule.prepare:
         try:
-            node.parameters = tuple(map(float, rule.prepare(settings, scenario.road_names(node))))
+            node.parameters = scenario.prepare(node, settings)
         except InputError:
             raise
         except Exception as error:

@@ -46,6 +46,7 @@ class Road:
     exit_share: ByClass = ()
     may_exit: bool = False  # a control may end trips here, though the stated share is zero
     priority: ByClass = ()
+    priority_by_capacity: bool = False
     banned: frozenset[int] = frozenset()  # the roads that may not follow it
 
 
@@ -149,9 +150,19 @@ class Scenario:
     def pce(self) -> list[float]:
         return [vehicle.pce for vehicle in self.settings.classes.values()]
 
+    @property
+    def tunables(self) -> list[Node]:
+        """All that may have `parameters`, in the order of those among the inputs."""
+        return self.nodes
+
     def road_names(self, node: Node) -> RoadNames:
         """As a rule's `prepare` gets them."""
         return RoadNames(*([self.roads[index].name for index in roads] for roads in (node.incoming, node.outgoing)))
+
+    def prepare(self, owner: Node, settings: Mapping[str, Any]) -> tuple[float, ...]:
+        """The `parameters` that one of the tunables would have with these settings."""
+        assert owner.rule
+        return tuple(map(float, owner.rule.prepare(settings, self.road_names(owner)))) if owner.rule.prepare else ()
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -63,6 +63,7 @@ def _set_priorities(scenario: Scenario) -> None:
         for road in roads:
             default = Schedule.constant(1.0 if equal else road.physics.capacity)
             road.priority = road.stated.priority or (default,) * len(scenario.classes)
+            road.priority_by_capacity = not equal
             if some_stated and not road.stated.priority:
                 beside_stated.append(road.name)
     if beside_stated:

@@ -46,6 +46,8 @@ class Schedule(NamedTuple):
         """The form that a file would hold."""
         if len(self.starts) == 1:
             return self.values[0]
+        if self.values[0] == UNLIMITED:  # a limit is absent before its first start
+            return [list(pair) for pair in zip(self.starts[1:], self.values[1:], strict=True)]
         starts = (min(0.0, self.starts[1] - 3600), *self.starts[1:])
         return [list(pair) for pair in zip(starts, self.values, strict=True)]
 

@@ -1,31 +1,22 @@
 """Controls: the levers in each interval of time, as one vector that sets the values of changes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._layout.arrays import NONE, Changes, Floats, Ints
-from trafficengine._layout.inputs import durations, merged
+from trafficengine._layout.changes import durations, merged
+from trafficengine._layout.inputs import TABLE
 from trafficengine._layout.layout import Layout
 from trafficengine._scenario.schema import Control
 from trafficengine._scenario.values import UNLIMITED, Schedule
-from trafficengine._studies.levers import KINDS, Levers, levers_of
-
-
-@dataclass(frozen=True, eq=False)
-class Section:
-    """One kind's part of the vector, ordered [lever, interval]."""
-
-    kind: str
-    settings: Control
-    levers: Levers
-    first_steps: Ints  # of each interval
-    span: slice
-
-    def table(self, vector: Floats) -> Floats:
-        return vector[self.span].reshape(-1, len(self.first_steps))
+from trafficengine._studies.diagrams import Diagrams
+from trafficengine._studies.levers import KINDS, levers_of
+from trafficengine._studies.sections import Derivation, Levers, Section, Target
+from trafficengine._studies.shares import Shares
+from trafficengine._tracing import Traced, slopes_of, value_of
 
 
 def add_section(sections: list[Section], kind: str, settings: Control, levers: Levers, first_steps: Ints) -> None:
@@ -44,6 +35,7 @@ def sections_of(layout: Layout, kinds: str | Sequence[str], intervals: int | Non
             settings = stated.get(kind) or Control()
             levers = levers_of(kind, layout, settings)
             steps = interval_starts(layout, settings.intervals if intervals is None else intervals)
+            steps = steps[:1] if levers.steady else steps
             if levers.spread:
                 _check_spread(levers, len(steps))
             add_section(sections, kind, settings, levers, steps)
@@ -69,49 +61,65 @@ def interval_starts(layout: Layout, count: int) -> Ints:
     return -(-np.arange(count) * steps // count)
 
 
-class Controls:
-    """Each controlled change has the value factor × control.
+def derivations_of(layout: Layout, sections: Sequence[Section]) -> list[Derivation]:
+    kinds = dict.fromkeys(section.levers.derivation for section in sections if section.levers.derivation)
+    if Diagrams in kinds:  # default turning shares follow the capacities
+        kinds[Shares] = None
+    return [kind(layout, sections) for kind in kinds]
 
-    Where a schedule varies within an interval, `stated` is its mean, and the scenario as stated differs
-    from that by `residual`. A gradient keeps the residual, and an optimiser drops it.
+
+class Controls:
+    """A linked change has the value factor × control. The others are derived, or stay as stated.
+
+    Where a schedule varies within an interval, `stated` is its mean. A gradient is taken `as_stated`, which keeps
+    the difference, and an optimiser drops it.
     """
 
     def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
-        self.layout, self.sections = layout, sections
+        self.layout, self.sections, self.derivations = layout, sections, derivations_of(layout, sections)
         self.size = sections[-1].span.stop
         self.lower = np.concatenate([np.repeat(s.levers.lower, len(s.first_steps)) for s in sections])
         self.upper = np.concatenate([np.repeat(s.levers.upper, len(s.first_steps)) for s in sections])
         self.group = self._groups()  # by control: the whole that it is a share of, or NONE
-        self.changes = _cut(layout, sections)
+        linked = [section for section in sections if not section.levers.derivation]
+        derived = [target for derivation in self.derivations for target in derivation.targets]
+        targets = [Target(s.levers.links.low, s.levers.links.high, s.first_steps) for s in linked]
+        self.changes = _cut(layout, [*targets, *derived])
+        _check_unshared(layout, [*targets, *derived])
+        self._derived, self._source = _sources(self.changes, derived)
 
-        self._control, self._factor = np.full(len(self.changes.step), NONE), np.zeros(len(self.changes.step))
         lasts = durations(self.changes, layout.grid.steps)
-        for section in sections:
-            links = section.levers.links
-            order = np.argsort(links.low)
-            link = order[np.searchsorted(links.low[order], self.changes.low).clip(max=len(order) - 1)]
-            mine = np.flatnonzero(links.low[link] == self.changes.low)
-            interval = np.searchsorted(section.first_steps, self.changes.step[mine], side="right") - 1
-            self._control[mine] = section.span.start + links.lever[link[mine]] * len(section.first_steps) + interval
-            self._factor[mine] = links.factor[link[mine]]
-            if section.levers.spread:
-                self._factor[mine] /= layout.net.dt * np.diff([*section.first_steps, layout.grid.steps])[interval]
-            if section.levers.demand:
-                steps = self.changes.step[mine]
-                self._factor[mine] *= _mean_demand(layout, section.levers, link[mine], steps, steps + lasts[mine])
-        self._moved = np.flatnonzero(self._control != NONE)
-        self._control, self._factor = self._control[self._moved], self._factor[self._moved]
-
+        self._link(linked, lasts)
         amount = np.bincount(self._control, (lasts * self.changes.value)[self._moved], self.size)
         reach = np.bincount(self._control, lasts[self._moved] * self._factor, self.size)
         self.stated = amount / np.maximum(reach, 1e-300)
         idle = (reach == 0) & (self.group != NONE)  # shares of no demand
         self.stated[idle] = 1 / self.whole(np.ones(self.size))[idle]
         self.stated = np.where(self.stated > UNLIMITED / 1e10, self.upper, self.stated)  # no meter is an open one
-        self.residual = self.changes.value - self.values(self.stated)
+        for section, derivation in product(sections, self.derivations):
+            if section.levers.derivation is type(derivation):
+                self.stated[section.span] = derivation.stated(section).ravel()
+        self.residual = np.zeros(len(lasts))
+        self.residual = self.changes.value - self.values(self.stated, as_stated=True)
         for section in sections:
             if section.levers.spread or section.levers.demand:
                 self._even_out(section)
+
+    def _link(self, sections: Sequence[Section], lasts: Ints) -> None:
+        layout, control, factor = self.layout, np.full(len(lasts), NONE), np.zeros(len(lasts))
+        for section in sections:
+            links = section.levers.links
+            mine, link = _matches(self.changes.low, links.low)
+            steps = self.changes.step[mine]
+            interval = np.searchsorted(section.first_steps, steps, side="right") - 1
+            control[mine] = section.span.start + links.lever[link] * len(section.first_steps) + interval
+            factor[mine] = links.factor[link]
+            if section.levers.spread:
+                factor[mine] /= layout.net.dt * np.diff([*section.first_steps, layout.grid.steps])[interval]
+            if section.levers.demand:
+                factor[mine] *= _mean_demand(layout, section.levers, link, steps, steps + lasts[mine])
+        self._moved = np.flatnonzero(control != NONE)
+        self._control, self._factor = control[self._moved], factor[self._moved]
 
     def _even_out(self, section: Section) -> None:
         """Drop the residual of a section of paths: with it, less of a share could be a flow below zero."""
@@ -130,18 +138,38 @@ class Controls:
                 first += len(wholes) * count
         return groups
 
-    def values(self, vector: Floats) -> Floats:
+    def values(self, vector: Floats, *, as_stated: bool = False) -> Floats:
         """The values of all the changes."""
-        values = self.changes.value.copy()
-        values[self._moved] = self._factor * vector[self._control]
-        return values
+        return self.linearised(vector, as_stated=as_stated)[0]
 
-    def pull_back(self, by_change: Floats) -> Floats:
-        return np.bincount(self._control, self._factor * by_change[self._moved], self.size).astype(float)
+    def linearised(self, vector: Floats, *, as_stated: bool = False) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The same, and a function that turns a gradient by them into one by the controls."""
+        values, traced, derived = self.changes.value.copy(), Traced(vector), np.empty(0)
+        values[self._moved] = self._factor * vector[self._control]
+        if self.derivations:
+            parts = [part.ravel() for each in self.derivations for part in each.values(traced, as_stated)]
+            derived = np.concatenate(parts)[self._source]
+            values[self._derived] = value_of(derived)
+
+        def pull_back(by_change: Floats) -> Floats:
+            by_links = np.bincount(self._control, self._factor * by_change[self._moved], self.size)
+            return by_links + slopes_of(derived, [traced], by_change[self._derived])[0]
+
+        return values + self.residual if as_stated else values, pull_back
+
+    def are_legal(self, values: Floats) -> bool:
+        """Whether these values of the changes are within the bounds of their inputs."""
+        least, most = np.array([row.bounds for row in TABLE.values()])[self.layout.inputs.rows_of(self.changes.low)].T
+        return bool(((least <= values) & (values <= most)).all())
 
     def entries(self) -> tuple[Ints, Ints, Floats]:
-        """`values` as a sparse matrix [change, control]."""
-        return self._moved, self._control, self._factor
+        """The derivative of `values` for the scenario as stated, as a sparse matrix [change, control]."""
+        parts, pull_back = [(self._moved, self._control, self._factor)], self.linearised(self.stated, as_stated=True)[1]
+        for change in self._derived:
+            row = pull_back(1.0 * (np.arange(len(self.residual)) == change))
+            parts.append((np.full(np.count_nonzero(row), change), np.flatnonzero(row), row[row != 0]))
+        changes, controls, slopes = map(np.concatenate, zip(*parts, strict=True))
+        return changes, controls, slopes
 
     def whole(self, vector: Floats) -> Floats:
         """For each share, the sum over its group. Other controls get their own value."""
@@ -202,21 +230,43 @@ def _keys(low: Ints, step: Ints, layout: Layout) -> Ints:
     return low * (layout.grid.steps + 1) + step
 
 
-def _cut(layout: Layout, sections: Sequence[Section]) -> Changes:
-    """The layout's changes, and one that keeps the stated value wherever an interval starts without one."""
+def _matches(lows: Ints, among: Ints) -> tuple[Ints, Ints]:
+    """Which of these inputs are among the others, and where."""
+    order, found = np.argsort(among), np.flatnonzero(np.isin(lows, among))
+    return found, order[np.searchsorted(among[order], lows[found])]
+
+
+def _sources(changes: Changes, targets: Sequence[Target]) -> tuple[Ints, Ints]:
+    """The changes that are derived, and where each one's value stands when the targets' values lie end to end."""
+    derived, source, first = [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
+    for low, _, steps in targets:
+        mine, row = _matches(changes.low, low)
+        derived.append(mine)
+        source.append(first + row * len(steps) + np.searchsorted(steps, changes.step[mine], side="right") - 1)
+        first += len(low) * len(steps)
+    return np.concatenate(derived), np.concatenate(source)
+
+
+def _check_unshared(layout: Layout, targets: Sequence[Target]) -> None:
+    lows = np.concatenate([target.low for target in targets])
+    if len(np.unique(lows)) < len(lows):
+        raise InputError("two of the kinds of control set the same numbers; give them other places, or leave one out")
+    for actor in layout.actors:
+        if np.isin(lows, actor.low).any():
+            raise InputError(f"{actor.name} sets what is to be controlled; choose other places under `controls`")
+
+
+def _cut(layout: Layout, targets: Sequence[Target]) -> Changes:
+    """The layout's changes, and one that keeps the stated value wherever a target has none at one of its steps."""
     stated = layout.changes
     order = np.argsort(_keys(stated.low, stated.step, layout))
     keys, lows, values = (
         np.append(-1, column[order]) for column in (_keys(stated.low, stated.step, layout), stated.low, stated.value)
     )
     parts = [stated]
-    for section in sections:
-        links, count = section.levers.links, len(section.first_steps)
-        step, low, high = (
-            np.tile(section.first_steps, len(links.low)),
-            np.repeat(links.low, count),
-            np.repeat(links.high, count),
-        )
+    for target in targets:
+        step = np.tile(target.steps, len(target.low))
+        low, high = np.repeat(target.low, len(target.steps)), np.repeat(target.high, len(target.steps))
         before = np.searchsorted(keys, _keys(low, step, layout), side="right") - 1
         value = np.where(lows[before] == low, values[before], layout.inputs.all[low])
         new = keys[before] != _keys(low, step, layout)

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from trafficengine._forward.terms import NamedTerm, combined, terms_of
 from trafficengine._layout.arrays import Flags, Floats
 from trafficengine._layout.layout import Layout
 from trafficengine._scenario.demand import index_of
+from trafficengine._tracing import differentiate
 from trafficengine._units import quantity
 from trafficengine.plugin import Objective, Term
+from trafficengine.plugin._objective import Series
 
 Part = str | Mapping[str, Any]
 GoalSpec = Part | Sequence[Part]
@@ -58,11 +61,13 @@ class Goal:
     def __init__(self, spec: GoalSpec, layout: Layout) -> None:
         self.terms: list[NamedTerm] = []
         self._parts: list[tuple[Objective, float, slice]] = []
+        self._note = layout.scenario.note
         problems, labels, signs = Problems(), [], []
         for part in parts_of(spec):
             with problems.at(f"objective {part!r}"):
                 settings = _parsed(part)
                 objective = layout.scenario.registry.find("objective", str(settings.get("name")))
+                objective = objective.for_network(layout.network) if objective.for_network else objective
                 signs.append(-1 if settings.get("maximize") else 1)
                 terms = [(name, _limited(term, settings, layout)) for name, term in terms_of(objective, layout)]
                 span = slice(len(self.terms), len(self.terms) + len(terms))
@@ -78,29 +83,32 @@ class Goal:
         units = {objective.units for objective, *_ in self._parts}
         self.units = units.pop() if len(units) == 1 else "1"
 
-    def value(self, sums: Floats) -> float:
-        """From each term's sum."""
-        parts = (weight * combined(objective, sums[span].tolist()) for objective, weight, span in self._parts)
-        return self.sense * float(sum(parts))
+    def value(self, sums: Sequence[Floats]) -> float:
+        """From the simulator's sums of its terms."""
+        totals = self._totals(sums)
+        return self.sense * float(
+            sum(weight * combined(objective, totals[span]) for objective, weight, span in self._parts)
+        )
 
-    def slopes(self, sums: Floats) -> Floats:
-        """The value's derivative by each term's sum."""
-        slopes = np.empty(len(sums))
+    def slopes(self, sums: Sequence[Floats]) -> list[Any]:
+        """The value's derivative by each term's sum: a number for a Term, and an array for a Series."""
+        totals, slopes = self._totals(sums), []
         for objective, weight, span in self._parts:
-            slopes[span] = (
-                self.sense * weight * (_combination_slopes(objective, sums[span]) if objective.combine else 1)
-            )
+            _, by_total, exact = differentiate(objective.combine or partial(_plain_sum, objective), *totals[span])
+            slopes += [self.sense * weight * slope for slope in by_total]
+            if not exact:
+                self._note(
+                    f"The `combine` of the objective {objective.name!r} is differentiated by finite differences, which "
+                    "blur kinks. For exact derivatives keep to arithmetic and the functions of `math` and numpy."
+                )
         return slopes
 
+    def _totals(self, sums: Sequence[Floats]) -> list[Any]:
+        return [each if each.ndim > 1 else float(each.sum()) for each in sums]
 
-def _combination_slopes(objective: Objective, sums: Floats) -> Floats:
-    """By a fourth-order difference, which for smooth arithmetic is exact to about 1e-12."""
-    steps = 1e-3 * np.where(sums == 0, 1e-6, np.abs(sums))
 
-    def change(shift: Floats) -> float:
-        return combined(objective, (sums + shift).tolist()) - combined(objective, (sums - shift).tolist())
-
-    return np.array([8 * change(shift) - change(2 * shift) for shift in np.diag(steps)]) / (12 * steps)
+def _plain_sum(objective: Objective, *totals: Any) -> Any:
+    return combined(objective, totals)
 
 
 def _label(settings: Mapping[str, Any]) -> str:
@@ -113,7 +121,7 @@ def _label(settings: Mapping[str, Any]) -> str:
     return (f"{weight:g}*" if weight != 1 else "") + settings["name"] + "".join(scopes)
 
 
-def _limited(term: Term, settings: Mapping[str, Any], layout: Layout) -> Term:
+def _limited(term: Term | Series, settings: Mapping[str, Any], layout: Layout) -> Term | Series:
     """The term on the chosen classes and roads alone. Arrivals count at those roads' ends."""
     network = layout.network
     on_cells = on_roads = at_nodes = chosen(settings.get("classes"), network.classes, "class")[:, None]
@@ -123,9 +131,12 @@ def _limited(term: Term, settings: Mapping[str, Any], layout: Layout) -> Term:
         on_cells, on_roads, at_nodes = on_cells & roads[network.cell_road], on_roads & roads, at_nodes & ends
     elif on_cells.all():
         return term
+    if isinstance(term, Series):
+        raise InputError("it reads places of its own and all classes together; leave out @roads and @classes")
     return dataclasses.replace(
         term,
         weight=np.multiply(term.weight, on_cells),
         waiting=np.multiply(term.waiting, on_roads),
         arriving=np.multiply(term.arriving, at_nodes),
+        **{name: np.multiply(getattr(term, name), on_roads) for name in ("driving", "free_flow", "paying")},
     )

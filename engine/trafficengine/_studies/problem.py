@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -43,11 +43,11 @@ class Problem:
 
     def change_values(self, vector: Floats, as_stated: bool) -> Floats:
         """`as_stated` keeps what the schedules vary within intervals."""
-        return self.controls.values(vector) + (self.controls.residual if as_stated else 0)
+        return self.controls.values(vector, as_stated=as_stated)
 
     def values(self, vector: Floats, *, as_stated: bool = False) -> Floats:
         """Each goal's value."""
-        return self._goal_values(self.simulator.simulate(self.change_values(vector, as_stated)).sum(axis=1))
+        return self._goal_values(self.simulator.simulate(self.change_values(vector, as_stated)))
 
     def gradient(
         self, vector: Floats, weigh: Callable[[Floats], Floats] = np.ones_like, *, as_stated: bool = False
@@ -58,16 +58,16 @@ class Problem:
         """
         values = np.empty(len(self.goals))
 
-        def seed(by_class: Floats) -> Floats:
-            values[:] = self._goal_values(by_class.sum(axis=1))
-            return self.term_slopes(by_class.sum(axis=1), weigh(values))
+        def seed(sums: list[Floats]) -> list[Any]:
+            values[:] = self._goal_values(sums)
+            return self.term_slopes(sums, weigh(values))
 
-        by_change = self.adjoint.differentiate(self.change_values(vector, as_stated), seed)
-        return values, self.controls.pull_back(by_change)
+        change_values, pull_back = self.controls.linearised(vector, as_stated=as_stated)
+        return values, pull_back(self.adjoint.differentiate(change_values, seed))
 
-    def term_slopes(self, sums: Floats, weights: Floats) -> Floats:
+    def term_slopes(self, sums: list[Floats], weights: Floats) -> list[Any]:
         weighted = zip(self.goals, self._spans, weights, strict=True)
-        return np.concatenate([weight * goal.slopes(sums[span]) for goal, span, weight in weighted])
+        return [weight * slope for goal, span, weight in weighted for slope in goal.slopes(sums[span])]
 
-    def _goal_values(self, sums: Floats) -> Floats:
+    def _goal_values(self, sums: list[Floats]) -> Floats:
         return np.array([goal.value(sums[span]) for goal, span in zip(self.goals, self._spans, strict=True)])

@@ -1,55 +1,51 @@
 """Controls as a scenario, which a plain run replays."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout
+from trafficengine._scenario.physics import DIAGRAM_KEYS
 from trafficengine._scenario.scenario import Scenario
-from trafficengine._scenario.values import ByClass, Schedule
-from trafficengine._studies.controls import Section
+from trafficengine._scenario.values import Schedule
+from trafficengine._studies.controls import derivations_of
+from trafficengine._studies.sections import Section, Tables, by_class, turns_table, write_key
+
+# The kinds that are linked to a key of roads or nodes: that key, and what an item has of it by class.
+_KEYS: dict[str, tuple[str, Callable[[Any], Sequence[Schedule]]]] = {
+    "speed": ("speed_limit", lambda road: road.physics.speed if road.stated.speed_limit else ()),
+    "priority": ("priority", lambda road: road.priority),
+    "metering": ("metering", lambda road: ()),
+    "toll": ("toll", lambda road: road.stated.toll),
+    "initial_density": ("initial_density", lambda road: road.stated.initial_density),
+    "inflow": ("inflow", lambda node: node.inflow),
+    "outflow": ("outflow", lambda node: node.stated.outflow),
+}
 
 
 def scenario_of(layout: Layout, sections: Sequence[Section], vector: Floats) -> dict[str, Any]:
     """The tables that set these controls. Classes outside a control keep their values."""
-    scenario, classes = layout.scenario, layout.scenario.classes
-    tables: dict[str, Any] = {"roads": defaultdict(dict), "nodes": defaultdict(dict)}
-    spelled_out = scenario.settings.synthetic and any(section.kind == "inflow" for section in sections)
-    if spelled_out:  # since a stated inflow switches the synthetic demand off
+    scenario, derivations = layout.scenario, derivations_of(layout, sections)
+    tables: Tables = {"roads": defaultdict(dict), "nodes": defaultdict(dict)}
+    # Synthetic demand follows the capacities, and stated traffic switches it off.
+    if scenario.settings.synthetic and any(
+        section.kind in ("inflow", "initial_density", *DIAGRAM_KEYS) for section in sections
+    ):
         _spell_out_demand(scenario, tables)
-
+    for derivation in derivations:
+        derivation.write(vector, tables)
     for section in sections:
-        levers, times = section.levers, [layout.grid.time(step) for step in section.first_steps.tolist()]
+        times = [layout.grid.time(step) for step in section.first_steps.tolist()]
         if section.kind == "routes":
             tables["controls"] = {"routes": {"plan": _guidance(layout, section, times, vector)}}
-            continue
-        if section.kind == "departures":
+        elif section.kind == "departures":
             tables["groups"] = _departures(layout, section, times, vector)
-            continue
-        for lever, values in enumerate(np.maximum(section.table(vector), 0).tolist()):
-            item = levers.item[lever]
-            schedule = values[0] if len(times) == 1 else [list(pair) for pair in zip(times, values, strict=True)]
-            if levers.vehicle_class is None:
-                tables["roads"][levers.labels[item]][section.kind] = schedule
-                continue
-            if section.kind == "inflow":
-                node = scenario.nodes[item]
-                stated = tables["nodes"][node.name].setdefault("inflow", _by_class(scenario, node.inflow))
-            elif section.kind == "turns":
-                road, onward = (scenario.roads[index] for index in levers.keys[item])
-                stated = tables["roads"][road.name].setdefault("turns", _turns(scenario, road.turns))[onward.name]
-            elif section.kind == "priority":
-                road = scenario.roads[item]
-                stated = tables["roads"][road.name].setdefault("priority", _by_class(scenario, road.priority))
-            else:
-                road = scenario.roads[item]
-                limits = _by_class(scenario, road.physics.speed) if road.stated.speed_limit else {}
-                stated = tables["roads"][road.name].setdefault("speed_limit", limits)
-            stated[classes[levers.vehicle_class[lever]]] = schedule
-    return {name: dict(table) for name, table in tables.items() if table} | ({"synthetic": True} if spelled_out else {})
+        elif section.kind in _KEYS:
+            write_key(layout, section, vector, tables, *_KEYS[section.kind])
+    return {name: dict(table) if isinstance(table, dict) else table for name, table in tables.items() if table}
 
 
 def _steps(times: Sequence[float], values: Sequence[float]) -> list[list[float]]:
@@ -85,23 +81,16 @@ def _departures(layout: Layout, section: Section, times: Sequence[float], vector
     return groups
 
 
-def _spell_out_demand(scenario: Scenario, tables: dict[str, Any]) -> None:
+def _spell_out_demand(scenario: Scenario, tables: Tables) -> None:
+    tables["synthetic"] = True
     for road in scenario.roads:
         tables["roads"][road.name] = {
-            "turns": _turns(scenario, road.turns),
-            "exit_share": _by_class(scenario, road.exit_share),
+            "turns": turns_table(scenario, road.turns),
+            "exit_share": by_class(scenario, road.exit_share),
         }
     for node in scenario.nodes:
         if node.inflow:
             tables["nodes"][node.name] = {
-                "turns": _turns(scenario, node.turns),
-                "inflow": _by_class(scenario, node.inflow),
+                "turns": turns_table(scenario, node.turns),
+                "inflow": by_class(scenario, node.inflow),
             }
-
-
-def _by_class(scenario: Scenario, schedules: Sequence[Schedule]) -> dict[str, Any]:
-    return {name: schedule.written() for name, schedule in zip(scenario.classes, schedules, strict=True)}
-
-
-def _turns(scenario: Scenario, turns: Mapping[int, ByClass]) -> dict[str, Any]:
-    return {scenario.roads[index].name: _by_class(scenario, shares) for index, shares in turns.items()}

@@ -44,10 +44,19 @@ def assemble(problem: Problem) -> Jacobians:
             f"{size:,} state values × {steps:,} steps is past the {MOST_UNKNOWNS:,} unknowns that sparse matrices are "
             "built for; `gradient` gives the same derivatives by the reverse sweep, at any size"
         )
-    states = simulator.first_states(steps + 2)
+    if layout.actors:
+        raise InputError(
+            f"sparse matrices are not built with feedback, as from {layout.actors[0].name}; use `gradient`"
+        )
     simulator.restart(changes.value)
+    states = simulator.first_states(steps + 2)
     simulator.advance(states, np.arange(steps + 2), 0)
-    by_term = problem.term_slopes(simulator.sums(states[-1]).sum(axis=1), np.ones(1))
+    by_sums = problem.term_slopes(simulator.sums(states[-1]), np.ones(1))
+    directly, slopes = problem.adjoint.seed(by_sums), problem.adjoint.slopes
+    seeds, filled = (
+        (slopes.terms.copy(), slopes.readings.copy()),
+        _matrix([simulator.filling], (size, len(changes.step))),
+    )
 
     jacobian, in_force = StepJacobian(problem.adjoint), np.full(len(layout.inputs.all), NONE)
     by_state: list[Entries] = [(np.arange(size * steps), np.arange(size * steps), np.ones(size * steps))]
@@ -57,13 +66,18 @@ def assemble(problem: Problem) -> Jacobians:
         for change in range(*np.searchsorted(changes.step, [step, step + 1])):
             in_force[changes.low[change] : changes.high[change]] = change
         simulator.seek(step + 1)
-        objective_by_state[step], by_input = jacobian.reverse(states, step, np.empty(0, np.int64), by_term)
+        slopes.terms[:], slopes.readings[:] = seeds
+        objective_by_state[step], by_input = jacobian.reverse(states, step, np.empty(0, np.int64))
+        slopes.terms[:] = slopes.readings[:] = 0
         np.add.at(objective_by_change, in_force, by_input)  # inputs that never change land in the spare last entry
-        for (rows, slots, slopes), (input_rows, inputs, input_slopes) in (
+        for (rows, slots, by_slot), (input_rows, inputs, input_slopes) in (
             jacobian.of_next_state(states, step) if step < steps else ()
         ):
             if step:
-                by_state.append((rows + step * size, slots + (step - 1) * size, -slopes))
+                by_state.append((rows + step * size, slots + (step - 1) * size, -by_slot))
+            else:
+                first = (_matrix([(rows, slots, -by_slot)], (size, size)) @ filled).tocoo()
+                by_change.append((first.row, first.col, first.data))
             changed = in_force[inputs] != NONE
             by_change.append((input_rows[changed] + step * size, in_force[inputs[changed]], -input_slopes[changed]))
 
@@ -73,7 +87,7 @@ def assemble(problem: Problem) -> Jacobians:
         dE_dy=_matrix(by_state, (size * steps, size * steps)),
         dE_du=sparse.csr_array(_matrix(by_change, (size * steps, len(changes.step))) @ by_control),
         dJ_dy=objective_by_state[1:].ravel(),
-        dJ_du=objective_by_change[:-1] @ by_control,
+        dJ_du=(objective_by_change[:-1] + directly + objective_by_state[0] @ filled) @ by_control,
         controls=[controls.describe(k) for k in range(controls.size)],
     )
 

@@ -10,8 +10,13 @@ class Road(NamedTuple):
 
     speed: float  # km/h on an empty road
     jam_density: float  # car equivalents per km
-    capacity: float  # car equivalents per hour
+    capacity: float  # the cap on the flow that `calibrate` gave, car equivalents per hour; 1e30 if it gave none
     wave_speed: float  # km/h, the fastest that a queue's front moves backward
+
+    @property
+    def peak_flow(self) -> float:
+        """The road's true capacity: the flow at its critical density. While that is being found, it is `capacity`."""
+        return self.capacity
 
 
 class StatedRoad(NamedTuple):
@@ -29,7 +34,8 @@ class Diagram:
 
     `flow(density, road)` is in car equivalents per hour, and `critical_density(road)` is where it first
     peaks. `calibrate(stated)` runs at set-up. It returns the road's (capacity, wave_speed), or raises
-    InputError. A speed control changes `road.speed` and nothing else.
+    InputError. A speed control changes `road.speed` and nothing else. Gradients by the stated numbers pass through
+    `calibrate`. All arguments are single numbers.
     """
 
     name: str

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike, NDArray
 
@@ -15,7 +15,7 @@ class Cell(NamedTuple):
     vehicles: float  # how many of the class are in the cell
     speed: float  # their speed, km/h
     density: float  # of all classes together, car equivalents per km
-    free_speed: float  # the class's stated speed on the road, km/h, which no control changes
+    free_speed: float  # the class's stated speed on the road, km/h, which no speed limit changes
     parameters: NDArray[Any]  # the class's row of `Term.parameters`
 
 
@@ -38,6 +38,26 @@ class Term:
     period_steps: int = 1
     # A short road's one cell is longer than the road. Scale its rate down to the true length.
     true_length: bool = False
+    # The last three add what the fluxes between cells give. Each is by [class, road], and holds for the whole run.
+    driving: ArrayLike = 0.0  # for each km that is driven
+    free_flow: ArrayLike = 0.0  # for each hour that the driving would take at the stated speed
+    paying: ArrayLike = 0.0  # for each unit of toll that is paid
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Readings of all classes together, by [gauge, period]. `road`, `position` and `gauge` list the places.
+
+    vehicles   on the whole road and queued for it: the mean over the states after the period's steps
+    flow       past the border of cells nearest to the position, in veh/h
+    density    in the cell before that border, in veh/km. Flow over density is the speed there
+    """
+
+    quantity: Literal["vehicles", "flow", "density"]
+    road: ArrayLike  # indices into `Network.roads`
+    position: ArrayLike = 1.0  # as a fraction of the road's length
+    gauge: ArrayLike | None = None  # the gauge that each place adds to; by default one of its own
+    edges: ArrayLike | None = None  # the periods' borders in steps, rising, from 0 to `Network.steps`; by default all
 
 
 @dataclass(frozen=True)
@@ -45,12 +65,16 @@ class Objective:
     """An outcome to report or optimise: the sum of its terms, or `combine(*sums)` of them.
 
     `terms` is a list, or a function that makes one for a network. It is called once for each Model.
-    `combine` is plain arithmetic, such as a ratio; the engine differentiates it.
+    `combine` is plain arithmetic, such as a ratio; the engine differentiates it. It gets a number for each Term,
+    and an array for each Series, on which it may use numpy's arithmetic, indexing, `sum` and `mean`.
     """
 
     name: str
-    terms: Sequence[Term] | Callable[[Network], Sequence[Term]]
+    terms: Sequence[Term | Series] | Callable[[Network], Sequence[Term | Series]]
     units: str = "1"  # in UDUNITS
     description: str = ""
     combine: Callable[..., Any] | None = None
-    summary: bool = False  # every run reports it, by class
+    summary: bool = False  # every run reports it
+    by_class: bool = True  # in that summary; else for all classes together
+    # Makes the objective anew for a network, where `combine` depends on that too.
+    for_network: Callable[[Network], "Objective"] | None = None

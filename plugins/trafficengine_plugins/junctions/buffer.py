@@ -56,4 +56,6 @@ def content_after(node: Node, level: float) -> tuple[float, float]:
     return content, slope
 
 
-BUFFER = Junction("buffer", solve, prepare=prepare, settings=["size"], mixes_classes=True, stores=True)
+BUFFER = Junction(
+    "buffer", solve, prepare=prepare, settings=["size"], mixes_classes=True, stores=True, first_in_first_out=True
+)

@@ -17,5 +17,5 @@ def each_exit_apart(node: Node, served: Array) -> None:
             served[0, j] = node.supply[j] / wanted
 
 
-FIFO = Junction("fifo", first_in_first_out, max_incoming=1, passes_free_flow=True)
+FIFO = Junction("fifo", first_in_first_out, max_incoming=1, passes_free_flow=True, first_in_first_out=True)
 NON_FIFO = Junction("non_fifo", each_exit_apart, max_incoming=1, passes_free_flow=True)

@@ -72,5 +72,10 @@ def pivot(table: Array, row: int, column: int) -> None:
 
 
 MAX_FLOW = Junction(
-    "max_flow", solve, work_shape=lambda n, m: (2 * n + m, n + 1), passes_free_flow=True, equal_priority=True
+    "max_flow",
+    solve,
+    work_shape=lambda n, m: (2 * n + m, n + 1),
+    passes_free_flow=True,
+    equal_priority=True,
+    first_in_first_out=True,
 )

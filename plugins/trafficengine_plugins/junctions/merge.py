@@ -22,5 +22,11 @@ def solve(node: Node, served: Array) -> None:
 
 
 MERGE = Junction(
-    "merge", solve, work_shape=lambda _, exits: (1, exits), max_outgoing=1, passes_free_flow=True, equal_priority=True
+    "merge",
+    solve,
+    work_shape=lambda _, exits: (1, exits),
+    max_outgoing=1,
+    passes_free_flow=True,
+    equal_priority=True,
+    first_in_first_out=True,
 )

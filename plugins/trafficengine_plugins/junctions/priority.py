@@ -36,4 +36,4 @@ def level_that_fills(node: Node, j: int) -> float:
     return level
 
 
-PRIORITY = Junction("priority", solve, passes_free_flow=True)
+PRIORITY = Junction("priority", solve, passes_free_flow=True, first_in_first_out=True)

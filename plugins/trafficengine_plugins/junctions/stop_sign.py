@@ -32,4 +32,6 @@ def next_road(node: Node) -> int:
     return best
 
 
-STOP_SIGN = Junction("stop_sign", solve, work_shape=lambda n, m: (2, max(n, m)), passes_free_flow=True)
+STOP_SIGN = Junction(
+    "stop_sign", solve, work_shape=lambda n, m: (2, max(n, m)), passes_free_flow=True, first_in_first_out=True
+)

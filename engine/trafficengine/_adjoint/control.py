@@ -1,0 +1,49 @@
+"""The transpose of `_forward/control.py`. It also puts the inputs back as they were before the step."""
+
+from trafficengine._adjoint.workspace import ReverseStep, Slopes
+from trafficengine._compiler.jit import inline, kernel
+from trafficengine._compiler.machine import call
+from trafficengine._compiler.sums import copy_to
+from trafficengine._forward.control import arguments_of, let_actors_act, memory_of, part_of, set_inputs, undo_changes
+from trafficengine._forward.workspace import Run, Step
+from trafficengine._layout.actors import SETS
+from trafficengine._layout.arrays import Floats
+
+
+@kernel
+def act_again(run: Run, step: ReverseStep) -> None:
+    """Set the actors' inputs as they were during the step. `earlier` is free to take their memories."""
+    let_actors_act(run, Step(step.number, step.now, step.earlier, True, False))
+
+
+@kernel
+def undo(run: Run, slopes: Slopes, step: ReverseStep) -> None:
+    """All that an input has collected since this step is owed to whoever set it here."""
+    actors, by_inputs = run.actors, slopes.inputs.all
+    for actor in range(len(actors.act)):
+        by_memory = memory_of(run, actor, step.earlier)
+        copy_to(by_memory, memory_of(run, actor, step.later))
+        if actors.due[actor, step.number] == SETS:
+            low, high = part_of(actors.low, actors.set_start, actor), part_of(actors.high, actors.set_start, actor)
+            for k in range(len(low)):
+                by_memory[k] += _collected(by_inputs, low[k], high[k])
+            set_inputs(run, actor, memory_of(run, actor, step.now))
+    for actor in range(len(actors.act)):
+        if actors.due[actor, step.number]:
+            seen = arguments_of(run, actor, memory_of(run, actor, step.now), step.now, step.number)
+            call(slopes.actor_kernels[actor], seen + (memory_of(run, actor, step.earlier), step.earlier, by_inputs))  # noqa: RUF005
+
+    first, end = run.timetable.change_start[step.number], run.timetable.change_start[step.number + 1]
+    for change in range(first, end):
+        index = run.changes.low[change]
+        slopes.changes[change] = _collected(by_inputs, index, index + run.timetable.reach[change])
+    undo_changes(run, first, end)
+
+
+@inline
+def _collected(by_inputs: Floats, low: int, high: int) -> float:
+    total = 0.0
+    for index in range(low, high):
+        total += by_inputs[index]
+        by_inputs[index] = 0.0
+    return total

@@ -1,0 +1,175 @@
+"""Series, and the terms that come from the fluxes, as gauges: weighted sums of the state.
+
+What has crossed a border between cells is what has entered the road, less what is still before that border. So every
+flux follows from the state, and the time loop needs to know none of this. The rest is arithmetic on the readings, and
+on the values of the changes, which `_tracing` differentiates.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from trafficengine._errors import PluginError
+from trafficengine._forward.workspace import Gauges
+from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Changes, Floats, Ints
+from trafficengine._layout.changes import durations
+from trafficengine._layout.layout import Layout
+from trafficengine._layout.net import places_in, starts
+from trafficengine._tracing import sum_by
+from trafficengine.plugin._objective import Series, Term
+
+Entries = tuple[Ints, Ints, Floats]  # each one's gauge, slot and weight
+Measure = Callable[[Any, Any], Any]  # of the readings and the changes' values, as arrays or Traced
+
+
+class Gauger:
+    """Gathers the gauges that some terms need. `measures` has a function for each term, or None."""
+
+    def __init__(self, layout: Layout, changes: Changes, terms: Sequence[tuple[str, Term | Series]]) -> None:
+        self.layout, self.changes, self.net = layout, changes, layout.net
+        self._groups: list[tuple[int, Entries, Ints]] = []
+        self._size = 0
+        self._passages: Callable[[Any], Any] | None = None
+        self.measures: list[Measure | None] = []
+        for name, term in terms:
+            try:
+                self.measures.append(self._series(term) if isinstance(term, Series) else self._fluxes(term))
+            except (ValueError, IndexError) as error:
+                raise PluginError(f"{name} has a series or a weight that does not fit the network: {error}") from error
+
+    def gauges(self) -> Gauges:
+        group_start = starts([count for count, *_ in self._groups])
+        parts = [
+            (gauge + first, slot, weight)
+            for first, (_, (gauge, slot, weight), _) in zip(group_start, self._groups, strict=False)
+        ]
+        gauge, slot, weight = _joined(parts)
+        order = np.argsort(gauge, kind="stable")
+        place = np.array([place for *_, place in self._groups], np.int64).reshape(-1, self.layout.grid.steps + 2)
+        entry_start = starts(np.bincount(gauge, minlength=group_start[-1]))
+        return Gauges(group_start, entry_start, slot[order], weight[order], place, np.zeros(self._size))
+
+    def _add(self, count: int, entries: Entries, states: Ints, periods: Ints) -> Callable[[Any], Any]:
+        """A group, whose sums of these states go to these periods. Gives what picks them out, as [period, gauge]."""
+        place, first, size = np.full(self.layout.grid.steps + 2, NONE), self._size, count * (periods.max() + 1)
+        place[states] = first + periods * count
+        self._groups.append((count, entries, place))
+        self._size += size
+        return lambda readings: readings[first : first + size].reshape(-1, count)
+
+    def _growth(self, count: int, entries: Entries, edges: Ints) -> Callable[[Any], Any]:
+        """The same, for how much the sums grow from each of these states to the next."""
+        read = self._add(count, entries, edges, np.arange(len(edges)))
+        return lambda readings: (counts := read(readings))[1:] - counts[:-1]
+
+    def _on_cells(self, gauge: Ints, road: Ints, c: Ints, first: Ints, count: Ints) -> Entries:
+        """`count` cells of each road and class, from the road's cell `first` on."""
+        start = c * self.net.cells + self.net.roads.cell_start[road] + first
+        return np.repeat(gauge, count), np.repeat(start, count) + places_in(count), np.ones(count.sum())
+
+    def _entered(self, gauge: Ints, road: Ints, c: Ints, weight: Any = 1.0) -> Entries:
+        return gauge, self.net.entered_slot + road * self.net.classes + c, weight * np.ones(len(road))
+
+    def _queued(self, gauge: Ints, road: Ints) -> Entries:
+        stores = self.net.stores
+        waits_for = stores.place[: stores.slot[SINKS] - stores.slot[ORIGINS]]
+        order = np.argsort(waits_for, kind="stable")
+        first, end = (np.searchsorted(waits_for[order], road, side) for side in ("left", "right"))
+        slots = stores.slot[ORIGINS] + order[np.repeat(first, end - first) + places_in(end - first)]
+        return np.repeat(gauge, end - first), slots, np.ones(len(slots))
+
+    def _series(self, series: Series) -> Measure:
+        net, grid = self.net, self.layout.grid
+        roads = np.arange(len(grid.counts))[np.atleast_1d(series.road)]
+        gauges = (
+            np.arange(len(roads)) if series.gauge is None else np.broadcast_to(series.gauge, len(roads)).astype(int)
+        )
+        edges = np.arange(grid.steps + 1) if series.edges is None else np.asarray(series.edges, np.int64)
+        lengths = np.diff(edges)
+        if not (len(lengths) and lengths.min() > 0 and edges[0] >= 0 and edges[-1] <= grid.steps and gauges.min() >= 0):
+            raise ValueError(f"edges must rise from 0 or more to at most {grid.steps}, and gauges count from 0")
+        border = np.round(np.multiply(series.position, grid.counts[roads])).clip(1, grid.counts[roads]).astype(int)
+        gauge, road, before = (np.tile(column, net.classes) for column in (gauges, roads, border))
+        c, count = np.repeat(np.arange(net.classes), len(roads)), int(gauges.max()) + 1
+        states, periods = np.arange(edges[0], edges[-1]), np.repeat(np.arange(len(lengths)), lengths)
+
+        if series.quantity == "flow":
+            owner, slot, weight = self._on_cells(gauge, road, c, 0 * before, before)
+            read = self._growth(count, _joined([self._entered(gauge, road, c), (owner, slot, -weight)]), edges)
+            return lambda readings, _: read(readings).T / (lengths * net.dt)
+        if series.quantity == "density":
+            owner, slot, _ = self._on_cells(gauge, road, c, before - 1, np.ones_like(before))
+            read = self._add(count, (owner, slot, 1000 / grid.cell_length[road]), states, periods)
+        elif series.quantity == "vehicles":
+            on_roads = self._on_cells(gauge, road, c, 0 * before, grid.counts[road])
+            read = self._add(count, _joined([on_roads, self._queued(gauges, roads)]), states + 1, periods)
+        else:
+            raise ValueError(f"{series.quantity!r} is none of vehicles, flow and density")
+        return lambda readings, _: read(readings).T / lengths
+
+    def _fluxes(self, term: Term) -> Measure | None:
+        """By class. Like a rate, the driving is that out of the states after each step."""
+        grid, shape = self.layout.grid, (self.net.classes, len(self.net.roads.source))
+        driving, free_flow, paying = (
+            np.broadcast_to(each, shape) for each in (term.driving, term.free_flow, term.paying)
+        )
+        parts = [self._paid(paying)] if np.any(term.paying) else []
+        if np.any(term.driving) or np.any(term.free_flow):
+            passed = self._cells_passed()
+        if np.any(term.driving):
+            kilometres = driving * grid.true_length / grid.counts / 1000
+            parts.append(lambda readings, _: (passed(readings) * kilometres).sum(axis=1))
+        if np.any(term.free_flow):
+            speed, simulated = self._free_speed(), free_flow * grid.cell_length / 1000
+            parts.append(lambda readings, values: (passed(readings) * simulated / speed(values)).sum(axis=1))
+        return (lambda *numbers: sum(part(*numbers) for part in parts)) if parts else None
+
+    def _cells_passed(self) -> Callable[[Any], Any]:
+        """How often a vehicle has left a cell, by [class, road]. All terms share these gauges."""
+        if self._passages is None:
+            grid, classes = self.layout.grid, self.net.classes
+            gauge = np.arange(classes * len(grid.counts))
+            c, road = np.divmod(gauge, len(grid.counts))
+            owner, slot, _ = self._on_cells(gauge, road, c, 0 * road, grid.counts[road])
+            ahead = grid.counts[road][owner] - places_in(grid.counts[road])
+            entries = _joined([self._entered(gauge, road, c, grid.counts[road]), (owner, slot, -ahead)])
+            read = self._growth(len(gauge), entries, np.array([1, grid.steps + 1]))
+            self._passages = lambda readings: read(readings).reshape(classes, -1)
+        return self._passages
+
+    def _free_speed(self) -> Callable[[Any], Any]:
+        """By [class, road], from the changes' values. It holds for the whole run."""
+        net, inputs = self.net, self.layout.inputs
+        first = (np.arange(net.classes)[:, None] * net.cells + net.roads.cell_start[:-1]).ravel()
+        found, cell = inputs.among("free_speed", self.changes.low)
+        source = np.arange(len(first))
+        source[np.searchsorted(first, cell)] = len(first) + np.arange(len(found))
+        return lambda values: np.concatenate([inputs.free_speed[first], values[found]])[source].reshape(net.classes, -1)
+
+    def _paid(self, weight: Floats) -> Measure:
+        """Each toll, times the entries while it holds."""
+        net, inputs, steps = self.net, self.layout.inputs, self.layout.grid.steps
+        found, varying = inputs.among("toll", self.changes.low)
+        steady = np.setdiff1d(np.flatnonzero(inputs.toll), varying)
+        bundle, begin = np.append(steady, varying), np.append(0 * steady, self.changes.step[found])
+        end = begin + np.append(np.full(len(steady), steps), durations(self.changes, steps)[found])
+        if not len(bundle):
+            return lambda *_: np.zeros(net.classes)
+        tolled, gauge = np.unique(bundle, return_inverse=True)
+        edges = np.union1d(begin, end)
+        entries = self._entered(np.arange(len(tolled)), *np.divmod(tolled, net.classes))
+        read, (road, c) = self._add(len(tolled), entries, edges, np.arange(len(edges))), np.divmod(bundle, net.classes)
+
+        def paid(readings: Any, values: Any) -> Any:
+            counts, toll = read(readings), np.concatenate([inputs.toll[steady], values[found]])
+            vehicles = counts[np.searchsorted(edges, end), gauge] - counts[np.searchsorted(edges, begin), gauge]
+            return sum_by(c, weight[c, road] * toll * vehicles, net.classes)
+
+        return paid
+
+
+def _joined(parts: Sequence[Entries]) -> Entries:
+    nothing = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+    gauge, slot, weight = map(np.concatenate, zip(nothing, *parts, strict=True))
+    return gauge, slot, weight

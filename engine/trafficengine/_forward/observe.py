@@ -1,0 +1,234 @@
+"""The observe stage: sums by place and period, for objectives, constraints, detectors and the frames of a result."""
+
+from typing import Any
+
+from trafficengine._compiler.jit import inline, kernel
+from trafficengine._compiler.machine import call, view
+from trafficengine._compiler.sums import any_in, copy_to, sum_of
+from trafficengine._forward.blocks import span_of
+from trafficengine._forward.nodes import store_in
+from trafficengine._forward.roads import bundles_of, cells_of, roads_of
+from trafficengine._forward.workspace import (
+    ARRIVING,
+    BUSY,
+    BY_CLASS,
+    BY_PERIOD,
+    BY_PLACE,
+    OFFSET,
+    ON_CELLS,
+    WAITING,
+    Gauges,
+    Member,
+    Run,
+    Span,
+    Step,
+    Terms,
+)
+from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, SINKS, Floats, Net
+
+CRAWL = 1e-3  # of the free speed: what a standstill counts as in a travel time, to keep that finite
+
+
+@kernel
+def cells(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
+    """What needs the speeds: one class's part of the terms, and of a frame."""
+    if step.number > 0:
+        _sum_cells(run, member, span, c, step.now, step.number)
+    row = frame_row(run, step.number)
+    if row != NONE and len(run.record.hours):
+        _keep_cells(run, member, span, c, step.now, row)
+
+
+@kernel
+def counts(run: Run, span: Span, step: Step) -> None:
+    """The rest of the terms and of a frame, for the state that the step starts from."""
+    if step.number > 0 and run.activity[span.block] == BUSY:
+        _sum_stores(run, span, step.now, step.number)
+    if run.record.every:
+        _keep_totals(run, span, step)
+    row = frame_row(run, step.number)
+    if row != NONE:
+        _keep_counts(run, span, step.now, row)
+    if step.number == 0 and span.block == 0:
+        gauges(run.gauges, step.now, 0)
+
+
+@kernel
+def gauges(all_gauges: Gauges, state: Floats, number: int) -> None:
+    start, slot, weight = all_gauges.entry_start, all_gauges.slot, all_gauges.weight
+    for group in range(len(all_gauges.place)):
+        first, place = all_gauges.group_start[group], all_gauges.place[group, number]
+        for k in range(all_gauges.group_start[group + 1] - first if place != NONE else 0):
+            reading = 0.0
+            for entry in range(start[first + k], start[first + k + 1]):
+                reading += weight[entry] * state[slot[entry]]
+            all_gauges.readings[place + k] += reading
+
+
+@kernel
+def driving(run: Run, member: Member, step: Step) -> None:
+    """A vehicle that has entered a road has passed out of all its cells, but for those that it still has ahead."""
+    net, row = run.net, frame_row(run, step.number)
+    for block in range(member.first_block, member.end_block if row != NONE and len(run.record.hours) else 0):
+        span = span_of(net, block)
+        for c in range(net.classes):
+            for road in range(span.first_road, span.end_road):
+                first, end = net.roads.cell_start[road], net.roads.cell_start[road + 1]
+                passages = (end - first) * step.after[net.entered_slot + road * net.classes + c]
+                for cell in range(first, end):
+                    passages -= (end - cell) * step.after[c * net.cells + cell]
+                run.record.frames.passages[row, c, road] = passages
+
+
+@inline
+def _weight_index(terms: Terms, term: int, kind: int, step: int, c: int, place: int) -> int:
+    """The state at the start of `step` is the one after step - 1, which decides its period."""
+    strides, period = terms.strides[term, kind], (step - 1) // terms.period_steps[term]
+    return strides[OFFSET] + period * strides[BY_PERIOD] + c * strides[BY_CLASS] + place * strides[BY_PLACE]
+
+
+@inline
+def rate_arguments(run: Run, member: Member, span: Span, c: int, now: Floats, term: int, step: int) -> Any:
+    """The arrays that both of a rate's kernels start with."""
+    net, terms = run.net, run.terms
+    return (
+        cells_of(net, now, span, c),
+        member.speed,
+        member.density,
+        cells_of(net, run.inputs.free_speed, span, c),
+        view(terms.parameters[term, c], 0, terms.parameter_count[term]),
+        view(terms.weights, _weight_index(terms, term, ON_CELLS, step, c, span.first_cell), span.cells),
+    )
+
+
+@kernel
+def _sum_cells(run: Run, member: Member, span: Span, c: int, now: Floats, step: int) -> None:
+    terms = run.terms
+    for term in range(len(terms.rate)):
+        if terms.rate[term]:
+            tallied = term < terms.tallied
+            tally = cells_of(run.net, terms.on_cells, span, term * run.net.classes + c)
+            arguments = rate_arguments(run, member, span, c, now, term, step)
+            amount = call(terms.rate[term], (arguments, tally, tallied))
+            terms.sums[span.block, term, c] += amount
+            if amount and run.activity[span.block] != BUSY:  # a rate may count empty cells too
+                run.activity[span.block] = BUSY
+
+
+@inline
+def store_weights(terms: Terms, term: int, store: int, step: int) -> tuple[Floats, int, int]:
+    """What one vehicle in a store adds to a term: a flat table, and its strides by class and by place."""
+    kind = ARRIVING if store == SINKS else WAITING
+    strides = terms.strides[term, kind]
+    return terms.weights[_weight_index(terms, term, kind, step, 0, 0) :], strides[BY_CLASS], strides[BY_PLACE]
+
+
+@inline
+def whereabouts(net: Net, slot: int, count: int) -> tuple[Any, Any]:
+    """The class and the place of some slots of the stores."""
+    first = slot - net.stores.slot[ORIGINS]
+    return view(net.stores.vehicle_class, first, count), view(net.stores.place, first, count)
+
+
+@inline
+def weighs(terms: Terms, term: int, store: int) -> bool:
+    return terms.strides[term, ARRIVING if store == SINKS else WAITING, OFFSET] != NONE
+
+
+@kernel
+def _sum_stores(run: Run, span: Span, now: Floats, step: int) -> None:
+    terms = run.terms
+    for store in (ORIGINS, BUFFERS, SINKS):
+        first, count = store_in(run.net, span, store)
+        vehicles = view(now, first, count)
+        for term in range(len(terms.rate) if any_in(vehicles) else 0):
+            if weighs(terms, term, store):
+                vehicle_class, place = whereabouts(run.net, first, count)
+                weights, by_class, by_place = store_weights(terms, term, store, step)
+                for k in range(count):
+                    if vehicles[k] == 0:
+                        continue
+                    amount = vehicles[k] * weights[vehicle_class[k] * by_class + place[k] * by_place]
+                    terms.sums[span.block, term, vehicle_class[k]] += amount
+                    if term < terms.tallied and store != SINKS:
+                        terms.waiting[term, vehicle_class[k], place[k]] += amount
+
+
+@kernel
+def _keep_totals(run: Run, span: Span, step: Step) -> None:
+    """Add the vehicle-hours of this state, and the last step's arrivals."""
+    net, record, now, dt = run.net, run.record, step.now, run.net.dt
+    if step.number > 0 and len(record.hours) and run.activity[span.block] == BUSY:
+        for c in range(net.classes):
+            vehicles, hours = cells_of(net, now, span, c), cells_of(net, record.hours, span, c)
+            for i in range(span.cells):
+                hours[i] += vehicles[i] * dt
+        _add_waiting(net, span, now, ORIGINS, record.waited, dt)
+        _add_waiting(net, span, now, BUFFERS, record.waited, dt)
+    slot, count = store_in(net, span, SINKS)
+    first, arriving = slot - net.stores.slot[SINKS], view(now, slot, count)
+    arrived, hours = view(record.arrived, first, count), view(record.arrived_hours, first, count)
+    for sink in range(count):
+        arrived[sink] += arriving[sink]
+        hours[sink] += arrived[sink] * dt
+
+
+@inline
+def frame_row(run: Run, step: int) -> int:
+    """The row for the frame of the state at the start of `step`, or NONE."""
+    every = run.record.every
+    if not every or (step % every and step < len(run.congested) - 1):
+        return NONE
+    return (step + every - 1) // every % len(run.record.frames.entries)
+
+
+@kernel
+def _keep_cells(run: Run, member: Member, span: Span, c: int, now: Floats, row: int) -> None:
+    net, frames, speed, seconds = run.net, run.record.frames, member.speed, member.seconds
+    density, flow = cells_of(net, frames.density[row], span, c), cells_of(net, frames.flow[row], span, c)
+    kept_speed, free_speed = cells_of(net, frames.speed[row], span, c), cells_of(net, run.inputs.free_speed, span, c)
+    vehicles, per_km = cells_of(net, now, span, c), cells_of(net, net.roads.inverse_length, span, 0)
+    for i in range(span.cells):
+        density[i], kept_speed[i] = vehicles[i] * per_km[i], speed[i]
+        flow[i] = density[i] * speed[i]
+    for i in range(span.cells):
+        seconds[i] = 3600 / (max(speed[i], CRAWL * free_speed[i]) * per_km[i])
+    _sum_by_road(net, span, seconds, frames.travel_time[row, c])
+
+
+@kernel
+def _keep_counts(run: Run, span: Span, now: Floats, row: int) -> None:
+    net, record, frames = run.net, run.record, run.record.frames
+    entered = bundles_of(net, now[net.entered_slot :], span)
+    for c in range(net.classes):
+        _sum_by_road(net, span, cells_of(net, now, span, c), frames.on_road[row, c])
+        entries = roads_of(frames.entries[row, c], span)
+        queue, buffer = roads_of(frames.queue[row, c], span), roads_of(frames.buffer[row, c], span)
+        for road in range(len(entries)):
+            entries[road], queue[road], buffer[road] = entered[road, c], 0.0, 0.0
+        if len(record.hours):
+            _sum_by_road(net, span, cells_of(net, record.hours, span, c), frames.hours[row, c])
+            copy_to(roads_of(frames.waited[row, c], span), roads_of(record.waited[c], span))
+    _add_waiting(net, span, now, ORIGINS, frames.queue[row], 1.0)
+    _add_waiting(net, span, now, BUFFERS, frames.buffer[row], 1.0)
+
+
+@kernel
+def _add_waiting(net: Net, span: Span, now: Floats, store: int, by_road: Floats, weight: float) -> None:
+    """Add a block's part of a store to an array by [class, road]."""
+    first, count = store_in(net, span, store)
+    vehicles, (vehicle_class, place) = view(now, first, count), whereabouts(net, first, count)
+    for k in range(count if any_in(vehicles) else 0):
+        by_road[vehicle_class[k], place[k]] += vehicles[k] * weight
+
+
+@kernel
+def _sum_by_road(net: Net, span: Span, by_cell: Floats, by_road: Floats) -> None:
+    """From a block's cells, to its part of an array of all roads."""
+    first, last, sums = (
+        roads_of(net.roads.first_cell, span),
+        roads_of(net.roads.last_cell, span),
+        roads_of(by_road, span),
+    )
+    for road in range(len(sums)):
+        sums[road] = sum_of(view(by_cell, first[road], last[road] + 1 - first[road]))

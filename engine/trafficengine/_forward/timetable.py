@@ -1,0 +1,56 @@
+"""Flattens the changes and the actors into the arrays that the control stage reads."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from trafficengine._compiler.jit import address
+from trafficengine._forward.plugin_kernels import ACTOR_ARGUMENTS, compiling
+from trafficengine._forward.workspace import Actors, Timetable
+from trafficengine._layout.actors import SETS
+from trafficengine._layout.arrays import Changes, Ints
+from trafficengine._layout.inputs import TABLE
+from trafficengine._layout.layout import Layout
+from trafficengine._layout.net import starts
+
+_STALE = np.array([row.stale for row in TABLE.values()], np.int8)
+
+
+def _joined(arrays: Iterable[Any], kind: type) -> tuple[Ints, Any]:
+    parts = list(arrays)
+    return starts([len(part) for part in parts]), np.concatenate([np.empty(0, kind), *parts], dtype=kind)
+
+
+def _stale(layout: Layout, inputs: Ints) -> int:
+    return int(np.bitwise_or.reduce(_STALE[layout.inputs.rows_of(inputs)]))
+
+
+def flatten_actors(layout: Layout) -> Actors:
+    actors, addresses = layout.actors, []
+    for actor in actors:
+        with compiling(actor.name):
+            addresses.append(address(actor.act, ACTOR_ARGUMENTS))
+    set_start, low = _joined((actor.low for actor in actors), np.int64)
+    return Actors(
+        np.array(addresses, np.int64),
+        np.array([actor.due for actor in actors], np.int8).reshape(len(actors), layout.grid.steps + 1),
+        _stale(layout, low),
+        layout.net.memory_slot + starts([len(actor.memory) for actor in actors]),
+        set_start,
+        low,
+        _joined((actor.high for actor in actors), np.int64)[1],
+        *_joined((actor.integers for actor in actors), np.int64),
+        *_joined((actor.numbers for actor in actors), np.float64),
+    )
+
+
+def timetable_of(layout: Layout, changes: Changes, actors: Actors) -> Timetable:
+    change_start = np.searchsorted(changes.step, np.arange(layout.grid.steps + 2))
+    sets, stale = np.diff(change_start) > 0, np.zeros(layout.grid.steps + 1, np.int8)
+    np.bitwise_or.at(stale, changes.step, _STALE[layout.inputs.rows_of(changes.low)])
+    for actor in layout.actors:
+        sets |= actor.due == SETS
+        stale[actor.due == SETS] |= _stale(layout, actor.low)
+    reach = np.where(np.isin(changes.low, actors.low), 0, changes.high - changes.low)
+    return Timetable(change_start, sets, stale, reach)

@@ -1,0 +1,102 @@
+"""The update stage: vehicles += in − out. A class's streams move as its totals do, four at a time."""
+
+from typing import Any
+
+from trafficengine._compiler.jit import inline, kernel
+from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
+from trafficengine._compiler.machine import keep_rolled, view
+from trafficengine._compiler.sums import any_in, copy_to
+from trafficengine._forward.nodes import sinks_at, store_in
+from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of
+from trafficengine._forward.streams import strip_at, strips_of
+from trafficengine._forward.workspace import NEGLIGIBLE, Member, Run, Span, Step
+from trafficengine._layout.arrays import ORIGINS, SINKS, Floats
+
+
+@inline
+def _moved(vehicles: Any, coming: Any, leaving: Any) -> tuple[Any, Any]:
+    """Some `Lanes` of vehicles a step later, and those that moved on."""
+    moving = vehicles * leaving
+    return vehicles - moving + coming, moving
+
+
+@kernel
+def move(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
+    """Move one class along its roads, as if the nodes had served all who were sent."""
+    net, least = run.net, NEGLIGIBLE if step.number % 2 else 0.0
+    old, new = cells_of(net, step.now, span, c), cells_of(net, step.after, span, c)
+    leaving, coming, moving = cells_of(net, run.leaving, span, c), member.coming, member.coming[1:]
+    for i in range(span.cells):
+        moving[i] = old[i] * leaving[i]
+    first, entering = roads_of(net.roads.first_cell, span), bundles_of(net, run.ports.load, span)
+    for road in range(len(first)):
+        coming[first[road]] = entering[road, c]  # the cell before it is another road's
+    for i in range(0, span.cells, WIDTH):
+        left = span.cells - i
+        vehicles, _ = _moved(load(old, i, left), load(coming, i, left), load(leaving, i, left))
+        store(new, i, left, flushed(vehicles, least))
+    if net.streams.routed:
+        _move_streams(run, span, c, step, leaving, least)
+
+
+@kernel
+def _move_streams(run: Run, span: Span, c: int, step: Step, all_leaving: Floats, least: float) -> None:
+    strips, entering = strips_of(run.net, c, span.first_road, span.end_road), run.ports.entering
+    for k in range(len(strips)):
+        stream, slot, first, cells = strip_at(strips, k)
+        old, new = view(step.now, slot, cells * WIDTH), view(step.after, slot, cells * WIDTH)
+        leaving, moving = view(all_leaving, first, cells), load(entering, stream, WIDTH)
+        for cell in range(cells):
+            keep_rolled()
+            vehicles, moving = _moved(load(old, cell * WIDTH, WIDTH), moving, leaving[cell])
+            store(new, cell * WIDTH, WIDTH, flushed(vehicles, least))
+
+
+@kernel
+def take_back(run: Run, span: Span, step: Step) -> None:
+    """Return what the nodes held back to the last cells."""
+    net, solved, targets = run.net, run.ports.solved, roads_of(run.net.roads.target, span)
+    for index in range(len(targets) if run.congested[step.number] else 0):
+        if solved[targets[index]]:
+            road = span.first_road + index
+            for c in range(net.classes):
+                bundle = road * net.classes + c
+                held = _take_back_streams(run, road, c, step.after) if net.streams.routed else run.ports.held[bundle]
+                step.after[last_total(net, road, c)] += held
+
+
+@inline
+def _take_back_streams(run: Run, road: int, c: int, after: Floats) -> float:
+    strips, sums = strips_of(run.net, c, road, road + 1), load(after, 0, 0)
+    for k in range(len(strips)):
+        stream, slot, _, cells = strip_at(strips, k)
+        held, last = load(run.ports.held, stream, WIDTH), slot + (cells - 1) * WIDTH
+        store(after, last, WIDTH, load(after, last, WIDTH) + held)
+        sums += held
+    return total(sums)
+
+
+@kernel
+def count(run: Run, span: Span, step: Step) -> None:
+    """Count the entries and the arrivals. The origins of the nodes that were not solved are empty now."""
+    net, first = run.net, span.first_road * run.net.classes
+    bundles = (span.end_road - span.first_road) * net.classes
+    before, entered = (
+        view(step.now, net.entered_slot + first, bundles),
+        view(step.after, net.entered_slot + first, bundles),
+    )
+    entering = view(run.ports.load, first, bundles)
+    for bundle in range(0, bundles, WIDTH):
+        left = bundles - bundle
+        store(entered, bundle, left, load(before, bundle, left) + load(entering, bundle, left))
+
+    slot, sinks = store_in(net, span, SINKS)
+    copy_to(
+        view(step.after, slot, sinks), view(run.ports.entering, sinks_at(net, span.first_node, span.end_node)[0], sinks)
+    )
+
+    slot, queues = store_in(net, span, ORIGINS)
+    queued, road = view(step.after, slot, queues), view(net.stores.place, slot - net.stores.slot[ORIGINS], queues)
+    for queue in range(queues if any_in(queued) else 0):
+        if not run.ports.solved[net.roads.source[road[queue]]]:
+            queued[queue] = 0.0

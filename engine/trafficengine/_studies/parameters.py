@@ -1,0 +1,150 @@
+"""The control `parameters`: the numbers in the settings of junctions and controllers, through their `prepare`."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trafficengine._errors import InputError, suggest
+from trafficengine._layout.arrays import Floats
+from trafficengine._layout.layout import Layout
+from trafficengine._layout.net import starts
+from trafficengine._scenario.scenario import Node, Scenario
+from trafficengine._scenario.schema import Control
+from trafficengine._scenario.values import Rule, Schedule
+from trafficengine._studies.goals import chosen
+from trafficengine._studies.sections import Derivation, Levers, Section, Tables, Target
+from trafficengine._tracing import differenced
+
+_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z%/][a-z/^2 ]*)", re.IGNORECASE)
+_NUMBER = Rule("number", signed=True)
+_FACTOR = 4.0  # the default bounds lie this many times below and above the stated number
+_PROBE = 1e-5
+
+
+class Setting(NamedTuple):
+    owner: int  # among `Scenario.tunables`
+    path: tuple[Any, ...]  # keys and indices, down to the number
+    value: float
+    unit: str  # as the file writes it, if it does
+
+
+def _numbers_in(value: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], float, str]]:
+    if isinstance(value, Mapping | list | tuple):
+        for key, part in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _numbers_in(part, (*path, key))
+    elif isinstance(value, int | float | np.number) and not isinstance(value, bool):
+        yield path, float(value), ""
+    elif isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value)):
+        yield path, float(match[1]), match[2]
+
+
+def _replaced(table: Any, path: tuple[Any, ...], value: Any) -> Any:
+    if not path:
+        return value
+    table = dict(table) if isinstance(table, Mapping) else list(table)
+    table[path[0]] = _replaced(table[path[0]], path[1:], value)
+    return table
+
+
+def _settings_with(scenario: Scenario, settings: Sequence[Setting], values: Floats) -> Any:
+    """Of their one owner."""
+    table = scenario.tunables[settings[0].owner].settings
+    for setting, value in zip(settings, values.tolist(), strict=True):
+        table = _replaced(table, setting.path, f"{value!r} {setting.unit}" if setting.unit else value)
+    return table
+
+
+def _prepared(scenario: Scenario, settings: Sequence[Setting], values: Floats) -> Floats:
+    return np.array(scenario.prepare(scenario.tunables[settings[0].owner], _settings_with(scenario, settings, values)))
+
+
+def _is_continuous(scenario: Scenario, setting: Setting) -> bool:
+    """Unlike a road's name or a count."""
+    stated, step = np.array(scenario.tunables[setting.owner].parameters), _PROBE * (abs(setting.value) or 1)
+    changes = []
+    for shift in (-step, step):
+        try:
+            prepared = _prepared(scenario, [setting], np.array([setting.value + shift]))
+        except (InputError, TypeError, ValueError, LookupError):
+            continue
+        changes.append(np.abs(prepared - stated).max(initial=0) if len(prepared) == len(stated) else np.inf)
+    return bool(changes) and max(changes) < 1e3 * _PROBE * max(np.abs(stated).max(initial=0), 1)
+
+
+def parameters(layout: Layout, control: Control) -> Levers:
+    """`names` chooses some, each by its key or by its whole label. `min` and `max` may be tables by the same."""
+    scenario, nodes = layout.scenario, chosen(control.nodes, layout.network.nodes, "node")
+    settings = [
+        Setting(number, *found)
+        for number, owner in enumerate(scenario.tunables)
+        if owner.parameters and (nodes[number] if number < len(nodes) else control.nodes is None)
+        for found in _numbers_in(owner.settings)
+    ]
+    settings = [setting for setting in settings if _is_continuous(scenario, setting)]
+    labels = [".".join(map(str, (scenario.tunables[each.owner].name, *each.path))) for each in settings]
+    names = [
+        (label, str(each.path[-1]), scenario.tunables[each.owner].name)
+        for label, each in zip(labels, settings, strict=True)
+    ]
+    known = dict.fromkeys(name for each in names for name in each)
+    for name in (
+        *(control.names or ()),
+        *(key for end in (control.min, control.max) if isinstance(end, Mapping) for key in end),
+    ):
+        if name not in known:
+            raise InputError(f"there is no parameter {name!r}; {suggest(name, known)}")
+    item = np.flatnonzero([control.names is None or bool(set(each) & set(control.names)) for each in names])
+
+    def ends(stated: Any, defaults: Floats) -> Floats:
+        table = stated if isinstance(stated, Mapping) else dict.fromkeys(known if stated is not None else (), stated)
+        found = (
+            next((table[name] for name in names[k] if name in table), default)
+            for k, default in zip(item, defaults, strict=True)
+        )
+        return np.array([_NUMBER(value) for value in found])
+
+    value = np.array([settings[k].value for k in item])
+    lower, upper = np.sort([value / _FACTOR, np.where(value == 0, 1.0, value * _FACTOR)], axis=0)
+    return Levers(
+        "parameter", labels, "1", item, None, ends(control.min, lower), ends(control.max, upper),
+        keys=settings, steady=True, derivation=Parameters, stated=[Schedule.constant(each) for each in value],
+    )  # fmt: skip
+
+
+class Parameters(Derivation):
+    """`prepare` reads units and names, so it is differenced. That is exact to rounding where it is linear."""
+
+    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
+        super().__init__(layout, sections)
+        self.section = self.sections["parameters"]
+        settings = [self.section.levers.keys[item] for item in self.section.levers.item]
+        owner = np.array([setting.owner for setting in settings])
+        self.owners = [
+            (levers, [settings[k] for k in levers])
+            for each in np.unique(owner)
+            for levers in [np.flatnonzero(owner == each)]
+        ]
+        first = layout.inputs.offset("parameters") + starts([len(each.parameters) for each in layout.scenario.tunables])
+        low = np.concatenate([np.arange(first[each], first[each + 1]) for each in np.unique(owner)])
+        self.targets = [Target(low, low + 1, self.steps)]
+
+    def values(self, vector: Any, as_stated: bool) -> list[Any]:
+        scenario, numbers = self.layout.scenario, vector[self.section.span]
+        parts = [
+            differenced(partial(_prepared, scenario, settings), numbers[levers]) for levers, settings in self.owners
+        ]
+        return [np.concatenate(parts)[:, None]]
+
+    def write(self, vector: Floats, tables: Tables) -> None:
+        scenario = self.layout.scenario
+        for levers, settings in self.owners:
+            owner, table = (
+                scenario.tunables[settings[0].owner],
+                _settings_with(scenario, settings, vector[self.section.span][levers]),
+            )
+            if isinstance(owner, Node):
+                assert owner.rule
+                tables["nodes"][owner.name]["junction"] = {"type": owner.rule.name, **table}
