@@ -17,13 +17,30 @@ def cases():
     return ROOT / "tests" / "cases"
 
 
+def _shared(name, what):
+    """A folder that is not part of the project. A test that needs it is skipped without it."""
+    folder = ROOT.parent / "shared" / name
+    if not folder.is_dir():
+        pytest.skip(f"{what} are not in ../shared/{name}")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def shared_data():
-    """The folder of real public files, which is not part of the project."""
-    folder = ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the real networks are not in ../shared/data")
-    return folder
+    """The folder of real public networks."""
+    return _shared("data", "the real networks")
+
+
+@pytest.fixture(scope="session")
+def field():
+    """The folder of real detector data, map extracts, GIS layers, SUMO scenarios and trip tables."""
+    return _shared("field", "the files from the field")
+
+
+@pytest.fixture(scope="session")
+def faults():
+    """The folder of small inputs that are easy to get wrong."""
+    return _shared("faults", "the awkward inputs")
 
 
 @pytest.fixture

@@ -11,30 +11,45 @@ from trafficengine._cli import main
 
 STORED = Path(__file__).parent / "stored"
 
-PUBLIC = {
-    te: "InputError Model PluginError export load plot report route_travel_time run save sweep",
-    testing: "Report assert_plugin check_plugin solve_junction",
-    plugin: "AddOn Array Cell CostForm Diagram Draft EmissionModel Fleet InputError Junction Network Node Objective "
+OFFERED = {
+    "trafficengine": te.__all__,
+    "testing": testing.__all__,
+    "plugin": plugin.__all__,
+    "Model": [name for name in dir(te.Model) if not name.startswith("_")],
+    "commands": list(main.commands),
+}
+RELEASED = {
+    "trafficengine": "InputError Model PluginError export load plot report route_travel_time run save sweep",
+    "testing": "Report assert_plugin check_plugin solve_junction",
+    "plugin": "AddOn Array Cell CostForm Diagram Draft EmissionModel Fleet InputError Junction Network Node Objective "
     "Observer Partials Reader Road Source StatedRoad Term Variable hookimpl quantity suggest",
+    "Model": "departures equilibrium gradient graph jacobians notes optimize pareto run scenario warnings",
+    "commands": "check convert departures equilibrium examples export gradient optimize pareto plot plugins report run "
+    "sweep",
+}
+# These join the others at the next release.
+NEW = {
+    "trafficengine": "",
+    "testing": "",
+    "plugin": "RoadNames Series",
+    "Model": "",
+    "commands": "",
 }
 
 
-@pytest.mark.parametrize("module", PUBLIC, ids=lambda module: module.__name__)
-def test_the_public_names_are_these_and_are_described(module):
-    assert sorted(module.__all__) == PUBLIC[module].split()
+@pytest.mark.parametrize("place", OFFERED)
+def test_every_released_name_is_still_offered(place):
+    assert set(RELEASED[place].split()) <= set(OFFERED[place])
+
+
+@pytest.mark.parametrize("place", OFFERED)
+def test_no_name_is_public_by_accident(place):
+    assert set(OFFERED[place]) - set(RELEASED[place].split()) == set(NEW[place].split())
+
+
+@pytest.mark.parametrize("module", [te, testing, plugin], ids=lambda module: module.__name__)
+def test_the_public_names_are_described(module):
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
-
-
-def test_a_model_offers_these():
-    offered = "departures equilibrium gradient graph jacobians notes optimize pareto run scenario warnings"
-    assert [name for name in dir(te.Model) if not name.startswith("_")] == offered.split()
-
-
-def test_the_commands_are_these():
-    commands = (
-        "check convert departures equilibrium examples export gradient optimize pareto plot plugins report run sweep"
-    )
-    assert sorted(main.commands) == commands.split()
 
 
 def test_files_of_format_1_are_read_run_again_continued_and_shown(tmp_path):

@@ -11,6 +11,7 @@ import networkx as nx
 
 from trafficengine._errors import SHOWN_PROBLEMS, InputError, Problems, suggest
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
+from trafficengine._reading.bays import patch_bays
 from trafficengine._reading.values import coordinate, decode_text, label, points
 from trafficengine._registry import load_registry
 from trafficengine.plugin._source import files_at
@@ -72,6 +73,7 @@ def overlay(
         added = own["notes"] if isinstance(own["notes"], list) else [own["notes"]]
         own["notes"] = [*graph.graph.get("notes", []), *map(str, added)]
     graph.graph.update(_merged(graph.graph, own))
+    stated = patch_bays(graph, stated)
     if "roads" in stated:
         roads = {values["road"]: values for *_, values in graph.edges(data=True)}
         _patch("road", roads, stated["roads"], ROAD_KEYS, problems)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.core.indexing import ExplicitlyIndexed
 
 from trafficengine._keys import FORMAT_VERSION
 from trafficengine._layout.layout import Layout
@@ -28,7 +29,8 @@ def as_dataset(variables: Mapping[str, Variable]) -> xr.Dataset:
 
 def _as_variable(name: str, variable: Variable) -> xr.Variable:
     """Left to convert the data or to make an index, xarray would import Dask where that is installed."""
-    data = np.asarray(variable.data)
+    unread = isinstance(variable.data, ExplicitlyIndexed)  # it is worked out when it is first read
+    data: Any = variable.data if unread else np.asarray(variable.data)
     if variable.dims == (name,) and data.dtype in (object, float, int):
         return xr.Variable(variable.dims, pd.Index(data, data.dtype), attributes(variable))
     return xr.Variable(variable.dims, data, attributes(variable), fastpath=True)

@@ -106,7 +106,7 @@ def _add_destinations(scenario: Scenario, groups: dict[tuple[int, int], list[Tri
         flow=np.maximum(peaks, 1e-12),
     )
     links = trees.links_of(scenario)
-    congested = getattr(scenario.settings.routing, "type", scenario.settings.routing) == "equilibrium"
+    congested = scenario.settings.routing.type == "equilibrium"
     assigned, gap = equilibrium.assign(scenario, links, wishes, routing.volume, congested)
     if congested:
         scenario.note(

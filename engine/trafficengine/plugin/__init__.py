@@ -7,9 +7,9 @@ from trafficengine.plugin._cost import CostForm
 from trafficengine.plugin._diagram import Diagram, Road, StatedRoad
 from trafficengine.plugin._emission import EmissionModel, Fleet
 from trafficengine.plugin._hooks import hookimpl
-from trafficengine.plugin._junction import Array, Junction, Node, Partials
+from trafficengine.plugin._junction import Array, Junction, Node, Partials, RoadNames
 from trafficengine.plugin._network import Network
-from trafficengine.plugin._objective import Cell, Objective, Term
+from trafficengine.plugin._objective import Cell, Objective, Series, Term
 from trafficengine.plugin._reader import Draft, Reader
 from trafficengine.plugin._source import Source
 
@@ -31,6 +31,8 @@ __all__ = [
     "Partials",
     "Reader",
     "Road",
+    "RoadNames",
+    "Series",
     "Source",
     "StatedRoad",
     "Term",
