@@ -47,6 +47,28 @@ class RoadNames(list[str]):
         self.outgoing = list(outgoing)
 
 
+class Stage(NamedTuple):
+    """One phase of a timed rule."""
+
+    duration: float  # s
+    least: float | None  # the shortest that it may be made, s; None for a clearance, which keeps its duration
+    green: frozenset[tuple[int, int]]  # the movements (i, j) that go
+    state: str  # how another program spells it, or ""
+    parameter: int  # where `Node.parameters` holds the duration
+
+
+class Timing(NamedTuple):
+    """The plan of a rule that runs through stages by the clock: what is optimised, drawn and exported."""
+
+    name: str | None  # nodes with the same name are one signal; None for the node's own name
+    stages: Sequence[Stage]
+    offset: float  # a time at which the first stage starts, s
+    parameter: int  # where `Node.parameters` holds the offset
+    # Where it holds the stage to show whatever the clock says, or -1, and next the time at which that stage started.
+    forced: int
+    retimed: Callable[[Sequence[float], float], Mapping[str, Any]]  # the settings for other durations and offset
+
+
 @dataclass(frozen=True, eq=False)
 class Junction:
     """A rule that says which fraction of each movement gets through a node.
@@ -76,3 +98,6 @@ class Junction:
     # It serves all movements of a road alike, so the mix on a road stays as it is.
     first_in_first_out: bool = False
     longest_step: float = math.inf  # s; the default step is no longer, so that it resolves what the rule does in time
+    # From the same arguments as `prepare`: the part of the time in which each incoming road may send, if not all.
+    open_share: Callable[[Mapping[str, Any], RoadNames], Sequence[float]] | None = None
+    timing: Callable[[Mapping[str, Any], RoadNames], Timing | None] | None = None  # likewise

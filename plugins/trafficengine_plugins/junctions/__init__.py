@@ -25,4 +25,5 @@ def trafficengine_junctions() -> list[Junction]:
         stop_sign.STOP_SIGN,
         buffer.BUFFER,
         signal.SIGNAL,
+        signal.GIVE_WAY,
     ]

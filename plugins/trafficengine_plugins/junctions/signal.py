@@ -1,56 +1,181 @@
-"""A fixed-time signal. Roads on green share the exits by the `general` rule.
+"""A fixed-time signal, and a give-way sign, which is a signal with one phase.
 
-A step that is partly green lets that part of a road's demand go, so no green time is lost to the step.
+Each movement is open for a part of the step: the part that is green, so no green time is lost to the step. One that
+gives way to a flow q is open only while a gap is, which in random traffic is the part exp(−q × gap) of the time.
+That part of its demand shares the exits by the `general` rule. Those who wait gather at the stop line, and so hold
+up the other movements of their road.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from trafficengine.plugin import Array, InputError, Junction, Node, quantity, suggest
-from trafficengine_plugins.junctions.general import WANTED, share_out, work_shape
+from trafficengine.plugin import Array, Junction, Node, RoadNames, Stage, Timing
+from trafficengine_plugins.junctions.general import ROWS, WANTED, share_out
+from trafficengine_plugins.junctions.signal_plan import (
+    DEFAULT_CYCLE,
+    GAP,
+    Movement,
+    Phase,
+    Plan,
+    read_phase,
+    read_plan,
+    seconds,
+    stated_phases,
+)
 
-DEFAULT_CYCLE = 60.0  # s
-EXAMPLE = '{"duration": 30, "green": ["ROAD", ...]}'
+# The parameters start with these. FORCED is the phase to show from the time SINCE on, or BY_THE_CLOCK. Each phase's
+# duration follows, then the place where each phase's greens start, and where the last ones end. A green is its road,
+# its exit, the seconds lost, the count of movements that it gives way to, and the road and exit of each of those.
+OFFSET, CRITICAL_GAP, FORCED, SINCE, PHASES, DURATIONS = range(6)
+BY_THE_CLOCK = EVERY_EXIT = -1
+LONG_AGO = -1e3  # s
+LONGEST_STEP = 2.0  # s: about the headway of a queue that moves off
 
 
-def prepare(settings: Mapping[str, Any], roads: Sequence[str]) -> list[float]:
-    """Gives the offset and the cycle, then (road, start, duration) for each green.
+def prepare_signal(settings: Mapping[str, Any], roads: RoadNames) -> list[float]:
+    return parameters_of(read_plan(settings, roads), roads)
 
-    With no `phases`, each road has an equal turn. With an empty list of them, all are always green.
-    """
-    phases = settings.get("phases", [{"duration": DEFAULT_CYCLE / len(roads), "green": [road]} for road in roads])
-    if not isinstance(phases, list):
-        raise InputError(f"`phases` is {phases!r}; write a list of {EXAMPLE}")
-    cycle, greens = 0.0, []
-    for phase in phases or [{"duration": DEFAULT_CYCLE, "green": roads}]:
-        if not isinstance(phase, Mapping) or not {"duration"} <= set(phase) <= {"duration", "green"}:
-            raise InputError(f"{phase!r} is not a phase; write {EXAMPLE}")
-        duration, green = quantity(phase["duration"], "time"), phase.get("green", [])
-        if duration <= 0:
-            raise InputError(f"a phase lasts {duration:g} s; give a duration above zero")
-        for road in dict.fromkeys(map(str, green if isinstance(green, list) else [green])):
-            if road not in roads:
-                raise InputError(f"no road {road!r} leads into this signal; {suggest(road, roads)}")
-            greens += [roads.index(road), cycle, duration]
-        cycle += duration
-    return [quantity(settings.get("offset", 0), "time"), cycle, *greens]
+
+def prepare_give_way(settings: Mapping[str, Any], roads: RoadNames) -> list[float]:
+    phase = read_phase({"duration": DEFAULT_CYCLE, "green": list(roads), "yields": settings.get("yields", [])}, roads)
+    return parameters_of(Plan([phase], gap=seconds(settings, "gap", GAP)), roads)
+
+
+def parameters_of(plan: Plan, roads: RoadNames) -> list[float]:
+    phases, leaving = plan.phases, len(roads.outgoing)
+    # Where a road has only its turns named, trips that end on it never reach the stop line.
+    ever_green = {movement for phase in phases for movement in phase.green}
+    unsignalled = sorted({i for i, _ in ever_green if (i, leaving) not in ever_green})
+    places, greens = [DURATIONS + 2 * len(phases) + 1], []
+    for number, phase in enumerate(phases):
+        greens += _greens(phase, phases[number - 1], plan.lost_time, leaving + 1)
+        greens += [value for i in unsignalled for value in (i, leaving, 0, 0)]
+        places.append(places[0] + len(greens))
+    durations = [phase.duration for phase in phases]
+    return [plan.offset, plan.gap, BY_THE_CLOCK, LONG_AGO, len(phases), *durations, *places, *greens]
+
+
+def _greens(phase: Phase, before: Phase, lost_time: float, exits: int) -> list[float]:
+    greens: list[float] = []
+    for i in sorted({i for i, _ in phase.green}):
+        turns = [(i, j) for j in range(exits) if (i, j) in phase.green]
+        alike = len({turn in before.green for turn in turns}) == 1 and not any(map(phase.yields.get, turns))
+        whole = alike and len(turns) == exits
+        for turn in turns[:1] if whole else turns:
+            foes = sorted(phase.yields.get(turn, ()))
+            greens += [i, EVERY_EXIT if whole else turn[1], 0.0 if turn in before.green else lost_time, len(foes)]
+            greens += [index for foe in foes for index in foe]
+    return greens
+
+
+def timing(settings: Mapping[str, Any], roads: RoadNames) -> Timing | None:
+    """A signal that is always green has none."""
+    plan, stated = read_plan(settings, roads), stated_phases(settings, roads)
+
+    def retimed(durations: Sequence[float], offset: float) -> dict[str, Any]:
+        phases = [{**phase, "duration": duration} for phase, duration in zip(stated, durations, strict=True)]
+        return {**settings, "phases": phases, "offset": offset}
+
+    stages = [
+        Stage(each.duration, None if each.fixed else min(each.min_green, each.duration), each.green, each.state, place)
+        for place, each in enumerate(plan.phases, DURATIONS)
+    ]
+    name = settings.get("name")
+    return Timing(None if name is None else str(name), stages, plan.offset, OFFSET, FORCED, retimed) if stated else None
+
+
+def open_share(settings: Mapping[str, Any], roads: RoadNames) -> list[float]:
+    """The effective green of each road's least favoured turn, as a part of the cycle."""
+    plan, green = read_plan(settings, roads), defaultdict[Movement, float](float)
+    for number, phase in enumerate(plan.phases):
+        for turn in phase.green:
+            green[turn] += max(phase.duration - plan.lost_time * (turn not in plan.phases[number - 1].green), 0.0)
+    cycle = sum(phase.duration for phase in plan.phases)
+    return [min((green[turn] for turn in green if turn[0] == i), default=0.0) / cycle for i in range(len(roads))]
 
 
 def solve(node: Node, served: Array) -> None:
-    time, cycle = node.time - node.parameters[0], node.parameters[1]
-    for k in range(2, len(node.parameters), 3):
-        road, start, duration = int(node.parameters[k]), node.parameters[k + 1], node.parameters[k + 2]
-        green = green_until(time + node.dt - start, cycle, duration) - green_until(time - start, cycle, duration)
-        node.work[WANTED, road] += node.demand[road] * green / node.dt
-    share_out(node, served)
+    roads, exits = node.share.shape
+    opened, share = node.work[ROWS : ROWS + roads], node.work[ROWS + roads :]
+    follow_plan(node, opened)
+    for i in range(roads):
+        moving = 0.0
+        for j in range(exits):
+            moving += node.share[i, j] * opened[i, j]
+        node.work[WANTED, i] = node.demand[i] * moving
+        for j in range(exits):
+            share[i, j] = node.share[i, j] * opened[i, j] / moving if moving > 1e-30 else node.share[i, j]
+    share_out(node, share, served)
+    for i in range(roads):
+        for j in range(exits):
+            served[i, j] *= opened[i, j]
 
 
-def green_until(time: float, cycle: float, duration: float) -> float:
-    """The seconds of green between 0 and `time`, if each cycle starts with `duration` of them."""
-    cycles = time // cycle
-    return cycles * duration + min(time - cycles * cycle, duration)
+def follow_plan(node: Node, opened: Array) -> None:
+    """Add up what each phase that falls in this step opens. A change on the step's border counts as just before it."""
+    plan, phases = node.parameters, int(node.parameters[PHASES])
+    if plan[FORCED] >= 0:
+        open_greens(node, opened, int(plan[FORCED]), plan[SINCE] - node.time, node.dt)
+        return
+    cycle = 0.0
+    for phase in range(phases):
+        cycle += plan[DURATIONS + phase]
+    time = node.time - plan[OFFSET]
+    start, phase = time // cycle * cycle - time, 0  # in seconds from the start of the step
+    while start <= node.dt:
+        end = start + plan[DURATIONS + phase]
+        if end > 0:
+            open_greens(node, opened, phase, start, end if end <= node.dt else node.dt)
+        start, phase = end, (phase + 1) % phases
+
+
+def open_greens(node: Node, opened: Array, phase: int, start: float, end: float) -> None:
+    plan, exits = node.parameters, len(node.supply)
+    places = DURATIONS + int(plan[PHASES]) + phase
+    k = int(plan[places])
+    while k < int(plan[places + 1]):
+        road, turn, moves_off, foes = int(plan[k]), int(plan[k + 1]), start + plan[k + 2], int(plan[k + 3])
+        if moves_off <= end:
+            part = (end - moves_off if moves_off > 0 else end) / node.dt
+            if foes:
+                part *= math.exp(-plan[CRITICAL_GAP] * opposing_flow(node, k + 4, foes) / 3600)
+            for j in range(exits):
+                if turn in (j, EVERY_EXIT):
+                    opened[road, j] += part
+        k += 4 + 2 * foes
+
+
+def opposing_flow(node: Node, first: int, foes: int) -> float:
+    flow = 0.0
+    for k in range(first, first + 2 * foes, 2):
+        i, j = int(node.parameters[k]), int(node.parameters[k + 1])
+        flow += min(node.demand[i] * node.share[i, j], node.supply[j])
+    return flow
+
+
+def work_shape(roads_in: int, exits: int) -> tuple[int, int]:
+    return ROWS + 2 * roads_in, max(roads_in, exits)
 
 
 SIGNAL = Junction(
-    "signal", solve, prepare=prepare, settings=["phases", "offset"], work_shape=work_shape, mixes_classes=True
+    "signal",
+    solve,
+    prepare=prepare_signal,
+    settings=["phases", "offset", "lost_time", "min_green", "gap", "name"],
+    work_shape=work_shape,
+    mixes_classes=True,
+    longest_step=LONGEST_STEP,
+    open_share=open_share,
+    timing=timing,
+)
+GIVE_WAY = Junction(
+    "give_way",
+    solve,
+    prepare=prepare_give_way,
+    settings=["yields", "gap"],
+    work_shape=work_shape,
+    mixes_classes=True,
+    longest_step=LONGEST_STEP,
 )

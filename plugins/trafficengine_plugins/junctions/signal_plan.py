@@ -1,0 +1,113 @@
+"""Reads a signal's settings: its phases, who has green in each, and who gives way to whom."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from trafficengine.plugin import InputError, RoadNames, quantity, suggest
+
+DEFAULT_CYCLE = 60.0  # s
+MIN_GREEN = 5.0  # s
+GAP = 4.0  # s: the gap in the opposing traffic that a driver who gives way waits for
+PHASE = '{"duration": 30, "green": ["ROAD", ["ROAD", "NEXT ROAD"], ...]}'
+YIELD = '{"turn": ["ROAD", "NEXT ROAD"], "to": ["ROAD", ...]}'
+PHASE_KEYS = ("duration", "green", "yields", "fixed", "min_green", "state")
+
+Movement = tuple[int, int]  # a road in and an exit. The exit after the roads out is for trips that end here
+
+
+@dataclass(frozen=True)
+class Phase:
+    duration: float
+    green: frozenset[Movement]
+    yields: Mapping[Movement, frozenset[Movement]]  # a green movement -> the green ones that go before it
+    fixed: bool  # a clearance, which no optimiser or controller may shorten or stretch
+    min_green: float
+    state: str  # SUMO's letters for it, kept for the way back
+
+
+@dataclass(frozen=True)
+class Plan:
+    phases: list[Phase]
+    offset: float = 0.0  # a time at which the first phase starts
+    lost_time: float = 0.0
+    gap: float = GAP
+
+
+def read_plan(settings: Mapping[str, Any], roads: RoadNames) -> Plan:
+    """With an empty list of `phases`, all roads are always green."""
+    min_green = seconds(settings, "min_green", MIN_GREEN)
+    always = [{"duration": DEFAULT_CYCLE, "green": list(roads), "fixed": True}]
+    return Plan(
+        [read_phase(phase, roads, min_green) for phase in stated_phases(settings, roads) or always],
+        quantity(settings.get("offset", 0), "time"),
+        seconds(settings, "lost_time", 0.0),
+        seconds(settings, "gap", GAP),
+    )
+
+
+def stated_phases(settings: Mapping[str, Any], roads: RoadNames) -> list[Any]:
+    """By default each road has an equal turn, together with its turn lanes."""
+    approaches = list(dict.fromkeys(re.sub(r"\|\d+$", "", road) for road in roads))
+    stated = settings.get("phases", [{"duration": DEFAULT_CYCLE / len(approaches), "green": [a]} for a in approaches])
+    if not isinstance(stated, list):
+        raise InputError(f"`phases` is {stated!r}; write a list of {PHASE}")
+    return stated
+
+
+def seconds(settings: Mapping[str, Any], key: str, default: float) -> float:
+    value = quantity(settings.get(key, default), "time")
+    if value < 0:
+        raise InputError(f"`{key}` is {value:g} s; give zero or more")
+    return value
+
+
+def read_phase(stated: Any, roads: RoadNames, min_green: float = MIN_GREEN) -> Phase:
+    if not isinstance(stated, Mapping) or "duration" not in stated:
+        raise InputError(f"{stated!r} is not a phase; write {PHASE}")
+    for key in stated:
+        if key not in PHASE_KEYS:
+            raise InputError(f"{stated!r} is not a phase, for it has the key {key!r}; {suggest(key, PHASE_KEYS)}")
+    duration, green = quantity(stated["duration"], "time"), _movements(stated.get("green", []), roads)
+    if duration <= 0:
+        raise InputError(f"a phase lasts {duration:g} s; give a duration above zero")
+    fixed = stated.get("fixed", not green)
+    if not isinstance(fixed, bool):
+        raise InputError(f"`fixed` is {fixed!r}; write true or false")
+    yields = _yields(stated.get("yields", []), green, roads)
+    return Phase(duration, green, yields, fixed, seconds(stated, "min_green", min_green), str(stated.get("state", "")))
+
+
+def _yields(stated: Any, green: frozenset[Movement], roads: RoadNames) -> dict[Movement, frozenset[Movement]]:
+    """No one gives way to their own road, or to trips that end before the crossing."""
+    if not isinstance(stated, list) or not all(isinstance(row, Mapping) and {*row} == {"turn", "to"} for row in stated):
+        raise InputError(f"`yields` is {repr(stated)[:80]}; write a list of {YIELD}")
+    yields: dict[Movement, frozenset[Movement]] = {}
+    crossing = {(i, j) for i, j in green if j < len(roads.outgoing)}
+    for row in stated:
+        turns, opposing = _movements([row["turn"]], roads), _movements(row["to"], roads)
+        if not turns & green:
+            raise InputError(f"{row['turn']!r} gives way in a phase in which it is red; add it to that `green`")
+        for turn in turns & crossing:
+            yields[turn] = yields.get(turn, frozenset()) | {foe for foe in opposing & crossing if foe[0] != turn[0]}
+    return yields
+
+
+def _movements(stated: Any, roads: RoadNames) -> frozenset[Movement]:
+    """Of a list of roads and turns. A road stands for all of its movements, and for those of its turn lanes."""
+    found: set[Movement] = set()
+    for item in stated if isinstance(stated, list) else [stated]:
+        if not isinstance(item, list | tuple):
+            road, exits = str(item), list(range(len(roads.outgoing) + 1))
+        elif len(item) != 2:
+            raise InputError(f'{item!r} is not a turn; write ["ROAD", "NEXT ROAD"]')
+        elif str(item[1]) not in roads.outgoing:
+            raise InputError(f"no road {str(item[1])!r} leaves this junction; {suggest(str(item[1]), roads.outgoing)}")
+        else:
+            road, exits = str(item[0]), [roads.outgoing.index(str(item[1]))]
+        inlets = [roads.index(road)] if road in roads else [i for i, n in enumerate(roads) if n.startswith(f"{road}|")]
+        if not inlets:
+            raise InputError(f"no road {road!r} leads into this signal; {suggest(road, roads)}")
+        found.update((i, j) for i in inlets for j in exits)
+    return frozenset(found)
