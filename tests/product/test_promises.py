@@ -31,7 +31,7 @@ RELEASED = {
 NEW = {
     "trafficengine": "",
     "testing": "",
-    "plugin": "RoadNames Series",
+    "plugin": "RoadNames Series Stage Timing",
     "Model": "",
     "commands": "",
 }

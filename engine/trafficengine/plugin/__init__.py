@@ -7,7 +7,7 @@ from trafficengine.plugin._cost import CostForm
 from trafficengine.plugin._diagram import Diagram, Road, StatedRoad
 from trafficengine.plugin._emission import EmissionModel, Fleet
 from trafficengine.plugin._hooks import hookimpl
-from trafficengine.plugin._junction import Array, Junction, Node, Partials, RoadNames
+from trafficengine.plugin._junction import Array, Junction, Node, Partials, RoadNames, Stage, Timing
 from trafficengine.plugin._network import Network
 from trafficengine.plugin._objective import Cell, Objective, Series, Term
 from trafficengine.plugin._reader import Draft, Reader
@@ -34,8 +34,10 @@ __all__ = [
     "RoadNames",
     "Series",
     "Source",
+    "Stage",
     "StatedRoad",
     "Term",
+    "Timing",
     "Variable",
     "hookimpl",
     "quantity",
