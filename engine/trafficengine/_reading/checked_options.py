@@ -54,6 +54,8 @@ def _single(name: str, value: Any) -> Any:
             raise InputError(f"{value!r} is not a code page; try cp1252, cp1251 or shift_jis") from None
     if name == "demand" and not isinstance(value, str | os.PathLike):
         raise InputError("give the path of a trip table")
+    if name in ("sheet", "layer", "matrix"):
+        return str(value).strip()
     return fold(str(value)) if name == "format" else value
 
 

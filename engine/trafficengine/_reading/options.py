@@ -12,6 +12,7 @@ class ReadOption(NamedTuple):
 READ_OPTIONS = (
     ReadOption("demand", "A trip table (CSV or TNTP) to use instead of the network's own demand."),
     ReadOption("format", "The network's format, if its content misleads: graphml, geojson, tntp, gmns."),
+    ReadOption("sheet", "The sheet of a workbook that has several."),
     ReadOption("encoding", "The code page of files that are not Unicode, such as cp1251."),
     ReadOption("decimal", "The decimal mark of tables: point or comma."),
     ReadOption("length_unit", "The unit of the file's lengths: m, km, ft, mi, or a size such as '2.5 m'."),

@@ -4,7 +4,7 @@ import importlib
 import io
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
@@ -13,8 +13,9 @@ from lzma import LZMAError
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from trafficengine._errors import InputError
-from trafficengine.plugin._table import Table
+from trafficengine._errors import InputError, suggest
+from trafficengine.plugin import _workbook
+from trafficengine.plugin._table import Table, fold
 from trafficengine.plugin._text import decode, marked_encoding, option, parse_json
 
 MAX_BYTES = 2**30  # of one file, on disk or unpacked
@@ -23,6 +24,7 @@ ALWAYS_UNPACKED = 2**25  # once it is larger than this
 MAX_MEMBERS = 10_000  # files in a zip
 
 _HEAD = 2**16
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _PACKERS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ": "lzma"}
 _DAMAGE = (OSError, EOFError, zlib.error, LZMAError, zipfile.BadZipFile, NotImplementedError, UnicodeError)
 
@@ -69,18 +71,22 @@ class Source:
 
     def data(self) -> bytes:
         """All the bytes. They are counted first, so a file over the limit takes no memory."""
-        limit = min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_PACKING * self._packed_size))
-        size = self._packed_size if self._packed_size > limit else 0
+        self.check_size(self._packed_size)
+        size = 0
         with self._stream() as stream:
-            while size <= limit and (chunk := stream.read(2**20)):
+            while chunk := stream.read(2**20):
                 size += len(chunk)
-        if size > limit:
+                self.check_size(size)
+        with self._stream() as stream:
+            return stream.read(size)
+
+    def check_size(self, size: int) -> None:
+        """Refuse the file if it unpacks to more bytes than the limits allow."""
+        if size > min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_PACKING * self._packed_size)):
             raise InputError(
                 f"{self.name}: too large: the limit is {MAX_BYTES // 2**20} MiB, and {MAX_PACKING} times "
                 "the size of a packed file; export a smaller area, or unpack the file yourself"
             )
-        with self._stream() as stream:
-            return stream.read(size)
 
     def text(self) -> str:
         return self._decoded()[0]
@@ -91,8 +97,51 @@ class Source:
             return parse_json(text)
 
     def table(self) -> Table:
-        """The file as CSV, for its `records(required_columns)` and their `number(cell)`."""
-        return Table(self.name, self.text(), self._options.get("decimal"))
+        """The file as CSV or as a spreadsheet, for its `records(required_columns)` and their `number(cell)`."""
+        tables = self.tables()
+        return tables[self.choice("sheet", tables)]
+
+    def tables(self) -> dict[str, Table]:
+        """The sheets that hold anything, by name, or the one that the user chose. CSV is one sheet with no name."""
+        decimal = self.option("decimal")
+        if not self.is_workbook:
+            return {"": Table(self.name, self.text(), decimal)}
+        if self.head.startswith(_ZIP):
+            for part in _members(self, _archive(self), whole=True):
+                data = part.data()
+                with self._named():
+                    _workbook.check_extent(data)
+        data = self.data()
+        with self._named():
+            tables = {name: Table(f"{self.name}, sheet {name}", rows, decimal) for name, rows in _workbook.sheets(data)}
+        filled = {name: table for name, table in tables.items() if table.rows}
+        if not filled:
+            raise InputError(f"{self.name}: its sheets are empty; fill one in")
+        if self.option("sheet") is None or len(filled) == 1:
+            return filled
+        return {(chosen := self.choice("sheet", filled)): filled[chosen]}
+
+    @cached_property
+    def is_workbook(self) -> bool:
+        if self.head.startswith(_ZIP):
+            return _workbook.is_workbook(_archive(self))
+        return self.head.startswith(_workbook.OLD_EXCEL)
+
+    def option(self, name: str) -> Any:
+        """The value of a reading option, such as `tolls`, or None."""
+        return self._options.get(name)
+
+    def choice(self, name: str, among: Collection[str]) -> str:
+        """Which of the file's sheets, layers or matrices the option `name` picks. One alone needs no option."""
+        wanted = self.option(name)
+        if len(among) == 1 and (wanted is None or name == "sheet"):  # a sheet's name may be meant for another file
+            return next(iter(among))
+        if wanted is None:
+            raise InputError(f"{self.name}: holds {', '.join(list(among)[:20])}; choose one with {option(name)}")
+        found = [each for each in among if each == wanted] or [each for each in among if fold(each) == fold(wanted)]
+        if not found:
+            raise InputError(f"{self.name}: has no {name} {wanted!r}, as {option(name)} says; {suggest(wanted, among)}")
+        return found[0]
 
     def _decoded(self) -> tuple[str, str]:
         """The text, and the note on its code page if that was assumed."""
@@ -150,16 +199,23 @@ def files_at(path: Path, options: Mapping[str, Any], notes: list[str]) -> list[S
         if not path.is_file():
             raise InputError(f"{path}: not a regular file; save the data to a file first")
         file = on_disk(path)
-        return _members(file) if file.head.startswith((b"PK\x03\x04", b"PK\x05\x06")) else [file]
+        return _members(file, _archive(file)) if file.head.startswith(_ZIP) and not file.is_workbook else [file]
 
 
-def _members(file: Source) -> list[Source]:
-    archive = zipfile.ZipFile(io.BytesIO(file.data()))
-    members = [member for member in archive.infolist() if not member.is_dir() and _shown(member.filename)]
+def _archive(file: Source) -> zipfile.ZipFile:
+    with _readable(file.name):
+        return zipfile.ZipFile(io.BytesIO(file.data()))
+
+
+def _members(file: Source, archive: zipfile.ZipFile, whole: bool = False) -> list[Source]:
+    """`whole`: another program will unpack them all, so the limit on size holds for their sum."""
+    members = [member for member in archive.infolist() if not member.is_dir() and (whole or _shown(member.filename))]
     if len(members) > MAX_MEMBERS:
         raise InputError(f"{file.name}: holds more than {MAX_MEMBERS} files, the limit; unpack the network")
-    if "[Content_Types].xml" in archive.namelist():
-        raise InputError(f"{file.name}: this is a spreadsheet or a document; save the table as CSV")
+    if whole:
+        file.check_size(sum(member.file_size for member in members))
+    elif "[Content_Types].xml" in archive.namelist():
+        raise InputError(f"{file.name}: this is a document or a presentation; save its table as CSV or Excel")
     folders: dict[PurePosixPath, list[Source]] = {}
     for member in members:
         # Only these two methods unpack a piece at a time, which the limit on size relies on.

@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 
 from trafficengine._errors import InputError
 from trafficengine.plugin._text import option
+from trafficengine.plugin._workbook import Cells, Number
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -27,19 +28,22 @@ def fold(name: object) -> str:
 
 
 class Table:
-    """The rows of a delimited file that hold anything."""
+    """The rows that hold anything, of a delimited file or of one sheet of a workbook."""
 
-    def __init__(self, name: str, text: str, decimal: str | None) -> None:
+    def __init__(self, name: str, content: str | Cells, decimal: str | None) -> None:
         self.name = name
         self._decimal = decimal
-        self._delimiter = _delimiter(text)
+        self._delimiter = _delimiter(content) if isinstance(content, str) else ";"
+        rows = self._split(content) if isinstance(content, str) else enumerate(content, 1)
+        self.rows: list[Row] = _without_margin([row for row in rows if any(row[1]) and not _is_remark(row[1])])
+
+    def _split(self, text: str) -> list[Row]:
         csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # a road's geometry is one cell
         lines = csv.reader(io.StringIO(text), delimiter=self._delimiter, skipinitialspace=True)
         try:
-            rows = [(lines.line_num, [cell.strip() for cell in cells]) for cells in lines]
+            return [(lines.line_num, [cell.strip() for cell in cells]) for cells in lines]
         except csv.Error as error:
-            raise InputError(f"{name}: line {lines.line_num}: {error}; save it again as CSV") from None
-        self.rows: list[Row] = [row for row in rows if any(row[1]) and not _is_remark(row[1])]
+            raise InputError(f"{self.name}: line {lines.line_num}: {error}; save it again as CSV") from None
 
     def records(self, required: Collection[str]) -> Iterator[tuple[int, dict[str, str]]]:
         """Each row's line and its filled cells by column, below the header that has `required`."""
@@ -66,7 +70,7 @@ class Table:
     def number(self, cell: str) -> float:
         """A cell as a finite number, with the table's own decimal mark and any thousands marks."""
         text = cell
-        if not text.isdigit():
+        if not (text.isdigit() or isinstance(text, Number)):
             text = unicodedata.normalize("NFKC", text).replace("−", "-").lstrip("'")
             if (grouped := _GROUPED.fullmatch(text)) and self._groups_thousands(grouped):
                 text = text.replace(grouped[1], "")
@@ -94,10 +98,18 @@ class Table:
     def _decimal_mark(self) -> str | None:
         if self._decimal:
             return "," if self._decimal == "comma" else "."
-        cells = {cell for _, row in self.rows for cell in row}
+        cells = {cell for _, row in self.rows for cell in row if not isinstance(cell, Number)}
         comma = any(map(_COMMA_IS_DECIMAL.fullmatch, cells))
         point = any(map(_POINT_IS_DECIMAL.fullmatch, cells))
         return None if comma == point else "," if comma else "."
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """A table may start in any column of its sheet."""
+    margin = 0
+    while rows and not any(cells[margin] for _, cells in rows):
+        margin += 1
+    return [(line, cells[margin:]) for line, cells in rows] if margin else rows
 
 
 def _is_remark(cells: list[str]) -> bool:
