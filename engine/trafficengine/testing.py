@@ -13,12 +13,12 @@ from trafficengine._adjoint import local
 from trafficengine._errors import InputError, PluginError, suggest
 from trafficengine._model import Model
 from trafficengine._registry import load_registry
-from trafficengine.plugin import Diagram, Junction, Node, Objective, Road, StatedRoad, hookimpl
-from trafficengine.plugin._junction import RoadNames
+from trafficengine.plugin import Controller, Diagram, Junction, Node, Objective, Road, RoadNames, StatedRoad, hookimpl
 
 __all__ = ["Report", "assert_plugin", "check_plugin", "solve_junction"]
 
-_KINDS = {"junction": Junction, "diagram": Diagram, "objective": Objective}
+_KINDS = {"junction": Junction, "diagram": Diagram, "objective": Objective, "controller": Controller}
+_Plugin = Junction | Diagram | Objective | Controller
 _NODES = 200
 _SLACK = 1e-9
 
@@ -35,11 +35,12 @@ class Report(NamedTuple):
         return "\n  ".join([f"{self.name} {verdict}: {self.checked}", *self.failures])
 
 
-def check_plugin(plugin: Junction | Diagram | Objective | str, settings: Mapping[str, Any] | None = None) -> Report:
+def check_plugin(plugin: _Plugin | str, settings: Mapping[str, Any] | None = None) -> Report:
     """Test a plugin's contract, and its derivatives against finite differences.
 
-    `plugin` is the object, or the name of an installed one. `settings` are a junction's own, or for a diagram
-    or an objective, graph keys of the small network that it is tried on.
+    `plugin` is the object, or the name of an installed one. `settings` are a junction's or a controller's own, or for
+    a diagram or an objective, graph keys of the small network that it is tried on. A controller is tried where the
+    roads "up" and "ramp" merge into "down", which leads to a signal; `road` is "ramp" and `watch` "down" by default.
     """
     if isinstance(plugin, str):
         plugin = _installed(plugin)
@@ -48,6 +49,9 @@ def check_plugin(plugin: Junction | Diagram | Objective | str, settings: Mapping
         faults = _junction_faults(plugin, settings or {})
     elif isinstance(plugin, Diagram):
         checked, faults = "its shape, and a gradient on a congested network", _diagram_faults(plugin, settings or {})
+    elif isinstance(plugin, Controller):
+        checked = "a run" + " and its gradient" * (not plugin.switches) + " on a congested network"
+        faults = _controller_faults(plugin, settings or {})
     else:
         checked = "a gradient on a congested network"
         faults = _gradient_faults("objective", plugin, settings or {})
@@ -60,7 +64,7 @@ def check_plugin(plugin: Junction | Diagram | Objective | str, settings: Mapping
     return Report(plugin.name, checked, list(failures.values()))
 
 
-def assert_plugin(plugin: Junction | Diagram | Objective | str, settings: Mapping[str, Any] | None = None) -> None:
+def assert_plugin(plugin: _Plugin | str, settings: Mapping[str, Any] | None = None) -> None:
     """`check_plugin`, as an assertion."""
     report = check_plugin(plugin, settings)
     if report.failures:
@@ -86,7 +90,7 @@ def _installed(name: str) -> Any:
         if name in registry.entries[kind]:
             return registry.find(kind, name)
     known = [known for kind in _KINDS for known in registry.entries[kind]]
-    raise InputError(f"no junction, diagram or objective is named {name!r}; {suggest(name, known)}")
+    raise InputError(f"no junction, diagram, objective or controller is named {name!r}; {suggest(name, known)}")
 
 
 def _node(rule: Junction, demand: Any, supply: Any, share: Any, priority: Any, settings: Mapping[str, Any]) -> Node:
@@ -172,13 +176,38 @@ def _gradient_faults(kind: str, plugin: Any, settings: Mapping[str, Any]) -> Ite
     graph.add_node("e", x=1300, y=0, outflow={"car": 700, "truck": 200})
     for k, ends in enumerate(("ab", "bc", "bd", "cd", "de")):
         graph.add_edge(*ends, speed={"car": 60 - 3 * k, "truck": 41 - 2 * k})
+    name, hooks = _under_test(kind, plugin)
+    if kind == "diagram":
+        graph.graph["diagram"] = name
+    objective = name if kind == "objective" else "total_travel_time"
+    yield from _disagreements(Model(graph, plugins=hooks).gradient(objective, ["speed", "turns", "inflow"], check=16))
+
+
+def _controller_faults(controller: Controller, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    name, hooks = _under_test("controller", controller)
+    places = {key: road for key, road in (("road", "ramp"), ("watch", "down")) if key in controller.settings}
+    graph = nx.DiGraph(duration=900, dt=2, controllers={"tried": {"type": name, **places, **settings}})
+    graph.add_nodes_from([("a", {"inflow": [[0, 2900], [600, 900]]}), ("r", {"inflow": 1100}), ("s", {"inflow": 310})])
+    graph.add_node("x", junction=next(rule.name for rule in load_registry().all("junction") if rule.timing))
+    for road, ends in {"up": "am", "ramp": "rm", "down": "mx", "side": "sx", "away": "xe"}.items():
+        graph.add_edge(*ends, road=road, length=730, speed=70, lanes=1 + (road not in ("ramp", "side")))
+    model = Model(graph, plugins=hooks)
+    model.run()
+    if not controller.switches:
+        tunable = any(each.parameters for each in model._layout.scenario.controllers)
+        graph.graph["controls"] = {"parameters": {"names": ["tried"]}} if tunable else {}
+        controls = ["inflow", *graph.graph["controls"]]
+        yield from _disagreements(Model(graph, plugins=hooks).gradient("total_travel_time", controls, check=16))
+
+
+def _under_test(kind: str, plugin: Any) -> tuple[str, list[object]]:
+    """A name that no installed plugin has, and what a Model takes as `plugins`."""
     if plugin.name in load_registry().entries[kind]:
         plugin = dataclasses.replace(plugin, name=f"{plugin.name}_under_test")
-    objective = plugin.name if kind == "objective" else "total_travel_time"
-    if kind == "diagram":
-        graph.graph["diagram"] = plugin.name
-    model = Model(graph, plugins=[SimpleNamespace(**{f"trafficengine_{kind}s": hookimpl(lambda: [plugin])})])
-    result = model.gradient(objective, ["speed", "turns", "inflow"], check=16)
+    return plugin.name, [SimpleNamespace(**{f"trafficengine_{kind}s": hookimpl(lambda: [plugin])})]
+
+
+def _disagreements(result: Any) -> Iterator[tuple[str, str]]:
     for check in result["check"].values[~result["check_agrees"].values]:
         row = result.sel(check=check)
         yield (

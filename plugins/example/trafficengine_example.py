@@ -1,6 +1,23 @@
-"""A junction rule and an objective. Only values are written here; the engine finds the derivatives."""
+"""A junction rule, an objective and a controller. Only values are written here; the engine finds the derivatives."""
 
-from trafficengine.plugin import Array, Cell, Junction, Node, Objective, Term, hookimpl
+from collections.abc import Mapping
+from typing import Any
+
+from trafficengine.plugin import (
+    Actuator,
+    Array,
+    Cell,
+    Controller,
+    Junction,
+    Loop,
+    Node,
+    Objective,
+    Sensor,
+    Site,
+    Term,
+    Wiring,
+    hookimpl,
+)
 
 CRAWL = 10.0  # km/h
 
@@ -21,6 +38,26 @@ def proportional(node: Node, served: Array) -> None:
 def crawling(cell: Cell) -> float:
     """The vehicles that crawl, counted smoothly so that an optimiser can feel its way."""
     return cell.vehicles / (1 + (cell.speed / CRAWL) ** 4)
+
+
+def slow_down(loop: Loop) -> None:
+    """The speed limit falls as the road ahead fills."""
+    loop.output[0] = loop.constants[0] / (1 + (loop.reading[0] / loop.parameters[0]) ** 2)
+
+
+def wire_speed_sign(settings: Mapping[str, Any], site: Site) -> Wiring:
+    speed = site.road(settings["road"]).speed
+    return Wiring(
+        reads=[Sensor("density", settings["watch"])],
+        sets=[Actuator("speed_limit", settings["road"], speed)],
+        parameters={"halved_at": settings.get("halved_at", site.road(settings["watch"]).jam_density / 2)},
+        constants=[speed],
+    )
+
+
+@hookimpl
+def trafficengine_controllers() -> list[Controller]:
+    return [Controller("speed_sign", slow_down, wire_speed_sign, ["road", "watch", "halved_at"])]
 
 
 @hookimpl

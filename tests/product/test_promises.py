@@ -31,7 +31,7 @@ RELEASED = {
 NEW = {
     "trafficengine": "",
     "testing": "",
-    "plugin": "RoadNames Series Stage Timing",
+    "plugin": "Actuator Controller Link Loop RoadNames Sensor Series Site Stage Timing Wiring",
     "Model": "",
     "commands": "",
 }

@@ -159,6 +159,11 @@ def _slopes(simulator: Simulator) -> Slopes:
     for actor in layout.actors:
         with compiling(f"the derivative of {actor.name}"):
             actors.append(jit.address(actor.pull_back, (*ACTOR_ARGUMENTS, FLOATS, FLOATS, FLOATS)))
+    if switching := list(dict.fromkeys(actor.name for actor in layout.actors if actor.switches)):
+        layout.scenario.warn(
+            f"The gradient holds each switch of {' and '.join(switching)} at its moment, so it misses how the "
+            "switches would move. Compare whole runs instead, as `sweep` does."
+        )
     shaped = layout.diagrams if wanted & {"jam_density", "capacity", "wave_speed"} else []
     return Slopes(
         layout.inputs.over(np.zeros(len(layout.inputs.all))),

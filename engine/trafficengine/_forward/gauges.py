@@ -1,8 +1,7 @@
 """Series, and the terms that come from the fluxes, as gauges: weighted sums of the state.
 
-What has crossed a border between cells is what has entered the road, less what is still before that border. So every
-flux follows from the state, and the time loop needs to know none of this. The rest is arithmetic on the readings, and
-on the values of the changes, which `_tracing` differentiates.
+The time loop only adds those up. The rest is arithmetic on the readings, and on the values of the changes, which
+`_tracing` differentiates.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,14 +11,14 @@ import numpy as np
 
 from trafficengine._errors import PluginError
 from trafficengine._forward.workspace import Gauges
-from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Changes, Floats, Ints
+from trafficengine._layout.arrays import NONE, Changes, Floats, Ints
 from trafficengine._layout.changes import durations
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import places_in, starts
+from trafficengine._layout.sensors import Entries, Sensors, joined
 from trafficengine._tracing import sum_by
 from trafficengine.plugin._objective import Series, Term
 
-Entries = tuple[Ints, Ints, Floats]  # each one's gauge, slot and weight
 Measure = Callable[[Any, Any], Any]  # of the readings and the changes' values, as arrays or Traced
 
 
@@ -28,6 +27,7 @@ class Gauger:
 
     def __init__(self, layout: Layout, changes: Changes, terms: Sequence[tuple[str, Term | Series]]) -> None:
         self.layout, self.changes, self.net = layout, changes, layout.net
+        self.sensors = Sensors(layout.net, layout.grid)
         self._groups: list[tuple[int, Entries, Ints]] = []
         self._size = 0
         self._passages: Callable[[Any], Any] | None = None
@@ -44,7 +44,7 @@ class Gauger:
             (gauge + first, slot, weight)
             for first, (_, (gauge, slot, weight), _) in zip(group_start, self._groups, strict=False)
         ]
-        gauge, slot, weight = _joined(parts)
+        gauge, slot, weight = joined(parts)
         order = np.argsort(gauge, kind="stable")
         place = np.array([place for *_, place in self._groups], np.int64).reshape(-1, self.layout.grid.steps + 2)
         entry_start = starts(np.bincount(gauge, minlength=group_start[-1]))
@@ -63,22 +63,6 @@ class Gauger:
         read = self._add(count, entries, edges, np.arange(len(edges)))
         return lambda readings: (counts := read(readings))[1:] - counts[:-1]
 
-    def _on_cells(self, gauge: Ints, road: Ints, c: Ints, first: Ints, count: Ints) -> Entries:
-        """`count` cells of each road and class, from the road's cell `first` on."""
-        start = c * self.net.cells + self.net.roads.cell_start[road] + first
-        return np.repeat(gauge, count), np.repeat(start, count) + places_in(count), np.ones(count.sum())
-
-    def _entered(self, gauge: Ints, road: Ints, c: Ints, weight: Any = 1.0) -> Entries:
-        return gauge, self.net.entered_slot + road * self.net.classes + c, weight * np.ones(len(road))
-
-    def _queued(self, gauge: Ints, road: Ints) -> Entries:
-        stores = self.net.stores
-        waits_for = stores.place[: stores.slot[SINKS] - stores.slot[ORIGINS]]
-        order = np.argsort(waits_for, kind="stable")
-        first, end = (np.searchsorted(waits_for[order], road, side) for side in ("left", "right"))
-        slots = stores.slot[ORIGINS] + order[np.repeat(first, end - first) + places_in(end - first)]
-        return np.repeat(gauge, end - first), slots, np.ones(len(slots))
-
     def _series(self, series: Series) -> Measure:
         net, grid = self.net, self.layout.grid
         roads = np.arange(len(grid.counts))[np.atleast_1d(series.road)]
@@ -89,21 +73,16 @@ class Gauger:
         lengths = np.diff(edges)
         if not (len(lengths) and lengths.min() > 0 and edges[0] >= 0 and edges[-1] <= grid.steps and gauges.min() >= 0):
             raise ValueError(f"edges must rise from 0 or more to at most {grid.steps}, and gauges count from 0")
-        border = np.round(np.multiply(series.position, grid.counts[roads])).clip(1, grid.counts[roads]).astype(int)
-        gauge, road, before = (np.tile(column, net.classes) for column in (gauges, roads, border))
-        c, count = np.repeat(np.arange(net.classes), len(roads)), int(gauges.max()) + 1
+        count = int(gauges.max()) + 1
         states, periods = np.arange(edges[0], edges[-1]), np.repeat(np.arange(len(lengths)), lengths)
 
         if series.quantity == "flow":
-            owner, slot, weight = self._on_cells(gauge, road, c, 0 * before, before)
-            read = self._growth(count, _joined([self._entered(gauge, road, c), (owner, slot, -weight)]), edges)
+            read = self._growth(count, self.sensors.passed(gauges, roads, series.position), edges)
             return lambda readings, _: read(readings).T / (lengths * net.dt)
         if series.quantity == "density":
-            owner, slot, _ = self._on_cells(gauge, road, c, before - 1, np.ones_like(before))
-            read = self._add(count, (owner, slot, 1000 / grid.cell_length[road]), states, periods)
+            read = self._add(count, self.sensors.density(gauges, roads, series.position), states, periods)
         elif series.quantity == "vehicles":
-            on_roads = self._on_cells(gauge, road, c, 0 * before, grid.counts[road])
-            read = self._add(count, _joined([on_roads, self._queued(gauges, roads)]), states + 1, periods)
+            read = self._add(count, self.sensors.vehicles(gauges, roads), states + 1, periods)
         else:
             raise ValueError(f"{series.quantity!r} is none of vehicles, flow and density")
         return lambda readings, _: read(readings).T / lengths
@@ -131,9 +110,9 @@ class Gauger:
             grid, classes = self.layout.grid, self.net.classes
             gauge = np.arange(classes * len(grid.counts))
             c, road = np.divmod(gauge, len(grid.counts))
-            owner, slot, _ = self._on_cells(gauge, road, c, 0 * road, grid.counts[road])
+            owner, slot, _ = self.sensors.cells(gauge, road, c, 0, grid.counts[road], 1.0)
             ahead = grid.counts[road][owner] - places_in(grid.counts[road])
-            entries = _joined([self._entered(gauge, road, c, grid.counts[road]), (owner, slot, -ahead)])
+            entries = joined([self.sensors.entered(gauge, road, c, grid.counts[road]), (owner, slot, -ahead)])
             read = self._growth(len(gauge), entries, np.array([1, grid.steps + 1]))
             self._passages = lambda readings: read(readings).reshape(classes, -1)
         return self._passages
@@ -158,7 +137,7 @@ class Gauger:
             return lambda *_: np.zeros(net.classes)
         tolled, gauge = np.unique(bundle, return_inverse=True)
         edges = np.union1d(begin, end)
-        entries = self._entered(np.arange(len(tolled)), *np.divmod(tolled, net.classes))
+        entries = self.sensors.entered(np.arange(len(tolled)), *np.divmod(tolled, net.classes))
         read, (road, c) = self._add(len(tolled), entries, edges, np.arange(len(edges))), np.divmod(bundle, net.classes)
 
         def paid(readings: Any, values: Any) -> Any:
@@ -167,9 +146,3 @@ class Gauger:
             return sum_by(c, weight[c, road] * toll * vehicles, net.classes)
 
         return paid
-
-
-def _joined(parts: Sequence[Entries]) -> Entries:
-    nothing = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
-    gauge, slot, weight = map(np.concatenate, zip(nothing, *parts, strict=True))
-    return gauge, slot, weight

@@ -33,3 +33,4 @@ class Actor:
     memory: Floats  # at the start
     integers: Ints  # its own tables and scratch; each simulator has a copy
     numbers: Floats
+    switches: bool = False  # what it sets jumps with the state, which a gradient does not see

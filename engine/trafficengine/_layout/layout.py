@@ -10,6 +10,7 @@ from trafficengine._compiler.lanes import WIDTH, aligned_zeros
 from trafficengine._layout.actors import Actor
 from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, Changes, Flags, Floats, Ints, Net
 from trafficengine._layout.cells import Grid, make_grid
+from trafficengine._layout.controllers import controller_actors
 from trafficengine._layout.convoys import Convoys, alone, carriers, form_convoys
 from trafficengine._layout.inputs import Inputs, schedule_inputs
 from trafficengine._layout.net import NetBuilder, padded, places_in, starts
@@ -36,7 +37,7 @@ class Layout:
     @cached_property
     def actors(self) -> list[Actor]:
         """In the order of their memories in the state."""
-        return []
+        return list(controller_actors(self.scenario, self.grid, self.net, self.inputs))
 
     @property
     def state_size(self) -> int:

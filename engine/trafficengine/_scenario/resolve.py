@@ -8,6 +8,7 @@ from typing import Any
 from trafficengine._errors import InputError, PluginError, Problems
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._registry import Registry
+from trafficengine._scenario.controllers import read_controllers
 from trafficengine._scenario.demand import note_class_split, read_trips
 from trafficengine._scenario.groups import read_groups
 from trafficengine._scenario.late import warn_of_late_schedules
@@ -48,6 +49,8 @@ def resolve(graph: Any, registry: Registry) -> Scenario:
     scenario.trips = read_trips(scenario, problems)
     scenario.groups = read_groups(scenario, problems)
     scenario.trips += [group.trip for group in scenario.groups]
+    problems.raise_if_any()
+    scenario.controllers = read_controllers(scenario, problems)
     problems.raise_if_any()
 
     _note_road_defaults(scenario)

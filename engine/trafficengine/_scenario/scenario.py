@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from trafficengine._errors import PluginError
 from trafficengine._registry import Registry
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings
 from trafficengine._scenario.values import ByClass, Schedule
-from trafficengine.plugin import Diagram, Junction
+from trafficengine.plugin import Controller, Diagram, Junction, Wiring
 from trafficengine.plugin._cost import Cost
 from trafficengine.plugin._junction import RoadNames
 
@@ -61,6 +62,20 @@ class Node:
     rule: Junction | None = None  # None where no road leads in, or none out
     settings: Mapping[str, Any] = field(default_factory=dict)  # the rule's
     parameters: tuple[float, ...] = ()  # what the rule made of them
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """One table under `controllers`."""
+
+    name: str
+    law: Controller
+    wirings: list[Wiring]
+    settings: Mapping[str, float]  # those that may be tuned
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        return tuple(self.settings.values())
 
 
 class Trip(NamedTuple):
@@ -134,6 +149,7 @@ class Scenario:
     roads: list[Road]
     trips: list[Trip] = field(default_factory=list)
     groups: list[Group] = field(default_factory=list)  # each has one of the trips
+    controllers: list[Feedback] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was assumed
     warnings: list[str] = field(default_factory=list)  # what is probably not what the user wants
 
@@ -150,23 +166,29 @@ class Scenario:
     def pce(self) -> list[float]:
         return [vehicle.pce for vehicle in self.settings.classes.values()]
 
-    @property
-    def tunables(self) -> list[Node]:
+    @cached_property
+    def tunables(self) -> list[Node | Feedback]:
         """All that may have `parameters`, in the order of those among the inputs."""
-        return self.nodes
+        return [*self.nodes, *self.controllers]
 
     def road_names(self, node: Node) -> RoadNames:
         """As a rule's `prepare` gets them."""
         return RoadNames(*([self.roads[index].name for index in roads] for roads in (node.incoming, node.outgoing)))
 
-    def prepare(self, owner: Node, settings: Mapping[str, Any]) -> tuple[float, ...]:
+    def prepare(self, owner: Node | Feedback, settings: Mapping[str, Any]) -> tuple[float, ...]:
         """The `parameters` that one of the tunables would have with these settings."""
+        if isinstance(owner, Feedback):
+            return tuple(settings.values())
         assert owner.rule
         return tuple(map(float, owner.rule.prepare(settings, self.road_names(owner)))) if owner.rule.prepare else ()
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
 
 
 def some(names: list[str], noun: str) -> str:

@@ -31,7 +31,7 @@ def _listed(value: Any) -> tuple[str, ...]:
     return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
 
 
-def _typed(value: Any) -> dict[str, Any]:
+def typed(value: Any) -> dict[str, Any]:
     """A plugin's name, or a table of its `type` and its settings."""
     if isinstance(value, str):
         return {"type": value.strip()}
@@ -50,7 +50,7 @@ def settings_for(plugin: Any, table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _costs(value: Any) -> list[dict[str, Any]]:
-    return [_typed(part) for part in (value if isinstance(value, list | tuple) else [value])]
+    return [typed(part) for part in (value if isinstance(value, list | tuple) else [value])]
 
 
 def _routes(value: Any) -> tuple[tuple[str, ...], ...]:
@@ -109,7 +109,7 @@ Amount = Annotated[float, _number(Rule("number"))]
 Duration = Annotated[float, _number(Rule("time", positive=True))]
 Time = Annotated[float, _number(Rule("time", signed=True))]
 Speed = Annotated[float, _number(SPEED)]
-Typed = Annotated[dict[str, Any], PlainValidator(_typed)]
+Typed = Annotated[dict[str, Any], PlainValidator(typed)]
 Turns = dict[Name, Annotated[ByClass, _by_class(SHARE)]]
 
 

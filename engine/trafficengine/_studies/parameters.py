@@ -12,7 +12,7 @@ from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import starts
 from trafficengine._scenario.scenario import Node, Scenario
-from trafficengine._scenario.schema import Control
+from trafficengine._scenario.schema import Control, typed
 from trafficengine._scenario.values import Rule, Schedule
 from trafficengine._studies.goals import chosen
 from trafficengine._studies.sections import Derivation, Levers, Section, Tables, Target
@@ -148,3 +148,6 @@ class Parameters(Derivation):
             if isinstance(owner, Node):
                 assert owner.rule
                 tables["nodes"][owner.name]["junction"] = {"type": owner.rule.name, **table}
+            else:
+                stated = scenario.settings.controllers[owner.name]
+                tables.setdefault("controllers", {})[owner.name] = typed(stated) | table

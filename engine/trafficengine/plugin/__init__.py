@@ -3,6 +3,7 @@
 from trafficengine._errors import InputError, suggest
 from trafficengine._units import quantity
 from trafficengine.plugin._addon import AddOn, Observer, Variable
+from trafficengine.plugin._controller import Actuator, Controller, Link, Loop, Sensor, Site, Wiring
 from trafficengine.plugin._cost import CostForm
 from trafficengine.plugin._diagram import Diagram, Road, StatedRoad
 from trafficengine.plugin._emission import EmissionModel, Fleet
@@ -14,9 +15,11 @@ from trafficengine.plugin._reader import Draft, Reader
 from trafficengine.plugin._source import Source
 
 __all__ = [
+    "Actuator",
     "AddOn",
     "Array",
     "Cell",
+    "Controller",
     "CostForm",
     "Diagram",
     "Draft",
@@ -24,6 +27,8 @@ __all__ = [
     "Fleet",
     "InputError",
     "Junction",
+    "Link",
+    "Loop",
     "Network",
     "Node",
     "Objective",
@@ -32,13 +37,16 @@ __all__ = [
     "Reader",
     "Road",
     "RoadNames",
+    "Sensor",
     "Series",
+    "Site",
     "Source",
     "Stage",
     "StatedRoad",
     "Term",
     "Timing",
     "Variable",
+    "Wiring",
     "hookimpl",
     "quantity",
     "suggest",

@@ -44,3 +44,7 @@ class Hooks(Protocol):
     @_hookspec
     def trafficengine_costs(self) -> Iterable[Named]:
         """CostForm objects: the costs of departing and arriving at a time."""
+
+    @_hookspec
+    def trafficengine_controllers(self) -> Iterable[Named]:
+        """Controller objects: feedback laws."""

@@ -5,7 +5,7 @@ import trafficengine as te
 from trafficengine.testing import assert_plugin, solve_junction
 
 
-@pytest.mark.parametrize("name", ["proportional", "crawling_time"])
+@pytest.mark.parametrize("name", ["proportional", "crawling_time", "speed_sign"])
 def test_contract_and_derivatives(name):
     assert_plugin(name)
 

@@ -1,0 +1,64 @@
+"""What can be read off a state, as weighted sums of its slots. Objectives and controllers both use these.
+
+What has crossed a border between cells is what has entered the road, less what is still before that border. So every
+flux follows from the state.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from trafficengine._layout.arrays import ORIGINS, SINKS, Floats, Ints, Net
+from trafficengine._layout.cells import Grid
+from trafficengine._layout.net import places_in
+
+Entries = tuple[Ints, Ints, Floats]  # each one's sum, slot and weight
+
+
+def joined(parts: Sequence[Entries]) -> Entries:
+    nothing = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+    gauge, slot, weight = map(np.concatenate, zip(nothing, *parts, strict=True))
+    return gauge, slot, weight
+
+
+class Sensors:
+    """Each method takes the sum that each place adds to, and the place's road. All classes count, unless one is given."""
+
+    def __init__(self, net: Net, grid: Grid) -> None:
+        self.net, self.grid = net, grid
+
+    def cells(self, gauge: Ints, road: Ints, c: Ints | int, first: Ints | int, count: Ints, weight: Any) -> Entries:
+        """`count` cells of each road, from its cell `first` on."""
+        start = c * self.net.cells + self.net.roads.cell_start[road] + first
+        weights = np.repeat(weight * np.ones(len(road)), count)
+        return np.repeat(gauge, count), np.repeat(start, count) + places_in(count), weights
+
+    def entered(self, gauge: Ints, road: Ints, c: Ints | int, weight: Any = 1.0) -> Entries:
+        return gauge, self.net.entered_slot + road * self.net.classes + c, weight * np.ones(len(road))
+
+    def on_road(self, gauge: Ints, road: Ints, weight: Any = 1.0) -> Entries:
+        return joined([self.cells(gauge, road, c, 0, self.grid.counts[road], weight) for c in range(self.net.classes)])
+
+    def vehicles(self, gauge: Ints, road: Ints) -> Entries:
+        """On the road, and queued for it."""
+        stores = self.net.stores
+        waits_for = stores.place[: stores.slot[SINKS] - stores.slot[ORIGINS]]
+        order = np.argsort(waits_for, kind="stable")
+        first, end = (np.searchsorted(waits_for[order], road, side) for side in ("left", "right"))
+        slots = stores.slot[ORIGINS] + order[np.repeat(first, end - first) + places_in(end - first)]
+        return joined([self.on_road(gauge, road), (np.repeat(gauge, end - first), slots, np.ones(len(slots)))])
+
+    def passed(self, gauge: Ints, road: Ints, position: Any) -> Entries:
+        """The vehicles that have crossed the border nearest to a fraction of the road, up to a constant."""
+        before, classes = self._border(road, position), range(self.net.classes)
+        entered = [self.entered(gauge, road, c) for c in classes]
+        return joined([*entered, *(self.cells(gauge, road, c, 0, before, -1.0) for c in classes)])
+
+    def density(self, gauge: Ints, road: Ints, position: Any) -> Entries:
+        """In the cell before that border."""
+        cell, per_km = self._border(road, position) - 1, 1000 / self.grid.cell_length[road]
+        return joined([self.cells(gauge, road, c, cell, np.ones_like(road), per_km) for c in range(self.net.classes)])
+
+    def _border(self, road: Ints, position: Any) -> Ints:
+        return np.round(np.multiply(position, self.grid.counts[road])).clip(1, self.grid.counts[road]).astype(np.int64)

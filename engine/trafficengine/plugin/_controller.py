@@ -1,0 +1,100 @@
+"""The contract of a feedback controller."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Protocol
+
+from trafficengine.plugin._junction import Array, RoadNames, Timing
+
+
+class Sensor(NamedTuple):
+    """One reading of all classes and lanes together, on a road or at a detector.
+
+    vehicles   on the road, and queued for it
+    density    veh/km, over the whole road, or in the cell before a `position` or a detector
+    flow       veh/h since the last call, past the `position`, the detector, or else the road's end
+    """
+
+    quantity: Literal["vehicles", "density", "flow"]
+    place: str
+    position: float | None = None  # as a fraction of the road's length
+
+
+class Actuator(NamedTuple):
+    """One number that a controller sets, in place of what the network states.
+
+    metering      of a road, in car equivalents per hour
+    speed_limit   of a road, in km/h. It only ever slows traffic down
+    parameter     `Node.parameters[parameter]` of a node's rule
+    """
+
+    key: Literal["metering", "speed_limit", "parameter"]
+    place: str
+    initial: float
+    parameter: int = 0
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What one feedback loop is connected to.
+
+    `parameters` are the settings that may be tuned, by name, with any defaults filled in. Nothing else here may
+    depend on their values.
+    """
+
+    reads: Sequence[Sensor]
+    sets: Sequence[Actuator]
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    constants: Sequence[float] = ()
+    memory: Sequence[float] = ()  # at the start
+    every: float = 60.0  # s from one call to the next, on the scenario's clock; at least a step
+
+
+class Loop(NamedTuple):
+    """What a controller sees in one call. It writes to `output` and `memory`, which keep their values."""
+
+    reading: Array  # [k] by `Wiring.reads`
+    output: Array  # [k] by `Wiring.sets`
+    memory: Array  # [k]
+    parameters: Array  # [k] in the order of `Wiring.parameters`
+    constants: Array  # [k]
+    time: float  # s
+    every: float  # s
+
+
+class Link(NamedTuple):
+    """A road's numbers, for all lanes together."""
+
+    length: float  # m
+    lanes: float
+    speed: float  # km/h, of its fastest class
+    capacity: float  # car equivalents per hour
+    critical_density: float  # car equivalents per km, like the next
+    jam_density: float
+
+
+class Site(Protocol):
+    """The network, as a controller's `wire` may look at it."""
+
+    def road(self, name: str) -> Link:
+        """The road of this name, or the one that a detector of this name is on."""
+
+    def signals(self) -> Mapping[str, tuple[RoadNames, Timing]]:
+        """The nodes whose rules run through stages by the clock."""
+
+    def note(self, text: str) -> None:
+        """Tell the user of an assumption."""
+
+
+@dataclass(frozen=True, eq=False)
+class Controller:
+    """A feedback law. numba compiles `act(loop)`, and the engine differentiates it.
+
+    `wire(settings, site)` turns one table under `controllers` into a Wiring, or into several that each run apart.
+    """
+
+    name: str
+    act: Callable[[Loop], None]
+    wire: Callable[[Mapping[str, Any], Site], Wiring | Sequence[Wiring]]
+    settings: Sequence[str] = ()  # the keys that its table may hold, beside `type`
+    switches: bool = False  # its outputs jump, so a gradient cannot tell when they would
