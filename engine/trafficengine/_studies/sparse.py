@@ -83,10 +83,13 @@ def assemble(problem: Problem) -> Jacobians:
 
     directions = [sparse.csr_array(controls.direction(controls.stated, k)[None]) for k in range(controls.size)]
     by_control = _matrix([controls.entries()], (len(changes.step), controls.size)) @ sparse.vstack(directions).T
+    # The roads' counts of entries act on nothing, so they are left out unless the objective reads them.
+    counts = slice(layout.net.entered_slot, None)
+    kept = np.flatnonzero(np.tile((np.arange(size) < counts.start) | objective_by_state[1:, counts].any(), steps))
     return Jacobians(
-        dE_dy=_matrix(by_state, (size * steps, size * steps)),
-        dE_du=sparse.csr_array(_matrix(by_change, (size * steps, len(changes.step))) @ by_control),
-        dJ_dy=objective_by_state[1:].ravel(),
+        dE_dy=_matrix(by_state, (size * steps, size * steps))[kept][:, kept],
+        dE_du=sparse.csr_array(_matrix(by_change, (size * steps, len(changes.step))) @ by_control)[kept],
+        dJ_dy=objective_by_state[1:].ravel()[kept],
         dJ_du=(objective_by_change[:-1] + directly + objective_by_state[0] @ filled) @ by_control,
         controls=[controls.describe(k) for k in range(controls.size)],
     )

@@ -3,6 +3,7 @@
 from trafficengine.plugin import Junction, hookimpl
 from trafficengine_plugins.junctions import (
     buffer,
+    capacity_drop,
     diverge,
     general,
     max_flow,
@@ -24,6 +25,7 @@ def trafficengine_junctions() -> list[Junction]:
         max_flow.MAX_FLOW,
         stop_sign.STOP_SIGN,
         buffer.BUFFER,
+        capacity_drop.CAPACITY_DROP,
         signal.SIGNAL,
         signal.GIVE_WAY,
     ]
