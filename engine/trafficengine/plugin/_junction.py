@@ -64,8 +64,6 @@ class Timing(NamedTuple):
     stages: Sequence[Stage]
     offset: float  # a time at which the first stage starts, s
     parameter: int  # where `Node.parameters` holds the offset
-    # Where it holds the stage to show whatever the clock says, or -1, and next the time at which that stage started.
-    forced: int
     retimed: Callable[[Sequence[float], float], Mapping[str, Any]]  # the settings for other durations and offset
 
 

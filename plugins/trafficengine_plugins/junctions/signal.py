@@ -25,12 +25,11 @@ from trafficengine_plugins.junctions.signal_plan import (
     stated_phases,
 )
 
-# The parameters start with these. FORCED is the phase to show from the time SINCE on, or BY_THE_CLOCK. Each phase's
-# duration follows, then the place where each phase's greens start, and where the last ones end. A green is its road,
-# its exit, the seconds lost, the count of movements that it gives way to, and the road and exit of each of those.
-OFFSET, CRITICAL_GAP, FORCED, SINCE, PHASES, DURATIONS = range(6)
-BY_THE_CLOCK = EVERY_EXIT = -1
-LONG_AGO = -1e3  # s
+# The parameters start with these. Each phase's duration follows, then the place where each phase's greens start, and
+# where the last ones end. A green is its road, its exit, the seconds lost, the count of movements that it gives way
+# to, and the road and exit of each of those.
+OFFSET, CRITICAL_GAP, PHASES, DURATIONS = range(4)
+EVERY_EXIT = -1
 LONGEST_STEP = 2.0  # s: about the headway of a queue that moves off
 
 
@@ -54,7 +53,7 @@ def parameters_of(plan: Plan, roads: RoadNames) -> list[float]:
         greens += [value for i in unsignalled for value in (i, leaving, 0, 0)]
         places.append(places[0] + len(greens))
     durations = [phase.duration for phase in phases]
-    return [plan.offset, plan.gap, BY_THE_CLOCK, LONG_AGO, len(phases), *durations, *places, *greens]
+    return [plan.offset, plan.gap, len(phases), *durations, *places, *greens]
 
 
 def _greens(phase: Phase, before: Phase, lost_time: float, exits: int) -> list[float]:
@@ -83,7 +82,7 @@ def timing(settings: Mapping[str, Any], roads: RoadNames) -> Timing | None:
         for place, each in enumerate(plan.phases, DURATIONS)
     ]
     name = settings.get("name")
-    return Timing(None if name is None else str(name), stages, plan.offset, OFFSET, FORCED, retimed) if stated else None
+    return Timing(None if name is None else str(name), stages, plan.offset, OFFSET, retimed) if stated else None
 
 
 def open_share(settings: Mapping[str, Any], roads: RoadNames) -> list[float]:
@@ -116,9 +115,6 @@ def solve(node: Node, served: Array) -> None:
 def follow_plan(node: Node, opened: Array) -> None:
     """Add up what each phase that falls in this step opens. A change on the step's border counts as just before it."""
     plan, phases = node.parameters, int(node.parameters[PHASES])
-    if plan[FORCED] >= 0:
-        open_greens(node, opened, int(plan[FORCED]), plan[SINCE] - node.time, node.dt)
-        return
     cycle = 0.0
     for phase in range(phases):
         cycle += plan[DURATIONS + phase]
