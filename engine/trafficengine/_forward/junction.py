@@ -154,7 +154,7 @@ def _mix_road(net: Net, sides: Sides, tables: Tables, i: int) -> None:
             part += tables.sent[c, i, j] * to_part
         present += part
         priority += part * read(sides.priority, bundle)
-    if present > 0:
+    if present > 0.5:  # it is 1, unless the density is only what rounding has left, whose mix has huge derivatives
         rule.priority[i] = priority / present
         for j in range(m):
             rule.share[i, j] = tables.bound[j] / present
