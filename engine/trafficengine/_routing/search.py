@@ -76,7 +76,7 @@ def _vacate(heap: Ints, items: int, label: Floats, size: int) -> int:
     """Let the vacancy at the top sink to the bottom, which takes no branch that is hard to predict. Gives its place."""
     place, child = 0, 1
     while child < size:
-        child += _sooner(label, heap[child + 1], heap[child])
+        child += (child + 1 < size) & _sooner(label, heap[child + 1], heap[child])
         heap[place], heap[items + heap[child]] = heap[child], place
         place, child = child, 2 * child + 1
     return place
