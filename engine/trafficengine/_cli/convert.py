@@ -18,7 +18,7 @@ def convert(network: NetworkArgument, file: str | None, output: str | None, as_j
 
     if bool(file) == bool(output):
         raise InputError("name one file to write, as in -o city.graphml or -o city.geojson")
-    path = network.output(file or output)
+    path = network.output(file or output, ())
     check_suffix(path)
     model = network.model()
     graph = model.graph

@@ -1,7 +1,7 @@
 """The options that commands share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import trafficengine as te
-from trafficengine._errors import InputError
+from trafficengine._guard import guarded
 from trafficengine._reading.options import READ_OPTIONS
+from trafficengine._results.files import note_input
+from trafficengine._writing import RESULT, claim
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -24,7 +26,10 @@ _SETTINGS = {
     "demand_scale": "Multiply all demand, stated or synthetic, by this.",
     "routing": "How trips find their way: equilibrium or shortest.",
 }
-_SUFFIXES = (".gz", ".zip", ".graphml", ".gml", ".xml", ".geojson", ".json", ".tntp", ".csv", ".nc")
+_SUFFIXES = (
+    ".gz", ".bz2", ".xz", ".zip", ".graphml", ".gml", ".xml", ".geojson", ".json", ".tntp", ".csv", ".nc",
+    ".osm", ".pbf", ".shp", ".gpkg", ".net", ".sumocfg", ".xlsx",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -42,19 +47,17 @@ class NetworkArgument:
         graph = self.load()  # first, so that a bad file fails before the slow imports
         return te.Model(graph)
 
-    def output(self, stated: str | None) -> Path:
-        """Where the result goes: by default the network's name with .nc, in the current folder."""
-        from trafficengine._writing import check_writable
+    def output(self, stated: str | None, suffixes: Collection[str] = RESULT) -> Path:
+        """Claim a file to write. By default it is the network's name with .nc, in the current folder."""
+        note_input(self.path)
+        return claim(stated or default_name(self.path), suffixes)
 
-        name = Path(self.path).resolve().name
-        while name.lower().endswith(_SUFFIXES) and Path(name).suffix:
-            name = Path(name).stem
-        path = Path(stated or f"{name}.nc")
-        inputs = (self.path, *self.scenarios, self.read_options.get("demand"))
-        if any(isinstance(given, str) and Path(given).resolve() == path.resolve() for given in inputs):
-            raise InputError(f"{path}: the result would overwrite an input; name another file with -o")
-        check_writable(path)
-        return path
+
+def default_name(source: str, suffix: str = ".nc") -> str:
+    name = Path(source).resolve().name
+    while Path(name).suffix.lower() in _SUFFIXES:
+        name = Path(name).stem
+    return name + suffix
 
 
 def _flag(name: str) -> str:
@@ -65,6 +68,7 @@ def takes_network(command: Command) -> Command:
     """Adds NETWORK and the options that describe it. The command gets them as one `network`."""
 
     @functools.wraps(command)
+    @guarded()
     def gathered(network: str, scenario: tuple[str, ...], **values: Any) -> Any:
         def given(names: Any) -> dict[str, Any]:
             return {name: value for name in names if (value := values.pop(name)) not in (None, ())}

@@ -1,9 +1,12 @@
 """The command `run`."""
 
+from pathlib import Path
+
 import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument, computes
+from trafficengine._guard import current
 
 
 @click.command()
@@ -18,6 +21,8 @@ def run(
     continue_from: str | None,
 ) -> None:
     """Simulate a network."""
+    if continue_from and not output:  # the default name may well be the earlier run's
+        current().aside.append(Path(continue_from))
     path = network.output(output)
     with printing.progress_bar() as progress:
         result = network.model().run(objective=objective, output=path, continue_from=continue_from, progress=progress)

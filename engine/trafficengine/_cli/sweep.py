@@ -44,8 +44,6 @@ def sweep(
     if bool(vary) == bool(table):
         raise InputError("give either --vary KEY=V1,V2,... or --table CASES.csv")
     cases, path, graph = table or _grid(vary), network.output(output), network.load()
-    if table and Path(table).resolve() == path.resolve():
-        raise InputError(f"{path}: the result would overwrite the table; name another file with -o")
     from trafficengine._sweep.sweep import sweep
 
     with printing.progress_bar() as progress:

@@ -12,7 +12,7 @@ import click
 from trafficengine._cli import printing
 from trafficengine._errors import InputError, suggest
 from trafficengine._results.files import open_result
-from trafficengine._writing import check_writable
+from trafficengine._writing import claim
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,8 +27,7 @@ def _output_option(formats: str, default: str) -> Callable[..., Any]:
 
 @contextmanager
 def _saving(stated: str | None, result: str, suffix: str) -> Iterator[Path]:
-    path = Path(stated or Path(result).stem + suffix)
-    check_writable(path)
+    path = claim(stated or Path(result).stem + suffix)
     with warnings.catch_warnings(record=True) as caught:
         yield path
     printing.say(f"Saved {path}")

@@ -15,6 +15,7 @@ from trafficengine._keys import FORMAT_VERSION
 from trafficengine._layout.layout import Layout
 from trafficengine._reading.write import to_json
 from trafficengine._results.catalogue import attributes, declared
+from trafficengine._results.files import input_marks
 from trafficengine._results.mesh import mesh_variables
 from trafficengine.plugin import Variable
 
@@ -87,6 +88,7 @@ def header(layout: Layout, kind: str, warnings: Iterable[str] = ()) -> dict[str,
         "Conventions": "CF-1.11 UGRID-1.0",
         "title": f"{kind} of {scenario.settings.source or 'a network'}",
         "source": f"trafficengine {_version()}",
+        "inputs": input_marks(scenario.settings.source or ""),
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "plugins": ", ".join(scenario.registry.providers()),

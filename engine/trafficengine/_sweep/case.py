@@ -12,6 +12,7 @@ import networkx as nx
 import xarray as xr
 
 from trafficengine._errors import InputError, PluginError, suggest
+from trafficengine._guard import note_read
 from trafficengine._keys import GRAPH_KEYS
 from trafficengine._model import Model
 from trafficengine._reading.overlay import overlay
@@ -68,6 +69,7 @@ class Study:
     def _take_in(self, path: Path) -> tuple[str, str]:
         """A bare name stays as it is, in case it is a word that only happens to be a file's name too."""
         if path not in self._known:
+            note_read(self._folder / path)
             data = (self._folder / path).read_bytes()
             digest = hashlib.sha256(data).hexdigest()
             name = path.name if len(path.parts) == 1 else f"{digest[:8]}-{path.name}"

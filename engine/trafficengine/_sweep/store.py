@@ -11,7 +11,7 @@ from trafficengine._compiler.fingerprint import fingerprint
 from trafficengine._errors import InputError
 from trafficengine._reading.write import to_json
 from trafficengine._registry import GROUP, Registry
-from trafficengine._results.files import open_result, save
+from trafficengine._results.files import open_unguarded, save
 from trafficengine._sweep.case import Case, Study
 
 
@@ -26,7 +26,7 @@ class Store:
     def find(self, case: Case) -> xr.Dataset | None:
         """A file that is missing or damaged counts as a case that has not run."""
         try:
-            with open_result(self._path(case)) as figures:
+            with open_unguarded(self._path(case)) as figures:
                 return figures.load().drop_encoding()
         except (InputError, OSError, RuntimeError):
             return None

@@ -11,6 +11,7 @@ import xarray as xr
 
 from trafficengine._errors import InputError, suggest
 from trafficengine._forward.simulator import available_cores
+from trafficengine._guard import guarded
 from trafficengine._layout.layout import Layout
 from trafficengine._model import Model
 from trafficengine._progress import Progress, silent
@@ -25,11 +26,12 @@ from trafficengine._sweep.gather import describe, gather
 from trafficengine._sweep.parameters import Parameters
 from trafficengine._sweep.store import Store
 from trafficengine._sweep.workers import Outcomes, on_cluster, on_local_cores
-from trafficengine._writing import PathLike, check_writable
+from trafficengine._writing import RESULT, PathLike, check_writable
 
 _SYNTHETIC = "Synthetic demand follows the roads, so it may differ between these cases; `convert` writes it out."
 
 
+@guarded()
 def sweep(
     network: nx.Graph | PathLike,
     vary: Vary,
@@ -55,7 +57,7 @@ def sweep(
     """
     design, plugins, run = design_of(vary), tuple(plugins), _runner(workers, scheduler)
     if output is not None:
-        check_writable(output)
+        check_writable(output, RESULT)
     graph = network if isinstance(network, nx.Graph) else load(network, plugins=plugins)
     model = Model(graph, plugins=plugins)
     layout, scenario = model._layout, model._layout.scenario
@@ -67,6 +69,8 @@ def sweep(
     _check_requests(study, layout, [setting.key for setting in settings.values()])
 
     cases = [study.case(parameters.scenario_of(values)) for values in design.cases]
+    if output is not None:
+        check_writable(output)  # again, now that every input is known
     store = None if output is None else Store(Path(f"{output}.cases"), study, scenario.registry)
     outcomes, reused = _outcomes(cases, partial(run, study), store, progress)
     if all(isinstance(outcome, str) for outcome in outcomes):

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from trafficengine._errors import InputError
+from trafficengine._guard import guarded
 from trafficengine._reading.crs import LON_LAT
 from trafficengine._views import levers
 from trafficengine._views.geometry import crs_of, first_cells, transformed
@@ -24,6 +25,7 @@ Columns = dict[str, np.ndarray]
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
 
 
+@guarded()
 def export(
     result: xr.Dataset | PathLike, output: PathLike, *, over_time: bool = False, vehicle_class: str | None = None
 ) -> None:

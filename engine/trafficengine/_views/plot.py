@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trafficengine._errors import InputError
+from trafficengine._guard import guarded
 from trafficengine._views import kinds, levers, maps, style, words
 from trafficengine._views.animation import animate, save_gif
 from trafficengine._views.kinds import KINDS
@@ -22,6 +23,7 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp", ".gif")
 _CHART = (7.2, 4.4)  # inches
 
 
+@guarded()
 def plot(
     result: xr.Dataset | PathLike,
     kind: str | None = None,

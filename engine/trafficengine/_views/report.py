@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 
 from trafficengine._errors import InputError
+from trafficengine._guard import guarded
 from trafficengine._views import style, words
 from trafficengine._views.headlines import Headline, headlines
 from trafficengine._views.kinds import KINDS
@@ -35,6 +36,7 @@ _KEY, _CODE = re.compile(r"`([\w.]+)`"), r"<code>\1</code>"
 Labelled = Sequence[tuple[str, Subject]]
 
 
+@guarded()
 def report(result: xr.Dataset | PathLike, after: xr.Dataset | PathLike | None = None, *, output: PathLike) -> None:
     """Write a web page about a result to `output`. With `after`, it compares the two."""
     if Path(output).suffix.lower() not in (".html", ".htm"):
