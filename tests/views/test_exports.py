@@ -18,7 +18,7 @@ def rows(result, path, **options):
 def test_a_bottleneck_has_the_delay_of_a_point_queue(tmp_path):
     eastbound, westbound, _ = rows(shown.street(), tmp_path / "roads.csv")
     assert float(eastbound["delay_vehicle_hours"]) == pytest.approx(200 * 5 / 60, rel=0.005)
-    assert float(eastbound["vehicle_km"]) == pytest.approx(float(shown.street().total_travel_distance[0]), rel=0.005)
+    assert float(eastbound["vehicle_km"]) == pytest.approx(200)
     assert float(eastbound["exits"]) == pytest.approx(200)
     assert (float(westbound["delay_vehicle_hours"]), westbound["mean_speed_km_h"]) == (0, "")
 

@@ -3,6 +3,7 @@
 import shutil
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,14 +11,24 @@ from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument, json_option, takes_network
 from trafficengine._errors import InputError, suggest
 
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from trafficengine._scenario.scenario import Scenario
+
 
 @click.command()
 @takes_network
 @json_option
 def check(network: NetworkArgument, as_json: bool) -> None:
     """Say what was read, what was assumed and what is wrong."""
-    model = network.model()
+    graph = network.load()
+    from trafficengine._model import Model
+    from trafficengine._results.recorder import Recorder
+
+    model = Model(graph)
     layout = model._layout
+    Recorder(layout, path=Path())  # all that `run` does before its first step
     scenario, grid = layout.scenario, layout.grid
     facts = {
         "roads": len(scenario.roads),
@@ -27,6 +38,8 @@ def check(network: NetworkArgument, as_json: bool) -> None:
         "classes": list(scenario.classes),
         "diagrams": [diagram.name for diagram in layout.diagrams],
         "junctions": [rule.name for rule in layout.rules],
+        "signals": _signals(scenario),
+        "banned_turns": _banned_turns(graph),
         "demand": "synthetic" if scenario.settings.synthetic else "stated",
         "vehicles_demanded": sum(flow.integral(grid.start, grid.end) for flow in layout.tables.queue_flow),
         "duration": grid.steps * grid.dt,
@@ -42,6 +55,22 @@ def check(network: NetworkArgument, as_json: bool) -> None:
         printing.print_notes(model.notes)
         printing.say("It can be run.")
     printing.warn(model.warnings)
+
+
+def _signals(scenario: "Scenario") -> int:
+    """Any rule that runs through stages by the clock is one. Several nodes may share it."""
+    timings = (
+        (node.name, node.rule.timing(node.settings, scenario.road_names(node)))
+        for node in scenario.nodes
+        if node.rule and node.rule.timing
+    )
+    return len({timing.name or node for node, timing in timings if timing})
+
+
+def _banned_turns(graph: "nx.MultiDiGraph") -> int:
+    """Those that were read, without the ones that keep each turn lane to its own exits."""
+    stated = (banned for *_, banned in graph.edges(data="banned_turns") if banned is not None)
+    return sum(len(set(banned)) if isinstance(banned, list | tuple) else 1 for banned in stated)
 
 
 @click.command()

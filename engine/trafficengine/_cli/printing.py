@@ -83,14 +83,14 @@ def figures(result: "xr.Dataset") -> dict[str, tuple[float, str]]:
     from trafficengine._results.catalogue import is_headline
 
     return {
-        str(name): (float(variable.sum()), variable.attrs["units"])
-        for name, variable in result.data_vars.items()
+        str(name): (float(variable.values.sum()), variable.attrs["units"])
+        for name, variable in result.variables.items()
         if is_headline(variable) and not str(name).startswith("vehicles_")
     }
 
 
-def vehicles(result: "xr.Dataset") -> dict[str, float]:
-    return {name: float(result[f"vehicles_{name}"].sum()) for name in BALANCE}
+def vehicles(result: "xr.Dataset", names: Iterable[str] = BALANCE) -> dict[str, float]:
+    return {name: float(result.variables[f"vehicles_{name}"].values.sum()) for name in names}
 
 
 def finish(

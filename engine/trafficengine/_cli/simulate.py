@@ -25,17 +25,14 @@ def run(
         current().aside.append(Path(continue_from))
     path = network.output(output)
     with printing.progress_bar() as progress:
-        result = network.model().run(objective=objective, output=path, continue_from=continue_from, progress=progress)
-    with result:
-        figures, vehicles = printing.figures(result), printing.vehicles(result)
-        lost = {name: float(result[f"vehicles_{name}"].sum()) for name in ("within_zone", "unreachable")}
-        summary = {name: value for name, (value, _) in figures.items()} | {
-            "vehicles": vehicles,
-            "not_simulated": lost,
-        }
-        rows = [
-            (name, f"{printing.number(value)} {units}".removesuffix(" 1")) for name, (value, units) in figures.items()
-        ]
-        terms = [f"{count:,.1f} {name.replace('_', ' ')}" for name, count in vehicles.items()]
-        rows.append(("vehicles", f"{' + '.join(terms[:2])} = {' + '.join(terms[2:])}"))
-        printing.finish(result, path, as_json, summary, rows)
+        result = network.model()._run(objective, path, continue_from, progress)
+    from trafficengine._results.catalogue import BY_CELL_SPEED
+
+    figures, vehicles = printing.figures(result), printing.vehicles(result)
+    lost = printing.vehicles(result, ("within_zone", "unreachable"))
+    summary = {name: value for name, (value, _) in figures.items()} | {"vehicles": vehicles, "not_simulated": lost}
+    texts = {name: f"{printing.number(value)} {units}".removesuffix(" 1") for name, (value, units) in figures.items()}
+    rows = [(name, text + " (by each cell's own speed)" * (name in BY_CELL_SPEED)) for name, text in texts.items()]
+    terms = [f"{count:,.1f} {name.replace('_', ' ')}" for name, count in vehicles.items()]
+    rows.append(("vehicles", f"{' + '.join(terms[:2])} = {' + '.join(terms[2:])}"))
+    printing.finish(result, path, as_json, summary, rows)

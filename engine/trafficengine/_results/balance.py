@@ -3,6 +3,7 @@
 import numpy as np
 
 from trafficengine._forward.simulator import Simulator
+from trafficengine._forward.workspace import Frames
 from trafficengine._layout.arrays import NONE, Floats, Ints
 from trafficengine._layout.inputs import summed_inputs
 from trafficengine._layout.layout import Layout
@@ -12,8 +13,8 @@ from trafficengine._routing.commodities import vehicles_in
 from trafficengine.plugin import Variable
 
 
-def balance(simulator: Simulator) -> dict[str, Variable]:
-    """Each figure is counted by itself, so that their sum is a check."""
+def balance(simulator: Simulator, last: Frames) -> dict[str, Variable]:
+    """Each figure is counted by itself, so that their sum is a check. `last` ends with the run's last frame."""
     layout, record = simulator.layout, simulator.run.record
     net, tables, grid = layout.net, layout.tables, layout.grid
     class_of = np.array([commodity.vehicle_class for commodity in layout.routing.commodities])
@@ -33,8 +34,8 @@ def balance(simulator: Simulator) -> dict[str, Variable]:
         vehicles_initial=_sums(class_of, initial, net.classes),
         vehicles_demanded=_sums(class_of, demanded, net.classes),
         vehicles_arrived=_sums(tables.sink_class, record.arrived, net.classes),
-        vehicles_on_roads=record.frames.on_road[-1].sum(axis=1) + record.frames.buffer[-1].sum(axis=1),
-        vehicles_queued=record.frames.queue[-1].sum(axis=1),
+        vehicles_on_roads=last.on_road[-1].sum(axis=1) + last.buffer[-1].sum(axis=1),
+        vehicles_queued=last.queue[-1].sum(axis=1),
         **{name: np.array(values, float) for name, values in lost.items()},
     )
     return variables | (_by_destination(simulator, initial, demanded) if net.streams.routed else {})

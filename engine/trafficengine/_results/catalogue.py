@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from trafficengine.plugin import Variable
 
 _CELLS, _ROADS, _CLASS = ("vehicle_class", "cell"), ("vehicle_class", "road"), ("vehicle_class",)
+_PAIR = ("origin", "destination")
 
 # Those that change with time get `time` as their first dimension when they are saved.
 CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
@@ -46,6 +47,7 @@ CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
     "road_vehicles": (_ROADS, "1", "vehicles on the road"),
     "road_flow": (_ROADS, "h-1", "mean flow along the road since the frame before"),
     "road_mean_speed": (_ROADS, "km h-1", "distance driven over time spent on the road since the frame before"),
+    "road_hours": (_ROADS, "h", "vehicle-hours spent so far on the road"),
     "road_delay": (_ROADS, "h", "vehicle-hours lost so far on the road and queued for it"),
     "road_distance": (_ROADS, "km", "vehicle-kilometres driven so far on the road"),
     "vehicles_initial": (_CLASS, "1", "vehicles present at the start"),
@@ -59,12 +61,19 @@ CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
     "trips": (("destination",), "1", "vehicles bound for the destination"),
     "arrivals": (("destination",), "1", "vehicles that reached the destination"),
     "mean_travel_time": (("destination",), "s", "time in the network for each trip, finished or not"),
+    "origin": (("origin",), None, "origin node"),
+    "departure_period": (("departure_period",), "s", "start of a period of departure"),
+    "od_trips": (_PAIR, "1", "vehicles that set out"),
+    "od_travel_time": (_PAIR, "s", "time in the network for each trip, finished or not"),
+    "od_travel_time_by_departure": (("departure_period", *_PAIR), "s", "mean time of those who set out in the period"),
     "assigned_flow": (("road",), "h-1", "steady flow of the trips' routing, in car equivalents"),
     "final_state": (("slot",), "1", "the last state, from which another run can continue"),
     "scenario": (("scenario_byte",), None, "the resolved network as GeoJSON, in UTF-8"),
 }
 # Each variable for all classes together, and its twin by class.
 TOTALS = {"total_density": "density", "total_flow": "flow", "average_speed": "speed"}
+# Objectives that go by each cell's own speed, which overstates the driving in a queue. Summaries lead with the fluxes.
+BY_CELL_SPEED = ("total_travel_distance",)
 
 
 def declared(**data: ArrayLike) -> dict[str, Variable]:

@@ -15,21 +15,13 @@ from trafficengine._writing import RESULT, PathLike, replacing
 if TYPE_CHECKING:
     import xarray as xr
 
-COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 _QUICKLY_MADE = ("run", "gradient", "compare", "sweep")  # a sweep keeps its cases
-
-
-def write_variables(result: "xr.Dataset", path: Path, mode: Any) -> None:
-    encoding = {
-        name: {"_FillValue": None} | (COMPRESSION if variable.size > 100 else {})
-        for name, variable in result.variables.items()
-        if variable.dtype.kind in "fiu"
-    }
-    result.drop_encoding().to_netcdf(path, mode=mode, engine="netcdf4", encoding=encoding)
 
 
 def save(result: "xr.Dataset", path: PathLike) -> None:
     """Write any result as compressed NetCDF-4. An existing file is replaced only once the new one is whole."""
+    from trafficengine._results.netcdf import write_variables
+
     with replacing_result(path) as partial:
         write_variables(result, partial, "w")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from trafficengine._errors import InputError
 from trafficengine._results.catalogue import attributes
-from trafficengine._results.files import COMPRESSION
+from trafficengine._results.netcdf import COMPRESSION, create
 from trafficengine.plugin import Variable
 
 MOST_IN_MEMORY = 8 * 2**30  # bytes
@@ -36,14 +36,19 @@ class MemoryFrames:
     def add(self, index: int, frame: Mapping[str, Variable]) -> None:
         if not index:
             self._allocate(frame)
-        for name, array in self._arrays.items():
-            array[index] = frame[name].data
+        for name, variable in frame.items():
+            self._arrays[name][index] = variable.data
+
+    def add_many(self, first: int, frames: Mapping[str, Variable]) -> None:
+        """They are all that the run has, so they are kept as they are."""
+        self.variables = over_time(frames) | self.variables
 
     def _allocate(self, frame: Mapping[str, Variable]) -> None:
         first = {name: np.asarray(variable.data) for name, variable in frame.items()}
-        check_room(self.taken + self.count * sum(array.nbytes for array in first.values()))
-        self._arrays = {name: np.empty((self.count, *array.shape), array.dtype) for name, array in first.items()}
-        self.variables = over_time({name: dataclasses.replace(frame[name], data=self._arrays[name]) for name in frame})
+        self.taken += self.count * sum(array.nbytes for array in first.values())
+        check_room(self.taken)
+        self._arrays |= {name: np.empty((self.count, *array.shape), array.dtype) for name, array in first.items()}
+        self.variables |= over_time({name: dataclasses.replace(frame[name], data=self._arrays[name]) for name in frame})
 
     def close(self) -> None:
         pass
@@ -58,19 +63,20 @@ class FileFrames:
         self.file.createDimension("time", count)
 
     def add(self, index: int, frame: Mapping[str, Variable]) -> None:
-        for name, variable in frame.items():
-            stored = self.file[name] if index else self._create(name, variable)
-            stored[index] = variable.data
+        self.add_many(index, {name: dataclasses.replace(each, data=[each.data]) for name, each in frame.items()})
 
-    def _create(self, name: str, variable: Variable) -> Any:
-        data = np.asarray(variable.data)
-        for dimension, size in zip(variable.dims, data.shape, strict=True):
-            if dimension not in self.file.dimensions:
-                self.file.createDimension(dimension, size)
-        chunk = (int(np.clip(_CHUNK_BYTES // data.nbytes, 1, self.count)), *data.shape)
-        stored = self.file.createVariable(name, data.dtype, ("time", *variable.dims), chunksizes=chunk, **COMPRESSION)
+    def add_many(self, first: int, frames: Mapping[str, Variable]) -> None:
+        """Their data has time as its first dimension."""
+        for name, variable in frames.items():
+            data = np.asarray(variable.data)
+            stored = self.file.variables[name] if first else self._create(name, variable, data)
+            stored[first : first + len(data)] = data
+
+    def _create(self, name: str, variable: Variable, data: np.ndarray) -> Any:
+        chunk = (int(np.clip(_CHUNK_BYTES // data[0].nbytes, 1, self.count)), *data.shape[1:])
+        dims = ("time", *variable.dims)
+        stored = create(self.file, name, dims, data, attributes(variable), chunksizes=chunk, **COMPRESSION)
         stored.set_var_chunk_cache(size=2 * _CHUNK_BYTES)  # or the library would keep tens of MB of each
-        stored.setncatts(attributes(variable))
         return stored
 
     def close(self) -> None:

@@ -12,6 +12,7 @@ from trafficengine._assignment.passage import departed
 from trafficengine._forward.simulator import Simulator
 from trafficengine._forward.workspace import Frames
 from trafficengine._layout.arrays import NONE, Floats
+from trafficengine._results.catalogue import CATALOGUE, declared
 from trafficengine._results.crossing import unhindered_seconds
 from trafficengine._results.dataset import names
 from trafficengine._results.remaining import Counts, Traces
@@ -21,14 +22,8 @@ _MOST_PAIRS = 4_000_000  # origins × destinations
 _MOST_BY_DEPARTURE = 600_000  # periods × pairs
 # A large network uses fewer of the frames, so that this costs little beside the run, and the memory is bounded.
 _CHEAP, _MOST_KEPT = 150_000, 1_000_000  # frames × streams, and frames × roads
+_NAMES = ("od_trips", "od_travel_time", "od_travel_time_by_departure")
 _STEPS_PER_FRAME, _LEAST_FRAMES = 18, 20
-
-_PAIR = ("origin", "destination")
-_CATALOGUE = {
-    "od_trips": (_PAIR, "1", "vehicles that set out"),
-    "od_travel_time": (_PAIR, "s", "time in the network for each trip, finished or not"),
-    "od_travel_time_by_departure": (("departure_period", *_PAIR), "s", "mean time of those who set out in the period"),
-}
 
 
 class Journeys:
@@ -77,14 +72,8 @@ class Journeys:
         traces = self._traces()
         periods, origins = traces.times[: -1 : traces.period], names(self.layout.network.nodes[k] for k in self.origins)
         shape = len(periods), len(self.origins), len(self.destinations)
-        variables = {
-            "origin": Variable(("origin",), origins, None, "origin node"),
-            "departure_period": Variable(("departure_period",), periods, "s", "start of a period of departure"),
-        }
-        for name, (dims, units, meaning) in _CATALOGUE.items():
-            later = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(_Later(traces, name, shape[-len(dims) :])))
-            variables[name] = Variable(dims, indexing.MemoryCachedArray(later), units, meaning)
-        return variables
+        later = {name: _unread(traces, name, shape[-len(CATALOGUE[name][0]) :]) for name in _NAMES}
+        return declared(origin=origins, departure_period=periods, **later)
 
     def _traces(self) -> Traces:
         net, grid, convoys = self.layout.net, self.layout.grid, self.layout.convoys
@@ -108,6 +97,11 @@ class Journeys:
             pairs=self.pairs,
             period=-(-(len(self.steps) - 1) // max(1, _MOST_BY_DEPARTURE // self.pairs)),
         )
+
+
+def _unread(traces: Traces, name: str, shape: tuple[int, ...]) -> Any:
+    later = indexing.LazilyIndexedArray(_Later(traces, name, shape))
+    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(later))
 
 
 @dataclass(eq=False)

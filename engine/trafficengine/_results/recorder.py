@@ -11,20 +11,22 @@ import xarray as xr
 from trafficengine._errors import InputError
 from trafficengine._forward.simulator import Simulator
 from trafficengine._forward.terms import combined, terms_of
-from trafficengine._forward.workspace import empty_record
+from trafficengine._forward.workspace import Frames, empty_record
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout
 from trafficengine._progress import Progress, silent
 from trafficengine._results.balance import balance
 from trafficengine._results.catalogue import declared
 from trafficengine._results.dataset import as_dataset, header
-from trafficengine._results.frames import FileFrames, MemoryFrames, check_room, over_time
+from trafficengine._results.frames import FileFrames, MemoryFrames, check_room
+from trafficengine._results.journeys import Journeys
 from trafficengine._results.traffic import Traffic, frame_bytes
 from trafficengine._studies.goals import Goal
 from trafficengine.plugin import Variable
 
 _ROUND_TIMES = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)  # s
 _MOST_FRAMES = 100_000
+_BATCH_BYTES = 2**24  # of the frames that go to a file together
 _LEAST_REPORTS = 10  # of progress
 
 
@@ -63,40 +65,43 @@ class Recorder:
         terms = [(f"the add-on {name!r}", observer.term) for name, observer in self.observers.items()]
         terms += [term for objective in self.summaries for term in terms_of(objective, layout)]
         terms += [term for goal in goals for term in goal.terms]
-        rows = 1 if path else len(self.saves)
-        self.size = rows * frame_bytes(net)
+        self.rows = min(len(self.saves), max(1, _BATCH_BYTES // frame_bytes(net))) if path else len(self.saves)
+        self.size = self.rows * frame_bytes(net)
         check_room(self.size)
-        record = empty_record(net, every, rows, rows)
+        record = empty_record(net, every, self.rows, self.rows)
         self.simulator = Simulator(layout, terms, changes, threads=threads, tallied=len(self.observers), record=record)
+        self.journeys = Journeys(self.simulator, self.saves)
 
     def record(self, network: Mapping[str, Variable], progress: Progress) -> xr.Dataset:
         layout, simulator, grid = self.layout, self.simulator, self.layout.grid
-        times, kept = grid.times(self.saves), simulator.run.record.frames
-        traffic = Traffic(layout, np.asarray(network["free_flow_time"].data))
-        saves = {step: index for index, step in enumerate(self.saves) if self.path or self.observers}
+        times, journeys = grid.times(self.saves), self.journeys
+        traffic = Traffic(layout, np.asarray(network["free_flow_time"].data), simulator.run.inputs.free_speed)
+        frame_at = {step: index for index, step in enumerate(self.saves)}
+        batch_ends = {*self.saves[self.rows - 1 :: self.rows], grid.steps}
         state, done = simulator.first_states(1)[0], 0
         with closing(FileFrames(len(times), self.path) if self.path else MemoryFrames(len(times), self.size)) as frames:
-            for step in self._stops(saves, progress):
+            for step in self._stops(self.saves if self.observers else batch_ends, progress):
                 if step == grid.steps:  # the step that measures the last state also moves on from it
                     simulator.advance_in_place(state, done, step)
                     final, done = layout.stored(state), step
                 simulator.advance_in_place(state, done, step + 1)
                 done = step + 1
                 self._tell_observers(step)
-                if (index := saves.get(step)) is not None:
-                    arrays = traffic.read(times[index : index + 1], kept) if self.path else {}
-                    frame = declared(**{name: rows[0] for name, rows in arrays.items()})
-                    for observer in self.observers.values():
-                        frame |= observer.frame()
-                    frames.add(index, frame)
+                for observer in self.observers.values() if step in frame_at else ():
+                    frames.add(frame_at[step], observer.frame())
+                if step in batch_ends:
+                    first, last = frame_at[step] // self.rows * self.rows, frame_at[step]
+                    batch = Frames(*(rows[: last + 1 - first] for rows in simulator.run.record.frames))
+                    frames.add_many(first, declared(**traffic.read(times[first : last + 1], batch)))
+                    journeys.see(batch)
                 progress(step, grid.steps, "simulating")
 
         variables = {
             **network,
-            **({} if self.path else over_time(declared(**traffic.read(times, kept)))),
             **frames.variables,
             **self._objectives(simulator.sums(state)),
-            **balance(simulator),
+            **balance(simulator, batch),
+            **journeys.variables(),
             **declared(time=times, final_state=final),
         }
         for observer in self.observers.values():
@@ -131,7 +136,9 @@ class Recorder:
                 value = objective.combine(*own) if objective.combine else sum(own)
             else:
                 value = float(combined(objective, [each if each.ndim > 1 else each.sum() for each in own]))
-            variables[objective.name] = Variable(dims, value, objective.units, objective.description)
+            variables[objective.name] = Variable(
+                dims, value, objective.units, objective.description, {"role": "objective"}
+            )
         for goal in self.goals:
             value = goal.value([next(rows) for _ in goal.terms])
             variables.setdefault(re.sub(r"\W+", "_", goal.name).strip("_"), Variable((), value, goal.units, goal.name))

@@ -58,8 +58,8 @@ def _by_road(result: xr.Dataset) -> Columns:
         columns |= {
             "entries": traffic.counted("entries")[-1],
             "exits": traffic.counted("exits")[-1],
-            "vehicle_hours": traffic.hours(traffic.vehicles),
-            "vehicle_km": traffic.hours(traffic.flow) * columns["length_m"] / 1000,
+            "vehicle_hours": traffic.vehicle_hours,
+            "vehicle_km": traffic.vehicle_km,
             "mean_speed_km_h": traffic.mean_speed,
             "delay_vehicle_hours": traffic.delay,
             "most_waiting": traffic.waiting.max(axis=0),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from trafficengine._results.catalogue import is_headline
+from trafficengine._results.catalogue import BY_CELL_SPEED, is_headline
 from trafficengine._views import words
 from trafficengine._views.subject import Subject
 from trafficengine._views.traffic import has_run
@@ -27,7 +27,8 @@ def headlines(subject: Subject) -> dict[str, Headline]:
         found |= _ends_of_front(result)
     for name, variable in result.data_vars.items():
         if is_headline(variable) and not str(name).startswith(("vehicles_", "objective", "initial_objective")):
-            main = bool(variable.dims) or variable.attrs["units"] == "1"  # or else it is an add-on's detail
+            main = bool(variable.dims) or variable.attrs["units"] == "1" or "role" in variable.attrs
+            main &= not (name in BY_CELL_SPEED and "road_distance" in result)  # the others are details
             title = words.spoken(name) if main else _meaning(variable)
             found.setdefault(title, Headline(float(variable.sum()), words.units_of(variable), main))
     if has_run(result):

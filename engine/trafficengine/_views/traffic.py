@@ -15,6 +15,7 @@ from trafficengine._views.words import clock
 
 _VALUES_AT_ONCE = 2**22  # of a variable on the cells, so that a large file need not fit in memory
 _NOTICEABLE = 1e-6  # a smaller part of the vehicles, or of their time, is rounding
+_NOBODY = 1e-7  # vehicle-hours
 
 
 def has_run(result: xr.Dataset) -> bool:
@@ -28,6 +29,16 @@ def only_class(result: xr.Dataset, name: str) -> xr.Dataset:
         raise InputError(f"there is no vehicle class {name!r}; {suggest(name, classes)}")
     own = {total: result[each].sel(vehicle_class=name, drop=True) for total, each in TOTALS.items() if each in result}
     return result.sel(vehicle_class=[name]).assign(own)
+
+
+def _means(history: Floats) -> Floats:
+    """Of each frame and the one before."""
+    return (history + np.concatenate([history[:1], history[:-1]])) / 2
+
+
+def _speed(km: Floats, hours: Floats) -> Floats:
+    """NaN where nobody drove."""
+    return np.divide(km, hours, out=np.full_like(km, np.nan), where=hours > _NOBODY)
 
 
 class Traffic:
@@ -67,9 +78,37 @@ class Traffic:
     def counted(self, name: str) -> Floats:
         return self.result[name].values.sum(axis=1)
 
+    @cached_property
+    def _fluxes(self) -> dict[str, Floats]:
+        """By the names of the result's variables. One from before those were saved has only its cells to go by."""
+        if "road_hours" in self.result:
+            return {name: self.counted(f"road_{name}") for name in ("vehicles", "flow", "hours", "delay", "distance")}
+        vehicles, moved, held_up = self._on_roads
+        flow = moved / self.by_road(self._km)
+        rates = {
+            "hours": vehicles,
+            "delay": held_up + self.waiting,
+            "distance": flow * self.result["road_length"].values / 1000,
+        }
+        counts = {name: np.cumsum(self._periods * _means(rate), axis=0) for name, rate in rates.items()}
+        return counts | {"vehicles": vehicles, "flow": _means(flow)}
+
+    @property
+    def _periods(self) -> Floats:
+        """The hours since the frame before."""
+        return np.diff(self.times, prepend=self.times[0])[:, None] / 3600
+
     @property
     def vehicles(self) -> Floats:
-        return self._on_roads[0]
+        return self._fluxes["vehicles"]
+
+    @property
+    def vehicle_hours(self) -> Floats:
+        return self._fluxes["hours"][-1]
+
+    @property
+    def vehicle_km(self) -> Floats:
+        return self._fluxes["distance"][-1]
 
     @property
     def held_up(self) -> Floats:
@@ -83,34 +122,36 @@ class Traffic:
 
     @property
     def flow(self) -> Floats:
-        return self._on_roads[1] / self.by_road(self._km)
+        """The mean since the frame before, like the next."""
+        return self._fluxes["flow"]
 
     @property
     def speed(self) -> Floats:
-        return self._speed(self._on_roads[1], self.vehicles)
+        return _speed(self._driven, np.diff(self._fluxes["hours"], axis=0, prepend=0))
+
+    @cached_property
+    def mean_speed(self) -> Floats:
+        return _speed(self._driven.sum(axis=0), self.vehicle_hours)
 
     @property
-    def mean_speed(self) -> Floats:
-        return self._speed(self.hours(self._on_roads[1]), self.hours(self.vehicles))
-
-    @staticmethod
-    def _speed(moved: Floats, vehicles: Floats) -> Floats:
-        """NaN on an empty road."""
-        return np.divide(moved, vehicles, out=np.full_like(moved, np.nan), where=vehicles > 1e-6)
+    def _driven(self) -> Floats:
+        """Vehicle-kilometres since the frame before, on the road as it is simulated."""
+        return self.flow * self._periods * self.by_road(self._km)
 
     def hours(self, history: Floats) -> Floats:
         """The integral over the run."""
-        return np.diff(self.times) @ (history[1:] + history[:-1]) / 7200
+        return (self._periods * _means(history)).sum(axis=0)
 
     @cached_property
     def delay(self) -> Floats:
         """Vehicle-hours lost on each road and waiting to enter it."""
-        return self.hours(self.held_up + self.waiting)
+        delay = self._fluxes["delay"][-1]
+        return np.where(abs(delay) > _NOTICEABLE * self.vehicle_hours, delay, 0)
 
     def bottlenecks(self, count: int) -> Ints:
         """The roads with the most delay, the worst first."""
         worst = np.argsort(-self.delay, kind="stable")[:count]
-        return worst[self.delay[worst] > _NOTICEABLE * self.hours(self.vehicles).sum()]
+        return worst[self.delay[worst] > _NOTICEABLE * self.vehicle_hours.sum()]
 
     def frame_at(self, time: Any = None) -> int:
         """The nearest saved moment. By default that with the most delay, or else the most vehicles."""

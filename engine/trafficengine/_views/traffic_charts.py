@@ -58,9 +58,10 @@ def cumulative(ax: Axes, subject: Subject) -> None:
 def bottlenecks(ax: Axes, subject: Subject) -> None:
     traffic = subject.traffic
     roads = traffic.bottlenecks(len(words.RANKS))
-    on_road, rows = traffic.hours(traffic.held_up)[roads], np.arange(len(roads))
+    waiting, rows = np.minimum(traffic.hours(traffic.waiting), traffic.delay)[roads], np.arange(len(roads))
+    on_road = traffic.delay[roads] - waiting
     bars = ax.barh(rows, on_road, 0.62, color="#e8702f", label="on the road")
-    if (waiting := traffic.hours(traffic.waiting)[roads]).sum() > 1e-6:
+    if waiting.sum() > 1e-6:
         bars = ax.barh(rows, waiting, 0.62, left=on_road, color="#400f4f", label="waiting to enter")
     ax.bar_label(bars, [words.number(delay) for delay in traffic.delay[roads]], padding=3, fontsize=8.5)
     names = [words.short(words.road_label(subject.result, road), 22) for road in roads]
