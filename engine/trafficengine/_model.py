@@ -14,6 +14,7 @@ from trafficengine._assignment.parties import lay_out_parties, stated_parties
 from trafficengine._assignment.paths import layout_with_choices
 from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
+from trafficengine._guard import guarded, note_named
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout, lay_out
 from trafficengine._progress import Progress, silent
@@ -25,7 +26,8 @@ from trafficengine._results import studies
 from trafficengine._results.assignment import horizon_warnings, outcome_variables, plans_in
 from trafficengine._results.controls import controls_in, kinds_in
 from trafficengine._results.dataset import as_dataset, embedded, header, network_variables
-from trafficengine._results.files import open_result, write_variables
+from trafficengine._results.files import open_result, replacing_result
+from trafficengine._results.netcdf import write_variables
 from trafficengine._results.recorder import Recorder
 from trafficengine._scenario.export import resolved_graph
 from trafficengine._scenario.resolve import resolve
@@ -38,7 +40,7 @@ from trafficengine._studies.optimize import EVALUATIONS, optimize
 from trafficengine._studies.problem import Problem
 from trafficengine._studies.replay import scenario_of
 from trafficengine._studies.searches import Searcher
-from trafficengine._writing import PathLike, replacing
+from trafficengine._writing import PathLike
 from trafficengine.plugin import Variable
 
 if TYPE_CHECKING:
@@ -105,6 +107,17 @@ class Model:
         With `output`, the result goes to that file as the run goes, and is read back only as it is used.
         `continue_from` is an earlier result. This run then starts at its end, and lasts its own duration.
         """
+        result = self._run(objective, output, continue_from, progress)
+        return result if output is None else open_result(output)
+
+    def _run(
+        self,
+        objective: GoalSpec,
+        output: PathLike | None,
+        continue_from: xr.Dataset | PathLike | None,
+        progress: Progress,
+    ) -> xr.Dataset:
+        """With `output`, the variables over time are only in the file."""
         model, state = (self, None) if continue_from is None else self._after(open_result(continue_from))
         goals = [Goal(part, model._layout) for part in parts_of(objective)]
 
@@ -116,9 +129,9 @@ class Model:
 
         if output is None:
             return record(None)
-        with replacing(output) as partial:
-            write_variables(record(partial), partial, "a")
-        return open_result(output)
+        with replacing_result(output) as partial:
+            write_variables(result := record(partial), partial, "a")
+        return result
 
     def gradient(
         self,
@@ -346,6 +359,7 @@ class Model:
             with problems.at(f"the graph, controls.{kind}"):
                 if kind not in _CHOICES:
                     checked_levers(kind, self._layout, control)
+        note_named(scenario.addons, scenario.folder)
         for name in scenario.addons:
             with problems.at():
                 if check := scenario.registry.find("addon", name).check:
@@ -353,6 +367,7 @@ class Model:
         problems.raise_if_any()
 
 
+@guarded()
 def run(
     network: nx.Graph | PathLike,
     scenario: Any = None,
@@ -362,8 +377,6 @@ def run(
     **options: Any,
 ) -> xr.Dataset:
     """Load, lay out and simulate. `scenario` and `options` are those of `load`."""
-    if not isinstance(network, nx.Graph):
+    if not isinstance(network, nx.Graph) or scenario is not None or options:
         network = load(network, scenario, plugins=plugins, **options)
-    elif scenario is not None or options:
-        raise InputError("a scenario and options of reading apply to a file; give them to load(), or edit the graph")
     return Model(network, plugins=plugins).run(output=output)

@@ -4,12 +4,16 @@ import atexit
 import gc
 import os
 import sys
+from functools import partial
 from typing import Any
 
 import click
 
 from trafficengine._cli import assignment, convert, inspect, simulate, studies, sweep, views
+from trafficengine._cli.interrupts import as_ctrl_c
+from trafficengine._cli.printing import say
 from trafficengine._errors import InputError, PluginError
+from trafficengine._guard import guarded
 
 
 class _Commands(click.Group):
@@ -19,7 +23,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Errors that the user can mend come as a message and an exit status, with no traceback."""
         try:
-            return super().invoke(ctx)
+            with as_ctrl_c(), guarded(partial(say, err=True)):
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise
         except (InputError, PluginError, OSError, MemoryError) as error:

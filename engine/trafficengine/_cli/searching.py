@@ -8,7 +8,7 @@ import click
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument
 from trafficengine._results.files import save
-from trafficengine._writing import replacing
+from trafficengine._writing import SCENARIO, claim, replacing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +27,7 @@ def search(
     """Call a method of the Model under a progress bar, and save what it finds."""
     path = network.output(output)
     if save_scenario:
-        network.output(save_scenario)  # refuses an input, or a place that cannot be written
+        claim(save_scenario, SCENARIO)
     with printing.progress_bar() as progress:
         model = network.model()
         result = getattr(model, method)(**given(options), progress=progress)

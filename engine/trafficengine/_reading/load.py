@@ -9,6 +9,7 @@ import networkx as nx
 
 from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
+from trafficengine._guard import note_read
 from trafficengine._reading.checked_options import checked_options
 from trafficengine._reading.formats import find_network
 from trafficengine._reading.overlay import overlay, read_scenario
@@ -26,7 +27,7 @@ Layer = tuple[dict[str, Any], str | Path]  # a scenario's settings, and where th
 
 @uncollected()
 def load(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | nx.Graph,
     scenario: Scenario | Sequence[Scenario] | None = None,
     *,
     plugins: Iterable[object] = (),
@@ -35,20 +36,25 @@ def load(
     """Read a network into a graph whose every edge is one direction of one road.
 
     `path` is a GraphML or GeoJSON file, a TNTP or GMNS folder, a zip of one, or an earlier result.
+    It may also be a graph, which is left as it is.
     `scenario` is a TOML file, a mapping, or a list of them, laid over the network in order.
     `options`, such as `length_unit="ft"` or `demand="trips.csv"`, beat a scenario's [read] table.
     What had to be assumed is listed in `graph.graph["notes"]`. Bad input raises InputError.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"load() takes the path of a network, not a {type(path).__name__}")
+    if not isinstance(path, str | os.PathLike | nx.Graph):
+        raise InputError(f"load() takes the path of a network or a graph, not a {type(path).__name__}")
     plugins, notes = tuple(plugins), list[str]()
     keywords = checked_options(options)
     layers = _layers(scenario, keywords, notes)
     settled = _options(layers, keywords)
-    draft = _read(Path(path), load_registry(plugins), settled, notes)
-    graph = interpret(draft, settled, notes, os.fspath(path))
-    folder = Path(path) if Path(path).is_dir() else Path(path).parent
-    graph.graph.update(source=os.fspath(path), folder=str(folder))
+    if isinstance(path, nx.Graph):
+        draft, folder = draft_of(path), Path(path.graph.get("folder", "."))
+        graph = interpret(draft, settled, notes, str(path.graph.get("source", "")))
+    else:
+        draft = _read(Path(path), load_registry(plugins), settled, notes)
+        graph = interpret(draft, settled, notes, os.fspath(path))
+        folder = Path(path) if Path(path).is_dir() else Path(path).parent
+        graph.graph.update(source=os.fspath(path), folder=str(folder))
     if isinstance(graph.graph.get("demand"), str):
         graph.graph["demand"] = folder / graph.graph["demand"]
     for settings, source in layers:
@@ -100,6 +106,7 @@ def _read(path: Path, registry: Registry, options: Mapping[str, Any], notes: lis
     forced = "format" in options
     readers = [registry.find("reader", options["format"])] if forced else registry.all("reader")
     reader, source = find_network(path, files_at(path, options, notes), readers, forced)
+    note_read(source.path)
     network = reader.read(source)
     return network if isinstance(network, Draft) else draft_of(network)
 
@@ -114,7 +121,7 @@ def _require_lengths(graph: nx.MultiDiGraph, draft: Draft) -> None:
     )
     if not draft.to_scale:
         remedy += f'; or say how long one unit of the drawing is with {option("length_unit")}, such as "2 m"'
-    problems = Problems(graph.graph["source"])
+    problems = Problems(graph.graph.get("source", ""))
     names = ", ".join(lacking[:5]) + (", ..." if len(lacking) > 5 else "")
     problems.add(f"{counted(len(lacking), 'road')} ({names})", f"no length, and no true positions; {remedy}")
     problems.raise_if_any()

@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from trafficengine._errors import InputError, suggest
+from trafficengine._guard import note_read
 from trafficengine.plugin import _workbook
 from trafficengine.plugin._table import Table, fold
 from trafficengine.plugin._text import decode, marked_encoding, option, parse_json
@@ -71,6 +72,7 @@ class Source:
 
     def data(self) -> bytes:
         """All the bytes. They are counted first, so a file over the limit takes no memory."""
+        note_read(self.path)
         self.check_size(self._packed_size)
         size = 0
         with self._stream() as stream:
@@ -198,6 +200,7 @@ def files_at(path: Path, options: Mapping[str, Any], notes: list[str]) -> list[S
             return in_folder(path)
         if not path.is_file():
             raise InputError(f"{path}: not a regular file; save the data to a file first")
+        note_read(path)
         file = on_disk(path)
         return _members(file, _archive(file)) if file.head.startswith(_ZIP) and not file.is_workbook else [file]
 
