@@ -3,7 +3,8 @@
 import math
 from collections import Counter
 
-from trafficengine._reading import osm
+from trafficengine._reading.osm import tags as osm
+from trafficengine._reading.osm.ways import keep_open_directions
 from trafficengine._reading.survey import Link, Survey
 from trafficengine._reading.values import label, truth
 from trafficengine.plugin._text import option
@@ -34,6 +35,7 @@ def settle_directions(survey: Survey) -> None:
     survey.links = links
     survey.note(len(lacking), "two-way road", "Made a road for each direction of {} listed once.")
     survey.note(ways.count(BACKWARD), "one-way road", "Turned {} marked as running against the line.")
+    keep_open_directions(survey)
 
 
 def _is_undirected(link: Link) -> bool:
@@ -90,8 +92,7 @@ def _direction_column(survey: Survey, codes: dict[str, str]) -> str:
 
 
 def _implies_one_way(link: Link) -> bool:
-    roundabout = not {"roundabout", "circular"}.isdisjoint(osm.words(link.tags.get("junction")))
-    return roundabout or link.values.get("highway") == "motorway"
+    return osm.is_roundabout(link.tags) or link.values.get("highway") == "motorway"
 
 
 def _direction(survey: Survey, link: Link, stated: str | None) -> str:

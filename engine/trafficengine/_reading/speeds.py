@@ -2,10 +2,13 @@
 
 import math
 from collections import Counter
+from statistics import fmean
 
 from trafficengine._errors import InputError
-from trafficengine._reading import osm
 from trafficengine._reading.lengths import unit_of
+from trafficengine._reading.osm import tags as osm
+from trafficengine._reading.osm.lanes import car_lanes
+from trafficengine._reading.osm.ways import sides
 from trafficengine._reading.survey import Link, Survey
 from trafficengine._reading.values import bare_number, scaled
 from trafficengine._units import quantity
@@ -24,6 +27,8 @@ _NOTES = {
     "bare speed": f"Took the speed of {{}} to be in km/h; if it is not, set {option('speed_unit')}.",
     "connector": f"Gave {{}} with no free-flow time or no length a speed of {CONNECTOR_SPEED:g} km/h.",
     "typed lanes": "Took the lanes of {} with no usable count from the road type.",
+    "in turns": "Gave each direction half of the lanes, all day, on {} tagged oneway=reversible or alternating; "
+    "if it changes by the clock, give `lanes` a schedule.",
     "one lane": "Assumed one lane for {} with no count of lanes.",
     "halved lanes": "Gave {} half the lanes of the two-way line, which are taken to count both directions.",
     "chosen lanes": "Chose the lanes of {} to carry the stated capacity, whose total is unchanged.",
@@ -72,8 +77,10 @@ def _set_speed(link: Link, speed_unit: float, time_unit: float) -> str | None:
         metres = quantity(values["length"], "length")
         values["speed"] = 3.6 * metres / seconds if seconds and metres > 0 else CONNECTOR_SPEED
         return None if seconds and metres else "connector"
-    limit = osm.speed(tags.get(f"maxspeed:{_side(link)}"), speed_unit) or osm.speed(tags.get("maxspeed"), speed_unit)
-    if limit := limit or osm.speed(tags.get("speed_kph")):
+    limits = [limit for side in sides(link) if (limit := osm.speed_limit(tags, side, link.two_way, speed_unit))]
+    if values.get("highway") == "living_street" and tags.get("maxspeed") == "none":  # no sign, yet no motorway
+        limits = []
+    if limit := fmean(limits) if limits else osm.speed(tags.get("speed_kph")):
         values["speed"] = limit
         return None
     usual = osm.ROAD_TYPES.get(values.get("highway", ""))
@@ -96,19 +103,15 @@ def _set_lanes(link: Link, foreign: bool) -> str | None:
 
 def _set_tagged_lanes(link: Link) -> str | None:
     """On a two-way road, `lanes` and `width` are those of both directions together."""
-    tags = link.tags
-    total, own = osm.lanes(tags.get("lanes")), None
-    if link.two_way:
-        own = osm.lanes(tags.get(f"lanes:{_side(link)}"))
-        if total and not own:
-            opposite = osm.lanes(tags.get(f"lanes:{_side(link, opposite=True)}"))
-            shared = osm.lanes(tags.get("lanes:both_ways")) or 0
-            own = max(1, total - shared - opposite if opposite else (total - shared) // 2)
-    else:
-        own = total or osm.lanes(tags.get("lanes:forward"))
-    link.values["lanes"] = own or osm.ROAD_TYPES.get(link.values.get("highway", ""), (0, 1))[1]
+    tags, values = link.tags, link.values
     if width := osm.width(tags.get("width")):
-        link.values["width"] = width / 2 if link.two_way else width
+        values["width"] = width / 2 if link.two_way else width
+    usual = osm.ROAD_TYPES.get(values.get("highway", ""), (0, 1))[1]
+    if tags.get("oneway") in ("reversible", "alternating"):
+        values["lanes"] = (osm.lanes(tags.get("lanes")) or usual) / 2
+        return "in turns"
+    own = min(car_lanes(tags, side, link.two_way) or 0 for side in sides(link))
+    values["lanes"] = own or usual
     return None if own else "typed lanes"
 
 
@@ -122,10 +125,6 @@ def _share_capacity(link: Link) -> str | None:
         values["lanes"] = lanes = max(1, math.ceil(total / min(LANE_CAPACITY, carried)))
     values["capacity"] = total / lanes
     return None if fits else "chosen lanes"
-
-
-def _side(link: Link, opposite: bool = False) -> str:
-    return "backward" if link.against != opposite else "forward"
 
 
 def _amount(value: object, name: str, kind: str, unit: float = 1.0) -> float:

@@ -9,9 +9,17 @@ from typing import Any
 
 from trafficengine.plugin import Draft, InputError, Reader, Source
 
+_ELEMENT = re.compile(r"(node|way)/-?\d+")  # how Overpass names what OpenStreetMap holds
+_ENDS = ("source", "target")  # on such a way they are tags: `source` is where the mapper looked
+
 
 def _read(source: Source) -> Draft:
-    document = _members(source.json())
+    return draft_of(source.json(), source)
+
+
+def draft_of(document: Any, source: Source) -> Draft:
+    """The roads and nodes of a feature or a collection, as JSON or another reader of layers gives it."""
+    document = _members(document)
     features = [document] if _type(document) == "feature" else document.get("features")
     settings = document.get("trafficengine", {})
     if not isinstance(features, list):
@@ -48,6 +56,8 @@ def _add(draft: Draft, feature: dict[str, Any], number: int) -> str | None:
     if not feature:
         raise InputError("it is not an object with `properties` and `geometry`; remove it")
     properties, geometry = _members(feature.get("properties")), _members(feature.get("geometry"))
+    if _ELEMENT.fullmatch(element := str(properties.get("@id") or properties.get("id") or feature.get("id"))):
+        properties = {key: value for key, value in properties.items() if key not in _ENDS} | {"@id": element}
     if lines := _joined(list(_lines(geometry))):
         draft.roads += _parts(properties, lines) if len(lines) > 1 else [{**properties, "geometry": lines[0]}]
     elif not geometry and properties.get("source") is not None and properties.get("target") is not None:
@@ -125,9 +135,11 @@ def _is_a_map(draft: Draft, has_settings: bool) -> bool:
     if {"source", "target"} <= keys or {"u", "v"} <= keys or "turns" in keys:
         return False
     names = [str(road["road"]) for road in draft.roads if road.get("road") is not None]
+    if "@id" in keys or ("highway" in keys and len(names) < len(draft.roads) / 2):
+        return True
     if names and len(set(names)) == len(names):
         return False
-    return ("highway" in keys and not names) or "tags" in keys or not (has_settings or draft.nodes)
+    return "tags" in keys or not (has_settings or draft.nodes)
 
 
 def _recognises(opening: str) -> bool:

@@ -1,4 +1,4 @@
-"""What OpenStreetMap's tags mean for motor traffic. A tag that cannot be understood counts as absent."""
+"""The values of OpenStreetMap's tags: road types, speeds, counts and widths. A tag that makes no sense counts as absent."""
 
 import re
 from collections.abc import Mapping
@@ -9,6 +9,9 @@ from typing import Any
 from trafficengine._errors import InputError
 from trafficengine._units import quantity
 
+Tags = Mapping[str, Any]
+FORWARD, BACKWARD = SIDES = ("forward", "backward")  # along a way as it is drawn, and against it
+
 # The speed in km/h, and the lanes in one direction, of a road whose tags do not say.
 ROAD_TYPES = {
     "motorway": (100.0, 2), "motorway_link": (60.0, 1), "trunk": (80.0, 2), "trunk_link": (50.0, 1),
@@ -16,16 +19,19 @@ ROAD_TYPES = {
     "tertiary": (40.0, 1), "tertiary_link": (30.0, 1), "unclassified": (40.0, 1), "road": (40.0, 1),
     "residential": (30.0, 1), "service": (20.0, 1), "living_street": (10.0, 1),
     "elevator": (10.0, 1),  # some lift cars, and the others stand alone once the footways are gone
+    "track": (20.0, 1), "pedestrian": (10.0, 1), "busway": (30.0, 1),  # where their tags let cars in
 }  # fmt: skip
 NOT_FOR_CARS = frozenset((
     "footway", "path", "pedestrian", "steps", "cycleway", "bridleway", "corridor", "track", "platform",
     "escalator", "via_ferrata", "busway", "bus_guideway", "bus_stop", "raceway", "escape",
     "construction", "proposed", "planned", "abandoned", "disused", "razed", "no", "crossing",
+    "trail", "services", "rest_area", "emergency_bay", "traffic_island", "ladder", "dismantled", "demolished",
 ))  # fmt: skip
 NODE_JUNCTIONS = frozenset(
     ("yes", "no", "roundabout", "mini_roundabout", "circular", "intersection", "uncontrolled", "jughandle")
 )
 _IDS = frozenset(("osmid", "osm_id", "@id", "maxspeed", "lanes:forward", "lanes:backward"))
+_IMPLYING = ("maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
 
 # Limits that a sign implies, in km/h: first those of a kind of road, then the countries that differ.
 _IMPLIED = {
@@ -41,9 +47,9 @@ _FEET_AND_INCHES = re.compile(r"""(\d{1,3})'\s*(?:(\d{1,2})"?)?""")
 _QUOTED = re.compile(r"""'([^']*)'|"([^"]*)\"""")
 
 
-def is_tagged(attributes: Mapping[str, Any]) -> bool:
+def is_tagged(attributes: Tags) -> bool:
     """Whether a road's attributes are OpenStreetMap's. Ours may have `highway` too, but not alone."""
-    if "highway" in attributes and "road" not in attributes and "speed" not in attributes:
+    if "highway" in attributes and attributes.get("road", "yes") in ("yes", "no") and "speed" not in attributes:
         return True
     return not _IDS.isdisjoint(attributes)
 
@@ -59,6 +65,26 @@ def words(value: object) -> list[str]:
     return [word.strip().lower() for item in items(value) for word in item.replace("|", ";").split(";")]
 
 
+def first(tags: Tags, *keys: str) -> list[str]:
+    """The values of the first of these keys that is there."""
+    return next((words(tags[key]) for key in keys if key in tags), [])
+
+
+def opposite(side: str) -> str:
+    return BACKWARD if side == FORWARD else FORWARD
+
+
+def per_lane(tags: Tags, key: str, side: str, two_way: bool) -> list[str]:
+    """The values of `key:lanes` from left to right, as a driver on that side sees them."""
+    value = tags.get(f"{key}:lanes:{side}", None if two_way else tags.get(f"{key}:lanes"))
+    listed = items(value)
+    return [lane.strip() for lane in listed[0].lower().split("|")][:49] if len(listed) == 1 else []
+
+
+def is_roundabout(tags: Tags) -> bool:
+    return "junction" in tags and not {"roundabout", "circular"}.isdisjoint(words(tags["junction"]))
+
+
 def road_type(value: object) -> str | None:
     """The least of a road's types, as that one limits it."""
     types = words(value)
@@ -69,6 +95,18 @@ def speed(value: object, unit: float = 1.0) -> float | None:
     """The mean of the limits in a tag, in km/h. `unit` is that of a bare number."""
     limits = [limit for word in words(value) if (limit := _limit(word, unit))]
     return fmean(limits) if limits else None
+
+
+def speed_limit(tags: Tags, side: str, two_way: bool, unit: float) -> float | None:
+    """The limit in km/h: of the lanes, of the side, of the way, or that which its zone implies."""
+    general = speed(tags.get(f"maxspeed:{side}"), unit) or speed(tags.get("maxspeed"), unit)
+    by_lane = per_lane(tags, "maxspeed", side, two_way) or words(tags.get("maxspeed:lanes"))
+    if limits := [limit for lane in by_lane if (limit := speed(lane, unit) or general)]:
+        return fmean(limits)
+    if general:
+        return general
+    zones = (word for key in _IMPLYING if key in tags for word in words(tags[key]) if ":" in word)
+    return next(filter(None, map(speed, zones)), None)
 
 
 def lanes(value: object) -> int | None:
@@ -96,7 +134,7 @@ def _listed(text: str) -> tuple[str, ...]:
 @lru_cache(maxsize=4096)
 def _limit(word: str, unit: float) -> float | None:
     if zone := _ZONE.fullmatch(word):
-        return float(zone[1]) * (1.609344 if word.startswith(("gb:", "uk:", "us:")) else 1.0)
+        word, unit = zone[1], 1.609344 if word.startswith(("gb:", "uk:", "us:")) else 1.0
     implied = _IMPLIED.get(word) or _IMPLIED.get(word.rpartition(":")[2])
     limit = implied or _amount(word, "number") * unit or _amount(word, "speed")
     return limit if 1 <= limit <= 400 else None
