@@ -1,18 +1,16 @@
 """Sorts a draft's attributes into the project's own, those that only inform them, and foreign ones."""
 
 import re
-from collections import Counter
-from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
-from trafficengine._errors import InputError, suggest
+from trafficengine._errors import suggest
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
-from trafficengine._reading import osm
+from trafficengine._reading.osm.tags import NODE_JUNCTIONS, is_tagged
+from trafficengine._reading.osm.ways import set_tags_aside, unpacked
 from trafficengine._reading.survey import Link, Survey
 from trafficengine._reading.trips import COLUMNS
-from trafficengine._reading.values import coordinate, decode_text, filled, label, points, resembles, truth
-from trafficengine.plugin._text import option, parse_json
+from trafficengine._reading.values import coordinate, decode_text, filled, label, points, resembles
+from trafficengine.plugin._text import option
 
 # Attributes whose name gives the unit: the key that each stands for, and that unit.
 _WITH_UNIT = {f"length_{unit}": ("length", unit) for unit in ("m", "km", "ft", "mi")} | {
@@ -30,12 +28,11 @@ _OSMNX_SETTINGS = re.compile(
     r"simplified|consolidated|created_\w+|boundary\w*|area|[nm]|k_avg"
     r"|(streets?|edge|node|intersection|circuity|self_loop)_\w+"
 )
-_HSTORE = re.compile(r'"([^"]+)"=>"([^"]*)"')
 
 
 def sort_attributes(survey: Survey) -> None:
     """Fill the survey's settings, links and nodes from its draft."""
-    roads = [_unnested(filled(road)) for road in survey.draft.roads]
+    roads = [unpacked(filled(road)) for road in survey.draft.roads]
     nodes = {name: filled(values) for name, values in survey.draft.nodes.items()}
     _rename(survey, roads, list(nodes.values()))
     survey.links = [_link(survey, road) for road in roads]
@@ -50,46 +47,12 @@ def sort_attributes(survey: Survey) -> None:
     survey.note(signals, "traffic signal", "Ignored {}, since the map gives no timings.")
 
 
-def keep_motor_roads(survey: Survey) -> None:
-    """Leave out the ways of OpenStreetMap that are not for cars."""
-    if not survey.osm:
-        return
-    typed = survey.draft.centrelines and any("highway" in link.values for link in survey.links)
-    kept, left_out = [], Counter[str]()
-    for link in survey.links:
-        kind = link.values.get("highway")
-        if link.osm and (kind in osm.NOT_FOR_CARS or (typed and not kind)):
-            left_out[kind or "no highway tag"] += 1
-        elif link.osm and truth(link.tags.get("area")) and link.source == link.target:
-            left_out["area"] += 1
-        else:
-            kept.append(link)
-    survey.links = kept
-    kinds = ", ".join(f"{kind} {count:,}" for kind, count in left_out.most_common(4))
-    survey.note(left_out.total(), "way", f"Left out {{}} not for cars ({kinds}).")
-    closed = sum(link.tags.get("access") in ("no", "private") for link in kept)
-    survey.note(closed, "way", "Opened {} tagged access=private or access=no to all traffic.")
-
-
 def _settings(survey: Survey) -> dict[str, Any]:
     settings = {key: value for key, value in filled(survey.draft.settings).items() if key not in _GRAPH_TAGS}
     if survey.osm and not survey.tidied:
         settings = {key: value for key, value in settings.items() if not _OSMNX_SETTINGS.fullmatch(key)}
     decode_text(settings, GRAPH_KEYS, "the network", survey.problems)
     return settings
-
-
-def _unnested(road: dict[str, Any]) -> dict[str, Any]:
-    """Lift tags that are packed into one attribute, as Overpass and GDAL pack them."""
-    if "tags" not in road and "other_tags" not in road:
-        return road
-    tags = road.pop("tags", None)
-    if isinstance(tags, str):
-        with suppress(InputError):
-            tags = parse_json(tags)
-    if not isinstance(tags, Mapping):
-        tags = dict(_HSTORE.findall(str(road.pop("other_tags", ""))))
-    return filled(tags) | road
 
 
 def _rename(survey: Survey, roads: list[dict[str, Any]], nodes: list[dict[str, Any]]) -> None:
@@ -112,7 +75,9 @@ def _rename(survey: Survey, roads: list[dict[str, Any]], nodes: list[dict[str, A
 
 
 def _link(survey: Survey, road: dict[str, Any]) -> Link:
-    link = Link(*_ends(road), road, {}, osm.is_tagged(road))
+    link = Link(*_ends(road), road, {}, is_tagged(road))
+    if link.osm:
+        set_tags_aside(survey, link)
     if not _ROAD_KEYS.issuperset(road):
         _set_others_aside(link, foreign=link.osm or survey.draft.centrelines)
     if "geometry" in road:
@@ -121,8 +86,6 @@ def _link(survey: Survey, road: dict[str, Any]) -> Link:
             road["geometry"] = points(geometry)
     elif not link.source:
         survey.problems.add(link.place, "it has no ends; give it a line, or `source` and `target`")
-    if link.osm:
-        _set_tags_aside(link)
     for key in ("road", "name", "highway"):
         if key in road:
             road[key] = label(road[key])
@@ -157,25 +120,10 @@ def _set_others_aside(link: Link, foreign: bool) -> None:
                 values.setdefault(key, f"{link.tags[name]} {unit}")
 
 
-def _set_tags_aside(link: Link) -> None:
-    """Some of OpenStreetMap's tags have our names, but another form or meaning."""
-    values = link.values
-    for key in ("lanes", "width"):
-        if key in values:
-            link.tags[key] = values.pop(key)
-    if str(values.get("priority", "")).isalpha():
-        del values["priority"]
-    if highway := osm.road_type(values.pop("highway", None)):
-        values["highway"] = highway
-    if name := " / ".join(osm.items(values.pop("name", None))):
-        values["name"] = name
-    link.against = truth(link.tags.get("reversed")) is True
-
-
 def _node(survey: Survey, name: str, values: dict[str, Any]) -> dict[str, Any]:
     if "x" not in values and "y" not in values:
         _find_position(survey, values)
-    if survey.osm and str(values.get("junction")) in osm.NODE_JUNCTIONS:
+    if survey.osm and str(values.get("junction")) in NODE_JUNCTIONS:
         del values["junction"]
     if survey.osm:
         values = {key: value for key, value in values.items() if resembles(key, NODE_KEYS)}

@@ -18,6 +18,7 @@ from trafficengine.plugin._text import option
 _LENGTH_UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 _TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 _SAMPLE = 500  # roads that are measured to compare stated lengths with the geometry
+_LONGEST_LINE = 10  # degrees: a map whose typical line is longer is a small plan in metres
 _CONVINCING = 5  # roads that must agree before a contradiction is more than a coincidence
 
 Sample = list[tuple[float, list[Point]]]  # stated lengths, each with its road's shape
@@ -110,7 +111,12 @@ def _looks_like_degrees(survey: Survey, unit: float) -> bool:
     if survey.in_degrees:
         return True
     span = median(map(planar_length, shapes))
-    if not (sample := _sample(survey, unit)):
+    sample = _sample(survey, unit)
+    if survey.draft.centrelines and span < _LONGEST_LINE:  # RFC 7946, unless the file shows that it is planar
+        ratios = [stated * unit / planar_length(shape) for stated, shape in sample]
+        if _unit_that_fits(ratios) is None and (sample or span < 1 or "length_unit" not in survey.options):
+            return span > 0
+    if not sample:
         return survey.draft.to_scale and 0 < span < 1
     ratio = median(stated * unit / max(geodesic_length(shape), 1e-9) for stated, shape in sample)
     surveyed = sum(round(shape[0][0], 2) != shape[0][0] for shape in shapes) > len(shapes) / 2
@@ -151,7 +157,7 @@ def _checked_unit(survey: Survey, crs: str | None, unit: float) -> float:
         return unit
     claimed = survey.draft.units.get("length")
     finding = f"The stated lengths match the geometry only if their unit is {fitting}"
-    if "length_unit" in survey.options or not crs or len(sample) < _CONVINCING:
+    if "length_unit" in survey.options or not crs or (len(sample) < _CONVINCING and not survey.draft.centrelines):
         survey.notes.append(f"{finding}; they were used as stated. If that is wrong, set {option('length_unit')}.")
     elif claimed:
         survey.notes.append(

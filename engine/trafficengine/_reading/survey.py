@@ -10,7 +10,7 @@ from trafficengine.plugin import Draft
 Point = list[float]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Link:
     """A record of the file that becomes a road, or one for each direction."""
 
@@ -20,7 +20,7 @@ class Link:
     tags: dict[str, Any]  # what only informs those values
     osm: bool = False
     two_way: bool = False  # OpenStreetMap's lanes and width are then shared with the other direction
-    against: bool = False  # it runs against its OpenStreetMap way
+    against: bool | None = False  # it runs against its OpenStreetMap way; None if the file does not tell
 
     @property
     def place(self) -> str:

@@ -8,11 +8,12 @@ import networkx as nx
 
 from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
-from trafficengine._reading.attributes import keep_motor_roads, sort_attributes
+from trafficengine._reading.attributes import sort_attributes
 from trafficengine._reading.demand import settle_demand
 from trafficengine._reading.directions import settle_directions
 from trafficengine._reading.lengths import require_units, settle_lengths
 from trafficengine._reading.lines import Joiner
+from trafficengine._reading.osm.ways import keep_motor_roads
 from trafficengine._reading.positions import place_by_geometry, place_the_rest
 from trafficengine._reading.speeds import settle_speeds_and_lanes
 from trafficengine._reading.survey import Survey, counted
