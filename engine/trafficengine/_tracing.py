@@ -221,7 +221,7 @@ def _differences(function: Callable[..., Any], arguments: Sequence[Any], k: int)
     for at in np.ndindex(numbers.shape):
         step = np.zeros(numbers.shape)
         step[at] = _STEP * (abs(numbers[at]) or 1.0)
-        ends = {}
+        ends: dict[int, Any] = {}
         for side in (-1, 1, 0):  # at the edge of what the function takes, one side must do
             with contextlib.suppress(*[ValueError] * bool(side)):
                 if len(ends) < 2:

@@ -112,7 +112,7 @@ class Gauger:
             c, road = np.divmod(gauge, len(grid.counts))
             owner, slot, _ = self.sensors.cells(gauge, road, c, 0, grid.counts[road], 1.0)
             ahead = grid.counts[road][owner] - places_in(grid.counts[road])
-            entries = joined([self.sensors.entered(gauge, road, c, grid.counts[road]), (owner, slot, -ahead)])
+            entries = joined([self.sensors.entered(gauge, road, c, grid.counts[road]), (owner, slot, -1.0 * ahead)])
             read = self._growth(len(gauge), entries, np.array([1, grid.steps + 1]))
             self._passages = lambda readings: read(readings).reshape(classes, -1)
         return self._passages

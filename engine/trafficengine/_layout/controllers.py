@@ -55,7 +55,7 @@ def controller_actors(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) 
             source = np.repeat(np.arange(len(set_by)), [len(each) for each in set_by])
             low, high, least, most = np.array([row for each in set_by for row in each]).reshape(-1, 4).T
             outputs = np.array([actuator.initial for actuator in wiring.sets], float)
-            memory = [
+            memory: list[Any] = [
                 outputs[source].clip(least, most),
                 outputs,
                 wiring.memory,
@@ -68,7 +68,7 @@ def controller_actors(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) 
                 _due(grid, wiring.every),
                 low.astype(np.int64),
                 high.astype(np.int64),
-                np.concatenate(memory),
+                np.hstack(memory),
                 *_tables(grid, wiring, first, entries, source, least, most),
                 switches=feedback.law.switches,
             )

@@ -23,7 +23,7 @@ def joined(parts: Sequence[Entries]) -> Entries:
 
 
 class Sensors:
-    """Each method takes the sum that each place adds to, and the place's road. All classes count, unless one is given."""
+    """Each method takes some places' roads, and the sum that each adds to. All classes count, unless one is given."""
 
     def __init__(self, net: Net, grid: Grid) -> None:
         self.net, self.grid = net, grid

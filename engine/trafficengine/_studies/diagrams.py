@@ -84,14 +84,14 @@ def capacity(layout: Layout, control: Control) -> Levers:
     """Classes with jam densities of their own have no common capacity, unless one is stated."""
     common = [bool(road.stated.capacity) or len(set(road.physics.jam_density)) == 1 for road in layout.scenario.roads]
     return _levers(
-        "capacity", "h-1", layout, control, roads_and_classes(layout, control).any(axis=1) & common, _capacity
+        "capacity", "h-1", layout, control, np.array(common) & roads_and_classes(layout, control).any(axis=1), _capacity
     )
 
 
 def wave_speed(layout: Layout, control: Control) -> Levers:
     """Unless roads or nodes are chosen, not where the wave speed follows from a `capacity`."""
     own = np.array([bool(road.stated.wave_speed or not road.stated.capacity) for road in layout.scenario.roads])
-    allowed = preferring(own, roads_and_classes(layout, control).any(axis=1), control)
+    allowed = preferring(own, np.asarray(roads_and_classes(layout, control).any(axis=1)), control)
     return _levers("wave_speed", "km h-1", layout, control, allowed, _wave_speed)
 
 

@@ -128,7 +128,7 @@ class Parameters(Derivation):
             for levers in [np.flatnonzero(owner == each)]
         ]
         first = layout.inputs.offset("parameters") + starts([len(each.parameters) for each in layout.scenario.tunables])
-        low = np.concatenate([np.arange(first[each], first[each + 1]) for each in np.unique(owner)])
+        low = np.concatenate([np.arange(first[each], first[each + 1]) for each in np.unique(owner).tolist()])
         self.targets = [Target(low, low + 1, self.steps)]
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:

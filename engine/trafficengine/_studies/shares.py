@@ -90,7 +90,7 @@ class Shares(Derivation):
 
         def follows(item: Any) -> bool:
             ways = item.turns
-            return (
+            return bool(
                 len(ways) > 1
                 and not (item.stated.turns or moving.isdisjoint(ways))
                 and net.roads.capacity[list(ways)].any()

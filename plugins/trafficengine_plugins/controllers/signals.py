@@ -24,6 +24,7 @@ from trafficengine_plugins.controllers.settings import amount
 
 MAX_GREEN = 60.0  # s
 GAP = 3.0  # s from one vehicle to the next in a lane, at which an actuated green ends
+SLOT = 10.0  # s: max_pressure's least green. Pressures soon even out, and shorter greens would go in clearances
 MARGIN = 0.5  # of the present phase's pressure, by which another's must exceed it; each change loses time
 
 # The constants are the number of phases, and then a row for each: these three, and a weight for each sensor.
@@ -135,14 +136,18 @@ def _chosen(settings: Mapping[str, Any], site: Site) -> list[Signal]:
     return [signal for signal in signals.values() if not signal.keys().isdisjoint(names)]
 
 
-def wire(weigh: Callable[..., list[Weights]], settings: Mapping[str, Any], site: Site) -> list[Wiring]:
+def wire(weigh: Callable[..., list[Weights]], shortest: float, settings: Mapping[str, Any], site: Site) -> list[Wiring]:
     longest, wirings = amount(settings, "max_green", "time", MAX_GREEN), []
     for signal in _chosen(settings, site):
         timings = [timing for _, timing in signal.values()]
         stages = timings[0].stages
         if len({tuple(stage.duration for stage in timing.stages) for timing in timings}) > 1:
             raise InputError(f"the nodes {sorted(signal)} are one signal, but their phases differ; make them alike")
-        least = {k: amount(settings, "min_green", "time", s.least) for k, s in enumerate(stages) if s.least is not None}
+        least = {
+            k: amount(settings, "min_green", "time", max(stage.least, shortest))
+            for k, stage in enumerate(stages)
+            if stage.least is not None
+        }
         if longest <= max(least.values(), default=0):
             raise InputError(f"`max_green` is {longest:g} s, which is not above the least green; raise it")
         weights = dict(zip(least, weigh(settings, site, signal, list(least)), strict=True))
@@ -161,5 +166,5 @@ def wire(weigh: Callable[..., list[Weights]], settings: Mapping[str, Any], site:
 
 
 _SETTINGS = ["node", "nodes", "min_green", "max_green", "every"]
-ACTUATED = Controller("actuated", actuate, partial(wire, _presence), [*_SETTINGS, "gap"], switches=True)
-MAX_PRESSURE = Controller("max_pressure", relieve_pressure, partial(wire, _pressures), _SETTINGS, switches=True)
+ACTUATED = Controller("actuated", actuate, partial(wire, _presence, 0.0), [*_SETTINGS, "gap"], switches=True)
+MAX_PRESSURE = Controller("max_pressure", relieve_pressure, partial(wire, _pressures, SLOT), _SETTINGS, switches=True)
