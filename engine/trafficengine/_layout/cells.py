@@ -86,7 +86,7 @@ def make_grid(scenario: Scenario) -> Grid:
     settings = scenario.settings
     length = np.array([road.stated.length for road in scenario.roads])
     waves = [max(road.physics.fastest_wave, road.stated.cell_speed or 0) for road in scenario.roads]
-    fastest = np.max([top_speeds(scenario).max(axis=1), waves, _controlled_waves(scenario)], axis=0) / 3.6  # m/s
+    fastest = np.maximum(np.maximum(top_speeds(scenario).max(axis=1), waves), _controlled_waves(scenario)) / 3.6  # m/s
     pace = 3.6 / np.array([max(road.physics.free_speed) for road in scenario.roads])  # s/m
 
     def added_time(dt: float) -> float:
