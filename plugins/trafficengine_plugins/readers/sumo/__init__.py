@@ -46,12 +46,15 @@ def read_network(source: Source) -> Draft:
 
 def _draft(network: Document, others: Sequence[Document], begin: float, end: float | None) -> Draft:
     from trafficengine_plugins.readers.sumo.junctions import add_junctions
-    from trafficengine_plugins.readers.sumo.roads import Streets
+    from trafficengine_plugins.readers.sumo.lanes import LaneUse
+    from trafficengine_plugins.readers.sumo.network import Streets
+    from trafficengine_plugins.readers.sumo.roads import draft_roads
     from trafficengine_plugins.readers.sumo.trips import Demand
 
     streets = Streets(network)
     demand = Demand(streets, others, begin, end)
-    draft = streets.draft(demand.uses(), demand.car)
+    streets.keep(routes := demand.by_route())
+    draft = draft_roads(streets, LaneUse(streets, routes), demand.car)
     add_junctions(draft, streets, [network, *others])
     draft.settings |= demand.settings()
     return draft

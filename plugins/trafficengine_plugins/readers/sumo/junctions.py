@@ -8,11 +8,10 @@ from xml.etree.ElementTree import Element
 from trafficengine.plugin import Draft
 from trafficengine_plugins.junctions.signal_plan import MIN_GREEN
 from trafficengine_plugins.readers.sumo.files import Document
-from trafficengine_plugins.readers.sumo.roads import Connection, Streets
+from trafficengine_plugins.readers.sumo.network import GIVES_WAY, Connection, Streets
 
 LOST_TIME = 1.0  # s of each green: what a queue loses in moving off, less the part of the amber that drivers use
 PROTECTED, PERMITTED, AMBER = "GO", "gso", "yY"  # the letters of a phase's state
-UNSIGNALLED_MINOR = "m=sw"  # the letters of a connection that gives way
 
 Turn = tuple[str, str]
 
@@ -23,13 +22,9 @@ def add_junctions(draft: Draft, streets: Streets, documents: Sequence[Document])
         logic.get("id"): (file, logic) for file in documents for logic in file.root.iter("tlLogic") if len(logic)
     }
     offsets = {logic.get("id"): (file, logic) for file in documents for logic in file.root.iter("tlLogic")}
-    responses = {
-        junction.get("id"): [request.get("response", "") for request in junction.iter("request")]
-        for junction in streets.document.root.iter("junction")
-    }
     adaptive = set()
     for name, values in draft.nodes.items():
-        crossing = _Crossing(streets, streets.net.getNode(name), responses.get(name, []))
+        crossing = _Crossing(streets, streets.net.getNode(name))
         signal = next((link.getTLSID() for link in crossing.links if link.getTLSID() in programs), None)
         if signal is not None:
             (file, logic), (last_file, last) = programs[signal], offsets[signal]
@@ -42,27 +37,21 @@ def add_junctions(draft: Draft, streets: Streets, documents: Sequence[Document])
             }
             if logic.get("type", "static") != "static":
                 adaptive.add(signal)
-        elif yields := crossing.yields([link for link in crossing.links if link.getState() in UNSIGNALLED_MINOR]):
+        elif yields := crossing.yields([link for link in crossing.links if link.getState() in GIVES_WAY]):
             values["junction"] = {"type": "give_way", "yields": yields}
     if adaptive:
         streets.document.source.note(f"Signals that react to traffic ({len(adaptive):,}) keep their stated durations.")
 
 
 class _Crossing:
-    def __init__(self, streets: Streets, node: Any, responses: Sequence[str]) -> None:
+    def __init__(self, streets: Streets, node: Any) -> None:
         self.links = [link for edge in node.getIncoming() if edge in streets.kept for link in streets.connections(edge)]
-        numbers = {link: node.getLinkIndex(link) for link in self.links}
-        # A response has a digit for each link, the first one rightmost: 1 if that link goes first.
-        self.gives_way_to = {
-            link: [foe for foe in self.links if responses[number][::-1][numbers[foe] :].startswith("1")]
-            for link, number in numbers.items()
-            if 0 <= number < len(responses)
-        }
+        self.gives_way_to = {link: streets.goes_after(link, self.links) for link in self.links}
 
     def yields(self, minor: Iterable[Connection], moving: Sequence[Connection] | None = None) -> list[dict[str, Any]]:
         foes: dict[Turn, list[Connection]] = defaultdict(list)
         for link in minor:
-            others = [foe for foe in self.gives_way_to.get(link, ()) if foe.getFrom() is not link.getFrom()]
+            others = [foe for foe in self.gives_way_to[link] if foe.getFrom() is not link.getFrom()]
             foes[_turn(link)] += [foe for foe in others if moving is None or foe in moving]
         return [{"turn": list(turn), "to": _turns(links)} for turn, links in foes.items() if links]
 
@@ -92,7 +81,7 @@ class _Crossing:
         for link in self.links:
             index = link.getTLLinkIndex()
             if index < 0:
-                letter = "g" if link.getState() in UNSIGNALLED_MINOR else "G"
+                letter = "g" if link.getState() in GIVES_WAY else "G"
             else:
                 letter = "g" if state[index] in AMBER and before[index : index + 1] == "g" else state[index]
             moving += [link] * (letter in PROTECTED + PERMITTED)

@@ -4,26 +4,19 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from trafficengine.plugin import suggest
+from trafficengine_plugins.readers.sumo.drivers import ATTRIBUTES, NOT_ON_ROADS, Driver, read_driver
 from trafficengine_plugins.readers.sumo.files import Document
-from trafficengine_plugins.readers.sumo.roads import CARS, Driver, Edge, Streets, Uses
+from trafficengine_plugins.readers.sumo.network import CARS, Edge, Route, Streets
 
 PULSE = 5.0  # s: a vehicle sets out as a flow over the stretch of this length in which it departs
 DAY = 86400.0  # s: where SUMO ends a flow that states no end
 LAST_TRIP = 900.0  # s that a run with no stated end goes on after the last departure
-NOT_ON_ROADS = {"pedestrian", "bicycle", "tram", "rail", "rail_urban", "rail_electric", "rail_fast", "subway", "ship"}
-# Length and top speed, where SUMO's defaults for a class differ from a car's.
-SIZES = {"bus": (12.0, 27.78), "coach": (14.0, 27.78), "truck": (7.1, 36.11), "trailer": (16.5, 36.11),
-         "delivery": (6.5, 55.56), "emergency": (6.5, 55.56), "motorcycle": (2.2, 55.56), "moped": (2.1, 12.5)}  # fmt: skip
-ATTRIBUTES = {"length": "length", "gap": "minGap", "tau": "tau", "sigma": "sigma", "accel": "accel", "decel": "decel",
-              "max_speed": "maxSpeed"}  # fmt: skip
 
-Route = tuple[Edge, ...]
 Mix = list[tuple[Any, float]]  # drivers or routes, each with its share
 
 
@@ -57,12 +50,12 @@ class Demand:
         """The mean of the commonest class, which is what a car equivalent stands for."""
         return next(iter(self._classes().values()), Driver())
 
-    def uses(self) -> Uses:
-        uses: Uses = Counter()
+    def by_route(self) -> dict[Route, float]:
+        """The count of vehicles."""
+        counts: dict[Route, float] = defaultdict(float)
         for (route, _), spans in self.departures.items():
-            for turn in pairwise((None, *route)):
-                uses[turn] += math.ceil(sum(vehicles for _, _, vehicles in spans))
-        return uses
+            counts[route] += sum(vehicles for _, _, vehicles in spans)
+        return counts
 
     def settings(self) -> dict[str, Any]:
         """The graph's keys."""
@@ -114,7 +107,7 @@ class Demand:
             return []
         table = self.types if kind == "vType" else self.routes
         if element.tag == "vType":
-            mix: Mix = [(_driver(file, element), 1.0)]
+            mix: Mix = [(read_driver(file, element), 1.0)]
         elif "refId" in element.attrib:
             mix = self._known(file, element, element.attrib["refId"], table)
         elif element.tag == "route":
@@ -215,17 +208,6 @@ class Demand:
         if len(kept) < len(route):
             self.doubts["Cut the loops out of routes that use an edge twice"] += 1
         return tuple(kept)
-
-
-def _driver(file: Document, element: Element) -> Driver:
-    driver = Driver(element.get("vClass", CARS))
-    if driver.vehicle_class in SIZES:
-        length, max_speed = SIZES[driver.vehicle_class]
-        driver = replace(driver, length=length, max_speed=max_speed)
-    stated = {field: file.number(element, key, getattr(driver, field)) for field, key in ATTRIBUTES.items()}
-    if not all(stated[field] for field in ("length", "accel", "decel", "max_speed")) or stated["sigma"] > 1:
-        file.fail(element, "give it a `length`, `accel`, `decel` and `maxSpeed` above zero, and a `sigma` up to 1")
-    return Driver(driver.vehicle_class, **stated)
 
 
 def _class_name(vehicle_class: str) -> str:
