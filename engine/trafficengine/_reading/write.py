@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,10 @@ from trafficengine._errors import InputError
 from trafficengine._reading.crs import LON_LAT
 from trafficengine._writing import replacing
 
+Values = Mapping[str, Any]
+Edge = tuple[str, str, Values]
+
+_BATCH = 500  # features; so few stay in the processor's cache
 _OF_THIS_MACHINE = ("source", "folder")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _IN_TEXT = {ord("&"): "&amp;", ord("<"): "&lt;", ord(">"): "&gt;", ord("\r"): "&#13;"}
@@ -37,27 +42,49 @@ def check_suffix(path: Path) -> None:
 
 def to_json(graph: nx.MultiDiGraph) -> str:
     """GeoJSON with a feature on each line."""
-
-    def feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> str:
-        geometry = {"type": kind, "coordinates": coordinates}
-        return _json({"type": "Feature", "properties": properties, "geometry": geometry})
-
-    at = {node: [values["x"], values["y"]] for node, values in graph.nodes.items()}
-    features = [
-        feature("Point", at[node], {"node": node, **_without(values, ("x", "y"))})
-        for node, values in graph.nodes.items()
-    ]
-    for source, target, values in graph.edges(data=True):
-        properties = {"source": source, "target": target, **_without(values, ("geometry",))}
-        features.append(feature("LineString", values.get("geometry") or [at[source], at[target]], properties))
-    members = ['"type": "FeatureCollection"']
-    if (crs := graph.graph.get("crs", LON_LAT)) != LON_LAT:  # for QGIS and GDAL
-        members.append(f'"crs": {_json({"type": "name", "properties": {"name": crs}})}')
+    members = [f"{_json(key)}: {_json(value)}" for key, value in _heading(graph.graph).items()]
     settings = _without(graph.graph, _OF_THIS_MACHINE)
     entries = ",\n".join(f"  {_json(key)}: {_json(value, listed=True)}" for key, value in settings.items())
-    members += [f'"trafficengine": {{\n{entries}\n}}', '"features": [\n' + ",\n".join(features) + "\n]"]
+    features = ",\n".join(map(_json, _features(graph.nodes, graph.edges(data=True))))
+    members += [f'"trafficengine": {{\n{entries}\n}}', f'"features": [\n{features}\n]']
     text = "{\n" + ",\n".join(members) + "\n}\n"
     return text.encode(errors="backslashreplace").decode()  # a lone surrogate becomes its JSON escape
+
+
+def packed_json(settings: Values, nodes: Mapping[str, Values], edges: Iterable[Edge]) -> bytes:
+    """The same GeoJSON from a graph's parts, for no one to edit: several times as fast, and with no white space."""
+    features, pieces = _features(nodes, edges), []
+    while batch := list(islice(features, _BATCH)):
+        pieces.append(_packed(batch)[1:-1])
+    members = _packed(_heading(settings) | {"trafficengine": _without(settings, _OF_THIS_MACHINE)})
+    return b"".join([members[:-1], b',"features":[', b",".join(pieces), b"]}"])
+
+
+def _packed(value: Any) -> bytes:
+    from pydantic_core import PydanticSerializationError, to_json
+
+    try:
+        return to_json(value, inf_nan_mode="constants", fallback=_plain)
+    except (PydanticSerializationError, UnicodeError, TypeError):  # a lone surrogate, or a key that is no text
+        return _encode(value).encode(errors="backslashreplace")
+
+
+def _heading(settings: Values) -> dict[str, Any]:
+    crs = settings.get("crs", LON_LAT)
+    named = {"crs": {"type": "name", "properties": {"name": crs}}} if crs != LON_LAT else {}  # for QGIS and GDAL
+    return {"type": "FeatureCollection", **named}
+
+
+def _features(nodes: Mapping[str, Values], edges: Iterable[Edge]) -> Iterator[dict[str, Any]]:
+    at = {}
+    for node, values in nodes.items():
+        properties = {"node": node, **values}
+        at[node] = properties.pop("x"), properties.pop("y")
+        yield {"type": "Feature", "properties": properties, "geometry": {"type": "Point", "coordinates": at[node]}}
+    for source, target, values in edges:
+        properties = {"source": source, "target": target, **values}
+        line = properties.pop("geometry", None) or (at[source], at[target])
+        yield {"type": "Feature", "properties": properties, "geometry": {"type": "LineString", "coordinates": line}}
 
 
 def to_graphml(graph: nx.MultiDiGraph) -> str:

@@ -13,7 +13,7 @@ from xarray.core.indexing import ExplicitlyIndexed
 
 from trafficengine._keys import FORMAT_VERSION
 from trafficengine._layout.layout import Layout
-from trafficengine._reading.write import to_json
+from trafficengine._reading.write import packed_json
 from trafficengine._results.catalogue import attributes, declared
 from trafficengine._results.files import input_marks
 from trafficengine._results.mesh import mesh_variables
@@ -42,7 +42,8 @@ def names(texts: Iterable[object]) -> Any:
 
 
 def embedded(graph: Any) -> dict[str, Variable]:
-    return declared(scenario=np.frombuffer(to_json(graph).encode(), np.uint8))
+    text = packed_json(graph.graph, graph.nodes, graph.edges(data=True))
+    return declared(scenario=np.frombuffer(text, np.uint8))
 
 
 def network_variables(layout: Layout, graph: Any) -> dict[str, Variable]:
