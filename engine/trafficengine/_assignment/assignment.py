@@ -8,6 +8,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from trafficengine._assignment.drives import drive
 from trafficengine._assignment.fastest import FastestPaths
 from trafficengine._assignment.parties import Party, lay_out_parties
 from trafficengine._assignment.passage import Passage, Stopwatch
@@ -16,7 +17,8 @@ from trafficengine._forward.simulator import Simulator
 from trafficengine._forward.workspace import empty_record
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout
-from trafficengine._scenario.demand import Route
+from trafficengine._routing.ways import Ways, ways_of
+from trafficengine._scenario.scenario import Route
 from trafficengine._scenario.schema import Control
 from trafficengine._studies.controls import Controls, Section, add_section, interval_starts, vehicles_by_state
 from trafficengine._studies.levers import KINDS
@@ -29,7 +31,8 @@ class Prices:
     """What the drivers pay in one run, and the least that each could pay if it alone chose otherwise."""
 
     passage: Passage
-    paid: Floats  # by party, like the next two
+    paid: Floats  # by party, like the next three
+    tolls: Floats  # their part of that
     least: Floats
     least_on_own_paths: Floats
     best_cost: Floats  # by [party, state]: of leaving then on the best path; NaN while a pair has no trips
@@ -77,7 +80,7 @@ class Assignment:
     def _sections(self) -> list[Section]:
         sections: list[Section] = []
         for kind in dict.fromkeys("departures" if party.group else "routes" for party in self.parties):
-            add_section(sections, kind, Control(), KINDS[kind](self.layout, Control()), self.first_steps)
+            add_section(sections, kind, Control(), KINDS[kind].levers(self.layout, Control()), self.first_steps)
         return sections
 
     @property
@@ -120,45 +123,57 @@ class Assignment:
         record = empty_record(self.layout.net, every=1, rows=self.layout.grid.steps + 1)
         return Stopwatch(Simulator(self.layout, (), self.controls.changes, threads=self.threads, record=record))
 
-    def price(self, choice: Floats) -> Prices:
+    def price(self, choice: Floats, tolled: bool = True) -> Prices:
         """Simulate, and compare every step's drivers with the best that the whole network offers them."""
         self.stopwatch.simulator.simulate(self.controls.values(choice.ravel()))
         passage, count = self.stopwatch.read(), len(self.parties)
-        paid, least, least_on_own = np.zeros((3, count))
+        paid, tolls, least, least_on_own = np.zeros((4, count))
+        passage = passage if tolled else passage._replace(toll=0 * passage.toll)
         best_cost, unfinished = np.full((count, len(passage.times)), np.nan), 0.0
         better: list[list[Route]] = [[] for _ in self.parties]
-        for (origin, c), numbers in self._by_origin.items():
+        for (origin, c, hours), numbers in self._by_origin.items():
             steps = np.flatnonzero(self.profile[numbers].any(axis=0))
             steps = np.arange(steps[0], steps[-1] + 1)
             times = passage.times[steps[0] : steps[-1] + 2]
-            fastest = FastestPaths(self.layout, passage, origin, c, times)
+            fastest = FastestPaths(self._ways, passage, origin, c, hours, times)
             for number in numbers:
                 party, profile = self.parties[number], self.profile[number, steps]
                 drivers = choice[self.spans[number]][:, self.interval[steps]] * profile
-                arrival = np.array([passage.entries(route, c, times)[-1] for route in party.flows])
-                cost = party.departure_cost(times) + party.arrival_cost(arrival)
+                arrival, toll, *_ = drive(passage, list(party.flows), c, times)
+                rate, leaving = self.toll_rates[number][1], party.departure_cost(times)
+                cost = leaving + party.arrival_cost(arrival) + rate * toll
                 best = own_best = cost.min(axis=0)
                 if not party.confined:
-                    earliest = fastest.arrival[:, party.pair.destination]
-                    best = np.minimum(best, party.departure_cost(times) + party.arrival_cost(earliest))
-                    faster = earliest < arrival.min(axis=0) - _ROUNDING
+                    earliest, its_toll = fastest.arrival[party.pair.destination], fastest.toll[party.pair.destination]
+                    best = np.minimum(best, leaving + party.arrival_cost(earliest) + rate * its_toll)
+                    faster = (earliest - arrival + 3600 * hours * (its_toll - toll)).max(axis=0) < -_ROUNDING
                     gain = np.where(faster, own_best.min() - best if party.group else own_best - best, 0.0)
                     if gain.max() > 0:
                         better[number].append(fastest.route(int(gain.argmax()), party.pair.destination))
                 paid[number] = np.sum(drivers * _step_mean(cost), where=drivers > 0)
+                tolls[number] = rate * np.sum(drivers * _step_mean(toll))
                 least[number], least_on_own[number] = (
                     self.size[number] * _step_mean(each).min() if party.group else profile @ _step_mean(each)
                     for each in (best, own_best)
                 )
                 best_cost[number, steps[0] : steps[-1] + 2] = best
                 unfinished += drivers[_step_mean(arrival) > passage.times[-1]].sum()
-        return Prices(passage, paid, least, least_on_own, best_cost, unfinished, better)
+        return Prices(passage, paid, tolls, least, least_on_own, best_cost, unfinished, better)
 
     @cached_property
-    def _by_origin(self) -> dict[tuple[int, int], list[int]]:
+    def toll_rates(self) -> list[tuple[float, float]]:
+        return [party.minds_tolls(self.layout.scenario) for party in self.parties]
+
+    @cached_property
+    def _ways(self) -> Ways:
+        return ways_of(self.layout.scenario)
+
+    @cached_property
+    def _by_origin(self) -> dict[tuple[int, int, float], list[int]]:
+        """The parties that one search serves."""
         numbers = defaultdict(list)
-        for number, party in enumerate(self.parties):
-            numbers[party.pair.origin, party.pair.vehicle_class].append(number)
+        for number, (party, (hours, _)) in enumerate(zip(self.parties, self.toll_rates, strict=True)):
+            numbers[party.pair.origin, party.pair.vehicle_class, hours].append(number)
         return numbers
 
 

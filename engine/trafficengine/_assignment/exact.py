@@ -70,7 +70,7 @@ def _only_road(base: Layout, parties: Sequence[Party]) -> int:
     routes = {route for party in parties for route in finder.widened(party, 2).flows}
     if len(routes) > 1 or len(route := routes.pop()) > 1:
         raise NotApplicable("a single road from the origin to the destination")
-    others = any(not trip.tag for trip in scenario.trips) or any(node.inflow for node in scenario.nodes)
+    others = not scenario.trips.tag.all() or any(node.inflow for node in scenario.nodes)
     if others or base.initial_state.any():
         raise NotApplicable("a road that is empty but for the groups")
     road = scenario.roads[route[0]]

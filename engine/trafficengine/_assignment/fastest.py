@@ -1,79 +1,82 @@
-"""Time-dependent shortest paths. Since nobody overtakes on a road, Dijkstra's method finds them exactly."""
+"""Time-dependent shortest paths.
 
-import heapq
-from typing import Any, NamedTuple
+Since nobody overtakes on a road, the search finds the fastest exactly. With tolls it keeps only the cheapest way to
+each fork, and so may miss a path on which coming later pays.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from trafficengine._assignment.passage import Passage
-from trafficengine._compiler.jit import allocating
-from trafficengine._layout.arrays import NONE, Flags, Floats, Ints
-from trafficengine._layout.layout import Layout
-from trafficengine._scenario.demand import Route
-
-
-class _Timetable(NamedTuple):
-    """One class's part of a `Passage`, and the network."""
-
-    start: float
-    dt: float
-    at_origin: Floats
-    in_buffer: Floats
-    on_road: Floats
-    road_start: Ints
-    target: Ints
-    through: Flags
+from trafficengine._assignment.passage import Passage, at, toll_at
+from trafficengine._compiler.jit import entry, inline
+from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._routing.search import SEED, search_by
+from trafficengine._routing.ways import Star, Tree, Ways, empty_tree
+from trafficengine._scenario.scenario import Route
 
 
-@njit
-def _after(table: _Timetable, seconds: Any, time: float) -> float:
-    place = min((time - table.start) / table.dt, len(seconds) - 1)
-    state = min(int(place), len(seconds) - 2)
-    return time + seconds[state] + (place - state) * (seconds[state + 1] - seconds[state])
+class _Driver(NamedTuple):
+    passage: Passage
+    star: Star
+    vehicle_class: int
+    hours_per_toll: float
+    clock: Floats  # by way: when it is left behind. The last, which SEED indexes, is the departure
+    paid: Floats  # the same, for the tolls so far
 
 
-@allocating
-def _trees(table: _Timetable, origin: int, departures: Any) -> tuple[Any, Any]:
-    """By [departure, node]: the earliest arrival, and the road that it comes by."""
-    arrival = np.full((len(departures), len(table.through)), np.inf)
-    last_road = np.full(arrival.shape, NONE, np.int32)
+@inline
+def _hours(driver: _Driver, way: int, way_before: int) -> float:
+    passage, c, road, now = driver.passage, driver.vehicle_class, driver.star.road[way], driver.clock[way_before]
+    waits = passage.at_origin if way_before == SEED else passage.in_buffer
+    entered = now + at(passage, waits[c, road], now)
+    toll = toll_at(passage, c, road, entered)
+    driver.clock[way] = entered + at(passage, passage.on_road[c, road], entered)
+    driver.paid[way] = driver.paid[way_before] + toll
+    return (driver.clock[way] - now) / 3600 + toll * driver.hours_per_toll + driver.star.penalty[way]
+
+
+_settle = search_by(_hours)
+
+
+@entry
+def _search(driver: _Driver, fork_start: Ints, origin: int, departures: Floats, tree: Tree, found: Floats) -> None:
+    """Fills in, by [arrival or tolls, node, departure], what the cheapest path gives."""
     for k, departure in enumerate(departures):
-        arrival[k, origin] = departure
-        frontier = [(departure, origin)]
-        while frontier:
-            time, node = heapq.heappop(frontier)
-            if time > arrival[k, node] or not (node == origin or table.through[node]):
-                continue
-            waits = table.at_origin if node == origin else table.in_buffer
-            for road in range(table.road_start[node], table.road_start[node + 1]):
-                there = _after(table, table.on_road[road], _after(table, waits[road], time))
-                if there < arrival[k, table.target[road]]:
-                    arrival[k, table.target[road]], last_road[k, table.target[road]] = there, road
-                    heapq.heappush(frontier, (there, table.target[road]))
-    return arrival, last_road
+        for fork in range(len(tree.cost)):
+            tree.cost[fork] = 0.0 if fork == fork_start[origin] else math.inf
+        driver.clock[SEED] = departure
+        _settle(driver.star.start, driver.star.far, driver, tree.cost, tree.way, tree.order, tree.heap)
+        for node in range(len(fork_start) - 1):
+            least = math.inf
+            for fork in range(fork_start[node], fork_start[node + 1]):
+                if tree.cost[fork] < least:
+                    least, way = tree.cost[fork], tree.way[fork]
+                    found[0, node, k], found[1, node, k] = driver.clock[way], driver.paid[way]
 
 
 class FastestPaths:
-    """From one node to all others, for one class, at each of the `departures`."""
+    """From one node to all others, for one class. `arrival` and `toll` are by [node, departure]."""
 
-    def __init__(self, layout: Layout, passage: Passage, origin: int, c: int, departures: Floats) -> None:
-        net, self._source = layout.net, layout.net.roads.source
-        table = _Timetable(
-            float(layout.grid.start),
-            float(layout.grid.dt),
-            passage.at_origin[c],
-            passage.in_buffer[c],
-            passage.on_road[c],
-            net.nodes.road_start,
-            net.roads.target.astype(np.int64),
-            np.array([node.stated.through for node in layout.scenario.nodes]),
-        )
-        self.arrival, self._last_road = _trees(table, origin, departures)
+    def __init__(
+        self, ways: Ways, passage: Passage, origin: int, c: int, hours_per_toll: float, departures: Floats
+    ) -> None:
+        self._ways, self._origin, self._departures, self._tree = ways, origin, departures, empty_tree(ways)
+        self._driver = _Driver(passage, ways.ahead, c, hours_per_toll, *np.zeros((2, len(ways.fork) + 1)))
+        self.arrival, self.toll = self._found(departures)
+
+    def _found(self, departures: Floats) -> Floats:
+        found = np.full((2, len(self._ways.fork_start) - 1, len(departures)), np.inf)
+        _search(self._driver, self._ways.fork_start, self._origin, departures, self._tree, found)
+        return found
 
     def route(self, departure: int, node: int) -> Route:
-        roads = []
-        while (road := int(self._last_road[departure, node])) != NONE:
-            roads.append(road)
-            node = self._source[road]
+        self._found(self._departures[departure : departure + 1])
+        ways, tree, roads = self._ways, self._tree, []
+        first, end = ways.fork_start[node : node + 2]
+        fork = first + tree.cost[first:end].argmin()
+        while (way := tree.way[fork]) != SEED:
+            roads.append(int(ways.ahead.road[way]))
+            fork = ways.fork[way]
         return tuple(reversed(roads))

@@ -1,6 +1,6 @@
 """The system optimum: the choice with the least total cost, by descent along the adjoint's gradient."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -99,11 +99,11 @@ class _ArrivalCost(Goal):
     def __init__(self, arriving: Floats) -> None:
         self.terms = [("the arrival costs", Term(arriving=arriving))]
 
-    def value(self, sums: Floats) -> float:
-        return float(sums[0])
+    def value(self, sums: Sequence[Floats]) -> float:
+        return float(sums[0].sum())
 
-    def slopes(self, sums: Floats) -> Floats:
-        return np.ones(1)
+    def slopes(self, sums: Sequence[Floats]) -> list[float]:
+        return [1.0]
 
 
 class TotalCost(Problem):

@@ -6,13 +6,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from trafficengine._errors import InputError, Problems
 from trafficengine._layout.layout import Layout, lay_out_routing
-from trafficengine._routing import commodities
-from trafficengine._routing.commodities import Commodity, Source
-from trafficengine._scenario.demand import Index, Route
-from trafficengine._scenario.groups import Group, TimeCost
-from trafficengine._scenario.scenario import Scenario, Trip
+from trafficengine._routing.commodities import Commodity, Sources, along_routes
+from trafficengine._routing.costs import hours_per_toll
+from trafficengine._routing.overload import OVERLOAD
+from trafficengine._scenario.demand import Index
+from trafficengine._scenario.scenario import Group, Route, Scenario, TimeCost, Trip
 from trafficengine._scenario.schema import Control
 from trafficengine._scenario.values import ZERO, Schedule, total
 from trafficengine._studies.goals import chosen
@@ -43,18 +45,27 @@ class Party:
     def arrival_cost(self) -> TimeCost:
         return self.group.arrival_cost if self.group else TimeCost(1.0)
 
+    def minds_tolls(self, scenario: Scenario) -> tuple[float, float]:
+        """What a toll of 1 is to it: in hours, and in its own costs.
+
+        A group pays tolls at face value, unless its `travel_cost` and its class's `value_of_time` give a rate.
+        """
+        hours, per_hour = float(hours_per_toll(scenario)[self.pair.vehicle_class]), self.arrival_cost.slope
+        if not self.group or (hours and per_hour):
+            return hours, hours * per_hour
+        return 1 / per_hour if per_hour else hours, 1.0
+
     def with_paths(self, routes: Sequence[Route]) -> "Party":
         """The new ones come last, and are unused."""
         unused = self.demand.scaled(0)
         return replace(self, flows={**self.flows, **{route: unused for route in routes if route not in self.flows}})
 
 
-def group_parties(scenario: Scenario) -> list[Party]:
+def group_parties(base: Layout) -> list[Party]:
     parties = []
-    for group in scenario.groups:
-        trip = group.trip
-        assert trip.route
-        party = Party(group.name, Pair(*trip[:3]), group.plan or {trip.route: trip.flow}, bool(group.routes), group)
+    for group, route in zip(base.scenario.groups, base.routing.group_routes, strict=True):
+        flows = group.plan or {route: group.trip.flow}
+        party = Party(group.name, Pair(*group.trip[:3]), flows, bool(group.routes), group)
         parties.append(party.with_paths(group.routes))
     return parties
 
@@ -64,7 +75,7 @@ def free_pairs(base: Layout) -> dict[Pair, Schedule]:
     lost = {trip[:3] for trip in (*base.routing.unreachable, *base.routing.within_zone)}
     flows = defaultdict(list)
     for trip in base.scenario.trips:
-        if not trip.route and trip[:3] not in lost:
+        if not (trip.route or trip.tag) and trip[:3] not in lost:
             flows[Pair(*trip[:3])].append(trip.flow)
     return {pair: total(parts) for pair, parts in flows.items()}
 
@@ -99,7 +110,7 @@ def stated_parties(base: Layout) -> list[Party]:
                 _check_choices(base, control)
                 parties = _planned_pairs(base, control)
     problems.raise_if_any()
-    return parties + group_parties(scenario)
+    return parties + group_parties(base)
 
 
 def _check_keys(kind: str, control: Control) -> None:
@@ -155,13 +166,15 @@ def lay_out_parties(base: Layout, parties: Sequence[Party]) -> Layout:
 
     They take the place of their own in `base`. All other traffic keeps its routes, whatever the parties do.
     """
-    scenario = replace(base.scenario, notes=list(base.scenario.notes), warnings=list(base.scenario.warnings))
+    rerouted = any(not party.group for party in parties)
+    warnings = [text for text in base.scenario.warnings if not (rerouted and text.startswith(OVERLOAD))]
+    scenario = replace(base.scenario, notes=list(base.scenario.notes), warnings=warnings)
     trips = [
         Trip(*party.pair, flow, route, party.group.trip.tag if party.group else GUIDED)
         for party in parties
         for route, flow in party.flows.items()
     ]
-    own = [each for each in commodities.route(replace(scenario, trips=trips)).commodities if each.route]
+    own = along_routes(trips)
     compliance = {party.pair: party.compliance for party in parties if not party.group}
     tags = {trip.tag for trip in trips}
     others = (_without(scenario, each, compliance) for each in base.routing.commodities if each.tag not in tags)
@@ -173,9 +186,8 @@ def _without(scenario: Scenario, commodity: Commodity, compliance: Mapping[Pair,
     """The commodity less its complying trips, if any are left."""
     if commodity.destination is None or commodity.route:
         return commodity
-    sources = []
-    for road, flow in commodity.sources:
-        pair = Pair(scenario.roads[road].source, commodity.destination, commodity.vehicle_class)
-        if rest := 1 - compliance.get(pair, 0.0):
-            sources.append(Source(road, flow.scaled(rest)))
-    return replace(commodity, sources=sources) if sources else None
+    roads, flows = commodity.sources
+    pairs = (Pair(scenario.roads[road].source, commodity.destination, commodity.vehicle_class) for road in roads)
+    rest = 1 - np.array([compliance.get(pair, 0.0) for pair in pairs])
+    sources = Sources(roads[rest > 0], flows.scaled(rest).take(rest > 0))
+    return replace(commodity, sources=sources) if rest.any() else None

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trafficengine._compiler.jit import inline
 from trafficengine._forward.simulator import Simulator
 from trafficengine._layout.arrays import Floats, Ints
-from trafficengine._layout.inputs import durations
+from trafficengine._layout.changes import durations, sampled
 from trafficengine._layout.layout import Layout
-from trafficengine._scenario.demand import Route
-from trafficengine._scenario.values import Schedule
+from trafficengine._scenario.values import ZERO, Schedule
 from trafficengine._studies.controls import vehicles_by_state
 
 TRACE = 1e-3  # of what a road can carry in a step: the numerical tail of a platoon, which holds nobody up
@@ -58,17 +58,28 @@ class Passage(NamedTuple):
     in_buffer: Floats  # the same, if it comes from another road
     on_road: Floats  # how long it takes from entering to leaving
     delay: Floats  # the part of that which other traffic causes, unless it is lost in the rounding to steps
+    toll: Floats  # on entering, in money. With no schedule it has one state
     spare: Floats  # by [road, state], like the next: the part of the capacity that is unused as it enters
     spare_for_through: Floats  # the same, with what origins use, since they yield
 
-    def entries(self, route: Route, c: int, departures: Floats) -> list[Floats]:
-        """When each road is entered, and lastly the arrival."""
-        times, now = [], departures
-        for position, road in enumerate(route):
-            wait = (self.in_buffer if position else self.at_origin)[c, road]
-            times.append(now + np.interp(now, self.times, wait) if wait.any() else now)
-            now = times[-1] + np.interp(times[-1], self.times, self.on_road[c, road])
-        return [*times, now]
+
+@inline
+def at(passage: Passage, by_state: Floats, time: float) -> float:
+    """Between the states, in a straight line."""
+    place = _place(passage, time)
+    state = min(int(place), len(by_state) - 2)
+    return by_state[state] + (place - state) * (by_state[state + 1] - by_state[state])
+
+
+@inline
+def toll_at(passage: Passage, c: int, road: int, time: float) -> float:
+    return passage.toll[c, road, min(int(_place(passage, time) + 1e-9), passage.toll.shape[2] - 1)]
+
+
+@inline
+def _place(passage: Passage, time: float) -> float:
+    times = passage.times
+    return min((time - times[0]) / (times[1] - times[0]), len(times) - 1)
 
 
 class Stopwatch:
@@ -80,6 +91,9 @@ class Stopwatch:
         self.times = grid.start + grid.dt * np.arange(grid.steps + 1)
         roads, classes = range(len(grid.counts)), range(net.classes)
         self.empty = np.array([[_empty_road(layout, self.times, road, c) for road in roads] for c in classes])
+        tolls = [road.stated.toll[c] if road.stated.toll else ZERO for c in classes for road in layout.scenario.roads]
+        steps = np.arange(grid.steps if any(len(toll.starts) > 1 for toll in tolls) else 1)
+        self.toll = sampled(grid, tolls, steps).reshape(len(classes), len(roads), -1)
 
     def read(self) -> Passage:
         net, frames = self.simulator.layout.net, self.simulator.run.record.frames
@@ -99,6 +113,7 @@ class Stopwatch:
             self._in_order(self._shared(self._durations(passed + buffered, buffered), passed + buffered)),
             self._in_order(on_road),
             np.where(delay > net.dt_seconds / 2, delay, 0.0),
+            self.toll,
             self._spare(entered),
             self._spare(passed),
         )

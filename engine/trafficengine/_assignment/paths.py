@@ -5,17 +5,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from trafficengine._assignment.parties import Pair, Party, free_pairs, given_paths, lay_out_parties, pair_party
 from trafficengine._errors import InputError
 from trafficengine._layout.layout import Layout
 from trafficengine._routing.commodities import LEAVES, Commodity
-from trafficengine._routing.equilibrium import free_flow_hours
-from trafficengine._routing.trees import links_of, tree_flow
-from trafficengine._scenario.demand import Route
+from trafficengine._routing.costs import road_costs
+from trafficengine._routing.ways import cheapest_route, ways_of
 from trafficengine._scenario.groups import EVEN_DEPARTURES
-from trafficengine._scenario.scenario import some
+from trafficengine._scenario.scenario import Route, some
 from trafficengine._scenario.schema import Control
 from trafficengine._scenario.values import Schedule
 from trafficengine._studies.goals import chosen
@@ -29,27 +26,18 @@ class Alternatives:
     """Finds short paths that differ, by the link penalty method. The k shortest would all share one bottleneck."""
 
     def __init__(self, base: Layout) -> None:
-        self.links, self.hours = links_of(base.scenario), free_flow_hours(base.scenario)
-        self.hours[:, base.net.roads.capacity == 0] = np.inf
+        self.ways, self.hours = ways_of(base.scenario), road_costs(base.scenario).whole
 
     def widened(self, party: Party, count: int) -> Party:
         """With up to `count` paths, unless it is confined to its own."""
-        cost = self.hours.copy()
+        origin, destination, c = party.pair
+        cost = self.hours[c].copy()
         for _ in range(0 if party.confined else _SEARCHES_PER_PATH * count):
-            if len(party.flows) >= count or not (route := self._cheapest(party.pair, cost)):
+            if len(party.flows) >= count or not (route := cheapest_route(self.ways, cost, origin, destination)):
                 break
             party = party.with_paths([route])
-            cost[:, list(route)] *= _PENALTY
+            cost[list(route)] *= _PENALTY
         return party
-
-    def _cheapest(self, pair: Pair, cost: np.ndarray) -> Route:
-        volume = tree_flow(self.links, cost[pair.vehicle_class], pair.destination, np.array([pair.origin]), np.ones(1))
-        leaving = {self.links.source[road]: road for road in np.flatnonzero(volume).tolist()}
-        route, node = [], pair.origin
-        while node in leaving:
-            route.append(leaving[node])
-            node = self.links.target[route[-1]]
-        return tuple(route)
 
 
 class DefaultRoutes:
@@ -65,7 +53,8 @@ class DefaultRoutes:
     def shares(self, pair: Pair) -> dict[Route, float]:
         """The largest first."""
         commodity = self._commodities[pair.destination, pair.vehicle_class]
-        firsts = {road: max(flow.values) for road, flow in commodity.sources if self.roads[road].source == pair.origin}
+        peaks = zip(commodity.sources.road.tolist(), commodity.sources.flow.peak.tolist(), strict=True)
+        firsts = {road: peak for road, peak in peaks if self.roads[road].source == pair.origin}
         whole = sum(firsts.values())
         frontier: list[tuple[float, Route]] = sorted(
             (-peak / whole if whole else -1.0, (road,)) for road, peak in firsts.items()
@@ -78,7 +67,7 @@ class DefaultRoutes:
             for road, share in self._movements(commodity)[route[-1]]:
                 if road == LEAVES:
                     found[route] = -weight
-                elif all(self.roads[road].target != self.roads[passed].source for passed in route):
+                elif road not in route:
                     heapq.heappush(frontier, (weight * share, (*route, road)))
         return found
 

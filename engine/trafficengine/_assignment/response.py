@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 
 from trafficengine._assignment.assignment import Assignment
+from trafficengine._assignment.drives import drive
 from trafficengine._assignment.passage import Passage
 from trafficengine._compiler.jit import allocating
 from trafficengine._layout.arrays import Floats
@@ -70,8 +71,8 @@ def _meet_arrivals(queues: _Queues, arrivals: Any) -> Any:
     vehicles = np.zeros(queues.vehicles.shape)
     for path in range(len(vehicles)):
         carried = 0.0
-        for k in range(len(arrivals)):
-            vehicles[path, k] = _sent(queues, path, k, carried, arrivals[k])
+        for k in range(arrivals.shape[1]):
+            vehicles[path, k] = _sent(queues, path, k, carried, arrivals[path, k])
             carried = _carry(queues, path, k, carried, vehicles[path, k])
     return vehicles
 
@@ -103,30 +104,14 @@ def respond(assignment: Assignment, choice: Floats, passage: Passage, boldness: 
     """The next choice. `boldness` is by party; at 1 it is the whole Newton step."""
     ends, length = passage.times[assignment.edges[1:]], np.diff(passage.times[assignment.edges])
     vehicles, rate = assignment.vehicles(choice), boldness[assignment.owner] * _fair_rates(assignment, choice)
-    for party, span in zip(assignment.parties, assignment.spans, strict=True):
-        c = party.pair.vehicle_class
-        arrival, queueing, spare = (
-            np.array([_trace(passage, route, c, ends) for route in party.flows]).swapaxes(0, 1).copy()
-        )
+    for party, span, (hours, per_toll) in zip(assignment.parties, assignment.spans, assignment.toll_rates, strict=True):
+        arrival, toll, queueing, spare = drive(passage, list(party.flows), party.pair.vehicle_class, ends)
         queues = _Queues(vehicles[span], arrival, queueing, np.where(queueing > 0, 0.0, spare * length), rate[span])
         if party.group:
             clock = np.append(passage.times[0] - length[0], passage.times)
             clock = np.append(clock, np.linspace(clock[-1], max(clock[-1], arrival.max()) + np.ptp(clock), 500)[1:])
             cost = np.maximum.accumulate(party.arrival_cost(clock).clip(-1e100, 1e100))
-            vehicles[span] = _choose_departures(queues, party.departure_cost(ends), clock, cost)
+            vehicles[span] = _choose_departures(queues, party.departure_cost(ends) + per_toll * toll, clock, cost)
         else:
-            vehicles[span] = _choose_paths(queues)
+            vehicles[span] = _choose_paths(queues._replace(arrival=arrival + 3600 * hours * toll))
     return assignment.choice_of(vehicles)
-
-
-def _trace(passage: Passage, route: tuple[int, ...], c: int, departures: Floats) -> tuple[Floats, Floats, Floats]:
-    """The arrival, the time spent in queues, and the least spare capacity on the way."""
-    *entries, arrival = passage.entries(route, c, departures)
-    queueing, spare = entries[0] - departures, np.ones(len(departures))
-    for position, (road, entry) in enumerate(zip(route, entries, strict=True)):
-        queueing = queueing + np.interp(entry, passage.times, passage.delay[c, road])
-        if position:
-            queueing += np.interp(entry, passage.times, passage.in_buffer[c, road])
-        unused = passage.spare_for_through if position else passage.spare
-        spare = np.minimum(spare, np.interp(entry, passage.times, unused[road]))
-    return arrival, np.where(queueing > 1e-6, queueing, 0.0), spare

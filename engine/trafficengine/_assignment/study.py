@@ -72,7 +72,7 @@ def departures(
         intervals = control.intervals if stated else min(layout.grid.steps, _OF_DEPARTURES)
     assignment = Assignment(layout, with_choices(layout, groups, ["departures"]), intervals, threads)
     optimum = least_cost(assignment, assignment.stated, evaluations, progress)
-    outcome = _outcome(assignment, optimum.choice, assignment.price(optimum.choice), optimum.interrupted)
+    outcome = _outcome(assignment, optimum.choice, assignment.price(optimum.choice, tolled=False), optimum.interrupted)
     outcome.figures = {
         "marginal_cost": optimum.marginal_cost,
         "objective_history": optimum.history,
@@ -133,6 +133,8 @@ def equilibrium(
     found = equilibrate(Assignment(base, parties, count, threads), gap, iterations, progress)
     outcome, reached = _outcome(found.assignment, found.choice, found.prices, found.interrupted), found.prices.gap
     outcome.figures = {"relative_gap": reached, "gap_history": np.array(found.gaps), "converged": reached <= gap}
+    if found.prices.tolls.any():
+        outcome.figures["toll_cost"] = found.prices.tolls.sum()
     warnings = found.assignment.layout.scenario.warnings
     if reached > gap:
         warnings.append(
@@ -159,7 +161,8 @@ def _optimum_cost(outcome: Outcome, progress: Progress) -> float:
     start = assignment.nearest_choice(assignment.padded(old, old.by_step(outcome.choice)))
     optimum = least_cost(assignment, start, EVALUATIONS if parties[-1].group else EVALUATIONS // 4, progress)
     outcome.interrupted = optimum.interrupted
-    return float(min(assignment.price(optimum.choice).paid.sum(), outcome.paid.sum()))
+    found = assignment.price(optimum.choice, tolled=False).paid.sum()
+    return float(min(found, outcome.paid.sum() - outcome.figures.get("toll_cost", 0.0)))
 
 
 def _groups(layout: Layout) -> list[Party]:
@@ -169,7 +172,7 @@ def _groups(layout: Layout) -> list[Party]:
         raise InputError("with a `demand_scale` of 0 there are no drivers; raise it")
     if missed := [text for group in scenario.groups if (text := group.missed(scenario))]:
         raise InputError(*missed)
-    return group_parties(scenario)
+    return group_parties(layout)
 
 
 def _outcome(assignment: Assignment, choice: Floats, prices: Prices, interrupted: bool) -> Outcome:

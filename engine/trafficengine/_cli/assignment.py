@@ -40,7 +40,7 @@ def equilibrium(network: NetworkArgument, **options: Any) -> None:
 
 def _study(kind: str, network: NetworkArgument, as_json: bool, **options: Any) -> None:
     result, path = search(kind, network, **options)
-    scalars = ("total_cost", "optimum_cost", "relative_gap", "converged")
+    scalars = ("total_cost", "toll_cost", "optimum_cost", "relative_gap", "converged")
     summary = {name: result[name].item() for name in scalars if name in result}
     summary |= {f"{name}s": result.sizes[name] for name in ("iteration", "evaluation") if name in result.sizes}
     columns, groups = _by_group(result), result["group"].values.tolist()

@@ -17,7 +17,6 @@ from trafficengine._layout.arrays import Floats, Ints
 from trafficengine._layout.streams import StreamTables
 from trafficengine._routing.commodities import Commodity
 from trafficengine._scenario.scenario import Node, Scenario
-from trafficengine._scenario.values import Schedule, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ def form_convoys(members: StreamTables, commodities: Sequence[Commodity], scenar
     unmixed = unsteered[members.stream_commodity] & (ways_in == 1)
 
     queues = np.flatnonzero(unmixed[members.queue_stream])
-    past, flow = _profiles([members.queue_flow[queue] for queue in queues])
+    past, flow = members.queue_flow.course[queues], members.queue_flow.peak[queues]
     front = members.queue_stream[queues]
     onward = np.flatnonzero(np.isin(members.move_target, np.flatnonzero(unmixed)))
     leader, size, way = np.arange(count), np.ones(count), _ways_out(members, scenario)
@@ -90,17 +89,6 @@ def _keeps_order(node: Node, classes: int) -> bool:
     return node.rule.first_in_first_out and unlimited
 
 
-def _profiles(flows: Sequence[Schedule]) -> tuple[Ints, Floats]:
-    """A number for each flow's course in time, which is the same for flows in proportion, and each one's peak."""
-    peaks = np.array([max(flow.values) for flow in flows])
-    numbers: dict[object, int] = {}
-    courses = (
-        (flow.starts, *(round(value / (peak or 1) * 2**48) for value in flow.values))
-        for flow, peak in zip(flows, peaks.tolist(), strict=True)
-    )
-    return np.array([numbers.setdefault(course, len(numbers)) for course in courses], np.int64), peaks
-
-
 def carriers(convoys: Convoys) -> StreamTables:
     """The tables with a stream for each convoy. Its commodity is that of its first member."""
     members, stream = convoys.members, convoys.stream
@@ -114,9 +102,6 @@ def carriers(convoys: Convoys) -> StreamTables:
     shown = np.bincount(move, members.move_share * members.move_weight)
 
     queue_stream = np.unique(stream[members.queue_stream])
-    flows: list[list[Schedule]] = [[] for _ in queue_stream]
-    for index, flow in zip(convoys.queue.tolist(), members.queue_flow, strict=True):
-        flows[index].append(flow)
     return replace(
         members,
         stream_bundle=members.stream_bundle[first],
@@ -128,7 +113,7 @@ def carriers(convoys: Convoys) -> StreamTables:
         move_weight=np.divide(shown, share, out=members.move_weight[kept], where=share > 0),
         move_schedule={int(move[movement]): schedule for movement, schedule in members.move_schedule.items()},
         queue_stream=queue_stream,
-        queue_flow=[total(each) for each in flows],
+        queue_flow=members.queue_flow.summed(convoys.queue),
     )
 
 

@@ -15,7 +15,7 @@ from trafficengine._layout.convoys import Convoys, alone, carriers, form_convoys
 from trafficengine._layout.inputs import Inputs, schedule_inputs
 from trafficengine._layout.net import NetBuilder, padded, places_in, starts
 from trafficengine._layout.streams import StreamTables, tabulate
-from trafficengine._routing.commodities import Routing, describe_lost_trips, route
+from trafficengine._routing.commodities import Routing, describe_routing, route
 from trafficengine._scenario.export import width_of
 from trafficengine._scenario.scenario import Scenario, some
 from trafficengine.plugin import Diagram, Junction, Network
@@ -185,7 +185,7 @@ class Layout:
 def lay_out(scenario: Scenario) -> Layout:
     grid = make_grid(scenario)
     routing = route(scenario)
-    scenario.warnings += describe_lost_trips(scenario, routing, grid.start, grid.end)
+    scenario.warnings += describe_routing(scenario, routing, grid.start, grid.end)
     layout = lay_out_routing(scenario, grid, routing)
     net = layout.net
     ends_trips = np.diff(net.nodes.sink_start[:: net.classes]) > 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from trafficengine._layout.arrays import Floats, Ints
 from trafficengine._routing.commodities import LEAVES, Commodity
+from trafficengine._scenario.flows import Flows
 from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.values import Schedule
 
@@ -26,7 +27,7 @@ class StreamTables:
     move_weight: Floats  # of its share in what an empty road shows a rule: the mean over the road's commodities
     move_schedule: dict[int, Schedule]  # for the shares that change
     queue_stream: Ints
-    queue_flow: list[Schedule]
+    queue_flow: Flows
 
 
 def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
@@ -57,9 +58,9 @@ def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
         for movement, schedule in commodity.varying.items()
     }
 
-    sources = [source for commodity in commodities for source in commodity.sources]
-    source_owner = np.repeat(np.arange(count), [len(commodity.sources) for commodity in commodities])
-    queue_stream = np.searchsorted(streams, key(np.array([source.road for source in sources], np.int64), source_owner))
+    first_roads, flows = zip(*(commodity.sources for commodity in commodities), strict=True)
+    source_owner = np.repeat(np.arange(count), [len(each) for each in flows])
+    queue_stream = np.searchsorted(streams, key(np.concatenate(first_roads), source_owner))
     queue_order = np.argsort(queue_stream)
     return StreamTables(
         stream_bundle=bundle,
@@ -74,5 +75,5 @@ def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
         move_weight=1 / np.bincount(bundle)[bundle[source[order]]],
         move_schedule=varying,
         queue_stream=queue_stream[queue_order],
-        queue_flow=[sources[index].flow for index in queue_order],
+        queue_flow=Flows.joined(flows).take(queue_order),
     )

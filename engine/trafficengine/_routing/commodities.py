@@ -4,20 +4,32 @@ import operator
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trafficengine._scenario.scenario import Scenario, Trip, some
+from trafficengine._errors import Problems
+from trafficengine._routing import equilibrium
+from trafficengine._routing.bushes import NOWHERE, volume_of
+from trafficengine._routing.costs import remark_on_tolls, road_costs
+from trafficengine._routing.overload import describe_overload
+from trafficengine._routing.static import LEAVES as LEAVES
+from trafficengine._routing.static import StaticRoutes, wishes_of
+from trafficengine._routing.ways import cheapest_route, ways_of
+from trafficengine._scenario.flows import Flows
+from trafficengine._scenario.scenario import Route, Scenario, Trip, Trips, some
 from trafficengine._scenario.values import Schedule, total
 
-LEAVES = -1  # in place of a next road: the trip ends
+_BARRIERS = "the roads' directions, and any closed roads, `banned_turns` or zones on the way"
 
 
-class Source(NamedTuple):
-    road: int  # the first of the trip
-    flow: Schedule  # veh/h
+class Sources(NamedTuple):
+    """Where a commodity's vehicles set out."""
+
+    road: NDArray[np.int64]  # the first of the trip
+    flow: Flows  # veh/h
 
 
 @dataclass(eq=False)
@@ -28,7 +40,7 @@ class Commodity:
     road: NDArray[np.int64]
     next_road: NDArray[np.int64]
     share: NDArray[np.float64]
-    sources: list[Source]
+    sources: Sources
     destination: int | None = None  # None for the traffic that follows turning shares
     route: tuple[int, ...] | None = None
     tag: int = 0
@@ -42,24 +54,24 @@ class Routing:
     volume: NDArray[np.float64]  # the trips' steady flow on each road, car equivalents per hour
     within_zone: list[Trip] = field(default_factory=list)
     unreachable: list[Trip] = field(default_factory=list)
+    group_routes: list[Route] = field(default_factory=list)  # each group's cheapest
+    static: StaticRoutes | None = None  # of the trips that state no route
 
 
 def route(scenario: Scenario) -> Routing:
     """With no trips there is one commodity for each class, on every road."""
-    routing = Routing([], np.zeros(len(scenario.roads)))
-    given: dict[Any, list[Trip]] = defaultdict(list)
-    free: dict[tuple[int, int], list[Trip]] = defaultdict(list)
-    for trip in scenario.trips:
-        if trip.route:
-            given[trip.route, trip.vehicle_class, trip.tag].append(trip)
-            routing.volume[list(trip.route)] += _peak(scenario, trip.vehicle_class, trip.flow)
-        elif trip.origin == trip.destination:
-            routing.within_zone.append(trip)
-        else:
-            free[trip.destination, trip.vehicle_class].append(trip)
-    routing.commodities = [_along_route(trips) for trips in given.values()]
-    if free:
-        _add_destinations(scenario, dict(sorted(free.items())), routing)
+    trips, group_routes = scenario.trips, _group_routes(scenario)
+    bound = trips.route.astype(bool) | (trips.tag > 0)
+    given = [
+        trip._replace(route=trip.route or group_routes[trip.tag - 1]) for trip in trips.take(np.flatnonzero(bound))
+    ]
+    routing = Routing(along_routes(given), np.zeros(len(scenario.roads)), group_routes=group_routes)
+    for trip in given:
+        routing.volume[list(trip.route or ())] += max(trip.flow.values) * scenario.pce[trip.vehicle_class]
+    within = trips.origin == trips.destination
+    routing.within_zone = list(trips.take(np.flatnonzero(~bound & within)))
+    if free := trips.take(np.flatnonzero(~bound & ~within)):
+        _add_destinations(scenario, free, routing)
     return with_followers(scenario, routing)
 
 
@@ -74,83 +86,84 @@ def vehicles_in(trips: Iterable[Trip], start: float, end: float) -> float:
     return sum(trip.flow.integral(start, end) for trip in trips)
 
 
-def _peak(scenario: Scenario, vehicle_class: int, flow: Schedule) -> float:
-    return max(flow.values) * scenario.pce[vehicle_class]
+def along_routes(trips: Iterable[Trip]) -> list[Commodity]:
+    """For trips that each have a route."""
+    alike: dict[Any, list[Trip]] = defaultdict(list)
+    for trip in trips:
+        alike[trip.route, trip.vehicle_class, trip.tag].append(trip)
+    flows = Flows.of(total(trip.flow for trip in each) for each in alike.values())
+    return [_along_route(each[0], flows.take(slice(k, k + 1))) for k, each in enumerate(alike.values())]
 
 
-def _along_route(trips: Sequence[Trip]) -> Commodity:
-    _, destination, vehicle_class, _, roads, tag, *_ = trips[0]
-    assert roads
-    source = Source(roads[0], total(trip.flow for trip in trips))
-    onward = np.array([*roads[1:], LEAVES])
-    return Commodity(vehicle_class, np.array(roads), onward, np.ones(len(roads)), [source], destination, roads, tag)
-
-
-def _add_destinations(scenario: Scenario, groups: dict[tuple[int, int], list[Trip]], routing: Routing) -> None:
-    from trafficengine._routing import equilibrium, trees
-
-    flows = []  # for each group, by origin
-    for trips in groups.values():
-        by_origin = defaultdict(list)
-        for trip in trips:
-            by_origin[trip.origin].append(trip.flow)
-        flows.append({origin: total(parts) for origin, parts in by_origin.items()})
-    destination, vehicle_class = np.ascontiguousarray(np.array(list(groups), np.int64).T)
-    # Each pair counts at its peak, so that the routes do not depend on the span that is simulated.
-    peaks = [_peak(scenario, c, flow) for c, group in zip(vehicle_class, flows, strict=True) for flow in group.values()]
-    wishes = equilibrium.Wishes(
-        destination,
-        vehicle_class,
-        start=np.cumsum([0, *map(len, flows)]),
-        origin=np.array([origin for group in flows for origin in group], np.int64),
-        flow=np.maximum(peaks, 1e-12),
+def _along_route(trip: Trip, flow: Flows) -> Commodity:
+    assert trip.route
+    roads, onward = np.array(trip.route), np.array([*trip.route[1:], LEAVES])
+    sources = Sources(roads[:1], flow)
+    return Commodity(
+        trip.vehicle_class, roads, onward, np.ones(len(roads)), sources, trip.destination, trip.route, trip.tag
     )
-    links = trees.links_of(scenario)
-    congested = scenario.settings.routing.type == "equilibrium"
-    assigned, gap = equilibrium.assign(scenario, links, wishes, routing.volume, congested)
+
+
+def _group_routes(scenario: Scenario) -> list[Route]:
+    """Each group's cheapest path, among its `routes` if it has any."""
+    if not scenario.groups:
+        return []
+    ways, costs, problems = ways_of(scenario), road_costs(scenario).whole, Problems(scenario.settings.source)
+    routes = []
+    for group in scenario.groups:
+        origin, destination, c = group.trip[:3]
+        if group.routes:
+            routes.append(group.routes[np.argmin([costs[c, list(roads)].sum() for roads in group.routes])])
+            continue
+        routes.append(cheapest_route(ways, costs[c], origin, destination))
+        if not routes[-1]:
+            ends = scenario.nodes[origin].name, scenario.nodes[destination].name
+            problems.add(f"group {group.name!r}", "no path leads from {!r} to {!r}; check ".format(*ends) + _BARRIERS)
+    problems.raise_if_any()
+    return routes
+
+
+def _add_destinations(scenario: Scenario, trips: Trips, routing: Routing) -> None:
+    choice, ways, (wishes, flows, wish) = scenario.settings.routing, ways_of(scenario), wishes_of(scenario, trips)
+    congested = choice.type == "equilibrium" or (choice.type == "reactive" and choice.informed < 1)
+    bushes, gap = equilibrium.assign(scenario, ways, road_costs(scenario), wishes, routing.volume, congested)
     if congested:
         scenario.note(
-            f"Trips with no `route` spread by a static equilibrium (relative gap {gap:.2%}); "
+            f"Trips with no `route` spread by a static equilibrium (relative gap {gap:.4%}); "
             'routing = "shortest" takes free-flow paths.'
         )
-    for group, ((node, c), trips) in enumerate(groups.items()):
-        volume = np.bincount(*assigned[group], len(scenario.roads)).astype(float)
-        leaving = np.bincount(links.source, volume, len(scenario.nodes))
-        routing.unreachable += [trip for trip in trips if not leaving[trip.origin]]
-        if volume.any():
-            share = np.divide(volume, leaving[links.source], out=np.zeros_like(volume), where=volume > 0)
-            sources = [
-                Source(road, flow.scaled(float(share[road])))
-                for origin, flow in flows[group].items()
-                for road in scenario.nodes[origin].outgoing
-                if share[road]
-            ]
-            routing.commodities.append(Commodity(c, *_movements(links, share), sources, node))
+    remark_on_tolls(scenario)
+    routing.static = StaticRoutes(ways, wishes, flows, bushes)
+    routing.volume += volume_of(ways, bushes)
+    routing.unreachable = list(trips.take(np.flatnonzero(bushes.entry[wish] == NOWHERE)))
+    routing.commodities += _by_destination(routing.static)
 
 
-def _movements(links: Any, share: NDArray[np.float64]) -> tuple[Any, Any, Any]:
-    """From each road's share of what leaves its source node, to the movements between roads."""
-    used = np.flatnonzero(share)
-    first = np.searchsorted(links.source[used], links.target[used])
-    count = np.searchsorted(links.source[used], links.target[used], side="right") - first
-    onward = used[np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())]
-    last = used[count == 0]
-    return (
-        np.concatenate([np.repeat(used, count), last]),
-        np.concatenate([onward, np.full(len(last), LEAVES)]),
-        np.concatenate([share[onward], np.ones(len(last))]),
-    )
+def _by_destination(static: StaticRoutes) -> list[Commodity]:
+    wishes, (owner, road, onward, share) = static.wishes, static.movements()
+    sender, first_road, flows = static.departures()
+
+    def parts(bush: NDArray[np.int64]) -> Sequence[slice]:
+        return [slice(*ends) for ends in pairwise(np.searchsorted(bush, np.arange(len(wishes.start))).tolist())]
+
+    bushes = zip(wishes.destination.tolist(), wishes.vehicle_class.tolist(), parts(owner), parts(sender), strict=True)
+    return [
+        Commodity(c, road[moves], onward[moves], share[moves], Sources(first_road[own], flows.take(own)), destination)
+        for destination, c, moves, own in bushes
+        if own.start < own.stop
+    ]
 
 
 def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity:
     roads, scale = scenario.roads, scenario.settings.demand_scale
-    sources = [
-        Source(road, node.inflow[c].paired(shares[c], operator.mul).scaled(scale))
+    inflows = {
+        road: node.inflow[c].paired(shares[c], operator.mul)
         for node in scenario.nodes
         for road, shares in node.turns.items()
-    ]
+    }
+    sources = Sources(np.array(list(inflows), np.int64), Flows.of(inflows.values()).scaled(scale))
     reached = set(range(len(roads))) if everywhere else set()
-    frontier = [source.road for source in sources]
+    frontier = list(inflows)
     frontier += [index for index, road in enumerate(roads) if road.stated.initial_density]
     while frontier:
         if (index := frontier.pop()) not in reached:
@@ -176,8 +189,15 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
     return Commodity(c, road.astype(np.int64), next_road.astype(np.int64), share, sources, varying=varying)
 
 
-def describe_lost_trips(scenario: Scenario, routing: Routing, start: float, end: float) -> list[str]:
-    """Warnings about the trips that never enter the network."""
+def describe_routing(scenario: Scenario, routing: Routing, start: float, end: float) -> list[str]:
+    """Warnings about a run between these times."""
+    choice, warnings = scenario.settings.routing, _describe_lost_trips(scenario, routing, start, end)
+    if routing.static and not (choice.type == "reactive" and choice.informed):
+        warnings += describe_overload(scenario, routing.static, start, end)
+    return warnings
+
+
+def _describe_lost_trips(scenario: Scenario, routing: Routing, start: float, end: float) -> list[str]:
     warnings = []
     if count := vehicles_in(routing.within_zone, start, end):
         warnings.append(f"{count:,.6g} trips end where they start, so they use no road and are not simulated.")
@@ -188,6 +208,6 @@ def describe_lost_trips(scenario: Scenario, routing: Routing, start: float, end:
         )
         warnings.append(
             f"{count:,.6g} trips are unreachable and not simulated: no path joins {some(pairs, 'pair')}. "
-            "Check the roads' directions."
+            f"Check {_BARRIERS}."
         )
     return warnings

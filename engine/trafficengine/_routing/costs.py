@@ -23,7 +23,7 @@ class RoadCosts(NamedTuple):
 
 
 def road_costs(scenario: Scenario) -> RoadCosts:
-    """A toll counts at its mean over the trips' departures. A road is closed if it is so for all of them and the run."""
+    """A toll counts at its mean over the departures. A road is closed if it is so throughout those and the run."""
     roads, settings = scenario.roads, scenario.settings
     length = np.maximum([road.stated.length for road in roads], 0.01) / 1000
     free = np.ascontiguousarray(length / np.array([road.physics.free_speed for road in roads]).T)
@@ -48,9 +48,10 @@ def hours_per_toll(scenario: Scenario) -> Floats:
 
 def departure_span(scenario: Scenario) -> tuple[float, float]:
     """From the first trip's start to the last one's. A steady flow has neither."""
+    flows = scenario.trips.flow
     spans = [
         span
-        for flow in {trip.flow for trip in scenario.trips}
+        for flow in (flows.courses[k] for k in np.unique(flows.course))
         for span, value in zip(pairwise((*flow.starts, math.inf)), flow.values, strict=True)
         if value
     ] or [(-math.inf, math.inf)]
@@ -87,5 +88,5 @@ def remark_on_tolls(scenario: Scenario) -> None:
         )
     if varying := [road.name for road in tolled if any(len(set(toll.values)) > 1 for toll in road.stated.toll)]:
         scenario.note(
-            f"The `toll` of {some(varying, 'road')} changes with time: static routes go by its mean over the departures."
+            f"The `toll` of {some(varying, 'road')} changes with time: static routes go by its mean while trips start."
         )

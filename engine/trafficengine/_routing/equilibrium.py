@@ -1,132 +1,238 @@
-"""A static user equilibrium, with the Bureau of Public Roads' delay curve.
+"""A static user equilibrium on bushes, with the Bureau of Public Roads' delay curve.
 
-It is the Frank-Wolfe method, taken one destination at a time: part of the destination's flow moves to its cheapest
-paths, until they are no longer cheaper. That converges in a few rounds, and leaves each destination on few roads.
+It follows Dial's Algorithm B. A *round* searches the whole network once for each bush, which measures the gap, and
+grafts on the ways that save time. Then *sweeps* move flow within each bush, from the dearest path of every fork to
+its cheapest, by Newton steps. A bush keeps only the ways that it uses, so sweeps are cheap and streams are few.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from trafficengine._compiler.jit import allocating
-from trafficengine._routing.trees import Links, cancel_loops, tree_flow
+from trafficengine._compiler.jit import entry, inline, kernel
+from trafficengine._routing.bushes import (
+    ARRIVED,
+    NOWHERE,
+    OUTSIDE,
+    Bushes,
+    Sketch,
+    Wishes,
+    empty_sketch,
+    no_bushes,
+    plant,
+)
+from trafficengine._routing.costs import RoadCosts
+from trafficengine._routing.search import Floats, Ints
+from trafficengine._routing.ways import Tree, Ways, empty_tree, grow_toward
 from trafficengine._scenario.scenario import Scenario
 
-TARGET_GAP = 0.002  # of the total time: far below the error of a static model
-MOST_ROUNDS = 40
-_LEAST_STEP = 0.002  # a smaller move is not worth the streams that it would add
+TARGET_GAP = 1e-5  # of the total cost
+TARGET_OF_DELAY = 1e-2  # the same, of the part that congestion causes: light traffic still splits over tied paths
+MOST_ROUNDS = 50
+_MOST_SWEEPS, _SWEPT = 12, 0.05  # they end when this part of the round's gap is left within the bushes
+_WORTH = 0.3  # a way that saves less than this part of the relative gap waits, as it would add streams for little
+_ROUNDING = 1e-10
 
 
-class Wishes(NamedTuple):
-    """Steady flows in groups, each of one class to one destination."""
+class Roads(NamedTuple):
+    """A road's cost is its toll and its free time × (1 + steepness × (volume / capacity) ** power)."""
 
-    destination: Any  # by group
-    vehicle_class: Any
-    start: Any  # each group's first flow
-    origin: Any  # by flow
-    flow: Any
-
-
-class Flows(NamedTuple):
-    """One group's steady flow on the roads that it uses, in car equivalents per hour."""
-
-    roads: Any
-    flow: Any
+    free: Floats  # by [class, road], like the next two
+    toll: Floats
+    cost: Floats
+    capacity: Floats  # by road, like the rest
+    steepness: Floats
+    power: Floats
+    volume: Floats
+    slope: Floats  # of the factor on its free time, by its volume
 
 
-class Curves(NamedTuple):
-    """A road's time is its free time × (1 + steepness × (volume / capacity) ** power)."""
+class _Labels(NamedTuple):
+    """By rank: the cost of the cheapest path and of the dearest that is used, and their first branches."""
 
-    free: Any  # [class, road]
-    capacity: Any
-    steepness: Any
-    power: Any
-
-
-def free_flow_hours(scenario: Scenario) -> Any:
-    """By [class, road]. A road of no length still costs a little, so that no path loops for free."""
-    length = np.array([max(road.stated.length, 0.01) for road in scenario.roads]) / 1000
-    return np.ascontiguousarray(length / np.array([road.physics.free_speed for road in scenario.roads]).T)
+    least: Floats
+    most: Floats
+    cheapest: Ints
+    dearest: Ints
 
 
-def assign(scenario: Scenario, links: Links, wishes: Wishes, volume: Any, congested: bool) -> tuple[list[Flows], float]:
-    """Each group's flows, and the relative gap that the last round met. They are added to `volume`, by road.
-
-    Unless `congested`, all take their free-flow paths.
-    """
-    roads = scenario.roads
-    curves = Curves(
-        free_flow_hours(scenario),
-        np.array([max(road.physics.capacity, 1e-6) for road in roads]),
-        np.array([road.stated.bpr_b * congested for road in roads]),
-        np.array([road.stated.bpr_power for road in roads]),
+def assign(
+    scenario: Scenario, ways: Ways, costs: RoadCosts, wishes: Wishes, background: Floats, congested: bool
+) -> tuple[Bushes, float]:
+    """The wishes' bushes beside a `background` volume, and their relative gap. Unless `congested`, roads never slow."""
+    roads = Roads(
+        *costs,
+        costs.whole,
+        np.array([max(road.physics.capacity, 1e-6) for road in scenario.roads]),
+        np.array([road.stated.bpr_b * congested for road in scenario.roads]),
+        np.array([road.stated.bpr_power for road in scenario.roads]),
+        background.copy(),
+        np.zeros(len(background)),
     )
-    cost, gap = curves.free.copy(), 0.0
-    flows = [Flows(np.empty(0, np.int64), np.empty(0))] * len(wishes.destination)
-    _price(curves, np.flatnonzero(volume), volume, cost)
-    for round_number in range(MOST_ROUNDS if congested else 1):
-        times = np.zeros(2)
-        for group, before in enumerate(flows):
-            flows[group] = _shift(links, wishes, group, curves, before, volume, cost, times)
-        spent, least = times
-        gap = 1 - least / spent if spent else 0.0
-        if round_number and gap <= TARGET_GAP:
+    tree, sketch, bushes, spare = empty_tree(ways), empty_sketch(ways), no_bushes(wishes), no_bushes(wishes)
+    labels = _Labels(*np.zeros((2, len(sketch.rank))), *np.zeros((2, len(sketch.rank)), np.int64))
+    gap, worth = 0.0, 0.0
+    for number in range(MOST_ROUNDS + 1 if congested else 1):
+        before, bushes, done, sums = bushes, spare, 0, np.zeros(3)
+        while done < len(wishes.destination):
+            bushes = bushes.with_room(2 * bushes.start[done] + len(ways.fork))
+            done = _renew(ways, roads, wishes, before, bushes, done, tree, sketch, worth, sums)
+        spare, (spent, least, delay) = before, sums
+        if not number:
+            continue
+        gap, target = max(spent - least, 0.0), max(min(TARGET_GAP * spent, TARGET_OF_DELAY * delay), _ROUNDING * spent)
+        if gap <= target:
             break
-    return flows, max(gap, 0.0)
+        for sweeps in range(_MOST_SWEEPS):
+            if _sweep(ways, roads, wishes, bushes, labels) <= _SWEPT * gap and sweeps:
+                break
+        worth = min(_WORTH * gap / spent, worth / 2 or 1)
+    return bushes, gap and gap / spent
 
 
-@njit
-def _slowdown(curves: Curves, road: int, volume: float) -> float:
-    delay = curves.steepness[road] * (max(volume, 0.0) / curves.capacity[road]) ** curves.power[road]
-    return 1 + min(delay, 1e12)
 
 
-@allocating
-def _price(curves: Curves, roads: Any, volume: Any, cost: Any) -> None:
-    for road in roads:
-        for c in range(len(cost)):
-            cost[c, road] = curves.free[c, road] * _slowdown(curves, road, volume[road])
+@entry
+def _renew(
+    ways: Ways,
+    roads: Roads,
+    wishes: Wishes,
+    before: Bushes,
+    bushes: Bushes,
+    first: int,
+    tree: Tree,
+    sketch: Sketch,
+    worth: float,
+    sums: Floats,
+) -> int:
+    """A round, from the `first` bush for as long as there is room. Gives how many are then done.
 
-
-@allocating
-def _shift(
-    links: Links, wishes: Wishes, group: int, curves: Curves, before: Flows, volume: Any, cost: Any, times: Any
-) -> Flows:
-    """Move one group toward its cheapest paths, and keep `volume` and `cost` up to date.
-
-    It adds to `times` what the group spent before, and what it would have spent on those paths.
+    It adds to `sums` what their trips spent, the least that they could have, and their delay.
     """
-    c, first, end = wishes.vehicle_class[group], wishes.start[group], wishes.start[group + 1]
-    change = tree_flow(links, cost[c], wishes.destination[group], wishes.origin[first:end], wishes.flow[first:end])
-    flow, moved = np.zeros(len(volume)), []
-    for k, road in enumerate(before.roads):
-        flow[road] = before.flow[k]
-    for road in range(len(flow)):
-        if flow[road] or change[road]:
-            times[0] += cost[c, road] * flow[road]
-            times[1] += cost[c, road] * change[road]
-            change[road] -= flow[road]
-            moved.append(road)
+    star = ways.ahead
+    for road in range(0 if first else len(roads.volume)):
+        _add(roads, road, 0.0)
+    for bush in range(first, len(wishes.destination)):
+        if bushes.start[bush] + len(ways.fork) > len(bushes.way):
+            return bush
+        c = wishes.vehicle_class[bush]
+        grow_toward(ways, roads.cost[c], wishes.destination[bush], tree)
+        _sketch(ways, roads.cost[c], before, bush, tree, sketch, worth)
+        plant(ways, tree, sketch, wishes, bushes, bush)
+        is_new = before.start[bush] == before.start[bush + 1]
+        for branch in range(bushes.start[bush], bushes.start[bush + 1]):
+            way, flow = bushes.way[branch], bushes.flow[branch]
+            road = star.road[way]
+            sums[0] += flow * (roads.cost[c, road] + star.penalty[way])
+            sums[2] += flow * (roads.cost[c, road] - roads.free[c, road] - roads.toll[c, road])
+            if is_new:
+                _add(roads, road, flow)
+        for wish in range(wishes.start[bush], wishes.start[bush + 1]):
+            if bushes.entry[wish] != NOWHERE:
+                sums[1] += wishes.flow[wish] * tree.cost[ways.fork_start[wishes.origin[wish]]]
+    return len(wishes.destination)
 
-    low, step, high = 0.0, 1.0, 1.0
-    while high - low > 1e-9 and high > _LEAST_STEP and len(before.roads):
-        slope = 0.0
-        for road in moved:
-            if change[road]:
-                slope += (
-                    curves.free[c, road] * _slowdown(curves, road, volume[road] + step * change[road]) * change[road]
-                )
-        low, high = (step, high) if slope < 0 else (low, step)
-        step = (low + high) / 2
-    if step < _LEAST_STEP:
-        return before
-    for road in moved:
-        volume[road] -= flow[road]
-        flow[road] += step * change[road]
-    cancel_loops(links, flow)
-    for road in moved:
-        volume[road] += flow[road]
-    _price(curves, np.array(moved), volume, cost)
-    used = np.flatnonzero(flow)
-    return Flows(used, flow[used])
+
+@kernel
+def _sketch(ways: Ways, cost: Floats, bushes: Bushes, bush: int, tree: Tree, sketch: Sketch, worth: float) -> None:
+    """Draw the branches that are in use, and the stretches of the tree that save the part `worth` of a trip.
+
+    The cost of the dearest path falls along all of them, which is why they form no loop.
+    """
+    star, most = ways.ahead, sketch.passing  # by fork, for now
+    for fork in range(len(tree.cost)):
+        most[fork] = 0.0 if tree.cost[fork] == 0 else -math.inf
+    for branch in range(bushes.start[bush], bushes.start[bush + 1]):
+        way = bushes.way[branch]
+        if bushes.flow[branch] > 0 and most[star.far[way]] >= 0:
+            sketch.weight[way], fork = bushes.flow[branch], ways.fork[way]
+            most[fork] = max(most[fork], cost[star.road[way]] + star.penalty[way] + most[star.far[way]])
+    for fork in range(len(tree.cost)):
+        if most[fork] > 0 and sketch.weight[tree.way[fork]] == OUTSIDE:
+            joins = star.far[tree.way[fork]]
+            while most[joins] < 0:
+                joins = star.far[tree.way[joins]]
+            saving = (most[fork] - tree.cost[fork]) - (most[joins] - tree.cost[joins])
+            if saving > (worth + _ROUNDING) * tree.cost[fork]:
+                sketch.weight[tree.way[fork]] = 0.0
+
+
+@entry
+def _sweep(ways: Ways, roads: Roads, wishes: Wishes, bushes: Bushes, labels: _Labels) -> float:
+    """Gives what the flows that it moved from would have saved."""
+    excess = 0.0
+    for bush, c in enumerate(wishes.vehicle_class):
+        first, end = bushes.start[bush], bushes.start[bush + 1]
+        if first < end and bushes.rank[end - 1] < end - first:  # else no fork has a choice
+            _label(ways, roads.cost[c], bushes, first, end, labels)
+            for rank in range(bushes.rank[end - 1], ARRIVED, -1):
+                if labels.cheapest[rank] != labels.dearest[rank]:
+                    excess += _level(ways, roads, c, bushes, labels, rank)
+    return excess
+
+
+@inline
+def _label(ways: Ways, cost: Floats, bushes: Bushes, first: int, end: int, labels: _Labels) -> None:
+    """A fork's first branch sets its labels, and the others better them."""
+    least, most, cheapest, dearest = labels
+    for branch in range(first, end):
+        way, rank, onward = bushes.way[branch], bushes.rank[branch], bushes.onward[branch]
+        own = cost[ways.ahead.road[way]] + ways.ahead.penalty[way]
+        opens = branch == first or bushes.rank[branch - 1] != rank
+        if opens or own + least[onward] < least[rank]:
+            least[rank], cheapest[rank] = own + least[onward], branch
+        if opens or not bushes.flow[dearest[rank]] or (bushes.flow[branch] and own + most[onward] > most[rank]):
+            most[rank], dearest[rank] = own + most[onward], branch
+
+
+@inline
+def _level(ways: Ways, roads: Roads, c: int, bushes: Bushes, labels: _Labels, rank: int) -> float:
+    """Move flow from a fork's dearest path to its cheapest, up to where they meet. Gives the excess that it found."""
+    difference, slope, movable = _move(ways, roads, c, bushes, labels, rank, 0.0)
+    if difference <= _ROUNDING * labels.least[rank] or not movable:
+        return 0.0
+    amount = movable if slope * movable <= difference else difference / slope
+    left = _move(ways, roads, c, bushes, labels, rank, amount)[0]
+    while left < -difference / 2 and amount > _ROUNDING * movable:  # an empty road's curve is flat, and misleads
+        amount /= 2
+        left = _move(ways, roads, c, bushes, labels, rank, -amount)[0]
+    return difference * movable
+
+
+@kernel
+def _move(
+    ways: Ways, roads: Roads, c: int, bushes: Bushes, labels: _Labels, rank: int, amount: float
+) -> tuple[float, float, float]:
+    """Gives by how much the dearest path then costs more, how fast moving lessens that, and the flow left to move."""
+    difference, slope, movable = 0.0, 0.0, math.inf
+    dear, cheap, parted = rank, rank, False
+    while dear != cheap or not parted:
+        if dear >= cheap:
+            branch, sign = labels.dearest[dear], 1.0
+            dear = bushes.onward[branch]
+        else:
+            branch, sign = labels.cheapest[cheap], -1.0
+            cheap, parted = bushes.onward[branch], True
+        way = bushes.way[branch]
+        road = ways.ahead.road[way]
+        if amount:
+            flow = bushes.flow[branch] - sign * amount
+            bushes.flow[branch] = flow if flow > _ROUNDING * bushes.flow[branch] else 0.0
+            _add(roads, road, -sign * amount)
+        difference += sign * (roads.cost[c, road] + ways.ahead.penalty[way])
+        slope += roads.free[c, road] * roads.slope[road]
+        if sign > 0:
+            movable = min(movable, bushes.flow[branch])
+    return difference, slope, movable
+
+
+@kernel
+def _add(roads: Roads, road: int, flow: float) -> None:
+    roads.volume[road] += flow
+    volume, power = max(roads.volume[road], 1e-9), roads.power[road]
+    load = volume / roads.capacity[road]
+    delay = min(roads.steepness[road] * ((load * load) ** 2 if power == 4 else min(load**power, 1e12)), 1e6)
+    roads.slope[road] = power * delay / volume
+    for c in range(len(roads.cost)):
+        roads.cost[c, road] = roads.free[c, road] * (1 + delay) + roads.toll[c, road]

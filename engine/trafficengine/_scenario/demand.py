@@ -1,13 +1,21 @@
 """Reads the rows of `demand` into trips."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
+import numpy as np
+
 from trafficengine._errors import InputError, Problems, suggest
-from trafficengine._scenario.scenario import Route, Scenario, Trip
+from trafficengine._scenario.flows import Flows, Ints
+from trafficengine._scenario.scenario import Route, Scenario, Trip, Trips
 from trafficengine._scenario.schema import DemandRow, validate
 from trafficengine._scenario.turn_lanes import through_bays
+from trafficengine._scenario.values import LARGEST
+
+_NUMBERS = {int, float, np.float64, np.int64}
+_LISTS = {list, tuple}
 
 
 def index_of(name: str, indices: Mapping[str, int], noun: str) -> int:
@@ -37,11 +45,11 @@ class Index:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._nodes = {node.name: index for index, node in enumerate(scenario.nodes)}
+        self.nodes = {node.name: index for index, node in enumerate(scenario.nodes)}
         self._roads = {road.name: index for index, road in enumerate(scenario.roads)}
 
     def node(self, name: str) -> int:
-        return index_of(name, self._nodes, "node")
+        return index_of(name, self.nodes, "node")
 
     def route(self, names: Sequence[str], ends: tuple[int, int] | None = None) -> Route:
         """`ends` are the nodes that it must join."""
@@ -62,13 +70,68 @@ class Index:
         return 0 if name is None else index_of(name, {each: c for c, each in enumerate(classes)}, "class")
 
 
-def read_trips(scenario: Scenario, problems: Problems) -> list[Trip]:
-    index, shares, trips = Index(scenario), scenario.class_shares, []
-    for number, written in enumerate(scenario.settings.demand, 1):
+def read_trips(scenario: Scenario, problems: Problems) -> Trips:
+    """Plain rows are read a column at a time. The others, and any that may be faulty, go through the schema."""
+    index, rows = Index(scenario), scenario.settings.demand
+    alike = defaultdict(list)
+    for number, row in enumerate(rows):
+        if type(row) is dict and len(row) == 3 + ("class" in row):
+            flow: Any = row.get("flow")
+            alike[len(flow) if type(flow) in _LISTS else None].append(number)
+    parts, done = [], np.zeros(len(rows), bool)
+    for steps, numbers in alike.items():
+        if plain := _plain_trips(index, np.array(numbers), steps):
+            parts.append(plain)
+            done[plain.row] = True
+    trips = Trips.joined([*parts, Trips.of(_checked_trips(index, np.flatnonzero(~done).tolist(), problems))])
+    return trips.take(np.lexsort((trips.vehicle_class, trips.row)))
+
+
+def _plain_trips(index: Index, numbers: Ints, steps: int | None) -> Trips | None:
+    """Of the sound ones among rows with no route, whose flows are numbers, or schedules of so many steps."""
+    scenario = index.scenario
+    rows = [scenario.settings.demand[number] for number in numbers.tolist()]
+    flows = [row.get("flow") for row in rows]
+    if steps is not None:
+        pairs = list(chain.from_iterable(flows))
+        if not (set(map(type, pairs)) <= _LISTS and set(map(len, pairs)) == {2}):
+            return None
+        flows = list(chain.from_iterable(pairs))
+    if not set(map(type, flows)) <= _NUMBERS:
+        return None
+    try:
+        table = np.array(flows, float).reshape(len(rows), -1)
+        origin, destination = (
+            np.array([index.nodes.get(row.get(end), -1) for row in rows]) for end in ("origin", "destination")
+        )
+        classes = {None: len(scenario.classes)} | {name: c for c, name in enumerate(scenario.classes)}
+        named = np.array([classes.get(row.get("class"), -1) for row in rows])
+    except (TypeError, OverflowError):
+        return None
+
+    starts, values = np.full((len(rows), 1), -np.inf), table
+    if steps is not None:
+        starts, values = np.hstack([starts, table[:, ::2]]), np.hstack([np.zeros(starts.shape), table[:, 1::2]])
+    sound = (np.abs(table) <= LARGEST).all(axis=1) & (np.minimum(np.minimum(origin, destination), named) >= 0)
+    sound &= (values >= 0).all(axis=1) & values.any(axis=1) & (starts[:, 1:] > starts[:, :-1]).all(axis=1)
+    if not (kept := np.flatnonzero(sound)).size:
+        return None
+    if len(scenario.classes) > 1 and (named[kept] == len(scenario.classes)).any():
+        note_class_split(scenario)
+    shares = np.vstack([np.eye(len(scenario.classes)), list(scenario.class_shares.values())])[named[kept]]
+    place, c = np.nonzero(shares)
+    flow = Flows.tabulated(starts[kept], values[kept]).take(place).scaled(shares[place, c])
+    k, scale = kept[place], scenario.settings.demand_scale
+    return Trips(origin[k], destination[k], c, flow.scaled(scale), np.full(len(k), None), 0 * k, numbers[k])
+
+
+def _checked_trips(index: Index, numbers: list[int], problems: Problems) -> list[Trip]:
+    scenario, shares, trips = index.scenario, index.scenario.class_shares, []
+    for number in numbers:
         if len(problems.found) > 200:
             break
-        place = f"demand row {number}"
-        row = validate(DemandRow, _flow_by_class(written, scenario), place, problems, shares)
+        place = f"demand row {number + 1}"
+        row = validate(DemandRow, _flow_by_class(scenario.settings.demand[number], scenario), place, problems, shares)
         if row is None:
             continue
         with problems.at(place):
@@ -77,7 +140,7 @@ def read_trips(scenario: Scenario, problems: Problems) -> list[Trip]:
             for c, flow in enumerate(row.flow):
                 if any(flow.values):
                     scaled = flow.scaled(scenario.settings.demand_scale)
-                    trips.append(Trip(origin, destination, c, scaled, route, row=number - 1))
+                    trips.append(Trip(origin, destination, c, scaled, route, row=number))
     return trips
 
 

@@ -13,7 +13,7 @@ from trafficengine._scenario.demand import note_class_split, read_trips
 from trafficengine._scenario.groups import read_groups
 from trafficengine._scenario.late import warn_of_late_schedules
 from trafficengine._scenario.physics import JAM_DENSITY, calibrate
-from trafficengine._scenario.scenario import Node, Physics, Road, Scenario, some
+from trafficengine._scenario.scenario import Node, Physics, Road, Scenario, Trips, some
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings, foreign_keys, settings_for, validate
 from trafficengine._scenario.synthetic import add_synthetic_demand
 from trafficengine._scenario.turn_lanes import expand_turn_lanes
@@ -46,9 +46,9 @@ def resolve(graph: Any, registry: Registry) -> Scenario:
 
     _set_junctions(scenario, problems)
     set_turns(scenario, problems)
-    scenario.trips = read_trips(scenario, problems)
+    trips = read_trips(scenario, problems)
     scenario.groups = read_groups(scenario, problems)
-    scenario.trips += [group.trip for group in scenario.groups]
+    scenario.trips = Trips.joined([trips, Trips.of(group.trip for group in scenario.groups)])
     problems.raise_if_any()
     scenario.controllers = read_controllers(scenario, problems)
     problems.raise_if_any()

@@ -1,7 +1,7 @@
 """The validated scenario. Nodes, roads and classes refer to each other by index."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from trafficengine._errors import PluginError
 from trafficengine._registry import Registry
+from trafficengine._scenario.flows import Flows, Ints
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings
 from trafficengine._scenario.values import ByClass, Schedule
 from trafficengine.plugin import Controller, Diagram, Junction, Wiring
@@ -90,6 +91,44 @@ class Trip(NamedTuple):
     row: int = -1  # of `demand`, if it is from there
 
 
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """A column for each field of a Trip. Taken one by one, they are those."""
+
+    origin: Ints
+    destination: Ints
+    vehicle_class: Ints
+    flow: Flows
+    route: NDArray[np.object_]
+    tag: Ints
+    row: Ints
+
+    @staticmethod
+    def of(trips: Iterable[Trip] = ()) -> "Trips":
+        listed = list(trips)
+        origin, destination, c, tag, row = np.array([(*t[:3], t.tag, t.row) for t in listed], np.int64).reshape(-1, 5).T
+        routes = np.fromiter((trip.route for trip in listed), object, len(listed))
+        return Trips(origin, destination, c, Flows.of(trip.flow for trip in listed), routes, tag, row)
+
+    @staticmethod
+    def joined(parts: Sequence["Trips"]) -> "Trips":
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        joined: list[Any] = [(Flows.joined if isinstance(each[0], Flows) else np.concatenate)(each) for each in columns]
+        return Trips(*joined)
+
+    def take(self, chosen: Ints) -> "Trips":
+        return Trips(*(column.take(chosen) for column in vars(self).values()))
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    def __getitem__(self, index: int) -> Trip:
+        return next(iter(self.take(np.array([index]))))
+
+    def __iter__(self) -> Iterator[Trip]:
+        return map(Trip, *(column if column is self.flow else column.tolist() for column in vars(self).values()))
+
+
 @dataclass(frozen=True)
 class TimeCost:
     """What one driver pays, as a function of the time in seconds."""
@@ -115,7 +154,7 @@ class Group:
     size: float  # after `demand_scale`
     departure_cost: TimeCost  # φ; `travel_cost` is folded into both
     arrival_cost: TimeCost  # ψ
-    trip: Trip  # even departures on the shortest path, tagged with the group's number from 1
+    trip: Trip  # even departures, tagged with the group's number from 1; the routing gives it its cheapest path
     routes: tuple[Route, ...]  # the only ones that it may take, or none for any
     plan: dict[Route, Schedule]  # stated departures, which take the place of `trip`
 
@@ -147,7 +186,7 @@ class Scenario:
     addons: Mapping[str, Any]  # each add-on's table, by its name
     nodes: list[Node]
     roads: list[Road]
-    trips: list[Trip] = field(default_factory=list)
+    trips: Trips = field(default_factory=Trips.of)
     groups: list[Group] = field(default_factory=list)  # each has one of the trips
     controllers: list[Feedback] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was assumed

@@ -100,9 +100,7 @@ def toll(layout: Layout, control: Control) -> Levers:
     worth = np.array([vehicle.value_of_time or 1.0 for vehicle in scenario.settings.classes.values()])
     most = np.maximum(2 * np.array(stated), HIGHEST_TOLL_HOURS * worth[c])
     if scenario.settings.routing.type != "reactive":
-        scenario.note(
-            'Routes are fixed in a gradient, so a toll moves only the revenue; see routing = "reactive".'
-        )
+        scenario.note('Routes are fixed in a gradient, so a toll moves only the revenue; see routing = "reactive".')
     links = one_each(layout.inputs.offset("toll") + road * layout.net.classes + c)
     return Levers(
         "road",
@@ -168,7 +166,7 @@ def routes(layout: Layout, control: Control) -> Levers:
         one_each(low),
         pair,
         keys=list(items),
-        demand=[total(commodities[number].sources[0].flow for number in numbers) for numbers in pairs.values()],
+        demand=[total(commodities[number].sources.flow[0] for number in numbers) for numbers in pairs.values()],
     )
 
 
@@ -179,7 +177,7 @@ def departures(layout: Layout, control: Control) -> Levers:
         if each.tag > 0:
             groups[each.tag].append(number)
     paths, group, low = _paths(layout, list(groups.values()))
-    size = np.bincount(group, [path.sources[0].flow.integral(grid.start, grid.end) for path in paths]).astype(float)
+    size = np.bincount(group, [path.sources.flow[0].integral(grid.start, grid.end) for path in paths]).astype(float)
     keys = [(names[path.tag - 1], path.route) for path in paths]
     labels = [f"{name}: {path_label(layout, route)}" for name, route in keys]
     bounds, links = share_bounds(control, len(paths)), one_each(low, factor=size[group])
