@@ -32,7 +32,7 @@ NEW = {
     "trafficengine": "",
     "testing": "",
     "plugin": "Actuator Controller Link Loop RoadNames Sensor Series Site Stage Timing Wiring",
-    "Model": "",
+    "Model": "problem start",
     "commands": "",
 }
 

@@ -1,6 +1,7 @@
 """The commands `gradient`, `optimize` and `pareto`."""
 
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
 _evaluations = click.option(
     "--evaluations", type=int, help="The most gradients that one search may take. [default: 1000]"
 )
+_constraints = click.option(
+    "--constraint", "constraints", multiple=True, metavar="BOUND",
+    help="Such as 'delay@roads=main <= 40', or 'vehicles@roads=ramp <= 50' for every moment. Repeats.",
+)  # fmt: skip
 _seed = click.option("--seed", type=click.IntRange(0), help="For the random starts. [default: 0]")
 
 
@@ -84,6 +89,7 @@ def _largest(result: "xr.Dataset", count: int) -> list[dict[str, Any]]:
 @click.command()
 @computes
 @controls
+@_constraints
 @click.option("--starts", type=int, help="Search from the stated controls and from this many less one at random.")
 @_evaluations
 @_seed
@@ -99,6 +105,16 @@ def optimize(network: NetworkArgument, as_json: bool, **options: Any) -> None:
         "converged": bool(result["converged"]),
     }
     rows = [("goal", "{sense} {long_name} ({units})".format(**result["objective"].attrs)), *summary.items()]
+    _finish_search(result, path, as_json, summary, rows)
+
+
+def _finish_search(result: "xr.Dataset", path: Path, as_json: bool, summary: dict[str, Any], rows: list[Any]) -> None:
+    """Adds how each constraint fares."""
+    if "constraint" in result.dims:
+        columns = (result[name].values.tolist() for name in ("constraint", "constraint_value", "constraint_holds"))
+        listed = list(zip(*columns, strict=True))
+        summary["constraints"] = [dict(zip(("constraint", "value", "holds"), row, strict=True)) for row in listed]
+        rows += [(text, f"{printing.number(value)}: {'holds' if holds else 'BROKEN'}") for text, value, holds in listed]
     printing.finish(result, path, as_json, summary, rows)
 
 

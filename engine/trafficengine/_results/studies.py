@@ -8,6 +8,7 @@ from trafficengine._layout.arrays import Floats
 from trafficengine._results.controls import control_variables
 from trafficengine._results.dataset import names
 from trafficengine._studies.check import Comparison
+from trafficengine._studies.goals import Goal
 from trafficengine._studies.optimize import Optimum
 from trafficengine._studies.problem import Problem
 from trafficengine.plugin import Variable
@@ -17,17 +18,20 @@ WORSE = (
     "The best controls are worse than the scenario as stated, which lies outside their bounds or varies within "
     "their intervals. Widen the bounds, or use more intervals."
 )
+STUCK = (
+    "The search could not move: near the stated controls none of them changes the objective, and nothing that was "
+    "tried further off is better. They may be as good as any; to look further, give more `starts`."
+)
 
 
-def _objective(problem: Problem, value: float | Floats, dims: tuple[str, ...] = ()) -> Variable:
-    (goal,) = problem.goals
+def objective_variable(goal: Goal, value: float | Floats, dims: tuple[str, ...] = ()) -> Variable:
     return Variable(dims, value, goal.units, goal.name, {"sense": "max" if goal.sense < 0 else "min"})
 
 
 def gradient_variables(problem: Problem, value: float, derivatives: Floats) -> dict[str, Variable]:
     layout, controls = problem.layout, problem.controls
     return (
-        {"objective": _objective(problem, value)}
+        {"objective": objective_variable(problem.goals[0], value)}
         | control_variables(layout, controls.sections, controls.stated)
         | control_variables(layout, controls.sections, derivatives, per=problem.goals[0].units)
     )
@@ -46,12 +50,42 @@ def check_variables(comparisons: Sequence[Comparison]) -> dict[str, Variable]:
 
 
 def optimum_variables(problem: Problem, optimum: Optimum) -> dict[str, Variable]:
-    return control_variables(problem.layout, problem.controls.sections, optimum.vector) | {
-        "objective": _objective(problem, optimum.value),
-        "initial_objective": _objective(problem, optimum.initial),
-        "objective_history": _objective(problem, optimum.history, ("evaluation",)),
-        "converged": Variable((), optimum.converged, None, "whether the search ended for lack of any gain"),
+    (goal,), best = problem.goals, optimum.best
+    assert best.values is not None
+    return control_variables(problem.layout, problem.controls.sections, best.vector) | {
+        "objective": objective_variable(goal, optimum.value),
+        "initial_objective": objective_variable(goal, optimum.initial),
+        "objective_history": objective_variable(goal, optimum.history, ("evaluation",)),
+        "converged": Variable((), best.converged, None, "whether the search ended for lack of any gain"),
+        **constraint_variables(problem, best.values),
     }
+
+
+def optimum_warnings(problem: Problem, optimum: Optimum) -> list[str]:
+    assert optimum.best.values is not None
+    said = {INTERRUPTED: optimum.interrupted, WORSE: optimum.worse, STUCK: optimum.best.stuck}
+    return [words for words, applies in said.items() if applies] + constraint_warnings(problem, optimum.best.values)
+
+
+def constraint_variables(problem: Problem, values: Floats) -> dict[str, Variable]:
+    if not problem.constraints:
+        return {}
+    worst, holds = zip(*problem.worst(values), strict=True)
+    columns = {
+        "constraint": (names(constraint.text for constraint in problem.constraints), "constraint"),
+        "constraint_value": (np.array(worst), "what is bounded, at its worst moment"),
+        "constraint_holds": (np.array(holds), "whether it keeps its bound"),
+    }
+    return {name: Variable(("constraint",), data, None, meaning) for name, (data, meaning) in columns.items()}
+
+
+def constraint_warnings(problem: Problem, values: Floats) -> list[str]:
+    return [
+        f"The constraint {constraint.text!r} does not hold: the nearest that was found reaches {worst:.6g}. Loosen it, "
+        "or give the controls wider bounds or more intervals, or the search more evaluations."
+        for constraint, (worst, holds) in zip(problem.constraints, problem.worst(values), strict=True)
+        if not holds
+    ]
 
 
 def front_variables(

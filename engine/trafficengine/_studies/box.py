@@ -21,15 +21,15 @@ class Box:
         self.lower = self.speed_steps.lower
         self.shares = np.flatnonzero(controls.group != NONE)
         self.group = controls.group[self.shares]
-        self.size = self._summed(np.ones(len(self.shares)))
+        self.size = self.summed(np.ones(len(self.shares)))
         self.range = self.speed_steps.upper - self.lower
-        free = np.maximum(1 - self._summed(self.lower[self.shares]), 0)  # what the group has to share out
+        free = np.maximum(1 - self.summed(self.lower[self.shares]), 0)  # what the group has to share out
         self.cap = np.divide(self.range[self.shares], free, out=np.ones(len(free)), where=free > 0)
         self.range[self.shares] = free
         self.top = np.ones(controls.size)
         self.top[self.shares] = _HEAVIEST
 
-    def _summed(self, values: Floats) -> Floats:
+    def summed(self, values: Floats) -> Floats:
         return np.bincount(self.group, values).astype(float)[self.group]
 
     def _largest(self, values: Floats) -> Floats:
@@ -53,8 +53,8 @@ class Box:
 
     def controls_at(self, point: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         """The controls, and a function that turns a gradient by them into one by the point."""
-        weights = np.where(self._summed(point[self.shares]) > 0, point[self.shares], 1.0)
-        total = self._summed(weights)
+        weights = np.where(self.summed(point[self.shares]) > 0, point[self.shares], 1.0)
+        total = self.summed(weights)
         parts = weights / total
         # Where a part would pass its `max`, the whole group is drawn toward equal parts.
         even, largest = 1 / self.size, self._largest(parts)
@@ -67,11 +67,11 @@ class Box:
         def pull_back(gradient: Floats) -> Floats:
             by_point = np.bincount(source, gradient, len(gradient)) * self.range
             by_parts = by_point[self.shares] * drawn
-            leads = (parts == largest) / self._summed((parts == largest) * 1.0)
+            leads = (parts == largest) / self.summed((parts == largest) * 1.0)
             by_parts -= leads * np.divide(
-                self._summed(by_parts * (parts - even)), largest - even, out=np.zeros(len(parts)), where=over
+                self.summed(by_parts * (parts - even)), largest - even, out=np.zeros(len(parts)), where=over
             )
-            by_point[self.shares] = (by_parts - self._summed(by_parts * parts)) / total
+            by_point[self.shares] = (by_parts - self.summed(by_parts * parts)) / total
             return by_point
 
         return vector, pull_back

@@ -33,9 +33,9 @@ def compare(problem: Problem, value: float, derivatives: Floats, count: int) -> 
 def _compare(problem: Problem, value: float, derivative: float, control: int) -> Comparison:
     controls, stated = problem.controls, problem.controls.stated
     size = controls.whole(stated)[control]
-    step = _STEP * ((size if controls.group[control] != NONE else max(size, controls.upper[control] / 10)) or 1)
+    step = _STEP * ((size if controls.group[control] != NONE else max(abs(size), controls.upper[control] / 10)) or 1)
     direction = controls.direction(stated, control)
-    steps = [h for h in (-step, step) if (problem.change_values(stated + h * direction, as_stated=True) >= 0).all()]
+    steps = [h for h in (-step, step) if controls.are_legal(controls.values(stated + h * direction, as_stated=True))]
     sides = [(problem.values(stated + h * direction, as_stated=True)[0] - value) / h for h in steps or [step]]
     slack = TOLERANCE * np.abs(sides).max() + 1e-13 * abs(value) / step  # rounding in the difference
     agrees = min(sides) - slack <= derivative <= max(sides) + slack

@@ -18,9 +18,10 @@ from numba import cloudpickle  # unlike pickle, it carries a plugin that is defi
 from trafficengine._errors import InputError, PluginError
 from trafficengine._layout.arrays import Floats
 from trafficengine._progress import Progress
-from trafficengine._studies.descent import Descent, descend
+from trafficengine._studies.descent import Descent, Search
 from trafficengine._studies.problem import Problem
-from trafficengine._studies.searches import Search, Searcher
+from trafficengine._studies.searches import Searcher
+from trafficengine._studies.solving import solve
 
 _ASK_EVERY = 0.5  # s between a search's questions to the scheduler, whether it should stop
 
@@ -136,7 +137,9 @@ class ClusterSearcher(Searcher):
         super().__init__(problem, progress)
         controls = copy.copy(problem.controls)
         controls.layout = dataclasses.replace(problem.layout)  # without what add-ons have cached in it
-        make_problem = partial(Problem, problem.goals, controls, memory=problem.memory, threads=1)
+        make_problem = partial(
+            Problem, problem.goals, controls, problem.constraints, state=problem.state, memory=problem.memory, threads=1
+        )
         self._cluster = Cluster(scheduler, Toolbox.of(partial(_descender, make_problem)))
 
     def run(self, searches: Sequence[Search], describe: Callable[[Floats], str] | None = None) -> list[Descent]:
@@ -167,7 +170,7 @@ def _descender(make_problem: Callable[[], Problem]) -> Callable[[tuple[Search, s
 
     def work(task: tuple[Search, str]) -> Descent:
         search, stop = task[0], _RemoteStop(task[1])
-        return Descent(search.start) if stop.is_set() else descend(problem, *search, stop=stop)  # type: ignore[arg-type]
+        return Descent(search.start) if stop.is_set() else solve(problem, search, stop)  # type: ignore[arg-type]
 
     return work
 

@@ -175,7 +175,7 @@ class Controls:
         """For each share, the sum over its group. Other controls get their own value."""
         return np.where(self.group == NONE, vector, np.bincount(self.group + 1, vector)[self.group + 1])
 
-    def _proper_shares(self) -> Ints:
+    def proper_shares(self) -> Ints:
         """Shares that must sum to 1 as the file states them."""
         spans = [s.span for s in self.sections if s.levers.group is not None and not s.levers.weights]
         return np.concatenate([np.empty(0, np.int64), *(np.arange(span.start, span.stop) for span in spans)])
@@ -183,7 +183,7 @@ class Controls:
     def direction(self, vector: Floats, control: int) -> Floats:
         """One unit more of a control. The other shares make up the rest in proportion, or equally if all are 0."""
         direction = np.zeros(self.size)
-        if control in self._proper_shares():
+        if control in self.proper_shares():
             others = np.flatnonzero((self.group == self.group[control]) & (np.arange(self.size) != control))
             direction[others] = -vector[others] / vector[others].sum() if vector[others].any() else -1 / len(others)
         direction[control] = 1
@@ -191,7 +191,7 @@ class Controls:
 
     def along_directions(self, vector: Floats, gradient: Floats) -> Floats:
         """The derivative along each control's `direction`."""
-        shares, result = self._proper_shares(), gradient.copy()
+        shares, result = self.proper_shares(), gradient.copy()
         rest = (self.whole(vector) - vector)[shares]
         weighted = (self.whole(vector * gradient) - vector * gradient)[shares]
         even = (self.whole(gradient) - gradient)[shares] / (self.whole(np.ones(self.size)) - 1)[shares]

@@ -107,6 +107,11 @@ class Goal:
         return [each if each.ndim > 1 else float(each.sum()) for each in sums]
 
 
+def goals_of(spec: GoalSpec, layout: Layout) -> list[Goal]:
+    """One for each part, to be reported by itself."""
+    return [Goal(part, layout) for part in parts_of(spec)]
+
+
 def _plain_sum(objective: Objective, *totals: Any) -> Any:
     return combined(objective, totals)
 

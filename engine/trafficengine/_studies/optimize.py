@@ -7,8 +7,8 @@ import numpy as np
 from trafficengine._errors import InputError
 from trafficengine._layout.arrays import NONE, Floats
 from trafficengine._studies.controls import Controls
-from trafficengine._studies.descent import TOLERANCE
-from trafficengine._studies.searches import Search, Searcher
+from trafficengine._studies.descent import TOLERANCE, Descent, Merit, Search
+from trafficengine._studies.searches import Describe, Searcher
 
 EVALUATIONS = 1000  # for each start
 
@@ -25,11 +25,11 @@ class Weighted:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    vector: Floats
+    best: Descent
     value: float
     initial: float  # of the scenario as stated
     history: Floats  # the value at each evaluation, one start after another
-    converged: bool
+    worse: bool  # than the scenario as stated, though that keeps the constraints
     interrupted: bool
 
 
@@ -49,23 +49,33 @@ def starting_points(controls: Controls, count: int, seed: int) -> list[Floats]:
     return points
 
 
-def optimize(searcher: Searcher, starts: int, evaluations: int, seed: int) -> Optimum:
-    if starts < 1 or evaluations < 1:
-        raise InputError(f"starts is {starts} and evaluations is {evaluations}; give 1 or more of each")
+def search_from_starts(
+    searcher: Searcher, merit: Merit, starts: int | None, evaluations: int | None, seed: int, describe: Describe
+) -> list[Descent]:
+    points = starting_points(searcher.problem.controls, starts or 1, seed)
+    searches = [Search(merit, point, evaluations or EVALUATIONS, TOLERANCE, thorough=True) for point in points]
+    return searcher.run(searches, describe)
+
+
+def optimize(searcher: Searcher, starts: int | None, evaluations: int | None, seed: int) -> Optimum:
+    for name, count in (("starts", starts), ("evaluations", evaluations)):
+        if count is not None and count < 1:
+            raise InputError(f"{name} is {count}; give 1 or more")
     problem = searcher.problem
     (goal,) = problem.goals
-    best = initial = float(problem.values(problem.controls.stated, as_stated=True)[0])
+    stated = problem.values(problem.controls.stated, as_stated=True)
+    best = initial = float(stated[0])
 
     def describe(values: Floats) -> str:
         nonlocal best
         best = goal.sense * min(goal.sense * best, goal.sense * values[0])
-        return f"{goal.name}: best {best:.7g}, from {initial:.7g}"
+        shown = f"now {values[0]:.7g}" if problem.constraints else f"best {best:.7g}"
+        return f"{goal.name}: {shown}, from {initial:.7g}"
 
-    merit = Weighted((goal.sense,))
-    points = starting_points(problem.controls, starts, seed)
-    descents = searcher.run([Search(merit, point, evaluations, TOLERANCE) for point in points], describe)
+    descents = search_from_starts(searcher, Weighted((goal.sense,)), starts, evaluations, seed, describe)
     if not descents:
         raise KeyboardInterrupt
-    winner = min(descents, key=lambda descent: descent.merit)
+    winner = min(descents, key=lambda descent: descent.rank)
     history = np.concatenate([descent.trail for descent in descents])[:, 0]
-    return Optimum(winner.vector, goal.sense * winner.merit, initial, history, winner.converged, searcher.interrupted)
+    worse = winner.merit - goal.sense * initial > 1e-9 * abs(initial) and not problem.breach(stated)
+    return Optimum(winner, goal.sense * winner.merit, initial, history, worse, searcher.interrupted)

@@ -10,9 +10,9 @@ import numpy as np
 
 from trafficengine._errors import InputError
 from trafficengine._layout.arrays import Floats, Ints
-from trafficengine._studies.descent import TOLERANCE, Descent
+from trafficengine._studies.descent import TOLERANCE, Descent, Search
 from trafficengine._studies.optimize import Weighted, starting_points
-from trafficengine._studies.searches import Search, Searcher
+from trafficengine._studies.searches import Searcher
 
 _SAMPLES, _STARTS = 40, 3  # each goal alone starts from its best few of the samples
 _TIE_BREAK = 1e-4  # the other goal's weight at an end of the front

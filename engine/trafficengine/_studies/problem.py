@@ -1,14 +1,15 @@
 """Goals as functions of the controls."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from trafficengine._forward.simulator import Simulator
 from trafficengine._layout.arrays import Floats
+from trafficengine._studies.constraints import Constraint
 from trafficengine._studies.controls import Controls
 from trafficengine._studies.goals import Goal
 
@@ -16,24 +17,38 @@ if TYPE_CHECKING:
     from trafficengine._adjoint.sweep import Adjoint
 
 
+_HOLDS = 1e-6  # a constraint may be exceeded by so much of its bound
+
+
 class Problem:
-    """Not for two threads at once: each takes a `twin`."""
+    """Its *values* are each goal's, and then each constraint's. Not for two threads at once: each takes a `twin`."""
 
     def __init__(
         self,
         goals: Sequence[Goal],
         controls: Controls,
+        constraints: Sequence[Constraint] = (),
         *,
+        state: Floats | None = None,
         memory: float | None = None,
         threads: int | None = None,
     ) -> None:
-        self.goals, self.controls, self.layout, self.memory = goals, controls, controls.layout, memory
-        terms = [term for goal in goals for term in goal.terms]
-        self.simulator = Simulator(self.layout, terms, controls.changes, threads=threads)
-        self._spans = [slice(*ends) for ends in pairwise(accumulate((len(goal.terms) for goal in goals), initial=0))]
+        """`state` is the first one, unless that is as stated."""
+        self.goals, self.controls, self.constraints, self.layout = goals, controls, constraints, controls.layout
+        self.state, self.memory = state, memory
+        terms = [each.terms for each in goals] + [each.terms for each in constraints]
+        self.simulator = Simulator(self.layout, [*chain(*terms)], controls.changes, threads=threads)
+        if state is not None:
+            self.simulator.initial_state = state
+        spans = _spans(map(len, terms))
+        self._goals = list(zip(goals, spans, strict=False))
+        places = _spans((constraint.size for constraint in constraints), len(goals))
+        self._constraints = list(zip(constraints, spans[len(goals) :], places, strict=True))
 
-    def twin(self) -> "Problem":
-        return Problem(self.goals, self.controls, memory=self.memory, threads=1)
+    def twin(self, threads: int | None = 1) -> "Problem":
+        return Problem(
+            self.goals, self.controls, self.constraints, state=self.state, memory=self.memory, threads=threads
+        )
 
     @cached_property
     def adjoint(self) -> "Adjoint":
@@ -41,33 +56,49 @@ class Problem:
 
         return Adjoint(self.simulator, self.memory)
 
-    def change_values(self, vector: Floats, as_stated: bool) -> Floats:
-        """`as_stated` keeps what the schedules vary within intervals."""
-        return self.controls.values(vector, as_stated=as_stated)
-
     def values(self, vector: Floats, *, as_stated: bool = False) -> Floats:
-        """Each goal's value."""
-        return self._goal_values(self.simulator.simulate(self.change_values(vector, as_stated)))
+        """`as_stated` keeps what the schedules vary within intervals."""
+        return self._values(self.simulator.simulate(self.controls.values(vector, as_stated=as_stated)))
 
     def gradient(
         self, vector: Floats, weigh: Callable[[Floats], Floats] = np.ones_like, *, as_stated: bool = False
     ) -> tuple[Floats, Floats]:
-        """Each goal's value, and the gradient of their sum with the weights that `weigh(values)` gives.
+        """The values, and the gradient of their sum with the weights that `weigh(values)` gives.
 
         Shares count as free numbers here, so only differences within a group mean anything.
         """
-        values = np.empty(len(self.goals))
+        values = np.empty(len(self.goals) + sum(constraint.size for constraint in self.constraints))
 
         def seed(sums: list[Floats]) -> list[Any]:
-            values[:] = self._goal_values(sums)
+            values[:] = self._values(sums)
             return self.term_slopes(sums, weigh(values))
 
         change_values, pull_back = self.controls.linearised(vector, as_stated=as_stated)
         return values, pull_back(self.adjoint.differentiate(change_values, seed))
 
     def term_slopes(self, sums: list[Floats], weights: Floats) -> list[Any]:
-        weighted = zip(self.goals, self._spans, weights, strict=True)
-        return [weight * slope for goal, span, weight in weighted for slope in goal.slopes(sums[span])]
+        weighted = zip(self._goals, weights, strict=False)
+        return [weight * slope for (goal, span), weight in weighted for slope in goal.slopes(sums[span])] + [
+            slope for each, span, place in self._constraints for slope in each.slopes(sums[span], weights[place])
+        ]
 
-    def _goal_values(self, sums: list[Floats]) -> Floats:
-        return np.array([goal.value(sums[span]) for goal, span in zip(self.goals, self._spans, strict=True)])
+    def excesses(self, values: Floats) -> Floats:
+        """Of the constraints' values over their bounds, relatively."""
+        return np.concatenate([np.empty(0), *(each.excess(values[place]) for each, _, place in self._constraints)])
+
+    def breach(self, values: Floats) -> float:
+        """How far the constraints are from holding, as one number: 0 if they do."""
+        return float(np.linalg.norm((self.excesses(values) - _HOLDS).clip(0))) if self.constraints else 0.0
+
+    def worst(self, values: Floats) -> list[tuple[float, bool]]:
+        """By constraint: its value at the worst moment, and whether it holds."""
+        own = [(each, values[place]) for each, _, place in self._constraints]
+        return [(each.worst(part), bool(each.excess(part).max() <= _HOLDS)) for each, part in own]
+
+    def _values(self, sums: list[Floats]) -> Floats:
+        of_goals = [goal.value(sums[span]) for goal, span in self._goals]
+        return np.concatenate([of_goals, *(each.values(sums[span]) for each, span, _ in self._constraints)])
+
+
+def _spans(sizes: Iterable[int], first: int = 0) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=first))]

@@ -4,20 +4,15 @@ import queue
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import NamedTuple
 
 from trafficengine._forward.simulator import available_cores
 from trafficengine._layout.arrays import Floats
 from trafficengine._progress import Progress
-from trafficengine._studies.descent import Descent, Merit, descend
+from trafficengine._studies.descent import Descent, Search
 from trafficengine._studies.problem import Problem
+from trafficengine._studies.solving import solve
 
-
-class Search(NamedTuple):
-    merit: Merit
-    start: Floats
-    evaluations: int
-    tolerance: float
+Describe = Callable[[Floats], str]  # the progress text after an evaluation, from the goals' values
 
 
 class Searcher:
@@ -33,8 +28,7 @@ class Searcher:
         self._twins: queue.SimpleQueue[Problem] = queue.SimpleQueue()
         self._lock = threading.Lock()
 
-    def run(self, searches: Sequence[Search], describe: Callable[[Floats], str] | None = None) -> list[Descent]:
-        """`describe(values)` gives the progress text after an evaluation."""
+    def run(self, searches: Sequence[Search], describe: Describe | None = None) -> list[Descent]:
         stop = threading.Event()
         # A network that is large enough to use several threads by itself takes its searches in turn.
         workers = 1 if len(self.problem.simulator.crew.members) > 1 else min(available_cores(), len(searches))
@@ -43,7 +37,7 @@ class Searcher:
             if stop.is_set():
                 return Descent(search.start)
             problem = self.problem if workers == 1 else self._idle_twin()
-            descent = descend(problem, *search, stop=stop, visited=lambda _, values: self.count(values, describe))
+            descent = solve(problem, search, stop, lambda values: self.count(values, describe))
             if workers > 1:
                 self._twins.put(problem)
             return descent
@@ -61,7 +55,7 @@ class Searcher:
             stop.set()
         return [descent for future in futures if (descent := future.result()).trail]
 
-    def count(self, values: Floats, describe: Callable[[Floats], str] | None) -> None:
+    def count(self, values: Floats, describe: Describe | None) -> None:
         """Record one evaluation, which gave the goals these values."""
         with self._lock:
             self.evaluations += 1

@@ -42,8 +42,12 @@ class AddOn:
     """Owns the graph key `name`. Where that key is set, `observe(network, save_steps)` joins each run.
 
     Frames are saved every `save_steps` steps and at the end. `check` raises InputError for bad settings.
+
+    A run that continues another first calls `resume(network, earlier)`, with the earlier result as an xarray Dataset.
+    It leaves what the observer and any objectives should start from in `network.cache`, and says whether it could.
     """
 
     name: str
     observe: Callable[[Network, int], Observer]
     check: Callable[[Network], object] | None = None
+    resume: Callable[[Network, Any], bool] | None = None

@@ -5,6 +5,8 @@ Traffic emits (`emission`, `linear`, `eea`) onto a grid (`grid`, `footprint`), w
 a run. The modules that need a grid are imported only when one is used.
 """
 
+from typing import Any
+
 from trafficengine.plugin import AddOn, EmissionModel, Network, Objective, Observer, Term, hookimpl
 from trafficengine_plugins.air.eea import EEA
 from trafficengine_plugins.air.emission import emission_terms, energy_terms
@@ -23,6 +25,12 @@ def _observe(network: Network, save_steps: int) -> Observer:
     return observe(network)
 
 
+def _resume(network: Network, earlier: Any) -> bool:
+    from trafficengine_plugins.air.atmosphere import resume
+
+    return resume(network, earlier)
+
+
 @hookimpl
 def trafficengine_emission_models() -> list[EmissionModel]:
     return [LINEAR, EEA]
@@ -39,4 +47,4 @@ def trafficengine_objectives() -> list[Objective]:
 
 @hookimpl
 def trafficengine_addons() -> list[AddOn]:
-    return [AddOn("air", _observe, check=lambda network: _observe(network, 1))]
+    return [AddOn("air", _observe, check=lambda network: _observe(network, 1), resume=_resume)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -127,6 +127,21 @@ def read_air(network: Network) -> Atmosphere | Emission:
             air = _atmosphere(table, emission, network) if disperses else emission
         network.cache["air"] = air
     return network.cache["air"]
+
+
+def resume(network: Network, earlier: Any) -> bool:
+    """Start from the air at the end of an earlier result, if that has any on the same grid."""
+    air = read_air(network)
+    if not isinstance(air, Atmosphere):
+        return True  # emission alone has no memory
+    if "concentration" not in earlier or not all(
+        earlier[axis].shape == own.shape and np.allclose(earlier[axis], own, rtol=0, atol=1e-6 * air.grid.cell_size)
+        for axis, own in (("x", air.grid.x), ("y", air.grid.y))
+    ):
+        return False
+    last = earlier["final_concentration"] if "final_concentration" in earlier else earlier["concentration"][-1]
+    network.cache["air"] = replace(air, initial=np.array(last, float).ravel())
+    return True
 
 
 def _atmosphere(table: Table, emission: Emission, network: Network) -> Atmosphere | None:

@@ -87,6 +87,9 @@ class Dispersion(Tally):
             "left": Variable((), self.left, "g", f"{substance} that left the domain"),
             "decayed": Variable((), self.decayed, "g", f"{substance} that decayed"),
             "air_pollution": Variable((), pollution, CONCENTRATION, "air pollution"),
+            "final_concentration": self._map(
+                self.mass * air.concentration_per_gram, CONCENTRATION, f"{substance} concentration at the end"
+            ),
             "mean_concentration": self._map(mean, CONCENTRATION, f"mean {substance} concentration"),
             "mean_harm": self._map(air.harm.mean, HARM, "mean rise in air_pollution per gram emitted"),
             "exposure_weight": self._map(air.weights, "1", "weight in air_pollution"),
