@@ -35,7 +35,7 @@ def undo(run: Run, slopes: Slopes, step: ReverseStep) -> None:
 
     first, end = run.timetable.change_start[step.number], run.timetable.change_start[step.number + 1]
     for change in range(first, end):
-        index = run.changes.low[change]
+        index = run.timetable.low[change]
         slopes.changes[change] = _collected(by_inputs, index, index + run.timetable.reach[change])
     undo_changes(run, first, end)
 

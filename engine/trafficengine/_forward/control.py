@@ -13,18 +13,18 @@ from trafficengine._layout.inputs import FEEDS, PEAKS
 
 @kernel
 def apply_changes(run: Run, first: int, end: int) -> None:
-    changes, inputs = run.changes, run.inputs.all
+    changes, low, inputs = run.changes, run.timetable.low, run.inputs.all
     for change in range(first, end):
-        run.replaced[change] = inputs[changes.low[change]]
-        for index in range(changes.low[change], changes.low[change] + run.timetable.reach[change]):
+        run.replaced[change] = inputs[low[change]]
+        for index in range(low[change], low[change] + run.timetable.reach[change]):
             inputs[index] = changes.value[change]
 
 
 @kernel
 def undo_changes(run: Run, first: int, end: int) -> None:
-    changes, inputs = run.changes, run.inputs.all
+    low, inputs = run.timetable.low, run.inputs.all
     for change in range(end - 1, first - 1, -1):
-        for index in range(changes.low[change], changes.low[change] + run.timetable.reach[change]):
+        for index in range(low[change], low[change] + run.timetable.reach[change]):
             inputs[index] = run.replaced[change]
 
 

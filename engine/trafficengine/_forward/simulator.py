@@ -47,7 +47,11 @@ class Simulator:
     ) -> None:
         self.layout, self.terms, net = layout, terms, layout.net
         changes = layout.changes if changes is None else changes
-        actors, gauger, blocks = flatten_actors(layout), Gauger(layout, changes, terms), len(net.blocks.node_start) - 1
+        actors, gauger, blocks = (
+            flatten_actors(layout, changes),
+            Gauger(layout, changes, terms),
+            len(net.blocks.node_start) - 1,
+        )
         self.summed = _distinct(terms, tallied)  # what the kernels sum
         self.measures = gauger.measures  # and what follows from the gauges
         self.run = Run(

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trafficengine._compiler.jit import address
 from trafficengine._forward.plugin_kernels import ACTOR_ARGUMENTS, compiling
 from trafficengine._forward.workspace import Actors, Timetable
-from trafficengine._layout.actors import SETS
+from trafficengine._layout.actors import SETS, Actor
 from trafficengine._layout.arrays import Changes, Ints
 from trafficengine._layout.inputs import TABLE
 from trafficengine._layout.layout import Layout
@@ -26,7 +27,13 @@ def _stale(layout: Layout, inputs: Ints) -> int:
     return int(np.bitwise_or.reduce(_STALE[layout.inputs.rows_of(inputs)]))
 
 
-def flatten_actors(layout: Layout) -> Actors:
+def _due(actor: Actor, changes: Changes) -> NDArray[np.int8]:
+    due = actor.due.copy()
+    due[changes.step[np.isin(changes.low, actor.heeds) & (changes.step < len(due))]] = SETS
+    return due
+
+
+def flatten_actors(layout: Layout, changes: Changes) -> Actors:
     actors, addresses = layout.actors, []
     for actor in actors:
         with compiling(actor.name):
@@ -34,7 +41,7 @@ def flatten_actors(layout: Layout) -> Actors:
     set_start, low = _joined((actor.low for actor in actors), np.int64)
     return Actors(
         np.array(addresses, np.int64),
-        np.array([actor.due for actor in actors], np.int8).reshape(len(actors), layout.grid.steps + 1),
+        np.array([_due(actor, changes) for actor in actors], np.int8).reshape(len(actors), layout.grid.steps + 1),
         _stale(layout, low),
         layout.net.memory_slot + starts([len(actor.memory) for actor in actors]),
         set_start,
@@ -49,8 +56,11 @@ def timetable_of(layout: Layout, changes: Changes, actors: Actors) -> Timetable:
     change_start = np.searchsorted(changes.step, np.arange(layout.grid.steps + 2))
     sets, stale = np.diff(change_start) > 0, np.zeros(layout.grid.steps + 1, np.int8)
     np.bitwise_or.at(stale, changes.step, _STALE[layout.inputs.rows_of(changes.low)])
-    for actor in layout.actors:
-        sets |= actor.due == SETS
-        stale[actor.due == SETS] |= _stale(layout, actor.low)
-    reach = np.where(np.isin(changes.low, actors.low), 0, changes.high - changes.low)
-    return Timetable(change_start, sets, stale, reach)
+    for actor, due in zip(layout.actors, actors.due, strict=True):
+        sets |= due == SETS
+        stale[due == SETS] |= _stale(layout, actor.low)
+    low, (inflows, queues) = changes.low.copy(), layout.inputs.among("inflow", changes.low)
+    wished = np.isin(low[inflows], actors.low)
+    low[inflows[wished]] = layout.inputs.offset("wished") + queues[wished]
+    reach = np.where(np.isin(low, actors.low), 0, changes.high - changes.low)
+    return Timetable(change_start, sets, stale, low, reach)

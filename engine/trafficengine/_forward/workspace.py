@@ -138,7 +138,8 @@ class Timetable(NamedTuple):
     change_start: Ints
     sets: Flags  # whether any input is set
     stale: NDArray[np.int8]  # what must then be derived again
-    reach: Ints  # by change, how many inputs it sets: none, where an actor overrides it
+    low: Ints  # by change, the first input that it sets
+    reach: Ints  # and how many: none, where an actor overrides it
 
 
 class Actors(NamedTuple):

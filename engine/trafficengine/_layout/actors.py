@@ -12,7 +12,7 @@ the old, and adds to the other two. Neither's result is used.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,9 +28,10 @@ class Actor:
     act: Callable[..., float]  # plain functions, which may call kernels
     pull_back: Callable[..., float]
     due: NDArray[np.int8]  # by step, with one more for the last state: IDLE, LOOKS or SETS
-    low: Ints  # memory[k] goes to the inputs from low[k] up to high[k], in place of any schedule
+    low: Ints  # memory[k] goes to the inputs from low[k] up to high[k], in place of any schedule; see `wished`
     high: Ints
     memory: Floats  # at the start
     integers: Ints  # its own tables and scratch; each simulator has a copy
     numbers: Floats
     switches: bool = False  # what it sets jumps with the state, which a gradient does not see
+    heeds: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # it SETS whenever one of these inputs changes

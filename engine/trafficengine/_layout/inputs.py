@@ -104,6 +104,8 @@ class Inputs(NamedTuple):
     parameters: Annotated[Floats, Row("parameter", "the plugin's", _parameters, bounds=(-math.inf, math.inf))]
     # The boundaries, in space and in time.
     inflow: Annotated[Floats, Row("queue", "veh/h", lambda _, tables: _listed(tables.queue_flow))]
+    # What schedules and controls say of an `inflow` that an actor sets.
+    wished: Annotated[Floats, Row("queue", "veh/h", lambda _, tables: (_listed(tables.queue_flow)[0], {}))]
     outflow: Annotated[Floats, _exits("veh/h", lambda node: node.stated.outflow)]
     initial_density: Annotated[Floats, _bundles("veh/km", lambda road: road.stated.initial_density)]
 

@@ -12,9 +12,11 @@ from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, Changes, Flags,
 from trafficengine._layout.cells import Grid, make_grid
 from trafficengine._layout.controllers import controller_actors
 from trafficengine._layout.convoys import Convoys, alone, carriers, form_convoys
+from trafficengine._layout.drivers import drivers_of
 from trafficengine._layout.inputs import Inputs, schedule_inputs
 from trafficengine._layout.net import NetBuilder, padded, places_in, starts
 from trafficengine._layout.streams import StreamTables, tabulate
+from trafficengine._reactive.detours import with_detours
 from trafficengine._routing.commodities import Routing, describe_routing, route
 from trafficengine._scenario.export import width_of
 from trafficengine._scenario.scenario import Scenario, some
@@ -37,7 +39,7 @@ class Layout:
     @cached_property
     def actors(self) -> list[Actor]:
         """In the order of their memories in the state."""
-        return list(controller_actors(self.scenario, self.grid, self.net, self.inputs))
+        return [*controller_actors(self.scenario, self.grid, self.net, self.inputs), *drivers_of(self)]
 
     @property
     def state_size(self) -> int:
@@ -184,7 +186,7 @@ class Layout:
 
 def lay_out(scenario: Scenario) -> Layout:
     grid = make_grid(scenario)
-    routing = route(scenario)
+    routing = with_detours(scenario, route(scenario), grid.counts)
     scenario.warnings += describe_routing(scenario, routing, grid.start, grid.end)
     layout = lay_out_routing(scenario, grid, routing)
     net = layout.net

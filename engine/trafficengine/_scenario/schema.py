@@ -159,6 +159,7 @@ class RouteChoice(Table):
     informed: Annotated[float, _number(SHARE)] = 1.0
     every: Duration = 60.0
     scale: Duration = 60.0
+    detour: Annotated[float, _number(Rule("time"))] | None = None  # the most that reacting drivers know of
     routes: Any = None  # those of another result, to keep
 
 

@@ -1,0 +1,139 @@
+"""Lays out the drivers who react as an actor. `_reactive/tables.py` says what each array is."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from trafficengine._layout.actors import IDLE, LOOKS, SETS, Actor
+from trafficengine._layout.arrays import NONE, ORIGINS, Floats, Ints
+from trafficengine._layout.net import starts
+from trafficengine._reactive import drivers, prices
+from trafficengine._reactive.tables import ONWARD, SETTING_OUT, TURNING_BACK, Tables, first_memory, packed
+from trafficengine._routing.commodities import LEAVES
+from trafficengine._routing.costs import hours_per_toll
+from trafficengine._scenario.turning import onward_roads
+
+if TYPE_CHECKING:
+    from trafficengine._layout.layout import Layout
+
+NAME = "the drivers who react"
+_LOOK_EVERY = 5.0  # s, at the roads before signals
+_READ = ("speed", "jam_density", "capacity", "wave_speed", "road_capacity", "toll", "wished")
+
+
+class Choices(NamedTuple):
+    """The forks are the streams, and after them the pairs of an origin and a commodity."""
+
+    commodity: Ints  # by fork
+    arrives: Ints  # the forks at a destination
+    fork: Ints  # by way: the movements, and after them the exits from the origins
+    far: Ints
+    kind: Ints
+    usual: Floats
+    movement: Ints
+    queue: Ints  # by exit
+    pair_start: Ints
+
+
+def drivers_of(layout: "Layout") -> list[Actor]:
+    """One, or none if nobody reacts."""
+    if not any(commodity.reactive for commodity in layout.routing.commodities):
+        return []
+    choices, inputs = _choices(layout), layout.inputs
+    tables, way = _tables(layout, choices)
+    inflow = inputs.offset("inflow") + choices.queue
+    low = np.append(np.append(inputs.offset("share") + choices.movement, inflow)[way], inflow)
+    high = low + np.append(way < len(choices.movement), np.ones(len(inflow), bool))  # an exit's share sets nothing
+    due = np.full(layout.grid.steps + 1, IDLE, np.int8)
+    if len(tables.timed):
+        due[:: tables.at[-1]] = LOOKS
+    due[0] = due[tables.next_update[tables.next_update < len(due)]] = SETS
+    closing = [inputs.offset(name) + layout.net.roads.cell_start[:-1] for name in ("capacity", "wave_speed")]
+    memory = first_memory(tables, inputs.inflow[choices.queue])
+    heeds = np.concatenate([inflow, *closing])
+    return [Actor(NAME, drivers.act, drivers.pull_back, due, low, high, memory, *packed(tables), heeds=heeds)]
+
+
+def _choices(layout: "Layout") -> Choices:
+    tables, roads, commodities = layout.tables, layout.net.roads, layout.routing.commodities
+    reacts = np.array([commodity.reactive for commodity in commodities])[tables.stream_commodity]
+    road, leaves = tables.stream_bundle // layout.net.classes, tables.move_next_road == LEAVES
+    movement = np.flatnonzero(reacts[tables.move_source] & ~leaves)
+    source, target = tables.move_source[movement], tables.move_target[movement]
+    turns_back = roads.source[road[source]] == roads.target[road[target]]
+
+    queue = np.flatnonzero(reacts[tables.queue_stream])
+    stream = tables.queue_stream[queue]
+    key = roads.source[road[stream]].astype(np.int64) * len(commodities) + tables.stream_commodity[stream]
+    pairs, pair, exits = np.unique(key, return_inverse=True, return_counts=True)
+    kept = np.flatnonzero(exits[pair] > 1)
+    kept = kept[np.argsort(pair[kept], kind="stable")]
+    queue, pair = queue[kept], (np.cumsum(exits > 1) - 1)[pair[kept]]
+    peak = tables.queue_flow.peak[queue] + 1e-100
+    return Choices(
+        commodity=np.append(np.where(reacts, tables.stream_commodity, NONE), pairs[exits > 1] % len(commodities)),
+        arrives=tables.move_source[leaves],
+        fork=np.append(source, len(road) + pair),
+        far=np.append(target, tables.queue_stream[queue]),
+        kind=np.append(np.where(turns_back, TURNING_BACK, ONWARD), np.full(len(queue), SETTING_OUT)),
+        usual=np.append(tables.move_share[movement], peak / np.bincount(pair, peak)[pair]),
+        movement=movement,
+        queue=queue,
+        pair_start=starts(exits[exits > 1]),
+    )
+
+
+def _tables(layout: "Layout", choices: Choices) -> tuple[Tables, Ints]:
+    """Also gives each of their ways' numbers among the `choices`."""
+    net, grid, scenario, rule = layout.net, layout.grid, layout.scenario, layout.scenario.settings.routing
+    goes_on = np.ones(len(choices.commodity), bool)
+    goes_on[choices.arrives] = False
+    forks = np.flatnonzero(choices.commodity != NONE)
+    forks = forks[np.argsort(2 * choices.commodity[forks] + goes_on[forks], kind="stable")]
+    number = np.empty(len(goes_on), np.int64)
+    number[forks] = np.arange(len(forks))
+    _, owner, counts = np.unique(choices.commodity[forks], return_inverse=True, return_counts=True)
+    fork_start, way = starts(counts), np.argsort(number[choices.far], kind="stable")
+    fork, far = number[choices.fork[way]], number[choices.far[way]]
+    into = starts(np.bincount(far, minlength=len(forks)))
+    way_start, place = into[fork_start], np.empty(len(way), np.int64)
+    place[way] = np.arange(len(way))
+
+    periods = np.floor((np.arange(grid.steps + 1) + 1e-6) * grid.dt / rule.every)
+    stride = max(1, int(min(_LOOK_EVERY, rule.every) / grid.dt))
+    kernels = {id(diagram): prices.speed_kernel(diagram) for diagram in layout.diagrams}
+    return Tables(
+        at=np.array([*map(layout.inputs.offset, _READ), net.stores.slot[ORIGINS], net.classes, net.cells, stride]),
+        next_update=np.ceil((periods + 1) * rule.every / grid.dt - 1e-6).astype(np.int64),
+        cell_start=net.roads.cell_start,
+        speed_kernel=np.array([kernels[id(road.physics.diagram)] for road in scenario.roads]),
+        timed=np.flatnonzero(net.nodes.always_solved[net.roads.target]),
+        stretch=_stretches(layout).ravel(),
+        queue_start=net.stores.queue_start,
+        fork_start=fork_start,
+        way_start=way_start,
+        ends=np.bincount(owner[~goes_on[forks]], minlength=len(counts)),
+        into_start=np.insert(into[:-1] - way_start[owner], fork_start[1:], np.diff(way_start)),
+        fork=fork - fork_start[owner[far]],
+        far=far - fork_start[owner[far]],
+        fare=choices.kind[way] * len(layout.inputs.toll) + layout.tables.stream_bundle[choices.far[way]],
+        pair_start=choices.pair_start,
+        exit_way=place[len(choices.movement) :],
+        exit_queue=choices.queue,
+        dials=np.array([rule.informed, rule.scale, 1.0, net.dt, 0.0]),
+        pce=net.pce,
+        toll_seconds=3600 * hours_per_toll(scenario),
+        cell_length=grid.cell_length / 1000,
+        usual=choices.usual[way],
+    ), way
+
+
+def _stretches(layout: "Layout") -> Ints:
+    """Rows of a road and the only one that can follow it, downstream first. A ring with no fork has none."""
+    onward = [onward_roads(layout.scenario, road) for road in layout.scenario.roads]
+    only = np.array([roads[0] if len(roads) == 1 else NONE for roads in onward])
+    listed, rows = only == NONE, [np.empty((0, 2), np.int64)]
+    while len(roads := np.flatnonzero(~listed & listed[only])):
+        rows.append(np.stack([roads, only[roads]], axis=1))
+        listed[roads] = True
+    return np.concatenate(rows)
