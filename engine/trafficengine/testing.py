@@ -176,6 +176,7 @@ def _gradient_faults(kind: str, plugin: Any, settings: Mapping[str, Any]) -> Ite
     graph.add_node("e", x=1300, y=0, outflow={"car": 700, "truck": 200})
     for k, ends in enumerate(("ab", "bc", "bd", "cd", "de")):
         graph.add_edge(*ends, speed={"car": 60 - 3 * k, "truck": 41 - 2 * k})
+    graph.graph["detectors"] = {"loop": {"road": "d-e", "flow": [[0, 700], [300, 1200]], "speed": [[300, 30]]}}
     name, hooks = _under_test(kind, plugin)
     if kind == "diagram":
         graph.graph["diagram"] = name

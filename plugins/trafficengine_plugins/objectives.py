@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from trafficengine.plugin import Cell, Objective, Term, hookimpl
+from trafficengine_plugins.misfit import MISFIT
 
 
 def presence(cell: Cell) -> float:
@@ -36,4 +37,5 @@ def trafficengine_objectives() -> list[Objective]:
         overall("mean_speed", [DRIVEN, TIME], "km h-1", "distance driven over travel time", combine=ratio),
         Objective("throughput", [Term(arriving=1.0)], "1", "vehicles that leave the network"),
         Objective("revenue", [Term(paying=1.0)], "1", "tolls paid"),
+        MISFIT,
     ]

@@ -12,6 +12,7 @@ from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, Changes, Flags,
 from trafficengine._layout.cells import Grid, make_grid
 from trafficengine._layout.controllers import controller_actors
 from trafficengine._layout.convoys import Convoys, alone, carriers, form_convoys
+from trafficengine._layout.detectors import lay_out_detectors
 from trafficengine._layout.drivers import drivers_of
 from trafficengine._layout.inputs import Inputs, schedule_inputs
 from trafficengine._layout.net import NetBuilder, padded, places_in, starts
@@ -181,6 +182,7 @@ class Layout:
             steps=grid.steps,
             find=scenario.registry.find,
             note=scenario.note,
+            detectors=lay_out_detectors(scenario, grid),
         )
 
 

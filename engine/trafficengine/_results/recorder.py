@@ -18,6 +18,7 @@ from trafficengine._progress import Progress, silent
 from trafficengine._results.balance import balance
 from trafficengine._results.catalogue import declared
 from trafficengine._results.dataset import as_dataset, header
+from trafficengine._results.detectors import detector_terms, detector_variables
 from trafficengine._results.frames import FileFrames, MemoryFrames, check_room
 from trafficengine._results.journeys import Journeys
 from trafficengine._results.traffic import Traffic, frame_bytes
@@ -65,6 +66,7 @@ class Recorder:
         terms = [(f"the add-on {name!r}", observer.term) for name, observer in self.observers.items()]
         terms += [term for objective in self.summaries for term in terms_of(objective, layout)]
         terms += [term for goal in goals for term in goal.terms]
+        terms += detector_terms(layout.network)
         self.rows = min(len(self.saves), max(1, _BATCH_BYTES // frame_bytes(net))) if path else len(self.saves)
         self.size = self.rows * frame_bytes(net)
         check_room(self.size)
@@ -99,7 +101,8 @@ class Recorder:
         variables = {
             **network,
             **frames.variables,
-            **self._objectives(simulator.sums(state)),
+            **self._objectives(sums := simulator.sums(state)),
+            **detector_variables(layout.network, sums),
             **balance(simulator, batch),
             **journeys.variables(),
             **declared(time=times, final_state=final),

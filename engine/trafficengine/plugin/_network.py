@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from trafficengine.plugin._detectors import Detectors
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -30,3 +32,4 @@ class Network:
     find: Callable[[str, str], Any]  # find("emission_model", "eea") gives that plugin, or raises InputError
     note: Callable[[str], None]  # tells the user of an assumption
     cache: dict[str, Any] = field(default_factory=dict)  # lives as long as the Model; key it by plugin name
+    detectors: Detectors | None = None

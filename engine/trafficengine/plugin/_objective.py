@@ -78,3 +78,4 @@ class Objective:
     by_class: bool = True  # in that summary; else for all classes together
     # Makes the objective anew for a network, where `combine` depends on that too.
     for_network: Callable[[Network], "Objective"] | None = None
+    default: bool = False  # `calibrate` minimises it, unless it is given another

@@ -1,0 +1,1 @@
+"""Detectors' measurements: reading them as people have them, and finding those that cannot be trusted."""

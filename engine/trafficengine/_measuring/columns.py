@@ -1,0 +1,113 @@
+"""Which column of a table holds what, and in which unit."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from trafficengine._errors import InputError, suggest
+from trafficengine._units import quantity
+
+COUNT = "count"  # a unit of flow: the vehicles in the row's period
+
+# Each role's headings, without their units. Where a table has several, the first of these wins.
+_HEADINGS = {
+    "detector": "detector detector_id detector_name station station_id vds vds_id sensor sensor_id site site_id "
+    "loop loop_id counter count_point_id id name",
+    "road": "road road_id link link_id edge edge_id",
+    "position": "position postmile_abs abs_postmile abs_pm postmile milepost mile_marker chainage kilometrage distance",
+    "date": "date day count_date",
+    "time": "time timestamp datetime date_time start start_time time_start period_start interval_start begin period "
+    "interval time_of_day hour 5_minutes",
+    "end": "end end_time time_end period_end interval_end period_ending time_period_ending",
+    "flow": "flow total_flow flow_rate aggflow volume total_volume count counts vehicle_count vehicles aadt adt q",
+    "speed": "speed avg_speed average_speed mean_speed aggspeed velocity v",
+    "lanes": "lanes number_of_lanes num_lanes lane_count lane_points",
+    "observed": "observed_percent observed percent_observed pct_observed observed_pct",
+}
+# The units that a heading may end with, by role.
+_UNITS = {
+    "position": {r"km|kilomet(er|re)s?": "km", r"m|met(er|re)s?": "m", r"mi|miles?": "mi", r"ft|feet": "ft"},
+    "speed": {r"km_?(per_)?h(r|our)?|km?ph": "km/h", r"mph|mi_(per_)?h": "mph", r"m_s|mps": "m/s"},
+    "time": {r"s|sec|seconds": "s", r"min|minutes": "min", r"h|hours": "h", r"local|utc": ""},
+    "flow": {
+        r"vph|(veh(icles)?_)?(per_)?(h|hr|hour)": "veh/h",
+        r"vpd|(veh(icles)?_)?(per_)?(d|day)": "veh/d",
+        r"(veh(icles)?_)?(per_)?min(ute)?": "veh/min",
+        r"veh_(per_)?s": "veh/s",
+        r"(veh(icles)?_)?(per_)?(?P<minutes>[1-9]\d?)_?min(utes?|s)?": "veh/min",
+        r"veh|vehicles": COUNT,
+    },
+}
+# The headings that say their unit by themselves.
+_IMPLIED = {
+    **dict.fromkeys(["postmile_abs", "abs_postmile", "abs_pm", "postmile", "milepost", "mile_marker"], "mi"),
+    **dict.fromkeys(["volume", "total_volume", "count", "counts", "vehicle_count", "vehicles", "aggflow"], COUNT),
+    **{"kilometrage": "km", "aadt": "veh/d", "adt": "veh/d", "hour": "h", "aggspeed": "mph"},
+}
+_KINDS = {"position": "length", "speed": "speed", "flow": "flow", "time": "time"}
+_CHOICES = {"position": "km, m, mi or ft", "speed": "km/h, mph or m/s", "flow": "veh/h, veh/d or count", "time": "s, min or h"}
+
+
+class Column(NamedTuple):
+    place: int
+    heading: str
+    unit: str = ""
+    per: float = 1.0  # so many of the unit's time, as in veh/5min
+    implied: bool = False  # the unit follows from custom, and does not stand in the heading
+
+    def factor(self, role: str) -> float:
+        """To m, km/h, veh/h or s."""
+        if not self.unit:
+            raise InputError(
+                f"the column {self.heading!r} does not say its unit; give --unit {role}=UNIT, with {_CHOICES[role]}"
+            )
+        return quantity(f"1 {self.unit}", _KINDS[role]) / self.per
+
+
+def words(heading: str) -> str:
+    """`Speed (km/h)` is `speed_km_h`."""
+    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).lower()))
+
+
+def check_options(columns: Mapping[str, str], units: Mapping[str, str]) -> None:
+    for option, given, known in (("column", columns, _HEADINGS), ("unit", units, _UNITS)):
+        for role in given:
+            if role not in known:
+                raise InputError(f"--{option} {role}=...: measurements have no such {option}; {suggest(role, known)}")
+
+
+def find_columns(header: Sequence[str], columns: Mapping[str, str], units: Mapping[str, str]) -> dict[str, Column]:
+    """By role. `columns` and `units` are the user's, and beat what the headings say."""
+    found: dict[str, Column] = {}
+    folded = [words(heading) for heading in header]
+    chosen = {role: folded.index(words(heading)) for role, heading in columns.items() if words(heading) in folded}
+    for role, names in _HEADINGS.items():
+        free = [place for place in range(len(header)) if place not in chosen.values()]
+        places = [chosen[role]] if role in chosen else free
+        matches = (_matched(role, name, place, header[place]) for name in names.split() for place in places)
+        if column := next(filter(None, matches), None):
+            found[role] = column
+        elif role in chosen:
+            found[role] = _matched(role, ".+?", chosen[role], columns[role]) or Column(chosen[role], columns[role])
+        if role in found and role in units:
+            found[role] = _with_unit(found[role], role, units[role])
+    return found
+
+
+def _matched(role: str, name: str, place: int, heading: str) -> Column | None:
+    folded = words(heading)
+    if folded == name or (name != ".+?" and folded == name.replace("_", "")):
+        return Column(place, heading, _IMPLIED.get(name, ""), implied=name in _IMPLIED)
+    for pattern, unit in _UNITS.get(role, {}).items():
+        if match := re.fullmatch(f"{name}_?(in_)?({pattern})", folded):
+            return Column(place, heading, unit, float(match.groupdict().get("minutes") or 1))
+    return None
+
+
+def _with_unit(column: Column, role: str, unit: str) -> Column:
+    if role == "flow" and words(unit) == COUNT:
+        return Column(column.place, column.heading, COUNT)
+    if stated := _matched(role, role, column.place, f"{role} {unit}"):
+        return stated._replace(heading=column.heading)
+    raise InputError(f"--unit {role}={unit}: this is no unit of {role}; choose {_CHOICES[role]}")
