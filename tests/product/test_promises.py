@@ -31,7 +31,7 @@ RELEASED = {
 NEW = {
     "trafficengine": "",
     "testing": "",
-    "plugin": "Actuator Controller Link Loop RoadNames Sensor Series Site Stage Timing Wiring",
+    "plugin": "Actuator Controller Link Loop Names RoadNames Sensor Series Site Stage Table Timing TripReader Trips Wiring",
     "Model": "problem start",
     "commands": "",
 }

@@ -1,11 +1,14 @@
 """Small input files for the tests of reading."""
 
+import io
 import json
+from pathlib import Path
 
 import networkx as nx
 
 from trafficengine._reading.tidy import tidy
 
+AWKWARD = Path(__file__).parent / "awkward"
 TNTP_NET = """<NUMBER OF ZONES> 2
 <NUMBER OF NODES> 4
 <FIRST THRU NODE> 3
@@ -79,3 +82,33 @@ def osm_street(two_way=False, **tags):
     if two_way:
         graph.add_edge(2, 1, reversed=True, **tags)
     return roads(tidy(graph))
+
+
+def workbook(**sheets):
+    """The bytes of an Excel file with these rows on each sheet."""
+    import openpyxl
+
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def omx(matrices, **lookups):
+    import h5py
+
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        file.attrs["OMX_VERSION"] = b"0.2"
+        for group, arrays in (("data", matrices), ("lookup", lookups)):
+            for name, array in arrays.items():
+                file.create_dataset(f"{group}/{name}", data=array)
+    return buffer.getvalue()
+
+
+def warned(graph, words):
+    return any(note.startswith("Warning: ") and words in note for note in graph.graph["notes"])

@@ -15,6 +15,8 @@ _CHOICES = {
     "decimal": ("point", "comma"),
     "direction": ("one_way", "two_way"),
     "direction_code": ("forward", "backward", "both"),
+    "day": ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday", "holiday"),
+    "trip_times": ("s", "min", "h", "d", "hhmm"),
 }
 
 
@@ -54,14 +56,17 @@ def _single(name: str, value: Any) -> Any:
             raise InputError(f"{value!r} is not a code page; try cp1252, cp1251 or shift_jis") from None
     if name == "demand" and not isinstance(value, str | os.PathLike):
         raise InputError("give the path of a trip table")
-    if name in ("sheet", "layer", "matrix"):
+    if name == "modes":
+        return [str(mode).strip() for mode in (value if isinstance(value, list | tuple) else str(value).split(","))]
+    if name in ("sheet", "layer", "matrix", "lookup"):
         return str(value).strip()
     return fold(str(value)) if name == "format" else value
 
 
 def _choice(name: str, value: object) -> str:
     if (choice := fold(str(value))) not in _CHOICES[name]:
-        raise InputError(f"{value!r} is unknown; use {' or '.join(_CHOICES[name]).replace('_', '-')}")
+        *others, last = (known.replace("_", "-") for known in _CHOICES[name])
+        raise InputError(f"{value!r} is unknown; use {', '.join(others)} or {last}")
     return choice
 
 
@@ -73,4 +78,6 @@ def _pairs(name: str, value: Any) -> dict[str, str]:
         value = dict(item.split("=", 1) for item in items)
     if name in _CHOICES:
         return {str(code).strip().lower(): _choice(name, meaning) for code, meaning in value.items()}
+    if name == "period":
+        return {str(key): str(times).strip() for key, times in value.items()}
     return {fold(key): fold(str(theirs)) for key, theirs in value.items()}

@@ -1,73 +1,96 @@
 """Puts a graph's demand in rows of origin, destination and flow, reading its trip table if it names one."""
 
+import math
 import os
-import re
-import unicodedata
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
 from trafficengine._errors import SHOWN_PROBLEMS, InputError, Problems, suggest
-from trafficengine._reading.survey import counted
-from trafficengine._reading.trips import Trips, read_trips
+from trafficengine._reading.formats import find_trips
 from trafficengine._reading.values import filled, label
+from trafficengine._registry import Registry, load_registry
 from trafficengine._units import quantity
-from trafficengine.plugin import Source
+from trafficengine.plugin import Names, Source, Trips
 from trafficengine.plugin._source import files_at
 
 HOUR = 3600.0
+_PLAIN_ROW = frozenset(("origin", "destination", "flow"))
 
 
 def settle_demand(graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Mapping[str, str]) -> None:
-    demand, notes = graph.graph.get("demand"), graph.graph["notes"]
-    if isinstance(demand, str | os.PathLike):
-        files = files_at(Path(demand), options, notes)
-        if len(files) != 1:
-            raise InputError(f"{demand}: holds {counted(len(files), 'file')}; give the trip table itself")
-        demand = files[0]
-    if isinstance(demand, Source):
-        places = _Places(graph, zones)
-        table = read_trips(demand, options.get("attribute", {}), places.node)
-        graph.graph["demand"] = _rows(graph, table, places, demand.name)
-        notes += demand._notes
-    elif hasattr(demand, "to_dict"):  # a pandas DataFrame
+    demand = graph.graph.get("demand")
+    if hasattr(demand, "to_dict"):  # a pandas DataFrame
         graph.graph["demand"] = [_named(row) for row in demand.to_dict("records")]
     elif isinstance(demand, list | tuple):
         graph.graph["demand"] = [_named(row) if isinstance(row, Mapping) else row for row in demand]
+    elif demand is not None:
+        read_trip_table(graph, options, zones, load_registry())
+
+
+def read_trip_table(
+    graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Mapping[str, str], registry: Registry
+) -> None:
+    """If the graph's demand names a table, put the table's rows in its place."""
+    demand, notes = graph.graph.get("demand"), graph.graph["notes"]
+    if not isinstance(demand, str | os.PathLike | Source):
+        return
+    files = [demand] if isinstance(demand, Source) else files_at(Path(demand), options, notes)
+    reader, source = find_trips(str(demand), files, registry)
+    places = Names({node: node for node in graph} | dict(zones))
+    table = [trips for trips in reader.read(source, places) if trips.amount]
+    if not table:
+        raise InputError(f"{source.name}: the trip table holds no trips; add some, or leave it out")
+    if source._notes is not notes:
+        notes += source._notes
+    graph.graph["demand"] = _rows(graph, table, _ends(table, places, Names(graph), source.name))
 
 
 def _named(stated: Mapping[str, Any]) -> dict[str, Any]:
     """A row of the user's own, with nodes and roads named as the tidy graph names them."""
-    row = filled(stated)
+    plain = stated.keys() == _PLAIN_ROW and type(stated["flow"]) is list
+    row = dict(stated) if plain else filled(stated)
     for end in ("origin", "destination"):
-        if end in row and type(row[end]) is not str:
+        if end in row:
             row[end] = label(row[end])
     if isinstance(row.get("route"), list | tuple):
         row["route"] = [label(road) for road in row["route"]]
     return row
 
 
-def _rows(graph: nx.MultiDiGraph, table: list[Trips], places: "_Places", name: str) -> list[dict[str, Any]]:
-    table = [trips for trips in table if trips.amount]
-    if not table:
-        raise InputError(f"{name}: the trip table holds no trips; add some, or leave it out")
-    places.check(table, name)
+def _ends(table: list[Trips], places: Names, nodes: Names, name: str) -> list[tuple[str | None, str | None]]:
+    """Each entry's two nodes. Raises what is wrong with any entry."""
+    problems, reported, ends = Problems(name), set(), []
+    for trips in table:
+        known = nodes if trips.between_nodes else places
+        ends.append(pair := (known.find(trips.origin), known.find(trips.destination)))
+        if all(pair) and 0 < trips.amount < math.inf:
+            continue
+        where = f"line {trips.line}" if trips.line else f"from {trips.origin[:60]} to {trips.destination[:60]}"
+        if not 0 < trips.amount < math.inf:
+            problems.add(where, f"{trips.amount:g} trips is negative or no number; write zero or more")
+        for place, node in zip((trips.origin, trips.destination), pair, strict=True):
+            if not node and place not in reported:
+                reported.add(place)
+                remedy = suggest(place, known.exact) if len(reported) <= SHOWN_PROBLEMS else "correct it"
+                kind = "node" if trips.between_nodes else "node or zone"
+                problems.add(where, f"the network has no {kind} {place[:60]!r}; {remedy}")
+    problems.raise_if_any()
+    return ends
+
+
+def _rows(graph: nx.MultiDiGraph, table: list[Trips], ends: list[tuple[Any, Any]]) -> list[dict[str, Any]]:
     start = _start_of_run(graph, table)
     classes = _classes_by_loose_name(graph.graph.get("classes", ["car"]))
     rows = []
-    for trips in table:
-        row: dict[str, Any] = {
-            "origin": places.node(trips.origin),
-            "destination": places.node(trips.destination),
-            "flow": _flow(trips, start),
-        }
+    for trips, (origin, destination) in zip(table, ends, strict=True):
+        row = {"origin": origin, "destination": destination, "flow": _flow(trips, start)}
         if trips.vehicle_class:
             row["class"] = classes.get(trips.vehicle_class.casefold(), trips.vehicle_class)
         if trips.route:
-            row["route"] = trips.route
+            row["route"] = list(trips.route)
         rows.append(row)
     if untimed := sum(trips.amount for trips in table if not trips.period and not trips.hourly):
         graph.graph["notes"].append(f"Spread {untimed:,.0f} trips with no times evenly over the first hour.")
@@ -86,38 +109,6 @@ def _flow(trips: Trips, start: float) -> Any:
         return trips.amount if trips.hourly else [[start, trips.amount], [start + HOUR, 0.0]]
     begin, end = trips.period
     return [[begin, trips.amount if trips.hourly else trips.amount * HOUR / (end - begin)], [end, 0.0]]
-
-
-class _Places:
-    """Finds the node that a table means, also where a spreadsheet has changed its case or made 7 into 7.0."""
-
-    def __init__(self, graph: nx.MultiDiGraph, zones: Mapping[str, str]) -> None:
-        self.exact = {node: node for node in graph} | dict(zones)
-
-    def node(self, place: str) -> str | None:
-        return self.exact.get(place) or self._loose.get(_loosely(place))
-
-    @cached_property
-    def _loose(self) -> dict[str, str | None]:
-        nodes: dict[str, str | None] = {}
-        for place, node in self.exact.items():
-            key = _loosely(place)
-            nodes[key] = None if key in nodes else node
-        return nodes
-
-    def check(self, table: list[Trips], name: str) -> None:
-        problems, reported = Problems(name), set()
-        for trips in table:
-            for place in (trips.origin, trips.destination):
-                if not self.node(place) and place not in reported:
-                    reported.add(place)
-                    remedy = suggest(place, self.exact) if len(reported) <= SHOWN_PROBLEMS else "correct it"
-                    problems.add(f"line {trips.line}", f"the network has no node or zone {place[:60]!r}; {remedy}")
-        problems.raise_if_any()
-
-
-def _loosely(place: str) -> str:
-    return re.sub(r"^0*(\d+?)([.,]0{1,2})?$", r"\1", unicodedata.normalize("NFKC", place[:200]).casefold())
 
 
 def _start_of_run(graph: nx.MultiDiGraph, table: list[Trips]) -> float:

@@ -1,50 +1,72 @@
-"""Finds the network among the files given, and the reader for it, by content."""
+"""Finds the network or the trip table among the files given, and the reader for it, by content."""
 
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 from pathlib import Path
 
 from trafficengine._errors import InputError
-from trafficengine.plugin import Reader, Source
+from trafficengine._reading.unread import why_unread
+from trafficengine._registry import Registry, load_registry
+from trafficengine.plugin import Reader, Source, TripReader
 from trafficengine.plugin._text import option
 
-_TO_GEOJSON = "export its roads as GeoJSON, with QGIS or ogr2ogr"
-_FROM_OSM = "make GraphML of it with OSMnx, or GeoJSON with osmium export"
-# How the formats that are not read begin, and what to do about each.
-_UNREAD = (
-    ((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"ccopy_reg\n", b"(dp0\n", b"(lp0\n"),
-     "this is a Python pickle, which could run code and is never opened; "
-     "save the graph with osmnx.save_graphml or networkx.write_graphml"),
-    ((b"\x00\x00\x27\x0a",), f"this is a shapefile; {_TO_GEOJSON}"),
-    ((b"SQLite format",), f"this is a GeoPackage or another database; {_TO_GEOJSON}"),
-    ((b"\x00\x00\x00\x0d\x0a\x09OSM", b"\x00\x00\x00\x0e\x0a\x09OSM"), f"this is OSM PBF; {_FROM_OSM}"),
-    ((b"PK\x03\x04", b"\x1f\x8b"), "this is an archive in an archive, nested beyond the limit; unpack it"),
-    ((b"version https://git-lfs",), "this is a Git LFS pointer; fetch the file itself with git lfs pull"),
-    ((b"graph [", b"graph\n["), "this is GML, not GraphML; save it with networkx.write_graphml"),
-)  # fmt: skip
 
-
-def find_network(path: Path, files: list[Source], readers: Sequence[Reader], forced: bool) -> tuple[Reader, Source]:
-    """`files` are what `path` holds. `forced`: the user chose the one reader."""
+def find_network(path: Path, files: list[Source], registry: Registry, format: str | None) -> tuple[Reader, Source]:
+    """`files` are what `path` holds. `format` names the reader, if the user chose one."""
+    offered = [registry.find("reader", format)] if format else registry.all("reader")
+    readers = [reader for reader in offered if not isinstance(reader, TripReader)]
+    if not readers:
+        raise InputError(f"{option('format')}: {format!r} is a format of trip tables, which need no naming")
     found = _recognised(files, readers)
     if not found and len(files) == 1:
         found = _main_files(files[0], readers)
-        if forced and not found:
+        if format and not found:
             return readers[0], files[0]
-    # The folder of a format with several files may also hold results and conversions.
+    # The folder of a format with several files may also hold results and conversions, and any may hold trips.
     found = [pair for pair in found if pair[0].companions] or found
+    found = [pair for pair in found if format or not _trip_format(pair[1], registry)]
     if len(found) == 1:
         return found[0]
     if found:
         names = ", ".join(Path(source.name).name for _, source in found[:8])
         raise InputError(f"{path}: holds several networks ({names}); give the path of one")
-    raise InputError(f"{path}: {_why_unread(files, readers)}")
+    raise InputError(f"{path}: {_why_no_network(files, readers, registry)}")
+
+
+def find_trips(name: str, files: list[Source], registry: Registry) -> tuple[TripReader, Source]:
+    if len(files) != 1:
+        raise InputError(f"{name}: holds {len(files):,} files; give the trip table itself")
+    if reader := _trip_format(files[0], registry):
+        return reader, files[0]
+    general = [reader for reader in _trip_readers(registry) if not reader.recognises]
+    if (why := why_unread(files[0])) or not general:
+        raise InputError(f"{files[0].name}: {why or 'not a trip table in a known format'}")
+    return general[0], files[0]
+
+
+def trip_columns() -> list[str]:
+    """The columns of trip tables that the option `attribute` may rename."""
+    return [column for reader in _trip_readers(load_registry()) for column in reader.columns]
+
+
+def _trip_readers(registry: Registry) -> list[TripReader]:
+    return [reader for reader in registry.all("reader") if isinstance(reader, TripReader)]
+
+
+def _trip_format(file: Source, registry: Registry) -> TripReader | None:
+    opening = file.opening
+    return next((it for it in _trip_readers(registry) if it.recognises and it.recognises(opening)), None)
 
 
 def _recognised(files: list[Source], readers: Sequence[Reader]) -> list[tuple[Reader, Source]]:
     found = []
     for file in files:
-        opening = file.opening
+        try:
+            opening = file.opening
+        except InputError:
+            if len(files) == 1:
+                raise
+            continue  # a damaged file beside a network does not stop it
         if reader := next((reader for reader in readers if reader.recognises(opening)), None):
             found.append((reader, file))
     return found
@@ -58,14 +80,12 @@ def _main_files(file: Source, readers: Sequence[Reader]) -> list[tuple[Reader, S
     return [pair for pair, shared in zip(found, likeness, strict=True) if shared == max(likeness)]
 
 
-def _why_unread(files: list[Source], readers: Sequence[Reader]) -> str:
-    for file in files:
-        for starts, advice in _UNREAD:
-            if file.head.startswith(starts):
-                return advice
-        if "<osm" in file.opening[:500] or '"elements"' in file.opening[:1000]:
-            return f"this is raw OpenStreetMap data; {_FROM_OSM}"
+def _why_no_network(files: list[Source], readers: Sequence[Reader], registry: Registry) -> str:
+    if why := next(filter(None, map(why_unread, files)), None):
+        return why
     if not any(file.opening for file in files):
         return "it is empty; export or download the network again"
+    if any(file.is_workbook or _trip_format(file, registry) for file in files):
+        return f"this is a trip table or a spreadsheet, and no network; give a network, with {option('demand')}"
     names = ", ".join(reader.name for reader in readers)
     return f"not a network in a known format ({names}); if it is one, name it with {option('format')}"

@@ -11,6 +11,7 @@ from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
 from trafficengine._guard import note_read
 from trafficengine._reading.checked_options import checked_options
+from trafficengine._reading.demand import read_trip_table
 from trafficengine._reading.formats import find_network
 from trafficengine._reading.overlay import overlay, read_scenario
 from trafficengine._reading.survey import counted
@@ -62,6 +63,7 @@ def load(
     if "demand" in keywords:
         overlay(graph, {"demand": keywords["demand"]})
     _require_lengths(graph, draft)
+    read_trip_table(graph, settled, draft.zones, load_registry(plugins))
     return finish(graph, settled, draft.zones)
 
 
@@ -103,10 +105,14 @@ def _options(layers: list[Layer], keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read(path: Path, registry: Registry, options: Mapping[str, Any], notes: list[str]) -> Draft:
+<<<<<<< Updated upstream
     forced = "format" in options
     readers = [registry.find("reader", options["format"])] if forced else registry.all("reader")
     reader, source = find_network(path, files_at(path, options, notes), readers, forced)
     note_read(source.path)
+=======
+    reader, source = find_network(path, files_at(path, options, notes), registry, options.get("format"))
+>>>>>>> Stashed changes
     network = reader.read(source)
     return network if isinstance(network, Draft) else draft_of(network)
 

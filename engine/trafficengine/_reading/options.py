@@ -10,9 +10,11 @@ class ReadOption(NamedTuple):
 
 
 READ_OPTIONS = (
-    ReadOption("demand", "A trip table (CSV or TNTP) to use instead of the network's own demand."),
-    ReadOption("format", "The network's format, if its content misleads: graphml, geojson, tntp, gmns."),
+    ReadOption("demand", "A trip table (CSV, Excel, OMX, TNTP, Visum) to use instead of the network's own demand."),
+    ReadOption("format", "The network's format, if its content misleads: graphml, geojson, gmns, ..."),
     ReadOption("sheet", "The sheet of a workbook that has several."),
+    ReadOption("matrix", "The matrix of an OMX file that has several."),
+    ReadOption("lookup", "The list of zones of an OMX file that has several."),
     ReadOption("encoding", "The code page of files that are not Unicode, such as cp1251."),
     ReadOption("decimal", "The decimal mark of tables: point or comma."),
     ReadOption("length_unit", "The unit of the file's lengths: m, km, ft, mi, or a size such as '2.5 m'."),
@@ -22,4 +24,9 @@ READ_OPTIONS = (
     ReadOption("attribute", "Read a key from the file's own attribute or column: speed=SPEED_LIM.", True),
     ReadOption("direction", "How to take roads that do not state a direction: one-way or two-way."),
     ReadOption("direction_code", "What a direction value means: CODE=forward, backward or both.", True),
+    ReadOption("day", "The day of the week, for files that differ by day. [default: tuesday]"),
+    ReadOption("trip_times", "What a trip table's bare times count: s, min, h, d, or hhmm for 730 as 7:30."),
+    ReadOption("flow_unit", "The unit of a trip table's flows: veh/h, veh/min or veh/s."),
+    ReadOption("period", "The times of a trip table's named period: AM=07:00-09:00.", True),
+    ReadOption("modes", "The modes of a trip table that drive, parted by commas."),
 )

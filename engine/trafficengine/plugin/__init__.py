@@ -9,10 +9,12 @@ from trafficengine.plugin._diagram import Diagram, Road, StatedRoad
 from trafficengine.plugin._emission import EmissionModel, Fleet
 from trafficengine.plugin._hooks import hookimpl
 from trafficengine.plugin._junction import Array, Junction, Node, Partials, RoadNames, Stage, Timing
+from trafficengine.plugin._names import Names
 from trafficengine.plugin._network import Network
 from trafficengine.plugin._objective import Cell, Objective, Series, Term
-from trafficengine.plugin._reader import Draft, Reader
+from trafficengine.plugin._reader import Draft, Reader, TripReader, Trips
 from trafficengine.plugin._source import Source
+from trafficengine.plugin._table import Table
 
 __all__ = [
     "Actuator",
@@ -29,6 +31,7 @@ __all__ = [
     "Junction",
     "Link",
     "Loop",
+    "Names",
     "Network",
     "Node",
     "Objective",
@@ -43,8 +46,11 @@ __all__ = [
     "Source",
     "Stage",
     "StatedRoad",
+    "Table",
     "Term",
     "Timing",
+    "TripReader",
+    "Trips",
     "Variable",
     "Wiring",
     "hookimpl",

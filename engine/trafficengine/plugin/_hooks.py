@@ -39,7 +39,7 @@ class Hooks(Protocol):
 
     @_hookspec
     def trafficengine_readers(self) -> Iterable[Named]:
-        """Reader objects: network file formats."""
+        """Reader and TripReader objects: the formats of networks and of trip tables."""
 
     @_hookspec
     def trafficengine_costs(self) -> Iterable[Named]:

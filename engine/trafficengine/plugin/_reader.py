@@ -1,9 +1,10 @@
 """The contract of a reader: it lists what one file format holds, and the engine interprets that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+from trafficengine.plugin._names import Names
 from trafficengine.plugin._source import Source
 
 
@@ -38,3 +39,30 @@ class Reader:
     recognises: Callable[[str], bool]
     read: Callable[[Source], Any]
     companions: tuple[str, ...] = ()
+
+
+class Trips(NamedTuple):
+    """One entry of a trip table. With no `period`, vehicles leave in the run's first hour, and a rate always holds."""
+
+    origin: str  # a zone or a node, as the table writes it
+    destination: str
+    amount: float  # vehicles
+    line: int = 0  # for messages
+    hourly: bool = False  # True: the amount is in veh/h
+    period: tuple[float, float] | None = None  # in s
+    vehicle_class: str = ""
+    route: tuple[str, ...] = ()
+    between_nodes: bool = False  # True: its ends are nodes, even where zones have the same names
+
+
+@dataclass(frozen=True)
+class TripReader:
+    """A format of trip tables, offered on the same hook as a Reader. With no `recognises`, it takes what no other does.
+
+    `read` is also given the network's zones and nodes. `columns` are those that the option `attribute` may rename.
+    """
+
+    name: str
+    recognises: Callable[[str], bool] | None
+    read: Callable[[Source, Names], Iterable[Trips]]
+    columns: tuple[str, ...] = ()

@@ -17,7 +17,7 @@ from trafficengine._errors import InputError, suggest
 from trafficengine._guard import note_read
 from trafficengine.plugin import _workbook
 from trafficengine.plugin._table import Table, fold
-from trafficengine.plugin._text import decode, marked_encoding, option, parse_json
+from trafficengine.plugin._text import WARNING, decode, marked_encoding, option, parse_json
 
 MAX_BYTES = 2**30  # of one file, on disk or unpacked
 MAX_PACKING = 200  # how many times its packed size a file may take up,
@@ -50,6 +50,10 @@ class Source:
     def note(self, sentence: str) -> None:
         """Tell the user of an assumption or an omission."""
         self._notes.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        """Tell the user that the file was probably not read as it is meant."""
+        self.note(WARNING + sentence)
 
     def beside(self, *patterns: str) -> list["Source"]:
         """The files in the same folder whose `filename` fits a pattern such as `*_node*`."""

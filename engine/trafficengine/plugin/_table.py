@@ -18,6 +18,7 @@ Row = tuple[int, list[str]]  # a line number and its cells
 TITLE_ROWS = 30  # how far down the header may stand
 _COMMA_IS_DECIMAL = re.compile(r"[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d+(\.\d{3})+,\d+)([eE].+)?")
 _POINT_IS_DECIMAL = re.compile(r"[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|\d+(,\d{3})+\.\d+)([eE].+)?")
+_FROM_R = re.compile(r'"[^\n]*"\n"')  # write.table gives its row names no heading
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ’])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 
 
@@ -41,13 +42,20 @@ class Table:
         csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # a road's geometry is one cell
         lines = csv.reader(io.StringIO(text), delimiter=self._delimiter, skipinitialspace=True)
         try:
-            return [(lines.line_num, [cell.strip() for cell in cells]) for cells in lines]
+            rows = [(lines.line_num, list(map(str.strip, cells))) for cells in lines]
         except csv.Error as error:
             raise InputError(f"{self.name}: line {lines.line_num}: {error}; save it again as CSV") from None
+        if _FROM_R.match(text) and all(len(cells) == len(rows[0][1]) + 1 for _, cells in rows[1:] if cells):
+            rows[0][1].insert(0, "")
+        return rows
+
+    def headers(self) -> Iterator[tuple[int, list[str]]]:
+        """The rows that may be the header, since only titles stand above them, each with its index."""
+        return ((index, cells) for index, (_, cells) in enumerate(self.rows[:TITLE_ROWS]))
 
     def records(self, required: Collection[str]) -> Iterator[tuple[int, dict[str, str]]]:
         """Each row's line and its filled cells by column, below the header that has `required`."""
-        for index, (_, header) in enumerate(self.rows[:TITLE_ROWS]):
+        for index, header in self.headers():
             names = [fold(cell) for cell in header]
             if all(name in names for name in required):
                 for line, cells in self.below(index):

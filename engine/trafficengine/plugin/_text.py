@@ -8,6 +8,7 @@ from typing import Any
 
 from trafficengine._errors import InputError
 
+WARNING = "Warning: "  # a note that starts so is shown as a warning
 MAX_NESTING = 100
 TOO_DEEP = f"it is nested more than {MAX_NESTING} levels deep, which is the limit; is it the right file?"
 
