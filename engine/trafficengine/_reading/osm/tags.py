@@ -1,4 +1,4 @@
-"""The values of OpenStreetMap's tags: road types, speeds, counts and widths. A tag that makes no sense counts as absent."""
+"""The values of tags: road types, speeds, counts and widths. One that makes no sense counts as absent."""
 
 import re
 from collections.abc import Mapping

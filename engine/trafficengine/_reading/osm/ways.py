@@ -83,7 +83,7 @@ def keep_motor_roads(survey: Survey) -> None:
         else:
             kept.append(link)
     survey.links = kept
-    survey.note(left_out.total(), "way", f"Left out {{}} not for cars ({_tally(left_out, 8)}).")
+    survey.note(left_out.total(), "way", f"Left out {{}} not for cars ({tally(left_out)}).")
     ways = [link for link in kept if link.osm]
     survey.note(
         sum(access.is_limited(link.tags) for link in ways),
@@ -141,17 +141,17 @@ def _note_unknown_sides(survey: Survey) -> None:
 def _note_unused_tags(survey: Survey, ways: list[Link]) -> None:
     keys = Counter(key for link in ways for key, value in link.tags.items() if value != "no")
     if unused := Counter({key: count for key, count in keys.items() if _NOT_USED.fullmatch(key)}):
-        survey.notes.append(f"Not used: these tags of OpenStreetMap's ways: {_tally(unused, 12)}.")
+        survey.notes.append(f"Not used: these tags of OpenStreetMap's ways: {tally(unused)}.")
     clashing = Counter({key: keys[key] for key in ROAD_KEYS if key in keys and key not in ("lanes", "width", "toll")})
     if clashing:
         key = next(iter(clashing))
         survey.notes.append(
-            f"Not used: tags that only share a name with a road's keys ({_tally(clashing, 8)}). "
+            f"Not used: tags that only share a name with a road's keys ({tally(clashing)}). "
             f"If one is yours, say so with {option('attribute')}, as in {key}={key}."
         )
 
 
-def _tally(counts: Counter[str], most: int) -> str:
+def tally(counts: Counter[str], most: int = 10) -> str:
     return ", ".join(f"{name} {count:,}" for name, count in counts.most_common(most)) + ", ..." * (len(counts) > most)
 
 

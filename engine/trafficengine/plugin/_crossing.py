@@ -1,0 +1,26 @@
+"""What a map shows of a junction, from which a rule assumes its settings."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+Turn = tuple[str, str]  # a road in, and a road out
+
+
+class Approach(NamedTuple):
+    """A road into a crossing."""
+
+    road: str
+    heading: float  # of travel, in degrees anticlockwise from east
+    lanes: float
+    speed: float  # km/h
+    sign: str  # "stop", "yield" or ""
+
+
+class Crossing(NamedTuple):
+    """A junction on a map that has lights or signs, but no settings."""
+
+    has_lights: bool
+    approaches: Sequence[Approach]
+    # The turns that may be taken, in degrees: 0 is straight on, and 90 across the oncoming traffic.
+    turns: Mapping[Turn, float]
+    conflicts: Mapping[Turn, Sequence[Turn]]  # the turns from other roads that cross or join each
