@@ -28,7 +28,9 @@ def build_corridor(measured: Measurements) -> nx.MultiDiGraph:
     """Roads are named for their detectors, and on-ramps for the roads that they join. Nothing flows yet."""
     chosen = _spaced(measured)
     at = measured.position[chosen]
-    borders = 1000 * np.array([measured.position.min() - _APPROACH, *(at[1:] + at[:-1]) / 2, measured.position.max() + _APPROACH]).round(4)
+    borders = 1000 * np.array(
+        [measured.position.min() - _APPROACH, *(at[1:] + at[:-1]) / 2, measured.position.max() + _APPROACH]
+    ).round(4)
     names, seen = [measured.detectors[k] for k in chosen], [stations(measured)[k] for k in chosen]
     if np.isnan(speeds := np.array([station.free_speed for station in seen])).all():
         raise InputError(f"{measured.source}: a corridor cannot be built without speeds; give those too, or a network")

@@ -25,12 +25,16 @@ class Mainline:
         def extend(chain: list[int], forward: bool) -> None:
             while True:
                 end = roads[chain[-1]]
-                before = (k for k in scenario.nodes[end.source].incoming if chain[-1] in onward_roads(scenario, roads[k]))
+                before = (
+                    k for k in scenario.nodes[end.source].incoming if chain[-1] in onward_roads(scenario, roads[k])
+                )
                 if not (choices := set(onward_roads(scenario, end) if forward else before) - set(chain)):
                     return
                 chain.append(max(sorted(choices), key=rank))
 
-        self.roads = [max(sorted(watched) or range(len(roads)), key=lambda k: roads[k].physics.capacity * roads[k].stated.length)]
+        self.roads = [
+            max(sorted(watched) or range(len(roads)), key=lambda k: roads[k].physics.capacity * roads[k].stated.length)
+        ]
         for forward in (False, True):
             extend(self.roads, forward)
             if not forward:
@@ -40,7 +44,11 @@ class Mainline:
 
     def distance(self, road: int, fraction: float) -> float:
         """From the start, in m. NaN on any other road."""
-        return float(np.interp(self.place[road] + fraction, range(len(self.borders)), self.borders)) if road in self.place else np.nan
+        return (
+            float(np.interp(self.place[road] + fraction, range(len(self.borders)), self.borders))
+            if road in self.place
+            else np.nan
+        )
 
     def joined_at(self, node: int) -> int | None:
         """The place of the first through road that traffic from this node reaches, if it has only one way there."""
@@ -84,9 +92,14 @@ def places_of(measured: Measurements, scenario: Scenario) -> tuple[dict[str, dic
         for name, position in by_position.items():
             place = int(np.searchsorted(line.borders[1:-1], position - offset))
             road = scenario.roads[line.roads[place]].name
-            places[name] = {"road": road, "position": float(np.clip(position - offset, *line.borders[place : place + 2]) - line.borders[place])}
+            places[name] = {
+                "road": road,
+                "position": float(np.clip(position - offset, *line.borders[place : place + 2]) - line.borders[place]),
+            }
         first, last = (scenario.roads[line.roads[end]].name for end in (0, -1))
-        notes.append(f"Positions run along the roads from {first!r}, which starts at {offset / 1000:g} km, to {last!r}.")
+        notes.append(
+            f"Positions run along the roads from {first!r}, which starts at {offset / 1000:g} km, to {last!r}."
+        )
     return {name: places[name] for name in measured.detectors}, notes
 
 

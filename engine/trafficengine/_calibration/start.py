@@ -21,7 +21,9 @@ class Start:
         assert detectors
         self.line, self.sections = Mainline(self.layout.scenario), {each.kind: each for each in controls.sections}
         self.tables = {kind: section.table(vector) for kind, section in self.sections.items()}
-        distance = np.array([self.line.distance(*place) for place in zip(detectors.road, detectors.position, strict=True)])
+        distance = np.array(
+            [self.line.distance(*place) for place in zip(detectors.road, detectors.position, strict=True)]
+        )
         usable = np.flatnonzero(measured.fitted & np.isfinite(distance) & np.isfinite(measured.flow).any(axis=(0, 2)))
         self.order = usable[np.argsort(distance[usable], kind="stable")]
         self.distance, self.road = distance[self.order], detectors.road[self.order]
@@ -98,14 +100,31 @@ class Start:
         entries, exits, line = [], [], self.line
         if section := self.sections.get("inflow"):
             joins = (line.joined_at(node) for node in section.levers.item)
-            entries = [row for row, at in zip(self.tables["inflow"], joins, strict=True) if at is not None and at - 1 in places]
+            entries = [
+                row for row, at in zip(self.tables["inflow"], joins, strict=True) if at is not None and at - 1 in places
+            ]
         if section := self.sections.get("exit_share"):
             rows = zip(self.tables["exit_share"], section.levers.item, strict=True)
             exits = [(row, row.copy()) for row, road in rows if line.place.get(road, -2) in places]
         if (section := self.sections.get("turns")) and section.levers.group is not None:
-            turns = list(zip(self.tables["turns"], (section.levers.keys[k] for k in section.levers.item), section.levers.group, strict=True))
-            through = {group: row for row, (road, onward), group in turns if line.place.get(road, -2) in places and onward in line.place}
-            exits += [(row, through[group]) for row, (_, onward), group in turns if group in through and onward not in line.place]
+            turns = list(
+                zip(
+                    self.tables["turns"],
+                    (section.levers.keys[k] for k in section.levers.item),
+                    section.levers.group,
+                    strict=True,
+                )
+            )
+            through = {
+                group: row
+                for row, (road, onward), group in turns
+                if line.place.get(road, -2) in places and onward in line.place
+            }
+            exits += [
+                (row, through[group])
+                for row, (_, onward), group in turns
+                if group in through and onward not in line.place
+            ]
         return entries, exits
 
 

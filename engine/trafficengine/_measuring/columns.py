@@ -46,7 +46,12 @@ _IMPLIED = {
     **{"kilometrage": "km", "aadt": "veh/d", "adt": "veh/d", "hour": "h", "aggspeed": "mph"},
 }
 _KINDS = {"position": "length", "speed": "speed", "flow": "flow", "time": "time"}
-_CHOICES = {"position": "km, m, mi or ft", "speed": "km/h, mph or m/s", "flow": "veh/h, veh/d or count", "time": "s, min or h"}
+_CHOICES = {
+    "position": "km, m, mi or ft",
+    "speed": "km/h, mph or m/s",
+    "flow": "veh/h, veh/d or count",
+    "time": "s, min or h",
+}
 
 
 class Column(NamedTuple):

@@ -75,7 +75,9 @@ class Measurements:
         """No days stands for all."""
         for day in days:
             if day not in self.days:
-                raise InputError(f"{self.source}: nothing was measured on {day}; {suggest('', filter(None, self.days))}")
+                raise InputError(
+                    f"{self.source}: nothing was measured on {day}; {suggest('', filter(None, self.days))}"
+                )
         kept = [index for index, day in enumerate(self.days) if day in days or not days]
         return replace(self._only(kept), days=tuple(self.days[index] for index in kept))
 

@@ -114,11 +114,17 @@ class _Grid:
         steps = times.groupby(["detector", "day"]).seconds.diff().dropna()
         if steps.empty:
             dated = rows.seconds.fillna(0).eq(0).all() and rows.day.nunique() > 1
-            return DAY if dated or rows.flow_unit.eq("veh/d").any() or (rows.seconds.isna() & (rows.day > UNDATED)).all() else None
+            return (
+                DAY
+                if dated or rows.flow_unit.eq("veh/d").any() or (rows.seconds.isna() & (rows.day > UNDATED)).all()
+                else None
+            )
         steps = steps.where(steps < 120, (steps / 60).round() * 60)
         period = float(steps.mode().iloc[0])
         own = steps.groupby(times.detector).agg(["min", "median", "count"])
-        if len(other := own[(own["min"] > period * (1 + _JITTER)) & (own["min"] == own["median"]) & (own["count"] > 2)]):
+        if len(
+            other := own[(own["min"] > period * (1 + _JITTER)) & (own["min"] == own["median"]) & (own["count"] > 2)]
+        ):
             raise InputError(
                 f"{self.name}: the detector {other.index[0]!r} has periods of {other['min'].iloc[0]:g} s, and others of "
                 f"{period:g} s; sum them to one length"
@@ -146,7 +152,9 @@ class _Grid:
         slot = (rows.seconds - phase) / period
         if (astray := (slot - slot.round()).abs() > _JITTER).any():
             row = rows[astray].iloc[0]
-            raise _fault(row, f"{clock(row.seconds)} starts none of the periods of {period:g} s; correct it, or give --period")
+            raise _fault(
+                row, f"{clock(row.seconds)} starts none of the periods of {period:g} s; correct it, or give --period"
+            )
         self._check_size(slot.max() - slot.min())
         rows["slot"] = (slot.round() - slot.round().min()).astype(int)
         return phase + period * (slot.round().min() + np.arange(rows.slot.max() + 1))
@@ -169,7 +177,9 @@ class _Grid:
             )
         if counts.any():
             if self.period is None:
-                raise InputError(f"{self.name}: the counts are of a period of unknown length; give --period '1 h' or so")
+                raise InputError(
+                    f"{self.name}: the counts are of a period of unknown length; give --period '1 h' or so"
+                )
             rows["flow"] *= np.where(counts, 3600 / self.period, 1)
 
     def _drop_impossible(self) -> None:
@@ -182,7 +192,10 @@ class _Grid:
             high, wrong = rows[name] > highest[name], (rows[name] > highest[name]) | (rows[name] < 0)
             if high.sum() > 0.2 * rows[name].count():
                 row = rows[high].iloc[0]
-                raise _fault(row, f"no road has a {name} of {row[name]:,.0f} {unit}, and many rows are as high; give the true unit with --unit {name}=UNIT")
+                raise _fault(
+                    row,
+                    f"no road has a {name} of {row[name]:,.0f} {unit}, and many rows are as high; give the true unit with --unit {name}=UNIT",
+                )
             if wrong.any():
                 rows[name] = rows[name].mask(wrong)
                 self.notes.append(
@@ -196,7 +209,9 @@ class _Grid:
         each = rows.assign(road=rows.road.mask(rows.road == "")).groupby("detector", sort=False)
         moved = (each.position.max() - each.position.min() > _SAME_PLACE) | (each.road.nunique() > 1)
         if moved.any():
-            raise InputError(f"{self.name}: the detector {moved.idxmax()!r} is in two places; give each a name of its own")
+            raise InputError(
+                f"{self.name}: the detector {moved.idxmax()!r} is in two places; give each a name of its own"
+            )
         places = {"position": each.position.median(), "lanes": each.lanes.max(), "road": each.road.first().fillna("")}
         return pd.DataFrame(places).sort_values("position", kind="stable")
 

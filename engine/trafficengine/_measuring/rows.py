@@ -102,7 +102,10 @@ class _Sheet:
             self.problems.add(f"line {line}", "the row names no detector; fill it in, or delete the row")
         self.problems.raise_if_any()
         if "position" in self.columns and (falling or self.columns["position"].implied):
-            self.note(f"Traffic drives toward {'lower' if falling else 'higher'} positions." + " If not, give --reverse." * (not report and not falling))
+            self.note(
+                f"Traffic drives toward {'lower' if falling else 'higher'} positions."
+                + " If not, give --reverse." * (not report and not falling)
+            )
         return rows
 
     def _check_headings(self) -> None:
@@ -158,7 +161,9 @@ class _Sheet:
         if "time" in roles or "end" in roles:  # some programs write midnight as the date alone
             seconds = np.nan_to_num(seconds) if np.isfinite(seconds).any() else seconds
         late = (day > UNDATED) & (seconds >= DAY)
-        return np.where(late, day + np.nan_to_num(seconds) // DAY, day).astype(int), np.where(late, seconds % DAY, seconds).round()
+        return np.where(late, day + np.nan_to_num(seconds) // DAY, day).astype(int), np.where(
+            late, seconds % DAY, seconds
+        ).round()
 
     def _moments(self, role: str) -> list[Moment]:
         cells, column, nothing = set(self.cells[role]) - {""}, self.columns[role], Moment(UNDATED, None)
@@ -178,4 +183,6 @@ class _Sheet:
 def _is_footer(cells: list[str]) -> bool:
     """A row of totals, or a line of text under the table."""
     filled = [cell for cell in cells if cell]
-    return words(filled[0]) in ("total", "totals", "sum", "grand_total") or (len(filled) == 1 and " " in filled[0] and len(cells) > 2 and bool(cells[0]))
+    return words(filled[0]) in ("total", "totals", "sum", "grand_total") or (
+        len(filled) == 1 and " " in filled[0] and len(cells) > 2 and bool(cells[0])
+    )

@@ -61,7 +61,9 @@ def _disagreeing(measured: Measurements, flow: Floats) -> dict[str, str]:
     """By `flow` [detector, time]. The worst goes first, since it makes its neighbours look wrong too."""
     few = _FEW * 3600 / (measured.period or 3600)
     lanes = measured.lanes if np.isfinite(measured.lanes).all() else np.ones(len(flow))
-    sound = [k for k, name in enumerate(measured.detectors) if name not in measured.left_out and np.isfinite(flow[k]).any()]
+    sound = [
+        k for k, name in enumerate(measured.detectors) if name not in measured.left_out and np.isfinite(flow[k]).any()
+    ]
     found = {}
     while len(sound) > 3:
         faults = [_fault(flow, lanes, few, sound, place) for place in range(len(sound))]

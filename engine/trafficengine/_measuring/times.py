@@ -20,7 +20,9 @@ _CLOCK = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|(\d{4})()(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])\s?(\d\d?)\2\s?(\d{4}|\d\d)")
-_NAMED = re.compile(r"(?:(\d\d?)(?:st|nd|rd|th|\.)?[-\s]?([a-z]{3,9})\.?|([a-z]{3,9})\.?\s(\d\d?)(?:st|nd|rd|th)?),?[-\s]?(\d{4}|\d\d)")
+_NAMED = re.compile(
+    r"(?:(\d\d?)(?:st|nd|rd|th|\.)?[-\s]?([a-z]{3,9})\.?|([a-z]{3,9})\.?\s(\d\d?)(?:st|nd|rd|th)?),?[-\s]?(\d{4}|\d\d)"
+)
 
 
 class Moment(NamedTuple):

@@ -5,20 +5,12 @@ from typing import Any
 
 from trafficengine._errors import suggest
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
-<<<<<<< Updated upstream
 from trafficengine._reading.osm.tags import NODE_JUNCTIONS, is_tagged
 from trafficengine._reading.osm.ways import set_tags_aside, unpacked
 from trafficengine._reading.survey import Link, Survey
-from trafficengine._reading.trips import COLUMNS
+from trafficengine._reading.formats import trip_columns
 from trafficengine._reading.values import coordinate, decode_text, filled, label, points, resembles
 from trafficengine.plugin._text import option
-=======
-from trafficengine._reading import osm
-from trafficengine._reading.formats import trip_columns
-from trafficengine._reading.survey import Link, Survey
-from trafficengine._reading.values import coordinate, decode_text, filled, label, points, resembles, truth
-from trafficengine.plugin._text import option, parse_json
->>>>>>> Stashed changes
 
 # Attributes whose name gives the unit: the key that each stands for, and that unit.
 _WITH_UNIT = {f"length_{unit}": ("length", unit) for unit in ("m", "km", "ft", "mi")} | {

@@ -105,14 +105,8 @@ def _options(layers: list[Layer], keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read(path: Path, registry: Registry, options: Mapping[str, Any], notes: list[str]) -> Draft:
-<<<<<<< Updated upstream
-    forced = "format" in options
-    readers = [registry.find("reader", options["format"])] if forced else registry.all("reader")
-    reader, source = find_network(path, files_at(path, options, notes), readers, forced)
-    note_read(source.path)
-=======
     reader, source = find_network(path, files_at(path, options, notes), registry, options.get("format"))
->>>>>>> Stashed changes
+    note_read(source.path)
     network = reader.read(source)
     return network if isinstance(network, Draft) else draft_of(network)
 

@@ -91,8 +91,6 @@ def assign(
     return bushes, gap and gap / spent
 
 
-
-
 @entry
 def _renew(
     ways: Ways,

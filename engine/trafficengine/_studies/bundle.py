@@ -41,7 +41,9 @@ def follow_kinks(function: Function, point: Floats, top: Floats, least_gain: flo
         values, weights = np.append(values[kept], found), np.append(weights[kept], 0.0)
 
 
-def _lowest(gradients: Floats, gaps: Floats, reach: float, low: Floats, high: Floats, start: Floats) -> tuple[Floats, Floats]:
+def _lowest(
+    gradients: Floats, gaps: Floats, reach: float, low: Floats, high: Floats, start: Floats
+) -> tuple[Floats, Floats]:
     """The move d that minimises max(g·d − gap) + |d|² / 2 reach within bounds, by the dual: each plane's weight."""
     from scipy.optimize import minimize
 
@@ -55,5 +57,7 @@ def _lowest(gradients: Floats, gaps: Floats, reach: float, low: Floats, high: Fl
     size = 1.0
     size = max(dual(start)[0], 1e-300)
     whole = {"type": "eq", "fun": lambda weights: weights.sum() - 1, "jac": np.ones_like}
-    weights = minimize(dual, start, jac=True, method="SLSQP", bounds=[(0, 1)] * len(start), constraints=whole, tol=1e-5).x
+    weights = minimize(
+        dual, start, jac=True, method="SLSQP", bounds=[(0, 1)] * len(start), constraints=whole, tol=1e-5
+    ).x
     return weights, move_for(weights)

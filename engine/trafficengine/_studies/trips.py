@@ -38,9 +38,7 @@ def demand(layout: Layout, control: Control) -> Levers:
     """`nodes` chooses the origins."""
     scenario, network, ways = layout.scenario, layout.network, set(_queue_ways(layout))
     if any(tag < 0 for *_, tag in ways):
-        raise InputError(
-            "route guidance shares the trips out; control `demand` without `routes` or their plan"
-        )
+        raise InputError("route guidance shares the trips out; control `demand` without `routes` or their plan")
     nodes, classes = chosen(control.nodes, network.nodes, "node"), chosen(control.classes, network.classes, "class")
     keys = [
         k for k, trip in enumerate(scenario.trips)

@@ -110,12 +110,18 @@ def _set_rule(streets: Streets, node: str, crossing: Crossing, rules: Sequence[J
 def _crossing(streets: Streets, node: str, has_lights: bool, side: str) -> Crossing:
     """Two turns conflict if they end on one road, or if their ends alternate around the junction."""
     across = 1 if side == "right" else -1
-    bearings = {(link, True): cmath.phase(streets.arm(link, True)) + across * _HALF_A_ROAD for link in streets.into[node]}
-    bearings |= {(link, False): cmath.phase(streets.arm(link, False)) - across * _HALF_A_ROAD for link in streets.out[node]}
+    bearings = {
+        (link, True): cmath.phase(streets.arm(link, True)) + across * _HALF_A_ROAD for link in streets.into[node]
+    }
+    bearings |= {
+        (link, False): cmath.phase(streets.arm(link, False)) - across * _HALF_A_ROAD for link in streets.out[node]
+    }
     turns = {(_name(link), _name(onto)): (link, onto) for link in streets.into[node] for onto in streets.onward(link)}
 
     def conflict(turn: tuple[Link, Link], other: tuple[Link, Link]) -> bool:
-        start, end, *others = (bearings[each] for pair in (turn, other) for each in zip(pair, (True, False), strict=True))
+        start, end, *others = (
+            bearings[each] for pair in (turn, other) for each in zip(pair, (True, False), strict=True)
+        )
         sides = {(bearing - start) % math.tau < (end - start) % math.tau for bearing in others}
         return turn[0].source != other[0].source and (turn[1] is other[1] or len(sides) == 2)
 

@@ -117,12 +117,19 @@ def _departures(streets: Streets, only: list[Path]) -> list[Path]:
     """Every way of leaving the paths that must be taken."""
     allowed = dict.fromkeys(path[:end] for path in only for end in range(1, len(path) + 1))
     unfinished = [start for start in allowed if start not in only]
-    return [path for start in unfinished for link in streets.out[start[-1].target] if (path := (*start, link)) not in allowed]
+    return [
+        path
+        for start in unfinished
+        for link in streets.out[start[-1].target]
+        if (path := (*start, link)) not in allowed
+    ]
 
 
 def _shortened(streets: Streets, path: Path) -> Path:
     """Without those first links that everyone on the rest of it has come by."""
-    while len(path) > 2 and all(link is path[0] or link.source == path[1].target for link in streets.into[path[1].source]):
+    while len(path) > 2 and all(
+        link is path[0] or link.source == path[1].target for link in streets.into[path[1].source]
+    ):
         path = path[1:]
     return path
 

@@ -66,7 +66,9 @@ def place_signs(streets: Streets) -> None:
         paths = streets.drive((link for link in streets.out[node] if marks.faces(tags, link)), REACH)
         if last := next((path[-1] for _, path in paths if streets.is_crossing(path[-1].target)), None):
             all_way = "all" in first(tags, "stop")
-            streets.signs.update({link: sign for link in streets.into[last.target] if all_way or link.source == last.source})
+            streets.signs.update(
+                {link: sign for link in streets.into[last.target] if all_way or link.source == last.source}
+            )
     for ring in streets.links:
         if is_roundabout(ring.tags):
             for link in streets.into[ring.target]:

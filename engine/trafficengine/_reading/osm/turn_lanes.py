@@ -23,7 +23,9 @@ def arrows(link: Link) -> list[str]:
         return []
     lanes = per_lane(link.tags, "turn", sides(link)[0], link.two_way)
     opened = open_lanes(link.tags, sides(link)[0], link.two_way) if lanes else []
-    return [lane for lane, is_open in zip(lanes, opened, strict=True) if is_open] if len(opened) == len(lanes) else lanes
+    return (
+        [lane for lane, is_open in zip(lanes, opened, strict=True) if is_open] if len(opened) == len(lanes) else lanes
+    )
 
 
 def turn_lanes(streets: Streets, link: Link, signalled: bool) -> dict[str, Any] | None:
