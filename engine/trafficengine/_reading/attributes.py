@@ -5,10 +5,10 @@ from typing import Any
 
 from trafficengine._errors import suggest
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
+from trafficengine._reading.formats import trip_columns
 from trafficengine._reading.osm.tags import NODE_JUNCTIONS, is_tagged
 from trafficengine._reading.osm.ways import set_tags_aside, unpacked
 from trafficengine._reading.survey import Link, Survey
-from trafficengine._reading.formats import trip_columns
 from trafficengine._reading.values import coordinate, decode_text, filled, label, points, resembles
 from trafficengine.plugin._text import option
 
