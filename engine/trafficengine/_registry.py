@@ -19,6 +19,7 @@ KINDS = tuple(name[len(GROUP) + 1 : -1] for name in vars(Hooks) if name.startswi
 class Entry(NamedTuple):
     item: Any
     provider: str  # a distribution and its version
+    yields: bool  # to another of its name. So a built-in that came after a user's plugin does not break that
 
 
 @dataclass
@@ -42,7 +43,8 @@ class Registry:
 
     def all(self, kind: str) -> list[Any]:
         """Every object of a kind, but for those whose name is claimed twice."""
-        return [found[0].item for found in self.entries[kind].values() if len(found) == 1]
+        entries = (found[0] for found in self.entries[kind].values() if len(found) == 1)
+        return [entry.item for entry in sorted(entries, key=lambda entry: entry.yields)]
 
     def default(self, kind: str) -> Any:
         """The object that a network gets when it names none. Built-ins load first, so theirs wins."""
@@ -62,13 +64,14 @@ class Registry:
         manager.register(plugin)
         manager.check_pending()
         offered = [
-            (kind, item.name, item)
+            (kind, item.name, Entry(item, provider, hook.trylast))
             for kind in KINDS
-            for items in getattr(manager.hook, f"{GROUP}_{kind}s")()
-            for item in items
+            for hook in reversed(getattr(manager.hook, f"{GROUP}_{kind}s").get_hookimpls())
+            for item in hook.function() or ()
         ]
-        for kind, name, item in offered:
-            self.entries[kind][name].append(Entry(item, provider))
+        for kind, name, entry in offered:
+            found = [*self.entries[kind][name], entry]
+            self.entries[kind][name] = [each for each in found if not each.yields] or found
 
 
 @cache

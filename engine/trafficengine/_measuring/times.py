@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Collection
+from itertools import pairwise
 from typing import NamedTuple
 
 from trafficengine._errors import InputError
@@ -85,7 +86,7 @@ def counted_moments(numbers: Collection[float], unit: float | None, dates: bool)
     """Times that are plain numbers, and a note of how they were read. `unit` is the column's, in seconds."""
     ordered = sorted(set(numbers))
     low, high = ordered[0], ordered[-1]
-    close = any(after - before <= 1 for before, after in zip(ordered, ordered[1:], strict=False))
+    close = any(after - before <= 1 for before, after in pairwise(ordered))
     if 3e8 < low <= high < 5e9 or 3e11 < low <= high < 5e12:
         epoch, size, words = _UNIX_EPOCH, 1.0 if high < 5e9 else 1e-3, "Unix times, in UTC"
     elif not unit and 20_000 < low <= high < 80_000 and (close or dates):

@@ -6,6 +6,7 @@ from typing import Any
 from trafficengine._errors import suggest
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._reading.formats import trip_columns
+from trafficengine._reading.osm.marks import take_marks
 from trafficengine._reading.osm.tags import NODE_JUNCTIONS, is_tagged
 from trafficengine._reading.osm.ways import set_tags_aside, unpacked
 from trafficengine._reading.survey import Link, Survey
@@ -38,13 +39,12 @@ def sort_attributes(survey: Survey) -> None:
     survey.links = [_link(survey, road) for road in roads]
     survey.osm = any(link.osm for link in survey.links)
     survey.settings = _settings(survey)
+    take_marks(survey, nodes)
     survey.nodes = {name: _node(survey, name, values) for name, values in nodes.items()}
     for link in survey.links:
         if link.source:
             survey.nodes.setdefault(link.source, {})
             survey.nodes.setdefault(link.target, {})
-    signals = sum(values.get("highway") == "traffic_signals" for values in nodes.values())
-    survey.note(signals, "traffic signal", "Ignored {}, since the map gives no timings.")
 
 
 def _settings(survey: Survey) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._reading.options import READ_OPTIONS
+from trafficengine._reading.values import truth
 from trafficengine._units import quantity
 from trafficengine.plugin._table import fold
 from trafficengine.plugin._text import option
@@ -15,6 +16,9 @@ _CHOICES = {
     "decimal": ("point", "comma"),
     "direction": ("one_way", "two_way"),
     "direction_code": ("forward", "backward", "both"),
+    "tolls": ("read", "ignore"),
+    "junction_tags": ("use", "ignore"),
+    "driving_side": ("left", "right"),
     "day": ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday", "holiday"),
     "trip_times": ("s", "min", "h", "d", "hhmm"),
 }
@@ -46,7 +50,9 @@ def unit_size(unit: object, kind: str) -> float:
 
 def _single(name: str, value: Any) -> Any:
     if name.endswith("_unit"):
-        return unit_size(value, name.removesuffix("_unit"))
+        return unit_size(value, "flow" if name == "capacity_unit" else name.removesuffix("_unit"))
+    if name in ("tolls", "junction_tags") and (wanted := truth(value)) is not None:
+        return _CHOICES[name][not wanted]
     if name in _CHOICES:
         return _choice(name, value)
     if name == "encoding":

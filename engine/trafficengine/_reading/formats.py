@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from difflib import SequenceMatcher
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from trafficengine._errors import InputError
@@ -24,7 +25,8 @@ def find_network(path: Path, files: list[Source], registry: Registry, format: st
             return readers[0], files[0]
     # The folder of a format with several files may also hold results and conversions, and any may hold trips.
     found = [pair for pair in found if pair[0].companions] or found
-    found = [pair for pair in found if format or not _trip_format(pair[1], registry)]
+    found = [pair for pair in found if any(fnmatchcase(pair[1].filename, name) for name in pair[0].main)] or found
+    found = [pair for pair in found if format or not _trip_format(pair[1], registry)] or found
     if len(found) == 1:
         return found[0]
     if found:

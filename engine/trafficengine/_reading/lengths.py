@@ -48,6 +48,8 @@ def settle_lengths(survey: Survey) -> None:
     unit = unit_of(survey, "length")
     crs = _settle_crs(survey, unit)
     if not survey.tidied:
+        if is_geographic(crs) and "length_unit" not in survey.options:
+            _drop_lengths_in_degrees(survey, unit)
         unit = _checked_unit(survey, crs, unit) if crs else _fit_plane(survey, unit)
     if unit != 1:
         for link in survey.links:
@@ -143,6 +145,16 @@ def _unit_that_fits(ratios: list[float]) -> str | None:
         if sum(0.9 < ratio * metres < 1.3 for ratio in ratios) > 0.7 * len(ratios):
             return name
     return None
+
+
+def _drop_lengths_in_degrees(survey: Survey, unit: float) -> None:
+    """A GIS that measures lines in longitude and latitude gives such lengths."""
+    ratios = [stated / planar_length(shape) for stated, shape in _sample(survey, unit)]
+    if ratios and _unit_that_fits(ratios) == "m":
+        for link in survey.links:
+            if survey.shape(link):
+                link.values.pop("length", None)
+        survey.notes.append("Not used: the stated lengths, which are in degrees.")
 
 
 def _checked_unit(survey: Survey, crs: str | None, unit: float) -> float:

@@ -14,6 +14,7 @@ from trafficengine._reading.checked_options import checked_options
 from trafficengine._reading.demand import read_trip_table
 from trafficengine._reading.formats import find_network
 from trafficengine._reading.overlay import overlay, read_scenario
+from trafficengine._reading.plausible import check_plausible
 from trafficengine._reading.survey import counted
 from trafficengine._reading.tidy import draft_of, finish, interpret
 from trafficengine._registry import Registry, load_registry
@@ -36,7 +37,7 @@ def load(
 ) -> nx.MultiDiGraph:
     """Read a network into a graph whose every edge is one direction of one road.
 
-    `path` is a GraphML or GeoJSON file, a TNTP or GMNS folder, a zip of one, or an earlier result.
+    `path` is a file or folder in one of the formats of docs/importing.md, a zip of one, or an earlier result.
     It may also be a graph, which is left as it is.
     `scenario` is a TOML file, a mapping, or a list of them, laid over the network in order.
     `options`, such as `length_unit="ft"` or `demand="trips.csv"`, beat a scenario's [read] table.
@@ -64,7 +65,10 @@ def load(
         overlay(graph, {"demand": keywords["demand"]})
     _require_lengths(graph, draft)
     read_trip_table(graph, settled, draft.zones, load_registry(plugins))
-    return finish(graph, settled, draft.zones)
+    finish(graph, settled, draft.zones)
+    if not isinstance(path, nx.Graph) and "notes" not in draft.settings:  # else it was checked before it was converted
+        check_plausible(graph, foreign=bool(draft.units) or not draft.to_scale)
+    return graph
 
 
 @uncollected()

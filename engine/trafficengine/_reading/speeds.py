@@ -45,6 +45,8 @@ def settle_speeds_and_lanes(survey: Survey) -> None:
                 assumed[_read_as_centreline(link)] += 1
             assumed["bare speed"] += doubtful_unit and isinstance(link.values.get("speed"), int | float)
             assumed[_set_speed(link, speed_unit, time_unit)] += 1
+            if "capacity_unit" in survey.options:
+                _scale_capacity(link, survey.options["capacity_unit"])
             assumed[_set_lanes(link, survey.draft.centrelines)] += 1
         except InputError as error:
             survey.problems.add(link.place, str(error))
@@ -86,6 +88,12 @@ def _set_speed(link: Link, speed_unit: float, time_unit: float) -> str | None:
     usual = osm.ROAD_TYPES.get(values.get("highway", ""))
     values["speed"] = usual[0] if usual else DEFAULT_SPEED
     return "typed speed" if usual else "default speed"
+
+
+def _scale_capacity(link: Link, unit: float) -> None:
+    for table, key in ((link.values, "capacity"), (link.tags, "total_capacity")):
+        if key in table:
+            table[key] = scaled(table[key], unit)
 
 
 def _set_lanes(link: Link, foreign: bool) -> str | None:

@@ -47,6 +47,7 @@ class Survey:
     settings: dict[str, Any] = field(default_factory=dict)
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
+    marks: dict[str, dict[str, Any]] = field(default_factory=dict)  # the tags of nodes with a signal, sign or barrier
     osm: bool = False
     in_degrees: bool = False  # the names of its coordinates say so
 

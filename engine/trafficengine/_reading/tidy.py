@@ -13,6 +13,7 @@ from trafficengine._reading.demand import settle_demand
 from trafficengine._reading.directions import settle_directions
 from trafficengine._reading.lengths import require_units, settle_lengths
 from trafficengine._reading.lines import Joiner
+from trafficengine._reading.osm.junctions import settle_junctions
 from trafficengine._reading.osm.ways import keep_motor_roads
 from trafficengine._reading.positions import place_by_geometry, place_the_rest
 from trafficengine._reading.speeds import settle_speeds_and_lanes
@@ -21,7 +22,7 @@ from trafficengine._reading.values import label
 from trafficengine.plugin import Draft
 from trafficengine.plugin._text import parse_json
 
-_FOR_FOREIGN_FILES = ("length_unit", "time_unit", "speed_unit", "attribute", "direction")
+_FOR_FOREIGN_FILES = ("length_unit", "time_unit", "speed_unit", "capacity_unit", "attribute", "direction")
 
 
 @uncollected()
@@ -75,6 +76,7 @@ def interpret(draft: Draft, options: Mapping[str, Any], notes: list[str], source
     place_the_rest(survey)
     _name_roads(survey)
     survey.problems.raise_if_any()
+    settle_junctions(survey)
     return _graph_of(survey)
 
 

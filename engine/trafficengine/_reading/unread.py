@@ -8,16 +8,14 @@ _TO_GIS = "export its links as a Shapefile or a GeoPackage, and its matrices as 
 _TO_SUMO = "convert it with SUMO's netconvert, and give the .net.xml"
 _WITH_GDAL = "convert it to a GeoPackage, with QGIS or ogr2ogr"
 _WITH_NETWORKX = "save it with networkx.write_graphml"
-_FROM_OSM = "make GraphML of it with OSMnx, or GeoJSON with osmium export"
 
 # How a file begins, what it is then, and what to do.
 _BY_BYTES = (
     ((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"ccopy_reg\n", b"(dp0\n", b"(lp0\n"),
      "a Python pickle, which could run code and is never opened",
      "save the graph with osmnx.save_graphml or networkx.write_graphml"),
-    ((b"\x00\x00\x27\x0a",), "a shapefile", "export its roads as GeoJSON"),
+    ((b"\x00\x00\x27\x0a",), "a Shapefile without lines", "give the one that holds the roads"),
     ((b"SQLite format",), "a database, and no GeoPackage", _WITH_GDAL),
-    ((b"\x00\x00\x00\x0d\x0a\x09OSM", b"\x00\x00\x00\x0e\x0a\x09OSM"), "OSM PBF", _FROM_OSM),
     ((b"PK\x03\x04", b"\x1f\x8b"), "an archive in an archive, nested beyond the limit", "unpack it"),
     ((b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd"), "a 7z, RAR or Zstandard archive", "unpack it"),
     ((b"version https://git-lfs",), "a Git LFS pointer", "fetch the file itself with git lfs pull"),
@@ -31,7 +29,7 @@ _BY_BYTES = (
     ((b"%PDF",), "a PDF", "give the data that it was made from"),
 )  # fmt: skip
 _BY_TEXT = (
-    (r"<osm|\"elements\"", "raw OpenStreetMap data", _FROM_OSM),
+    (r"<osmchange\b", "a list of changes to OpenStreetMap", "apply it with osmium apply-changes"),
     (r"<(!doctype )?(population|plans)\b", "MATSim's plans", "give the trips as CSV, with a row for each"),
     (r"(?s)<!doctype network|<network\b.*<(nodes|links|attributes)\b", "a MATSim network", _TO_SUMO),
     (r"<opendrive\b", "OpenDRIVE", _TO_SUMO),

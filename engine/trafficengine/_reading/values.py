@@ -18,6 +18,8 @@ _TEXT_KEYS = _NAMES | {"name", "highway", "crs", "folder", "geometry"}
 _BLANKS = frozenset(("nan", "NaN", "NAN", "None", "null", "NULL", "<NA>", "N/A", "n/a"))
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WKT = re.compile(r"(?:srid=\d+;)?\s*(?:multi)?linestring\s*z?m?\s*\(+([^()]*)\)+", re.IGNORECASE)
+_WKT_PARTS = re.compile(r"multilinestring\b", re.IGNORECASE)
+_WKB_LINE = re.compile(r"010[25]0000[0-9a-f]0", re.IGNORECASE)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -108,8 +110,14 @@ def points(geometry: Any) -> list[Point]:
     if isinstance(geometry, str):
         if match := _WKT.fullmatch(geometry):
             geometry = [position.split() for position in match[1].split(",")]
-        elif geometry.startswith("["):
+        elif geometry.startswith(("[", "{")):
             geometry = parse_json(geometry)
+        else:
+            geometry = _merged(geometry) or geometry
+    if isinstance(geometry, Mapping):  # GeoJSON's
+        parts = geometry.get("coordinates", geometry)
+        several = geometry.get("type") == "MultiLineString" and isinstance(parts, list)
+        geometry = [position for part in parts if isinstance(part, list) for position in part] if several else parts
     try:
         line = [[float(position[0]), float(position[1])] for position in geometry]
     except (TypeError, ValueError, LookupError, OverflowError):
@@ -117,6 +125,17 @@ def points(geometry: Any) -> list[Point]:
     if len(line) < 2 or isinstance(geometry[0], str) or not sum(abs(x) + abs(y) for x, y in line) < 1e15:
         raise InputError(f"{repr(geometry)[:60]} is not a line; write two or more positions as [[x, y], ...]")
     return line
+
+
+def _merged(text: str) -> list[Point]:
+    """The positions of a line in several parts as WKT, or of any line as hexadecimal WKB."""
+    import shapely
+
+    if _WKT_PARTS.match(text):
+        shape = shapely.from_wkt(text, on_invalid="ignore")
+    else:
+        shape = shapely.from_wkb(text, on_invalid="ignore") if _WKB_LINE.match(text) else None
+    return shapely.get_coordinates(shape).tolist()
 
 
 @lru_cache(maxsize=4096)

@@ -19,6 +19,7 @@ from trafficengine._scenario.synthetic import add_synthetic_demand
 from trafficengine._scenario.turn_lanes import expand_turn_lanes
 from trafficengine._scenario.turning import note_default_turns, set_turns
 from trafficengine.plugin import Junction
+from trafficengine.plugin._text import WARNING
 
 
 def resolve(graph: Any, registry: Registry) -> Scenario:
@@ -39,7 +40,8 @@ def resolve(graph: Any, registry: Registry) -> Scenario:
             addons={name: graph.graph[name] for name in addons if name in graph.graph},
             nodes=[],
             roads=[],
-            notes=list(settings.notes),
+            notes=[note for note in settings.notes if not note.startswith(WARNING)],
+            warnings=[note.removeprefix(WARNING) for note in settings.notes if note.startswith(WARNING)],
         )
         _read_network(scenario, problems)
     problems.raise_if_any()

@@ -5,6 +5,7 @@ from trafficengine._units import quantity
 from trafficengine.plugin._addon import AddOn, Observer, Variable
 from trafficengine.plugin._controller import Actuator, Controller, Link, Loop, Sensor, Site, Wiring
 from trafficengine.plugin._cost import CostForm
+from trafficengine.plugin._crossing import Crossing
 from trafficengine.plugin._diagram import Diagram, Road, StatedRoad
 from trafficengine.plugin._emission import EmissionModel, Fleet
 from trafficengine.plugin._hooks import hookimpl
@@ -23,6 +24,7 @@ __all__ = [
     "Cell",
     "Controller",
     "CostForm",
+    "Crossing",
     "Diagram",
     "Draft",
     "EmissionModel",

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from trafficengine.plugin._crossing import Crossing
+
 Array = NDArray[Any]
 
 
@@ -99,3 +101,5 @@ class Junction:
     # From the same arguments as `prepare`: the part of the time in which each incoming road may send, if not all.
     open_share: Callable[[Mapping[str, Any], RoadNames], Sequence[float]] | None = None
     timing: Callable[[Mapping[str, Any], RoadNames], Timing | None] | None = None  # likewise
+    # The settings for a junction of which a map shows only lights or signs, or None if it is not one for this rule.
+    assume: Callable[[Crossing], Mapping[str, Any] | None] | None = None

@@ -33,12 +33,14 @@ class Reader:
 
     `read` returns a Draft or any networkx graph, and raises InputError for a bad file. A format of
     several files recognises its main one, and lists the others' names as patterns in `companions`.
+    Where it recognises several files of a folder, those that fit a pattern in `main` are preferred.
     """
 
     name: str
     recognises: Callable[[str], bool]
     read: Callable[[Source], Any]
     companions: tuple[str, ...] = ()
+    main: tuple[str, ...] = ()
 
 
 class Trips(NamedTuple):

@@ -25,7 +25,10 @@ def trafficengine_junctions() -> list[Junction]:
         max_flow.MAX_FLOW,
         stop_sign.STOP_SIGN,
         buffer.BUFFER,
-        capacity_drop.CAPACITY_DROP,
         signal.SIGNAL,
-        signal.GIVE_WAY,
     ]
+
+
+@hookimpl(specname="trafficengine_junctions", trylast=True)
+def trafficengine_later_junctions() -> list[Junction]:
+    return [capacity_drop.CAPACITY_DROP, signal.GIVE_WAY]

@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from trafficengine.plugin import Array, Junction, Node, RoadNames, Stage, Timing
+from trafficengine_plugins.junctions.assumed import right_of_way, signal_plan
 from trafficengine_plugins.junctions.general import ROWS, WANTED, share_out
 from trafficengine_plugins.junctions.signal_plan import (
     DEFAULT_CYCLE,
@@ -165,6 +166,7 @@ SIGNAL = Junction(
     longest_step=LONGEST_STEP,
     open_share=open_share,
     timing=timing,
+    assume=signal_plan,
 )
 GIVE_WAY = Junction(
     "give_way",
@@ -174,4 +176,5 @@ GIVE_WAY = Junction(
     work_shape=work_shape,
     mixes_classes=True,
     longest_step=LONGEST_STEP,
+    assume=right_of_way,
 )

@@ -66,6 +66,9 @@ def _add(draft: Draft, feature: dict[str, Any], number: int) -> str | None:
         properties.get(key) is not None for key in ("node", "inflow", "outflow")
     ):
         _add_node(draft, properties, geometry, number)
+    elif _type(geometry) == "point" and element.startswith("node/"):
+        if element.removeprefix("node/") not in draft.nodes:  # it may be listed again as a relation's member
+            _add_node(draft, properties | {"node": element.removeprefix("node/")}, geometry, number)
     elif "road" in properties and _type(geometry) in ("linestring", "none"):
         raise InputError(f"the road {properties['road']} has no line; give it one, or `source` and `target`")
     else:

@@ -24,7 +24,7 @@ class _Parser:
         self.key: dict[str, str] = {}
         self.text: list[str] = []
         self.graphs = 0
-        self.directed = True
+        self.directed = [True]  # by the graphs that are open
         self.expat = expat.ParserCreate()
         self.expat.buffer_text = True
         self.expat.StartElementHandler = self._start
@@ -73,7 +73,9 @@ class _Parser:
             self._start_edge(attributes)
         elif tag == "key":
             self._start_key(attributes)
-        elif tag == "graph" and "node" not in self.open:
+        elif tag == "port":
+            self.owners.append({})
+        elif tag == "graph":
             self._start_graph(attributes)
         elif tag == "hyperedge":
             self._fail("a hyperedge is not a road; write an edge for each pair of nodes")
@@ -92,8 +94,11 @@ class _Parser:
                     defaults[self.key["attr.name"]] = self._value()
         elif tag in ("node", "edge"):
             self._apply_defaults(self.owners.pop(), tag)
+        elif tag == "port":
+            self.owners.pop()
         elif tag == "graph":
-            self._apply_defaults(self.draft.settings, tag)
+            self._apply_defaults(self.owners.pop(), tag)
+            self.directed.pop()
 
     def _apply_defaults(self, values: dict[str, Any], scope: str) -> None:
         for key, value in self.defaults[scope].items():
@@ -107,10 +112,13 @@ class _Parser:
         self.key = self.keys[key] = {"attr.name": key, **attributes}
 
     def _start_graph(self, attributes: dict[str, str]) -> None:
-        self.graphs += 1
+        nested = len(self.directed) > 1
+        self.graphs += not nested
         if self.graphs > 1:
             self._fail("a second graph begins here; keep one network in a file")
-        self.directed = attributes.get("edgedefault", "").strip().lower() != "undirected"
+        stated = attributes.get("edgedefault", "").strip().lower()
+        self.directed.append(stated != "undirected" if stated else self.directed[-1])
+        self.owners.append({} if nested else self.draft.settings)
 
     def _start_node(self, name: str) -> None:
         if name in self.draft.nodes:
@@ -119,7 +127,7 @@ class _Parser:
 
     def _start_edge(self, attributes: dict[str, str]) -> None:
         road: dict[str, Any] = {end: self._required(attributes, end) for end in ("source", "target")}
-        if attributes.get("directed", str(self.directed)).strip().lower() in ("false", "0"):
+        if attributes.get("directed", str(self.directed[-1])).strip().lower() in ("false", "0"):
             road["directed"] = False
         self.draft.roads.append(road)
         self.owners.append(road)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from trafficengine.plugin import Draft, InputError, Reader, Source
+from trafficengine_plugins.readers.links import settle_tolls
 
 _COLUMNS = ("total_capacity", "length", "free_flow_time", "bpr_b", "bpr_power")  # after the two nodes
 _METADATA = re.compile(r"^[ \t]*<([^<>\n]+)>(.*)", re.MULTILINE)
@@ -13,6 +14,7 @@ _UNIT_IN_HEADER = {
     "length": re.compile(r"length[ _]*\(([^()]{1,20})\)"),
     "time": re.compile(r"(?:time|fftt)[ _]*\(([^()]{1,20})\)"),
 }
+_PER_LANE = re.compile(r"capacity[ _]*(\([^()]{0,12})?(per[ _]|/)la?ne?")
 
 
 def _read(source: Source) -> Draft:
@@ -23,7 +25,12 @@ def _read(source: Source) -> Draft:
     for kind, pattern in _UNIT_IN_HEADER.items():
         draft.units[kind] = match[1].strip() if (match := pattern.search("\n".join(headers))) else None
     names = headers[-1].replace("~", " ").replace(";", " ").split() if headers else []
-    draft.roads = _roads(source, text, names.index("lanes") if "lanes" in names and "init_node" in names else None)
+    columns = {name: names.index(name) for name in ("lanes", "toll") if name in names and "init_node" in names}
+    draft.roads = _roads(source, text, columns)
+    settle_tolls(draft, source)
+    _settle_endless_times(draft, source)
+    if _PER_LANE.search("\n".join(headers)):
+        _count_all_lanes(draft, source)
     ends = {road[end] for road in draft.roads for end in ("source", "target")}
     zones = range(1, min(_count(metadata, "number of zones"), 2 * len(ends)) + 1)
     draft.nodes = {name: {} for name in sorted(ends | set(map(str, zones)), key=int)}
@@ -59,18 +66,20 @@ def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
             yield line, words
 
 
-def _roads(source: Source, text: str, lanes_column: int | None) -> list[dict[str, Any]]:
+def _roads(source: Source, text: str, columns: dict[str, int]) -> list[dict[str, Any]]:
     roads, problems = [], []
     for line, words in _rows(text):
         try:
             numbers = list(map(float, words[2:7]))
             road: dict[str, Any] = dict(zip(_COLUMNS, numbers, strict=False))
             road["source"], road["target"] = str(int(words[0])), str(int(words[1]))
-            if lanes_column is not None:
-                road["lanes"] = float(words[lanes_column])
+            if "lanes" in columns:
+                road["lanes"] = float(words[columns["lanes"]])
+            if len(words) > columns.get("toll", math.inf):
+                road["toll"] = float(words[columns["toll"]])
         except (ValueError, IndexError):
             numbers = []
-        if len(numbers) >= 3 and math.isfinite(sum(numbers)):
+        if len(numbers) >= 3 and math.isfinite(sum(numbers[:2] + numbers[3:])) and numbers[2] > -math.inf:
             roads.append(road)
         elif roads or words[0][0].isdigit():  # a header may lack its ~
             problems.append(
@@ -80,6 +89,27 @@ def _roads(source: Source, text: str, lanes_column: int | None) -> list[dict[str
     if problems:
         raise InputError(*problems)
     return roads
+
+
+def _settle_endless_times(draft: Draft, source: Source) -> None:
+    endless = [road for road in draft.roads if road["free_flow_time"] == math.inf]
+    for road in endless:
+        if road["length"]:
+            del road["free_flow_time"]
+            road["total_capacity"] = 0.0
+        else:
+            road["free_flow_time"] = 0.0
+    if endless:
+        source.note(f"Links with a time of inf ({len(endless):,}) are closed, or take no time if they have no length.")
+
+
+def _count_all_lanes(draft: Draft, source: Source) -> None:
+    for road in draft.roads:
+        road["total_capacity"] *= road.get("lanes") or 1
+    if all("lanes" in road for road in draft.roads):
+        source.note("The capacities are for one lane, as their heading says.")
+    else:
+        source.warn("The capacities are for one lane, as their heading says, but no column is headed `lanes`; add one.")
 
 
 def _place_nodes(draft: Draft, source: Source) -> None:

@@ -32,7 +32,8 @@ def settle_junctions(survey: Survey) -> None:
     survey.note(cuts, "barrier", "Cut the road at {}.")
     ban_restricted_turns(streets)
     place_signs(streets)
-    sites = signal_sites(streets)
+    lights = [node for node, tags in survey.marks.items() if marks.is_signal(tags)]
+    sites = signal_sites(streets) if survey.osm else [[node] for node in lights]  # a model's nodes are as it means them
     if survey.draft.centrelines:
         _drop_needless_nodes(streets, {node for nodes in sites for node in nodes})
     signals = _one_node_each(streets, sites)
@@ -91,7 +92,7 @@ def _set_rules(streets: Streets, signals: list[str]) -> None:
     survey.note(
         len(settled) - len(without_lights),
         "signal",
-        "Assumed a fixed-time plan for {}, since the map gives no timings: opposite roads share a phase, and turns "
+        "Assumed a fixed-time plan for {}, since the file gives no timings: opposite roads share a phase, and turns "
         "across them give way. State the real one in a node's `junction`, or search with --control signals.",
     )
     survey.note(len(without_lights), "junction", "Traffic gives way at {} with a sign or on a roundabout.")

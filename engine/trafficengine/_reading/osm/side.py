@@ -66,7 +66,7 @@ def _longitude_and_latitude(streets: Streets) -> list[float] | None:
         return position if crs else None
     import pyproj
 
-    return list(pyproj.Transformer.from_crs(crs, LON_LAT, always_xy=True).transform(*position))
+    return list(pyproj.Transformer.from_crs(crs, LON_LAT, always_xy=True).transform(position[0], position[1]))
 
 
 def _keeps_left(longitude: float, latitude: float) -> bool:

@@ -135,7 +135,7 @@ def _grouped(streets: Streets, nodes: list[str], pairs: list[tuple[float, str, s
 
 def _with_inner_nodes(streets: Streets, nodes: list[str], taken: set[str]) -> list[str]:
     """With the nodes that lie between them."""
-    inner = []
+    inner: list[str] = []
     for node in nodes if len(nodes) > 1 else ():
         for _, path in streets.drive(streets.out[node], REACH):
             between = [link.source for link in path[1:] if link.source not in nodes + inner]

@@ -1,6 +1,7 @@
 """The arrows of `turn:lanes`, as the next roads of each lane."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 from trafficengine._reading.osm.access import open_lanes
@@ -41,7 +42,7 @@ def turn_lanes(streets: Streets, link: Link, signalled: bool) -> dict[str, Any] 
     for onto in exits:
         if not any(onto in lane for lane in served):
             served[_nearest_lane(served, angles, onto)].add(onto)
-    if all(left & right for left, right in zip(served, served[1:], strict=False)):
+    if all(left & right for left, right in pairwise(served)):
         return None
     names = [[onto.values["road"] for onto in exits if onto in lane] for lane in served]
     each = link.values["lanes"] / len(lanes)  # under 1 where a bus lane is among them

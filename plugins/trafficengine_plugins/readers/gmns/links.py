@@ -1,0 +1,121 @@
+"""The links that cars may use, with their lanes and their changes by the time of day."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from trafficengine.plugin import Names
+from trafficengine_plugins.readers.gmns.tables import Folder, Row
+from trafficengine_plugins.readers.gmns.times import Calendar, schedule
+from trafficengine_plugins.readers.headings import listed
+from trafficengine_plugins.readers.uses import CARS, NO_CARS, SOME_VEHICLES, UNKNOWN, kind_of_use
+
+Road = dict[str, Any]
+_TIMED = {"free_speed": "speed", "lanes": "lanes", "capacity": "capacity", "toll": "toll"}
+_NUMBERS = {**_TIMED, "length": "length", "vdf_alpha": "bpr_b", "vdf_beta": "bpr_power"}
+_BETWEEN_USES = re.compile(r"\s*[,;|+/]\s*")
+
+
+class Links:
+    """`roads` are by link_id, if each link has its own."""
+
+    def __init__(self, folder: Folder, nodes: Iterable[str]) -> None:
+        self.folder, self.calendar, rows = folder, Calendar(folder), folder.rows("link")
+        self.groups = {row["use_group"].lower(): row.get("uses", "") for row in folder.rows("use_group")}
+        self.ids = Names(row["link_id"] for row in rows if "link_id" in row)
+        self.nodes = Names(list(nodes))
+        self._count_lanes(rows)
+        self.rows = self._for_cars(rows)
+        self.named = len({row.get("link_id") for row in self.rows} - {None}) == len(self.rows)
+        shapes = {row["geometry_id"]: row.get("geometry") for row in folder.rows("geometry")}
+        shape_ids, changes = Names(list(shapes)), self._by_link("link_tod")
+        self.roads: dict[str, Road] = {}
+        for number, row in enumerate(self.rows):
+            shape = row.get("geometry") or shapes.get(shape_ids.find(row.get("geometry_id", "")))
+            road = self._road(row, changes.get(row.get("link_id", ""), [])) | {"geometry": shape}
+            self.roads[row["link_id"] if self.named else str(number)] = road
+        if changes:
+            folder.source.note(
+                f"link_tod.csv is read for a {self.calendar.day}, in seconds from midnight; set --day, and `start`."
+            )
+
+    def node(self, stated: str) -> str:
+        return self.nodes.find(stated) or stated.removesuffix(".0")
+
+    def use_of(self, row: Row) -> str:
+        """The widest of its `allowed_uses`."""
+        names = _BETWEEN_USES.split(row.get("allowed_uses", "all").lower())
+        for name in names:  # it grows by the members of each group, which may be groups
+            names += [use for use in _BETWEEN_USES.split(self.groups.get(name, name).lower()) if use not in names]
+        kinds = {kind_of_use(name) for name in names if name not in self.groups or kind_of_use(name) == CARS}
+        return next((kind for kind in (CARS, SOME_VEHICLES, UNKNOWN) if kind in kinds), NO_CARS)
+
+    def _by_link(self, table: str) -> dict[str, list[Row]]:
+        rows = defaultdict(list)
+        for row in self.folder.rows(table):
+            rows[self.ids.find(row["link_id"]) or row["link_id"]].append(row)
+        if unknown := rows.keys() - self.ids.exact.keys():
+            self.folder.source.warn(f"{table}.csv names links that link.csv lacks: {listed(sorted(unknown))}.")
+        return rows
+
+    def _count_lanes(self, rows: list[Row]) -> None:
+        """Those numbered below 1 are pockets for turning. A table that lists only some lanes tells no count."""
+        lanes = self._by_link("lane")
+        for row in rows:
+            through = [lane for lane in lanes.get(row.get("link_id", ""), ()) if lane.get("lane_num", 1) > 0]
+            if through and len(through) >= row.get("lanes", 0):
+                for_cars = sum(self.use_of(lane) != NO_CARS for lane in through)
+                row["lanes"] = min(for_cars, row.get("lanes", for_cars))
+
+    def _for_cars(self, rows: list[Row]) -> list[Row]:
+        note = self.folder.source.note
+
+        def is_a_path(row: Row) -> bool:
+            return "allowed_uses" not in row and bool(re.search("walk|bikeway|footway", _kind(row)))
+
+        kept = [row for row in rows if row.get("lanes") != 0 and self.use_of(row) != NO_CARS and not is_a_path(row)]
+        if len(kept) < len(rows):
+            note(f"Left out the links that have no lanes or allow no cars: {len(rows) - len(kept):,}.")
+        if limited := [row["allowed_uses"] for row in kept if self.use_of(row) != CARS]:
+            note(f"Opened to all traffic the links that allow only some ({len(limited):,}): {listed(limited)}.")
+        return kept
+
+    def _road(self, row: Row, changes: list[Row]) -> Road:
+        road = {ours: row[theirs] for theirs, ours in _NUMBERS.items() if theirs in row}
+        for key in ("speed", "capacity"):
+            if road.get(key) == 0:
+                del road[key]
+        self._set_times(road, changes)
+        if isinstance(road.get("capacity"), float) and not isinstance(road.get("lanes"), list):
+            road["total_capacity"] = road.pop("capacity") * road.get("lanes", 1)  # GMNS states it for one lane
+        if self.named:  # without a name, a road with a type would pass for a way of OpenStreetMap
+            road.update(road=row["link_id"], highway=row.get("facility_type"))
+        if row.get("directed", row.get("dir_flag", "")).lower().removesuffix(".0") in ("false", "0", "no", "f"):
+            road["directed"] = False
+        ends = {"source": self.node(row["from_node_id"]), "target": self.node(row["to_node_id"])}
+        return road | ends | {"name": row.get("name")}
+
+    def _set_times(self, road: Road, changes: list[Row]) -> None:
+        timed = [
+            (period, row | {"lanes": 0.0} if self.use_of(row) == NO_CARS else row)
+            for row in changes
+            if (period := self.calendar.period(row))
+        ]
+        for theirs, ours in _TIMED.items():
+            usual = road.get(ours, {"lanes": 1.0, "toll": 0.0}.get(ours))
+            if values := [(period, row[theirs]) for period, row in timed if theirs in row]:
+                if usual is None:
+                    self.folder.unused[f"{theirs} of link_tod.csv, where link.csv has none"] = None
+                else:
+                    road[ours] = schedule(usual, values)
+        if road.get("lanes") == 0:
+            road.update(lanes=1, capacity=0)
+
+
+def _kind(row: Row) -> str:
+    return f"{row.get('facility_type', '')} {row.get('link_type', '')}".lower()
+
+
+def is_connector(row: Row) -> bool:
+    return "connector" in _kind(row) or "centroid" in _kind(row)
