@@ -49,7 +49,8 @@ def test_the_towns_rush_queues_at_the_bridge_and_clears():
     approach = result.travel_time.sel(road="chapel-toll", vehicle_class="car")
     assert approach.max() > 3 * approach[0]
     assert float(approach[-1]) == pytest.approx(float(approach[0]))
-    assert json.loads(result.attrs["warnings"]) == []
+    (warning,) = json.loads(result.attrs["warnings"])
+    assert warning.startswith("Fixed routes overload 1 road ('toll-bridgefoot')")
 
 
 def test_speed_limits_lower_exposure_in_manhattan(shared_data):

@@ -16,7 +16,8 @@ from trafficengine._compiler import team
 def assert_sound(result, pce):
     assert unaccounted(result) < 1e-10
     for name, variable in result.data_vars.items():
-        assert variable.dtype.kind != "f" or np.isfinite(variable.values).all(), name
+        has_gaps = name.startswith("od_")  # for the pairs with no trips
+        assert variable.dtype.kind != "f" or (np.isfinite(variable) | (has_gaps & np.isnan(variable))).all(), name
     assert float(result.density.min()) >= 0
     assert float(result.queue.min()) >= 0
     filled = np.einsum("tcx,c->tx", result.density, pce) / result.road_jam_density.sel(road=result.cell_road).values

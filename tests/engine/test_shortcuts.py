@@ -102,6 +102,7 @@ def bent_diagrams():
 @pytest.mark.parametrize(("seed", "trips"), [(0, False), (1, False), (2, True), (3, True)])
 def test_free_flow_gives_what_the_diagram_does(seed, trips):
     graph = bursts(seed, trips)
+    graph.graph["routing"] = "shortest"  # an equilibrium's shares would move with the last digits of a capacity
     straight = te.Model(graph)
     graph.graph["diagram"] = "bent"
     bent = te.Model(graph, plugins=[SimpleNamespace(trafficengine_diagrams=bent_diagrams)])

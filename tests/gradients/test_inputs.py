@@ -1,4 +1,4 @@
-"""Every row of the table of inputs has a derivative, and every key that is a control has the one that its file gives."""
+"""Every row of the table of inputs has a derivative, and each control has that of its key in the file."""
 
 import copy
 
@@ -61,7 +61,10 @@ def central(function, step):
 
 def slope_by(name, load):
     """Along a random direction in one part of the inputs: from the reverse sweep, and from differences."""
-    layout = te.Model(town(load))._layout.without_convoys()
+    graph = town(load)
+    if name == "wished":  # only drivers who choose their first road read it
+        graph.graph.update(routing="reactive", demand=[{"origin": "f", "destination": "z", "flow": 300 * load}])
+    layout = te.Model(graph)._layout.without_convoys()
     inputs, net, random = layout.inputs, layout.net, np.random.default_rng(1)
     borders = np.arange(len(getattr(inputs, name)) + 1)
     if TABLE[name].by == "cell":

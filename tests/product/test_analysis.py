@@ -26,7 +26,7 @@ def test_the_roads_add_up_to_the_objectives(rule, trips):
 
 def test_delay_by_road_is_against_the_free_speeds_that_an_optimum_sets():
     graph = network({"ab": {}}, {"a": {"inflow": 600}}, duration=300, controls={"free_speed": {"min": 30, "max": 60}})
-    best = te.Model(graph).optimize("max:total_travel_time", "free_speed", evaluations=3)
+    best = te.Model(graph).optimize("max:total_travel_time", "free_speed", evaluations=8)
     assert best.control_free_speed.item() < 55
     assert best.road_delay[-1].item() == pytest.approx(best.delay.item(), abs=1e-9)
 

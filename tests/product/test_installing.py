@@ -39,7 +39,7 @@ def test_an_installed_copy_runs_a_shipped_example(tmp_path, source):
 def test_the_example_plugin_is_found_passes_its_tests_and_takes_an_edit(tmp_path):
     shutil.copytree(ROOT / "plugins" / "example", tmp_path / "example")
     install(tmp_path / "site", tmp_path / "example")
-    assert "4 passed" in python(tmp_path, "-m", "pytest", "example/tests")
+    assert "5 passed" in python(tmp_path, "-m", "pytest", "example/tests")
     solve = "from trafficengine.testing import *; print(solve_junction('proportional', 1000, 500, 1)[0, 0])"
     assert float(python(tmp_path, "-c", solve)) == 0.5
     module = tmp_path / "site" / "trafficengine_example.py"

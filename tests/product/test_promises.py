@@ -31,7 +31,8 @@ RELEASED = {
 NEW = {
     "trafficengine": "",
     "testing": "",
-    "plugin": "Actuator Controller Link Loop Names RoadNames Sensor Series Site Stage Table Timing TripReader Trips Wiring",
+    "plugin": "Actuator Controller Crossing Link Loop Names RoadNames Sensor Series Site Stage Table Timing "
+    "TripReader Trips Wiring",
     "Model": "problem start",
     "commands": "",
 }

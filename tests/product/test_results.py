@@ -103,8 +103,10 @@ def test_synthetic_demand_is_labelled_repeatable_and_scales():
 
 
 def test_manhattan_runs_with_no_other_input(shared_data):
-    result = te.run(shared_data / "graphml" / "manhattan_0x.graphml.zip")
-    assert (result.sizes["road"], float(result.time[-1])) == (9626, pytest.approx(3600))
+    path = shared_data / "graphml" / "manhattan_0x.graphml.zip"
+    assert te.load(path, junction_tags="ignore").size() == 9626 - 13  # those are tagged access=no
+    result = te.run(path)
+    assert float(result.time[-1]) == pytest.approx(3600)
     assert float((result.entries[-1] > 10).mean()) > 0.9
     assert len(json.loads(result.attrs["warnings"])) == 1  # that the demand is synthetic
     assert unaccounted(result) < 1e-10

@@ -75,13 +75,13 @@ class Assignment:
         )
         self.amount = np.add.reduceat(self.profile, self.first_steps, axis=1)  # the same by [party, interval]
         self.size = np.where([bool(party.group) for party in parties], self.amount[:, 0], self.amount.sum(axis=1))
-        self.controls = Controls(layout, self._sections())
+        self.controls = self.controls_on(layout)
 
-    def _sections(self) -> list[Section]:
+    def controls_on(self, layout: Layout) -> Controls:
         sections: list[Section] = []
         for kind in dict.fromkeys("departures" if party.group else "routes" for party in self.parties):
-            add_section(sections, kind, Control(), KINDS[kind].levers(self.layout, Control()), self.first_steps)
-        return sections
+            add_section(sections, kind, Control(), KINDS[kind].levers(layout, Control()), self.first_steps)
+        return Controls(layout, sections)
 
     @property
     def stated(self) -> Floats:

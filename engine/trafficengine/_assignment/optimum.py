@@ -126,8 +126,7 @@ class TotalCost(Problem):
         departing = np.array([party.departure_cost(times) for party in parties]) + charge[account, None]
         by_interval = np.add.reduceat(departing * assignment.profile, assignment.first_steps, axis=1)
         self.on_departure = by_interval[assignment.owner].ravel()
-        controls = Controls(layout, assignment.controls.sections)
-        super().__init__([_ArrivalCost(arriving)], controls, threads=assignment.threads)
+        super().__init__([_ArrivalCost(arriving)], assignment.controls_on(layout), threads=assignment.threads)
 
     def gradient(
         self, vector: Floats, weigh: Callable[[Floats], Floats] = np.ones_like, *, as_stated: bool = False

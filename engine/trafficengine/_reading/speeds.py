@@ -126,7 +126,8 @@ def _set_tagged_lanes(link: Link) -> str | None:
 def _share_capacity(link: Link) -> str | None:
     values = link.values
     total = _amount(link.tags["total_capacity"], "capacity", "flow")
-    carried = CRITICAL_DENSITY * max(quantity(values["speed"], "speed"), 0.01)
+    speeds = [step[1] for step in values["speed"]] if type(values["speed"]) is list else [values["speed"]]
+    carried = CRITICAL_DENSITY * max(*(quantity(speed, "speed") for speed in speeds), 0.01)
     lanes = quantity(values.get("lanes", 0), "number")
     fits = lanes > 0 and total / lanes <= min(STATED_LANE_CAPACITY, carried)
     if not fits:

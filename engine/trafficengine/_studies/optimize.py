@@ -76,6 +76,7 @@ def optimize(searcher: Searcher, starts: int | None, evaluations: int | None, se
     if not descents:
         raise KeyboardInterrupt
     winner = min(descents, key=lambda descent: descent.rank)
+    winner.converged &= not searcher.interrupted
     history = np.concatenate([descent.trail for descent in descents])[:, 0]
     worse = winner.merit - goal.sense * initial > 1e-9 * abs(initial) and not problem.breach(stated)
     return Optimum(winner, goal.sense * winner.merit, initial, history, worse, searcher.interrupted)
