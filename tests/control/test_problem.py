@@ -26,8 +26,9 @@ def test_scipy_finds_a_plan_that_replays(tmp_path):
     assert problem.value(problem.initial) == pytest.approx(float(model.run().total_travel_time.sum()), rel=1e-12)
     best = minimize(problem.value_and_gradient, problem.initial, jac=True, bounds=problem.bounds, tol=1e-9)
     assert best.fun == pytest.approx(float(model.optimize("total_travel_time", "metering", 6).objective), rel=0.01)
+    at_best = problem.value(best.x)
     te.save(problem.run(best.x), tmp_path / "best.nc")
-    assert float(te.run(tmp_path / "best.nc").total_travel_time.sum()) == pytest.approx(best.fun, rel=1e-12)
+    assert float(te.run(tmp_path / "best.nc").total_travel_time.sum()) == pytest.approx(at_best, rel=1e-12)
 
 
 def test_a_problem_starts_from_a_given_state():

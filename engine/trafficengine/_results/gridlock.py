@@ -51,11 +51,13 @@ class GridlockWatch:
         place = some([roads[index].name for index in first], "road")
         node = self.layout.scenario.nodes[roads[first[0]].target]
         near = f"near node {node.name!r} ({node.stated.x:.7g}, {node.stated.y:.7g})"
+        fixed = self.layout.routing.static and self.layout.scenario.settings.routing.type != "reactive"
+        hint = ' Routes are fixed; with routing = "reactive" drivers go round.' * bool(fixed)
         if not rings:
-            return [f"Traffic is blocked: it stands still on {place}, from {self.since[first[0]]:g} s {near}."]
+            return [f"Traffic is blocked: it stands still on {place}, from {self.since[first[0]]:g} s {near}.{hint}"]
         return [
             f"Gridlock from {self.since[first].max():g} s {near}: a ring of {place} wait for each other. "
-            f"At the end {standing.sum():,} roads stand still. Lower the demand, or change the routes there."
+            f"At the end {standing.sum():,} roads stand still. Lower the demand, or change the routes there.{hint}"
         ]
 
     def _rings(self, standing: np.ndarray) -> list[np.ndarray]:

@@ -43,7 +43,8 @@ def add_synthetic_demand(scenario: Scenario) -> None:
     typical = np.minimum(capacity, np.quantile(capacity, 0.95))  # zone connectors claim any capacity
     starting = np.sqrt(typical) * np.minimum(length, 500.0)
     starting *= MEAN_LOAD * (typical @ length) / (arrivals(starting, np.inf) @ length)
-    admitted = np.minimum(1.0, HIGHEST_LOAD * capacity / arrivals(starting, HIGHEST_LOAD * capacity))
+    most = HIGHEST_LOAD * _usable(scenario, capacity)
+    admitted = np.minimum(1.0, most / arrivals(starting, most))
     starting *= admitted
     share *= admitted[after]
 
@@ -63,6 +64,21 @@ def add_synthetic_demand(scenario: Scenario) -> None:
             node.inflow = tuple(profile.scaled(vehicles * part) for part in scenario.class_shares.values())
             node.turns = in_proportion(weights, classes)
     scenario.settings.synthetic = True
+
+
+def _usable(scenario: Scenario, capacity: Floats) -> Floats:
+    """What lights and signs leave of the capacity. Before a light, a cycle's arrivals must also fit on the road."""
+    usable = capacity.copy()
+    for node in scenario.nodes:
+        if not (node.rule and node.rule.open_share):
+            continue
+        names = scenario.road_names(node)
+        usable[node.incoming] *= np.maximum(node.rule.open_share(node.settings, names), 1e-9)
+        if timing := node.rule.timing and node.rule.timing(node.settings, names):
+            roads, hours = (scenario.roads[k] for k in node.incoming), sum(s.duration for s in timing.stages) / 3600
+            room = [max(road.stated.length, 10.0) / 1000 * max(road.physics.jam_density) for road in roads]
+            usable[node.incoming] = np.minimum(usable[node.incoming], np.divide(room, hours))
+    return usable
 
 
 def _reach(before: NDArray[np.intp], after: NDArray[np.intp], length: Floats) -> Floats:

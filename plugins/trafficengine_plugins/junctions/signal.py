@@ -31,6 +31,7 @@ from trafficengine_plugins.junctions.signal_plan import (
 # to, and the road and exit of each of those.
 OFFSET, CRITICAL_GAP, PHASES, DURATIONS = range(4)
 EVERY_EXIT = -1
+USUAL_GAPS = 0.4  # the part of the time in which a busy road leaves a gap, where its flow is not known
 LONGEST_STEP = 2.0  # s: about the headway of a queue that moves off
 
 
@@ -39,8 +40,12 @@ def prepare_signal(settings: Mapping[str, Any], roads: RoadNames) -> list[float]
 
 
 def prepare_give_way(settings: Mapping[str, Any], roads: RoadNames) -> list[float]:
+    return parameters_of(_one_phase(settings, roads), roads)
+
+
+def _one_phase(settings: Mapping[str, Any], roads: RoadNames) -> Plan:
     phase = read_phase({"duration": DEFAULT_CYCLE, "green": list(roads), "yields": settings.get("yields", [])}, roads)
-    return parameters_of(Plan([phase], gap=seconds(settings, "gap", GAP)), roads)
+    return Plan([phase], gap=seconds(settings, "gap", GAP))
 
 
 def parameters_of(plan: Plan, roads: RoadNames) -> list[float]:
@@ -87,11 +92,16 @@ def timing(settings: Mapping[str, Any], roads: RoadNames) -> Timing | None:
 
 
 def open_share(settings: Mapping[str, Any], roads: RoadNames) -> list[float]:
+    return _least_green(read_plan(settings, roads), roads)
+
+
+def _least_green(plan: Plan, roads: RoadNames) -> list[float]:
     """The effective green of each road's least favoured turn, as a part of the cycle."""
-    plan, green = read_plan(settings, roads), defaultdict[Movement, float](float)
+    green = defaultdict[Movement, float](float)
     for number, phase in enumerate(plan.phases):
         for turn in phase.green:
-            green[turn] += max(phase.duration - plan.lost_time * (turn not in plan.phases[number - 1].green), 0.0)
+            lost = plan.lost_time * (turn not in plan.phases[number - 1].green)
+            green[turn] += max(phase.duration - lost, 0.0) * (USUAL_GAPS if phase.yields.get(turn) else 1)
     cycle = sum(phase.duration for phase in plan.phases)
     return [min((green[turn] for turn in green if turn[0] == i), default=0.0) / cycle for i in range(len(roads))]
 
@@ -176,5 +186,6 @@ GIVE_WAY = Junction(
     work_shape=work_shape,
     mixes_classes=True,
     longest_step=LONGEST_STEP,
+    open_share=lambda settings, roads: _least_green(_one_phase(settings, roads), roads),
     assume=right_of_way,
 )
