@@ -121,4 +121,4 @@ def test_the_default_routing_matches_the_published_volumes(shared_data, folder, 
     )
     rows = [line.split() for line in (shared_data / "tntp" / folder / f"{stem}_flow.tntp").read_text().splitlines()[1:]]
     published, found = np.array([(float(row[2]), ours[row[0], row[1]]) for row in rows if row]).T
-    assert 1 - np.sum((found - published) ** 2) / np.sum((published - published.mean()) ** 2) >= 0.95
+    assert 1 - np.sum((found - published) ** 2) / np.sum((published - published.mean()) ** 2) >= 0.999

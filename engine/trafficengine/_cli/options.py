@@ -24,7 +24,7 @@ _SETTINGS = {
     "dt": "The time step, such as '2 s'.",
     "save_every": "The time between saved frames.",
     "demand_scale": "Multiply all demand, stated or synthetic, by this.",
-    "routing": "How trips find their way: equilibrium or shortest.",
+    "routing": "How trips find their way: equilibrium, shortest or reactive.",
 }
 _SUFFIXES = (
     ".gz", ".bz2", ".xz", ".zip", ".graphml", ".gml", ".xml", ".geojson", ".json", ".tntp", ".csv", ".nc",
@@ -118,7 +118,7 @@ def controls(command: Command) -> Command:
         ),
         click.option(
             "--control", multiple=True, required=True, metavar="KIND",
-            help="turns, priority, speed, inflow, metering, routes or departures. Repeats.",
+            help="Such as speed, metering, signals, toll, routes, capacity or parameters. Repeats.",
         ),
         click.option("--intervals", type=int, help="Controls are constant over this many intervals. [default: 1]"),
         click.option("--memory", type=float, metavar="MIB", help="For stored states; with less, more is recomputed."),

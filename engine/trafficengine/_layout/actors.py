@@ -34,4 +34,6 @@ class Actor:
     integers: Ints  # its own tables and scratch; each simulator has a copy
     numbers: Floats
     switches: bool = False  # what it sets jumps with the state, which a gradient does not see
+    # Where its `numbers` hold a factor on the derivatives by the state, and a sum that measures those; see `chaos.py`.
+    dials: tuple[int, int] | None = None
     heeds: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # it SETS whenever one of these inputs changes

@@ -8,7 +8,7 @@ from trafficengine._layout.actors import IDLE, LOOKS, SETS, Actor
 from trafficengine._layout.arrays import NONE, ORIGINS, Floats, Ints
 from trafficengine._layout.net import starts
 from trafficengine._reactive import drivers, prices
-from trafficengine._reactive.tables import ONWARD, SETTING_OUT, TURNING_BACK, Tables, first_memory, packed
+from trafficengine._reactive.tables import DAMPING, ONWARD, SETTING_OUT, STRAIN, TURNING_BACK, Tables, first_memory, packed
 from trafficengine._routing.commodities import LEAVES
 from trafficengine._routing.costs import hours_per_toll
 from trafficengine._scenario.turning import onward_roads
@@ -51,7 +51,8 @@ def drivers_of(layout: "Layout") -> list[Actor]:
     closing = [inputs.offset(name) + layout.net.roads.cell_start[:-1] for name in ("capacity", "wave_speed")]
     memory = first_memory(tables, inputs.inflow[choices.queue])
     heeds = np.concatenate([inflow, *closing])
-    return [Actor(NAME, drivers.act, drivers.pull_back, due, low, high, memory, *packed(tables), heeds=heeds)]
+    acts, dials = (drivers.act, drivers.pull_back), (DAMPING, STRAIN)
+    return [Actor(NAME, *acts, due, low, high, memory, *packed(tables), dials=dials, heeds=heeds)]
 
 
 def _choices(layout: "Layout") -> Choices:

@@ -1,6 +1,7 @@
 """What a model's methods share: its layouts, the state that it starts from, and the making of results."""
 
 import json
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,7 @@ from trafficengine._errors import InputError
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout, lay_out
 from trafficengine._progress import Progress, silent
+from trafficengine._reading.load import from_json
 from trafficengine._reading.overlay import overlay
 from trafficengine._reading.tidy import tidy
 from trafficengine._registry import load_registry
@@ -23,6 +25,8 @@ from trafficengine._results.assignment import horizon_warnings
 from trafficengine._results.dataset import as_dataset, embedded, header, network_variables
 from trafficengine._results.files import open_result
 from trafficengine._results.recorder import Recorder
+from trafficengine._routing.commodities import route
+from trafficengine._routing.kept import table_of
 from trafficengine._scenario.export import resolved_graph
 from trafficengine._scenario.resolve import resolve
 from trafficengine._scenario.schema import Control
@@ -41,7 +45,7 @@ Kinds = str | Sequence[str]
 class Setup:
     def __init__(self, graph: nx.Graph, plugins: Sequence[object], threads: int | None) -> None:
         self.plugins, self.threads = plugins, threads
-        self.layout = self.unplanned = lay_out(resolve(tidy(graph), load_registry(plugins)))
+        self.layout = self.unplanned = lay_out(resolve(_with_kept_routes(tidy(graph), plugins), load_registry(plugins)))
         self.parties = stated_parties(self.unplanned)
         if any(not party.group or party.group.plan for party in self.parties):
             self.layout = lay_out_parties(self.unplanned, self.parties)
@@ -177,3 +181,20 @@ class Setup:
         return result.assign_attrs(
             header(controls.layout, kind), warnings=json.dumps(list(every_warning), ensure_ascii=False)
         )
+
+
+def network_in(result: xr.Dataset) -> nx.MultiDiGraph:
+    if "scenario" not in result:
+        raise InputError(f"a {result.attrs['kind']} result holds no network; give a run")
+    return from_json(result["scenario"].values.tobytes().decode())
+
+
+def _with_kept_routes(graph: nx.MultiDiGraph, plugins: Sequence[object]) -> nx.MultiDiGraph:
+    """If `routing.routes` names a result, its static routes take the name's place, so the graph stands alone."""
+    choice = graph.graph.get("routing")
+    if isinstance(choice, Mapping) and isinstance(named := choice.get("routes"), str | os.PathLike | xr.Dataset):
+        earlier = resolve(network_in(open_result(named)), load_registry(plugins))
+        if not (static := route(earlier).static):
+            raise InputError("routing.routes: in that result no trip chooses its route; leave `routes` out")
+        graph.graph["routing"] = {**choice, "routes": table_of(earlier, static)}
+    return graph

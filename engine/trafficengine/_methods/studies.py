@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from trafficengine._adjoint import chaos
 from trafficengine._assignment.study import Outcome
 from trafficengine._errors import InputError
 from trafficengine._methods.setup import Kinds, Setup
@@ -27,9 +28,10 @@ def gradient(setup: Setup, problem: Problem, check: bool | int) -> xr.Dataset:
     (value,), slopes = problem.gradient(stated, as_stated=True)
     derivatives = problem.controls.along_directions(stated, slopes)
     variables = studies.gradient_variables(problem, value, derivatives)
+    warnings = [chaos.WARNING.format(problem.damper.growth)] * bool(problem.damper.growth)
     if check:
         variables |= studies.check_variables(compare(problem, value, derivatives, _CHECKED if check is True else check))
-    return setup.result(problem.layout, "gradient", variables)
+    return setup.result(problem.layout, "gradient", variables, warnings)
 
 
 def optimum(

@@ -16,7 +16,7 @@ from trafficengine._routing.search import Floats, Ints
 ONWARD, SETTING_OUT, TURNING_BACK = range(3)  # the kinds of way, which pay differently for the same road
 # The entries of `Tables.at`: where the inputs and the origin queues begin, and three counts.
 SPEED, JAM_DENSITY, CAPACITY, WAVE_SPEED, ROAD_CAPACITY, TOLL, WISHED, QUEUES, CLASSES, CELLS, STRIDE = range(11)
-# The entries of `Tables.dials`. `chaos.py` says what DAMPING and STRAIN are for.
+# The entries of `Tables.dials`. `_adjoint/chaos.py` says what DAMPING and STRAIN are for.
 INFORMED, SCALE, DAMPING, DT, STRAIN = range(5)
 
 

@@ -69,6 +69,8 @@ def overlay(
         _drop_synthetic_demand(graph)
         if folder and isinstance(own["demand"], str | os.PathLike):
             own["demand"] = folder / own["demand"]
+    if folder and isinstance(own.get("routing"), Mapping) and isinstance(own["routing"].get("routes"), str):
+        own["routing"] = {**own["routing"], "routes": str(folder / own["routing"]["routes"])}
     if "notes" in own:
         added = own["notes"] if isinstance(own["notes"], list) else [own["notes"]]
         own["notes"] = [*graph.graph.get("notes", []), *map(str, added)]

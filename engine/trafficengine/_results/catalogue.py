@@ -67,6 +67,8 @@ CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
     "od_travel_time": (_PAIR, "s", "time in the network for each trip, finished or not"),
     "od_travel_time_by_departure": (("departure_period", *_PAIR), "s", "mean time of those who set out in the period"),
     "assigned_flow": (("road",), "h-1", "steady flow of the trips' routing, in car equivalents"),
+    "road_diverted": (("road",), "1", "vehicles that took the road, less those that the static routes send"),
+    "diverted": (("destination",), "1", "trips that avoided a road of their static route, if all avoid a road alike"),
     "final_state": (("slot",), "1", "the last state, from which another run can continue"),
     "scenario": (("scenario_byte",), None, "the resolved network as GeoJSON, in UTF-8"),
 }

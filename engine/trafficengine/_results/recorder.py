@@ -19,6 +19,7 @@ from trafficengine._results.balance import balance
 from trafficengine._results.catalogue import declared
 from trafficengine._results.dataset import as_dataset, header
 from trafficengine._results.detectors import detector_terms, detector_variables
+from trafficengine._results.diversion import diversion
 from trafficengine._results.frames import FileFrames, MemoryFrames, check_room
 from trafficengine._results.journeys import Journeys
 from trafficengine._results.traffic import Traffic, frame_bytes
@@ -107,6 +108,7 @@ class Recorder:
             **journeys.variables(),
             **declared(time=times, final_state=final),
         }
+        variables |= diversion(layout, batch.entries[-1], variables)
         for observer in self.observers.values():
             variables |= observer.finish()
         result = as_dataset(variables)

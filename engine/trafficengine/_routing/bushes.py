@@ -148,10 +148,14 @@ def _load_all(sketch: Sketch, wishes: Wishes, bushes: Bushes) -> None:
         _load(sketch, wishes, bushes, bush)
 
 
-def volume_of(ways: Ways, bushes: Bushes, other: Wishes | None = None) -> Floats:
-    """The flow on each road. With `other`, the same wishes at other flows, it is what those would give."""
-    if other:
-        bushes = bushes._replace(flow=bushes.flow.copy())
-        _load_all(empty_sketch(ways), other, bushes)
+def loaded(ways: Ways, bushes: Bushes, wishes: Wishes) -> Bushes:
+    """The same bushes, with their wishes at other flows."""
+    bushes = bushes._replace(flow=bushes.flow.copy())
+    _load_all(empty_sketch(ways), wishes, bushes)
+    return bushes
+
+
+def volume_of(ways: Ways, bushes: Bushes) -> Floats:
+    """The flow on each road."""
     used = slice(bushes.start[-1])
     return np.bincount(ways.ahead.road[bushes.way[used]], bushes.flow[used], len(ways.after)).astype(float)

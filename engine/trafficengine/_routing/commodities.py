@@ -14,6 +14,7 @@ from trafficengine._errors import Problems
 from trafficengine._routing import equilibrium
 from trafficengine._routing.bushes import NOWHERE, volume_of
 from trafficengine._routing.costs import remark_on_tolls, road_costs
+from trafficengine._routing.kept import kept_bushes
 from trafficengine._routing.overload import describe_overload
 from trafficengine._routing.static import LEAVES as LEAVES
 from trafficengine._routing.static import StaticRoutes, wishes_of
@@ -126,7 +127,10 @@ def _group_routes(scenario: Scenario) -> list[Route]:
 def _add_destinations(scenario: Scenario, trips: Trips, routing: Routing) -> None:
     choice, ways, (wishes, flows, wish) = scenario.settings.routing, ways_of(scenario), wishes_of(scenario, trips)
     congested = choice.type == "equilibrium" or (choice.type == "reactive" and choice.informed < 1)
-    bushes, gap = equilibrium.assign(scenario, ways, road_costs(scenario), wishes, routing.volume, congested)
+    if choice.routes is not None:
+        bushes, congested = kept_bushes(scenario, ways, road_costs(scenario), wishes, choice.routes), False
+    else:
+        bushes, gap = equilibrium.assign(scenario, ways, road_costs(scenario), wishes, routing.volume, congested)
     if congested:
         scenario.note(
             f"Trips with no `route` spread by a static equilibrium (relative gap {gap:.4%}); "

@@ -160,7 +160,7 @@ class RouteChoice(Table):
     every: Duration = 60.0
     scale: Duration = 60.0
     detour: Annotated[float, _number(Rule("time"))] | None = None  # the most that reacting drivers know of
-    routes: Any = None  # those of another result, to keep
+    routes: dict[str, dict[str, list[tuple[str, str, Annotated[float, Field(ge=0, le=1)]]]]] | None = None  # to keep
 
 
 class Settings(Attributes):

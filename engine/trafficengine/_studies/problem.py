@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trafficengine._adjoint.chaos import Damper
 from trafficengine._forward.simulator import Simulator
 from trafficengine._layout.arrays import Floats
 from trafficengine._studies.constraints import Constraint
@@ -38,6 +39,7 @@ class Problem:
         self.state, self.memory = state, memory
         terms = [each.terms for each in goals] + [each.terms for each in constraints]
         self.simulator = Simulator(self.layout, [*chain(*terms)], controls.changes, threads=threads)
+        self.damper, self.damps = Damper(self.simulator), False  # a search sets that, for a gradient to steer by
         if state is not None:
             self.simulator.initial_state = state
         spans = _spans(map(len, terms))
@@ -74,7 +76,12 @@ class Problem:
             return self.term_slopes(sums, weigh(values))
 
         change_values, pull_back = self.controls.linearised(vector, as_stated=as_stated)
-        return values, pull_back(self.adjoint.differentiate(change_values, seed))
+
+        def sweep() -> tuple[float, Floats]:
+            gradient = pull_back(self.adjoint.differentiate(change_values, seed))
+            return float(np.abs(values[: len(self.goals)]).sum()), gradient
+
+        return values, self.damper.gradient(sweep, self.damps)
 
     def term_slopes(self, sums: list[Floats], weights: Floats) -> list[Any]:
         weighted = zip(self._goals, weights, strict=False)

@@ -28,8 +28,14 @@ def solve(
 ) -> Descent:
     """Search until nothing is gained, the evaluations are spent, or `stop` is set."""
     walker = Walker(problem, search, stop, visited)
-    with suppress(Spent):
-        (_constrained if problem.constraints else _free)(walker)
+    problem.damps, problem.damper.growth = True, 0.0
+    try:
+        with suppress(Spent):
+            (_constrained if problem.constraints else _free)(walker)
+    finally:
+        problem.damps = False
+    if problem.damper.growth:
+        problem.layout.scenario.note("The drivers' reactions were chaotic, so the search damped their gradient.")
     best = walker.best
     best.stuck = best.stuck and search.merit(best.trail[0])[0] - best.merit <= search.tolerance * abs(best.merit)
     best.converged = best.converged and not best.stuck and not best.breach
