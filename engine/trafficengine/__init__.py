@@ -10,6 +10,9 @@ from trafficengine._collector import lasting
 from trafficengine._errors import InputError, PluginError
 
 if TYPE_CHECKING:
+    from trafficengine._calibration.calibrate import calibrate
+    from trafficengine._calibration.compare import compare
+    from trafficengine._measuring.reading import read_measurements
     from trafficengine._model import Model, run
     from trafficengine._reading.load import load
     from trafficengine._results.files import save
@@ -23,9 +26,12 @@ __all__ = [
     "InputError",
     "Model",
     "PluginError",
+    "calibrate",
+    "compare",
     "export",
     "load",
     "plot",
+    "read_measurements",
     "report",
     "route_travel_time",
     "run",
@@ -36,6 +42,9 @@ __all__ = [
 # Each is imported when it is first used, so that the command line starts quickly.
 _HOMES = {
     "Model": "_model",
+    "calibrate": "_calibration.calibrate",
+    "compare": "_calibration.compare",
+    "read_measurements": "_measuring.reading",
     "load": "_reading.load",
     "export": "_views.export",
     "plot": "_views.plot",

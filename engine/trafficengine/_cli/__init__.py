@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from trafficengine._cli import assignment, convert, inspect, simulate, studies, sweep, views
+from trafficengine._cli import assignment, convert, inspect, measured, simulate, studies, sweep, views
 from trafficengine._cli.interrupts import as_ctrl_c
 from trafficengine._cli.printing import say
 from trafficengine._errors import InputError, PluginError
@@ -49,6 +49,8 @@ for _command in (
     studies.pareto,
     assignment.departures,
     assignment.equilibrium,
+    measured.calibrate,
+    measured.compare,
     sweep.sweep,
     views.plot,
     views.report,

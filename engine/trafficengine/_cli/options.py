@@ -64,7 +64,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def takes_network(command: Command) -> Command:
+def takes_network(command: Command, required: bool = True) -> Command:
     """Adds NETWORK and the options that describe it. The command gets them as one `network`."""
 
     @functools.wraps(command)
@@ -77,7 +77,7 @@ def takes_network(command: Command) -> Command:
         return command(NetworkArgument(network, [*scenario, settings], options), **values)
 
     decorators = [
-        click.argument("network"),
+        click.argument("network", required=required),
         click.option(
             "--scenario",
             multiple=True,
@@ -90,10 +90,13 @@ def takes_network(command: Command) -> Command:
             for name, text, repeats in READ_OPTIONS
         ),
     ]
-    return _all(decorators, gathered)
+    return with_all(decorators, gathered)
 
 
-def _all(decorators: list[Any], command: Command) -> Command:
+may_take_network = functools.partial(takes_network, required=False)
+
+
+def with_all(decorators: list[Any], command: Command) -> Command:
     for decorator in reversed(decorators):
         command = decorator(command)
     return command
@@ -106,7 +109,7 @@ scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Use this
 def computes(command: Command) -> Command:
     """For a command that takes a `network` and has a result: adds `output` and `as_json`."""
     output = click.option("-o", "--output", metavar="FILE.nc", help="The result. [default: the network's name, here]")
-    return takes_network(_all([output, json_option], command))
+    return takes_network(with_all([output, json_option], command))
 
 
 def controls(command: Command) -> Command:
@@ -123,4 +126,4 @@ def controls(command: Command) -> Command:
         click.option("--intervals", type=int, help="Controls are constant over this many intervals. [default: 1]"),
         click.option("--memory", type=float, metavar="MIB", help="For stored states; with less, more is recomputed."),
     ]  # fmt: skip
-    return _all(decorators, command)
+    return with_all(decorators, command)

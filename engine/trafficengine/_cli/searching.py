@@ -33,8 +33,12 @@ def search(
         result = getattr(model, method)(**given(options), progress=progress)
     save(result, path)
     if save_scenario:
-        import tomli_w
-
-        with replacing(save_scenario) as partial:
-            partial.write_text(tomli_w.dumps(model.scenario(result)), "utf-8")
+        write_scenario(model.scenario(result), save_scenario)
     return result, path
+
+
+def write_scenario(settings: dict[str, Any], path: str) -> None:
+    import tomli_w
+
+    with replacing(path) as partial:
+        partial.write_text(tomli_w.dumps(settings), "utf-8")

@@ -32,7 +32,7 @@ def read_measurements(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     period: float | str | None = None,
-    dates: str | None = None,
+    date_order: str | None = None,
     reverse: bool = False,
     **options: Any,
 ) -> Measurements:
@@ -41,13 +41,13 @@ def read_measurements(
     `files` are CSV or Excel files, folders of them, or DataFrames. Flows and speeds may be in separate ones.
     `columns` gives the headings that are not recognised, as {"flow": "Q"}, and `units` the units that the headings
     do not say, as {"speed": "mph"}. `period` is needed where a single one does not show its length.
-    `dates` is day-first or month-first. `reverse` is for positions that fall in the direction of travel.
+    `date_order` is day-first or month-first. `reverse` is for positions that fall in the direction of travel.
     `options` are `encoding`, `decimal` and `sheet`, as for `load`.
     """
-    stated = Options(columns or {}, units or {}, dates, reverse)
+    stated = Options(columns or {}, units or {}, date_order, reverse)
     check_options(stated.columns, stated.units)
-    if dates not in (None, *DATE_ORDERS):
-        raise InputError(f"dates = {dates!r}: choose {' or '.join(DATE_ORDERS)}")
+    if date_order not in (None, *DATE_ORDERS):
+        raise InputError(f"date_order = {date_order!r}: choose {' or '.join(DATE_ORDERS)}")
     notes, sources = list[str](), []
     for file in files if isinstance(files, list | tuple) else [files]:
         if isinstance(file, pd.DataFrame):
@@ -81,7 +81,7 @@ class _Grid:
         if self.period is not None and not SHORTEST_PERIOD <= self.period <= DAY:
             raise InputError(
                 f"{name}: the periods last {self.period:g} s, and must last from {SHORTEST_PERIOD:g} s to a day; "
-                "write the times like 07:15, or give --unit time=h or --period"
+                "write the times like 07:15, or give --unit time=h or --interval"
             )
         rows["seconds"] = rows.seconds.fillna(0.0)
         if rows.at_end.any():
@@ -134,7 +134,7 @@ class _Grid:
     def _move_to_starts(self) -> None:
         rows = self.rows
         if self.period is None:
-            raise InputError(f"{self.name}: the times are the ends of periods of unknown length; give --period")
+            raise InputError(f"{self.name}: the times are the ends of periods of unknown length; give --interval")
         rows["seconds"] -= rows.at_end * self.period
         day_before = (rows.seconds < 0) & (rows.day > UNDATED + 1)
         rows["day"], rows["seconds"] = rows.day - day_before, rows.seconds + DAY * day_before
@@ -145,7 +145,7 @@ class _Grid:
         rows, period = self.rows, self.period
         if period is None:
             if rows.seconds.nunique() > 1:
-                raise InputError(f"{self.name}: each detector has one row, at differing times; give their --period")
+                raise InputError(f"{self.name}: each detector has one row, at differing times; give their --interval")
             rows["slot"] = 0
             return rows.seconds.to_numpy()[:1]
         phase = float((rows.seconds % period).mode().iloc[0])
@@ -153,7 +153,7 @@ class _Grid:
         if (astray := (slot - slot.round()).abs() > _JITTER).any():
             row = rows[astray].iloc[0]
             raise _fault(
-                row, f"{clock(row.seconds)} starts none of the periods of {period:g} s; correct it, or give --period"
+                row, f"{clock(row.seconds)} starts none of the periods of {period:g} s; correct it, or give --interval"
             )
         self._check_size(slot.max() - slot.min())
         rows["slot"] = (slot.round() - slot.round().min()).astype(int)
@@ -178,7 +178,7 @@ class _Grid:
         if counts.any():
             if self.period is None:
                 raise InputError(
-                    f"{self.name}: the counts are of a period of unknown length; give --period '1 h' or so"
+                    f"{self.name}: the counts are of a period of unknown length; give --interval '1 h' or so"
                 )
             rows["flow"] *= np.where(counts, 3600 / self.period, 1)
 

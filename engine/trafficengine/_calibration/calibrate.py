@@ -1,0 +1,160 @@
+"""`calibrate`: from measurements, and maybe a network, to a fitted scenario and its run."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import xarray as xr
+
+from trafficengine._calibration import freeway, trips
+from trafficengine._calibration.corridor import build_corridor
+from trafficengine._calibration.job import Job, Settings
+from trafficengine._calibration.mainline import places_of
+from trafficengine._errors import InputError
+from trafficengine._guard import guarded
+from trafficengine._layout.layout import Layout
+from trafficengine._measuring.measurements import Measurements, listed, time_of_day
+from trafficengine._measuring.reading import as_measurements
+from trafficengine._measuring.screening import screened
+from trafficengine._progress import Progress, silent
+from trafficengine._reading.load import load
+from trafficengine._results.dataset import names
+from trafficengine._results.studies import INTERRUPTED
+from trafficengine._writing import PathLike
+from trafficengine.plugin import Variable
+
+BY_DAY = ("detector_flow", "detector_speed", "measured_flow", "measured_speed")
+ASKED = "was left out as asked"
+LONGEST_STEP = 5.0  # s, on a corridor that is built: longer cells smear a queue's tail past the next detector
+_FASTER = 1.25  # times its stated speed: what a road's cells allow for, if that is to be fitted
+
+
+@guarded()
+def calibrate(
+    network: nx.Graph | PathLike | None = None,
+    scenario: Any = None,
+    *,
+    measurements: Any,
+    start: float | str | None = None,
+    end: float | str | None = None,
+    dates: str | Sequence[str] = (),
+    fit: str | Sequence[str] = (),
+    leave_out: str | Sequence[str] = (),
+    evaluations: int | None = None,
+    plugins: Iterable[object] = (),
+    progress: Progress = silent,
+    **options: Any,
+) -> xr.Dataset:
+    """Fit a network to its detectors, and return the fitted run. With no network, build a freeway from their positions.
+
+    `measurements` are files, a DataFrame, or what `read_measurements` gave. `start`, `end` and `dates` choose among
+    them, as in "13:00" and "2024-03-05". `fit` names the kinds of control to move; by default they are the roads and
+    the day's inputs, or `demand` if the network has trips. The detectors to `leave_out` are reported, but not fitted.
+    Several days share their roads. The run is then that of their mean inputs, and the detectors' readings are by `day`.
+    `scenario` and `options` are those of `load`. Ctrl-C gives the best fit so far.
+    """
+    chosen = chosen_measurements(measurements, start, end, dates).leaving_out(_several(leave_out), ASKED)
+    return fitted(network, scenario, chosen, _several(fit), evaluations, tuple(plugins), progress, options)[0]
+
+
+def _several(given: str | Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(map(str, given))
+
+
+def chosen_measurements(given: Any, start: Any, end: Any, dates: str | Sequence[str]) -> Measurements:
+    """Faults are sought in all of them, since they show best over a long time."""
+    measured = screened(as_measurements(given)).on(_several(dates))
+    if start is None and end is None:
+        return measured
+    return measured.between(*(limit if time is None else time_of_day(time) for time, limit in ((start, -np.inf), (end, np.inf))))
+
+
+def fitted(
+    network: nx.Graph | PathLike | None,
+    scenario: Any,
+    measured: Measurements,
+    kinds: Sequence[str],
+    steps: int | None,
+    plugins: Sequence[object],
+    progress: Progress,
+    options: dict[str, Any],
+) -> tuple[xr.Dataset, Settings]:
+    """The result, and the scenario that makes it of the network."""
+    if steps is not None and steps < 1:
+        raise InputError(f"evaluations is {steps}; give 1 or more")
+    if not measured.fitted.any():
+        raise InputError(f"{measured.source}: no sound detector is left to fit; leave out fewer, or give other hours")
+    graph = load(build_corridor(measured) if network is None else network, scenario, plugins=plugins, **options)
+    readings = graph.graph.pop("detectors", {})
+    job = Job(graph, measured, {}, plugins, progress, list(measured.notes))
+    layout = job.setup({"detectors": _places_only(readings)}).layout
+    job.places, notes = places_of(measured, layout.scenario)
+    job.notes += notes
+    if asked := [name for name, why in measured.left_out.items() if why == ASKED]:
+        job.notes.append(f"Left out, as asked: {listed(asked, 40)}.")
+    has_trips = bool(layout.scenario.settings.demand) and not any(node.inflow for node in layout.scenario.nodes)
+    of_trips = "demand" in kinds or (has_trips and not kinds)
+    frame = _frame(job, layout, of_trips, network is None)
+    job.graph = load(graph, frame, plugins=plugins)
+    if of_trips:
+        found = trips.fit_trips(job, kinds or ["demand"], steps)
+    else:
+        layout, has_speeds = job.setup().layout, np.isfinite(measured.speed).any()
+        found = freeway.fit_days(job, layout, kinds or freeway.usual_kinds(layout, bool(has_speeds)), steps)
+    several = len(measured.days) > 1
+    settings = found.mean | job.detectors(None if several else 0) | {"notes": job.notes}
+    result = _run(job, settings, {"objective_history": Variable(("evaluation",), found.history, "1", "misfit")})
+    if several:
+        days = [_run(job, each | job.detectors(day), {}) for day, each in enumerate(found.days)]
+        result = result.assign_coords(day=names(measured.days)).assign(
+            {name: xr.concat([day[name] for day in days], "day") for name in BY_DAY}
+            | {"detector_weight": days[0]["detector_weight"]}
+        )
+    warnings = [*json.loads(result.attrs["warnings"]), *[INTERRUPTED] * found.interrupted]
+    title = "calibrate" + result.attrs["title"].removeprefix("run")
+    result.attrs |= {"kind": "calibrate", "title": title, "warnings": json.dumps(warnings, ensure_ascii=False)}
+    roads = {name: frame.get("roads", {}).get(name, {}) | table for name, table in settings.get("roads", {}).items()}
+    return result, frame | settings | {"roads": frame.get("roads", {}) | roads}
+
+
+def _places_only(detectors: Any) -> Any:
+    """A network that was fitted before still holds those measurements."""
+    if not isinstance(detectors, dict):
+        return detectors
+    return {
+        name: {key: table[key] for key in table.keys() & {"road", "position"}} if isinstance(table, dict) else table
+        for name, table in detectors.items()
+    }
+
+
+def _frame(job: Job, layout: Layout, of_trips: bool, built: bool) -> Settings:
+    """The run's span and step. Trips keep their own start, since those that are counted have set out before."""
+    measured, grid = job.measured, layout.grid
+    if measured.period is None:
+        job.notes.append(f"Each detector has one reading, which is taken for the whole run from {grid.start:g} s.")
+        job.measured = replace(measured, starts=np.array([grid.start]), period=grid.end - grid.start)
+        return {}
+    if of_trips:
+        if measured.end <= grid.start or measured.starts[0] >= grid.end:
+            raise InputError(
+                f"{measured.source}: its times, {measured.starts[0]:g} to {measured.end:g} s from midnight, lie outside "
+                f"the run, {grid.start:g} to {grid.end:g} s; give the trips and the run's `start` the same clock"
+            )
+        return {}
+    longest = min(grid.dt, LONGEST_STEP) if built and "dt" not in job.graph.graph else grid.dt
+    first, step = float(measured.starts[0]), measured.period / math.ceil(measured.period / longest - 1e-9)
+    roomier = {
+        road.name: {"cell_speed": _FASTER * max(road.physics.free_speed)}
+        for road in layout.scenario.roads
+        if not (built or road.stated.cell_speed)
+    }
+    return {"start": first, "duration": measured.end - first, "dt": step, "roads": roomier}
+
+
+def _run(job: Job, settings: Settings, variables: dict[str, Variable]) -> xr.Dataset:
+    setup = job.setup(settings)
+    return setup.record(setup.layout, variables=variables)

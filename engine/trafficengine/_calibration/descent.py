@@ -1,0 +1,112 @@
+"""Adam's method (Kingma and Ba 2015) on several days, which share their roads.
+
+The misfit has a kink wherever a queue starts or ends. A line search stops at those, and steps that ignore them do not.
+"""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from trafficengine._forward.simulator import available_cores
+from trafficengine._layout.arrays import NONE, Flags, Floats
+from trafficengine._progress import Progress
+from trafficengine._studies.controls import Controls
+from trafficengine._studies.problem import Problem
+
+OF_ROADS = ("capacity", "free_speed", "wave_speed", "jam_density")
+FIRST_STEP, LAST_STEP = 0.02, 0.0015  # of a control's size
+RAMP_PART = 0.3  # of the mainline's flow: the size of a ramp's
+# The weights of what is added to the misfit, each for a mean over its controls.
+NEAR_STATED, SMOOTH, NEAR_START = 0.02, 0.3, 0.02
+_MEMORY, _LONG_MEMORY = 0.85, 0.97
+
+
+@dataclass
+class Fit:
+    vectors: Floats  # by [day, control]
+    history: list[float]  # the mean misfit at each step
+    sway: Floats  # by control: the size of the misfit's derivative by its logarithm, in the last steps
+    interrupted: bool = False
+
+
+def of_roads(controls: Controls) -> Flags:
+    """By control: whether all days share it."""
+    return np.concatenate([np.full(s.span.stop - s.span.start, s.kind in OF_ROADS) for s in controls.sections])
+
+
+def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int, progress: Progress) -> Fit:
+    """The best of so many steps, which move only the `free` controls. Ctrl-C ends it early."""
+    controls, shared = problems[0].controls, of_roads(problems[0].controls)
+    vectors, size = _feasible(controls, start), _sizes(controls, start)
+    start, (mean, square, sway) = vectors, np.zeros((3, *start.shape))
+    fit, least = Fit(vectors, [], sway[0]), np.inf
+    with ThreadPoolExecutor(min(available_cores(), len(problems))) as pool:
+        try:
+            for done, length in enumerate(np.geomspace(FIRST_STEP, LAST_STEP, steps), 1):
+                evaluate = pool.map if len(problems) > 1 else map
+                values, slopes = map(np.array, zip(*evaluate(Problem.gradient, problems, vectors), strict=True))
+                slopes[:, shared] = slopes[:, shared].mean(axis=0)
+                sway += (1 - _LONG_MEMORY) * ((slopes * vectors) ** 2 - sway)
+                penalty, pull = _penalty(controls, vectors, start, size)
+                fit.history.append(float(values.mean()))
+                if fit.history[-1] + penalty < least:
+                    fit.vectors, least = vectors, fit.history[-1] + penalty
+                progress(done, steps, f"misfit {fit.history[-1]:.4f}, from {fit.history[0]:.4f}")
+                slopes = _within_wholes(controls, vectors, slopes + pull) * size
+                mean += (1 - _MEMORY) * (slopes - mean)
+                square += (1 - _LONG_MEMORY) * (slopes**2 - square)
+                spread = np.sqrt(square / (1 - _LONG_MEMORY**done)) + 1e-12
+                vectors = _feasible(controls, vectors - free * length * size * mean / (1 - _MEMORY**done) / spread)
+        except KeyboardInterrupt:
+            if not fit.history:
+                raise
+            fit.interrupted = True
+    fit.sway = np.sqrt(sway[0])
+    return fit
+
+
+def _sizes(controls: Controls, start: Floats) -> Floats:
+    """By control, a change that is as bold as any other's."""
+    size, flow = start.mean(axis=0), np.nanmean(controls.layout.network.detectors.measured_flow)  # type: ignore[union-attr]
+    for section in controls.sections:
+        own = section.table(size)
+        if section.kind in ("inflow", "demand"):
+            own[:] = np.maximum(own.mean(axis=1, keepdims=True), RAMP_PART * np.nan_to_num(flow))
+        elif section.kind in ("exit_share", "turns"):
+            own[:] = RAMP_PART
+        elif section.kind == "initial_density":
+            own[:] = own.max(initial=0)
+    return np.where(size > 0, size, RAMP_PART * (controls.upper - controls.lower) + 1e-12)
+
+
+def _penalty(controls: Controls, vectors: Floats, start: Floats, size: Floats) -> tuple[float, Floats]:
+    """There is an unknown for every two readings. So roads stay near what is stated, and a day changes smoothly."""
+    total, pull = 0.0, np.zeros(vectors.shape)
+    for section in controls.sections:
+        span, shape = section.span, (len(vectors), -1, len(section.first_steps))
+        usual, weight = (controls.stated, NEAR_STATED) if section.kind in OF_ROADS else (start, NEAR_START)
+        away = ((vectors - usual) / size)[:, span].reshape(shape)
+        slopes = 2 * weight * away
+        total += weight * np.mean(away**2)
+        if away.shape[2] > 1 and section.kind != "outflow":
+            jumps = np.diff(away, axis=2)
+            total += SMOOTH * np.sum(jumps**2) / away.size
+            slopes -= 2 * SMOOTH * np.diff(jumps, axis=2, prepend=0, append=0)
+        pull[:, span] = slopes.reshape(len(vectors), -1) / (size[span] * away[0].size)
+    return total, pull
+
+
+def _within_wholes(controls: Controls, vectors: Floats, slopes: Floats) -> Floats:
+    if (shares := controls.group != NONE).any():
+        slopes[:, shares] -= np.array([controls.whole(row) for row in slopes * vectors])[:, shares]
+    return slopes
+
+
+def _feasible(controls: Controls, vectors: Floats) -> Floats:
+    vectors = vectors.clip(controls.lower, controls.upper)
+    if (shares := controls.group != NONE).any():
+        vectors[:, shares] += 1e-12
+        vectors[:, shares] /= np.array([controls.whole(row) for row in vectors])[:, shares]
+    return vectors

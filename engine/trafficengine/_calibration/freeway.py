@@ -1,0 +1,103 @@
+"""Fits roads, and each day's inflows, exit shares and downstream limit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from trafficengine._calibration.descent import OF_ROADS, Fit, descend, of_roads
+from trafficengine._calibration.job import Fitted, Job, Settings
+from trafficengine._calibration.mainline import Mainline
+from trafficengine._calibration.start import Start
+from trafficengine._layout.arrays import Flags
+from trafficengine._layout.layout import Layout
+from trafficengine._measuring.measurements import listed
+from trafficengine._scenario.schema import Control
+from trafficengine._studies.controls import Controls
+from trafficengine._studies.levers import checked_levers
+from trafficengine._studies.optimize import feasible_start
+from trafficengine._studies.replay import scenario_of
+
+OF_A_DAY = ("inflow", "exit_share", "turns", "outflow")
+STEPS = 600
+SHORTEST_INTERVAL = 300.0  # s, in which a day's inputs are constant
+_UNSWAYED = 1e-4  # of the misfit, by a parameter's logarithm
+
+
+def usual_kinds(layout: Layout, has_speeds: bool) -> list[str]:
+    """Those that the network has, and that the measurements say anything about."""
+    roads, controls = layout.scenario.roads, layout.scenario.settings.controls
+    kinds = [*OF_ROADS, *OF_A_DAY, "initial_density"] if has_speeds else ["inflow", "exit_share", "turns"]
+    if not any(road.stated.exit_share for road in roads):
+        kinds.remove("exit_share")
+    return [kind for kind in kinds if len(checked_levers(kind, layout, controls.get(kind) or Control()).item)]
+
+
+def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) -> Fitted:
+    """A count in a queue is what got through, not what wanted to. So a day that lacks the speeds to show its queues
+    comes second, keeps the roads, and starts from the other days' inputs or from those that are stated.
+    """
+    measured, settings = job.measured, _controls(job, layout, kinds)
+    problems = [job.problem(day, kinds, settings) for day in range(len(measured.days))]
+    controls = problems[0].controls
+    vectors, free = np.tile(feasible_start(controls), (len(problems), 1)), np.ones(controls.size, bool)
+    timed, counted = (np.isfinite(values[:, measured.fitted]).sum(axis=(1, 2)) for values in (measured.speed, measured.flow))
+    whole, partial = np.flatnonzero(2 * timed > counted), np.flatnonzero(2 * timed <= counted)
+    fits: list[Fit] = []
+
+    def fit(days: np.ndarray) -> None:
+        fits.append(descend([problems[day] for day in days], vectors[days], free, steps or STEPS, job.progress))
+        vectors[days] = fits[-1].vectors
+
+    has_traffic = layout.tables.queue_flow.peak.any() and not layout.scenario.settings.synthetic
+    for day in whole if len(whole) or has_traffic else partial:
+        start = Start(controls, measured, vectors[day])
+        start.set_roads()
+        start.set_ramps(day)
+        start.set_limit(day)
+    if len(whole):
+        fit(whole)
+        vectors[partial] = vectors[whole].mean(axis=0)
+        job.notes += _undetermined(controls, fits[0])
+    if len(partial) and not any(each.interrupted for each in fits):
+        if (len(whole) or has_traffic) and (shared := of_roads(controls)).any():
+            free &= ~shared
+            job.notes.append("Where most speeds are missing, a day's inputs are fitted, but not the roads.")
+        fit(partial)
+    job.notes.append(f"Fitted: {', '.join(kinds)}, which makes {_unknowns(controls, len(problems)):,} unknowns.")
+    scenarios = [scenario_of(controls.layout, controls.sections, vector) for vector in (*vectors, vectors.mean(axis=0))]
+    history = [value for each in fits for value in each.history]
+    return Fitted(scenarios[:-1], scenarios[-1], history, any(each.interrupted for each in fits))
+
+
+def _unknowns(controls: Controls, days: int) -> int:
+    return int(np.where(of_roads(controls), 1, days).sum())
+
+
+def _controls(job: Job, layout: Layout, kinds: Sequence[str]) -> Settings:
+    """The network's own `controls` beat these."""
+    scenario, line = layout.scenario, Mainline(layout.scenario)
+    period = max(job.measured.period or 0.0, SHORTEST_INTERVAL)
+    intervals = max(1, min(round(scenario.settings.duration / period), layout.grid.steps))
+    usual: dict[str, dict[str, Any]] = {kind: {"intervals": intervals} for kind in OF_A_DAY}
+    usual["outflow"]["nodes"] = [scenario.nodes[scenario.roads[line.roads[-1]].target].name]
+    usual |= {kind: {"roads": [scenario.roads[road].name for road in line.roads]} for kind in OF_ROADS}
+    stated = job.graph.graph.get("controls", {})
+    return {"controls": {kind: usual.get(kind, {}) | dict(stated.get(kind, {})) for kind in kinds}}
+
+
+def _undetermined(controls: Controls, fit: Fit) -> list[str]:
+    vector, notes = fit.vectors[0], []
+    idle, bound = fit.sway < _UNSWAYED, (vector <= controls.lower) | (vector >= controls.upper)
+    for flags, words in ((idle, "Not determined by the measurements"), (bound & ~idle, "At a bound of `controls`")):
+        if named := _named(controls, flags):
+            notes.append(f"{words}: {named}.")
+    return notes
+
+
+def _named(controls: Controls, flags: Flags) -> str:
+    parts = []
+    for section in (section for section in controls.sections if section.kind in OF_ROADS):
+        items = dict.fromkeys(section.levers.item[section.table(flags).all(axis=1)])
+        parts += [f"`{section.kind}` of {listed((section.levers.labels[item] for item in items), 40)}"] * bool(items)
+    return "; ".join(parts)

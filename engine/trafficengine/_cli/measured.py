@@ -1,0 +1,150 @@
+"""The commands `calibrate` and `compare`."""
+
+import functools
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from trafficengine._cli import printing
+from trafficengine._cli.options import Command, NetworkArgument, default_name, json_option, may_take_network, with_all
+from trafficengine._cli.searching import scenario_option, write_scenario
+from trafficengine._errors import InputError
+from trafficengine._results.files import note_input, save
+from trafficengine._writing import RESULT, SCENARIO, claim
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_ERRORS = {"speed_error": "speed error", "flow_error": "flow error", "geh_under_5": "GEH under 5"}
+_OF_TABLES = ("encoding", "decimal", "sheet")
+_CHANGED_ROADS = 10
+
+
+def _takes_measurements(command: Command) -> Command:
+    """Adds the options that read and choose them. The command gets a function that does so, or None."""
+
+    @functools.wraps(command)
+    def gathered(*arguments: Any, measurements: tuple[str, ...], **values: Any) -> Any:
+        own = {name: values.pop(name) for name in ("column", "unit", "interval", "date_order", "reverse")}
+
+        def read(**options: Any) -> Any:
+            from trafficengine._measuring.reading import read_measurements
+
+            columns, units = _pairs("column", own["column"]), _pairs("unit", own["unit"])
+            others = {"period": own["interval"], "date_order": own["date_order"], "reverse": own["reverse"]}
+            return read_measurements(list(measurements), columns=columns, units=units, **others, **options)
+
+        return command(*arguments, read=read if measurements else None, **values)
+
+    decorators = [
+        click.option("--measurements", multiple=True, metavar="FILE", help="Flows and speeds: CSV or Excel. Repeats."),
+        click.option("--from", "start", metavar="TIME", help="The first time of day to use, such as 13:00."),
+        click.option("--to", "end", metavar="TIME", help="And the last."),
+        click.option("--date", "dates", multiple=True, metavar="DATE", help="Only this day, as 2024-03-05. Repeats."),
+        click.option("--column", multiple=True, metavar="ROLE=HEADING", help="Name a column, as in flow=Q. Repeats."),
+        click.option("--unit", multiple=True, metavar="ROLE=UNIT", help="Give a unit, as in speed=mph. Repeats."),
+        click.option("--interval", metavar="VALUE", help="How long a reading lasts, if there is only one of each."),
+        click.option("--date-order", metavar="ORDER", help="day-first or month-first, for dates like 03/05/2024."),
+        click.option("--reverse", is_flag=True, help="Positions fall in the direction of travel."),
+    ]
+    return with_all(decorators, gathered)
+
+
+def _pairs(option: str, stated: tuple[str, ...]) -> dict[str, str]:
+    if wrong := [pair for pair in stated if "=" not in pair]:
+        raise InputError(f"--{option} {wrong[0]}: write it as ROLE=VALUE, such as speed=...")
+    return {role.strip().lower(): value for role, _, value in (pair.partition("=") for pair in stated)}
+
+
+@click.command()
+@may_take_network
+@_takes_measurements
+@click.option("--fit", multiple=True, metavar="KIND", help="A kind of control to fit, such as demand. Repeats.")
+@click.option("--leave-out", multiple=True, metavar="DETECTOR", help="Report it, but do not fit it. Repeats.")
+@click.option("--evaluations", type=int, help="The gradients to take for each day.")
+@click.option("-o", "--output", metavar="FILE.nc", help="The result. [default: the first file's name, here]")
+@json_option
+@scenario_option
+def calibrate(
+    network: NetworkArgument, read: Any, output: str | None, as_json: bool, save_scenario: str | None, **options: Any
+) -> None:
+    """Fit a network to detectors. With no NETWORK, build a freeway from their positions."""
+    if not read:
+        raise InputError("there is nothing to fit; give --measurements FILE")
+    of_tables = {name: network.read_options[name] for name in _OF_TABLES if name in network.read_options}
+    note_input(network.path)
+    given = read(**of_tables)
+    path = claim(output or default_name(network.path or given.source.split(", ")[0]), RESULT)
+    if save_scenario:
+        claim(save_scenario, SCENARIO)
+    from trafficengine._calibration.calibrate import ASKED, chosen_measurements, fitted
+    from trafficengine._calibration.compare import compare
+
+    span = {name: options[name] for name in ("start", "end")}
+    chosen = chosen_measurements(given, dates=options["dates"], **span).leaving_out(options["leave_out"], ASKED)
+    with printing.progress_bar() as progress:
+        result, settings = fitted(
+            network.path, network.scenarios, chosen, options["fit"], options["evaluations"], (), progress, network.read_options
+        )
+    save(result, path)
+    if save_scenario:
+        write_scenario(settings, save_scenario)
+    errors = compare(result, measurements=given, **span)
+    summary, rows = _errors(errors)
+    printing.finish(result, path, as_json, summary | {"left_out": dict(chosen.left_out)}, rows)
+
+
+def _errors(comparison: "xr.Dataset") -> tuple[dict[str, Any], list[Any]]:
+    summary: dict[str, Any] = {}
+    rows: list[Any] = [("readings", "against", *_ERRORS.values())]
+    for group in comparison["readings"].values:
+        for guess in comparison["guess"].values:
+            values = {name: float(comparison[name].sel(readings=group, guess=guess)) for name in _ERRORS}
+            if known := [value == value for value in values.values()].count(True):
+                summary.setdefault(group.replace(" ", "_"), {})[guess.replace("'", "").replace(" ", "_")] = values
+            rows += [(group, guess, *(f"{v:.1f}%" if v == v else "-" for v in values.values()))] * bool(known)
+    return summary, rows
+
+
+def _changes(comparison: "xr.Dataset") -> tuple[dict[str, Any], list[Any]]:
+    columns = (comparison[name].values.tolist() for name in ("figure", "figure_units", "before", "after"))
+    totals, rows = {}, list[Any]([("", "before", "after", "change")])
+    for name, units, old, new in zip(*columns, strict=True):
+        totals[name] = {"before": old, "after": new, "change": new - old}
+        percent = f"{100 * (new / old - 1):+.2f}%" if abs(old) > 1e-6 else ""
+        rows += [(f"{name} ({units})".removesuffix(" (1)"), round(old, 6), round(new, 6), percent)] * bool(old or new)
+    by_road = comparison[[name for name in ("change_delay", "change_entries") if name in comparison]].to_pandas()
+    by_road = by_road.loc[by_road.abs().sort_values(list(by_road), ascending=False).index[:_CHANGED_ROADS]]
+    rows += [("",) * 4, ("changed most", *[*by_road, ""][:2], "")]
+    rows += [(road, *[*values.round(6).tolist(), ""][:2], "") for road, values in by_road.iterrows()]
+    return {"totals": totals, "roads": by_road.to_dict("index")}, rows
+
+
+@click.command()
+@click.argument("result", metavar="RESULT.nc")
+@click.argument("after", metavar="[AFTER.nc]", required=False)
+@_takes_measurements
+@click.option("--scenario", multiple=True, metavar="FILE.toml", help="Run the last result again with these. Repeats.")
+@click.option("-o", "--output", metavar="FILE.nc", help="Save the comparison too.")
+@json_option
+def compare(
+    result: str, after: str | None, read: Any, scenario: tuple[str, ...], output: str | None, as_json: bool, **span: Any
+) -> None:
+    """Set a result against measurements, or against a later result."""
+    path = claim(output, RESULT) if output else None
+    from trafficengine._calibration.compare import compare
+
+    comparison = compare(result, after, measurements=read and read(), scenario=list(scenario), **span)
+    if path:
+        save(comparison, path)
+    summary, rows = _changes(comparison) if "figure" in comparison.dims else _errors(comparison)
+    notes, warnings = (json.loads(comparison.attrs[name]) for name in ("notes", "warnings"))
+    if as_json:
+        printing.print_json(summary | {"notes": notes, "warnings": warnings, "output": path and str(path)})
+    else:
+        printing.print_notes(notes)
+        printing.table(rows)
+        if path:
+            printing.say(f"Saved {path}")
+    printing.warn(warnings)
