@@ -6,6 +6,7 @@ The misfit has a kink wherever a queue starts or ends. A line search stops at th
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,10 +17,13 @@ from trafficengine._studies.controls import Controls
 from trafficengine._studies.problem import Problem
 
 OF_ROADS = ("capacity", "free_speed", "wave_speed", "jam_density")
-FIRST_STEP, LAST_STEP = 0.02, 0.0015  # of a control's size
-RAMP_PART = 0.3  # of the mainline's flow: the size of a ramp's
+FIRST_STEP, LAST_STEP = 0.03, 0.003  # of a control's size
+RAMP_PART = 0.15  # of the mainline's flow: the size of a ramp's
 # The weights of what is added to the misfit, each for a mean over its controls.
-NEAR_STATED, SMOOTH, NEAR_START = 0.02, 0.3, 0.02
+NEAR_STATED, SMOOTH, NEAR_START = 0.02, 0.01, 0.002
+GUIDE, GUIDED = 10.0, 0.4  # the first weight of the missing density, and the part of the steps over which it fades
+UNSEEN = 0.03  # the weight of the waiting at origins
+RELEASE_AT, NEEDLESS = 0.6, 0.03  # a part of the steps, and of the misfit: see `_released`
 _MEMORY, _LONG_MEMORY = 0.85, 0.97
 
 
@@ -45,12 +49,16 @@ def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int,
     with ThreadPoolExecutor(min(available_cores(), len(problems))) as pool:
         try:
             for done, length in enumerate(np.geomspace(FIRST_STEP, LAST_STEP, steps), 1):
-                evaluate = pool.map if len(problems) > 1 else map
-                values, slopes = map(np.array, zip(*evaluate(Problem.gradient, problems, vectors), strict=True))
+                if done == round(RELEASE_AT * steps) > 1:
+                    vectors, least = _released(problems, vectors, free), np.inf
+                weights = np.array([1.0, GUIDE * max(0.0, 1 - done / (GUIDED * steps)), UNSEEN])
+                gradient = partial(Problem.gradient, weigh=lambda _, weights=weights: weights)
+                found = (pool.map if len(problems) > 1 else map)(gradient, problems, vectors)
+                values, slopes = map(np.array, zip(*found, strict=True))
                 slopes[:, shared] = slopes[:, shared].mean(axis=0)
                 sway += (1 - _LONG_MEMORY) * ((slopes * vectors) ** 2 - sway)
                 penalty, pull = _penalty(controls, vectors, start, size)
-                fit.history.append(float(values.mean()))
+                fit.history.append(float(values[:, 0].mean()))
                 if fit.history[-1] + penalty < least:
                     fit.vectors, least = vectors, fit.history[-1] + penalty
                 progress(done, steps, f"misfit {fit.history[-1]:.4f}, from {fit.history[0]:.4f}")
@@ -65,6 +73,22 @@ def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int,
             fit.interrupted = True
     fit.sway = np.sqrt(sway[0])
     return fit
+
+
+def _released(problems: Sequence[Problem], vectors: Floats, free: Flags) -> Floats:
+    """Every capacity started tight. One that explains next to nothing is no bottleneck, and goes back to as stated."""
+    controls = problems[0].controls
+
+    def misfit(vectors: Floats) -> float:
+        return sum(problem.values(vector)[0] for problem, vector in zip(problems, vectors, strict=True))
+
+    for section in (section for section in controls.sections if section.kind == "capacity"):
+        usual, present = controls.stated.clip(controls.lower, controls.upper), misfit(vectors)
+        for control in np.flatnonzero((free & (vectors[0] < usual))[section.span]) + section.span.start:
+            trial = np.where(np.arange(controls.size) == control, usual, vectors)
+            if (found := misfit(trial)) <= (1 + NEEDLESS) * present:
+                vectors, present = trial, found
+    return vectors
 
 
 def _sizes(controls: Controls, start: Floats) -> Floats:

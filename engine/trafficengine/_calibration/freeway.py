@@ -38,7 +38,7 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
     comes second, keeps the roads, and starts from the other days' inputs or from those that are stated.
     """
     measured, settings = job.measured, _controls(job, layout, kinds)
-    problems = [job.problem(day, kinds, settings) for day in range(len(measured.days))]
+    problems = [job.problem(day, kinds, settings, guided=True) for day in range(len(measured.days))]
     controls = problems[0].controls
     vectors, free = np.tile(feasible_start(controls), (len(problems), 1)), np.ones(controls.size, bool)
     timed, counted = (np.isfinite(values[:, measured.fitted]).sum(axis=(1, 2)) for values in (measured.speed, measured.flow))
@@ -66,8 +66,17 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
         fit(partial)
     job.notes.append(f"Fitted: {', '.join(kinds)}, which makes {_unknowns(controls, len(problems)):,} unknowns.")
     scenarios = [scenario_of(controls.layout, controls.sections, vector) for vector in (*vectors, vectors.mean(axis=0))]
+    _cap_capacities(job, scenarios)
     history = [value for each in fits for value in each.history]
     return Fitted(scenarios[:-1], scenarios[-1], history, any(each.interrupted for each in fits))
+
+
+def _cap_capacities(job: Job, scenarios: list[Settings]) -> None:
+    """One that is above its diagram's peak has no effect, and would mislead."""
+    for road in job.setup(scenarios[0]).layout.scenario.roads:
+        for table in (settings.get("roads", {}).get(road.name, {}) for settings in scenarios):
+            if isinstance(table.get("capacity"), float):
+                table["capacity"] = min(table["capacity"], road.physics.capacity / max(road.stated.lanes.values))
 
 
 def _unknowns(controls: Controls, days: int) -> int:

@@ -6,11 +6,14 @@ from typing import Any
 
 import networkx as nx
 
+from trafficengine._calibration.guide import MissingDensity, Waiting
 from trafficengine._calibration.mainline import detector_tables
 from trafficengine._measuring.measurements import Measurements
 from trafficengine._methods.setup import Setup
 from trafficengine._progress import Progress
 from trafficengine._reading.overlay import overlay
+from trafficengine._studies.controls import Controls, sections_of
+from trafficengine._studies.goals import Goal
 from trafficengine._studies.problem import Problem
 
 Settings = dict[str, Any]
@@ -28,16 +31,21 @@ class Job:
     def detectors(self, day: int | None) -> Settings:
         return {"detectors": detector_tables(self.measured, self.places, day)}
 
-    def setup(self, *scenarios: Mapping[str, Any], threads: int | None = None) -> Setup:
+    def setup(self, *scenarios: Mapping[str, Any]) -> Setup:
         graph = self.graph.copy()
         for settings in scenarios:
             overlay(graph, settings, plugins=self.plugins)
-        return Setup(graph, self.plugins, threads)
+        return Setup(graph, self.plugins, None)
 
-    def problem(self, day: int, kinds: Sequence[str], *scenarios: Mapping[str, Any]) -> Problem:
-        """Days are fitted side by side, so with several each has one thread."""
-        setup = self.setup(*scenarios, self.detectors(day), threads=1 if len(self.measured.days) > 1 else None)
-        return setup.problem([setup.layout.scenario.registry.default("objective").name], kinds, None, None)
+    def problem(self, day: int, kinds: Sequence[str], *scenarios: Mapping[str, Any], guided: bool = False) -> Problem:
+        """Its goals are the misfit and, if it is `guided`, the missing density and the waiting."""
+        threads = 1 if len(self.measured.days) > 1 else None  # days are fitted side by side
+        layout = self.setup(*scenarios, self.detectors(day)).layout_for(kinds)
+        goals = [Goal(layout.scenario.registry.default("objective").name, layout)]
+        if guided and layout.network.detectors:
+            at_capacity = layout.net.roads.capacity @ layout.grid.true_length / 1000 / max(layout.inputs.free_speed)
+            goals += [MissingDensity(layout.network.detectors), Waiting(at_capacity * layout.grid.steps * layout.net.dt)]
+        return Problem(goals, Controls(layout, sections_of(layout, kinds, None)), threads=threads)
 
 
 @dataclass

@@ -68,7 +68,8 @@ def _selected(result: "xr.Dataset", choices: tuple[str, ...]) -> "xr.Dataset":
     "--kind",
     metavar="KIND",
     help="map, air, time-space, cumulative, queues, bottlenecks, gradient, gradient-over-time, controls, "
-    "controls-over-time, convergence, front, front-controls, departures, costs or sweep. [default: an overview]",
+    "controls-over-time, convergence, front, front-controls, departures, costs, sweep, detectors, counts, "
+    "diagrams, diversion, diverted, changes, signals or timings. [default: an overview]",
 )
 @click.option("--variable", metavar="NAME", help="What the colours show: congestion, density, speed, flow, delay, ...")
 @click.option("--time", metavar="VALUE", help="The moment of a map, such as '20 min'. [default: the most congested]")

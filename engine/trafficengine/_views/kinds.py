@@ -1,12 +1,14 @@
 """The kinds of picture, what each needs of a result, and which suit each kind of result best."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from trafficengine._errors import InputError, suggest
-from trafficengine._views import levers, maps, study_charts, sweep_chart, traffic_charts
+from trafficengine._views import change_charts, detector_charts, levers, maps, signal_charts, study_charts, sweep_chart, traffic_charts
 from trafficengine._views.subject import Subject
 from trafficengine._views.traffic import has_run
 
@@ -24,6 +26,10 @@ def _ran(subject: Subject) -> bool:
 
 def _holds(*names: str) -> Callable[[Subject], bool]:
     return lambda subject: any(name in subject.result for name in names)
+
+
+def _has_diagrams(subject: Subject) -> bool:
+    return all(detector_charts.has_measured(subject, quantity) for quantity in ("flow", "speed"))
 
 
 def _is_front(subject: Subject) -> bool:
@@ -56,6 +62,14 @@ KINDS = {
     "front-controls": Kind(study_charts.controls_along_front, _is_front, ("variable",)),
     "departures": Kind(study_charts.departures, _holds("departure_rate")),
     "costs": Kind(study_charts.costs, _holds("driver_cost")),
+    "detectors": Kind(detector_charts.speeds, partial(detector_charts.has_measured, quantity="speed")),
+    "counts": Kind(detector_charts.counts, partial(detector_charts.has_measured, quantity="flow")),
+    "diagrams": Kind(detector_charts.diagrams, _has_diagrams),
+    "diversion": Kind(change_charts.diversion_map, _holds("road_diverted"), is_map=True),
+    "diverted": Kind(change_charts.diverted, _holds("road_diverted")),
+    "changes": Kind(change_charts.changed_roads, _holds("change_entries")),
+    "signals": Kind(signal_charts.signal_map, _holds("signal"), is_map=True),
+    "timings": Kind(signal_charts.timings, _holds("signal")),
     "sweep": Kind(sweep_chart.sweep, lambda subject: subject.result.attrs["kind"] == "sweep", ("variable",)),
 }
 
@@ -73,12 +87,20 @@ def _preferred(subject: Subject) -> tuple[str, ...]:
     match result.attrs["kind"]:
         case "gradient":
             return "gradient", "gradient-over-time"
+        case "optimize" if "control_signals" in result:
+            return "timings", "time-space", "convergence"
         case "optimize":
             return "controls", "controls-over-time", "convergence", "map"
         case "pareto":
             return "front", "front-controls", "controls", "controls-over-time"
         case "sweep":
             return ("sweep",)
+        case "calibrate" | "compare" if "measured_flow" in result:
+            return "detectors", "counts", "convergence" if "objective_history" in result else "diagrams"
+        case "compare":
+            return "map", "changes"
+    if "road_diverted" in result and np.nanmax(result["road_diverted"].values, initial=0) > 1:
+        return "map", "queues", "diverted"
     return "map", "queues", "bottlenecks" if _ran(subject) and len(subject.traffic.bottlenecks(1)) else "time-space"
 
 

@@ -28,6 +28,11 @@ _TRAFFIC = {
     "speed": ("average_speed", "speed", 1.0),
     "flow": ("total_flow", "amount", 1.0),
 }
+_SIGNED = {
+    "diverted": ("road_diverted", "vehicles more than on static routes", ""),
+    "change_in_delay": ("change_delay", "change in delay", "veh·h"),
+    "change_in_vehicles": ("change_entries", "change in vehicles", ""),
+}
 _SAMPLED_FRAMES = 12  # to find the range of a colour scale
 
 
@@ -105,6 +110,9 @@ def road_layers(result: xr.Dataset, traffic: Traffic | None) -> dict[str, Layer]
             name: _of_variable(result[total], name, ramp, power) for name, (total, ramp, power) in _TRAFFIC.items()
         }
         layers["delay"] = steady("delay over the run", "veh·h", "heat", on_cells(result, traffic.delay), power=_ROOT)
+    for name, (variable, title, units) in _SIGNED.items():
+        if variable in result:
+            layers[name] = steady(title, units, "signed", on_cells(result, result[variable].values), power=_ROOT)
     for name in levers.names(result, "gradient") + levers.names(result, "control"):
         if mapped := levers.on_roads(result, name):
             layers[name] = of_levers(mapped._replace(values=on_cells(result, mapped.values)))

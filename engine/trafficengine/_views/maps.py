@@ -104,7 +104,7 @@ def _first_frame(subject: Subject, layer: Layer) -> int:
     return subject.traffic.frame_at(subject.time) if layer.frames > 1 else 0
 
 
-def _coloured_roads(ax: Axes, subject: Subject, name: str, heading: str | None = None) -> ShowFrame:
+def coloured_roads(ax: Axes, subject: Subject, name: str, heading: str | None = None) -> ShowFrame:
     streets, layer = subject.streets, subject.layers[name]
     lines = RoadLines(streets, **style.coloured_by(layer))
     ax.add_collection(lines, autolim=False)
@@ -122,7 +122,7 @@ def _coloured_roads(ax: Axes, subject: Subject, name: str, heading: str | None =
 
 
 def road_map(ax: Axes, subject: Subject) -> ShowFrame:
-    return _coloured_roads(ax, subject, subject.chosen(subject.layers))
+    return coloured_roads(ax, subject, subject.chosen(subject.layers))
 
 
 def mapped_levers(subject: Subject, family: str) -> list[str]:
@@ -131,12 +131,12 @@ def mapped_levers(subject: Subject, family: str) -> list[str]:
 
 def gradient_map(ax: Axes, subject: Subject) -> None:
     objective = words.short(subject.result["objective"].attrs["long_name"], 48)
-    _coloured_roads(ax, subject, subject.chosen(mapped_levers(subject, "gradient")), f"gradient of {objective}")
+    coloured_roads(ax, subject, subject.chosen(mapped_levers(subject, "gradient")), f"gradient of {objective}")
 
 
 def control_map(ax: Axes, subject: Subject) -> None:
     name = subject.chosen(mapped_levers(subject, "control"))
-    _coloured_roads(ax, subject, name, f"controls: {name.removeprefix('control_')}")
+    coloured_roads(ax, subject, name, f"controls: {name.removeprefix('control_')}")
 
 
 def field_map(ax: Axes, subject: Subject) -> ShowFrame:

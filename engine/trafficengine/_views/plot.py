@@ -39,7 +39,8 @@ def plot(
     """Draw a result, and return the matplotlib Figure. With no `kind`, it is an overview that suits the result.
 
     The kinds are map, air, time-space, cumulative, queues, bottlenecks, gradient, gradient-over-time, controls,
-    controls-over-time, convergence, front, front-controls, departures, costs and sweep.
+    controls-over-time, convergence, front, front-controls, departures, costs, sweep, detectors, counts, diagrams,
+    diversion, diverted, changes, signals and timings.
     `variable` is what the colours show, such as occupancy, congestion, density, speed, flow or delay.
     `time` is the moment of a map, by default the most congested. `roads` are a route, or the roads to count.
     With `ax` it draws there, and only an overview's main picture. With `output` it saves that file, without pyplot.

@@ -1,0 +1,1 @@
+signal_map = timings = None
