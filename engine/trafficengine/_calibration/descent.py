@@ -17,12 +17,13 @@ from trafficengine._studies.controls import Controls
 from trafficengine._studies.problem import Problem
 
 OF_ROADS = ("capacity", "free_speed", "wave_speed", "jam_density")
-FIRST_STEP, LAST_STEP = 0.03, 0.003  # of a control's size
+FIRST_STEP, LAST_STEP = 0.04, 0.004  # of a control's size
+ROAD_PACE = 0.3  # of that, for a road's numbers, which act all day
 RAMP_PART = 0.15  # of the mainline's flow: the size of a ramp's
 # The weights of what is added to the misfit, each for a mean over its controls.
-NEAR_STATED, SMOOTH, NEAR_START = 0.02, 0.01, 0.002
-GUIDE, GUIDED = 10.0, 0.4  # the first weight of the missing density, and the part of the steps over which it fades
-UNSEEN = 0.03  # the weight of the waiting at origins
+NEAR_STATED, FEW_BOTTLENECKS, SMOOTH, NEAR_START = 0.02, 0.07, 0.01, 0.002
+GUIDE, GUIDED = 6.0, 0.4  # the first weight of the missing density, and the part of the steps over which it fades
+UNSEEN = 0.1  # the weight of the waiting at origins
 RELEASE_AT, NEEDLESS = 0.6, 0.03  # a part of the steps, and of the misfit: see `_released`
 _MEMORY, _LONG_MEMORY = 0.85, 0.97
 
@@ -35,15 +36,20 @@ class Fit:
     interrupted: bool = False
 
 
+def _of_kinds(controls: Controls, kinds: Sequence[str]) -> Flags:
+    return np.concatenate([np.full(s.span.stop - s.span.start, s.kind in kinds) for s in controls.sections])
+
+
 def of_roads(controls: Controls) -> Flags:
     """By control: whether all days share it."""
-    return np.concatenate([np.full(s.span.stop - s.span.start, s.kind in OF_ROADS) for s in controls.sections])
+    return _of_kinds(controls, OF_ROADS)
 
 
 def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int, progress: Progress) -> Fit:
     """The best of so many steps, which move only the `free` controls. Ctrl-C ends it early."""
     controls, shared = problems[0].controls, of_roads(problems[0].controls)
     vectors, size = _feasible(controls, start), _sizes(controls, start)
+    speeds = _of_kinds(controls, ["free_speed"])  # they wait for the guide to fade, which would only slow the roads
     start, (mean, square, sway) = vectors, np.zeros((3, *start.shape))
     fit, least = Fit(vectors, [], sway[0]), np.inf
     with ThreadPoolExecutor(min(available_cores(), len(problems))) as pool:
@@ -66,7 +72,8 @@ def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int,
                 mean += (1 - _MEMORY) * (slopes - mean)
                 square += (1 - _LONG_MEMORY) * (slopes**2 - square)
                 spread = np.sqrt(square / (1 - _LONG_MEMORY**done)) + 1e-12
-                vectors = _feasible(controls, vectors - free * length * size * mean / (1 - _MEMORY**done) / spread)
+                pace = length * free * np.where(shared, ROAD_PACE, 1.0) * ~(speeds & (weights[1] > 0))
+                vectors = _feasible(controls, vectors - pace * size * mean / (1 - _MEMORY**done) / spread)
         except KeyboardInterrupt:
             if not fit.history:
                 raise
@@ -114,6 +121,9 @@ def _penalty(controls: Controls, vectors: Floats, start: Floats, size: Floats) -
         away = ((vectors - usual) / size)[:, span].reshape(shape)
         slopes = 2 * weight * away
         total += weight * np.mean(away**2)
+        if section.kind == "capacity":  # an absolute value, so that few roads are bottlenecks
+            total += FEW_BOTTLENECKS * np.mean(np.hypot(away, 0.05))
+            slopes += FEW_BOTTLENECKS * away / np.hypot(away, 0.05)
         if away.shape[2] > 1 and section.kind != "outflow":
             jumps = np.diff(away, axis=2)
             total += SMOOTH * np.sum(jumps**2) / away.size
