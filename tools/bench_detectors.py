@@ -20,7 +20,9 @@ DAYS = 5
 
 def report(title: str, comparisons: list[xr.Dataset], readings: str) -> None:
     tables = [each[["speed_error", "flow_error", "geh_under_5"]].sel(readings=readings) for each in comparisons]
-    print(title, xr.concat(tables, "day").mean("day").to_pandas().drop(columns="readings").round(1), sep="\n", flush=True)
+    print(
+        title, xr.concat(tables, "day").mean("day").to_pandas().drop(columns="readings").round(1), sep="\n", flush=True
+    )
 
 
 def each_day(folder: Path, every_third: bool) -> None:
@@ -36,7 +38,11 @@ def each_day(folder: Path, every_third: bool) -> None:
             costs.append((fitted - started, (fitted - started) / (time.process_time() - again)))
             comparisons.append(te.compare(run, measurements=measured, **hours))
         seconds, runs = np.median(costs, axis=0)
-        report(f"{name}: a day takes {seconds:.0f} s, or {runs:,.0f} runs", comparisons, ("fitted", "left out")[every_third])
+        report(
+            f"{name}: a day takes {seconds:.0f} s, or {runs:,.0f} runs",
+            comparisons,
+            ("fitted", "left out")[every_third],
+        )
 
 
 def replayed(result: xr.Dataset) -> object:

@@ -11,7 +11,7 @@ from trafficengine._assignment import optimum, study
 from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
 from trafficengine._guard import guarded, note_named
-from trafficengine._methods import studies
+from trafficengine._methods import receding, studies
 from trafficengine._methods.problem import VectorProblem
 from trafficengine._methods.setup import CHOICES, Setup
 from trafficengine._methods.simulation import Simulation
@@ -160,6 +160,7 @@ class Model:
         for some roads at every moment, as in "vehicles@roads=ramp <= 50".
         The first of the `starts` (1) is the scenario as stated, and the others are random. Each may take so many
         `evaluations` (1000). Ctrl-C ends the search and gives the best so far. `scheduler` is a Dask address.
+        The control "signals" alone has a search of its own, with 4 `starts` and 200 `evaluations`: docs/signals.md.
         """
         return studies.optimum(
             self._setup,
@@ -173,6 +174,27 @@ class Model:
             memory,
             scheduler,
             progress,
+        )
+
+    def control(
+        self,
+        objective: GoalSpec,
+        control: str | Sequence[str],
+        *,
+        horizon: float | str = "30 min",
+        every: float | str = "5 min",
+        plant: Any = None,
+        constraints: str | Sequence[str] = (),
+        evaluations: int | None = None,
+        progress: Progress = silent,
+    ) -> xr.Dataset:
+        """Receding-horizon control: `every` so often, optimise over the `horizon`, and apply the first interval.
+
+        `plant` is a scenario that makes the true day of the model's. The result is that day's run.
+        Each search starts from the last one's plan, and may take so many `evaluations` (120).
+        """
+        return receding.control(
+            self._setup, objective, control, horizon, every, plant, constraints, evaluations, progress
         )
 
     def pareto(

@@ -12,7 +12,6 @@ from trafficengine._layout.arrays import ORIGINS, SINKS, Floats, Ints
 from trafficengine._layout.layout import Layout
 from trafficengine._progress import Progress
 from trafficengine._scenario.scenario import Node
-from trafficengine._studies.controls import Controls
 from trafficengine._studies.goals import Goal
 from trafficengine._studies.optimize import Weighted
 from trafficengine._studies.problem import Problem

@@ -70,7 +70,9 @@ def chosen_measurements(given: Any, start: Any, end: Any, dates: str | Sequence[
     measured = screened(as_measurements(given)).on(_several(dates))
     if start is None and end is None:
         return measured
-    return measured.between(*(limit if time is None else time_of_day(time) for time, limit in ((start, -np.inf), (end, np.inf))))
+    return measured.between(
+        *(limit if time is None else time_of_day(time) for time, limit in ((start, -np.inf), (end, np.inf)))
+    )
 
 
 def fitted(

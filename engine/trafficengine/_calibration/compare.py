@@ -14,10 +14,10 @@ from trafficengine._calibration.mainline import detector_tables, places_of
 from trafficengine._errors import InputError, suggest
 from trafficengine._guard import guarded
 from trafficengine._measuring.measurements import Floats, Measurements
-from trafficengine._methods.setup import Setup, network_in
+from trafficengine._methods.setup import Setup
 from trafficengine._reading.load import load
 from trafficengine._results.catalogue import is_headline
-from trafficengine._results.dataset import as_dataset, names
+from trafficengine._results.dataset import as_dataset, names, network_in
 from trafficengine._results.files import input_marks, open_result
 from trafficengine._writing import PathLike
 from trafficengine.plugin import Variable
@@ -114,10 +114,16 @@ def _held_by(run: xr.Dataset) -> Measurements:
     """They have lost their positions, and whether a detector was left out for a fault."""
     if "measured_flow" not in run:
         raise InputError("there is nothing to compare with; give --measurements, a second result, or --scenario")
-    flow, speed, nowhere = _by_day(run, "measured_flow"), _by_day(run, "measured_speed"), np.full(run.sizes["detector"], np.nan)
+    flow, speed, nowhere = (
+        _by_day(run, "measured_flow"),
+        _by_day(run, "measured_speed"),
+        np.full(run.sizes["detector"], np.nan),
+    )
     days, period = tuple(run["day"].values) if "day" in run.dims else ("",), run["period"].attrs["length"]
     detectors, roads = tuple(run["detector"].values), tuple(run["detector_road"].values)
-    held = Measurements("the result", days, detectors, run["period"].values, period, flow, speed, flow * np.nan, nowhere, nowhere, roads)
+    held = Measurements(
+        "the result", days, detectors, run["period"].values, period, flow, speed, flow * np.nan, nowhere, nowhere, roads
+    )
     return held.leaving_out(run["detector"].values[run["detector_weight"].values == 0], "was left out")
 
 

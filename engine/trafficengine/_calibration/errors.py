@@ -21,7 +21,10 @@ def error_variables(
         truth = np.where(sound, everything[days], np.nan)
         others = np.array([mean_of(np.delete(everything, day, axis=0), 0) for day in days])
         between = np.array([_from_neighbours(*each, measured.position) for each in zip(truth, used[name], strict=True)])
-        guesses, groups = (modelled[name], others, between), [np.where(part, truth, np.nan) for part in (used[name], ~used[name])]
+        guesses, groups = (
+            (modelled[name], others, between),
+            [np.where(part, truth, np.nan) for part in (used[name], ~used[name])],
+        )
         errors = [[_error(guess, group) for guess in guesses] for group in groups]
         variables[f"{name}_error"] = Variable(dims, errors, "%", f"mean absolute percentage error of the {name}s")
         by_detector = _error(modelled[name], everything[days], (0, 2))

@@ -41,7 +41,9 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
     problems = [job.problem(day, kinds, settings, guided=True) for day in range(len(measured.days))]
     controls = problems[0].controls
     vectors, free = np.tile(feasible_start(controls), (len(problems), 1)), np.ones(controls.size, bool)
-    timed, counted = (np.isfinite(values[:, measured.fitted]).sum(axis=(1, 2)) for values in (measured.speed, measured.flow))
+    timed, counted = (
+        np.isfinite(values[:, measured.fitted]).sum(axis=(1, 2)) for values in (measured.speed, measured.flow)
+    )
     whole, partial = np.flatnonzero(2 * timed > counted), np.flatnonzero(2 * timed <= counted)
     fits: list[Fit] = []
 

@@ -44,7 +44,10 @@ class Job:
         goals = [Goal(layout.scenario.registry.default("objective").name, layout)]
         if guided and layout.network.detectors:
             at_capacity = layout.net.roads.capacity @ layout.grid.true_length / 1000 / max(layout.inputs.free_speed)
-            goals += [MissingDensity(layout.network.detectors), Waiting(at_capacity * layout.grid.steps * layout.net.dt)]
+            goals += [
+                MissingDensity(layout.network.detectors),
+                Waiting(at_capacity * layout.grid.steps * layout.net.dt),
+            ]
         return Problem(goals, Controls(layout, sections_of(layout, kinds, None)), threads=threads)
 
 

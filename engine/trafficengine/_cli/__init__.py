@@ -46,6 +46,7 @@ for _command in (
     simulate.run,
     studies.gradient,
     studies.optimize,
+    studies.control,
     studies.pareto,
     assignment.departures,
     assignment.equilibrium,

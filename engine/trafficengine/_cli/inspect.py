@@ -14,8 +14,6 @@ from trafficengine._errors import InputError, suggest
 if TYPE_CHECKING:
     import networkx as nx
 
-    from trafficengine._scenario.scenario import Scenario
-
 
 @click.command()
 @takes_network
@@ -25,6 +23,7 @@ def check(network: NetworkArgument, as_json: bool) -> None:
     graph = network.load()
     from trafficengine._model import Model
     from trafficengine._results.recorder import Recorder
+    from trafficengine._scenario.signals import signals_of
 
     model = Model(graph)
     layout = model._layout
@@ -38,7 +37,7 @@ def check(network: NetworkArgument, as_json: bool) -> None:
         "classes": list(scenario.classes),
         "diagrams": [diagram.name for diagram in layout.diagrams],
         "junctions": [rule.name for rule in layout.rules],
-        "signals": _signals(scenario),
+        "signals": len(signals_of(scenario)),
         "banned_turns": _banned_turns(graph),
         "demand": "synthetic" if scenario.settings.synthetic else "stated",
         "vehicles_demanded": sum(flow.integral(grid.start, grid.end) for flow in layout.tables.queue_flow),
@@ -55,16 +54,6 @@ def check(network: NetworkArgument, as_json: bool) -> None:
         printing.print_notes(model.notes)
         printing.say("It can be run.")
     printing.warn(model.warnings)
-
-
-def _signals(scenario: "Scenario") -> int:
-    """Any rule that runs through stages by the clock is one. Several nodes may share it."""
-    timings = (
-        (node.name, node.rule.timing(node.settings, scenario.road_names(node)))
-        for node in scenario.nodes
-        if node.rule and node.rule.timing
-    )
-    return len({timing.name or node for node, timing in timings if timing})
 
 
 def _banned_turns(graph: "nx.MultiDiGraph") -> int:

@@ -85,7 +85,14 @@ def calibrate(
     chosen = chosen_measurements(given, dates=options["dates"], **span).leaving_out(options["leave_out"], ASKED)
     with printing.progress_bar() as progress:
         result, settings = fitted(
-            network.path, network.scenarios, chosen, options["fit"], options["evaluations"], (), progress, network.read_options
+            network.path,
+            network.scenarios,
+            chosen,
+            options["fit"],
+            options["evaluations"],
+            (),
+            progress,
+            network.read_options,
         )
     save(result, path)
     if save_scenario:

@@ -112,8 +112,8 @@ def computes(command: Command) -> Command:
     return takes_network(with_all([output, json_option], command))
 
 
-def controls(command: Command) -> Command:
-    """Adds `objective`, `control`, `intervals` and `memory`."""
+def goals(command: Command) -> Command:
+    """Adds `objective` and `control`."""
     decorators = [
         click.option(
             "--objective", multiple=True, required=True, metavar="NAME",
@@ -123,6 +123,14 @@ def controls(command: Command) -> Command:
             "--control", multiple=True, required=True, metavar="KIND",
             help="Such as speed, metering, signals, toll, routes, capacity or parameters. Repeats.",
         ),
+    ]  # fmt: skip
+    return with_all(decorators, command)
+
+
+def controls(command: Command) -> Command:
+    """Adds the same, and `intervals` and `memory`."""
+    decorators = [
+        goals,
         click.option("--intervals", type=int, help="Controls are constant over this many intervals. [default: 1]"),
         click.option("--memory", type=float, metavar="MIB", help="For stored states; with less, more is recomputed."),
     ]  # fmt: skip

@@ -1,4 +1,4 @@
-"""The commands `gradient`, `optimize` and `pareto`."""
+"""The commands `gradient`, `optimize`, `control` and `pareto`."""
 
 import sys
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from trafficengine._cli import printing
-from trafficengine._cli.options import NetworkArgument, computes, controls, scheduler_option
+from trafficengine._cli.options import NetworkArgument, computes, controls, goals, scheduler_option
 from trafficengine._cli.searching import given, scenario_option, search
 from trafficengine._results.files import save
 
@@ -103,6 +103,27 @@ def optimize(network: NetworkArgument, as_json: bool, **options: Any) -> None:
         "objective": float(result["objective"]),
         "evaluations": result.sizes["evaluation"],
         "converged": bool(result["converged"]),
+    }
+    rows = [("goal", "{sense} {long_name} ({units})".format(**result["objective"].attrs)), *summary.items()]
+    _finish_search(result, path, as_json, summary, rows)
+
+
+@click.command()
+@computes
+@goals
+@click.option("--horizon", metavar="VALUE", help="How far each search looks ahead. [default: 30 min]")
+@click.option("--every", metavar="VALUE", help="The time from one search to the next. [default: 5 min]")
+@click.option("--plant", metavar="FILE.toml", help="A scenario that makes the true day, which the controller lacks.")
+@_constraints
+@click.option("--evaluations", type=int, help="The most gradients that one search may take. [default: 120]")
+def control(network: NetworkArgument, as_json: bool, **options: Any) -> None:
+    """Run the day under receding-horizon control."""
+    result, path = search("control", network, **options)
+    summary = {
+        "initial": float(result["initial_objective"]),
+        "objective": float(result["objective"]),
+        "intervals": result.sizes["interval"],
+        "longest_search_s": round(float(result["computing_time"].max()), 3),
     }
     rows = [("goal", "{sense} {long_name} ({units})".format(**result["objective"].attrs)), *summary.items()]
     _finish_search(result, path, as_json, summary, rows)

@@ -69,7 +69,7 @@ def _selected(result: "xr.Dataset", choices: tuple[str, ...]) -> "xr.Dataset":
     metavar="KIND",
     help="map, air, time-space, cumulative, queues, bottlenecks, gradient, gradient-over-time, controls, "
     "controls-over-time, convergence, front, front-controls, departures, costs, sweep, detectors, counts, "
-    "diagrams, diversion, diverted, changes, signals or timings. [default: an overview]",
+    "diagrams, diversion, diverted, changes, signals, timings or greens. [default: an overview]",
 )
 @click.option("--variable", metavar="NAME", help="What the colours show: congestion, density, speed, flow, delay, ...")
 @click.option("--time", metavar="VALUE", help="The moment of a map, such as '20 min'. [default: the most congested]")
@@ -98,12 +98,13 @@ def report(result: str, after: str | None, output: str | None) -> None:
 
 @click.command()
 @click.argument("result", metavar="RESULT.nc")
-@_output_option(".csv or .geojson", ".roads.csv")
+@_output_option(".csv or .geojson, or .add.xml for SUMO's signal programs", ".roads.csv")
+@click.option("--signals", is_flag=True, help="A timing table: a row for each phase of each signal.")
 @click.option("--over-time", is_flag=True, help="A row for each road at each saved moment.")
 @_vehicle_class
 def export(result: str, output: str | None, **options: Any) -> None:
-    """Write each road's results for a spreadsheet or a GIS."""
+    """Write each road's results for a spreadsheet or a GIS, or the signals' plans."""
     from trafficengine._views.export import export
 
-    with _saving(output, result, ".roads.csv") as path:
+    with _saving(output, result, ".signals.csv" if options["signals"] else ".roads.csv") as path:
         export(result, output=path, **options)

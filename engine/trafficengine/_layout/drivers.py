@@ -8,7 +8,16 @@ from trafficengine._layout.actors import IDLE, LOOKS, SETS, Actor
 from trafficengine._layout.arrays import NONE, ORIGINS, Floats, Ints
 from trafficengine._layout.net import starts
 from trafficengine._reactive import drivers, prices
-from trafficengine._reactive.tables import DAMPING, ONWARD, SETTING_OUT, STRAIN, TURNING_BACK, Tables, first_memory, packed
+from trafficengine._reactive.tables import (
+    DAMPING,
+    ONWARD,
+    SETTING_OUT,
+    STRAIN,
+    TURNING_BACK,
+    Tables,
+    first_memory,
+    packed,
+)
 from trafficengine._routing.commodities import LEAVES
 from trafficengine._routing.costs import hours_per_toll
 from trafficengine._scenario.turning import onward_roads

@@ -65,7 +65,9 @@ class Calendar:
         elif match := _YEAR_LAST.fullmatch(text):
             day, mark, month, year = match.groups()
             if not (self._order or mark == "." or int(day) == int(month)):
-                raise InputError(f"in {text!r} either number may be the month; give --date-order {' or '.join(DATE_ORDERS)}")
+                raise InputError(
+                    f"in {text!r} either number may be the month; give --date-order {' or '.join(DATE_ORDERS)}"
+                )
             if self._order == "month-first":
                 day, month = month, day
         elif match := _NAMED.fullmatch(text):

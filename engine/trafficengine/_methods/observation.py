@@ -94,16 +94,16 @@ class Observation(Mapping[str, Any]):
     During the last advance:   inflow and flow (veh/h, at the road's start and at its end), mean_density,
                                speed (km/h; NaN if nobody drove), hours (spent on the road and in its queue)
 
-    Each is both an attribute and a key, and is worked out when it is asked for. So are the add-ons' variables.
+    Each is both an attribute and a key, and is worked out when it is asked for.
     """
 
-    def __init__(self, readings: Readings, before: Counts, now: Counts, of_addons: Mapping[str, Any]) -> None:
-        self._readings, self._counts, self._of_addons = readings, (before, now), of_addons
+    def __init__(self, readings: Readings, before: Counts, now: Counts) -> None:
+        self._readings, self._counts = readings, (before, now)
         self.time = readings.grid.time(now.step)
 
     def __getitem__(self, name: str) -> Any:
         if name not in _NAMES:
-            return self._of_addons[name]
+            raise KeyError(name)
         return pd.Series(getattr(self._readings, name)(*self._counts), self._readings.roads, name=name, copy=False)
 
     def __getattr__(self, name: str) -> Any:
@@ -115,10 +115,10 @@ class Observation(Mapping[str, Any]):
             raise AttributeError(f"{name!r} is not observed; {suggest(name, self)}") from None
 
     def __iter__(self) -> Iterator[str]:
-        return iter((*_NAMES, *self._of_addons))
+        return iter(_NAMES)
 
     def __len__(self) -> int:
-        return len(_NAMES) + len(self._of_addons)
+        return len(_NAMES)
 
     def __repr__(self) -> str:
         return f"At {self.time:g} s:\n{self.to_dataframe()}"

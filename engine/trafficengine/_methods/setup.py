@@ -17,12 +17,11 @@ from trafficengine._errors import InputError
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout, lay_out
 from trafficengine._progress import Progress, silent
-from trafficengine._reading.load import from_json
 from trafficengine._reading.overlay import overlay
 from trafficengine._reading.tidy import tidy
 from trafficengine._registry import load_registry
 from trafficengine._results.assignment import horizon_warnings
-from trafficengine._results.dataset import as_dataset, embedded, header, network_variables
+from trafficengine._results.dataset import as_dataset, embedded, header, network_in, network_variables
 from trafficengine._results.files import open_result
 from trafficengine._results.recorder import Recorder
 from trafficengine._routing.commodities import route
@@ -63,14 +62,14 @@ class Setup:
             }
         return graph
 
-    def after(self, earlier: xr.Dataset | PathLike | None) -> "Setup":
-        """The same from an earlier run's end, if one is given."""
+    def after(self, earlier: xr.Dataset | PathLike | None, settings: Mapping[str, Any] | None = None) -> "Setup":
+        """The same from an earlier run's end, if one is given, and then with these settings."""
         if earlier is None:
             return self
         earlier = open_result(earlier)
         if "final_state" not in earlier:
             raise InputError(f"a {earlier.attrs['kind']} result holds no final state; continue from a run")
-        graph = self.graph()
+        graph = overlay(self.graph(), settings or {}, plugins=self.plugins)
         graph.graph.update(start=float(earlier["time"][-1]), dt=float(earlier.attrs["dt"]))
         later = Setup(graph, self.plugins, self.threads)
         later._earlier = earlier
@@ -123,13 +122,15 @@ class Setup:
             self.forget_problem()
             layout = self.layout_for(control)
             controls = Controls(layout, sections_of(layout, control, intervals))
-            goals = [Goal(objective, layout) for objective in objectives]
-            limits = constraints_of(constraints, layout)
-            problem = Problem(
-                goals, controls, limits, state=self.state_for(layout), memory=memory, threads=self.threads
-            )
-            self._last_problem = key, problem
+            self._last_problem = key, self.problem_on(controls, objectives, memory, constraints)
         return self._last_problem[1]
+
+    def problem_on(
+        self, controls: Controls, objectives: Sequence[GoalSpec], memory: float | None, constraints: str | Sequence[str]
+    ) -> Problem:
+        layout = controls.layout
+        goals, limits = [Goal(objective, layout) for objective in objectives], constraints_of(constraints, layout)
+        return Problem(goals, controls, limits, state=self.state_for(layout), memory=memory, threads=self.threads)
 
     def forget_problem(self) -> None:
         self._last_problem = None
@@ -181,12 +182,6 @@ class Setup:
         return result.assign_attrs(
             header(controls.layout, kind), warnings=json.dumps(list(every_warning), ensure_ascii=False)
         )
-
-
-def network_in(result: xr.Dataset) -> nx.MultiDiGraph:
-    if "scenario" not in result:
-        raise InputError(f"a {result.attrs['kind']} result holds no network; give a run")
-    return from_json(result["scenario"].values.tobytes().decode())
 
 
 def _with_kept_routes(graph: nx.MultiDiGraph, plugins: Sequence[object]) -> nx.MultiDiGraph:

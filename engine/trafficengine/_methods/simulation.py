@@ -8,6 +8,7 @@ import xarray as xr
 
 from trafficengine._errors import InputError
 from trafficengine._forward.workspace import empty_record
+from trafficengine._keys import FORMAT_VERSION
 from trafficengine._methods.live import LiveSettings
 from trafficengine._methods.observation import Counts, Observation, Readings
 from trafficengine._methods.setup import Setup
@@ -60,7 +61,7 @@ class Simulation:
 
     def observe(self) -> Observation:
         """The roads now, and during the last advance: `observe().density["ramp"]`."""
-        return Observation(self._readings, self._before, self._now, {})
+        return Observation(self._readings, self._before, self._now)
 
     def set(self, settings: Mapping[str, Any]) -> None:
         """Change keys of `roads` and `nodes` from now on, written as in a scenario. None brings back the stated value.
@@ -91,6 +92,12 @@ class Simulation:
             note = f"The simulation stood at {self.time:g} s. From there on its settings were left as they were."
             result.attrs["notes"] = json.dumps([*json.loads(result.attrs["notes"]), note], ensure_ascii=False)
         return result
+
+    def _moment(self) -> xr.Dataset:
+        """As much of a result as a run needs to go on from here."""
+        layout, header = self._layout, {"format_version": FORMAT_VERSION, "kind": "run", "dt": self._layout.grid.dt}
+        state = "slot", layout.stored(self._state), {"signature": layout.state_signature}
+        return xr.Dataset({"final_state": state}, {"time": [self.time]}, header)
 
     def _counts(self) -> Counts:
         net, state, record = self._layout.net, self._state, self._simulator.run.record

@@ -11,8 +11,10 @@ import pandas as pd
 import xarray as xr
 from xarray.core.indexing import ExplicitlyIndexed
 
+from trafficengine._errors import InputError
 from trafficengine._keys import FORMAT_VERSION
 from trafficengine._layout.layout import Layout
+from trafficengine._reading.load import from_json
 from trafficengine._reading.write import packed_json
 from trafficengine._results.catalogue import attributes, declared
 from trafficengine._results.files import input_marks
@@ -44,6 +46,13 @@ def names(texts: Iterable[object]) -> Any:
 def embedded(graph: Any) -> dict[str, Variable]:
     text = packed_json(graph.graph, graph.nodes, graph.edges(data=True))
     return declared(scenario=np.frombuffer(text, np.uint8))
+
+
+def network_in(result: xr.Dataset) -> Any:
+    """The graph that was `embedded`."""
+    if "scenario" not in result:
+        raise InputError(f"a {result.attrs['kind']} result holds no network; give a run")
+    return from_json(result["scenario"].values.tobytes().decode())
 
 
 def network_variables(layout: Layout, graph: Any) -> dict[str, Variable]:
@@ -94,6 +103,7 @@ def header(layout: Layout, kind: str, warnings: Iterable[str] = ()) -> dict[str,
         "kind": kind,
         "plugins": ", ".join(scenario.registry.providers()),
         "demand": "synthetic" if scenario.settings.synthetic else "stated",
+        "timed_nodes": sum(bool(node.rule and node.rule.timing) for node in scenario.nodes),
         "start": grid.start,
         "duration": grid.steps * grid.dt,
         "dt": grid.dt,

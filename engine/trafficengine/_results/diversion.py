@@ -16,7 +16,9 @@ def diversion(layout: Layout, entries: Floats, balance: Mapping[str, Variable]) 
     static, grid, roads = layout.routing.static, layout.grid, len(layout.scenario.roads)
     if not static or not any(commodity.reactive for commodity in layout.routing.commodities):
         return {}
-    bushes = loaded(static.ways, static.bushes, static.wishes._replace(flow=static.flows.integral(grid.start, grid.end)))
+    bushes = loaded(
+        static.ways, static.bushes, static.wishes._replace(flow=static.flows.integral(grid.start, grid.end))
+    )
     owner = bushes.owners()
     road, vehicles = static.ways.ahead.road[bushes.way[: len(owner)]], bushes.flow[: len(owner)]
     planned = np.bincount(road, vehicles, roads)

@@ -42,6 +42,8 @@ def _busiest_period(scenario: Scenario, static: StaticRoutes, start: float, end:
     for since, until in pairwise(edges):
         flow = pce * static.flows.integral(since, until) * 3600 / max(until - since, _PERIOD)
         if (flow > before * (1 + 1e-9)).any():
-            most = np.maximum(most, volume_of(static.ways, loaded(static.ways, static.bushes, static.wishes._replace(flow=flow))))
+            most = np.maximum(
+                most, volume_of(static.ways, loaded(static.ways, static.bushes, static.wishes._replace(flow=flow)))
+            )
         before = flow
     return most

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from trafficengine._errors import InputError, PluginError, Problems, suggest
+from trafficengine._scenario.detectors import Detector, read_detectors
 from trafficengine._scenario.scenario import Feedback, Scenario
 from trafficengine._scenario.schema import settings_for, typed
 from trafficengine.plugin import Actuator, Link, Road, RoadNames, Timing, Wiring
@@ -25,6 +26,10 @@ class Places:
     def _nodes(self) -> dict[str, int]:
         return {node.name: index for index, node in enumerate(self._scenario.nodes)}
 
+    @cached_property
+    def _detectors(self) -> dict[str, tuple[Detector, int, float]]:
+        return read_detectors(self._scenario)
+
     def road_number(self, name: object) -> int:
         return _number_of(name, self._roads, "road")
 
@@ -33,7 +38,10 @@ class Places:
 
     def spot(self, name: object) -> tuple[int, float | None]:
         """The road of this name, or else the road and position of the detector."""
-        return _number_of(name, self._roads, "road or detector"), None
+        if str(name) in self._detectors and str(name) not in self._roads:
+            return self._detectors[str(name)][1:]
+        known = self._roads if str(name) in self._roads else dict.fromkeys(self._detectors, 0) | self._roads
+        return _number_of(name, known, "road or detector"), None
 
     def road(self, name: str) -> Link:
         road = self._scenario.roads[self.spot(name)[0]]

@@ -148,6 +148,8 @@ class Control(Table):
     nodes: Names | None = None
     classes: Names | None = None
     names: Names | None = None  # of parameters
+    cycles: Annotated[list[Duration], Field(max_length=50)] | None = None  # of signals, to try; none keeps the stated
+    common_cycle: bool | None = None  # by default whichever is better
     max_difference: Annotated[float, _number(Rule("speed"))] | None = None
     paths: Annotated[int | tuple[tuple[str, ...], ...], PlainValidator(_paths)] = 4
     compliance: Annotated[float, _number(SHARE)] = 1.0

@@ -16,14 +16,15 @@ _HEAVIEST = 4.0  # a group's largest weight starts at 1, and has this much room 
 
 
 class Box:
-    def __init__(self, controls: Controls) -> None:
+    def __init__(self, controls: Controls, start: Floats | None = None) -> None:
         self.speed_steps = SpeedSteps(controls)
         self.lower = self.speed_steps.lower
         self.shares = np.flatnonzero(controls.group != NONE)
         self.group = controls.group[self.shares]
         self.size = self.summed(np.ones(len(self.shares)))
         self.range = self.speed_steps.upper - self.lower
-        free = np.maximum(1 - self.summed(self.lower[self.shares]), 0)  # what the group has to share out
+        totals = controls.totals(controls.stated if start is None else start)[self.shares]
+        free = np.maximum(totals - self.summed(self.lower[self.shares]), 0)  # what the group has to share out
         self.cap = np.divide(self.range[self.shares], free, out=np.ones(len(free)), where=free > 0)
         self.range[self.shares] = free
         self.top = np.ones(controls.size)

@@ -84,7 +84,7 @@ class Controls:
         linked = [section for section in sections if not section.levers.derivation]
         derived = [target for derivation in self.derivations for target in derivation.targets]
         targets = [Target(s.levers.links.low, s.levers.links.high, s.first_steps) for s in linked]
-        self.changes = _cut(layout, [*targets, *derived])
+        self.changes = cut(layout, [*targets, *derived])
         _check_unshared(layout, [*targets, *derived])
         self._derived, self._source = _sources(self.changes, derived)
 
@@ -135,6 +135,7 @@ class Controls:
                 wholes, number = np.unique(section.levers.group, return_inverse=True)
                 count = 1 if section.levers.spread else len(section.first_steps)
                 section.table(groups)[:] = first + number[:, None] * count + np.arange(count)
+                section.table(groups)[section.levers.group == NONE] = NONE
                 first += len(wholes) * count
         return groups
 
@@ -174,6 +175,11 @@ class Controls:
     def whole(self, vector: Floats) -> Floats:
         """For each share, the sum over its group. Other controls get their own value."""
         return np.where(self.group == NONE, vector, np.bincount(self.group + 1, vector)[self.group + 1])
+
+    def totals(self, start: Floats) -> Floats:
+        """For each share, what its group adds up to in a search from this start."""
+        keeps = np.concatenate([np.full(s.span.stop - s.span.start, s.levers.keeps_sum) for s in self.sections])
+        return np.where(keeps, np.maximum(self.whole(start), self.whole(self.lower)), 1.0)
 
     def proper_shares(self) -> Ints:
         """Shares that must sum to 1 as the file states them."""
@@ -256,7 +262,7 @@ def _check_unshared(layout: Layout, targets: Sequence[Target]) -> None:
             raise InputError(f"{actor.name} sets what is to be controlled; choose other places under `controls`")
 
 
-def _cut(layout: Layout, targets: Sequence[Target]) -> Changes:
+def cut(layout: Layout, targets: Sequence[Target]) -> Changes:
     """The layout's changes, and one that keeps the stated value wherever a target has none at one of its steps."""
     stated = layout.changes
     order = np.argsort(_keys(stated.low, stated.step, layout))

@@ -75,7 +75,7 @@ class Walker:
         stop: threading.Event | None = None,
         visited: Callable[[Floats], None] | None = None,
     ) -> None:
-        self.problem, self.search, self.box = problem, search, Box(problem.controls)
+        self.problem, self.search, self.box = problem, search, Box(problem.controls, search.start)
         self.best, self._stop, self._visited = Descent(search.start), stop, visited
 
     @property

@@ -13,7 +13,7 @@ from trafficengine._layout.layout import Layout
 from trafficengine._routing.commodities import Commodity
 from trafficengine._scenario.schema import LIMIT, SPEED, TOLL, Control
 from trafficengine._scenario.values import Rule, total
-from trafficengine._studies import diagrams, parameters, shares, trips
+from trafficengine._studies import diagrams, parameters, shares, signals, trips
 from trafficengine._studies.goals import chosen
 from trafficengine._studies.sections import Levers, Links, bound, one_each, preferring, roads_and_classes, share_bounds
 
@@ -206,6 +206,7 @@ KINDS = {
     "outflow": Kind(outflow, "a node where trips end"),
     "exit_share": Kind(shares.exit_share, "a road that leads on, and that traffic reaches by turning shares"),
     "toll": Kind(toll),
+    "signals": Kind(signals.signals, "a junction with phases, which no controller drives"),
     "parameters": Kind(parameters.parameters, "a number in the settings of a junction or a controller"),
 }
 
@@ -231,7 +232,7 @@ def levers_of(kind: str, layout: Layout, control: Control) -> Levers:
     levers = checked_levers(kind, layout, control)
     if not len(levers.item):
         raise InputError(f"there is nothing to control; it needs {KINDS[kind].needs} among those chosen")
-    if levers.group is not None and not levers.spread:
+    if levers.group is not None and not (levers.spread or levers.keeps_sum):
         _, group = np.unique(levers.group, return_inverse=True)
         if np.bincount(group, levers.lower).max() > 1 + 1e-12 or np.bincount(group, levers.upper).min() < 1 - 1e-12:
             raise InputError("shares between `min` and `max` cannot sum to 1 everywhere; widen the bounds")

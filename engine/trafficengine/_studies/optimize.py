@@ -9,6 +9,7 @@ from trafficengine._layout.arrays import NONE, Floats
 from trafficengine._studies.controls import Controls
 from trafficengine._studies.descent import TOLERANCE, Descent, Merit, Search
 from trafficengine._studies.searches import Describe, Searcher
+from trafficengine._studies.timing.search import time_signals
 
 EVALUATIONS = 1000  # for each start
 
@@ -35,7 +36,7 @@ class Optimum:
 
 def feasible_start(controls: Controls) -> Floats:
     """The stated controls, with weights turned into shares."""
-    whole = np.where(controls.group == NONE, 1.0, controls.whole(controls.stated))
+    whole = np.where(controls.group == NONE, 1.0, controls.whole(controls.stated) / controls.totals(controls.stated))
     return np.divide(controls.stated, whole, out=np.zeros(controls.size), where=whole > 0)
 
 
@@ -45,7 +46,9 @@ def starting_points(controls: Controls, count: int, seed: int) -> list[Floats]:
     for number in range(1, count):
         parts = [np.repeat(random.random(len(each.levers.item)), len(each.first_steps)) for each in controls.sections]
         place = np.concatenate(parts)
-        points.append(controls.lower + (controls.upper - controls.lower) * (place if number % 2 else place.round()))
+        point = controls.lower + (controls.upper - controls.lower) * (place if number % 2 else place.round())
+        kept = (controls.group != NONE) & (controls.totals(points[0]) != 1)
+        points.append(np.where(kept, points[0], point))
     return points
 
 
@@ -72,7 +75,10 @@ def optimize(searcher: Searcher, starts: int | None, evaluations: int | None, se
         shown = f"now {values[0]:.7g}" if problem.constraints else f"best {best:.7g}"
         return f"{goal.name}: {shown}, from {initial:.7g}"
 
-    descents = search_from_starts(searcher, Weighted((goal.sense,)), starts, evaluations, seed, describe)
+    if [section.kind for section in problem.controls.sections] == ["signals"] and not problem.constraints:
+        descents = [time_signals(searcher, starts, evaluations, seed)]
+    else:
+        descents = search_from_starts(searcher, Weighted((goal.sense,)), starts, evaluations, seed, describe)
     if not descents:
         raise KeyboardInterrupt
     winner = min(descents, key=lambda descent: descent.rank)

@@ -13,6 +13,7 @@ from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import starts
 from trafficengine._scenario.scenario import Node, Scenario
 from trafficengine._scenario.schema import Control, typed
+from trafficengine._scenario.signals import driven_nodes
 from trafficengine._scenario.values import Rule, Schedule
 from trafficengine._studies.goals import chosen
 from trafficengine._studies.sections import Derivation, Levers, Section, Tables, Target
@@ -77,6 +78,7 @@ def _is_continuous(scenario: Scenario, setting: Setting) -> bool:
 def parameters(layout: Layout, control: Control) -> Levers:
     """`names` chooses some, each by its key or by its whole label. `min` and `max` may be tables by the same."""
     scenario, nodes = layout.scenario, chosen(control.nodes, layout.network.nodes, "node")
+    nodes &= ~np.isin(layout.network.nodes, list(driven_nodes(scenario)))
     settings = [
         Setting(number, *found)
         for number, owner in enumerate(scenario.tunables)

@@ -13,6 +13,7 @@ from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.values import Schedule
 from trafficengine._studies.controls import derivations_of
 from trafficengine._studies.sections import Section, Tables, by_class, turns_table, write_key
+from trafficengine._studies.signals import write_signals
 
 # The kinds that are linked to a key of roads or nodes: that key, and what an item has of it by class.
 _KEYS: dict[str, tuple[str, Callable[[Any], Sequence[Schedule]]]] = {
@@ -43,6 +44,8 @@ def scenario_of(layout: Layout, sections: Sequence[Section], vector: Floats) -> 
             tables["controls"] = {"routes": {"plan": _guidance(layout, section, times, vector)}}
         elif section.kind == "departures":
             tables["groups"] = _departures(layout, section, times, vector)
+        elif section.kind == "signals":
+            write_signals(layout, section, vector, tables)
         elif section.kind in _KEYS:
             write_key(layout, section, vector, tables, *_KEYS[section.kind])
     return {name: dict(table) if isinstance(table, dict) else table for name, table in tables.items() if table}

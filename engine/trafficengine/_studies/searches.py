@@ -4,6 +4,8 @@ import queue
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from typing import TypeVar
 
 from trafficengine._forward.simulator import available_cores
 from trafficengine._layout.arrays import Floats
@@ -12,6 +14,7 @@ from trafficengine._studies.descent import Descent, Search
 from trafficengine._studies.problem import Problem
 from trafficengine._studies.solving import solve
 
+T = TypeVar("T")
 Describe = Callable[[Floats], str]  # the progress text after an evaluation, from the goals' values
 
 
@@ -29,11 +32,9 @@ class Searcher:
         self._lock = threading.Lock()
 
     def run(self, searches: Sequence[Search], describe: Describe | None = None) -> list[Descent]:
-        stop = threading.Event()
-        # A network that is large enough to use several threads by itself takes its searches in turn.
-        workers = 1 if len(self.problem.simulator.crew.members) > 1 else min(available_cores(), len(searches))
+        workers = self._workers(len(searches))
 
-        def work(search: Search) -> Descent:
+        def work(search: Search, stop: threading.Event) -> Descent:
             if stop.is_set():
                 return Descent(search.start)
             problem = self.problem if workers == 1 else self._idle_twin()
@@ -42,8 +43,17 @@ class Searcher:
                 self._twins.put(problem)
             return descent
 
-        with ThreadPoolExecutor(max(workers, 1)) as pool:
-            futures = [pool.submit(work, search) for search in searches]
+        return [descent for descent in self.side_by_side([partial(work, each) for each in searches]) if descent.trail]
+
+    def _workers(self, tasks: int) -> int:
+        """A network that is large enough to use several threads by itself takes its searches in turn."""
+        return 1 if len(self.problem.simulator.crew.members) > 1 else max(min(available_cores(), tasks), 1)
+
+    def side_by_side(self, tasks: Sequence[Callable[[threading.Event], T]], workers: int | None = None) -> list[T]:
+        """Each task is to end soon after its event is set."""
+        stop = threading.Event()
+        with ThreadPoolExecutor(workers or self._workers(len(tasks))) as pool:
+            futures = [pool.submit(task, stop) for task in tasks]
             try:
                 for future in futures:
                     while wait([future], timeout=0.1).not_done:  # an endless wait would not hear Ctrl-C everywhere
@@ -53,7 +63,7 @@ class Searcher:
             except KeyboardInterrupt:
                 self.interrupted = True
             stop.set()
-        return [descent for future in futures if (descent := future.result()).trail]
+        return [future.result() for future in futures]
 
     def count(self, values: Floats, describe: Describe | None) -> None:
         """Record one evaluation, which gave the goals these values."""

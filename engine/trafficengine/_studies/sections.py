@@ -43,8 +43,9 @@ class Levers:
     lower: Floats
     upper: Floats
     links: Links = NO_LINKS
-    group: Ints | None = None  # levers with the same number are shares of one whole
+    group: Ints | None = None  # levers with the same number are shares of one whole, unless it is NONE
     weights: bool = False  # the file states the shares as weights of any scale
+    keeps_sum: bool = False  # a search keeps the sum of the weights as it starts, and does not make it 1
     keys: Sequence[Any] = ()  # what each item is in the scenario, where its index does not say
     demand: Sequence[Schedule] = ()  # by `group`: a flow that the links' factors are multiplied by
     spread: bool = False  # a whole is shared out over all intervals, and the factors are its vehicles

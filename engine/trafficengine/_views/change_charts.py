@@ -39,7 +39,10 @@ def diverted(ax: Axes, subject: Subject) -> None:
     gained, trips = result["road_diverted"].values, result["diverted"].values
     roads, bound = _extremes(gained, _ROADS, 0.5), _extremes(trips, _DESTINATIONS, 0.5)
     labels = [f"bound for {words.short(result['destination'].values[k], 16)}" for k in bound]
-    labels += [f"{'onto' if gained[k] > 0 else 'off'} {name}" for k, name in zip(roads, _road_names(subject, roads), strict=True)]
+    labels += [
+        f"{'onto' if gained[k] > 0 else 'off'} {name}"
+        for k, name in zip(roads, _road_names(subject, roads), strict=True)
+    ]
     colours = [style.MUTED] * len(bound) + [style.RED if gained[k] > 0 else style.BLUE for k in roads]
     _bars(ax, labels, np.append(trips[bound], gained[roads]), colours)
     ax.set(title="Who diverted, and where to", xlabel="Vehicles")

@@ -7,9 +7,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from trafficengine._layout.arrays import Floats
-from trafficengine._methods.setup import network_in
-from trafficengine._registry import load_registry
-from trafficengine._scenario.resolve import resolve
 from trafficengine._scenario.scenario import Physics
 from trafficengine._views import style, words
 from trafficengine._views.layers import steady
@@ -39,7 +36,9 @@ def speeds(ax: Axes, subject: Subject) -> None:
     layer, starts = steady("speed", "km/h", "speed", np.array(both)), result["period"].values
     borders, rows = np.append(starts, starts[-1] + result["period"].attrs["length"]), np.arange(len(both[0]) + 1) - 0.5
     ax.set_axis_off()
-    ax.set_title("Speed at the detectors" + (f" on {words.short(result['day'].values[0])}" if "day" in result.dims else ""))
+    ax.set_title(
+        "Speed at the detectors" + (f" on {words.short(result['day'].values[0])}" if "day" in result.dims else "")
+    )
     panels = [ax.inset_axes((0.525 * k, 0, 0.475, 0.95)) for k in range(2)]
     for panel, values, title in zip(panels, both, ("measured", "modelled"), strict=True):
         unit = style.time_axis(panel, borders)
@@ -61,7 +60,9 @@ def counts(ax: Axes, subject: Subject) -> None:
             size = float(np.clip(150 / np.sqrt(counted.size), 2, 5))
             ax.plot(x, modelled[:, chosen].ravel(), ".", color=colour, markersize=size, label=label, rasterized=True)
     ax.plot([0, top], [0, top], color=style.INK, linewidth=0.8)
-    ax.set(title="Flows against counts", xlabel="Counted (veh/h)", ylabel="Modelled (veh/h)", xlim=(0, top), ylim=(0, top))
+    ax.set(
+        title="Flows against counts", xlabel="Counted (veh/h)", ylabel="Modelled (veh/h)", xlim=(0, top), ylim=(0, top)
+    )
     ax.grid()
     style.legend(ax, loc="upper left", markerscale=3)
 
@@ -69,7 +70,7 @@ def counts(ax: Axes, subject: Subject) -> None:
 def diagrams(ax: Axes, subject: Subject) -> None:
     """Each detector's readings, under the diagram of its road's first class with all lanes open."""
     result = subject.result
-    physics = {road.name: road.physics for road in resolve(network_in(result), load_registry()).roads}
+    physics = {road.name: road.physics for road in subject.scenario.roads}
     flow, speed = (_readings(result, name) for name in ("measured_flow", "measured_speed"))
     shown = np.flatnonzero(np.isfinite(flow / speed).any(axis=(0, 2)))
     shown = shown[:: math.ceil(len(shown) / _MOST_DIAGRAMS) or 1]
@@ -79,7 +80,9 @@ def diagrams(ax: Axes, subject: Subject) -> None:
     for place, k in enumerate(shown):
         row, column = divmod(place, columns)
         panel = ax.inset_axes((column / columns, 1 - (row + 1) / rows, 0.94 / columns, 0.92 / rows), **limits)
-        panel.plot((flow / speed)[:, k].ravel(), flow[:, k].ravel(), ".", markersize=2, color=style.SKY, rasterized=True)
+        panel.plot(
+            (flow / speed)[:, k].ravel(), flow[:, k].ravel(), ".", markersize=2, color=style.SKY, rasterized=True
+        )
         panel.plot(*_curve(physics[result["detector_road"].values[k]]), color=style.RED, linewidth=1.2)
         panel.text(0.05, 0.98, names[k], transform=panel.transAxes, va="top", fontsize=7)
         panel.tick_params(labelsize=7, length=2, labelleft=not column, labelbottom=row == rows - 1)

@@ -15,9 +15,10 @@ from trafficengine._errors import InputError
 from trafficengine._guard import guarded
 from trafficengine._reading.crs import LON_LAT
 from trafficengine._views import levers
+from trafficengine._views.export_signals import timing_table, write_sumo
 from trafficengine._views.geometry import crs_of, first_cells, transformed
 from trafficengine._views.layers import added_to_cells
-from trafficengine._views.subject import reading
+from trafficengine._views.subject import Subject, reading
 from trafficengine._views.traffic import Traffic, has_run, only_class
 from trafficengine._writing import PathLike, replacing
 
@@ -27,15 +28,27 @@ _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
 
 @guarded()
 def export(
-    result: xr.Dataset | PathLike, output: PathLike, *, over_time: bool = False, vehicle_class: str | None = None
+    result: xr.Dataset | PathLike,
+    output: PathLike,
+    *,
+    over_time: bool = False,
+    vehicle_class: str | None = None,
+    signals: bool = False,
 ) -> None:
     """Write a row for each road to `output`, which ends in .csv or .geojson.
 
     With `over_time`, a CSV file has a row for each road at each saved moment.
+    With `signals`, it has one for each phase of each signal. An output that ends in .xml gets their programs for SUMO.
     """
     suffix = Path(output).suffix.lower()
-    if suffix not in (".csv", ".geojson") or (over_time and suffix != ".csv"):
-        choices = ".csv" if over_time else ".csv or .geojson"
+    if suffix == ".xml" or (signals and suffix == ".csv"):
+        if over_time or vehicle_class:
+            raise InputError("a signal's plan is the same at all times and for all classes; leave those options out")
+        with reading(result) as whole, replacing(output) as partial:
+            subject = Subject(whole)
+            return write_sumo(partial, subject) if suffix == ".xml" else _write_csv(partial, [timing_table(subject)])
+    if suffix not in (".csv", ".geojson") or ((over_time or signals) and suffix != ".csv"):
+        choices = ".csv" if over_time or signals else ".csv or .geojson"
         raise InputError(f"{output}: the suffix names no format for this table; end it with {choices}")
     with reading(result) as whole, replacing(output) as partial:
         if "road_length" not in whole or (over_time and not has_run(whole)):

@@ -8,7 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from trafficengine._errors import InputError, suggest
-from trafficengine._views import change_charts, detector_charts, levers, maps, signal_charts, study_charts, sweep_chart, traffic_charts
+from trafficengine._views import (
+    change_charts,
+    detector_charts,
+    levers,
+    maps,
+    signal_charts,
+    study_charts,
+    sweep_chart,
+    traffic_charts,
+)
 from trafficengine._views.subject import Subject
 from trafficengine._views.traffic import has_run
 
@@ -68,8 +77,11 @@ KINDS = {
     "diversion": Kind(change_charts.diversion_map, _holds("road_diverted"), is_map=True),
     "diverted": Kind(change_charts.diverted, _holds("road_diverted")),
     "changes": Kind(change_charts.changed_roads, _holds("change_entries")),
-    "signals": Kind(signal_charts.signal_map, _holds("signal"), is_map=True),
-    "timings": Kind(signal_charts.timings, _holds("signal")),
+    "signals": Kind(signal_charts.signal_map, signal_charts.has_signals, is_map=True),
+    "timings": Kind(signal_charts.timings, signal_charts.has_signals),
+    "greens": Kind(
+        signal_charts.greens, lambda subject: _ran(subject) and signal_charts.has_signals(subject), ("roads",)
+    ),
     "sweep": Kind(sweep_chart.sweep, lambda subject: subject.result.attrs["kind"] == "sweep", ("variable",)),
 }
 
@@ -88,8 +100,8 @@ def _preferred(subject: Subject) -> tuple[str, ...]:
         case "gradient":
             return "gradient", "gradient-over-time"
         case "optimize" if "control_signals" in result:
-            return "timings", "time-space", "convergence"
-        case "optimize":
+            return "greens", "timings", "convergence"
+        case "optimize" | "control":
             return "controls", "controls-over-time", "convergence", "map"
         case "pareto":
             return "front", "front-controls", "controls", "controls-over-time"

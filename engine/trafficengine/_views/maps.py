@@ -121,6 +121,11 @@ def coloured_roads(ax: Axes, subject: Subject, name: str, heading: str | None = 
     return show
 
 
+def plain_roads(ax: Axes, subject: Subject) -> None:
+    ax.add_collection(RoadLines(subject.streets, 0.5, color="#c5ccd3"), autolim=False)
+    _frame(ax, subject.streets, subject.streets.low, subject.streets.high, _MARGIN)
+
+
 def road_map(ax: Axes, subject: Subject) -> ShowFrame:
     return coloured_roads(ax, subject, subject.chosen(subject.layers))
 

@@ -40,7 +40,7 @@ def plot(
 
     The kinds are map, air, time-space, cumulative, queues, bottlenecks, gradient, gradient-over-time, controls,
     controls-over-time, convergence, front, front-controls, departures, costs, sweep, detectors, counts, diagrams,
-    diversion, diverted, changes, signals and timings.
+    diversion, diverted, changes, signals, timings and greens.
     `variable` is what the colours show, such as occupancy, congestion, density, speed, flow or delay.
     `time` is the moment of a map, by default the most congested. `roads` are a route, or the roads to count.
     With `ax` it draws there, and only an overview's main picture. With `output` it saves that file, without pyplot.

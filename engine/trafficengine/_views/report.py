@@ -30,7 +30,7 @@ _SCRIPTS = ("data.js", "map.js", "road.js", "main.js")
 _CHARTS = (
     "sweep", "front", "front-controls", "departures", "costs", "gradient-over-time", "controls-over-time",
     "detectors", "counts", "diagrams", "changes", "convergence", "queues", "diverted", "signals", "timings",
-    "time-space",
+    "greens", "time-space",
 )  # fmt: skip
 _BOTTLENECKS = 10
 _KEY, _CODE = re.compile(r"`([\w.]+)`"), r"<code>\1</code>"

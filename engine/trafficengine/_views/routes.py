@@ -45,13 +45,19 @@ def joined(result: xr.Dataset, roads: Sequence[int]) -> list[int]:
 
 
 def through_bottleneck(traffic: Traffic, streets: Streets) -> list[int]:
-    """The road with the most delay, continued both ways along busy roads that keep its direction."""
+    """From the road with the most delay."""
+    worst = next(iter(traffic.bottlenecks(1)), np.argmax(traffic.hours(traffic.flow)))
+    return through(int(worst), traffic, streets, _ROADS_EACH_WAY)
+
+
+def through(first: int, traffic: Traffic, streets: Streets, each_way: int) -> list[int]:
+    """A road, continued both ways along busy roads that keep its direction."""
     source, target = (traffic.result[name].values for name in ("road_source", "road_target"))
     served = traffic.hours(traffic.flow)
-    route = [int(next(iter(traffic.bottlenecks(1)), np.argmax(served)))]
+    route = [first]
     visited = {source[route[0]], target[route[0]]}
     for near, far, end in ((target, source, 0), (source, target, 1)):
-        for _ in range(_ROADS_EACH_WAY):
+        for _ in range(each_way):
             last = route[-end]
             options = np.array([road for road in np.flatnonzero(near == far[last]) if far[road] not in visited], int)
             if not served[options].any():

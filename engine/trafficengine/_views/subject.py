@@ -9,7 +9,12 @@ from typing import Any
 import xarray as xr
 
 from trafficengine._errors import InputError, suggest
+from trafficengine._registry import load_registry
+from trafficengine._results.dataset import network_in
 from trafficengine._results.files import open_result
+from trafficengine._scenario.resolve import resolve
+from trafficengine._scenario.scenario import Scenario
+from trafficengine._scenario.signals import Signal, signals_of
 from trafficengine._views.geometry import Streets
 from trafficengine._views.layers import Layer, field_layers, road_layers
 from trafficengine._views.traffic import Traffic, has_run
@@ -51,6 +56,18 @@ class Subject:
     @cached_property
     def fields(self) -> dict[str, Layer]:
         return field_layers(self.result)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return resolve(network_in(self.result), load_registry())
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        """None can be told if the run had plugins that are not installed."""
+        try:
+            return signals_of(self.scenario)
+        except InputError:
+            return []
 
     def chosen(self, names: Collection[str]) -> str:
         """The user's variable, or else the first of those that the picture can show."""

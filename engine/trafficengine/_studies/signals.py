@@ -1,0 +1,66 @@
+"""The control `signals`: each signal's offset and greens, in seconds. Clearances keep their durations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trafficengine._layout.arrays import NONE, Floats
+from trafficengine._layout.layout import Layout
+from trafficengine._layout.net import starts
+from trafficengine._scenario.schema import Control
+from trafficengine._scenario.signals import Signal, driven_nodes, signals_of
+from trafficengine._scenario.values import Rule
+from trafficengine._studies.goals import chosen
+from trafficengine._studies.sections import Levers, Links, Section, Tables, bound
+
+CYCLES = (40.0, 50.0, 60.0, 72.0, 90.0, 120.0)  # s: those that a search tries
+_SECONDS = Rule("time", positive=True)
+
+
+class Dial(NamedTuple):
+    """What one lever is."""
+
+    signal: Signal
+    stage: int | None  # None for the offset
+
+
+def signals(layout: Layout, control: Control) -> Levers:
+    """Each signal's offset comes first. Its greens are one group, whose sum a descent keeps, and with it the cycle."""
+    scenario, network = layout.scenario, layout.network
+    allowed = chosen(control.nodes, network.nodes, "node") & ~np.isin(network.nodes, list(driven_nodes(scenario)))
+    first = layout.inputs.offset("parameters") + starts([len(node.parameters) for node in scenario.nodes])
+    dials, groups, links = list[Dial](), list[int](), list[tuple[int, int]]()
+    for number, signal in enumerate(each for each in signals_of(scenario) if allowed[list(each.nodes)].any()):
+        greens = [k for k, stage in enumerate(signal.stages) if stage.least is not None]
+        for stage in (None, *greens):
+            for node, timing in signal.nodes.items():
+                links.append((len(dials), first[node] + (timing if stage is None else timing.stages[stage]).parameter))
+            dials.append(Dial(signal, stage))
+            groups.append(NONE if stage is None else number)
+    is_green, offset = np.array(groups) != NONE, np.array([dial.signal.offset for dial in dials])
+    least = np.array([0 if stage is None else signal.stages[stage].least for signal, stage in dials], float)
+    longest = np.maximum([dial.signal.cycle for dial in dials], max(control.cycles or CYCLES))
+    lower = np.where(is_green, np.maximum(least, bound(control.min, _SECONDS, least)), np.minimum(offset, 0) - longest)
+    upper = np.where(is_green, bound(control.max, _SECONDS, longest), np.maximum(offset, longest) + longest)
+    labels = [f"{signal.name} {'offset' if stage is None else f'phase {stage + 1}'}" for signal, stage in dials]
+    lever, low = np.array(links, np.int64).reshape(-1, 2).T
+    return Levers(
+        "timing", labels, "s", np.arange(len(dials)), None, lower, upper, Links(lever, low, low + 1, np.ones(len(low))),
+        np.array(groups, np.int64), weights=True, keeps_sum=True, keys=dials, steady=True,
+    )  # fmt: skip
+
+
+def write_signals(layout: Layout, section: Section, vector: Floats, tables: Tables) -> None:
+    dials, values = section.levers.keys, vector[section.span].tolist()
+    for first, (signal, stage) in enumerate(dials):
+        if stage is not None:
+            continue
+        greens = iter(values[first + 1 : first + 1 + len(signal.stages)])
+        durations = [each.duration if each.least is None else next(greens) for each in signal.stages]
+        for index, timing in signal.nodes.items():
+            node = layout.scenario.nodes[index]
+            assert node.rule
+            tables["nodes"][node.name]["junction"] = {
+                "type": node.rule.name,
+                **timing.retimed(durations, values[first]),
+            }

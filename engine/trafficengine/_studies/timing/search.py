@@ -1,0 +1,157 @@
+"""A race between plans. Each descends a little, on fresh random arrivals at every step; the best go on.
+
+A cycle's derivative grows with the time, and offsets have many minima, so both are tried from outside: first each cycle
+with a green wave, then other offsets at the best cycles, and each signal at the cycle that suited it best.
+"""
+
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from trafficengine._forward.simulator import Simulator, available_cores
+from trafficengine._layout.arrays import Floats
+from trafficengine._studies.descent import Descent
+from trafficengine._studies.problem import Problem
+from trafficengine._studies.searches import Searcher
+from trafficengine._studies.signals import CYCLES
+from trafficengine._studies.timing.arrivals import Arrivals
+from trafficengine._studies.timing.plans import Link, Plans
+from trafficengine.plugin import Series
+
+STARTS, EVALUATIONS = 4, 200  # the offsets that are tried, and the steps of a plan that gets to the end
+_HEAT = 0.2  # the part of those steps that a plan has to show its worth
+_BEST_CYCLES, _FINALISTS = 2, 2
+_DAYS = 6  # of random arrivals, the same for all, on which plans are judged
+_BOLD, _CAREFUL, _FINE = 2.5, 1.0, 0.15  # s: the steps of a green
+_OFFSET_PACE = 1.5
+
+
+class Trial(NamedTuple):
+    merit: float
+    plan: Floats
+    waiting: Floats  # by signal: the vehicles before it
+
+
+@dataclass
+class _Race:
+    searcher: Searcher
+    plans: Plans
+    arrivals: Arrivals
+    seed: int
+
+    def __post_init__(self) -> None:
+        self.goal, layout = self.searcher.problem.goals[0], self.arrivals.controls.layout
+        nodes, whole = layout.scenario.nodes, [0, layout.grid.steps]
+        owners = {
+            road: k for k, signal in enumerate(self.plans.signals) for n in signal.nodes for road in nodes[n].incoming
+        }
+        before = Series("vehicles", list(owners), gauge=list(owners.values()), edges=whole)
+        self.terms = [*self.goal.terms, ("the signals", before)]
+        self.history: list[Floats] = []
+        self._own = threading.local()
+
+    def judged(self, plan: Floats) -> Trial:
+        if not hasattr(self._own, "judge"):
+            self._own.judge = Simulator(
+                self.arrivals.controls.layout, self.terms, self.arrivals.controls.changes, threads=1
+            )
+        sums = [self._own.judge.simulate(self.arrivals.draw((self.seed, 0, day)).values(plan)) for day in range(_DAYS)]
+        merit = self.goal.sense * np.mean([self.goal.value(each[:-1]) for each in sums])
+        return Trial(float(merit), plan, np.mean([each[-1][:, 0] for each in sums], axis=0))
+
+    def descended(self, lengths: Floats, plan: Floats, stop: threading.Event) -> Trial:
+        """Adam's steps, of these lengths. The plan keeps its cycles."""
+        if not hasattr(self._own, "problem"):
+            stated = self.searcher.problem
+            self._own.problem = Problem(
+                [self.goal], self.arrivals.controls, state=stated.state, memory=stated.memory, threads=1
+            )
+            self._own.problem.damps = True
+        plans, problem, cycles = self.plans, self._own.problem, self.plans.cycles(plan)
+        mean, square, pace = *np.zeros((2, len(plan))), np.ones(len(plan))
+        pace[plans.offsets], counts = _OFFSET_PACE, plans.summed(np.ones(len(plans.greens))).clip(1)
+        for done, length in enumerate(lengths, 1):
+            if stop.is_set():
+                break
+            problem.controls = self.arrivals.draw((self.seed, len(lengths), done))
+            values, slopes = problem.gradient(plan)
+            self.history.append(values)
+            self.searcher.count(values, lambda values: f"{self.goal.name}, with random arrivals: {values[0]:.5g}")
+            slopes *= self.goal.sense
+            slopes[plans.greens] -= (plans.summed(slopes[plans.greens]) / counts)[plans.owner]
+            mean, square = 0.7 * mean + 0.3 * slopes, 0.9 * square + 0.1 * slopes**2
+            spread = np.sqrt(square / (1 - 0.9**done))
+            spread[plans.greens] = np.sqrt(plans.summed(spread[plans.greens] ** 2) / counts)[plans.owner]
+            plan = plans.within(plan - length * pace * mean / (1 - 0.7**done) / (spread + 1e-300), cycles)
+        return self.judged(plans.rounded(plan))
+
+    def heat(self, starts: Sequence[Floats], steps: int, first: float, last: float) -> list[Trial]:
+        """The best first."""
+        lengths = np.geomspace(first, last, max(steps, 1))
+        tasks = [partial(self.descended, lengths, plan) for plan in starts if not self.searcher.interrupted]
+        return sorted(self.searcher.side_by_side(tasks, available_cores()), key=lambda trial: trial.merit)
+
+
+def time_signals(searcher: Searcher, starts: int | None, evaluations: int | None, seed: int) -> Descent:
+    problem, controls = searcher.problem, searcher.problem.controls
+    plans, settings, steps = Plans(controls), controls.sections[0].settings, evaluations or EVALUATIONS
+    race, random = _Race(searcher, plans, Arrivals(controls), seed), np.random.default_rng(seed)
+    stated, short = plans.within(controls.stated, plans.cycles(controls.stated)), round(_HEAT * steps)
+    links = sorted(plans.links(_flows(problem)), key=lambda link: -link.flow)
+    cycles = CYCLES if settings.cycles is None else settings.cycles
+    waves = [plans.green_wave(plans.stretched(stated, cycle), links) for cycle in cycles or [plans.cycles(stated)]]
+    keeps = not cycles or (settings.cycles is None and not (settings.common_cycle and np.ptp(plans.cycles(stated))))
+    trials = [race.judged(stated)] if keeps else []
+    with suppress(KeyboardInterrupt):
+        trials += (first := race.heat([stated] * keeps + waves, short, _BOLD, _CAREFUL))
+        others = [
+            _other_offsets(plans, trial.plan, links, number, random)
+            for trial in first[:_BEST_CYCLES]
+            for number in range(1, (starts or STARTS) if links else 0)
+        ]
+        if not settings.common_cycle and len(plans.signals) > 1 and first:
+            others.append(plans.green_wave(_own_cycles(plans, first), links))
+        trials = sorted(trials + race.heat(others, short, _BOLD, _CAREFUL), key=lambda trial: trial.merit)
+        trials += race.heat([trial.plan for trial in trials[:_FINALISTS]], steps - short, _CAREFUL, _FINE)
+    if not trials:
+        raise KeyboardInterrupt
+    best = min(trials, key=lambda trial: trial.merit)
+    values, (goal,), lengths = problem.values(best.plan), problem.goals, np.unique(plans.cycles(best.plan).round(1))
+    controls.layout.scenario.note(
+        f"The signals are timed for random arrivals, with cycles of {', '.join(f'{each:g}' for each in lengths)} s. With "
+        f"those, {goal.name} is {goal.sense * best.merit:.6g}, from {goal.sense * race.judged(stated).merit:.6g}; the "
+        "result's own figures are for steady arrivals."
+    )
+    return Descent(best.plan, values, goal.sense * values[0], 0.0, [*race.history, values], converged=True)
+
+
+def _flows(problem: Problem) -> Floats:
+    layout = problem.layout
+    series = Series("flow", np.arange(len(layout.scenario.roads)), edges=[0, layout.grid.steps])
+    return Simulator(layout, [("the flows", series)]).simulate()[0][:, 0]
+
+
+def _other_offsets(plans: Plans, plan: Floats, links: list[Link], number: int, random: np.random.Generator) -> Floats:
+    """First a wave the other way, and then in turn a mixture of waves, and chance."""
+    if number % 2 and number > 1:
+        plan = plan.copy()
+        plan[plans.offsets] = random.random(len(plans.offsets)) * plans.cycles(plan)
+        return plan
+    if number == 1:
+        rank = {link.signals: k for k, link in reversed(list(enumerate(links)))}
+        keys = [rank.get(link.signals[::-1], len(links) + k) for k, link in enumerate(links)]
+    else:
+        keys = (-random.random(len(links)) * [link.flow for link in links]).tolist()
+    return plans.green_wave(plan, [links[k] for k in np.argsort(keys, kind="stable")])
+
+
+def _own_cycles(plans: Plans, trials: Sequence[Trial]) -> Floats:
+    """Each signal as in the trial in which the fewest waited for it."""
+    best = np.argmin([trial.waiting for trial in trials], axis=0)
+    signal = np.searchsorted(plans.offsets, np.arange(len(trials[0].plan)), "right") - 1
+    return np.array([trial.plan for trial in trials])[best[signal], np.arange(len(signal))]
