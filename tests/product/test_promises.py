@@ -29,12 +29,12 @@ RELEASED = {
 }
 # These join the others at the next release.
 NEW = {
-    "trafficengine": "",
+    "trafficengine": "calibrate compare read_measurements",
     "testing": "",
     "plugin": "Actuator Controller Crossing Link Loop Names RoadNames Sensor Series Site Stage Table Timing "
     "TripReader Trips Wiring",
-    "Model": "problem start",
-    "commands": "",
+    "Model": "control problem start",
+    "commands": "calibrate compare control",
 }
 
 

@@ -108,7 +108,7 @@ def fitted(
         layout, has_speeds = job.setup().layout, np.isfinite(measured.speed).any()
         found = freeway.fit_days(job, layout, kinds or freeway.usual_kinds(layout, bool(has_speeds)), steps)
     several = len(measured.days) > 1
-    settings = found.mean | job.detectors(None if several else 0) | {"notes": job.notes}
+    settings: Settings = found.mean | job.detectors(None if several else 0) | {"notes": job.notes}
     result = _run(job, settings, {"objective_history": Variable(("evaluation",), found.history, "1", "misfit")})
     if several:
         days = [_run(job, each | job.detectors(day), {}) for day, each in enumerate(found.days)]
@@ -143,8 +143,8 @@ def _frame(job: Job, layout: Layout, of_trips: bool, built: bool) -> Settings:
     if of_trips:
         if measured.end <= grid.start or measured.starts[0] >= grid.end:
             raise InputError(
-                f"{measured.source}: its times, {measured.starts[0]:g} to {measured.end:g} s from midnight, lie outside "
-                f"the run, {grid.start:g} to {grid.end:g} s; give the trips and the run's `start` the same clock"
+                f"{measured.source}: its times, {measured.starts[0]:g} to {measured.end:g} s from midnight, lie "
+                f"outside the run, {grid.start:g} to {grid.end:g} s; give the trips and the run's `start` one clock"
             )
         return {}
     longest = min(grid.dt, LONGEST_STEP) if built and "dt" not in job.graph.graph else grid.dt

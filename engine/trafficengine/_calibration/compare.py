@@ -99,7 +99,7 @@ def _changes(before: xr.Dataset, after: xr.Dataset) -> xr.Dataset:
                 ("road",), change.values, after[name].attrs["units"], f"change in {meaning}"
             )
     warnings = []
-    if (spans := [(run.attrs["start"], run.attrs["duration"]) for run in (before, after)]) and not np.allclose(*spans):
+    if not all(np.isclose(before.attrs[name], after.attrs[name]) for name in ("start", "duration")):
         warnings.append("The two runs cover different times, so their totals differ for that alone.")
     if gone := len(np.setdiff1d(before["road"], after["road"])):
         warnings.append(f"The second result lacks {gone:,} of the first one's roads, which count only in the totals.")

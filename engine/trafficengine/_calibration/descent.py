@@ -58,7 +58,7 @@ def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int,
                 if done == round(RELEASE_AT * steps) > 1:
                     vectors, least = _released(problems, vectors, free), np.inf
                 weights = np.array([1.0, GUIDE * max(0.0, 1 - done / (GUIDED * steps)), UNSEEN])
-                gradient = partial(Problem.gradient, weigh=lambda _, weights=weights: weights)
+                gradient = partial(Problem.gradient, weigh=partial(_fixed, weights))
                 found = (pool.map if len(problems) > 1 else map)(gradient, problems, vectors)
                 values, slopes = map(np.array, zip(*found, strict=True))
                 slopes[:, shared] = slopes[:, shared].mean(axis=0)
@@ -144,3 +144,7 @@ def _feasible(controls: Controls, vectors: Floats) -> Floats:
         vectors[:, shares] += 1e-12
         vectors[:, shares] /= np.array([controls.whole(row) for row in vectors])[:, shares]
     return vectors
+
+
+def _fixed(weights: Floats, _values: Floats) -> Floats:
+    return weights

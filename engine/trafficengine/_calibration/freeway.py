@@ -52,7 +52,7 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
         vectors[days] = fits[-1].vectors
 
     has_traffic = layout.tables.queue_flow.peak.any() and not layout.scenario.settings.synthetic
-    for day in whole if len(whole) or has_traffic else partial:
+    for day in (whole if len(whole) or has_traffic else partial).tolist():
         start = Start(controls, measured, vectors[day])
         start.set_roads()
         start.set_ramps(day)

@@ -29,6 +29,7 @@ def fit_trips(job: Job, kinds: Sequence[str], steps: int | None) -> Fitted:
     controls, history, interrupted = problems[0].controls, list[float](), False
     prior = controls.stated.clip(controls.lower, controls.upper)
     moves = prior > 0
+    lowest: tuple[float, Floats]
     with np.errstate(divide="ignore"):
         bounds = np.log(np.column_stack([controls.lower, controls.upper])[moves] / prior[moves, None])
 

@@ -36,7 +36,8 @@ class Measurements:
 
     def table(self) -> pd.DataFrame:
         """A row for each detector and period in which anything is known."""
-        day, period, detector = np.nonzero(~np.isnan([self.flow, self.speed, self.observed]).all(axis=0).swapaxes(1, 2))
+        unknown = np.isnan(self.flow) & np.isnan(self.speed) & np.isnan(self.observed)
+        day, period, detector = np.nonzero(~unknown.swapaxes(1, 2))
         time: Any = self.starts[period]
         if self.days[0]:
             time = pd.to_datetime(np.array(self.days)[day]) + pd.to_timedelta(time, "s")

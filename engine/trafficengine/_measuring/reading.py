@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from trafficengine._reading.survey import counted
 from trafficengine._units import quantity
 from trafficengine.plugin._source import files_at, text_source
 
-File = str | os.PathLike[str] | pd.DataFrame
+File: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 MOST_VALUES = 20_000_000  # days × detectors × periods
 SHORTEST_PERIOD = 20.0  # s
 _JITTER = 0.1  # how far a row's time may be from its period's start, as a part of the period
@@ -104,7 +104,8 @@ class _Grid:
             raise InputError(f"{self.name}: no row has a flow or a speed; give a table with some")
         return Measurements(
             self.name, names, tuple(places.index), starts, self.period, flow, speed, observed,
-            places.position.to_numpy(), places.lanes.to_numpy(), tuple(places.road), notes=tuple(dict.fromkeys(self.notes)),
+            places.position.to_numpy(), places.lanes.to_numpy(), tuple(places.road),
+            notes=tuple(dict.fromkeys(self.notes)),
         )  # fmt: skip
 
     def _period(self) -> float | None:
@@ -126,8 +127,8 @@ class _Grid:
             other := own[(own["min"] > period * (1 + _JITTER)) & (own["min"] == own["median"]) & (own["count"] > 2)]
         ):
             raise InputError(
-                f"{self.name}: the detector {other.index[0]!r} has periods of {other['min'].iloc[0]:g} s, and others of "
-                f"{period:g} s; sum them to one length"
+                f"{self.name}: the detector {other.index[0]!r} has periods of {other['min'].iloc[0]:g} s, and "
+                f"others of {period:g} s; sum them to one length"
             )
         return period
 
@@ -194,7 +195,8 @@ class _Grid:
                 row = rows[high].iloc[0]
                 raise _fault(
                     row,
-                    f"no road has a {name} of {row[name]:,.0f} {unit}, and many rows are as high; give the true unit with --unit {name}=UNIT",
+                    f"no road has a {name} of {row[name]:,.0f} {unit}, and many rows are as high; "
+                    f"give the true unit with --unit {name}=UNIT",
                 )
             if wrong.any():
                 rows[name] = rows[name].mask(wrong)

@@ -203,7 +203,8 @@ def _diagram(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
     }
     for row, schedules in rows.items():
         for c, values in enumerate(schedules):
-            yield Course(row, *(c * net.cells + net.roads.cell_start[index : index + 2]).tolist(), values)
+            first, end = (c * net.cells + net.roads.cell_start[index : index + 2]).tolist()
+            yield Course(row, first, end, values)
 
 
 def _shares(live: LiveSettings, road: int, now: Now) -> Iterator[Course]:

@@ -6,9 +6,10 @@ destination than this one, so nobody is sent round in circles.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trafficengine._compiler.jit import inline, kernel, viewing
 from trafficengine._compiler.machine import view
@@ -49,7 +50,7 @@ def empty_room(tables: Tables) -> Room:
 
 
 @viewing
-def _own(tables: Tables, by_way: Floats | Ints, commodity: int) -> Floats | Ints:
+def _own(tables: Tables, by_way: NDArray[Any], commodity: int) -> NDArray[Any]:
     return view(by_way, tables.way_start[commodity], tables.way_start[commodity + 1] - tables.way_start[commodity])
 
 

@@ -95,6 +95,7 @@ class Atlas:
         ways, usual = self.ways, self._usual(commodity)
         origins = ways.fork_start[self.source[commodity.sources.road]]
         starts, excess, cheapest = np.append(origins, ways.fork[usual > 0]), np.where(usual > 0, 0.0, np.inf), []
+        assert commodity.destination is not None
         for costs in self.states:
             best = np.empty(len(self.came_by), np.int64)
             _lower_excess(ways, costs[commodity.vehicle_class], commodity.destination, starts, self.tree, best, excess)

@@ -12,7 +12,7 @@ from trafficengine.plugin import Variable
 
 
 def diversion(layout: Layout, entries: Floats, balance: Mapping[str, Variable]) -> dict[str, Variable]:
-    """`entries` are the whole run's, by [class, road]. Trips that have not got as far as a road count as avoiding it."""
+    """`entries` are the whole run's, by [class, road]. Trips that have yet to reach a road count as avoiding it."""
     static, grid, roads = layout.routing.static, layout.grid, len(layout.scenario.roads)
     if not static or not any(commodity.reactive for commodity in layout.routing.commodities):
         return {}

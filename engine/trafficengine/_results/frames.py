@@ -63,7 +63,9 @@ class FileFrames:
         self.file.createDimension("time", count)
 
     def add(self, index: int, frame: Mapping[str, Variable]) -> None:
-        self.add_many(index, {name: dataclasses.replace(each, data=[each.data]) for name, each in frame.items()})
+        self.add_many(
+            index, {name: dataclasses.replace(each, data=np.asarray(each.data)[None]) for name, each in frame.items()}
+        )
 
     def add_many(self, first: int, frames: Mapping[str, Variable]) -> None:
         """Their data has time as its first dimension."""

@@ -100,7 +100,7 @@ class Journeys:
 
 
 def _unread(traces: Traces, name: str, shape: tuple[int, ...]) -> Any:
-    later = indexing.LazilyIndexedArray(_Later(traces, name, shape))
+    later: Any = indexing.LazilyIndexedArray(_Later(traces, name, shape))
     return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(later))
 
 
@@ -111,7 +111,7 @@ class _Later(BackendArray):
     traces: Traces
     name: str
     shape: tuple[int, ...]
-    dtype: np.dtype[np.float64] = np.dtype(float)  # noqa: RUF009
+    dtype: np.dtype[Any] = np.dtype(float)  # noqa: RUF009
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         values = self._values().reshape(self.shape)

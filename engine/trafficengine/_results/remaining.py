@@ -55,8 +55,10 @@ class Traces:
         """Three tables by [period, pair]: the trips, their seconds up to the run's end, and those that end later."""
         order = np.argsort(self.move_source, kind="stable")
         move_start = starts(np.bincount(self.move_source, minlength=len(self.stream_bundle)))
-        moves = move_start, self.move_target[order], self.move_share[order]
-        ways = _Ways(self.times, *self._legs(), self.stream_bundle, *moves)
+        first, later = self._legs()
+        ways = _Ways(
+            self.times, first, later, self.stream_bundle, move_start, self.move_target[order], self.move_share[order]
+        )
         return _sum_by_pair(ways, self._departures(), self.period, self.pairs).T
 
     def _legs(self) -> list["_Crossings"]:

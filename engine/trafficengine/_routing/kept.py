@@ -39,7 +39,7 @@ def table_of(scenario: Scenario, static: StaticRoutes) -> Table:
 
 def kept_bushes(scenario: Scenario, ways: Ways, costs: RoadCosts, wishes: Wishes, table: Table) -> Bushes:
     """Where the table does not lead on, trips take the cheapest way."""
-    numbers = defaultdict(list)
+    numbers: dict[tuple[str | None, str], list[int]] = defaultdict(list)
     for way, (before, road) in enumerate(_way_names(scenario, ways)):
         numbers[before, road].append(way)
         numbers[None, road].append(way)

@@ -52,7 +52,7 @@ def _lowest(
 
     def dual(weights: Floats) -> tuple[float, Floats]:
         heights = gradients @ (move := move_for(weights)) - gaps
-        return -(weights @ heights + move @ move / (2 * reach)) / size, -heights / size
+        return -float(weights @ heights + move @ move / (2 * reach)) / size, -heights / size
 
     size = 1.0
     size = max(dual(start)[0], 1e-300)

@@ -54,7 +54,8 @@ class Constraint:
 
 def constraints_of(texts: str | Sequence[str], layout: Layout) -> list[Constraint]:
     constraints, problems = [], Problems()
-    for text in texts if isinstance(texts, list | tuple) else [texts]:
+    listed: Sequence[Any] = texts if isinstance(texts, list | tuple) else [texts]
+    for text in listed:
         with problems.at(f"constraint {text!r}"):
             constraints.append(Constraint(text, layout))
     problems.raise_if_any()

@@ -42,7 +42,8 @@ def demand(layout: Layout, control: Control) -> Levers:
     nodes, classes = chosen(control.nodes, network.nodes, "node"), chosen(control.classes, network.classes, "class")
     keys = [
         k for k, trip in enumerate(scenario.trips)
-        if trip.row != NONE and nodes[trip.origin] and classes[trip.vehicle_class] and _way(trip) in ways and any(trip.flow.values)
+        if trip.row != NONE and nodes[trip.origin] and classes[trip.vehicle_class]
+        and _way(trip) in ways and any(trip.flow.values)
     ]  # fmt: skip
     trips = [scenario.trips[k] for k in keys]
     stated = [trip.flow.scaled(1 / scenario.settings.demand_scale) for trip in trips]

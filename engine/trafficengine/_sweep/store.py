@@ -46,4 +46,4 @@ def _digest(*parts: object) -> str:
 def _plugin_code(registry: Registry) -> list[str]:
     """Of the plugins that are not built in, since their authors edit them without a new version number."""
     entries = (entry for kind in registry.entries.values() for found in kind.values() for entry in found)
-    return [fingerprint(*vars(item).values()) for item, provider in entries if not provider.startswith(f"{GROUP} ")]
+    return [fingerprint(*vars(each.item).values()) for each in entries if not each.provider.startswith(f"{GROUP} ")]

@@ -76,10 +76,11 @@ def diagrams(ax: Axes, subject: Subject) -> None:
     shown = shown[:: math.ceil(len(shown) / _MOST_DIAGRAMS) or 1]
     columns = math.ceil(math.sqrt(1.5 * len(shown))) or 1
     rows, names = math.ceil(len(shown) / columns), _names(result)
-    limits = {"xlim": (0, 1.3 * np.nanmax(flow / speed, initial=1)), "ylim": (0, 1.45 * np.nanmax(flow, initial=1))}
+    densities, flows = (0, 1.3 * np.nanmax(flow / speed, initial=1)), (0, 1.45 * np.nanmax(flow, initial=1))
     for place, k in enumerate(shown):
         row, column = divmod(place, columns)
-        panel = ax.inset_axes((column / columns, 1 - (row + 1) / rows, 0.94 / columns, 0.92 / rows), **limits)
+        panel = ax.inset_axes((column / columns, 1 - (row + 1) / rows, 0.94 / columns, 0.92 / rows))
+        panel.set(xlim=densities, ylim=flows)
         panel.plot(
             (flow / speed)[:, k].ravel(), flow[:, k].ravel(), ".", markersize=2, color=style.SKY, rasterized=True
         )

@@ -25,7 +25,9 @@ def _read(source: Source) -> Draft:
     for kind, pattern in _UNIT_IN_HEADER.items():
         draft.units[kind] = match[1].strip() if (match := pattern.search("\n".join(headers))) else None
     names = headers[-1].replace("~", " ").replace(";", " ").split() if headers else []
-    columns = {name: names.index(name) for name in ("lanes", "toll") if name in names and "init_node" in names}
+    columns: dict[str, int] = {
+        name: names.index(name) for name in ("lanes", "toll") if name in names and "init_node" in names
+    }
     draft.roads = _roads(source, text, columns)
     settle_tolls(draft, source)
     _settle_endless_times(draft, source)

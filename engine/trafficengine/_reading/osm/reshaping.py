@@ -92,7 +92,7 @@ def _exits_from(streets: Streets, entry: Link, inner: set[Link]) -> Iterator[Lin
 
 
 def _extend(streets: Streets, link: Link, at_end: bool, centre: Point) -> None:
-    """Lead one end to the centre. Its length changes by the part of that along the road, so through trips keep theirs."""
+    """Lead one end to the centre. Its length changes by the part along the road, so through trips keep theirs."""
     line = (streets.survey.shape(link) or [])[:: 1 if at_end else -1]
     end, heading = streets.metres(line[-1]), streets.heading(link, at_end)
     streets.heading(link, not at_end)

@@ -25,7 +25,7 @@ class Plans:
     def __init__(self, controls: Controls) -> None:
         self.controls, dials = controls, controls.sections[0].levers.keys
         self.offsets, self.greens = np.flatnonzero(controls.group == NONE), np.flatnonzero(controls.group != NONE)
-        self.signals: list[Signal] = [dials[k].signal for k in self.offsets]
+        self.signals: list[Signal] = [dials[k].signal for k in self.offsets.tolist()]
         self.owner = np.searchsorted(self.offsets, self.greens) - 1  # by green: its signal
         self.lower, self.upper = controls.lower[self.greens], controls.upper[self.greens]
         self.clearance = np.array([signal.cycle for signal in self.signals]) - self.summed(controls.stated[self.greens])

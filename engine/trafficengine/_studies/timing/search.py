@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +103,7 @@ def time_signals(searcher: Searcher, starts: int | None, evaluations: int | None
     race, random = _Race(searcher, plans, Arrivals(controls), seed), np.random.default_rng(seed)
     stated, short = plans.within(controls.stated, plans.cycles(controls.stated)), round(_HEAT * steps)
     links = sorted(plans.links(_flows(problem)), key=lambda link: -link.flow)
-    cycles = CYCLES if settings.cycles is None else settings.cycles
+    cycles: Sequence[Any] = CYCLES if settings.cycles is None else settings.cycles
     waves = [plans.green_wave(plans.stretched(stated, cycle), links) for cycle in cycles or [plans.cycles(stated)]]
     keeps = not cycles or (settings.cycles is None and not (settings.common_cycle and np.ptp(plans.cycles(stated))))
     trials = [race.judged(stated)] if keeps else []
@@ -123,9 +123,9 @@ def time_signals(searcher: Searcher, starts: int | None, evaluations: int | None
     best = min(trials, key=lambda trial: trial.merit)
     values, (goal,), lengths = problem.values(best.plan), problem.goals, np.unique(plans.cycles(best.plan).round(1))
     controls.layout.scenario.note(
-        f"The signals are timed for random arrivals, with cycles of {', '.join(f'{each:g}' for each in lengths)} s. With "
-        f"those, {goal.name} is {goal.sense * best.merit:.6g}, from {goal.sense * race.judged(stated).merit:.6g}; the "
-        "result's own figures are for steady arrivals."
+        f"The signals are timed for random arrivals, with cycles of {', '.join(f'{each:g}' for each in lengths)} s. "
+        f"With those, {goal.name} is {goal.sense * best.merit:.6g}, from "
+        f"{goal.sense * race.judged(stated).merit:.6g}; the result's own figures are for steady arrivals."
     )
     return Descent(best.plan, values, goal.sense * values[0], 0.0, [*race.history, values], converged=True)
 

@@ -47,7 +47,7 @@ class Links:
         """The widest of its `allowed_uses`."""
         names = _BETWEEN_USES.split(row.get("allowed_uses", "all").lower())
         for name in names:  # it grows by the members of each group, which may be groups
-            names += [use for use in _BETWEEN_USES.split(self.groups.get(name, name).lower()) if use not in names]
+            names += [use for use in _BETWEEN_USES.split(str(self.groups.get(name, name)).lower()) if use not in names]
         kinds = {kind_of_use(name) for name in names if name not in self.groups or kind_of_use(name) == CARS}
         return next((kind for kind in (CARS, SOME_VEHICLES, UNKNOWN) if kind in kinds), NO_CARS)
 
@@ -91,7 +91,7 @@ class Links:
             road["total_capacity"] = road.pop("capacity") * road.get("lanes", 1)  # GMNS states it for one lane
         if self.named:  # without a name, a road with a type would pass for a way of OpenStreetMap
             road.update(road=row["link_id"], highway=row.get("facility_type"))
-        if row.get("directed", row.get("dir_flag", "")).lower().removesuffix(".0") in ("false", "0", "no", "f"):
+        if str(row.get("directed", row.get("dir_flag", ""))).lower().removesuffix(".0") in ("false", "0", "no", "f"):
             road["directed"] = False
         ends = {"source": self.node(row["from_node_id"]), "target": self.node(row["to_node_id"])}
         return road | ends | {"name": row.get("name")}

@@ -24,7 +24,7 @@ def read_movements(folder: Folder, links: Links) -> dict[str, Movement]:
         raise InputError(f"{folder.source.name}: movement.csv names links, so give each a link_id of its own")
     sides = {name: _directions(road) for name, road in links.roads.items()}
     links.roads = {road["road"]: road for pair in sides.values() for road in pair}
-    movements = {row.get("mvmt_id", row["place"]): found for row in rows if (found := _movement(row, links, sides))}
+    movements = {row.get("mvmt_id") or row["place"]: found for row in rows if (found := _movement(row, links, sides))}
     allowed, nodes = {each.turn for each in movements.values()}, {each.node for each in movements.values()}
     leaving = defaultdict(list)
     for name, road in links.roads.items():
@@ -54,7 +54,7 @@ def _movement(row: Row, links: Links, sides: dict[str, list[Road]]) -> Movement 
         return None
     for road in arriving:
         for onto in leaving:
-            if road["target"] == onto["source"] == links.node(row.get("node_id", road["target"])):
+            if road["target"] == onto["source"] == links.node(row.get("node_id") or road["target"]):
                 return Movement(road["target"], (road["road"], onto["road"]), row.get("type", "").lower())
     links.folder.source.warn("movement.csv joins links that do not meet at its node; those rows are left out.")
     return None

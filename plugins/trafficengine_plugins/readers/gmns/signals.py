@@ -23,7 +23,7 @@ def read_signals(folder: Folder, draft: Draft, movements: dict[str, Movement], c
     plans: dict[str, Row] = {}
     for plan in sorted(folder.rows("signal_timing_plan"), key=lambda plan: "cycle_length" not in plan):
         if calendar.period(plan):
-            plans.setdefault(plan.get("controller_id", plan["timing_plan_id"]), plan)
+            plans.setdefault(plan.get("controller_id") or plan["timing_plan_id"], plan)
     if not plans:
         return
     phases, served, offsets = map(folder.rows, ("signal_timing_phase", "signal_phase_mvmt", "signal_coordination"))

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 from xml.etree.ElementTree import Element
 
 from trafficengine.plugin import InputError
@@ -15,7 +15,9 @@ CARS = "passenger"
 GIVES_WAY = "m=sw"  # the states of a connection that does, where there is no signal
 _MOST_INSIDE = 9  # lanes in a row within one junction
 
-Edge = Connection = Lane = Any  # sumolib's
+Edge: TypeAlias = Any  # these three are sumolib's
+Connection: TypeAlias = Any
+Lane: TypeAlias = Any
 Route = tuple[Edge, ...]
 
 

@@ -66,14 +66,14 @@ def _turns(streets: Streets, edge: Edge) -> dict[str, Any]:
 def _way_in(streets: Streets, edge: Edge, car: Driver) -> tuple[float, float]:
     """The mean length and time of the way across the junction, over those who enter the edge."""
     limit = edge.getSpeed()
-    ways = [(streets.uses[None, edge], 0.0, car.loses(0.0, 0.0, limit))]  # a trip starts from rest
+    ways = [(float(streets.uses[None, edge]), 0.0, car.loses(0.0, 0.0, limit))]  # a trip starts from rest
     for before, (link, *_) in edge.getIncoming().items():
         if before in streets.kept:
             lanes = streets.inside(link)
             slowest = min([limit, before.getSpeed(), *(lane.getSpeed() for lane in lanes)])
             if link.getState() in GIVES_WAY:
                 slowest = min(slowest, LOOKING_SPEED)
-            seconds = sum(lane.getLength() / car.cruise(lane.getSpeed()) for lane in lanes)
+            seconds: float = sum(lane.getLength() / car.cruise(lane.getSpeed()) for lane in lanes)
             seconds += car.loses(before.getSpeed(), slowest, limit)
             ways.append((_weight(streets, link), sum(lane.getLength() for lane in lanes), seconds))
     whole = sum(weight for weight, _, _ in ways) or 1.0

@@ -58,7 +58,8 @@ def _matrix(lines: list[Line]) -> list[Trips]:
     if count < 1 or len(words) != 1 + count + count**2:
         raise InputError("it does not hold a count of zones, their numbers and a value for each pair; export it again")
     pairs = product([zone for _, zone in words[1 : count + 1]], repeat=2)
-    return [Trips(*pair, _number(*cell), cell[0]) for pair, cell in zip(pairs, words[count + 1 :], strict=True)]
+    cells = zip(pairs, words[count + 1 :], strict=True)
+    return [Trips(start, end, _number(*cell), cell[0]) for (start, end), cell in cells]
 
 
 def _number(line: int, word: str) -> float:
