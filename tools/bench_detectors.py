@@ -54,7 +54,11 @@ def replayed(result: xr.Dataset) -> object:
 def next_week(folder: Path) -> None:
     """The second week's days are fitted to their flows, and to the speeds at the two ends alone."""
     hours, measured = HOURS["i15_north"], te.read_measurements(folder / "i15_north.csv.gz")
-    network = replayed(te.calibrate(measurements=measured, dates=measured.days[:DAYS], **hours))
+    scratch = tempfile.TemporaryDirectory()
+    te.save(
+        te.calibrate(measurements=measured, dates=measured.days[:DAYS], **hours),
+        network := Path(scratch.name, "week.nc"),
+    )
     table, comparisons = measured.table(), []
     for day in measured.days[DAYS:]:
         given = table[table.time.dt.date.astype(str) == day].copy()

@@ -10,7 +10,7 @@ import xarray as xr
 from trafficengine._assignment import optimum, study
 from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
-from trafficengine._guard import guarded, note_named
+from trafficengine._guard import guarded
 from trafficengine._methods import receding, studies
 from trafficengine._methods.problem import VectorProblem
 from trafficengine._methods.setup import CHOICES, Setup
@@ -273,7 +273,6 @@ class Model:
             with problems.at(f"the graph, controls.{kind}"):
                 if kind not in CHOICES:
                     checked_levers(kind, self._setup.unplanned, control)
-        note_named(scenario.addons, scenario.folder)
         for name in scenario.addons:
             with problems.at():
                 if check := scenario.registry.find("addon", name).check:

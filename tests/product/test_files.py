@@ -64,12 +64,19 @@ COMPUTING = {
     "sweep {} --table cases.csv -o": ["cases.csv"],
     "sweep {} --vary demand=trips.csv -o": ["trips.csv"],
     "convert {} -o": [],
+    f"control {{}} {STUDY} -o": [],
+    f"control {{}} {STUDY} --plant plans/trips.toml -o": ["plans/trips.toml"],
+    "calibrate {} --measurements counts.csv -o": ["counts.csv"],
+    "calibrate {} --measurements counts.csv -o new.nc --save-scenario": ["counts.csv"],
 }
 BEHIND_GMNS = [*GMNS[:3], "plans/trips.toml", "plans/trips.csv"]
 VIEWING = {
     "export map.nc -o": ["map.nc", "map.geojson"],
     "export gmns.nc -o": BEHIND_GMNS,
     "export again.nc -o": BEHIND_GMNS,
+    "compare gmns.nc again.nc -o": ["gmns.nc", "again.nc", *BEHIND_GMNS],
+    "compare gmns.nc --measurements counts.csv -o": ["counts.csv"],
+    "compare gmns.nc --scenario plans/air.toml -o": ["plans/air.toml"],
     "plot gmns.nc -o": ["gmns.nc", *BEHIND_GMNS],
     "report map.nc gmns.nc -o": ["map.nc", "gmns.nc", "map.geojson", *BEHIND_GMNS],
 }

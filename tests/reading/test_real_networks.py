@@ -34,7 +34,7 @@ def assert_no_vehicle_is_lost(graph):
     initial, demanded, arrived, on_roads, queued = (
         float(result[f"vehicles_{name}"].sum()) for name in ("initial", "demanded", "arrived", "on_roads", "queued")
     )
-    assert result.sizes["road"] == graph.number_of_edges()
+    assert set(result.road.values) >= {name for *_, name in graph.edges(data="road")}
     assert on_roads > 0
     assert arrived + on_roads + queued == pytest.approx(initial + demanded, rel=1e-10)
 

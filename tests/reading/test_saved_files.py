@@ -78,7 +78,7 @@ REFUSED = {
     "cut xml": ("<graphml><graph><node id='a'", "not valid XML.*line 1"),
     "cut gzip": (gzip.compress(b"<graphml>" * 999)[:-12], "cannot be read"),
     "no roads": ("<graphml><graph/></graphml>", "no roads"),
-    "raw osm": ('<?xml version="1.0"?><osm version="0.6">', "OSMnx"),
+    "cut osm": ('<?xml version="1.0"?><osm version="0.6">', "cut short"),
 }
 
 

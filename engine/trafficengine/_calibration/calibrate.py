@@ -12,6 +12,7 @@ import xarray as xr
 
 from trafficengine._calibration import freeway, trips
 from trafficengine._calibration.corridor import build_corridor
+from trafficengine._calibration.held import held_by
 from trafficengine._calibration.job import Job, Settings
 from trafficengine._calibration.mainline import places_of
 from trafficengine._errors import InputError
@@ -23,6 +24,7 @@ from trafficengine._measuring.screening import screened
 from trafficengine._progress import Progress, silent
 from trafficengine._reading.load import load
 from trafficengine._results.dataset import names
+from trafficengine._results.files import header_of, open_result
 from trafficengine._results.studies import INTERRUPTED
 from trafficengine._writing import PathLike
 from trafficengine.plugin import Variable
@@ -92,7 +94,7 @@ def fitted(
         raise InputError(f"{measured.source}: no sound detector is left to fit; leave out fewer, or give other hours")
     graph = load(build_corridor(measured) if network is None else network, scenario, plugins=plugins, **options)
     readings = graph.graph.pop("detectors", {})
-    job = Job(graph, measured, {}, plugins, progress, list(measured.notes))
+    job = Job(graph, measured, {}, plugins, progress, list(measured.notes), _fitted_to(network))
     layout = job.setup({"detectors": _places_only(readings)}).layout
     job.places, notes = places_of(measured, layout.scenario)
     job.notes += notes
@@ -109,7 +111,13 @@ def fitted(
         found = freeway.fit_days(job, layout, kinds or freeway.usual_kinds(layout, bool(has_speeds)), steps)
     several = len(measured.days) > 1
     settings: Settings = found.mean | job.detectors(None if several else 0) | {"notes": job.notes}
-    result = _run(job, settings, {"objective_history": Variable(("evaluation",), found.history, "1", "misfit")})
+    faults = [why if (why := measured.left_out.get(name, "")) != ASKED else "" for name in measured.detectors]
+    variables = {
+        "objective_history": Variable(("evaluation",), found.history, "1", "misfit"),
+        "detector_fault": Variable(("detector",), names(faults), None, "why its readings are not trusted"),
+        "measured_position": Variable(("detector",), measured.position, "km", "as the measurements give it"),
+    }
+    result = _run(job, settings, variables)
     if several:
         days = [_run(job, each | job.detectors(day), {}) for day, each in enumerate(found.days)]
         result = result.assign_coords(day=names(measured.days)).assign(
@@ -121,6 +129,13 @@ def fitted(
     result.attrs |= {"kind": "calibrate", "title": title, "warnings": json.dumps(warnings, ensure_ascii=False)}
     roads = {name: frame.get("roads", {}).get(name, {}) | table for name, table in settings.get("roads", {}).items()}
     return result, frame | settings | {"roads": frame.get("roads", {}) | roads}
+
+
+def _fitted_to(network: nx.Graph | PathLike | None) -> Measurements | None:
+    if network is None or isinstance(network, nx.Graph) or header_of(network).get("kind") != "calibrate":
+        return None
+    with open_result(network) as result:
+        return held_by(result)
 
 
 def _places_only(detectors: Any) -> Any:

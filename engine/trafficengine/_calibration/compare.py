@@ -10,10 +10,11 @@ import xarray as xr
 
 from trafficengine._calibration.calibrate import BY_DAY, chosen_measurements
 from trafficengine._calibration.errors import error_variables
+from trafficengine._calibration.held import by_day, held_by
 from trafficengine._calibration.mainline import detector_tables, places_of
 from trafficengine._errors import InputError, suggest
 from trafficengine._guard import guarded
-from trafficengine._measuring.measurements import Floats, Measurements
+from trafficengine._measuring.measurements import Measurements
 from trafficengine._methods.setup import Setup
 from trafficengine._reading.load import load
 from trafficengine._results.catalogue import is_headline
@@ -54,7 +55,7 @@ def compare(
     if len(runs) == 2:
         return _changes(*runs)
     if measurements is None:
-        return _errors(runs[0], _held_by(runs[0]), plugins)
+        return _errors(runs[0], held_by(runs[0]), plugins)
     return _errors(runs[0], chosen_measurements(measurements, start, end, dates), plugins)
 
 
@@ -106,27 +107,6 @@ def _changes(before: xr.Dataset, after: xr.Dataset) -> xr.Dataset:
     return _as_comparison(after, variables, []).assign_attrs(warnings=json.dumps(warnings))
 
 
-def _by_day(run: xr.Dataset, name: str) -> Floats:
-    return run[name].values.reshape(-1, run.sizes["detector"], run.sizes["period"])
-
-
-def _held_by(run: xr.Dataset) -> Measurements:
-    """They have lost their positions, and whether a detector was left out for a fault."""
-    if "measured_flow" not in run:
-        raise InputError("there is nothing to compare with; give --measurements, a second result, or --scenario")
-    flow, speed, nowhere = (
-        _by_day(run, "measured_flow"),
-        _by_day(run, "measured_speed"),
-        np.full(run.sizes["detector"], np.nan),
-    )
-    days, period = tuple(run["day"].values) if "day" in run.dims else ("",), run["period"].attrs["length"]
-    detectors, roads = tuple(run["detector"].values), tuple(run["detector_road"].values)
-    held = Measurements(
-        "the result", days, detectors, run["period"].values, period, flow, speed, flow * np.nan, nowhere, nowhere, roads
-    )
-    return held.leaving_out(run["detector"].values[run["detector_weight"].values == 0], "was left out")
-
-
 def _errors(run: xr.Dataset, measured: Measurements, plugins: Sequence[object]) -> xr.Dataset:
     first, last = run.attrs["start"], run.attrs["start"] + run.attrs["duration"]
     if measured.period is None:
@@ -143,11 +123,11 @@ def _errors(run: xr.Dataset, measured: Measurements, plugins: Sequence[object]) 
     shown = run.reindex(wanted)
     if "day" in run.dims:
         shown = fit = shown.sel(day=[measured.days[day] for day in days])
-    modelled = {name: _by_day(shown, f"detector_{name}") for name in ("flow", "speed")}
+    modelled = {name: by_day(shown, f"detector_{name}") for name in ("flow", "speed")}
     used = {name: np.zeros(values.shape, bool) for name, values in modelled.items()}
     for name in used if fit is not None else ():
         assert fit is not None
-        had = np.isclose(_by_day(fit, f"measured_{name}"), getattr(measured, name)[days])
+        had = np.isclose(by_day(fit, f"measured_{name}"), getattr(measured, name)[days])
         used[name] = had & (fit["detector_weight"].values > 0)[:, None]
     readings = shown[[*BY_DAY[:2], "detector_road", "detector_position"]].load()
     for name in used:

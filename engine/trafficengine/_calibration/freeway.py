@@ -1,10 +1,12 @@
 """Fits roads, and each day's inflows, exit shares and downstream limit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from trafficengine._calibration.background import expected_speeds, lacks_speeds
 from trafficengine._calibration.descent import OF_ROADS, Fit, descend, of_roads
 from trafficengine._calibration.job import Fitted, Job, Settings
 from trafficengine._calibration.mainline import Mainline
@@ -19,7 +21,7 @@ from trafficengine._studies.optimize import feasible_start
 from trafficengine._studies.replay import scenario_of
 
 OF_A_DAY = ("inflow", "exit_share", "turns", "outflow")
-STEPS = 600
+STEPS = 1000
 SHORTEST_INTERVAL = 300.0  # s, in which a day's inputs are constant
 _UNSWAYED = 1e-4  # of the misfit, by a parameter's logarithm
 
@@ -35,37 +37,41 @@ def usual_kinds(layout: Layout, has_speeds: bool) -> list[str]:
 
 def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) -> Fitted:
     """A count in a queue is what got through, not what wanted to. So a day that lacks the speeds to show its queues
-    comes second, keeps the roads, and starts from the other days' inputs or from those that are stated.
+    comes second, keeps the roads, and is fitted to the speeds that other days lead one to expect.
     """
-    measured, settings = job.measured, _controls(job, layout, kinds)
+    lacking, settings = lacks_speeds(job.measured), _controls(job, layout, kinds)
+    whole, partial = np.flatnonzero(~lacking), np.flatnonzero(lacking)
+    speed = expected_speeds(job.measured, job.measured if len(whole) else job.earlier or job.measured)
+    if guessed := int((np.isfinite(speed) & np.isnan(job.measured.speed)).sum()):
+        job.notes.append(
+            f"Estimated {guessed:,} missing speeds from the other days, by regression, and fitted those too."
+        )
+    job = replace(job, measured=(measured := replace(job.measured, speed=speed)))
     problems = [job.problem(day, kinds, settings, guided=True) for day in range(len(measured.days))]
     controls = problems[0].controls
     vectors, free = np.tile(feasible_start(controls), (len(problems), 1)), np.ones(controls.size, bool)
-    timed, counted = (
-        np.isfinite(values[:, measured.fitted]).sum(axis=(1, 2)) for values in (measured.speed, measured.flow)
-    )
-    whole, partial = np.flatnonzero(2 * timed > counted), np.flatnonzero(2 * timed <= counted)
     fits: list[Fit] = []
 
-    def fit(days: np.ndarray) -> None:
+    def fit(days: np.ndarray, from_readings: bool) -> None:
+        for day in days.tolist() * from_readings:
+            start = Start(controls, measured, vectors[day])
+            if free.all():
+                start.set_roads()
+            start.set_ramps(day)
+            start.set_limit(day)
         fits.append(descend([problems[day] for day in days], vectors[days], free, steps or STEPS, job.progress))
         vectors[days] = fits[-1].vectors
 
-    has_traffic = layout.tables.queue_flow.peak.any() and not layout.scenario.settings.synthetic
-    for day in (whole if len(whole) or has_traffic else partial).tolist():
-        start = Start(controls, measured, vectors[day])
-        start.set_roads()
-        start.set_ramps(day)
-        start.set_limit(day)
+    has_traffic = len(whole) or (layout.tables.queue_flow.peak.any() and not layout.scenario.settings.synthetic)
     if len(whole):
-        fit(whole)
+        fit(whole, True)
         vectors[partial] = vectors[whole].mean(axis=0)
         job.notes += _undetermined(controls, fits[0])
     if len(partial) and not any(each.interrupted for each in fits):
-        if (len(whole) or has_traffic) and (shared := of_roads(controls)).any():
+        if has_traffic and (shared := of_roads(controls)).any():
             free &= ~shared
             job.notes.append("Where most speeds are missing, a day's inputs are fitted, but not the roads.")
-        fit(partial)
+        fit(partial, bool(guessed or not has_traffic))
     job.notes.append(f"Fitted: {', '.join(kinds)}, which makes {_unknowns(controls, len(problems)):,} unknowns.")
     scenarios = [scenario_of(controls.layout, controls.sections, vector) for vector in (*vectors, vectors.mean(axis=0))]
     _cap_capacities(job, scenarios)

@@ -27,6 +27,7 @@ class Job:
     plugins: Sequence[object]
     progress: Progress
     notes: list[str] = field(default_factory=list)
+    earlier: Measurements | None = None  # those that the network was fitted to
 
     def detectors(self, day: int | None) -> Settings:
         return {"detectors": detector_tables(self.measured, self.places, day)}

@@ -14,6 +14,7 @@ from trafficengine._assignment.parties import lay_out_parties, stated_parties
 from trafficengine._assignment.paths import layout_with_choices
 from trafficengine._collector import uncollected
 from trafficengine._errors import InputError
+from trafficengine._guard import note_named
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout, lay_out
 from trafficengine._progress import Progress, silent
@@ -45,6 +46,7 @@ class Setup:
     def __init__(self, graph: nx.Graph, plugins: Sequence[object], threads: int | None) -> None:
         self.plugins, self.threads = plugins, threads
         self.layout = self.unplanned = lay_out(resolve(_with_kept_routes(tidy(graph), plugins), load_registry(plugins)))
+        note_named(self.layout.scenario.addons, self.layout.scenario.folder)
         self.parties = stated_parties(self.unplanned)
         if any(not party.group or party.group.plan for party in self.parties):
             self.layout = lay_out_parties(self.unplanned, self.parties)

@@ -43,11 +43,11 @@ def _move_aside(old: Path, new: Path) -> None:
 
 
 def _kind_of(path: Path) -> str | None:
-    kind = str(_header_of(path).get("kind", ""))
+    kind = str(header_of(path).get("kind", ""))
     return kind if kind.isidentifier() else None
 
 
-def _header_of(path: PathLike) -> dict[str, Any]:
+def header_of(path: PathLike) -> dict[str, Any]:
     """A result's attributes. Any other file has none."""
     with suppress(OSError, RuntimeError):
         if os.path.isfile(path):
@@ -62,7 +62,7 @@ def _header_of(path: PathLike) -> dict[str, Any]:
 
 def note_input(path: PathLike | None, header: Mapping[Any, Any] | None = None) -> None:
     """If it is a result, the files that it was made from are as safe as it is."""
-    header = _header_of(path) if header is None and path else header or {}
+    header = header_of(path) if header is None and path else header or {}
     source = str(header.get("title", "")).partition(" of ")[2]  # all that older results say of them
     note_read(path, str(header["inputs"]).split() if "inputs" in header else marks([source]))
 

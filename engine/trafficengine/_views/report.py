@@ -35,6 +35,7 @@ _CHARTS = (
 _BOTTLENECKS = 10
 _KEY, _CODE = re.compile(r"`([\w.]+)`"), r"<code>\1</code>"
 Labelled = Sequence[tuple[str, Subject]]
+_MOST_DRAWN = 1000  # roads, beyond which a chart's lines are smaller as pixels
 
 
 @guarded()
@@ -168,6 +169,9 @@ def _chart(label: str, subject: Subject, kind: str) -> str:
         warnings.filterwarnings("ignore", "Glyph")  # the browser finds its own fonts
         figure = picture(subject, [kind])
         figure.set_size_inches(6.4, 4.0)
+        if len(subject.result.get("road", ())) > _MOST_DRAWN:
+            for shapes in figure.axes[0].collections + figure.axes[0].lines:
+                shapes.set_rasterized(True)
         figure.savefig(
             image, format="svg", dpi=style.DPI, metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
         )

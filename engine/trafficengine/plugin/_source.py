@@ -173,7 +173,12 @@ class Source:
     @contextmanager
     def _stream(self) -> Iterator[IO[bytes]]:
         with _readable(self.name), ExitStack() as stack:
-            stream = stack.enter_context(self._open())
+            try:
+                stream = stack.enter_context(self._open())
+            except InputError:
+                raise
+            except ValueError as error:  # a zip's directory points outside it
+                raise zipfile.BadZipFile(error) from None
             start = stream.read(8)
             stream.seek(0)
             for magic, module in _PACKERS.items():

@@ -19,14 +19,15 @@ from trafficengine._studies.descent import Descent
 from trafficengine._studies.problem import Problem
 from trafficengine._studies.searches import Searcher
 from trafficengine._studies.signals import CYCLES
-from trafficengine._studies.timing.arrivals import Arrivals
+from trafficengine._studies.timing.arrivals import Arrivals, excerpt_steps
 from trafficengine._studies.timing.plans import Link, Plans
 from trafficengine.plugin import Series
 
 STARTS, EVALUATIONS = 4, 200  # the offsets that are tried, and the steps of a plan that gets to the end
 _HEAT = 0.2  # the part of those steps that a plan has to show its worth
+_FINAL = 0.1  # and the part that is taken on whole runs; the others are on excerpts
 _BEST_CYCLES, _FINALISTS = 2, 2
-_DAYS = 6  # of random arrivals, the same for all, on which plans are judged
+_DAYS = 4  # of random arrivals, the same for all, on which plans are judged
 _BOLD, _CAREFUL, _FINE = 2.5, 1.0, 0.15  # s: the steps of a green
 _OFFSET_PACE = 1.5
 
@@ -64,12 +65,12 @@ class _Race:
         merit = self.goal.sense * np.mean([self.goal.value(each[:-1]) for each in sums])
         return Trial(float(merit), plan, np.mean([each[-1][:, 0] for each in sums], axis=0))
 
-    def descended(self, lengths: Floats, plan: Floats, stop: threading.Event) -> Trial:
+    def descended(self, arrivals: Arrivals, lengths: Floats, plan: Floats, stop: threading.Event) -> Trial:
         """Adam's steps, of these lengths. The plan keeps its cycles."""
-        if not hasattr(self._own, "problem"):
-            stated = self.searcher.problem
+        if getattr(self._own, "arrivals", None) is not arrivals:
+            stated, self._own.arrivals = self.searcher.problem, arrivals
             self._own.problem = Problem(
-                [self.goal], self.arrivals.controls, state=stated.state, memory=stated.memory, threads=1
+                [self.goal], arrivals.controls, state=stated.state, memory=stated.memory, threads=1
             )
             self._own.problem.damps = True
         plans, problem, cycles = self.plans, self._own.problem, self.plans.cycles(plan)
@@ -78,9 +79,9 @@ class _Race:
         for done, length in enumerate(lengths, 1):
             if stop.is_set():
                 break
-            problem.controls = self.arrivals.draw((self.seed, len(lengths), done))
+            problem.controls = arrivals.draw((self.seed, len(lengths), done))
             values, slopes = problem.gradient(plan)
-            self.history.append(values)
+            self.history += [values] * (arrivals is self.arrivals)
             self.searcher.count(values, lambda values: f"{self.goal.name}, with random arrivals: {values[0]:.5g}")
             slopes *= self.goal.sense
             slopes[plans.greens] -= (plans.summed(slopes[plans.greens]) / counts)[plans.owner]
@@ -90,17 +91,18 @@ class _Race:
             plan = plans.within(plan - length * pace * mean / (1 - 0.7**done) / (spread + 1e-300), cycles)
         return self.judged(plans.rounded(plan))
 
-    def heat(self, starts: Sequence[Floats], steps: int, first: float, last: float) -> list[Trial]:
+    def heat(self, arrivals: Arrivals, starts: Sequence[Floats], steps: int, first: float, last: float) -> list[Trial]:
         """The best first."""
         lengths = np.geomspace(first, last, max(steps, 1))
-        tasks = [partial(self.descended, lengths, plan) for plan in starts if not self.searcher.interrupted]
+        tasks = [partial(self.descended, arrivals, lengths, plan) for plan in starts if not self.searcher.interrupted]
         return sorted(self.searcher.side_by_side(tasks, available_cores()), key=lambda trial: trial.merit)
 
 
 def time_signals(searcher: Searcher, starts: int | None, evaluations: int | None, seed: int) -> Descent:
     problem, controls = searcher.problem, searcher.problem.controls
     plans, settings, steps = Plans(controls), controls.sections[0].settings, evaluations or EVALUATIONS
-    race, random = _Race(searcher, plans, Arrivals(controls), seed), np.random.default_rng(seed)
+    whole, part = Arrivals(controls, problem.layout.grid.steps), Arrivals(controls, excerpt_steps(problem))
+    race, random = _Race(searcher, plans, whole, seed), np.random.default_rng(seed)
     stated, short = plans.within(controls.stated, plans.cycles(controls.stated)), round(_HEAT * steps)
     links = sorted(plans.links(_flows(problem)), key=lambda link: -link.flow)
     cycles: Sequence[Any] = CYCLES if settings.cycles is None else settings.cycles
@@ -108,7 +110,7 @@ def time_signals(searcher: Searcher, starts: int | None, evaluations: int | None
     keeps = not cycles or (settings.cycles is None and not (settings.common_cycle and np.ptp(plans.cycles(stated))))
     trials = [race.judged(stated)] if keeps else []
     with suppress(KeyboardInterrupt):
-        trials += (first := race.heat([stated] * keeps + waves, short, _BOLD, _CAREFUL))
+        trials += (first := race.heat(part, [stated] * keeps + waves, short, _BOLD, _CAREFUL))
         others = [
             _other_offsets(plans, trial.plan, links, number, random)
             for trial in first[:_BEST_CYCLES]
@@ -116,8 +118,14 @@ def time_signals(searcher: Searcher, starts: int | None, evaluations: int | None
         ]
         if not settings.common_cycle and len(plans.signals) > 1 and first:
             others.append(plans.green_wave(_own_cycles(plans, first), links))
-        trials = sorted(trials + race.heat(others, short, _BOLD, _CAREFUL), key=lambda trial: trial.merit)
-        trials += race.heat([trial.plan for trial in trials[:_FINALISTS]], steps - short, _CAREFUL, _FINE)
+        trials = sorted(trials + race.heat(part, others, short, _BOLD, _CAREFUL), key=lambda trial: trial.merit)
+        last = round(_FINAL * steps)
+        trials += (
+            final := race.heat(
+                part, [trial.plan for trial in trials[:_FINALISTS]], steps - short - last, _CAREFUL, 2 * _FINE
+            )
+        )
+        trials += race.heat(whole, [trial.plan for trial in final], last, 3 * _FINE, _FINE)
     if not trials:
         raise KeyboardInterrupt
     best = min(trials, key=lambda trial: trial.merit)

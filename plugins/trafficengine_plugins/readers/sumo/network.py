@@ -38,6 +38,15 @@ class Streets:
         self.crs = self._crs()
         self.net.initRoutingCache(1000)
         self.edges: dict[str, Edge] = {edge.getID(): edge for edge in self.net.getEdges(withInternal=False)}
+        for name, edge in self.edges.items():
+            if (
+                not all(node and node.getCoord3D() for node in (edge.getFromNode(), edge.getToNode()))
+                or not edge.getLanes()
+            ):
+                raise InputError(
+                    f"{document.source.name}: the edge {name!r} lacks its lanes or a junction; write the network "
+                    "again with netconvert"
+                )
         self.kept: dict[Edge, list[Lane]] = {}  # the edges that become roads, with the lanes that count
         self.uses: Counter[tuple[Edge | None, Edge]] = Counter()  # vehicles by turn; from None where they set out
         self._number = cache(lambda link: link.getJunction().getLinkIndex(link))

@@ -1,0 +1,66 @@
+"""A crossing that SUMO's own tools build: read, timed, and judged in SUMO."""
+
+import importlib.util
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import trafficengine as te
+
+sumo = pytest.importorskip("sumo")
+ENDS = {"w": (-300, 0), "e": (300, 0), "s": (0, -300), "n": (0, 300)}
+FLOWS = {"we": 450, "ew": 350, "sn": 90, "ns": 70, "wn": 40}  # veh/h
+
+
+@pytest.fixture(scope="module")
+def in_sumo():
+    spec = importlib.util.spec_from_file_location("judge", Path(__file__).parents[2] / "tools" / "bench_signals.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module.in_sumo
+
+
+@pytest.fixture(scope="module")
+def crossing(tmp_path_factory):
+    nodes = "".join(f'<node id="{name}" x="{x}" y="{y}"/>' for name, (x, y) in ENDS.items())
+    edges = "".join(
+        f'<edge id="{a}{b}" from="{a}" to="{b}" speed="13.9"/>' for end in ENDS for a, b in (end + "c", "c" + end)
+    )
+    flows = "".join(
+        f'<flow id="{a}{b}" from="{a}c" to="c{b}" end="1200" probability="{flow / 3600}"/>'
+        for (a, b), flow in FLOWS.items()
+    )
+    files = {
+        "c.nod.xml": f'<nodes><node id="c" x="0" y="0" type="traffic_light"/>{nodes}</nodes>',
+        "c.edg.xml": f"<edges>{edges}</edges>",
+        "c.rou.xml": f"<routes>{flows}</routes>",
+        "c.sumocfg": '<configuration><input><net-file value="c.net.xml"/><route-files value="c.rou.xml"/></input>'
+        '<time><begin value="0"/><end value="1200"/></time></configuration>',
+    }
+    folder = tmp_path_factory.mktemp("crossing")
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    options = "-n c.nod.xml -e c.edg.xml -o c.net.xml --no-turnarounds --xml-validation never"
+    subprocess.run([Path(sumo.SUMO_HOME, "bin", "netconvert"), *options.split()], cwd=folder, check=True)
+    return folder / "c.sumocfg"
+
+
+def test_a_trip_takes_about_as_long_as_in_sumo(crossing, in_sumo):
+    result = te.run(crossing, {"duration": 3600})
+    assert result.vehicles_arrived.sum().item() == pytest.approx(sum(FLOWS.values()) / 3)
+    seconds = 3600 * (result.total_travel_time.sum() / result.vehicles_arrived.sum()).item()
+    assert seconds == pytest.approx(in_sumo(crossing)[1], rel=0.15)
+
+
+def test_sumo_loads_our_plan_and_finds_it_better(crossing, in_sumo, tmp_path):
+    te.export(te.Model(te.load(crossing)).optimize("total_travel_time", "signals"), plan := tmp_path / "plan.add.xml")
+    assert in_sumo(crossing, plan)[0] < 0.8 * in_sumo(crossing)[0]
+
+
+@pytest.mark.parametrize(("city", "seconds"), [("cologne1", 65.9), ("cologne8", 115.9)])
+def test_cologne_s_trips_take_about_as_long_as_in_sumo(field, city, seconds):
+    (config,) = field.rglob(f"{city}.sumocfg")
+    result = te.run(config, {"duration": "2 h"})
+    assert 3600 * (result.total_travel_time.sum() / result.vehicles_demanded.sum()).item() == pytest.approx(
+        seconds, rel=0.15
+    )
