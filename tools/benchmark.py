@@ -14,7 +14,7 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks import growth, peers
+from benchmarks import growth, jobs, peers
 from benchmarks.bench import Bench, remark
 
 SECTIONS = {
@@ -24,6 +24,11 @@ SECTIONS = {
         peers.unsim36,
         peers.uxsim,
         peers.startup,
+        jobs.loading,
+        jobs.trips,
+        jobs.baseline,
+        jobs.compiling,
+        jobs.million,
         growth.scaling,
         growth.cells,
         growth.plugin,
@@ -32,14 +37,22 @@ SECTIONS = {
 }
 
 
+def _existing(name: str) -> Path:
+    if not Path(name).exists():
+        raise argparse.ArgumentTypeError(f"there is no {name}")
+    return Path(name).resolve()
+
+
 def _arguments() -> argparse.Namespace:
-    listed = "\n".join(f"  {name:<9}{section.__doc__}" for name, section in SECTIONS.items())
+    listed = "\n".join(f"  {name:<10}{section.__doc__}" for name, section in SECTIONS.items())
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=f"sections:\n{listed}", formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help="by default all but `city PATH`")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help="by default all but `million` and `city PATH`")
     parser.add_argument("--repeats", type=int, default=3, help="timed calls of each job (default: 3)")
     parser.add_argument("--size", type=int, default=30, help="the grid beside the peers; the targets are for 30")
+    parser.add_argument("--network", type=_existing, action="append", default=[], help="one with trips. Repeats")
+    parser.add_argument("--baseline", type=_existing, help="a checkout of an earlier commit, to compare with")
     given = parser.parse_args()
     given.city = None
     if "city" in given.sections[:-1]:
@@ -76,8 +89,8 @@ def main() -> int:
     sys.stdout.reconfigure(line_buffering=True)
     _describe_machine()
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), given.repeats, given.size, given.city)
-        for name in given.sections or [name for name in SECTIONS if name != "city"]:
+        bench = Bench(Path(folder), given.repeats, given.size, given.city, given.network, given.baseline)
+        for name in given.sections or [name for name in SECTIONS if name not in ("city", "million")]:
             before = _ticks()
             SECTIONS[name](bench)
             withheld, used = (now - then for now, then in zip(_ticks(), before, strict=True))

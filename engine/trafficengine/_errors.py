@@ -1,8 +1,7 @@
 """The errors that users meet: each names the place, the cause and the remedy."""
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 SHOWN_PROBLEMS = 25
 
@@ -35,18 +34,28 @@ class Problems:
     def add(self, place: str, message: str) -> None:
         self.found.append(f"{self.prefix}{place}: {message}" if place else self.prefix + message)
 
-    @contextmanager
-    def at(self, place: str = "") -> Iterator[None]:
+    def at(self, place: str = "") -> "_Place":
         """Record an InputError raised inside the block against `place`, and go on."""
-        try:
-            yield
-        except InputError as error:
-            for problem in error.problems:
-                self.add(place, problem)
+        return _Place(self, place)
 
     def raise_if_any(self) -> None:
         if self.found:
             raise InputError(*self.found)
+
+
+class _Place:
+    """Several are entered for every road, and a class is far quicker at that than a generator."""
+
+    def __init__(self, problems: Problems, place: str) -> None:
+        self.problems, self.place = problems, place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> bool:
+        for problem in error.problems if isinstance(error, InputError) else ():
+            self.problems.add(self.place, problem)
+        return isinstance(error, InputError)
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

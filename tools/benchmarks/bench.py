@@ -19,6 +19,8 @@ class Bench:
     repeats: int
     size: int  # of the grid on which the peers are compared
     city: Path | None
+    networks: list[Path]  # with trips
+    baseline: Path | None  # a checkout of an earlier commit
     missed: list[str] = field(default_factory=list)
     disagreements: list[str] = field(default_factory=list)
 

@@ -17,7 +17,7 @@ def scaling(bench: Bench) -> None:
     base = row("3,720 roads, 2 h", job(path=small))
     wide = row("37,248 roads, 2 h", job(path=large))
     long = row("3,720 roads, 20 h", job(path=small, settings={"duration": 10 * DURATION}))
-    bench.target("ten times the roads, times the time", wide["seconds"] / base["seconds"], most=13)
+    bench.target("ten times the roads, times the time", wide["seconds"] / base["seconds"], most=12)
     bench.target("ten times the duration, times the time", long["seconds"] / base["seconds"], most=13)
 
     heading("Writing a frame to a file every 2 minutes")

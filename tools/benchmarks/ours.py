@@ -4,10 +4,12 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 import trafficengine as te
 from benchmarks.process import Figures, timed, warm
+from make_grid import grid
 
 
 def _model(path: str, settings: dict[str, Any] | None, threads: int | None) -> tuple[float, "te.Model"]:
@@ -52,6 +54,40 @@ def gradient(
         "travel_time": float(result.objective),
         "slope": float(np.nansum(slopes)),
         "controls": int(np.isfinite(slopes).sum()),
+    }
+
+
+def whole(path: str, repeats: int, duration: float, step: float, every: float | None) -> Figures:
+    """From the graph to its result. Drivers choose their way anew `every` so many seconds, or never."""
+    graph = nx.read_graphml(path)
+    graph.graph.update(
+        duration=duration, dt=step, **({"routing": {"type": "reactive", "every": every}} if every else {})
+    )
+    times, result = warm(lambda: te.Model(graph).run(), repeats)
+    return times | {
+        "travel_time": float(result.total_travel_time.sum()),
+        "arrived": float(result.vehicles_arrived.sum()),
+    }
+
+
+def loading(path: str, repeats: int, ours: bool) -> Figures:
+    return warm(lambda: te.Model(te.load(path)) if ours else nx.read_graphml(path), repeats)[0]
+
+
+def first_calls(size: int, duration: float, with_gradient: bool = True) -> Figures:
+    """From a graph to its result, and then a gradient by every speed, each just once."""
+    graph, model_of = grid(size), te.Model
+    graph.graph["duration"] = duration
+    setup, model = timed(lambda: model_of(graph))
+    del graph
+    run, hours = timed(lambda: float(model.run().total_travel_time.sum()))
+    slope = timed(lambda: model.gradient("total_travel_time", "speed"))[0] if with_gradient else 0.0
+    return {
+        "setup": setup,
+        "seconds": setup + run,
+        "gradient": slope,
+        "both": setup + run + slope,
+        "travel_time": hours,
     }
 
 

@@ -9,8 +9,10 @@ from benchmarks.process import Figures, measure
 
 # Cells smear a front, and UNsim's links do not; it also computes in single precision.
 UNSIM_TOLERANCE = 0.005
-# UXsim's platoons queue behind one another and choose their routes as they go. Here routes are fixed beforehand.
+# UXsim's platoons queue behind one another, and choose their routes by another rule.
 UXSIM_TOLERANCE = 0.1
+# Each engine takes the longest of its steps at which the travel time is near that at the last.
+OUR_STEPS, UXSIM_STEPS, STEP_TOLERANCE = (18, 12, 9, 6, 3), (15, 10, 5, 3), 0.02
 CROSSING_TIME = 36.0  # s, of one road at free speed, and so the longest step of either engine
 
 
@@ -27,7 +29,7 @@ def _compare(bench: Bench, words: str, ours: tuple[Figures, Figures], theirs: Fi
 
 def unsim(bench: Bench) -> None:
     """The split grid beside UNsim, at a 5 s step: a forward run, and a value with its gradient."""
-    run, gradient, lightest = _beside_unsim(bench, dt=5.0, least=8)
+    run, gradient, lightest = _beside_unsim(bench, dt=5.0, least=(15, 20))
     bench.target("a gradient's peak memory over UNsim's least", gradient["memory"] / lightest, most=1)
 
     heading("More controls")
@@ -42,10 +44,10 @@ def unsim(bench: Bench) -> None:
 
 def unsim36(bench: Bench) -> None:
     """The same at a 36 s step, which is one cell a road here, and at which UNsim is still accurate."""
-    _beside_unsim(bench, dt=CROSSING_TIME, least=1)
+    _beside_unsim(bench, dt=CROSSING_TIME, least=(1, 1))
 
 
-def _beside_unsim(bench: Bench, dt: float, least: float) -> tuple[Figures, Figures, float]:
+def _beside_unsim(bench: Bench, dt: float, least: tuple[float, float]) -> tuple[Figures, Figures, float]:
     """Gives our forward run, our gradient, and the least memory in which UNsim found the gradient."""
     job = {"path": bench.grid(bench.size), "repeats": bench.repeats}
     theirs = partial(measure, dt=dt, duration=DURATION, **job)
@@ -58,7 +60,7 @@ def _beside_unsim(bench: Bench, dt: float, least: float) -> tuple[Figures, Figur
     ]
     for key in ("travel_time", "arrived"):
         bench.agree(key, runs[0], fastest(*peers), UNSIM_TOLERANCE)
-    _compare(bench, f"forward at {dt:g} s, times as fast as UNsim", runs, fastest(*peers), least)
+    _compare(bench, f"forward at {dt:g} s, times as fast as UNsim", runs, fastest(*peers), least[0])
 
     heading(f"The {place}: travel time and its gradient by every road's speed")
     gradients = _ours("ours.gradient", "gradient", settings={"dt": dt}, **job)
@@ -72,32 +74,24 @@ def _beside_unsim(bench: Bench, dt: float, least: float) -> tuple[Figures, Figur
     else:
         slopes = f"{gradients[0]['slope']:,.2f} and {fastest(*peers)['slope']:,.2f}"
         remark(f"slope: {slopes}, not compared: at its longest step UNsim sits on a kink, and halves the slope")
-    _compare(bench, f"gradient at {dt:g} s, times as fast as UNsim", gradients, fastest(*peers), least)
+    _compare(bench, f"gradient at {dt:g} s, times as fast as UNsim", gradients, fastest(*peers), least[1])
     return runs[0], gradients[0], min(peer["memory"] for peer in peers)
 
 
 def uxsim(bench: Bench) -> None:
-    """The od grid beside UXsim's C++ engine."""
-    job = {"path": bench.grid(bench.size, "od"), "repeats": 2}
-    heading(f"The {bench.size}×{bench.size} od grid. Our routes are found in the set-up; UXsim's as it goes")
-    ours, theirs = (
-        partial(measure, "ours.forward", **job),
-        partial(measure, "uxsim_cpp.forward", duration=DURATION, **job),
-    )
-    jobs = {
-        "trafficengine, run": ours,
-        "trafficengine, run, one thread": partial(ours, threads=1),
-        "UXsim, threads=1": partial(theirs, threads=1),
-        "UXsim, threads=-1": partial(theirs, threads=-1),
-    }
-    every = in_turns(jobs, bench.repeats)
-    runs, peers = (every[0], every[1]), every[2:]
-    run, peer = runs[0], fastest(*peers)
-    bench.agree("arrived", run, peer, 0.001)
-    bench.agree("travel_time", run, peer, UXSIM_TOLERANCE)
-    _compare(bench, "times as fast as UXsim", runs, peer, least=10)
-    remark(f"beside UXsim on one thread, its default: {peers[0]['seconds'] / run['seconds']:.2f}")
-    remark(f"with both set-ups: {(peer['setup'] + peer['seconds']) / (run['setup'] + run['seconds']):.2f}")
+    """The od grid from its graph to its result, beside UXsim's C++ engine: on fixed routes, and with rerouting."""
+    for every, words, least in ((None, "on fixed routes", 8), (300.0, "rerouting every 300 s", 1.5)):
+        heading(f"The {bench.size}×{bench.size} od grid with its set-up, {words}")
+        jobs = {}
+        for name, job, steps in (("trafficengine", "ours.whole", OUR_STEPS), ("UXsim", "uxsim_cpp.whole", UXSIM_STEPS)):
+            at = partial(measure, job, path=bench.grid(bench.size, "od"), duration=DURATION, every=every)
+            finest = at(step=steps[-1], repeats=0)["travel_time"]
+            step = next(s for s in steps if abs(at(step=s, repeats=0)["travel_time"] / finest - 1) <= STEP_TOLERANCE)
+            jobs[f"{name}, a step of {step:g} s"] = partial(at, step=step, repeats=2)
+        run, peer = in_turns(jobs, bench.repeats)
+        bench.agree("arrived", run, peer, 0.001)
+        bench.agree("travel_time", run, peer, UXSIM_TOLERANCE)
+        bench.target(f"{words}, times as fast as UXsim", peer["seconds"] / run["seconds"], least=least)
 
 
 def startup(bench: Bench) -> None:

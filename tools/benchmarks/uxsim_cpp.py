@@ -1,4 +1,4 @@
-"""The job of UXsim: its C++ engine, with platoons of 5 and no vehicle logs, on an `od` grid."""
+"""The job of UXsim: its C++ engine, with no vehicle logs, on an `od` grid."""
 
 import json
 from collections import defaultdict
@@ -7,17 +7,14 @@ from typing import Any
 import networkx as nx
 import uxsim
 
-from benchmarks.process import Figures, timed
-
-PLATOON = 5
+from benchmarks.process import Figures, warm
 
 
-def _world(path: str, duration: float, threads: int) -> Any:
-    """With a reaction time of 1 s, the step is 5 s and the wave speed is the grid's 18 km/h."""
-    graph = nx.read_graphml(path)
+def _world(graph: nx.Graph, duration: float, platoon: int, every: float) -> Any:
+    """With a reaction time of 1 s, the step is a second for each vehicle of a platoon, and the wave speed is the grid's 18 km/h."""
     world = uxsim.World(
-        cpp=True, deltan=PLATOON, reaction_time=1, tmax=duration, random_seed=0,
-        print_mode=0, save_mode=0, show_progress=0, vehicle_logging_timestep_interval=-1, threads=threads,
+        cpp=True, deltan=platoon, reaction_time=1, duo_update_time=every, tmax=duration, random_seed=0,
+        print_mode=0, save_mode=0, show_progress=0, vehicle_logging_timestep_interval=-1, threads=2,
     )  # fmt: skip
     for name, node in graph.nodes.items():
         world.addNode(name, node["x"], node["y"])
@@ -35,23 +32,19 @@ def _add_platoons(world: Any, demand: list[dict[str, Any]]) -> None:
         destinations[trip["origin"]].append(trip["destination"])
     (start, flow), (end, _) = demand[0]["flow"]  # the same for every pair
     for origin, targets in destinations.items():
-        count = round(len(targets) * flow * (end - start) / 3600 / PLATOON)
+        count = round(len(targets) * flow * (end - start) / 3600 / world.DELTAN)
         for index in range(count):
             world.addVehicle(origin, targets[index % len(targets)], start + (end - start) * index / count)
 
 
-def forward(path: str, repeats: int, duration: float, threads: int) -> Figures:
-    """`seconds` stops one step short of the end, where UXsim would start its analysis in Python."""
+def whole(path: str, repeats: int, duration: float, step: int, every: float | None) -> Figures:
+    """From the graph to the trips' times. It stops one step short of the end, where UXsim would start its analysis."""
+    graph = nx.read_graphml(path)
 
-    def once() -> Figures:
-        setup, world = timed(lambda: _world(path, duration, threads))
-        seconds, _ = timed(lambda: world.exec_simulation(until_t=duration - 2 * world.DELTAT))
-        trips = [vehicle.travel_time for vehicle in world.VEHICLES.values() if vehicle.state == "end"]
-        return {
-            "setup": setup,
-            "seconds": seconds,
-            "travel_time": PLATOON * sum(trips) / 3600,
-            "arrived": PLATOON * len(trips),
-        }
+    def once() -> list[float]:
+        world = _world(graph, duration, step, every or 2 * duration)
+        world.exec_simulation(until_t=duration - 2 * world.DELTAT)
+        return [vehicle.travel_time for vehicle in world.VEHICLES.values() if vehicle.state == "end"]
 
-    return min((once() for _ in range(max(repeats, 1))), key=lambda figures: figures["seconds"])
+    times, trips = warm(once, repeats)
+    return times | {"travel_time": step * sum(trips) / 3600, "arrived": step * len(trips)}

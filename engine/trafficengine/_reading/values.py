@@ -61,7 +61,7 @@ def decode_text(values: dict[str, Any], known: tuple[str, ...], place: str, prob
             values[key] = answer
     if isinstance(values.get("routing"), str):
         values["routing"] = values["routing"].lower()
-    if isinstance(turns := values.get("turns"), Mapping):
+    if "turns" in values and isinstance(turns := values["turns"], dict | Mapping):
         values["turns"] = {label(name): share for name, share in turns.items()}
 
 
@@ -71,6 +71,8 @@ def truth(value: object) -> bool | None:
 
 def label(value: object) -> str:
     """A name as text. Tables turn the node 12 into 12.0."""
+    if type(value) is str:
+        return value.strip()
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return str(value).strip()

@@ -21,7 +21,7 @@ from trafficengine._routing.static import StaticRoutes, wishes_of
 from trafficengine._routing.ways import cheapest_route, ways_of
 from trafficengine._scenario.flows import Flows
 from trafficengine._scenario.scenario import Route, Scenario, Trip, Trips, some
-from trafficengine._scenario.values import Schedule, total
+from trafficengine._scenario.values import ZERO, Schedule, total
 
 _BARRIERS = "the roads' directions, and any closed roads, `banned_turns` or zones on the way"
 
@@ -180,7 +180,7 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
         leaving = roads[index].exit_share[c]
         leaving = leaving if isinstance(leaving, Schedule) else Schedule.constant(leaving)
         ways = {
-            onward: shares[c].paired(leaving, lambda turn, out: turn * (1 - out))
+            onward: shares[c] if leaving is ZERO else shares[c].paired(leaving, lambda turn, out: turn * (1 - out))
             for onward, shares in roads[index].turns.items()
         }
         if any(leaving.values) or getattr(roads[index], "may_exit", False):

@@ -26,6 +26,6 @@ def warn_of_late_schedules(scenario: Scenario) -> None:
 
 
 def _starts_after(value: Any, start: float) -> bool:
-    if isinstance(value, Mapping):
-        return any(_starts_after(part, start) for part in value.values())
+    if isinstance(value, dict | Mapping):
+        return any(_starts_after(part, start) for part in value.values() if type(part) is not float)
     return isinstance(value, list | tuple) and quantity(str(value[0][0]), "time") > start

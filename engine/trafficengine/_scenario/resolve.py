@@ -180,8 +180,9 @@ def _note_road_defaults(scenario: Scenario) -> None:
         scenario.note(
             f"No `capacity` on {len(derived):,} of {len(roads):,} roads: their diagrams give {span} veh/h a lane."
         )
-    unmet = [road.name for road in roads if _ignores_capacity(road)]
-    if unmet:
+    kinds = {id(road.physics): road for road in roads}
+    ignoring = {kind for kind, road in kinds.items() if _ignores_capacity(road)}
+    if unmet := [road.name for road in roads if id(road.physics) in ignoring]:
         scenario.warnings.append(
             f"On {some(unmet, 'road')} the diagram's other parameters set the capacity, not the stated `capacity`."
         )

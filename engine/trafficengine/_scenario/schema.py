@@ -19,6 +19,9 @@ SPEED = Rule("speed", positive=True, most=10_000)
 TOLL = Rule("number", absent=0.0)
 
 
+_LANES, _SOME_LANES, _CAPACITY = Rule("number", positive=True), Rule("number"), Rule("flow")
+
+
 def _number(rule: Rule) -> Any:
     return PlainValidator(lambda value: rule(value))
 
@@ -73,7 +76,7 @@ def _routing(value: Any) -> Any:
 
 def _lanes(value: Any) -> Schedule:
     """A schedule may close all lanes for a while."""
-    lanes = Rule("number", positive=not isinstance(value, list | tuple)).schedule(value)
+    lanes = (_SOME_LANES if isinstance(value, list | tuple) else _LANES).schedule(value)
     if not any(lanes.values):
         raise InputError("the road never has a lane; give it one, and close it with `capacity = 0`")
     return lanes
@@ -197,7 +200,7 @@ class RoadSettings(Attributes):
     speed: Annotated[ByClass, _by_class(SPEED)]
     speed_limit: Annotated[ByClass, _by_class(replace(SPEED, absent=UNLIMITED))] = ()
     lanes: Annotated[Schedule, PlainValidator(lambda value: _lanes(value))] = Schedule.constant(1.0)
-    capacity: Annotated[Schedule, PlainValidator(lambda value: Rule("flow").schedule(value))] | None = None
+    capacity: Annotated[Schedule, PlainValidator(lambda value: _CAPACITY.schedule(value))] | None = None
     jam_density: Annotated[ByClass, _by_class(Rule("density", positive=True, steady=True))] | None = None
     wave_speed: Speed | None = None
     diagram: str | None = None
@@ -300,6 +303,8 @@ def _meant(key: str, known: frozenset[str]) -> str | None:
 
 def foreign_keys(data: Mapping[str, Any], known: frozenset[str], place: str, problems: Problems) -> Iterable[str]:
     """The attributes that mean nothing here. One that is a letter away from a missing key is a fault."""
+    if known.issuperset(data):
+        return ()
     unknown = data.keys() - known
     for key in sorted(map(str, unknown)):
         if (meant := _meant(key, known)) and meant not in data:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._scenario.scenario import Road, Scenario, some
-from trafficengine._scenario.values import ZERO, ByClass, Schedule, total
+from trafficengine._scenario.values import ZERO, ByClass, Schedule, repeated, total
 
 SHARE_TOLERANCE = 0.02  # three shares of 0.33 are fine
 _ALL = Schedule.constant(1.0)
@@ -15,17 +15,16 @@ def onward_roads(scenario: Scenario, road: Road) -> list[int]:
     node = scenario.nodes[road.target]
     if not node.stated.through:
         return []
-    allowed = [index for index in node.outgoing if index not in road.banned]
+    allowed = [index for index in node.outgoing if index not in road.banned] if road.banned else node.outgoing
     if road.source == road.target:  # a loop leads into itself only if it is a ring on its own
-        return [index for index in allowed if scenario.roads[index] is not road] or allowed
+        return [index for index in allowed if scenario.roads[index] is not road] or [*allowed]
     return [index for index in allowed if scenario.roads[index].target != road.source]
 
 
 def in_proportion(weights: Mapping[int, float], classes: int) -> dict[int, ByClass]:
     whole = sum(weights.values())
     return {
-        index: (Schedule.constant(weight / whole if whole else 1 / len(weights)),) * classes
-        for index, weight in weights.items()
+        index: repeated(weight / whole if whole else 1 / len(weights), classes) for index, weight in weights.items()
     }
 
 
@@ -55,14 +54,13 @@ def set_turns(scenario: Scenario, problems: Problems) -> None:
 
 def _set_priorities(scenario: Scenario) -> None:
     """Capacities and stated weights are on different scales, so one node never mixes them."""
-    beside_stated = []
+    beside_stated, classes = [], len(scenario.classes)
     for node in scenario.nodes:
         roads = [scenario.roads[index] for index in node.incoming]
         some_stated = any(road.stated.priority for road in roads)
         equal = some_stated or (node.rule and node.rule.equal_priority)
         for road in roads:
-            default = Schedule.constant(1.0 if equal else road.physics.capacity)
-            road.priority = road.stated.priority or (default,) * len(scenario.classes)
+            road.priority = road.stated.priority or repeated(1.0 if equal else road.physics.capacity, classes)
             road.priority_by_capacity = not equal
             if some_stated and not road.stated.priority:
                 beside_stated.append(road.name)
@@ -96,16 +94,16 @@ def _shares(
         return in_proportion({index: scenario.roads[index].physics.capacity for index in onward}, classes)
     named = _leaving(scenario, stated, outgoing)
     by_class = [
-        _normalised(scenario, [shares[c] for shares in stated.values()], name)
-        for c, name in enumerate(scenario.classes)
+        _normalised(scenario, *each) for each in zip(zip(*stated.values(), strict=True), scenario.classes, strict=True)
     ]
     turns = dict.fromkeys(onward, (ZERO,) * classes)  # unused, but open to an optimiser
     turns.update(zip(named, zip(*by_class, strict=True), strict=True))
     return dict(sorted(turns.items()))
 
 
-def _normalised(scenario: Scenario, shares: list[Schedule], vehicle_class: str) -> list[Schedule]:
-    if all(share.values == (1.0,) for share in shares) and len(shares) == 1:
+def _normalised(scenario: Scenario, shares: Sequence[Schedule], vehicle_class: str) -> Sequence[Schedule]:
+    numbers = [value for share in shares for value in share.values]
+    if len(numbers) == len(shares) and sum(numbers) == 1:
         return shares
     starts, sums = total(shares)
     for start, whole in zip(starts, sums, strict=True):

@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -56,6 +57,12 @@ ByClass = tuple[Schedule, ...]
 ZERO = Schedule.constant(0.0)
 
 
+@lru_cache(maxsize=4096)
+def repeated(value: float, classes: int) -> ByClass:
+    """One constant for every class. A network's roads have few different numbers, and so share these."""
+    return (Schedule.constant(value),) * classes
+
+
 def total(schedules: Iterable[Schedule]) -> Schedule:
     parts = list(schedules)
     if len(parts) == 1:
@@ -100,7 +107,7 @@ class Rule:
 
     def schedule(self, value: Any) -> Schedule:
         if not isinstance(value, list | tuple):
-            return Schedule.constant(self(value))
+            return repeated(self(value), 1)[0]
         if self.steady:
             raise InputError("this cannot vary with time; give one value")
         if not value or not all(isinstance(step, list | tuple) and len(step) == 2 for step in value):
@@ -115,6 +122,8 @@ class Rule:
 
     def by_class(self, value: Any, shares: Mapping[str, float]) -> ByClass:
         """`shares` names the classes, each with its part of a total."""
+        if type(value) is float and 1 / LARGEST <= value <= self.most and not self.split:
+            return repeated(value, len(shares))
         if not isinstance(value, Mapping):
             common = self.schedule(value)
             return tuple(common.scaled(share if self.split else 1) for share in shares.values())

@@ -71,11 +71,14 @@ def check_nesting(text: str) -> None:
         raise InputError(TOO_DEEP)
 
 
+_DECODER = json.JSONDecoder(strict=False)
+
+
 def parse_json(text: str) -> Any:
     if len(text) > 2 * MAX_NESTING:
         check_nesting(text)
     try:
-        return json.loads(text, strict=False)
+        return _DECODER.decode(text)
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except json.JSONDecodeError as error:
