@@ -11,7 +11,7 @@ from benchmarks.process import Figures, warm
 
 
 def _world(graph: nx.Graph, duration: float, platoon: int, every: float) -> Any:
-    """With a reaction time of 1 s, the step is a second for each vehicle of a platoon, and the wave speed is the grid's 18 km/h."""
+    """With a reaction time of 1 s, the step is `platoon` seconds and the wave speed is the grid's 18 km/h."""
     world = uxsim.World(
         cpp=True, deltan=platoon, reaction_time=1, duo_update_time=every, tmax=duration, random_seed=0,
         print_mode=0, save_mode=0, show_progress=0, vehicle_logging_timestep_interval=-1, threads=2,

@@ -36,7 +36,8 @@ class Optimum:
 
 def feasible_start(controls: Controls) -> Floats:
     """The stated controls, with weights turned into shares."""
-    whole = np.where(controls.group == NONE, 1.0, controls.whole(controls.stated) / controls.totals(controls.stated))
+    whole, shares = np.ones(controls.size), controls.group != NONE
+    whole[shares] = controls.whole(controls.stated)[shares] / controls.totals(controls.stated)[shares]
     return np.divide(controls.stated, whole, out=np.zeros(controls.size), where=whole > 0)
 
 

@@ -30,10 +30,13 @@ _BEST_CYCLES, _FINALISTS = 2, 2
 _DAYS = 4  # of random arrivals, the same for all, on which plans are judged
 _BOLD, _CAREFUL, _FINE = 2.5, 1.0, 0.15  # s: the steps of a green
 _OFFSET_PACE = 1.5
+# Long cycles make long queues, and real ones block lanes and crossings as a fluid's do not. So they must earn it.
+_LONG_CYCLES = 0.03 / 60  # of the objective, for each second of the mean cycle
 
 
 class Trial(NamedTuple):
     merit: float
+    value: float  # of the objective
     plan: Floats
     waiting: Floats  # by signal: the vehicles before it
 
@@ -62,8 +65,9 @@ class _Race:
                 self.arrivals.controls.layout, self.terms, self.arrivals.controls.changes, threads=1
             )
         sums = [self._own.judge.simulate(self.arrivals.draw((self.seed, 0, day)).values(plan)) for day in range(_DAYS)]
-        merit = self.goal.sense * np.mean([self.goal.value(each[:-1]) for each in sums])
-        return Trial(float(merit), plan, np.mean([each[-1][:, 0] for each in sums], axis=0))
+        value = float(np.mean([self.goal.value(each[:-1]) for each in sums]))
+        merit = self.goal.sense * value + abs(value) * _LONG_CYCLES * float(self.plans.cycles(plan).mean())
+        return Trial(merit, value, plan, np.mean([each[-1][:, 0] for each in sums], axis=0))
 
     def descended(self, arrivals: Arrivals, lengths: Floats, plan: Floats, stop: threading.Event) -> Trial:
         """Adam's steps, of these lengths. The plan keeps its cycles."""
@@ -132,8 +136,8 @@ def time_signals(searcher: Searcher, starts: int | None, evaluations: int | None
     values, (goal,), lengths = problem.values(best.plan), problem.goals, np.unique(plans.cycles(best.plan).round(1))
     controls.layout.scenario.note(
         f"The signals are timed for random arrivals, with cycles of {', '.join(f'{each:g}' for each in lengths)} s. "
-        f"With those, {goal.name} is {goal.sense * best.merit:.6g}, from "
-        f"{goal.sense * race.judged(stated).merit:.6g}; the result's own figures are for steady arrivals."
+        f"With those, {goal.name} is {best.value:.6g}, from "
+        f"{race.judged(stated).value:.6g}; the result's own figures are for steady arrivals."
     )
     return Descent(best.plan, values, goal.sense * values[0], 0.0, [*race.history, values], converged=True)
 
