@@ -9,6 +9,10 @@ import uxsim
 
 from benchmarks.process import Figures, warm
 
+USUAL_UPDATE = (
+    600.0  # s, its default. With no update at all, everyone takes one of the tied paths and the grid locks up
+)
+
 
 def _world(graph: nx.Graph, duration: float, platoon: int, every: float) -> Any:
     """With a reaction time of 1 s, the step is `platoon` seconds and the wave speed is the grid's 18 km/h."""
@@ -42,7 +46,7 @@ def whole(path: str, repeats: int, duration: float, step: int, every: float | No
     graph = nx.read_graphml(path)
 
     def once() -> list[float]:
-        world = _world(graph, duration, step, every or 2 * duration)
+        world = _world(graph, duration, step, every or USUAL_UPDATE)
         world.exec_simulation(until_t=duration - 2 * world.DELTAT)
         return [vehicle.travel_time for vehicle in world.VEHICLES.values() if vehicle.state == "end"]
 

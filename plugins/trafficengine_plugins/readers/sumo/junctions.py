@@ -11,6 +11,7 @@ from trafficengine_plugins.readers.sumo.files import Document
 from trafficengine_plugins.readers.sumo.network import GIVES_WAY, Connection, Streets
 
 LOST_TIME = 1.0  # s of each green: what a queue loses in moving off, less the part of the amber that drivers use
+GAP = 5.5  # s: in SUMO, what a turn that gives way to a random flow q can pass falls as exp(−q × 5.5 s)
 PROTECTED, PERMITTED, AMBER = "GO", "gso", "yY"  # the letters of a phase's state
 
 Turn = tuple[str, str]
@@ -30,6 +31,7 @@ def add_junctions(draft: Draft, streets: Streets, documents: Sequence[Document])
             (file, logic), (last_file, last) = programs[signal], offsets[signal]
             values["junction"] = {
                 "type": "signal",
+                "gap": GAP,
                 "name": signal,
                 "offset": last_file.seconds(last, "offset", 0.0),
                 "lost_time": LOST_TIME,
@@ -38,7 +40,7 @@ def add_junctions(draft: Draft, streets: Streets, documents: Sequence[Document])
             if logic.get("type", "static") != "static":
                 adaptive.add(signal)
         elif yields := crossing.yields([link for link in crossing.links if link.getState() in GIVES_WAY]):
-            values["junction"] = {"type": "give_way", "yields": yields}
+            values["junction"] = {"type": "give_way", "gap": GAP, "yields": yields}
     if adaptive:
         streets.document.source.note(f"Signals that react to traffic ({len(adaptive):,}) keep their stated durations.")
 

@@ -70,9 +70,7 @@ def _way_in(streets: Streets, edge: Edge, car: Driver) -> tuple[float, float]:
     for before, (link, *_) in edge.getIncoming().items():
         if before in streets.kept:
             lanes = streets.inside(link)
-            slowest = min([limit, before.getSpeed(), *(lane.getSpeed() for lane in lanes)])
-            if link.getState() in GIVES_WAY:
-                slowest = min(slowest, LOOKING_SPEED)
+            slowest = _slowest(streets, link, min(limit, before.getSpeed()))
             seconds: float = sum(lane.getLength() / car.cruise(lane.getSpeed()) for lane in lanes)
             seconds += car.loses(before.getSpeed(), slowest, limit)
             ways.append((_weight(streets, link), sum(lane.getLength() for lane in lanes), seconds))
@@ -80,10 +78,15 @@ def _way_in(streets: Streets, edge: Edge, car: Driver) -> tuple[float, float]:
     return sum(w * length for w, length, _ in ways) / whole, sum(w * time for w, _, time in ways) / whole
 
 
+def _slowest(streets: Streets, link: Connection, top_speed: float) -> float:
+    looking = [LOOKING_SPEED] * (link.getState() in GIVES_WAY)
+    return float(min([top_speed, *looking, *(lane.getSpeed() for lane in streets.inside(link))]))
+
+
 def _pace_out(streets: Streets, edge: Edge, top_speed: float) -> float:
     """The mean seconds a metre at which a queue leaves the edge: turns slow it."""
     ways = [
-        (_weight(streets, link), min([top_speed, *(lane.getSpeed() for lane in streets.inside(link))]))
+        (_weight(streets, link), _slowest(streets, link, top_speed))
         for link in {link.getTo(): link for link in streets.connections(edge)}.values()
     ] or [(1.0, top_speed)]
     return sum(weight / speed for weight, speed in ways) / sum(weight for weight, _ in ways)
