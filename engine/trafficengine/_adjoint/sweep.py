@@ -9,7 +9,7 @@ import numpy as np
 from trafficengine._adjoint.plugin_kernels import diagram_pullback, rate_pullback, shape_pullback, taped_rule
 from trafficengine._adjoint.step import retreat
 from trafficengine._adjoint.workspace import ReverseMember, Slopes
-from trafficengine._compiler import jit
+from trafficengine._compiler import ahead, jit
 from trafficengine._compiler.fingerprint import mentions
 from trafficengine._compiler.tape import WORDS_PER_ENTRY
 from trafficengine._compiler.team import Crew
@@ -31,6 +31,7 @@ class Adjoint:
     def __init__(self, simulator: Simulator, memory: float | None = None) -> None:
         """`memory` is in MiB."""
         self.simulator, layout = simulator, simulator.layout
+        ahead.finish()
         self.slopes = _slopes(simulator)
         movements = int(np.diff(layout.net.movements.start).max())
         entries = _TAPE_ENTRIES + 20 * movements + 20 * int(np.diff(layout.net.streams.start).max())

@@ -22,6 +22,7 @@ from llvmlite import binding, ir
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
+from trafficengine._compiler import ahead
 from trafficengine._compiler.fingerprint import fingerprint, referenced
 from trafficengine._compiler.linked import LinkedOnly
 
@@ -55,6 +56,11 @@ def summing(function: F) -> F:
 def entry(function: F) -> F:
     """A kernel that only Python calls. It is kept on disk, and releases the interpreter lock."""
     return _cached(function, _nrt=False, nogil=True)
+
+
+def while_compiling(function: Any, module: str) -> None:
+    """If this `entry` is not in the cache, run a module beside its compilation."""
+    function._cache.meanwhile = module
 
 
 def allocating(function: F) -> F:
@@ -181,6 +187,7 @@ class _DiskCache(caching.NullCache):
 
     def __init__(self, dispatcher: Any, linked: bool) -> None:
         self.dispatcher, self.linked = dispatcher, linked
+        self.meanwhile = ""
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         arguments = tuple(_spelled(getattr(signature, "args", signature)))
@@ -188,10 +195,13 @@ class _DiskCache(caching.NullCache):
         return cache_folder() / f"{self.dispatcher.py_func.__name__}-{key}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        path = self._path(signature, context.codegen())
         try:
-            payload = pickle.loads(_unsealed(self._path(signature, context.codegen()).read_bytes()))
+            payload = pickle.loads(_unsealed(path.read_bytes()))
         except (OSError, ImportError):  # the last if a plugin's file was renamed
             _announce()
+            if self.meanwhile:
+                ahead.start(self.meanwhile, path.with_suffix(".started"))
             return None
         rtsys.initialize(context)  # all that compiled code needs; the compiler's own tables are slow to load
         return compiler.CompileResult._rebuild(context, *payload)

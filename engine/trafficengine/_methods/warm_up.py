@@ -1,0 +1,21 @@
+"""Compiles the reverse sweep and nothing of the time loop, on a made-up merge. See `_compiler/ahead.py`."""
+
+import networkx as nx
+import numpy as np
+
+from trafficengine._methods.setup import Setup
+from trafficengine._studies.controls import Controls, sections_of
+from trafficengine._studies.problem import Problem
+
+
+def main() -> None:
+    graph = nx.DiGraph(duration=60)
+    graph.add_edges_from(["ac", "bc", "cd"], length=100, speed=50)
+    graph.nodes["a"]["inflow"] = 100
+    layout = Setup(graph, (), 1).layout
+    adjoint = Problem([], Controls(layout, sections_of(layout, "speed", 1)), threads=1).adjoint
+    adjoint.undo(adjoint.states, np.zeros(1, np.int64), 0)
+
+
+if __name__ == "__main__":
+    main()
