@@ -9,6 +9,7 @@ from click.testing import CliRunner
 
 import trafficengine as te
 from networks import network
+from trafficengine._calibration.background import expected_speeds
 from trafficengine._cli import main
 
 
@@ -98,3 +99,18 @@ def test_two_results_are_set_side_by_side(tmp_path):
         [5, 10]
     )
     assert "total_travel_time" in cli("compare", tmp_path / "before.nc", tmp_path / "before.nc")
+
+
+def test_a_missing_speed_follows_its_neighbour_s_as_on_other_days():
+    """At the second detector the speed is always 0.8 of the first one's, which dips by more on the last day."""
+    times = pd.date_range("2024-03-11 07:00", periods=24, freq="5min")
+    dips = [100 - depth * np.sin(np.linspace(0, np.pi, 24)) for depth in (10, 50, 30, 45)]
+    rows = [
+        pd.DataFrame({"detector": name, "time": times + pd.Timedelta(days=day), "speed_km_h": part * speed})
+        for day, speed in enumerate(dips)
+        for name, part in (("a", 1.0), ("b", 0.8 if day < 3 else np.nan))
+    ]
+    measured = te.read_measurements(pd.concat(rows).assign(flow_veh_h=3000))
+    expected, usual = expected_speeds(measured, measured), 0.8 * np.mean(dips[:3], axis=0)
+    assert abs(expected[3, 1] - 0.8 * dips[3]).mean() < abs(usual - 0.8 * dips[3]).mean() / 3
+    np.testing.assert_array_equal(expected[:3], measured.speed[:3])

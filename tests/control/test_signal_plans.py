@@ -74,3 +74,16 @@ def test_a_raw_map_runs_with_its_signals_and_no_gridlock(field, name):
     assert any(banned for *_, banned in graph.edges(data="banned_turns"))
     assert "gridlock" not in result.attrs["warnings"].lower()
     assert result.vehicles_arrived.sum() > 0.8 * result.vehicles_demanded.sum()
+
+
+@pytest.mark.parametrize("law", ["actuated", "max_pressure"])
+def test_feedback_beats_the_best_fixed_plan_when_the_cross_streets_fill(arterial, best, law):
+    streets = [node for node in arterial if node[0] in "NS"]
+    busier = {"nodes": {node: {"inflow": _doubled(arterial.nodes[node]["inflow"])} for node in streets}}
+    fixed = hours(arterial, [te.Model(arterial).scenario(best), busier])
+    assert hours(arterial, [busier, {"controllers": {"all": {"type": law}}}]) < fixed
+
+
+def _doubled(inflow):
+    first, last = inflow
+    return [first, [last[0] / 2, 2 * first[1]], last]

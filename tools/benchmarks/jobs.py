@@ -33,7 +33,7 @@ def trips(bench: Bench) -> None:
     for name, path in _with_trips(bench).items():
         heading(f"{name}: a run, and a gradient by every speed")
         for routing, most in (("equilibrium", 3.5), ("reactive", 5)):
-            job = partial(measure, path=path, repeats=min(bench.repeats, 2), settings={"routing": routing})
+            job = partial(measure, path=path, repeats=2 * (routing != "reactive"), settings={"routing": routing})
             run, gradient = (row(f"{routing}, {kind}", job(f"ours.{kind}")) for kind in ("forward", "gradient"))
             bench.target(f"{name}, {routing}: a gradient in runs", gradient["seconds"] / run["seconds"], most=most)
 

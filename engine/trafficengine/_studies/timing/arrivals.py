@@ -35,7 +35,7 @@ class Arrivals:
         np.add.at(self._expected, (queue, changes.step[found] // every), vehicles)
         kept = changes.step < steps
         kept[found] &= changes.step[found] % every == 0
-        changes = Changes(*(column[kept] for column in changes))
+        changes = Changes._make(column[kept] for column in changes)
         self.controls = Controls(
             replace(layout, grid=replace(layout.grid, steps=steps), changes=changes), controls.sections
         )
