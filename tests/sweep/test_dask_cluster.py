@@ -87,7 +87,8 @@ def test_an_interrupted_search_gives_its_best_so_far(cluster, cases):
     options = {"starts": 200, "evaluations": 5, "scheduler": cluster.address, "progress": interrupt_once}
     result = model.optimize("total_travel_time", "turns", **options)
     assert "Interrupted" in result.attrs["warnings"]
-    assert result.objective < 1385.78 and len(heard) < 500
+    assert result.objective.item() == pytest.approx(result.objective_history.min().item())  # of whichever starts ended
+    assert len(heard) < 500
 
 
 def test_files_that_a_scenario_names_travel_with_it(cluster, cases, tmp_path):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import allow_rasterization
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
@@ -29,6 +30,7 @@ class RoadLines(LineCollection):
         super().__init__([], capstyle="round", joinstyle="round", snap=False, **looks)
         self.streets, self.thickness, self._scale = streets, thickness, math.nan
 
+    @allow_rasterization
     def draw(self, renderer: Any) -> None:
         streets, ax = self.streets, self.axes
         assert ax is not None
