@@ -36,17 +36,25 @@ def main(measurements: str, fit: str) -> None:
         for ramp, most in queues.items()
     }
     alinea = te.Model(te.load(graph, {"controllers": meters}))
+    results: dict[str, xr.Dataset] = {}
+
+    def from_plan(result: xr.Dataset) -> te.Model:
+        return te.Model(te.load(graph, model.scenario(result)))
+
     ways = {
         "no control": lambda: free,
         "ALINEA": alinea.run,
         "tuned ALINEA": lambda: alinea.optimize(GOAL, "parameters", evaluations=200),
         "receding horizon": lambda: model.control(GOAL, "metering", constraints=constraints),
-        "optimum": lambda: model.optimize(GOAL, "metering", 72, constraints=constraints),
+        "optimum": lambda: from_plan(results["receding horizon"]).optimize(
+            GOAL, "metering", 72, constraints=constraints
+        ),
     }
     print(f"{len(queues)} ramps, with limits of {limits.min().item():g} to {limits.max().item():g} vehicles")
     print(f"{'':<18}{'hours':>8}{'queue / limit':>15}{'seconds':>9}{'longest step':>14}")
     for name, work in ways.items():
-        started, result = time.perf_counter(), work()
+        started = time.perf_counter()
+        result = results[name] = work()
         figures = f"{result[GOAL].sum():8,.0f}{(longest_queues(result) / limits).max():15.2f}"
         step = f"{result['computing_time'].max():14.1f}" if "computing_time" in result else ""
         print(f"{name:<18}{figures}{time.perf_counter() - started:9.1f}{step}", flush=True)
