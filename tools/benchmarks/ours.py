@@ -75,9 +75,9 @@ def loading(path: str, repeats: int, ours: bool) -> Figures:
 
 
 def first_calls(size: int, duration: float, with_gradient: bool = True) -> Figures:
-    """From a graph to its result, and then a gradient by every speed, each just once."""
+    """From a graph to its result, and then a gradient by every speed, each just once. It keeps two frames."""
     graphs, model_of = [grid(size)], te.Model
-    graphs[0].graph["duration"] = duration
+    graphs[0].graph.update(duration=duration, save_every=duration)
     setup, model = timed(lambda: model_of(graphs.pop()))  # so that the graph is freed
     run, hours = timed(lambda: float(model.run().total_travel_time.sum()))
     slope = timed(lambda: model.gradient("total_travel_time", "speed"))[0] if with_gradient else 0.0
