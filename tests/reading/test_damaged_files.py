@@ -3,7 +3,11 @@
 import contextlib
 import shutil
 
+import numpy as np
+import osmium
+import pyogrio.raw
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_files import AWKWARD, omx, workbook
@@ -75,5 +79,39 @@ def test_a_damaged_gmns_table(tmp_path, name):
     def check(damage):
         with contextlib.suppress(te.InputError):
             tried(folder / whole.name, damaged(whole.read_bytes(), damage), folder)
+
+    check()
+
+
+def write_layer(path):
+    lines = shapely.to_wkb(shapely.linestrings([[(8, 50), (8, 50.01)], [(8, 50.01), (8.01, 50.01)]]))
+    pyogrio.raw.write(path, lines, [np.array([50.0, 30.0])], ["speed"], geometry_type="LineString", crs="EPSG:4326")
+
+
+def write_pbf(path):
+    with osmium.SimpleWriter(str(path)) as writer:
+        for item in osmium.FileProcessor(osmium.io.FileBuffer(OSM, "osm")):
+            writer.add(item)
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "write"),
+    [
+        ("roads.shp", "roads.shp", write_layer),
+        ("roads.shp", "roads.dbf", write_layer),
+        ("roads.gpkg", "roads.gpkg", write_layer),
+        ("map.osm.pbf", "map.osm.pbf", write_pbf),
+    ],
+)
+def test_a_damaged_binary_network(tmp_path, name, part, write):
+    write(tmp_path / name)
+    whole = (tmp_path / part).read_bytes()
+    assert tried(tmp_path / part, whole, tmp_path / name).graph.number_of_edges() > 1
+
+    @settings(max_examples=60)
+    @given(DAMAGE)
+    def check(damage):
+        with contextlib.suppress(te.InputError):
+            tried(tmp_path / part, damaged(whole, damage), tmp_path / name)
 
     check()
