@@ -24,6 +24,11 @@ def optimum(model):
     return model.optimize("total_travel_time", "metering", 18)
 
 
+def test_from_an_open_meter_the_search_finds_where_it_binds(optimum):
+    assert optimum.initial_objective.item() == pytest.approx(319.1, abs=0.05)
+    assert optimum.objective.item() < 290.3
+
+
 def test_a_limit_on_the_ramp_holds_and_metering_still_pays(model, optimum):
     best = model.optimize("total_travel_time", "metering", 18, constraints=[LIMIT])
     run = te.run(model.graph, model.scenario(best))

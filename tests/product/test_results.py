@@ -110,3 +110,18 @@ def test_manhattan_runs_with_no_other_input(shared_data):
     assert float((result.entries[-1] > 10).mean()) > 0.9
     assert len(json.loads(result.attrs["warnings"])) == 1  # that the demand is synthetic
     assert unaccounted(result) < 1e-10
+
+
+def test_results_that_are_open_are_opened_again(cases, tmp_path):
+    """In a process of its own, since HDF5 can crash at this."""
+    model = te.Model(te.load(cases / "seven_roads.graphml"))
+    study = "total_travel_time", "turns"
+    results = (
+        te.run(cases.parent.parent / "networks" / "town.graphml"),
+        model.gradient(*study),
+        model.optimize(*study, evaluations=3),
+    )
+    for number, result in enumerate(results):
+        te.save(result, tmp_path / f"{number}.nc")
+    code = "import xarray, xugrid\nfor k in '0120' * 2: both = [x.open_dataset(k + '.nc') for x in (xugrid, xarray)]"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
