@@ -25,26 +25,31 @@ def lacks_speeds(measured: Measurements) -> np.ndarray:
 def expected_speeds(measured: Measurements, others: Measurements) -> Floats:
     """The measured speeds, with those that a day lacks filled in where the `others` have that detector and period."""
     speed, known = measured.speed.copy(), _logarithms(_on_grid_of(measured, others))[~lacks_speeds(others)]
+    if not (len(known) and lacks_speeds(measured).any()):
+        return speed
     usual, count = mean_of(known, 0), len(measured.detectors)
-
-    def by_moment(values: Floats, smoothing: float) -> Floats:
-        changes = gaussian_filter1d(np.nan_to_num(values - usual), smoothing, mode="nearest")
-        return changes.swapaxes(-1, -2).reshape(-1, len(usual))
-
     width = SMOOTHING / (measured.period or SMOOTHING)
-    for day in np.flatnonzero(lacks_speeds(measured)) if len(known) else ():
-        today = _logarithms(np.stack([measured.speed, measured.flow], axis=1))[day]
-        causes = by_moment(known, width)
-        given = np.isfinite(today).any(axis=1) & np.tile(measured.fitted, 2) & causes.any(axis=0)
-        causes = causes[:, given]
-        spread = causes.T @ causes
-        weights = np.linalg.solve(
-            spread + RIDGE * np.diag(spread.diagonal()), causes.T @ by_moment(known, 1e-9)[:, :count]
-        )
-        expected = np.exp(usual[:count] + (by_moment(today, width)[:, given] @ weights).T) - 1
-        limits = np.exp([each.reduce(known[:, :count], axis=(0, 2))[:, None] for each in (np.fmin, np.fmax)]) - 1
+
+    def smoothed(values: Floats) -> Floats:
+        return _by_moment(gaussian_filter1d(np.nan_to_num(values - usual), width, mode="nearest"))
+
+    causes, effects = smoothed(known), _by_moment(np.nan_to_num(known - usual))[:, :count]
+    usable = np.tile(measured.fitted, 2) & causes.any(axis=0)
+    limits = np.exp([each.reduce(known[:, :count], axis=(0, 2))[:, None] for each in (np.fmin, np.fmax)]) - 1
+    readings = _logarithms(np.stack([measured.speed, measured.flow], axis=1))
+    for day in np.flatnonzero(lacks_speeds(measured)):
+        given = usable & np.isfinite(readings[day]).any(axis=1)
+        chosen = causes[:, given]
+        spread = chosen.T @ chosen
+        weights = np.linalg.solve(spread + RIDGE * np.diag(spread.diagonal()), chosen.T @ effects)
+        expected = np.exp(usual[:count] + (smoothed(readings[day])[:, given] @ weights).T) - 1
         speed[day] = np.where(np.isnan(speed[day]), expected.clip(*limits), speed[day])
     return speed
+
+
+def _by_moment(values: Floats) -> Floats:
+    """A row for each period of each day."""
+    return values.swapaxes(-1, -2).reshape(-1, values.shape[-2])
 
 
 def _logarithms(readings: Floats) -> Floats:

@@ -52,26 +52,31 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
     vectors, free = np.tile(feasible_start(controls), (len(problems), 1)), np.ones(controls.size, bool)
     fits: list[Fit] = []
 
-    def fit(days: np.ndarray, from_readings: bool) -> None:
-        for day in days.tolist() * from_readings:
+    def start_from_readings(days: np.ndarray) -> None:
+        for day in days.tolist():
             start = Start(controls, measured, vectors[day])
             if free.all():
                 start.set_roads()
             start.set_ramps(day)
             start.set_limit(day)
+
+    def fit(days: np.ndarray) -> None:
         fits.append(descend([problems[day] for day in days], vectors[days], free, steps or STEPS, job.progress))
         vectors[days] = fits[-1].vectors
 
     has_traffic = len(whole) or (layout.tables.queue_flow.peak.any() and not layout.scenario.settings.synthetic)
     if len(whole):
-        fit(whole, True)
+        start_from_readings(whole)
+        fit(whole)
         vectors[partial] = vectors[whole].mean(axis=0)
         job.notes += _undetermined(controls, fits[0])
     if len(partial) and not any(each.interrupted for each in fits):
         if has_traffic and (shared := of_roads(controls)).any():
             free &= ~shared
             job.notes.append("Where most speeds are missing, a day's inputs are fitted, but not the roads.")
-        fit(partial, bool(guessed or not has_traffic))
+        if guessed or not has_traffic:
+            start_from_readings(partial)
+        fit(partial)
     job.notes.append(f"Fitted: {', '.join(kinds)}, which makes {_unknowns(controls, len(problems)):,} unknowns.")
     scenarios = [scenario_of(controls.layout, controls.sections, vector) for vector in (*vectors, vectors.mean(axis=0))]
     _cap_capacities(job, scenarios)
