@@ -83,6 +83,6 @@ def test_every_example_is_listed_and_runs_with_its_scenarios(path, folder):
     ("keys", "schema"), [(GRAPH_KEYS, Settings), (ROAD_KEYS, RoadSettings), (NODE_KEYS, NodeSettings)]
 )
 def test_every_key_is_in_the_schema_and_the_manual(keys, schema):
-    assert set(keys) == set(schema.model_fields)
+    assert set(keys) == set(getattr(schema, "_fields", None) or schema.model_fields)
     page = (ROOT / "docs" / "network-format.md").read_text("utf-8")
     assert [key for key in keys if f"`{key}`" not in page and key != "source"] == []

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from trafficengine._reading.tidy import tidy
+from trafficengine._reading.tidy import tidy as tidy_records
 
 AWKWARD = Path(__file__).parent / "awkward"
 TNTP_NET = """<NUMBER OF ZONES> 2
@@ -57,6 +57,10 @@ def line(*positions, kind="LineString", **properties):
 def geojson(folder, *features, **members):
     text = json.dumps({"type": "FeatureCollection", **members, "features": features})
     return saved(folder, {"roads.geojson": text})
+
+
+def tidy(graph):
+    return tidy_records(graph).graph()
 
 
 def roads(graph):

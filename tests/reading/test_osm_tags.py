@@ -2,10 +2,9 @@ import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_files import content, geojson, line, noted, osm_street, roads
+from made_files import content, geojson, line, noted, osm_street, roads, tidy
 
 from trafficengine._reading.load import load
-from trafficengine._reading.tidy import tidy
 
 MPH = 1.609344
 

@@ -4,11 +4,10 @@ import math
 
 import networkx as nx
 import pytest
-from made_files import content, noted, roads
+from made_files import content, noted, roads, tidy
 
 import trafficengine as te
 from trafficengine._errors import InputError
-from trafficengine._reading.tidy import tidy
 
 COMPLETE = [
     "graphml/manhattan_0x.graphml.zip", "graphml/atlanta_mph_0x.graphml", "graphml/liechtenstein_utm.graphml",

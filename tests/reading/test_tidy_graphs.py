@@ -6,11 +6,10 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
-from made_files import content, noted, roads, saved
+from made_files import content, noted, roads, saved, tidy
 
 from trafficengine._errors import InputError
 from trafficengine._reading.load import from_json, load
-from trafficengine._reading.tidy import tidy
 from trafficengine._reading.write import to_json, write
 
 

@@ -148,7 +148,7 @@ def _with_accounts(assignment: Assignment, account: Ints) -> Layout:
     An objective weighs arrivals by node. This tells groups with one destination apart, and changes no physics.
     """
     scenario = assignment.base.scenario
-    blank = scenario.nodes[0].stated.model_copy(update={"outflow": ()})
+    blank = scenario.nodes[0].stated._replace(outflow=())
     nodes = [*scenario.nodes, *(Node(f"account {number}", blank) for number in range(account[-1] + 1))]
     layout = lay_out_parties(replace(assignment.base, scenario=replace(scenario, nodes=nodes)), assignment.parties)
     stores, path = layout.net.stores, layout.tables.sink_commodity

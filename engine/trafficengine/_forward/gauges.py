@@ -14,7 +14,7 @@ from trafficengine._forward.workspace import Gauges
 from trafficengine._layout.arrays import NONE, Changes, Floats, Ints
 from trafficengine._layout.changes import durations
 from trafficengine._layout.layout import Layout
-from trafficengine._layout.net import places_in, starts
+from trafficengine._layout.net import starts
 from trafficengine._layout.sensors import Entries, Sensors, joined
 from trafficengine._tracing import sum_by
 from trafficengine.plugin._objective import Series, Term
@@ -28,7 +28,7 @@ class Gauger:
     def __init__(self, layout: Layout, changes: Changes, terms: Sequence[tuple[str, Term | Series]]) -> None:
         self.layout, self.changes, self.net = layout, changes, layout.net
         self.sensors = Sensors(layout.net, layout.grid)
-        self._groups: list[tuple[int, Entries, Ints]] = []
+        self._groups: list[tuple[int, Entries, Ints]] = []  # with the gauges' sizes, and their entries in order
         self._size = 0
         self._passages: Callable[[Any], Any] | None = None
         self.measures: list[Measure | None] = []
@@ -40,21 +40,17 @@ class Gauger:
 
     def gauges(self) -> Gauges:
         group_start = starts([count for count, *_ in self._groups])
-        parts = [
-            (gauge + first, slot, weight)
-            for first, (_, (gauge, slot, weight), _) in zip(group_start, self._groups, strict=False)
-        ]
-        gauge, slot, weight = joined(parts)
-        order = np.argsort(gauge, kind="stable")
+        sizes, slot, weight = joined([rows for _, rows, _ in self._groups])
         place = np.array([place for *_, place in self._groups], np.int64).reshape(-1, self.layout.grid.steps + 2)
-        entry_start = starts(np.bincount(gauge, minlength=group_start[-1]))
-        return Gauges(group_start, entry_start, slot[order], weight[order], place, np.zeros(self._size))
+        return Gauges(group_start, starts(sizes), slot, weight, place, np.zeros(self._size))
 
     def _add(self, count: int, entries: Entries, states: Ints, periods: Ints) -> Callable[[Any], Any]:
         """A group, whose sums of these states go to these periods. Gives what picks them out, as [period, gauge]."""
         place, first, size = np.full(self.layout.grid.steps + 2, NONE), self._size, count * (periods.max() + 1)
         place[states] = first + periods * count
-        self._groups.append((count, entries, place))
+        gauge, slot, weight = entries
+        order = slice(None) if (gauge[1:] >= gauge[:-1]).all() else np.argsort(gauge, kind="stable")
+        self._groups.append((count, (np.bincount(gauge, minlength=count), slot[order], weight[order]), place))
         self._size += size
         return lambda readings: readings[first : first + size].reshape(-1, count)
 
@@ -108,12 +104,7 @@ class Gauger:
         """How often a vehicle has left a cell, by [class, road]. All terms share these gauges."""
         if self._passages is None:
             grid, classes = self.layout.grid, self.net.classes
-            gauge = np.arange(classes * len(grid.counts))
-            c, road = np.divmod(gauge, len(grid.counts))
-            owner, slot, _ = self.sensors.cells(gauge, road, c, 0, grid.counts[road], 1.0)
-            ahead = grid.counts[road][owner] - places_in(grid.counts[road])
-            entries = joined([self.sensors.entered(gauge, road, c, grid.counts[road]), (owner, slot, -1.0 * ahead)])
-            read = self._growth(len(gauge), entries, np.array([1, grid.steps + 1]))
+            read = self._growth(classes * len(grid.counts), self.sensors.passages(), np.array([1, grid.steps + 1]))
             self._passages = lambda readings: read(readings).reshape(classes, -1)
         return self._passages
 

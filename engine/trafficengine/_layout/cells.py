@@ -45,7 +45,7 @@ class Grid:
 
 def top_speeds(scenario: Scenario) -> Floats:
     """The highest speed that each [road, class] may ever be given: its own, or a speed control's `max`."""
-    speeds = np.array([road.physics.free_speed for road in scenario.roads])
+    speeds = scenario.by_kind(lambda road: road.physics.free_speed)
     control = scenario.settings.controls.get("speed")
     if control and control.max is not None:
         problems = Problems(scenario.settings.source)
@@ -85,9 +85,12 @@ def _controlled_waves(scenario: Scenario) -> Floats:
 def make_grid(scenario: Scenario) -> Grid:
     settings = scenario.settings
     length = np.array([road.stated.length for road in scenario.roads])
-    waves = [max(road.physics.fastest_wave, road.stated.cell_speed or 0) for road in scenario.roads]
+    waves = np.maximum(
+        scenario.by_kind(lambda road: road.physics.fastest_wave),
+        [road.stated.cell_speed or 0.0 for road in scenario.roads],
+    )
     fastest = np.maximum(np.maximum(top_speeds(scenario).max(axis=1), waves), _controlled_waves(scenario)) / 3.6  # m/s
-    pace = 3.6 / np.array([max(road.physics.free_speed) for road in scenario.roads])  # s/m
+    pace = 3.6 / scenario.by_kind(lambda road: max(road.physics.free_speed))  # s/m
 
     def added_time(dt: float) -> float:
         return float(np.maximum(fastest * dt - length, 0) @ pace / max(length @ pace, 1e-300))
@@ -121,7 +124,7 @@ def make_grid(scenario: Scenario) -> Grid:
     short = length * (1 + _ROUNDING) < fastest * dt
     cell_length = np.where(short, fastest * dt, length / counts)
     grid = Grid(settings.start, dt, steps, counts.astype(np.int64), cell_length, length, added_time(dt))
-    _report(scenario, grid, [road.name for road, is_short in zip(scenario.roads, short, strict=True) if is_short])
+    _report(scenario, grid, [scenario.roads[index].name for index in np.flatnonzero(short)])
     return grid
 
 

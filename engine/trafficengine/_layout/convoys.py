@@ -41,9 +41,9 @@ def alone(members: StreamTables) -> Convoys:
 def form_convoys(members: StreamTables, commodities: Sequence[Commodity], scenario: Scenario) -> Convoys:
     """Only of trips with no `route`. Controls and schedules can change the mix of the others."""
     count = len(members.stream_bundle)
-    unsteered = np.array(
-        [each.destination is not None and not (each.route or getattr(each, "reactive", False)) for each in commodities]
-    )
+    unsteered = np.array([each.destination is not None and not (each.route or each.reactive) for each in commodities])
+    if not unsteered.any():
+        return alone(members)
     ways_in = np.bincount(np.concatenate([members.move_target, members.queue_stream]), minlength=count)[:count]
     unmixed = unsteered[members.stream_commodity] & (ways_in == 1)
 
@@ -69,7 +69,7 @@ def _ways_out(members: StreamTables, scenario: Scenario) -> Ints:
     """A number for each stream. It is the same for those of a bundle that the node ahead is bound to serve alike."""
     classes, way = len(scenario.classes), members.stream_bundle.copy()
     in_order = np.array([_keeps_order(node, classes) for node in scenario.nodes])
-    sorts = np.repeat(~in_order[[road.target for road in scenario.roads]], classes)  # by bundle
+    sorts = np.repeat(~in_order[scenario.records.target], classes)  # by bundle
     turns: dict[int, list[tuple[int, float]]] = defaultdict(list)
     moves = np.flatnonzero(sorts[way[members.move_source]])
     columns = (column[moves].tolist() for column in (members.move_source, members.move_next_road, members.move_share))

@@ -116,7 +116,7 @@ def _tables(layout: "Layout", choices: Choices) -> tuple[Tables, Ints]:
         at=np.array([*map(layout.inputs.offset, _READ), net.stores.slot[ORIGINS], net.classes, net.cells, stride]),
         next_update=np.ceil((periods + 1) * rule.every / grid.dt - 1e-6).astype(np.int64),
         cell_start=net.roads.cell_start,
-        speed_kernel=np.array([kernels[id(road.physics.diagram)] for road in scenario.roads]),
+        speed_address=np.array([kernels[id(road.physics.diagram)] for road in scenario.roads]),
         timed=np.flatnonzero(net.nodes.always_solved[net.roads.target]),
         stretch=_stretches(layout).ravel(),
         queue_start=net.stores.queue_start,

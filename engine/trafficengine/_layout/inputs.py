@@ -5,7 +5,8 @@ gives the derivative by each change. So no kernel knows the kinds of control, an
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Annotated, Literal, NamedTuple, get_type_hints
 
 import numpy as np
@@ -14,7 +15,7 @@ from trafficengine._layout.arrays import Changes, Floats, Ints
 from trafficengine._layout.cells import Grid
 from trafficengine._layout.changes import changes_of, durations
 from trafficengine._layout.streams import StreamTables
-from trafficengine._scenario.scenario import Node, Road, Scenario
+from trafficengine._scenario.scenario import Road, Scenario, sharing
 from trafficengine._scenario.values import UNLIMITED, ZERO, ByClass, Schedule
 
 PEAKS, FEEDS = 1, 2  # what is derived from the inputs, as bits: the diagrams' peaks, and the shares by feed
@@ -39,39 +40,45 @@ def _listed(schedules: Iterable[Schedule]) -> Stated:
     return np.array([schedule.values[0] for schedule in listed], float), varying
 
 
-def _cells(unit: str, of: Callable[[Road], ByClass], stale: int = PEAKS) -> Row:
-    def stated(scenario: Scenario, _: StreamTables) -> Stated:
-        return _listed(each for of_class in zip(*map(of, scenario.roads), strict=True) for each in of_class)
+def _shared(items: Sequence[ByClass], absent: ByClass) -> Stated:
+    """The same from a schedule for each item and class. Most items share theirs with others."""
+    examples, kind = sharing(items)
+    return _spread([items[index] or absent for index in examples], kind[:, None] * len(absent) + np.arange(len(absent)))
 
-    return Row("cell", unit, stated, stale)
+
+def _spread(kinds: Iterable[ByClass], place: Ints) -> Stated:
+    """`place` counts through all schedules of the `kinds`."""
+    first, varying = _listed(chain.from_iterable(kinds))
+    varies = np.flatnonzero(np.isin(place := place.ravel(), list(varying)))
+    return first[place], {k: varying[each] for k, each in zip(varies.tolist(), place[varies].tolist(), strict=True)}
+
+
+def _cells(unit: str, of: Callable[[Road], ByClass]) -> Row:
+    def stated(scenario: Scenario, _: StreamTables) -> Stated:
+        (examples, kind), classes = scenario.kinds, len(scenario.classes)
+        return _spread(map(of, examples), kind * classes + np.arange(classes)[:, None])
+
+    return Row("cell", unit, stated, PEAKS)
 
 
 def _bundles(unit: str, of: Callable[[Road], ByClass]) -> Row:
-    def stated(scenario: Scenario, _: StreamTables) -> Stated:
-        none = (ZERO,) * len(scenario.classes)
-        return _listed(each for road in scenario.roads for each in of(road) or none)
-
-    return Row("bundle", unit, stated)
+    return Row("bundle", unit, lambda scenario, _: _shared([*map(of, scenario.roads)], (ZERO,) * len(scenario.classes)))
 
 
-def _roads(unit: str, of: Callable[[Road], Schedule]) -> Row:
-    return Row("road", unit, lambda scenario, _: _listed(map(of, scenario.roads)))
+def _meters(scenario: Scenario, _: StreamTables) -> Stated:
+    return _shared([(limit,) if (limit := road.stated.metering) else () for road in scenario.roads], (_NO_LIMIT,))
 
 
-def _exits(unit: str, of: Callable[[Node], ByClass]) -> Row:
-    def stated(scenario: Scenario, _: StreamTables) -> Stated:
-        none = (_NO_LIMIT,) * len(scenario.classes)
-        return _listed(each for node in scenario.nodes for each in of(node) or none)
-
-    return Row("exit", unit, stated)
+def _outflows(scenario: Scenario, _: StreamTables) -> Stated:
+    return _shared([node.stated.outflow for node in scenario.nodes], (_NO_LIMIT,) * len(scenario.classes))
 
 
 def _free_speeds(scenario: Scenario, _: StreamTables) -> Stated:
-    return np.array([road.physics.free_speed for road in scenario.roads]).T.ravel(), {}
+    return scenario.by_kind(lambda road: road.physics.free_speed).T.ravel(), {}
 
 
 def _capacities(scenario: Scenario, _: StreamTables) -> Stated:
-    return np.array([road.physics.capacity for road in scenario.roads]), {}
+    return scenario.by_kind(lambda road: road.physics.capacity), {}
 
 
 def _origin_priorities(scenario: Scenario, _: StreamTables) -> Stated:
@@ -99,14 +106,14 @@ class Inputs(NamedTuple):
     share: Annotated[Floats, Row("movement", "1", lambda _, tables: (tables.move_share, tables.move_schedule), FEEDS)]
     priority: Annotated[Floats, _bundles("1", lambda road: road.priority)]
     origin_priority: Annotated[Floats, Row("node", "1", _origin_priorities)]
-    metering: Annotated[Floats, _roads("pce/h", lambda road: road.stated.metering or _NO_LIMIT)]
+    metering: Annotated[Floats, Row("road", "pce/h", _meters)]
     toll: Annotated[Floats, _bundles("currency", lambda road: road.stated.toll)]
     parameters: Annotated[Floats, Row("parameter", "the plugin's", _parameters, bounds=(-math.inf, math.inf))]
     # The boundaries, in space and in time.
     inflow: Annotated[Floats, Row("queue", "veh/h", lambda _, tables: _listed(tables.queue_flow))]
     # What schedules and controls say of an `inflow` that an actor sets.
     wished: Annotated[Floats, Row("queue", "veh/h", lambda _, tables: (_listed(tables.queue_flow)[0], {}))]
-    outflow: Annotated[Floats, _exits("veh/h", lambda node: node.stated.outflow)]
+    outflow: Annotated[Floats, Row("exit", "veh/h", _outflows)]
     initial_density: Annotated[Floats, _bundles("veh/km", lambda road: road.stated.initial_density)]
 
     def over(self, vector: Floats) -> "Inputs":
@@ -143,7 +150,7 @@ def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tup
         counts = np.tile(grid.counts, len(scenario.classes)) if row.by == "cell" else np.ones(len(first), np.int64)
         ends = offset + np.cumsum(counts)
         scheduled += [(ends[item] - counts[item], ends[item], schedule) for item, schedule in varying.items()]
-        parts.append(np.repeat(first, counts))
+        parts.append(np.repeat(first, counts) if row.by == "cell" else first)
         offset += len(parts[-1])
     return Inputs(np.empty(0), *parts).over(np.concatenate(parts, dtype=float)), changes_of(grid, scheduled)
 

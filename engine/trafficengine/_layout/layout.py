@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from trafficengine._layout.convoys import Convoys, alone, carriers, form_convoys
 from trafficengine._layout.detectors import lay_out_detectors
 from trafficengine._layout.drivers import drivers_of
 from trafficengine._layout.inputs import Inputs, schedule_inputs
+from trafficengine._layout.lines import road_geometry
 from trafficengine._layout.net import NetBuilder, padded, places_in, starts
 from trafficengine._layout.streams import StreamTables, tabulate
 from trafficengine._reactive.detours import with_detours
 from trafficengine._routing.commodities import Routing, describe_routing, route
-from trafficengine._scenario.export import width_of
+from trafficengine._scenario.export import road_widths
 from trafficengine._scenario.scenario import Scenario, some
 from trafficengine.plugin import Diagram, Junction, Network
 
@@ -61,14 +62,14 @@ class Layout:
         strip, lane = np.divmod(net.streams.start[bundle] + places_in(net.streams.size)[streams], WIDTH)
         return (np.sort(net.streams.strips[:, 1])[strip] + lane)[owner] + cell * WIDTH, owner
 
-    def member_slots(self) -> tuple[Ints, Ints]:
+    def member_slots(self, on_roads: bool = True) -> tuple[Ints, Ints]:
         """The slots in which the convoys' members have a part, and whose it is: on roads, at origins, in buffers."""
         stream, first = self.convoys.stream, self.net.stores.slot
-        on_roads, riding = self.stream_slots(stream)
+        cells, riding = self.stream_slots(stream if on_roads else slice(0))
         queued, buffered = self.convoys.members.queue_stream, np.flatnonzero(self._buffered[stream])
         at_origins = first[ORIGINS] + self.convoys.queue
         in_buffers = first[BUFFERS] + starts(self._buffered)[stream[buffered]]
-        return np.concatenate([on_roads, at_origins, in_buffers]), np.concatenate([riding, queued, buffered])
+        return np.concatenate([cells, at_origins, in_buffers]), np.concatenate([riding, queued, buffered])
 
     @cached_property
     def _buffered(self) -> Flags:
@@ -77,22 +78,27 @@ class Layout:
 
     @cached_property
     def _stored(self) -> tuple[Ints, Floats]:
-        """For each value that a file keeps of a state, its slot and its part of that."""
-        totals, (slot, member) = self.net.classes * self.net.cells, self.member_slots()
-        rest = slice(0 if self.net.streams.routed else totals, None)  # else the totals are the streams
-        return np.append(np.arange(totals), slot[rest]), np.append(np.ones(totals), self.convoys.part[member[rest]])
+        """For each value that a file keeps of a state after the totals, its slot and its part of that."""
+        slot, member = self.member_slots(on_roads=self.net.streams.routed)  # else the totals are the streams
+        return slot, self.convoys.part[member]
 
     def stored(self, state: Floats) -> Floats:
         """What a file keeps of a state. It depends neither on the convoys, nor on the places in memory."""
-        slots, parts = self._stored
-        values = state.take(slots)
-        values *= parts
-        return np.append(values, state[self.net.entered_slot : self.state_size]) if self.actors else values
+        (slots, parts), totals = self._stored, self.net.classes * self.net.cells
+        remembered = state[self.net.entered_slot : self.state_size if self.actors else 0]
+        values = np.empty(totals + len(slots) + len(remembered))
+        values[:totals], values[totals + len(slots) :] = state[:totals], remembered
+        members = state.take(slots, out=values[totals : totals + len(slots)], mode="clip")
+        members *= parts
+        return values
 
     def resumed(self, stored: Floats) -> tuple["Layout", Floats]:
         """The state that was `stored`, on a layout with no convoys: earlier traffic may have had another mix."""
         layout = self.without_convoys()
-        state, slots = layout.initial_state.copy(), layout._stored[0]
+        state, slots = (
+            layout.initial_state.copy(),
+            np.append(np.arange(self.net.classes * self.net.cells), layout._stored[0]),
+        )
         state[slots], remembered = stored[: len(slots)], stored[len(slots) :]
         if len(remembered) == len(state) - layout.net.entered_slot:  # else the actors are others, and start afresh
             state[layout.net.entered_slot :] = remembered
@@ -123,7 +129,7 @@ class Layout:
         """The part of each cell's length that the road really has: 1, unless the road is short."""
         grid = self.grid
         part = grid.true_length / (grid.counts * grid.cell_length)
-        return np.where(part > 1 - 1e-12, 1.0, part)[self.cell_road]
+        return np.repeat(np.where(part > 1 - 1e-12, 1.0, part), grid.counts)
 
     @cached_property
     def follower(self) -> Ints:
@@ -154,29 +160,25 @@ class Layout:
             state[slots] = self.inputs.initial_density[bundles[owner]] * vehicles
         return state
 
-    def geometry(self) -> list[Floats]:
-        """Each road's line, from its source to its target."""
-        places = [(node.stated.x, node.stated.y) for node in self.scenario.nodes]
-        lines = (road.stated.geometry or (places[road.source], places[road.target]) for road in self.scenario.roads)
-        return [np.array(line, float) for line in lines]
-
     @cached_property
     def network(self) -> Network:
         """The view that plugins get."""
         scenario, grid, road = self.scenario, self.grid, self.cell_road
-        position = places_in(grid.counts)
+        span, position = np.empty((len(road), 2)), places_in(grid.counts)
+        np.divide(position, cells := np.repeat(grid.counts, grid.counts), out=span[:, 0])
+        np.divide(position + 1, cells, out=span[:, 1])
         return Network(
             folder=scenario.folder,
             settings=scenario.addons,
             classes=scenario.classes,
             nodes=tuple(node.name for node in scenario.nodes),
-            roads=tuple(road.name for road in scenario.roads),
+            roads=tuple([road.name for road in scenario.roads]),
             crs=scenario.settings.crs,
-            road_geometry=self.geometry,
+            road_geometry=partial(road_geometry, scenario),
             road_length=grid.true_length,
-            road_width=np.array([width_of(road) for road in scenario.roads]),
+            road_width=road_widths(scenario),
             cell_road=road,
-            cell_span=np.stack([position, position + 1], axis=1) / grid.counts[road, None],
+            cell_span=span,
             start=grid.start,
             dt=grid.dt,
             steps=grid.steps,

@@ -57,8 +57,7 @@ class NetBuilder:
     def __init__(self, scenario: Scenario, grid: Grid, tables: StreamTables, routed: bool) -> None:
         self.scenario, self.grid, self.tables, self.routed = scenario, grid, tables, routed
         self.classes = len(scenario.classes)
-        self.source = np.array([road.source for road in scenario.roads])
-        self.target = np.array([road.target for road in scenario.roads])
+        self.source, self.target = scenario.records.source, scenario.records.target
         self.cell_start = starts(grid.counts)
         self.road_start = _starts_in(self.source, len(scenario.nodes))
         self.stream_count = np.bincount(tables.stream_bundle, minlength=len(scenario.roads) * self.classes)
@@ -77,7 +76,8 @@ class NetBuilder:
         )
         self.roads_in = np.bincount(self.target, minlength=len(scenario.nodes))
         self.exits = np.diff(self.road_start) + (np.diff(self.sink_start[:: self.classes]) > 0)
-        self.diagrams: list[Diagram] = list({id(r.physics.diagram): r.physics.diagram for r in scenario.roads}.values())
+        diagrams = [road.physics.diagram for road in scenario.kinds[0]]
+        self.diagrams: list[Diagram] = list({id(each): each for each in diagrams}.values())
         self.rules: list[Junction] = list({id(n.rule): n.rule for n in scenario.nodes if n.rule}.values())
 
     def build(self) -> Net:
@@ -150,14 +150,13 @@ class NetBuilder:
         cuts = np.flatnonzero(np.diff(node_cell[:-1] // BLOCK_CELLS)) + 1
         node_start = np.concatenate([[0], cuts, [len(self.scenario.nodes)]])
         numbers = {id(diagram): number for number, diagram in enumerate(self.diagrams)}
-        diagram = np.array([numbers[id(road.physics.diagram)] for road in self.scenario.roads])
+        diagram = self.scenario.by_kind(lambda road: numbers[id(road.physics.diagram)])
         block_road = self.road_start[node_start]
         run_road = np.union1d(block_road, np.flatnonzero(np.diff(diagram)) + 1)
         run_start = np.searchsorted(run_road, block_road)
         return Blocks(node_start, run_start, self.cell_start[run_road], diagram[run_road[:-1]], node_stores[node_start])
 
     def _roads(self, blocks: Blocks) -> Roads:
-        physics = [road.physics for road in self.scenario.roads]
         block_road = self.road_start[blocks.node_start]
         block_cell = np.repeat(self.cell_start[block_road[:-1]], np.diff(block_road))
         return Roads(
@@ -167,8 +166,8 @@ class NetBuilder:
             block=_lookup(np.repeat(np.arange(len(block_road) - 1), np.diff(block_road))),
             source=_lookup(self.source),
             target=_lookup(self.target),
-            capacity=np.array([road.capacity for road in physics]),
-            jam_density=np.array([max(road.jam_density) for road in physics]),
+            capacity=self.scenario.by_kind(lambda road: road.physics.capacity),
+            jam_density=self.scenario.by_kind(lambda road: max(road.physics.jam_density)),
             inverse_length=np.repeat(1000 / self.grid.cell_length, self.grid.counts),
         )
 

@@ -17,6 +17,8 @@ Entries = tuple[Ints, Ints, Floats]  # each one's sum, slot and weight
 
 
 def joined(parts: Sequence[Entries]) -> Entries:
+    if len(parts) == 1:
+        return parts[0]
     nothing = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
     gauge, slot, weight = map(np.concatenate, zip(nothing, *parts, strict=True))
     return gauge, slot, weight
@@ -54,6 +56,17 @@ class Sensors:
         before, classes = self._border(road, position), range(self.net.classes)
         entered = [self.entered(gauge, road, c) for c in classes]
         return joined([*entered, *(self.cells(gauge, road, c, 0, before, -1.0) for c in classes)])
+
+    def passages(self) -> Entries:
+        """How often a vehicle has left a cell, up to a constant, with a sum for each [class, road] in turn."""
+        net, counts = self.net, np.tile(self.grid.counts, self.net.classes)
+        gauge, end = np.arange(len(counts)), np.cumsum(counts)
+        c, road = np.divmod(gauge, len(self.grid.counts))
+        slot = np.arange(end[-1] + len(end)) - (owner := np.repeat(gauge, counts + 1)) - 1
+        weight = slot - end.astype(float)[owner]  # less the cells that those on the road still have ahead
+        first = end - counts + gauge
+        slot[first], weight[first] = net.entered_slot + road * net.classes + c, counts
+        return owner, slot, weight
 
     def density(self, gauge: Ints, road: Ints, position: Any) -> Entries:
         """In the cell before that border."""

@@ -33,7 +33,7 @@ class StreamTables:
 def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
     classes, count = len(scenario.classes), len(commodities)
     class_of = np.array([commodity.vehicle_class for commodity in commodities], np.int64)
-    end_node = np.array([road.target for road in scenario.roads])
+    end_node = scenario.records.target
 
     def key(place: Ints, commodity: Ints) -> Ints:
         """Sorts by road or node, then class, then commodity."""

@@ -11,12 +11,13 @@ from trafficengine._errors import InputError, suggest
 from trafficengine._layout.arrays import NONE
 from trafficengine._layout.layout import Layout
 from trafficengine._routing.commodities import LEAVES
+from trafficengine._scenario.export import turns_table
 from trafficengine._scenario.physics import calibrate
 from trafficengine._scenario.scenario import Node, Road
 from trafficengine._scenario.schema import FLOW, LIMIT, SHARE, SPEED, TOLL
 from trafficengine._scenario.turning import SHARE_TOLERANCE
 from trafficengine._scenario.values import LARGEST, UNLIMITED, ZERO, ByClass, Rule, Schedule, total
-from trafficengine._studies.sections import by_class, turns_table
+from trafficengine._studies.sections import by_class
 
 _NO_LIMIT, _WIDE_OPEN = Schedule.constant(UNLIMITED), Schedule.constant(LARGEST)
 Now = Callable[[str], Any]  # gives any key of one road or node, as it is from now on
@@ -189,7 +190,7 @@ def _diagram(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
     if not any(keys["lanes"].values):  # closed, with the room that it has
         keys["lanes"] = Schedule((-np.inf, grid.end + 1), (0.0, max(road.stated.lanes.values)))
     physics = calibrate(
-        road.stated.model_copy(update=keys), road.physics.diagram, list(live.scenario.settings.classes.values())
+        road.stated._replace(**keys), road.physics.diagram, list(live.scenario.settings.classes.values())
     )
     if physics.fastest_wave > (most := 3.6 * grid.cell_length[index] / grid.dt) * (1 + 1e-9):
         raise InputError(f"the road's cells allow at most {most:.4g} km/h; give it a higher `cell_speed` beforehand")

@@ -18,7 +18,8 @@ from trafficengine._guard import note_named
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout, lay_out
 from trafficengine._progress import Progress, silent
-from trafficengine._reading.overlay import overlay
+from trafficengine._reading.overlay import lay_over, overlay
+from trafficengine._reading.records import Parts, Records
 from trafficengine._reading.tidy import tidy
 from trafficengine._registry import load_registry
 from trafficengine._results.assignment import horizon_warnings
@@ -27,7 +28,7 @@ from trafficengine._results.files import open_result
 from trafficengine._results.recorder import Recorder
 from trafficengine._routing.commodities import route
 from trafficengine._routing.kept import table_of
-from trafficengine._scenario.export import resolved_graph
+from trafficengine._scenario.export import written_out
 from trafficengine._scenario.resolve import resolve
 from trafficengine._scenario.schema import Control
 from trafficengine._studies.constraints import constraints_of
@@ -55,14 +56,10 @@ class Setup:
 
     def graph(self) -> nx.MultiDiGraph:
         """A new one, with every assumed value written out."""
-        scenario = self.layout.scenario
-        graph = resolved_graph(scenario, self.layout.grid.dt)
-        if scenario.groups:
-            written = scenario.settings.groups
-            graph.graph["groups"] = {
-                each.name: {**written[each.name], "window": each.window} for each in scenario.groups
-            }
-        return graph
+        return self._written_out().graph()
+
+    def _written_out(self) -> Parts:
+        return written_out(self.layout.scenario, self.layout.grid.dt)
 
     def after(self, earlier: xr.Dataset | PathLike | None, settings: Mapping[str, Any] | None = None) -> "Setup":
         """The same from an earlier run's end, if one is given, and then with these settings."""
@@ -140,7 +137,7 @@ class Setup:
     @cached_property
     @uncollected()
     def network(self) -> dict[str, Variable]:
-        return network_variables(self.layout, self.graph())
+        return network_variables(self.layout, self._written_out())
 
     def result(
         self, layout: Layout, kind: str, variables: Mapping[str, Variable], warnings: Iterable[str] = ()
@@ -163,7 +160,9 @@ class Setup:
         recorder = Recorder(layout, goals, changes, self.threads, path)
         if (state := self.state_for(layout)) is not None:
             recorder.simulator.initial_state = state
-        scenario = embedded(overlay(self.graph(), settings, plugins=self.plugins)) if settings else {}
+        scenario = (
+            embedded(lay_over(Records.of(self.graph()), settings, plugins=self.plugins).parts()) if settings else {}
+        )
         return recorder.record({**self.network, **(variables or {}), **scenario}, progress)
 
     def run_with(
@@ -186,12 +185,12 @@ class Setup:
         )
 
 
-def _with_kept_routes(graph: nx.MultiDiGraph, plugins: Sequence[object]) -> nx.MultiDiGraph:
+def _with_kept_routes(records: Records, plugins: Sequence[object]) -> Records:
     """If `routing.routes` names a result, its static routes take the name's place, so the graph stands alone."""
-    choice = graph.graph.get("routing")
+    choice = records.settings.get("routing")
     if isinstance(choice, Mapping) and isinstance(named := choice.get("routes"), str | os.PathLike | xr.Dataset):
-        earlier = resolve(network_in(open_result(named)), load_registry(plugins))
+        earlier = resolve(Records.of(network_in(open_result(named))), load_registry(plugins))
         if not (static := route(earlier).static):
             raise InputError("routing.routes: in that result no trip chooses its route; leave `routes` out")
-        graph.graph["routing"] = {**choice, "routes": table_of(earlier, static)}
-    return graph
+        records.settings["routing"] = {**choice, "routes": table_of(earlier, static)}
+    return records

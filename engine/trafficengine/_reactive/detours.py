@@ -81,7 +81,7 @@ class Atlas:
         self.tree, self.states = empty_tree(ways), _foreseen_costs(scenario)
         self.came_by = np.full(ways.fork_start[-1], LEAVES)  # by fork; none where trips start
         self.came_by[ways.after] = np.arange(len(ways.after))
-        self.source = np.array([road.source for road in scenario.roads])
+        self.source = scenario.records.source
         self.keys = ways.fork * len(ways.after) + ways.ahead.road
 
     def sizes(self, commodity: Commodity, cells: Ints) -> tuple[Ints, Floats]:
@@ -143,7 +143,7 @@ def _foreseen_costs(scenario: Scenario) -> list[Floats]:
     none = (ZERO,) * len(free)
     tolls = np.array([[max(toll.values) for toll in road.stated.toll or none] for road in roads]).T
     tolls *= hours_per_toll(scenario)[:, None]
-    kinds = {id(road.physics): road.physics for road in roads}.values()
+    kinds = [road.physics for road in scenario.kinds[0]]
     schedules = (each for physics in kinds for each in (physics.flow_cap[0], physics.wave_speed[0]))
     times = {start for each in schedules if not all(each.values) for start in each.starts}
     states = [free, free + tolls] if tolls.any() else [free]

@@ -24,7 +24,7 @@ class Tables(NamedTuple):
     at: Ints
     next_update: Ints  # by step: the next later one in which the drivers choose, by the clock
     cell_start: Ints  # by road
-    speed_kernel: Ints  # by road, an address
+    speed_address: Ints  # by road, of its `prices.speed_kernel`
     timed: Ints  # the roads whose times are averaged between updates
     stretch: Ints  # pairs of a road and the only one that can follow it, downstream first
     queue_start: Ints  # by bundle, of all origin queues

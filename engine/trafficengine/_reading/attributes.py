@@ -1,6 +1,7 @@
 """Sorts a draft's attributes into the project's own, those that only inform them, and foreign ones."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from trafficengine._errors import suggest
@@ -33,16 +34,17 @@ _OSMNX_SETTINGS = re.compile(
 
 def sort_attributes(survey: Survey) -> None:
     """Fill the survey's settings, links and nodes from its draft."""
-    roads = [unpacked(filled(road)) for road in survey.draft.roads]
+    roads: Iterable[dict[str, Any]] = map(unpacked, map(filled, survey.draft.roads))
     nodes = {name: filled(values) for name, values in survey.draft.nodes.items()}
-    _rename(survey, roads, list(nodes.values()))
+    if survey.options.get("attribute"):
+        _rename(survey, roads := list(roads), list(nodes.values()))
     survey.links = [_link(survey, road) for road in roads]
     survey.osm = any(link.osm for link in survey.links)
     survey.settings = _settings(survey)
     take_marks(survey, nodes)
     survey.nodes = {name: _node(survey, name, values) for name, values in nodes.items()}
     for link in survey.links:
-        if link.source:
+        if (link.source not in nodes or link.target not in nodes) and link.source:
             survey.nodes.setdefault(link.source, {})
             survey.nodes.setdefault(link.target, {})
 
@@ -87,7 +89,7 @@ def _link(survey: Survey, road: dict[str, Any]) -> Link:
     elif not link.source:
         survey.problems.add(link.place, "it has no ends; give it a line, or `source` and `target`")
     for key in ("road", "name", "highway"):
-        if key in road:
+        if key in road and type(road[key]) is not str:
             road[key] = label(road[key])
     decode_text(road, ROAD_KEYS, link.place, survey.problems)
     return link
@@ -100,7 +102,7 @@ def _ends(road: dict[str, Any]) -> tuple[str, str]:
         source, target = road.get("u"), road.get("v")
     if source is None or target is None:
         return "", ""
-    ends = label(source), label(target)
+    ends = (source, target) if type(source) is type(target) is str else (label(source), label(target))
     # Where OSMnx lists a road once, `from` and `to` hold its direction, and its ends are in any order.
     if "from" in road and (from_osmnx or road.get("directed") is False):
         travelled = label(road["from"]), label(road.get("to"))
@@ -127,7 +129,8 @@ def _node(survey: Survey, name: str, values: dict[str, Any]) -> dict[str, Any]:
         del values["junction"]
     if survey.osm:
         values = {key: value for key, value in values.items() if resembles(key, NODE_KEYS)}
-    values = {key: value for key, value in values.items() if key not in _NODE_TAGS}
+    for key in _NODE_TAGS.intersection(values):
+        del values[key]
     if ("x" in values) != ("y" in values):
         survey.problems.add(f"node {name}", "it has only one of x and y; give both or neither")
     for axis in ("x", "y"):

@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-import networkx as nx
+from trafficengine._reading.records import Records
 
 BAY_MARK = "|"  # the turn lanes of the road `main` are the roads `main|1`, `main|2`, ... from the node `main|`
 
 
-def patch_bays(graph: nx.MultiDiGraph, tables: Mapping[str, Any]) -> dict[str, Any]:
+def patch_bays(records: Records, tables: Mapping[str, Any]) -> dict[str, Any]:
     """Keep a scenario's tables for bays and their forks under their road's `turn_lanes`, and return the rest."""
     rest = dict(tables)
     for kind in ("roads", "nodes"):
         patches = tables.get(kind)
         if isinstance(patches, Mapping) and (marked := [name for name in patches if BAY_MARK in str(name)]):
-            roads = {road["road"]: road for *_, road in graph.edges(data=True) if road.get("turn_lanes")}
+            roads = {road["road"]: road for road in records.roads if road.get("turn_lanes")}
             rest[kind] = dict(patches)
             for name in marked:
                 road = roads.get(str(name).rpartition(BAY_MARK)[0])

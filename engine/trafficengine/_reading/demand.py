@@ -2,11 +2,9 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
-
-import networkx as nx
 
 from trafficengine._errors import SHOWN_PROBLEMS, InputError, Problems, suggest
 from trafficengine._reading.formats import find_trips
@@ -16,36 +14,37 @@ from trafficengine._units import quantity
 from trafficengine.plugin import Names, Source, Trips
 from trafficengine.plugin._source import files_at
 
+Settings = dict[str, Any]
 HOUR = 3600.0
 _PLAIN_ROW = frozenset(("origin", "destination", "flow"))
 
 
-def settle_demand(graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Mapping[str, str]) -> None:
-    demand = graph.graph.get("demand")
+def settle_demand(settings: Settings, nodes: Collection[str]) -> None:
+    demand = settings.get("demand")
     if hasattr(demand, "to_dict"):  # a pandas DataFrame
-        graph.graph["demand"] = [_named(row) for row in demand.to_dict("records")]
+        settings["demand"] = [_named(row) for row in demand.to_dict("records")]
     elif isinstance(demand, list | tuple):
-        graph.graph["demand"] = [_named(row) if isinstance(row, Mapping) else row for row in demand]
+        settings["demand"] = [_named(row) if isinstance(row, dict | Mapping) else row for row in demand]
     elif demand is not None:
-        read_trip_table(graph, options, zones, load_registry())
+        read_trip_table(settings, nodes, {}, {}, load_registry())
 
 
 def read_trip_table(
-    graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Mapping[str, str], registry: Registry
+    settings: Settings, nodes: Collection[str], options: Mapping[str, Any], zones: Mapping[str, str], registry: Registry
 ) -> None:
-    """If the graph's demand names a table, put the table's rows in its place."""
-    demand, notes = graph.graph.get("demand"), graph.graph["notes"]
+    """If the demand names a table, put the table's rows in its place."""
+    demand, notes = settings.get("demand"), settings["notes"]
     if not isinstance(demand, str | os.PathLike | Source):
         return
     files = [demand] if isinstance(demand, Source) else files_at(Path(demand), options, notes)
     reader, source = find_trips(str(demand), files, registry)
-    places = Names({node: node for node in graph} | dict(zones))
+    places = Names({node: node for node in nodes} | dict(zones))
     table = [trips for trips in reader.read(source, places) if trips.amount]
     if not table:
         raise InputError(f"{source.name}: the trip table holds no trips; add some, or leave it out")
     if source._notes is not notes:
         notes += source._notes
-    graph.graph["demand"] = _rows(graph, table, _ends(table, places, Names(graph), source.name))
+    settings["demand"] = _rows(settings, table, _ends(table, places, Names(list(nodes)), source.name))
 
 
 def _named(stated: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,9 +80,9 @@ def _ends(table: list[Trips], places: Names, nodes: Names, name: str) -> list[tu
     return ends
 
 
-def _rows(graph: nx.MultiDiGraph, table: list[Trips], ends: list[tuple[Any, Any]]) -> list[dict[str, Any]]:
-    start = _start_of_run(graph, table)
-    classes = _classes_by_loose_name(graph.graph.get("classes", ["car"]))
+def _rows(settings: Settings, table: list[Trips], ends: list[tuple[Any, Any]]) -> list[dict[str, Any]]:
+    start = _start_of_run(settings, table)
+    classes = _classes_by_loose_name(settings.get("classes", ["car"]))
     rows = []
     for trips, (origin, destination) in zip(table, ends, strict=True):
         row = {"origin": origin, "destination": destination, "flow": _flow(trips, start)}
@@ -93,7 +92,7 @@ def _rows(graph: nx.MultiDiGraph, table: list[Trips], ends: list[tuple[Any, Any]
             row["route"] = list(trips.route)
         rows.append(row)
     if untimed := sum(trips.amount for trips in table if not trips.period and not trips.hourly):
-        graph.graph["notes"].append(f"Spread {untimed:,.0f} trips with no times evenly over the first hour.")
+        settings["notes"].append(f"Spread {untimed:,.0f} trips with no times evenly over the first hour.")
     return rows
 
 
@@ -111,9 +110,9 @@ def _flow(trips: Trips, start: float) -> Any:
     return [[begin, trips.amount if trips.hourly else trips.amount * HOUR / (end - begin)], [end, 0.0]]
 
 
-def _start_of_run(graph: nx.MultiDiGraph, table: list[Trips]) -> float:
+def _start_of_run(settings: Settings, table: list[Trips]) -> float:
     """The run's start. Where none is set and it would miss every trip, it moves to the first."""
-    settings, problems = graph.graph, Problems(str(graph.graph.get("source", "")))
+    problems = Problems(str(settings.get("source", "")))
     with problems.at("start and duration"):
         start, duration = (
             quantity(settings.get("start", 0), "time"),

@@ -20,7 +20,11 @@ _COLUMNS = ("oneway", "one_way", "direction", "dir", "trafdir", "traffic_directi
 
 def settle_directions(survey: Survey) -> None:
     for link in survey.links:
-        _align_geometry(survey, link)
+        if "geometry" in link.values:
+            _align_geometry(survey, link)
+    of_a_map = survey.osm or survey.marks or survey.draft.centrelines
+    if not (of_a_map or "direction" in survey.options or any(link.tags for link in survey.links)):
+        return
     stated = _stated_directions(survey)
     ways = [_direction(survey, link, way) for link, way in zip(survey.links, stated, strict=True)]
     _note_assumptions(survey, stated, ways)
@@ -44,9 +48,7 @@ def _is_undirected(link: Link) -> bool:
 
 def _align_geometry(survey: Survey, link: Link) -> None:
     """Have the geometry run from source to target. In an undirected graph, the geometry leads."""
-    line = link.values.get("geometry")
-    if not line:
-        return
+    line = link.values["geometry"]
     start, end = survey.position(link.source) or line[0], survey.position(link.target) or line[-1]
     as_drawn = math.dist(line[0], start) + math.dist(line[-1], end)
     if as_drawn and math.dist(line[0], end) + math.dist(line[-1], start) < as_drawn:

@@ -13,8 +13,9 @@ from trafficengine._guard import note_read
 from trafficengine._reading.checked_options import checked_options
 from trafficengine._reading.demand import read_trip_table
 from trafficengine._reading.formats import find_network
-from trafficengine._reading.overlay import overlay, read_scenario
+from trafficengine._reading.overlay import lay_over, read_scenario
 from trafficengine._reading.plausible import check_plausible
+from trafficengine._reading.records import Records
 from trafficengine._reading.survey import counted
 from trafficengine._reading.tidy import draft_of, finish, interpret
 from trafficengine._registry import Registry, load_registry
@@ -51,31 +52,31 @@ def load(
     settled = _options(layers, keywords)
     if isinstance(path, nx.Graph):
         draft, folder = draft_of(path), Path(path.graph.get("folder", "."))
-        graph = interpret(draft, settled, notes, str(path.graph.get("source", "")))
+        records = interpret(draft, settled, notes, str(path.graph.get("source", "")))
     else:
         draft = _read(Path(path), load_registry(plugins), settled, notes)
-        graph = interpret(draft, settled, notes, os.fspath(path))
+        records = interpret(draft, settled, notes, os.fspath(path))
         folder = Path(path) if Path(path).is_dir() else Path(path).parent
-        graph.graph.update(source=os.fspath(path), folder=str(folder))
-    if isinstance(graph.graph.get("demand"), str):
-        graph.graph["demand"] = folder / graph.graph["demand"]
+        records.settings.update(source=os.fspath(path), folder=str(folder))
+    if isinstance(records.settings.get("demand"), str):
+        records.settings["demand"] = folder / records.settings["demand"]
     for settings, source in layers:
-        overlay(graph, settings, source, plugins)
+        lay_over(records, settings, source, plugins)
     if "demand" in keywords:
-        overlay(graph, {"demand": keywords["demand"]})
-    _require_lengths(graph, draft)
-    read_trip_table(graph, settled, draft.zones, load_registry(plugins))
-    finish(graph, settled, draft.zones)
+        lay_over(records, {"demand": keywords["demand"]})
+    _require_lengths(records, draft)
+    read_trip_table(records.settings, records.nodes, settled, draft.zones, load_registry(plugins))
+    records = finish(records)
     if not isinstance(path, nx.Graph) and "notes" not in draft.settings:  # else it was checked before it was converted
-        check_plausible(graph, foreign=bool(draft.units) or not draft.to_scale)
-    return graph
+        check_plausible(records, foreign=bool(draft.units) or not draft.to_scale)
+    return records.graph()
 
 
 @uncollected()
 def from_json(text: str) -> nx.MultiDiGraph:
     """The graph that `to_json` wrote."""
     draft = load_registry().find("reader", "geojson").read(text_source("scenario", text))
-    return finish(interpret(draft, {}, [], "scenario"), {}, {})
+    return finish(interpret(draft, {}, [], "scenario")).graph()
 
 
 def _layers(scenario: Any, keywords: Mapping[str, Any], notes: list[str]) -> list[Layer]:
@@ -115,8 +116,8 @@ def _read(path: Path, registry: Registry, options: Mapping[str, Any], notes: lis
     return network if isinstance(network, Draft) else draft_of(network)
 
 
-def _require_lengths(graph: nx.MultiDiGraph, draft: Draft) -> None:
-    lacking = [values["road"] for *_, values in graph.edges(data=True) if "length" not in values]
+def _require_lengths(records: Records, draft: Draft) -> None:
+    lacking = [values["road"] for values in records.roads if "length" not in values]
     if not lacking:
         return
     remedy = (
@@ -125,7 +126,7 @@ def _require_lengths(graph: nx.MultiDiGraph, draft: Draft) -> None:
     )
     if not draft.to_scale:
         remedy += f'; or say how long one unit of the drawing is with {option("length_unit")}, such as "2 m"'
-    problems = Problems(graph.graph.get("source", ""))
+    problems = Problems(records.settings.get("source", ""))
     names = ", ".join(lacking[:5]) + (", ..." if len(lacking) > 5 else "")
     problems.add(f"{counted(len(lacking), 'road')} ({names})", f"no length, and no true positions; {remedy}")
     problems.raise_if_any()

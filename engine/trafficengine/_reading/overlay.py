@@ -12,6 +12,7 @@ import networkx as nx
 from trafficengine._errors import SHOWN_PROBLEMS, InputError, Problems, suggest
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._reading.bays import patch_bays
+from trafficengine._reading.records import Records
 from trafficengine._reading.values import coordinate, decode_text, label, points
 from trafficengine._registry import load_registry
 from trafficengine.plugin._source import files_at
@@ -43,13 +44,16 @@ def read_scenario(path: Path, options: Mapping[str, Any], notes: list[str]) -> d
     return settings
 
 
-def overlay(
-    graph: nx.MultiDiGraph,
-    settings: Mapping[str, Any],
-    source: str | Path = "scenario",
-    plugins: Iterable[object] = (),
-) -> nx.MultiDiGraph:
-    """Lay `settings` over a tidy graph, in place, and return it.
+def overlay(graph: nx.MultiDiGraph, settings: Mapping[str, Any], plugins: Iterable[object] = ()) -> nx.MultiDiGraph:
+    """Lay `settings` over a tidy graph, in place, and return it."""
+    lay_over(Records.of(graph), settings, plugins=plugins)
+    return graph
+
+
+def lay_over(
+    records: Records, settings: Mapping[str, Any], source: str | Path = "scenario", plugins: Iterable[object] = ()
+) -> Records:
+    """The same for its records.
 
     `source` names them in messages. If it is a Path, the paths in `settings` start from its folder.
     """
@@ -63,34 +67,34 @@ def overlay(
             if key not in addons:
                 problems.add(key, f"unknown setting; {_remedy(key, [*GRAPH_KEYS, *addons, *_TABLES])}")
         if folder:
-            graph.graph["folder"] = str(folder)
+            records.settings["folder"] = str(folder)
     decode_text(own, GRAPH_KEYS, "setting", problems)
     if "demand" in own:
-        _drop_synthetic_demand(graph)
+        _drop_synthetic_demand(records)
         if folder and isinstance(own["demand"], str | os.PathLike):
             own["demand"] = folder / own["demand"]
     if folder and isinstance(own.get("routing"), Mapping) and isinstance(own["routing"].get("routes"), str):
         own["routing"] = {**own["routing"], "routes": str(folder / own["routing"]["routes"])}
     if "notes" in own:
         added = own["notes"] if isinstance(own["notes"], list) else [own["notes"]]
-        own["notes"] = [*graph.graph.get("notes", []), *map(str, added)]
-    graph.graph.update(_merged(graph.graph, own))
-    stated = patch_bays(graph, stated)
+        own["notes"] = [*records.settings.get("notes", []), *map(str, added)]
+    records.settings.update(_merged(records.settings, own))
+    stated = patch_bays(records, stated)
     if "roads" in stated:
-        roads = {values["road"]: values for *_, values in graph.edges(data=True)}
+        roads = {values["road"]: values for values in records.roads}
         _patch("road", roads, stated["roads"], ROAD_KEYS, problems)
     if "nodes" in stated:
-        _patch("node", graph.nodes, stated["nodes"], NODE_KEYS, problems)
+        _patch("node", records.nodes, stated["nodes"], NODE_KEYS, problems)
     problems.raise_if_any()
-    return graph
+    return records
 
 
-def _drop_synthetic_demand(graph: nx.MultiDiGraph) -> None:
+def _drop_synthetic_demand(records: Records) -> None:
     """A converted network has its synthetic demand written out, which real demand replaces."""
-    if graph.graph.pop("synthetic", False):
-        for values in graph.nodes.values():
+    if records.settings.pop("synthetic", False):
+        for values in records.nodes.values():
             values.pop("inflow", None)
-        graph.graph["notes"] = [*graph.graph["notes"], "The given demand replaces the synthetic inflows."]
+        records.settings["notes"] = [*records.settings["notes"], "The given demand replaces the synthetic inflows."]
 
 
 def _remedy(key: str, known: list[str]) -> str:

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from trafficengine._errors import InputError
+from trafficengine._reading.records import Records, column
 from trafficengine._reading.survey import counted
 from trafficengine.plugin._text import WARNING, option
 
@@ -18,20 +18,20 @@ SHORTEST_TYPICAL, LONGEST_TYPICAL = 2.0, 300_000.0  # m
 MOST_FLOW = 100_000.0  # veh/h, from one node or between two
 
 
-def check_plausible(graph: nx.MultiDiGraph, foreign: bool) -> None:
+def check_plausible(records: Records, foreign: bool) -> None:
     """Add warnings to the notes. Our own files may hold a paper's toy numbers, so a `foreign` one is held to more."""
-    edges = list(graph.edges(data=True))
     length, speed, lanes, capacity = (
-        np.array([_highest(road.get(key)) for *_, road in edges]) for key in ("length", "speed", "lanes", "capacity")
+        np.array([_highest(value) for value in column(records.roads, key)])
+        for key in ("length", "speed", "lanes", "capacity")
     )
-    zones = {node for node, through in graph.nodes(data="through") if through is False}
-    real = np.array([source not in zones and target not in zones for source, target, _ in edges])  # no connectors
+    zone = np.array([through is False for through in column(records.nodes.values(), "through")])
+    real = ~zone[records.source] & ~zone[records.target]  # no connectors
     warnings = []
 
     def doubt(wrong: NDArray[np.bool_], values: NDArray[np.float64], finding: str, remedy: str) -> None:
         if wrong.any():
             first = int(wrong.argmax())
-            example = f"{edges[first][2]['road']!r} has {values[first]:,.6g}"
+            example = f"{records.roads[first]['road']!r} has {values[first]:,.6g}"
             warnings.append(f"{counted(int(wrong.sum()), 'road')} with {finding} ({example}): {remedy}.")
 
     def if_most(wrong: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -41,7 +41,7 @@ def check_plausible(graph: nx.MultiDiGraph, foreign: bool) -> None:
     in_thousands = f"it may be a placeholder, or in thousands; give its worth in veh/h with {option('capacity_unit')}"
     doubt(placeholders, capacity * lanes, f"a capacity under {LEAST_CAPACITY:g} veh/h", in_thousands)
     if foreign and warnings:
-        raise InputError(f"{graph.graph.get('source', '')}: {warnings[0]}")
+        raise InputError(f"{records.settings.get('source', '')}: {warnings[0]}")
     units = f"the units may be others; set {option('speed_unit')}, or --length-unit and --time-unit"
     doubt(real & (speed > FASTEST), speed, f"a speed over {FASTEST:g} km/h", units)
     doubt(if_most(speed < SLOWEST_TYPICAL) & foreign, speed, f"a speed under {SLOWEST_TYPICAL:g} km/h", units)
@@ -57,19 +57,19 @@ def check_plausible(graph: nx.MultiDiGraph, foreign: bool) -> None:
     remedy = f"lengths or coordinates may be in another unit; set {option('length_unit')} or --crs"
     doubt(if_most((length > 0) & (length < SHORTEST_TYPICAL)), length, f"a length under {SHORTEST_TYPICAL:g} m", remedy)
     doubt(if_most(length > LONGEST_TYPICAL), length, f"a length over {LONGEST_TYPICAL:,g} m", remedy)
-    if (flow := _highest_flow(graph)) > MOST_FLOW:
+    if (flow := _highest_flow(records)) > MOST_FLOW:
         warnings.append(
             f"A flow of {flow:,.0f} veh/h is more than any road carries: its times or its unit may be others; "
             f"set {option('trip_times')} or --flow-unit, or scale a day's trips with --demand-scale."
         )
-    graph.graph["notes"] += [WARNING + warning for warning in warnings]
+    records.settings["notes"] += [WARNING + warning for warning in warnings]
 
 
-def _highest_flow(graph: nx.MultiDiGraph) -> float:
-    rows = graph.graph.get("demand")
+def _highest_flow(records: Records) -> float:
+    rows = records.settings.get("demand")
     flows = [row.get("flow") for row in rows if type(row) is dict] if isinstance(rows, list) else []
-    flows += [flow for _, flow in graph.nodes(data="inflow") if flow]
-    scale = _highest(graph.graph.get("demand_scale", 1))
+    flows += filter(None, column(records.nodes.values(), "inflow"))
+    scale = _highest(records.settings.get("demand_scale", 1))
     return scale * max((flow for flow in map(_highest, flows) if flow > 0), default=0.0)
 
 

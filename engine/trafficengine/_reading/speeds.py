@@ -38,20 +38,22 @@ _NOTES = {
 def settle_speeds_and_lanes(survey: Survey) -> None:
     speed_unit, time_unit = unit_of(survey, "speed"), unit_of(survey, "time")
     doubtful_unit = survey.draft.centrelines and "speed_unit" not in survey.options
-    assumed: Counter[str | None] = Counter()
+    assumed: list[str | None] = []
     for link in survey.links:
         try:
             if survey.draft.centrelines and not link.osm:
-                assumed[_read_as_centreline(link)] += 1
-            assumed["bare speed"] += doubtful_unit and isinstance(link.values.get("speed"), int | float)
-            assumed[_set_speed(link, speed_unit, time_unit)] += 1
+                assumed.append(_read_as_centreline(link))
+            if doubtful_unit and isinstance(link.values.get("speed"), int | float):
+                assumed.append("bare speed")
+            assumed.append(_set_speed(link, speed_unit, time_unit))
             if "capacity_unit" in survey.options:
                 _scale_capacity(link, survey.options["capacity_unit"])
-            assumed[_set_lanes(link, survey.draft.centrelines)] += 1
+            assumed.append(_set_lanes(link, survey.draft.centrelines))
         except InputError as error:
             survey.problems.add(link.place, str(error))
+    counts = Counter(filter(None, assumed))
     for assumption, sentence in _NOTES.items():
-        survey.note(assumed[assumption], "road", sentence)
+        survey.note(counts[assumption], "road", sentence)
 
 
 def _read_as_centreline(link: Link) -> str | None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
@@ -16,6 +17,7 @@ from trafficengine._reading.lines import Joiner
 from trafficengine._reading.osm.junctions import settle_junctions
 from trafficengine._reading.osm.ways import keep_motor_roads
 from trafficengine._reading.positions import place_by_geometry, place_the_rest
+from trafficengine._reading.records import Records
 from trafficengine._reading.speeds import settle_speeds_and_lanes
 from trafficengine._reading.survey import Survey, counted
 from trafficengine._reading.values import label
@@ -26,13 +28,13 @@ _FOR_FOREIGN_FILES = ("length_unit", "time_unit", "speed_unit", "capacity_unit",
 
 
 @uncollected()
-def tidy(graph: nx.Graph) -> nx.MultiDiGraph:
-    """A new graph in the tidy form, from any networkx graph. A tidy graph comes back equal."""
-    draft = draft_of(graph)
-    return finish(interpret(draft, {}, [], str(draft.settings.get("source", ""))), {}, {})
+def tidy(graph: nx.Graph) -> Records:
+    """The tidy form of any networkx graph. That of a tidy graph is equal to it."""
+    return finish(interpret(draft_of(graph), {}, [], str(graph.graph.get("source", ""))))
 
 
 def draft_of(graph: nx.Graph) -> Draft:
+    """Its roads can be gone through only once."""
     if not isinstance(graph, nx.Graph):
         raise InputError(f"a network is a networkx graph, not a {type(graph).__name__}; use load() for a file")
     names = {node: label(node) for node in graph}
@@ -40,17 +42,14 @@ def draft_of(graph: nx.Graph) -> Draft:
         if count > 1 or not name:
             raise InputError(f"node {name!r}: as text, its name is empty or the same as another's; rename it")
     both_ways = {} if graph.is_directed() else {"directed": False}
-    return Draft(
-        settings=graph.graph,
-        nodes={names[node]: values for node, values in graph.nodes(data=True)},
-        roads=[
-            {**values, **both_ways, "source": names[source], "target": names[target]}
-            for source, target, values in graph.edges(data=True)
-        ],
+    roads: Any = (
+        {**values, **both_ways, "source": names[source], "target": names[target]}
+        for source, target, values in graph.edges(data=True)
     )
+    return Draft(settings=graph.graph, nodes={names[node]: values for node, values in graph.nodes.items()}, roads=roads)
 
 
-def interpret(draft: Draft, options: Mapping[str, Any], notes: list[str], source: str) -> nx.MultiDiGraph:
+def interpret(draft: Draft, options: Mapping[str, Any], notes: list[str], source: str) -> Records:
     """The draft's roads and nodes in the tidy form. Its demand is left as stated."""
     earlier, tidied = _earlier_notes(draft.settings.get("notes"))
     if tidied and any(name in options for name in _FOR_FOREIGN_FILES):
@@ -77,24 +76,23 @@ def interpret(draft: Draft, options: Mapping[str, Any], notes: list[str], source
     _name_roads(survey)
     survey.problems.raise_if_any()
     settle_junctions(survey)
-    return _graph_of(survey)
+    return _records_of(survey)
 
 
-def finish(graph: nx.MultiDiGraph, options: Mapping[str, Any], zones: Mapping[str, str]) -> nx.MultiDiGraph:
+def finish(records: Records) -> Records:
     """Put the demand in rows, and drop the nodes that neither a road nor any traffic touches."""
-    settle_demand(graph, options, zones)
-    lone = [
-        node for node, values in graph.nodes.items() if not (graph.succ[node] or graph.pred[node] or "inflow" in values)
-    ]
-    rows = graph.graph.get("demand")
+    settings, nodes = records.settings, list(records.nodes)
+    settle_demand(settings, nodes)
+    roads_at = np.bincount(np.append(records.source, records.target), minlength=len(nodes))
+    lone = [nodes[k] for k in np.flatnonzero(roads_at == 0) if "inflow" not in records.nodes[nodes[k]]]
+    rows = settings.get("demand")
     if lone and isinstance(rows, list):
         wanted = {str(row.get(end)) for row in rows if isinstance(row, dict) for end in ("origin", "destination")}
         lone = [node for node in lone if node not in wanted]
     if lone:
-        graph.remove_nodes_from(lone)
-        graph.graph["notes"].append(f"Left out {counted(len(lone), 'node')} with no road.")
-    graph.graph["notes"] = list(dict.fromkeys(graph.graph["notes"]))
-    return graph
+        settings["notes"].append(f"Left out {counted(len(lone), 'node')} with no road.")
+    settings["notes"] = list(dict.fromkeys(settings["notes"]))
+    return records.without(lone) if lone else records
 
 
 def _earlier_notes(stated: Any) -> tuple[list[str], bool]:
@@ -107,8 +105,9 @@ def _earlier_notes(stated: Any) -> tuple[list[str], bool]:
 
 
 def _name_roads(survey: Survey) -> None:
-    taken = Counter(link.values["road"] for link in survey.links if "road" in link.values)
-    for name, count in taken.items():
+    stated = [link.values["road"] for link in survey.links if "road" in link.values]
+    taken = set(stated)
+    for name, count in Counter(stated if len(taken) < len(stated) else ()).items():
         if count > 1:
             survey.problems.add(
                 f"road {name}",
@@ -116,23 +115,23 @@ def _name_roads(survey: Survey) -> None:
                 "read them with --attribute name=road",
             )
     parallel: Counter[str] = Counter()
-    for link in survey.links:
+    for link in survey.links if len(stated) < len(survey.links) else ():
         if "road" not in link.values:
             name = stem = f"{link.source}-{link.target}"
             while name in taken:
                 parallel[stem] += 1
                 name = f"{stem}#{parallel[stem]}"
-            taken[name] = 1
+            taken.add(name)
             link.values = {"road": name, **link.values}
 
 
-def _graph_of(survey: Survey) -> nx.MultiDiGraph:
-    graph = nx.MultiDiGraph()
-    graph.graph.update(survey.settings, notes=survey.notes)
-    graph.add_nodes_from(survey.nodes.items())
-    for link in survey.links:
-        line = link.values.get("geometry", ())
-        if len(line) == 2 and line == [survey.position(link.source), survey.position(link.target)]:
+def _records_of(survey: Survey) -> Records:
+    links, nodes = survey.links, survey.nodes
+    for link in links:
+        if len(line := link.values.get("geometry", ())) == 2 and line == [
+            survey.position(link.source),
+            survey.position(link.target),
+        ]:
             del link.values["geometry"]
-        graph.add_edge(link.source, link.target, **link.values)
-    return graph
+    ends = [link.source for link in links], [link.target for link in links]
+    return Records.between(survey.settings | {"notes": survey.notes}, nodes, [link.values for link in links], *ends)

@@ -8,13 +8,16 @@ from functools import lru_cache
 from typing import Any
 
 from trafficengine._errors import InputError, Problems
+from trafficengine._keys import NODE_KEYS, ROAD_KEYS
 from trafficengine._reading.survey import Point
 from trafficengine.plugin._table import fold
 from trafficengine.plugin._text import parse_json
 
-_PLAIN = frozenset((float, int, str, list))
+_PLAIN = frozenset((float, int, str, list, dict))
 _NAMES = frozenset(("road", "source", "target", "u", "v"))
+_FOLDED = _NAMES.union(ROAD_KEYS, NODE_KEYS)
 _TEXT_KEYS = _NAMES | {"name", "highway", "crs", "folder", "geometry"}
+_WORDS, _TABLES = frozenset(("through", "synthetic", "routing")), (dict, Mapping)
 _BLANKS = frozenset(("nan", "NaN", "NAN", "None", "null", "NULL", "<NA>", "N/A", "n/a"))
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WKT = re.compile(r"(?:srid=\d+;)?\s*(?:multi)?linestring\s*z?m?\s*\(+([^()]*)\)+", re.IGNORECASE)
@@ -27,22 +30,20 @@ def filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     """A copy with folded keys and plain values, without those that stand for "no value"."""
     result = {}
     for stated, value in attributes.items():
-        key, kind = fold(stated), type(value)
-        if key != stated and key in attributes:
+        key, kind = stated if stated in _FOLDED else fold(stated), type(value)
+        if key is not stated and key != stated and key in attributes:
             continue
         if kind not in _PLAIN and hasattr(value, "tolist"):
             value = value.tolist()
             kind = type(value)
         if kind is float:
-            if value != value:
-                continue
+            if value == value:
+                result[key] = value
         elif isinstance(value, str):
-            value = value.strip()
-            if not value or (value in _BLANKS and key not in _NAMES):
-                continue
-        elif value is None:
-            continue
-        result[key] = value
+            if (value := value.strip()) and (key in _NAMES or value not in _BLANKS):
+                result[key] = value
+        elif value is not None:
+            result[key] = value
     return result
 
 
@@ -52,17 +53,22 @@ def decode_text(values: dict[str, Any], known: tuple[str, ...], place: str, prob
         if type(value) is not str or key in _TEXT_KEYS:
             continue
         if value.startswith(("[", "{")):
-            with (problems if key in known else Problems()).at(f"{place}: {key}"):
+            try:
                 values[key] = parse_json(value)
+            except InputError as error:
+                if key in known:
+                    problems.add(f"{place}: {key}", str(error))
         elif key in known and _NUMBER.fullmatch(value):
             values[key] = int(value) if value.isdigit() and len(value) < 16 else float(value)
+    if "turns" in values and isinstance(turns := values["turns"], _TABLES):
+        values["turns"] = {label(name): share for name, share in turns.items()}
+    if _WORDS.isdisjoint(values):
+        return
     for key in ("through", "synthetic"):
         if key in values and (answer := truth(values[key])) is not None:
             values[key] = answer
     if isinstance(values.get("routing"), str):
         values["routing"] = values["routing"].lower()
-    if "turns" in values and isinstance(turns := values["turns"], dict | Mapping):
-        values["turns"] = {label(name): share for name, share in turns.items()}
 
 
 def truth(value: object) -> bool | None:

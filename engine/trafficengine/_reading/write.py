@@ -1,5 +1,6 @@
 """Writes a tidy graph as this project's GraphML or GeoJSON, so that reading gives the same graph."""
 
+import io
 import json
 import os
 import re
@@ -17,7 +18,7 @@ from trafficengine._writing import replacing
 Values = Mapping[str, Any]
 Edge = tuple[str, str, Values]
 
-_BATCH = 500  # features; so few stay in the processor's cache
+_BATCH = 100  # features; so few stay in the processor's cache
 _OF_THIS_MACHINE = ("source", "folder")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _IN_TEXT = {ord("&"): "&amp;", ord("<"): "&lt;", ord(">"): "&gt;", ord("\r"): "&#13;"}
@@ -53,11 +54,14 @@ def to_json(graph: nx.MultiDiGraph) -> str:
 
 def packed_json(settings: Values, nodes: Mapping[str, Values], edges: Iterable[Edge]) -> bytes:
     """The same GeoJSON from a graph's parts, for no one to edit: several times as fast, and with no white space."""
-    features, pieces = _features(nodes, edges), []
+    features, text = _features(nodes, edges), io.BytesIO()
+    text.write(_packed(_heading(settings) | {"trafficengine": _without(settings, _OF_THIS_MACHINE)})[:-1])
+    separator = b',"features":['
     while batch := list(islice(features, _BATCH)):
-        pieces.append(_packed(batch)[1:-1])
-    members = _packed(_heading(settings) | {"trafficengine": _without(settings, _OF_THIS_MACHINE)})
-    return b"".join([members[:-1], b',"features":[', b",".join(pieces), b"]}"])
+        text.writelines([separator, memoryview(_packed(batch))[1:-1]])
+        separator = b","
+    text.write(b"]}")
+    return text.getvalue()
 
 
 def _packed(value: Any) -> bytes:

@@ -14,7 +14,9 @@ from xarray.core.indexing import ExplicitlyIndexed
 from trafficengine._errors import InputError
 from trafficengine._keys import FORMAT_VERSION
 from trafficengine._layout.layout import Layout
+from trafficengine._layout.lines import road_lines
 from trafficengine._reading.load import from_json
+from trafficengine._reading.records import Parts
 from trafficengine._reading.write import packed_json
 from trafficengine._results.catalogue import attributes, declared
 from trafficengine._results.files import input_marks
@@ -40,12 +42,11 @@ def _as_variable(name: str, variable: Variable) -> xr.Variable:
 
 
 def names(texts: Iterable[object]) -> Any:
-    return np.array([str(text) for text in texts], object)
+    return np.fromiter(map(str, texts), object)
 
 
-def embedded(graph: Any) -> dict[str, Variable]:
-    text = packed_json(graph.graph, graph.nodes, graph.edges(data=True))
-    return declared(scenario=np.frombuffer(text, np.uint8))
+def embedded(network: Parts) -> dict[str, Variable]:
+    return declared(scenario=np.frombuffer(packed_json(*network), np.uint8))
 
 
 def network_in(result: xr.Dataset) -> Any:
@@ -55,12 +56,11 @@ def network_in(result: xr.Dataset) -> Any:
     return from_json(result["scenario"].values.tobytes().decode())
 
 
-def network_variables(layout: Layout, graph: Any) -> dict[str, Variable]:
-    """`graph` is the resolved one."""
-    scenario, grid, lines = layout.scenario, layout.grid, layout.geometry()
+def network_variables(layout: Layout, written: Parts) -> dict[str, Variable]:
+    scenario, grid, (vertices, first) = layout.scenario, layout.grid, road_lines(layout.scenario)
     roads, nodes = names(layout.network.roads), names(layout.network.nodes)
-    speed = np.array([road.physics.free_speed for road in scenario.roads]).T
-    x, y = np.concatenate(lines).T
+    speed = scenario.by_kind(lambda road: road.physics.free_speed).T
+    x, y = vertices.T
     return (
         declared(
             vehicle_class=names(scenario.classes),
@@ -74,15 +74,15 @@ def network_variables(layout: Layout, graph: Any) -> dict[str, Variable]:
             road_jam_density=layout.net.roads.jam_density.copy(),
             road_speed=speed,
             free_flow_time=3.6 * grid.counts * grid.cell_length / speed,
-            road_vertices=np.array([len(line) for line in lines], np.int32),
+            road_vertices=np.diff(first).astype(np.int32),
             vertex_x=x,
             vertex_y=y,
-            cell_road=roads[layout.cell_road],
-            cell_position=layout.network.cell_span.mean(axis=1) * grid.true_length[layout.cell_road],
-            cell_length=grid.cell_length[layout.cell_road],
+            cell_road=np.repeat(roads, grid.counts),
+            cell_position=np.add(*layout.network.cell_span.T) * np.repeat(grid.true_length / 2, grid.counts),
+            cell_length=np.repeat(grid.cell_length, grid.counts),
         )
-        | mesh_variables(layout, lines)
-        | embedded(graph)
+        | mesh_variables(layout, vertices, first)
+        | embedded(written)
     )
 
 

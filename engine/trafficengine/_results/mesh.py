@@ -4,19 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from trafficengine._layout.arrays import Floats
+from trafficengine._layout.arrays import Floats, Ints
 from trafficengine._layout.layout import Layout
-from trafficengine._layout.net import starts
+from trafficengine._layout.lines import node_places
 from trafficengine.plugin import Variable
 
 
-def mesh_variables(layout: Layout, lines: list[Floats]) -> dict[str, Variable]:
-    """The mesh's nodes are the network's, then the cell borders inside each road."""
+def mesh_variables(layout: Layout, vertices: Floats, first: Ints) -> dict[str, Variable]:
+    """The mesh's nodes are the network's, then the cell borders inside each road. See `road_lines`."""
     net, crs = layout.net, layout.scenario.settings.crs
-    corners = np.array([(node.stated.x, node.stated.y) for node in layout.scenario.nodes])
+    corners = node_places(layout.scenario)
     last = np.zeros(net.cells, bool)
     last[net.roads.cell_start[1:] - 1] = True
-    points = np.concatenate([corners, _along(lines, layout.cell_road[~last], layout.network.cell_span[~last, 1])])
+    points = np.concatenate(
+        [corners, _along(vertices, first, layout.cell_road[~last], layout.network.cell_span[~last, 1])]
+    )
 
     edges = np.empty((net.cells, 2), np.int32)
     edges[:, 1] = len(corners) + np.cumsum(~last) - 1
@@ -59,9 +61,9 @@ def _coordinate_system(crs: str | None) -> tuple[dict[str, Any], list[tuple[str,
     return mapping, [("projection_x_coordinate", units), ("projection_y_coordinate", units)]
 
 
-def _along(lines: list[Floats], road: Any, fraction: Floats) -> Floats:
+def _along(vertices: Floats, first: Ints, road: Ints, fraction: Floats) -> Floats:
     """The points at fractions of the way along roads."""
-    vertices, first = np.concatenate(lines), starts([len(line) for line in lines])
     distance = np.append(0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T)))
-    begin, end = distance[first[road]], distance[first[road + 1] - 1]
-    return np.stack([np.interp(begin + fraction * (end - begin), distance, axis) for axis in vertices.T], axis=1)
+    begin, end = distance[first[:-1]], distance[first[1:] - 1]
+    points = np.interp(begin[road] + fraction * (end - begin)[road], distance, vertices.view(complex)[:, 0])
+    return points.view(float).reshape(-1, 2)

@@ -21,7 +21,8 @@ from trafficengine._routing.static import StaticRoutes, wishes_of
 from trafficengine._routing.ways import cheapest_route, ways_of
 from trafficengine._scenario.flows import Flows
 from trafficengine._scenario.scenario import Route, Scenario, Trip, Trips, some
-from trafficengine._scenario.values import ZERO, Schedule, total
+from trafficengine._scenario.turns import spans
+from trafficengine._scenario.values import Schedule, total
 
 _BARRIERS = "the roads' directions, and any closed roads, `banned_turns` or zones on the way"
 
@@ -166,31 +167,38 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
         for road, shares in node.turns.items()
     }
     sources = Sources(np.array(list(inflows), np.int64), Flows.of(inflows.values()).scaled(scale))
-    reached = set(range(len(roads))) if everywhere else set()
-    frontier = list(inflows)
-    frontier += [index for index, road in enumerate(roads) if road.stated.initial_density]
-    while frontier:
-        if (index := frontier.pop()) not in reached:
-            reached.add(index)
-            frontier += roads[index].turns
+    reached = np.arange(len(roads)) if everywhere else _reached(scenario, list(inflows))
+    turns = scenario.turns
+    turn = spans(turns.start[reached], turns.counts[reached])[1]
+    exits = [road.exit_share[c] for road in roads]
+    leaving, steady = (
+        np.array([share.values[0] for share in exits]),
+        np.array([len(each.starts) for each in exits]) == 1,
+    )
+    may_end = (leaving > 0) | np.array([road.may_exit for road in roads])
+    may_end[~steady] |= np.array([any(exits[index].values) for index in np.flatnonzero(~steady)], bool)
+    ends = reached[may_end[reached]]
 
-    movements: list[tuple[int, int, float]] = []
+    after = np.searchsorted(road := turns.road[turn], ends, side="right")  # a road's way out follows its turns
+    share = np.insert(turns.share[turn, c] * (1 - leaving[road]), after, leaving[ends])
+    road, turn = np.insert(road, after, ends), np.insert(turn, after, LEAVES)
     varying = {}
-    for index in sorted(reached):
-        leaving = roads[index].exit_share[c]
-        leaving = leaving if isinstance(leaving, Schedule) else Schedule.constant(leaving)
-        ways = {
-            onward: shares[c] if leaving is ZERO else shares[c].paired(leaving, lambda turn, out: turn * (1 - out))
-            for onward, shares in roads[index].turns.items()
-        }
-        if any(leaving.values) or getattr(roads[index], "may_exit", False):
-            ways[LEAVES] = leaving
-        for onward, share in ways.items():
-            if len(share.starts) > 1:
-                varying[len(movements)] = share
-            movements.append((index, onward, share.values[0]))
-    road, next_road, share = np.array(movements).reshape(-1, 3).T
-    return Commodity(c, road.astype(np.int64), next_road.astype(np.int64), share, sources, varying=varying)
+    for movement in np.flatnonzero(~steady[road] | np.isin(turn, list(turns.varying))).tolist():
+        out = exits[road[movement]]
+        way = out if turn[movement] == LEAVES else turns[turn[movement]][c].paired(out, lambda on, off: on * (1 - off))
+        if len(way.starts) > 1:
+            varying[movement] = way
+    return Commodity(c, road, np.append(turns.onward, LEAVES)[turn], share, sources, varying=varying)
+
+
+def _reached(scenario: Scenario, first_roads: list[int]) -> NDArray[np.int64]:
+    turns, reached = scenario.turns, np.array([bool(road.stated.initial_density) for road in scenario.roads])
+    reached[first_roads] = True
+    fresh, counts = np.flatnonzero(reached), turns.counts
+    while len(fresh):
+        onward = turns.onward[spans(turns.start[fresh], counts[fresh])[1]]
+        reached[fresh := np.unique(onward[~reached[onward]])] = True
+    return np.flatnonzero(reached)
 
 
 def describe_routing(scenario: Scenario, routing: Routing, start: float, end: float) -> list[str]:

@@ -26,7 +26,7 @@ def road_costs(scenario: Scenario) -> RoadCosts:
     """A toll counts at its mean over the departures. A road is closed if it is so throughout those and the run."""
     roads, settings = scenario.roads, scenario.settings
     length = np.maximum([road.stated.length for road in roads], 0.01) / 1000
-    free = np.ascontiguousarray(length / np.array([road.physics.free_speed for road in roads]).T)
+    free = np.ascontiguousarray(length / scenario.by_kind(lambda road: road.physics.free_speed).T)
     start, end = settings.start, settings.start + settings.duration
     first, last = departure_span(scenario)
 
@@ -60,9 +60,7 @@ def departure_span(scenario: Scenario) -> tuple[float, float]:
 
 def closed_roads(scenario: Scenario, start: float, end: float) -> list[int]:
     """Those that have no capacity at any time between these two."""
-    kinds = {id(road.physics): road.physics for road in scenario.roads}
-    closed = {kind for kind, physics in kinds.items() if _is_closed(physics, start, end)}
-    return [index for index, road in enumerate(scenario.roads) if id(road.physics) in closed] if closed else []
+    return np.flatnonzero(scenario.by_kind(lambda road: _is_closed(road.physics, start, end))).tolist()
 
 
 def _is_closed(physics: Physics, start: float, end: float) -> bool:

@@ -7,9 +7,10 @@ import numpy as np
 
 from trafficengine._routing.bushes import ARRIVED, Bushes, Wishes
 from trafficengine._routing.search import Floats, Ints
-from trafficengine._routing.ways import Ways, spans
+from trafficengine._routing.ways import Ways
 from trafficengine._scenario.flows import Flows
 from trafficengine._scenario.scenario import Scenario, Trips
+from trafficengine._scenario.turns import spans
 
 LEAVES = -1  # in place of a next road: the trip ends
 

@@ -12,6 +12,7 @@ import numpy as np
 from trafficengine._compiler.jit import entry, kernel
 from trafficengine._routing.search import SEED, Floats, Ints, settle
 from trafficengine._scenario.scenario import Route, Scenario
+from trafficengine._scenario.turns import spans
 
 U_TURN = 1.0  # h: so much that a driver turns back only where nothing else leads on
 
@@ -39,8 +40,7 @@ class Ways(NamedTuple):
 def ways_of(scenario: Scenario, by_road: bool = False) -> Ways:
     """With `by_road`, each road has its own fork even if no turn is banned, so that U-turns can be told."""
     roads, nodes = scenario.roads, len(scenario.nodes)
-    source = np.array([road.source for road in roads], np.int64)
-    target = np.array([road.target for road in roads], np.int64)
+    source, target = scenario.records.source, scenario.records.target
     through = np.array([node.stated.through for node in scenario.nodes])
     banned = [index * len(roads) + onward for index, road in enumerate(roads) for onward in road.banned]
 
@@ -62,12 +62,6 @@ def ways_of(scenario: Scenario, by_road: bool = False) -> Ways:
         return Star(np.searchsorted(near[way], np.arange(len(node) + 1)), way, road[way], far[way], penalty[way])
 
     return Ways(np.append(number[:nodes], len(node)), after, fork, star(fork, after[road]), star(after[road], fork))
-
-
-def spans(first: Ints, count: Ints) -> tuple[Ints, Ints]:
-    """Ranges laid end to end: which range each number is of, and the number."""
-    owner = np.repeat(np.arange(len(count)), count)
-    return owner, np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner]
 
 
 class Tree(NamedTuple):

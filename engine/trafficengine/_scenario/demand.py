@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
 
@@ -45,8 +46,14 @@ class Index:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.nodes = {node.name: index for index, node in enumerate(scenario.nodes)}
-        self._roads = {road.name: index for index, road in enumerate(scenario.roads)}
+
+    @cached_property
+    def nodes(self) -> dict[str, int]:
+        return {node.name: index for index, node in enumerate(self.scenario.nodes)}
+
+    @cached_property
+    def _roads(self) -> dict[str, int]:
+        return {road.name: index for index, road in enumerate(self.scenario.roads)}
 
     def node(self, name: str) -> int:
         return index_of(name, self.nodes, "node")

@@ -2,42 +2,52 @@
 
 import operator
 from collections.abc import Mapping
+from itertools import count, pairwise, repeat
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from trafficengine._errors import InputError, PluginError, Problems
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
+from trafficengine._reading.records import Records, column
 from trafficengine._registry import Registry
+from trafficengine._scenario.columns import Faults, validate_all
 from trafficengine._scenario.controllers import read_controllers
 from trafficengine._scenario.demand import note_class_split, read_trips
+from trafficengine._scenario.flows import Ints
 from trafficengine._scenario.groups import read_groups
 from trafficengine._scenario.late import warn_of_late_schedules
 from trafficengine._scenario.physics import JAM_DENSITY, calibrate
 from trafficengine._scenario.scenario import Node, Physics, Road, Scenario, Trips, some
-from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings, foreign_keys, settings_for, validate
+from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings, misspellings, settings_for, validate
 from trafficengine._scenario.synthetic import add_synthetic_demand
 from trafficengine._scenario.turn_lanes import expand_turn_lanes
 from trafficengine._scenario.turning import note_default_turns, set_turns
 from trafficengine.plugin import Junction
 from trafficengine.plugin._text import WARNING
 
+_SHAPE = operator.attrgetter("diagram", "speed", "speed_limit", "lanes", "capacity", "jam_density", "wave_speed")
 
-def resolve(graph: Any, registry: Registry) -> Scenario:
+
+def resolve(records: Records, registry: Registry) -> Scenario:
     """Raises one InputError with every fault that can be seen at once."""
-    graph = expand_turn_lanes(graph, registry)
-    problems = Problems(str(graph.graph.get("source", "")))
-    addons = [addon.name for addon in registry.all("addon")]
-    foreign_keys(graph.graph, frozenset([*GRAPH_KEYS, *addons, "folder"]), "the graph", problems)
-    settings = validate(Settings, graph.graph, "the graph", problems)
+    if any("turn_lanes" in values for values in records.roads):
+        records = Records.of(expand_turn_lanes(records.graph(), registry))
+    stated, addons = records.settings, [addon.name for addon in registry.all("addon")]
+    problems = Problems(str(stated.get("source", "")))
+    for slip in misspellings(stated, frozenset([*GRAPH_KEYS, *addons, "folder"])):
+        problems.add("the graph", slip)
+    settings = validate(Settings, stated, "the graph", problems)
     if settings and not any(vehicle.share for vehicle in settings.classes.values()):
         problems.add("the graph, classes", "every `share` is zero; give at least one class a share")
     elif settings:
         scenario = Scenario(
-            graph,
+            records,
             registry,
             settings,
-            folder=Path(graph.graph.get("folder", ".")),
-            addons={name: graph.graph[name] for name in addons if name in graph.graph},
+            folder=Path(stated.get("folder", ".")),
+            addons={name: stated[name] for name in addons if name in stated},
             nodes=[],
             roads=[],
             notes=[note for note in settings.notes if not note.startswith(WARNING)],
@@ -70,62 +80,66 @@ def resolve(graph: Any, registry: Registry) -> Scenario:
 
 
 def _read_network(scenario: Scenario, problems: Problems) -> None:
-    graph, shares = scenario.graph, scenario.class_shares
-    node_keys, road_keys = frozenset(NODE_KEYS), frozenset(ROAD_KEYS)
-    ignored: set[str] = set()
-    for name, data in graph.nodes(data=True):
-        ignored.update(foreign_keys(data, node_keys, f"node {name!r}", problems))
-        if stated_node := validate(NodeSettings, data, f"node {name!r}", problems, shares):
-            scenario.nodes.append(Node(name, stated_node, inflow=stated_node.inflow))
-
-    index = {name: position for position, name in enumerate(graph)}
-    calibrated: dict[Any, Physics] = {}
-    for source, target, data in graph.edges(data=True):
-        place = f"road {data['road']!r}"
-        ignored.update(foreign_keys(data, road_keys, place, problems))
-        if stated := validate(RoadSettings, data, place, problems, shares):
-            with problems.at(place):
-                physics = _physics(scenario, stated, calibrated)
-                scenario.roads.append(Road(stated.road, index[source], index[target], stated, physics))
-    if not graph.number_of_edges():
+    records, shares = scenario.records, scenario.class_shares
+    (nodes, node_faults), names = validate_all(NodeSettings, list(records.nodes.values()), shares), list(records.nodes)
+    roads, road_faults = validate_all(RoadSettings, records.roads, shares)
+    physics = _physics(scenario, roads, road_faults)
+    for noun, faults, called in (("node", node_faults, names), ("road", road_faults, column(records.roads, "road"))):
+        for index in sorted(faults):
+            for key, message in faults[index]:
+                problems.add(f"{noun} {called[index]!r}" + f", {key}" * bool(key), message)
+    if not roads:
         problems.add("the graph", "there are no roads; a network needs at least one edge")
     if problems.found:
         return
-
-    for position, road in enumerate(scenario.roads):
-        scenario.nodes[road.source].outgoing.append(position)
-        scenario.nodes[road.target].incoming.append(position)
-    if ignored:
-        scenario.note(f"Not used: {some(sorted(ignored), 'attribute')} of roads and nodes.")
-    totals = (*graph.nodes(data="inflow"), *graph.edges(data="initial_density"))
-    if len(shares) > 1 and any(value and not isinstance(value, Mapping) for *_, value in totals):
-        note_class_split(scenario)
-
-
-def _physics(scenario: Scenario, road: RoadSettings, calibrated: dict[Any, Physics]) -> Physics:
-    key = (
-        road.diagram,
-        road.speed,
-        road.speed_limit,
-        road.lanes,
-        road.capacity,
-        road.jam_density,
-        road.wave_speed,
+    ends = records.source.tolist(), records.target.tolist()
+    scenario.roads = list(
+        map(Road, [road.road for road in roads], *ends, roads, physics, count(), repeat(scenario.turns))
     )
-    if key not in calibrated:
-        name, registry = road.diagram or scenario.settings.diagram, scenario.registry
-        diagram = registry.find("diagram", name) if name else registry.default("diagram")
-        calibrated[key] = calibrate(road, diagram, list(scenario.settings.classes.values()))
-    physics = calibrated[key]
-    if road.initial_density:
-        held = [density.values[0] * pce for density, pce in zip(road.initial_density, scenario.pce, strict=True)]
-        jam = [limit * (1 + 1e-12) for limit in physics.jam_density]
-        if sum(held) > max(jam) or any(part > limit for part, limit in zip(held, jam, strict=True)):
-            raise InputError(
-                f"an initial_density of {sum(held):g} car equivalents per km does not fit under the jam "
-                f"density of {min(physics.jam_density):g} (all lanes); lower it"
-            )
-    return physics
+    incoming, outgoing = (_by_node(end, len(nodes)) for end in (records.target, records.source))
+    scenario.nodes = list(map(Node, names, nodes, incoming, outgoing, [node.inflow for node in nodes]))
+    foreign = (set().union(*records.nodes.values()) - {*NODE_KEYS}) | (set().union(*records.roads) - {*ROAD_KEYS})
+    if foreign:
+        scenario.note(f"Not used: {some(sorted(map(str, foreign)), 'attribute')} of roads and nodes.")
+    if len(shares) > 1:
+        totals = column(records.nodes.values(), "inflow") + column(records.roads, "initial_density")
+        if any(value and not isinstance(value, Mapping) for value in totals):
+            note_class_split(scenario)
+
+
+def _by_node(node: Ints, nodes: int) -> list[list[int]]:
+    roads, ends = np.argsort(node, kind="stable").tolist(), np.cumsum(np.bincount(node, minlength=nodes)).tolist()
+    return [roads[first:end] for first, end in pairwise([0, *ends])]
+
+
+def _physics(scenario: Scenario, roads: list[RoadSettings], faults: Faults) -> list[Physics]:
+    """Of the roads that have no fault. Those that are alike share theirs."""
+    calibrated: dict[Any, Physics] = {}
+    found, classes, registry = [], list(scenario.settings.classes.values()), scenario.registry
+    for index, (road, key) in enumerate(zip(roads, map(_SHAPE, roads), strict=True)):
+        if index in faults and any(key for key, _ in faults[index]):
+            continue
+        try:
+            if (physics := calibrated.get(key)) is None:
+                name = road.diagram or scenario.settings.diagram
+                diagram = registry.find("diagram", name) if name else registry.default("diagram")
+                physics = calibrated[key] = calibrate(road, diagram, classes)
+            if road.initial_density:
+                _check_room(road, physics, scenario.pce)
+            found.append(physics)
+        except InputError as error:
+            faults.setdefault(index, []).extend(("", problem) for problem in error.problems)
+    return found
+
+
+def _check_room(road: RoadSettings, physics: Physics, pce: list[float]) -> None:
+    held = [density.values[0] * size for density, size in zip(road.initial_density, pce, strict=True)]
+    jam = [limit * (1 + 1e-12) for limit in physics.jam_density]
+    if sum(held) > max(jam) or any(part > limit for part, limit in zip(held, jam, strict=True)):
+        raise InputError(
+            f"an initial_density of {sum(held):g} car equivalents per km does not fit under the jam "
+            f"density of {min(physics.jam_density):g} (all lanes); lower it"
+        )
 
 
 def _set_junctions(scenario: Scenario, problems: Problems) -> None:
@@ -134,7 +148,11 @@ def _set_junctions(scenario: Scenario, problems: Problems) -> None:
     common, misfits = scenario.settings.junction or fallback, []
     with problems.at("the graph, junction"):
         common_rule = registry.find("junction", common["type"])
+        plain = not (common_rule.prepare or common_rule.max_incoming or common_rule.max_outgoing) and len(common) == 1
         for node in scenario.nodes:
+            if plain and not node.stated.junction:
+                node.rule = common_rule if node.incoming and node.outgoing else None
+                continue
             with problems.at(f"node {node.name!r}, junction"):
                 table = node.stated.junction or common
                 if table is common and not _fits(common_rule, node):
@@ -173,16 +191,14 @@ def _set_junction(scenario: Scenario, node: Node, table: Mapping[str, Any]) -> N
 
 def _note_road_defaults(scenario: Scenario) -> None:
     roads = scenario.roads
-    if count := sum(road.stated.jam_density is None for road in roads):
-        scenario.note(f"No `jam_density` on {count:,} of {len(roads):,} roads: {JAM_DENSITY:g} veh/km a lane.")
-    if derived := [_lane_capacity(road) for road in roads if road.stated.capacity is None]:
-        span = " to ".join(dict.fromkeys(f"{value:,.4g}" for value in (min(derived), max(derived))))
+    if unstated := scenario.by_kind(lambda road: road.stated.jam_density is None).sum():
+        scenario.note(f"No `jam_density` on {unstated:,} of {len(roads):,} roads: {JAM_DENSITY:g} veh/km a lane.")
+    if len(derived := scenario.by_kind(_lane_capacity)[scenario.by_kind(lambda road: road.stated.capacity is None)]):
+        span = " to ".join(dict.fromkeys(f"{value:,.4g}" for value in (derived.min(), derived.max())))
         scenario.note(
             f"No `capacity` on {len(derived):,} of {len(roads):,} roads: their diagrams give {span} veh/h a lane."
         )
-    kinds = {id(road.physics): road for road in roads}
-    ignoring = {kind for kind, road in kinds.items() if _ignores_capacity(road)}
-    if unmet := [road.name for road in roads if id(road.physics) in ignoring]:
+    if unmet := [roads[index].name for index in np.flatnonzero(scenario.by_kind(_ignores_capacity))]:
         scenario.warnings.append(
             f"On {some(unmet, 'road')} the diagram's other parameters set the capacity, not the stated `capacity`."
         )

@@ -1,19 +1,22 @@
 """The validated scenario. Nodes, roads and classes refer to each other by index."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from trafficengine._errors import PluginError
+from trafficengine._reading.records import Records
 from trafficengine._registry import Registry
 from trafficengine._scenario.flows import Flows, Ints
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings
+from trafficengine._scenario.turns import Turns
 from trafficengine._scenario.values import ByClass, Schedule
 from trafficengine.plugin import Controller, Diagram, Junction, Wiring
 from trafficengine.plugin._cost import Cost
@@ -43,13 +46,18 @@ class Road:
     target: int
     stated: RoadSettings
     physics: Physics
-    # The traffic that follows shares: where it goes next, after the part that ends its trip here.
-    turns: dict[int, ByClass] = field(default_factory=dict)
-    exit_share: ByClass = ()
+    index: int
+    all_turns: Turns
+    exit_share: ByClass = ()  # of the traffic that follows shares, like `turns`
     may_exit: bool = False  # a control may end trips here, though the stated share is zero
     priority: ByClass = ()
     priority_by_capacity: bool = False
     banned: frozenset[int] = frozenset()  # the roads that may not follow it
+
+    @property
+    def turns(self) -> dict[int, ByClass]:
+        """Where the traffic that follows shares goes next, after the part that ends its trip here."""
+        return self.all_turns.of(self.index)
 
 
 @dataclass(eq=False, slots=True)
@@ -179,13 +187,14 @@ class Group:
 class Scenario:
     """Roads are in order of their source node."""
 
-    graph: Any  # the tidy networkx graph that it was made from
+    records: Records  # what it was made from
     registry: Registry
     settings: Settings
     folder: Path
     addons: Mapping[str, Any]  # each add-on's table, by its name
     nodes: list[Node]
     roads: list[Road]
+    turns: Turns = field(default_factory=Turns)
     trips: Trips = field(default_factory=Trips.of)
     groups: list[Group] = field(default_factory=list)  # each has one of the trips
     controllers: list[Feedback] = field(default_factory=list)
@@ -204,6 +213,17 @@ class Scenario:
     @property
     def pce(self) -> list[float]:
         return [vehicle.pce for vehicle in self.settings.classes.values()]
+
+    @cached_property
+    def kinds(self) -> tuple[list[Road], Ints]:
+        """One road for each `Physics`, and every road's place among those."""
+        first, kind = sharing([road.physics for road in self.roads])
+        return [self.roads[index] for index in first], kind
+
+    def by_kind(self, of: Callable[[Road], Any]) -> NDArray[Any]:
+        """By road, something that follows from the keys of its diagram alone."""
+        examples, kind = self.kinds
+        return np.array([of(road) for road in examples])[kind]
 
     @cached_property
     def tunables(self) -> list[Node | Feedback]:
@@ -228,6 +248,12 @@ class Scenario:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+
+
+def sharing(items: Sequence[object]) -> tuple[list[int], Ints]:
+    """Where each different object first stands, and every item's place among those."""
+    place, _ = pd.factorize(np.fromiter(map(id, items), np.int64, len(items)))
+    return np.flatnonzero(np.diff(np.maximum.accumulate(place), prepend=-1)).tolist(), place
 
 
 def some(names: list[str], noun: str) -> str:

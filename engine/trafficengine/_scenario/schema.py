@@ -1,10 +1,10 @@
 """The one schema of the network description, whichever file carried it."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
@@ -113,19 +113,13 @@ Duration = Annotated[float, _number(Rule("time", positive=True))]
 Time = Annotated[float, _number(Rule("time", signed=True))]
 Speed = Annotated[float, _number(SPEED)]
 Typed = Annotated[dict[str, Any], PlainValidator(typed)]
-Turns = dict[Name, Annotated[ByClass, _by_class(SHARE)]]
+Turns = dict[str, Annotated[ByClass, _by_class(SHARE)]]
 
 
 class Table(BaseModel):
     """A table that users write themselves, so an unknown key is a mistake."""
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
-
-
-class Attributes(BaseModel):
-    """The attributes of a graph, road or node, among which other programs leave their own."""
-
-    model_config = ConfigDict(extra="ignore", defer_build=True)
 
 
 class VehicleClass(Table):
@@ -168,7 +162,9 @@ class RouteChoice(Table):
     routes: dict[str, dict[str, list[tuple[str, str, Annotated[float, Field(ge=0, le=1)]]]]] | None = None  # to keep
 
 
-class Settings(Attributes):
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="ignore", defer_build=True)  # other programs leave their own among a graph's
+
     format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     duration: Duration = 3600.0
     start: Time = 0.0
@@ -194,8 +190,8 @@ class Settings(Attributes):
     controllers: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
 
 
-class RoadSettings(Attributes):
-    road: Name
+class RoadSettings(NamedTuple):
+    road: str
     length: Annotated[float, _number(Rule("length"))]
     speed: Annotated[ByClass, _by_class(SPEED)]
     speed_limit: Annotated[ByClass, _by_class(replace(SPEED, absent=UNLIMITED))] = ()
@@ -221,7 +217,7 @@ class RoadSettings(Attributes):
     cell_speed: Speed | None = None
 
 
-class NodeSettings(Attributes):
+class NodeSettings(NamedTuple):
     x: float
     y: float
     junction: Typed | None = None
@@ -258,6 +254,7 @@ class GroupRow(Table):
 
 
 M = TypeVar("M", bound=BaseModel)
+MISSING = "this is missing; state it in the network or in a scenario file"
 _DESCRIPTIVE = {"name", "geometry", "highway", "notes", "source", "road"}
 
 
@@ -268,7 +265,7 @@ def validate(model: type[M], data: Any, place: str, problems: Problems, shares: 
     except ValidationError as error:
         for fault in error.errors():
             path = [str(part) for part in fault["loc"]]
-            problems.add(f"{place}, {'.'.join(path)}" if path else place, _explain(model, fault, path))
+            problems.add(f"{place}, {'.'.join(path)}" if path else place, explain(model, fault, path))
         return None
 
 
@@ -281,11 +278,11 @@ def _keys_beside(kind: Any, path: list[str]) -> list[str]:
     return _keys_beside(fields.get(path[0]), path[1:]) if len(path) > 1 else list(fields)
 
 
-def _explain(model: type[BaseModel], fault: Any, path: list[str]) -> str:
+def explain(model: type, fault: Any, path: list[str]) -> str:
     if fault["type"] == "value_error":
         return str(fault["ctx"]["error"])
     if fault["type"] == "missing":
-        return "this is missing; state it in the network or in a scenario file"
+        return MISSING
     if fault["type"] == "extra_forbidden":
         return f"unknown setting; {suggest(path[-1], _keys_beside(model, path))}"
     if path == ["format_version"]:
@@ -301,12 +298,10 @@ def _meant(key: str, known: frozenset[str]) -> str | None:
     return next(iter(difflib.get_close_matches(key.lower(), alike, n=1, cutoff=0.8)), None)
 
 
-def foreign_keys(data: Mapping[str, Any], known: frozenset[str], place: str, problems: Problems) -> Iterable[str]:
-    """The attributes that mean nothing here. One that is a letter away from a missing key is a fault."""
-    if known.issuperset(data):
-        return ()
-    unknown = data.keys() - known
-    for key in sorted(map(str, unknown)):
-        if (meant := _meant(key, known)) and meant not in data:
-            problems.add(place, f"unknown setting {key!r}; did you mean {meant!r}? If not, rename it")
-    return map(str, unknown)
+def misspellings(keys: Collection[str], known: frozenset[str]) -> list[str]:
+    """An attribute that means nothing here is a fault only if it is a letter away from a missing key."""
+    return [
+        f"unknown setting {key!r}; did you mean {meant!r}? If not, rename it"
+        for key in sorted(str(key) for key in keys if key not in known)
+        if (meant := _meant(key, known)) and meant not in keys
+    ]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trafficengine._scenario.scenario import Scenario
-from trafficengine._scenario.turning import in_proportion
+from trafficengine._scenario.turning import in_proportion, parts_of_whole
 from trafficengine._scenario.values import Schedule
 
 MEAN_TRIP = 4000.0  # m
@@ -26,7 +26,7 @@ Floats = NDArray[np.float64]
 
 def add_synthetic_demand(scenario: Scenario) -> None:
     roads, classes = scenario.roads, len(scenario.classes)
-    before, after = np.array([(i, j) for i, road in enumerate(roads) for j in road.turns], int).reshape(-1, 2).T
+    before, after = scenario.turns.road, scenario.turns.onward
     capacity = np.array([road.physics.capacity for road in roads]) + 1e-9
     length = np.maximum([road.stated.length for road in roads], 10.0)
     goes_on = np.exp(-length / MEAN_TRIP)
@@ -48,13 +48,11 @@ def add_synthetic_demand(scenario: Scenario) -> None:
     starting *= admitted
     share *= admitted[after]
 
-    continuing = iter(share.tolist())
-    for road in roads:
-        weights = {index: next(continuing) for index in road.turns}
-        if not road.stated.turns:
-            road.turns = in_proportion(weights, classes)
+    unstated = np.array([not road.stated.turns for road in roads])[before]
+    scenario.turns.share[unstated] = parts_of_whole(share, before)[unstated, None]
+    for road, continuing in zip(roads, np.bincount(before, share, len(roads)).tolist(), strict=True):
         if not road.stated.exit_share:
-            road.exit_share = (Schedule.constant(1 - sum(weights.values())),) * classes
+            road.exit_share = (Schedule.constant(1 - continuing),) * classes
     starts = (-math.inf, *(scenario.settings.start + time for time, _ in PROFILE))
     profile = Schedule(starts, (0.0, *(factor for _, factor in PROFILE)))
     mean_pce = float(np.dot(list(scenario.class_shares.values()), scenario.pce))

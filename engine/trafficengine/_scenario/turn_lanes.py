@@ -39,8 +39,6 @@ class Group:
 
 def expand_turn_lanes(graph: nx.MultiDiGraph, registry: Registry) -> nx.MultiDiGraph:
     """A tidy graph without `turn_lanes`. The given one is not changed."""
-    if not any("turn_lanes" in values for *_, values in graph.edges(data=True)):
-        return graph
     problems = Problems(str(graph.graph.get("source", "")))
     settings = validate(Settings, graph.graph, "the graph", problems)
     problems.raise_if_any()

@@ -1,9 +1,14 @@
 """Who goes first at each node, and where the traffic that follows shares goes."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain, count, repeat
+
+import numpy as np
 
 from trafficengine._errors import InputError, Problems, suggest
-from trafficengine._scenario.scenario import Road, Scenario, some
+from trafficengine._scenario.flows import Floats, Ints
+from trafficengine._scenario.scenario import Node, Road, Scenario, sharing, some
+from trafficengine._scenario.turns import spans
 from trafficengine._scenario.values import ZERO, ByClass, Schedule, repeated, total
 
 SHARE_TOLERANCE = 0.02  # three shares of 0.33 are fine
@@ -30,81 +35,120 @@ def in_proportion(weights: Mapping[int, float], classes: int) -> dict[int, ByCla
 
 def set_turns(scenario: Scenario, problems: Problems) -> None:
     """Fill in every road's priority and shares, and every origin's shares."""
-    classes = len(scenario.classes)
+    roads, turns, classes = scenario.roads, scenario.turns, len(scenario.classes)
     _set_priorities(scenario)
-    for road in scenario.roads:
-        outgoing = scenario.nodes[road.target].outgoing
-        if road.stated.banned_turns:
-            with problems.at(f"road {road.name!r}, banned_turns"):
-                road.banned = frozenset(_leaving(scenario, road.stated.banned_turns, outgoing))
-        with problems.at(f"road {road.name!r}, turns"):
-            road.turns = _shares(scenario, road.stated.turns, outgoing, onward_roads(scenario, road))
-            for index in road.banned & road.turns.keys():
-                if any(any(share.values) for share in road.turns.pop(index)):
-                    name = scenario.roads[index].name
-                    raise InputError(f"{name!r} has a share, but is among the `banned_turns`; take one of them out")
-        road.exit_share = (road.stated.exit_share or (ZERO,) * classes) if road.turns else (_ALL,) * classes
-    for node in scenario.nodes:
-        if node.inflow and not node.outgoing:
+    for road in (road for road in roads if road.stated.banned_turns):
+        with problems.at(f"road {road.name!r}, banned_turns"):
+            road.banned = frozenset(_leaving(scenario, road.stated.banned_turns, scenario.nodes[road.target]))
+    _fill_turns(scenario, problems)
+    nobody, everybody = (ZERO,) * classes, (_ALL,) * classes
+    for road, leads_on in zip(roads, turns.counts.tolist(), strict=True):
+        road.exit_share = (road.stated.exit_share or nobody) if leads_on else everybody
+    for node in (node for node in scenario.nodes if node.inflow):
+        if not node.outgoing:
             problems.add(f"node {node.name!r}, inflow", "no road leaves this node; move the inflow or add one")
-        elif node.inflow:
+        elif node.stated.turns:
             with problems.at(f"node {node.name!r}, turns"):
-                node.turns = _shares(scenario, node.stated.turns, node.outgoing, node.outgoing)
+                node.turns = dict.fromkeys(node.outgoing, nobody) | _stated(scenario, node.stated.turns, node)
+        else:
+            node.turns = in_proportion({index: roads[index].physics.capacity for index in node.outgoing}, classes)
+
+
+def _fill_turns(scenario: Scenario, problems: Problems) -> None:
+    """A road's turns are those that it states and its `onward_roads`, which are open to an optimiser even if unused."""
+    roads, turns, size = scenario.roads, scenario.turns, len(scenario.roads)
+    stated = [road.stated.turns or {} for road in roads]
+    counts = np.fromiter(map(len, stated), np.int64, size)
+    before = np.repeat(np.arange(size), counts)
+    number = dict(zip([road.name for road in roads] if len(before) else (), count())).get
+    after = np.fromiter(map(number, chain.from_iterable(stated), repeat(-1)), np.int64, len(before))
+    examples, kind = sharing(shares := [*chain.from_iterable(map(dict.values, stated))])
+    constants = [[each.values[0] if len(each.starts) == 1 else np.nan for each in shares[k]] for k in examples]
+    values = np.reshape(constants, (-1, len(scenario.classes)))[kind]
+
+    banned = [road.index * size + onward for road in roads if road.banned for onward in road.banned]
+    keys, leaves = (
+        before * size + after,
+        (after >= 0) & (scenario.records.source[after] == scenario.records.target[before]),
+    )
+    plain = leaves & ~np.isin(keys, banned)
+    every = np.sort(np.append(_onward_keys(scenario), keys[plain]), kind="stable")
+    every = every[np.diff(every, prepend=-1) > 0]
+    road, turns.onward = np.divmod(every, size)
+    turns.start = np.append(0, np.cumsum(np.bincount(road, minlength=size)))
+
+    capacity = scenario.by_kind(lambda road: road.physics.capacity)[turns.onward]
+    by_capacity = parts_of_whole(capacity, road) * (counts == 0)[road]
+    turns.share = np.repeat(by_capacity[:, None], len(scenario.classes), axis=1)
+    turns.share[np.searchsorted(every, keys[plain])] = values[plain]
+    # Schedules, shares that need scaling to sum to 1, and faults are left to go through one by one.
+    whole = np.all([np.bincount(before, np.where(plain, each, np.nan), size) == 1 for each in values.T], axis=0)
+    for index in np.flatnonzero(~whole & (counts > 0)).tolist():
+        with problems.at(f"road {roads[index].name!r}, turns"):
+            for onward, by_class in _stated(scenario, stated[index], scenario.nodes[roads[index].target]).items():
+                if onward not in roads[index].banned:
+                    turns[int(every.searchsorted(index * size + onward))] = by_class
+                elif any(any(share.values) for share in by_class):
+                    name = roads[onward].name
+                    raise InputError(f"{name!r} has a share, but is among the `banned_turns`; take one of them out")
+
+
+def _onward_keys(scenario: Scenario) -> Ints:
+    """All `onward_roads`, as road × roads + next road."""
+    source, target, size = scenario.records.source, scenario.records.target, len(scenario.roads)
+    special = (source == target) | np.array([bool(road.banned) for road in scenario.roads])
+    through = np.array([node.stated.through for node in scenario.nodes])[target]
+    first = np.searchsorted(source, np.arange(len(scenario.nodes) + 1))
+    before, after = spans(first[target], np.diff(first)[target] * (through & ~special))
+    rest = [k * size + onward for k in np.flatnonzero(special) for onward in onward_roads(scenario, scenario.roads[k])]
+    return np.append((before * size + after)[target[after] != source[before]], np.array(rest, np.int64))
+
+
+def parts_of_whole(weights: Floats, owner: Ints) -> Floats:
+    """Of the sum of each owner's. Where that is zero, the parts are equal."""
+    whole = np.bincount(owner, weights)[owner]
+    return np.divide(weights, whole, out=1 / np.bincount(owner)[owner], where=whole > 0)
 
 
 def _set_priorities(scenario: Scenario) -> None:
     """Capacities and stated weights are on different scales, so one node never mixes them."""
-    beside_stated, classes = [], len(scenario.classes)
-    for node in scenario.nodes:
-        roads = [scenario.roads[index] for index in node.incoming]
-        some_stated = any(road.stated.priority for road in roads)
-        equal = some_stated or (node.rule and node.rule.equal_priority)
-        for road in roads:
-            road.priority = road.stated.priority or repeated(1.0 if equal else road.physics.capacity, classes)
-            road.priority_by_capacity = not equal
-            if some_stated and not road.stated.priority:
-                beside_stated.append(road.name)
-    if beside_stated:
-        scenario.note(f"No `priority` on {some(beside_stated, 'road')} that meet roads with one: their weight is 1.")
+    roads, target, classes = scenario.roads, scenario.records.target, len(scenario.classes)
+    stated = np.array([bool(road.stated.priority) for road in roads])
+    some_stated = np.bincount(target, stated, len(scenario.nodes))[target] > 0
+    equal = some_stated | np.array([bool(node.rule and node.rule.equal_priority) for node in scenario.nodes])[target]
+    for road, is_equal in zip(roads, equal.tolist(), strict=True):
+        road.priority = road.stated.priority or repeated(1.0 if is_equal else road.physics.capacity, classes)
+        road.priority_by_capacity = not is_equal
+    if beside := [roads[k].name for k in sorted(np.flatnonzero(some_stated & ~stated), key=target.__getitem__)]:
+        scenario.note(f"No `priority` on {some(beside, 'road')} that meet roads with one: their weight is 1.")
 
 
 def note_default_turns(scenario: Scenario) -> None:
-    unstated = [road for road in scenario.roads if not road.stated.turns]
-    if forks := [road.name for road in unstated if len(road.turns) > 1]:
+    counts = zip(scenario.roads, scenario.turns.counts.tolist(), strict=True)
+    unstated = [(road, count) for road, count in counts if not road.stated.turns]
+    if forks := [road.name for road, count in unstated if count > 1]:
         scenario.note(f"No `turns` on {some(forks, 'road')}: traffic splits by capacity, with no U-turns.")
-    if ends := [road.name for road in unstated if not road.turns and scenario.nodes[road.target].outgoing]:
+    if ends := [road.name for road, count in unstated if not count and scenario.nodes[road.target].outgoing]:
         scenario.note(f"Traffic leaves the network after {some(ends, 'road')} that lead only back or into a zone.")
     if origins := [node.name for node in scenario.nodes if len(node.turns) > 1 and not node.stated.turns]:
         scenario.note(f"No `turns` on {some(origins, 'origin')}: the inflow splits by capacity.")
 
 
-def _leaving(scenario: Scenario, names: Collection[str], outgoing: Sequence[int]) -> list[int]:
-    by_name = {scenario.roads[index].name: index for index in outgoing}
+def _leaving(scenario: Scenario, names: Collection[str], node: Node) -> list[int]:
+    by_name = {scenario.roads[index].name: index for index in node.outgoing}
     for name in names:
         if name not in by_name:
             raise InputError(f"no road {name!r} leaves this junction; {suggest(name, by_name)}")
     return [by_name[name] for name in names]
 
 
-def _shares(
-    scenario: Scenario, stated: Mapping[str, ByClass] | None, outgoing: Sequence[int], onward: Sequence[int]
-) -> dict[int, ByClass]:
-    classes = len(scenario.classes)
-    if not stated:
-        return in_proportion({index: scenario.roads[index].physics.capacity for index in onward}, classes)
-    named = _leaving(scenario, stated, outgoing)
-    by_class = [
-        _normalised(scenario, *each) for each in zip(zip(*stated.values(), strict=True), scenario.classes, strict=True)
-    ]
-    turns = dict.fromkeys(onward, (ZERO,) * classes)  # unused, but open to an optimiser
-    turns.update(zip(named, zip(*by_class, strict=True), strict=True))
-    return dict(sorted(turns.items()))
+def _stated(scenario: Scenario, stated: Mapping[str, ByClass], node: Node) -> dict[int, ByClass]:
+    named, by_class = _leaving(scenario, stated, node), zip(*stated.values(), strict=True)
+    shares = [_normalised(scenario, *each) for each in zip(by_class, scenario.classes, strict=True)]
+    return dict(zip(named, zip(*shares, strict=True), strict=True))
 
 
 def _normalised(scenario: Scenario, shares: Sequence[Schedule], vehicle_class: str) -> Sequence[Schedule]:
-    numbers = [value for share in shares for value in share.values]
-    if len(numbers) == len(shares) and sum(numbers) == 1:
-        return shares
     starts, sums = total(shares)
     for start, whole in zip(starts, sums, strict=True):
         if abs(whole - 1) > SHARE_TOLERANCE:

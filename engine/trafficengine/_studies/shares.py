@@ -9,6 +9,7 @@ import numpy as np
 from trafficengine._layout.arrays import NONE, Flags, Floats, Ints
 from trafficengine._layout.layout import Layout, lay_out_routing
 from trafficengine._routing.commodities import LEAVES, with_followers
+from trafficengine._scenario.export import turns_table
 from trafficengine._scenario.schema import Control
 from trafficengine._scenario.values import ZERO
 from trafficengine._studies.diagrams import Diagrams
@@ -21,7 +22,6 @@ from trafficengine._studies.sections import (
     preferring,
     roads_and_classes,
     share_bounds,
-    turns_table,
     write_key,
 )
 from trafficengine._tracing import sum_by, value_of
@@ -37,7 +37,8 @@ def _movements(layout: Layout, bundles: Flags) -> tuple[Ints, Ints]:
 
 def turns(layout: Layout, control: Control) -> Levers:
     roads = layout.scenario.roads
-    forks = np.array([[len(road.turns) > 1 and min(share.values) < 1 for share in road.exit_share] for road in roads])
+    forks = np.array([[min(share.values) < 1 for share in road.exit_share] for road in roads])
+    forks &= (layout.scenario.turns.counts > 1)[:, None]
     movement, bundle = _movements(layout, (roads_and_classes(layout, control) & forks).ravel())
     onward = layout.tables.move_next_road[movement]
     bundle, onward = bundle[onward != LEAVES], onward[onward != LEAVES]
@@ -53,7 +54,7 @@ def turns(layout: Layout, control: Control) -> Levers:
 def _exits(layout: Layout, control: Control) -> Flags:
     """By [road, class]. Unless roads or nodes are chosen, those that state an `exit_share`, or else all."""
     roads, allowed = layout.scenario.roads, roads_and_classes(layout, control)
-    allowed &= (layout.follower != NONE).reshape(allowed.shape) & [[bool(road.turns)] for road in roads]
+    allowed &= (layout.follower != NONE).reshape(allowed.shape) & (layout.scenario.turns.counts > 0)[:, None]
     return preferring(np.array([bool(road.stated.exit_share) for road in roads]), allowed, control)
 
 
@@ -89,6 +90,8 @@ class Shares(Derivation):
         moving = set(self.diagrams.index.tolist() if self.diagrams else ())
 
         def follows(item: Any) -> bool:
+            if not moving:
+                return False
             ways = item.turns
             return bool(
                 len(ways) > 1

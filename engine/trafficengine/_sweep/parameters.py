@@ -44,9 +44,9 @@ class Parameters:
             "nodes": {node.name: node for node in scenario.nodes},
         }
         self._stated = {
-            "": {"": scenario.graph.graph},
-            "roads": {values["road"]: values for *_, values in scenario.graph.edges(data=True)},
-            "nodes": scenario.graph.nodes,
+            "": {"": scenario.records.settings},
+            "roads": {values["road"]: values for values in scenario.records.roads},
+            "nodes": scenario.records.nodes,
         }
         self.places: dict[str, list[Place]] = {}
         problems = Problems()

@@ -19,6 +19,7 @@ from trafficengine._reading.load import load
 from trafficengine._results.catalogue import CATALOGUE
 from trafficengine._results.dataset import as_dataset, embedded, header
 from trafficengine._results.files import save
+from trafficengine._scenario.export import written_out
 from trafficengine._studies.goals import Goal, GoalSpec, parts_of
 from trafficengine._sweep.case import Case, Outcome, Study
 from trafficengine._sweep.design import Vary, design_of
@@ -64,7 +65,7 @@ def sweep(
     parameters = Parameters(design.columns, scenario)
     settings = {name: places[0].setting for name, places in parameters.places.items()}
     study = Study(
-        scenario.graph, plugins, parts_of(objective), [variables] if isinstance(variables, str) else variables
+        scenario.records.graph(), plugins, parts_of(objective), [variables] if isinstance(variables, str) else variables
     )
     _check_requests(study, layout, [setting.key for setting in settings.values()])
 
@@ -79,7 +80,7 @@ def sweep(
     drifts = scenario.settings.synthetic and any(setting.table == "roads" for setting in settings.values())
     base = header(layout, "sweep", [_SYNTHETIC] * drifts) | {"reused": reused}
     result = gather(design, {name: setting.key for name, setting in settings.items()}, outcomes, base)
-    result = result.assign(as_dataset(embedded(model.graph)))
+    result = result.assign(as_dataset(embedded(written_out(scenario, layout.grid.dt))))
     if output is not None:
         save(result, output)
     return result

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from trafficengine._errors import InputError, suggest
+from trafficengine._reading.records import Records
 from trafficengine._registry import load_registry
 from trafficengine._results.dataset import network_in
 from trafficengine._results.files import open_result
@@ -59,7 +60,7 @@ class Subject:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return resolve(network_in(self.result), load_registry())
+        return resolve(Records.of(network_in(self.result)), load_registry())
 
     @cached_property
     def signals(self) -> list[Signal]:

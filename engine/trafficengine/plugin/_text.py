@@ -78,6 +78,8 @@ def parse_json(text: str) -> Any:
     if len(text) > 2 * MAX_NESTING:
         check_nesting(text)
     try:
+        if text[:1] == "{" and text[-1] == "}" and (found := _DECODER.raw_decode(text))[1] == len(text):
+            return found[0]  # with no search for spaces around it
         return _DECODER.decode(text)
     except RecursionError:
         raise InputError(TOO_DEEP) from None

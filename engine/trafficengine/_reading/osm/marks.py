@@ -20,7 +20,9 @@ def take_marks(survey: Survey, nodes: dict[str, dict[str, Any]]) -> None:
     """Put their tags in `survey.marks`. A map's points keep only their position, and go if they are no mark."""
     unused = Counter[str]()
     for name, values in list(nodes.items()):
-        tags = unpacked(dict(values)) if not _PLAIN.issuperset(values) and not survey.tidied else {}
+        if _PLAIN.issuperset(values):
+            continue
+        tags = {} if survey.tidied else unpacked(dict(values))
         marked = is_signal(tags) or sign(tags) or blocks_cars(tags) or "@relations" in tags
         if marked and uses_junction_tags(survey):
             survey.marks[name] = tags

@@ -1,0 +1,68 @@
+"""Validates all roads, or all nodes, a key at a time. Their values are mostly alike, and each is read only once."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, partial
+from itertools import repeat
+from typing import Any, TypeVar, get_type_hints
+
+from pydantic import TypeAdapter, ValidationError
+
+from trafficengine._reading.records import Values, column
+from trafficengine._scenario.schema import MISSING, NodeSettings, RoadSettings, explain, misspellings
+
+T = TypeVar("T", RoadSettings, NodeSettings)
+Faults = dict[int, list[tuple[str, str]]]  # by the table's number: the key, which may be none, and what is wrong
+
+_ABSENT = object()
+_ALIKE_IF_EQUAL = ({float, int, object}, {str, object})  # as 1 and True are not
+
+
+def validate_all(model: type[T], tables: Sequence[Values], shares: Mapping[str, float]) -> tuple[list[T], Faults]:
+    """A faulty table's `model` is of no use. `shares` names the classes."""
+    present, known, faults = set().union(*tables), frozenset(model._fields), Faults()
+    if not known.issuperset(present):
+        slips = cache(partial(misspellings, known=known))
+        faults = {k: [("", slip) for slip in found] for k, table in enumerate(tables) if (found := slips(tuple(table)))}
+    columns: list[Iterable[Any]] = []
+    for key in model._fields:
+        if key in present or key not in model._field_defaults:
+            columns.append(_validated(model, key, column(tables, key, _ABSENT), shares, faults))
+        else:
+            columns.append(repeat(model._field_defaults[key]))
+    make: Callable[[tuple[Any, ...]], T] = partial(tuple.__new__, model)
+    return list(map(make, zip(*columns, strict=False))), faults
+
+
+@cache
+def _adapter(model: Any, key: str) -> TypeAdapter[list[Any]]:
+    return TypeAdapter(list[get_type_hints(model, include_extras=True)[key]])  # type: ignore[misc]
+
+
+def _validated(model: Any, key: str, stated: list[Any], shares: Mapping[str, float], faults: Faults) -> list[Any]:
+    kinds, default = set(map(type, stated)), model._field_defaults.get(key, _ABSENT)
+    try:
+        if object not in kinds and not kinds <= _ALIKE_IF_EQUAL[0]:
+            return _adapter(model, key).validate_python(stated, context=shares)
+        marks = stated if any(map(kinds.issubset, _ALIKE_IF_EQUAL)) else list(map(id, stated))
+        distinct = {mark: value for mark, value in zip(marks, stated, strict=True) if value is not _ABSENT}
+        if default is not _ABSENT or object not in kinds:
+            valid = _adapter(model, key).validate_python(list(distinct.values()), context=shares)
+            return list(map(dict(zip(distinct, valid, strict=True)).get, marks, repeat(default)))
+    except ValidationError:
+        pass
+    return [_alone(model, key, value, shares, partial(_add, faults, k)) for k, value in enumerate(stated)]
+
+
+def _add(faults: Faults, table: int, key: str, message: str) -> None:
+    faults.setdefault(table, []).append((key, message))
+
+
+def _alone(model: Any, key: str, value: Any, shares: Mapping[str, float], report: Callable[[str, str], None]) -> Any:
+    if value is _ABSENT:
+        return model._field_defaults[key] if key in model._field_defaults else report(key, MISSING)
+    try:
+        return _adapter(model, key).validate_python([value], context=shares)[0]
+    except ValidationError as error:
+        for fault in error.errors():
+            path = [key, *map(str, fault["loc"][1:])]
+            report(".".join(path), explain(model, fault, path))
