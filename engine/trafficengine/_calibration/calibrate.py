@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 import xarray as xr
 
-from trafficengine._calibration import freeway, trips
-from trafficengine._calibration.corridor import build_corridor
+from trafficengine._calibration import freeway, midpoints, trips
+from trafficengine._calibration.corridor import build_corridor, spaced
 from trafficengine._calibration.held import held_by
 from trafficengine._calibration.job import Job, Settings
 from trafficengine._calibration.mainline import places_of
@@ -92,11 +92,14 @@ def fitted(
         raise InputError(f"evaluations is {steps}; give 1 or more")
     if not measured.fitted.any():
         raise InputError(f"{measured.source}: no sound detector is left to fit; leave out fewer, or give other hours")
-    graph = load(build_corridor(measured) if network is None else network, scenario, plugins=plugins, **options)
+    targets = midpoints.with_midpoints(measured, spaced(measured)) if network is None else measured
+    graph = load(build_corridor(targets) if network is None else network, scenario, plugins=plugins, **options)
     readings = graph.graph.pop("detectors", {})
-    job = Job(graph, measured, {}, plugins, progress, list(measured.notes), _fitted_to(network))
+    job = Job(graph, targets, {}, plugins, progress, list(measured.notes), _fitted_to(network))
     layout = job.setup({"detectors": _places_only(readings)}).layout
-    job.places, notes = places_of(measured, layout.scenario)
+    job.places, notes = places_of(targets, layout.scenario)
+    for name in job.places.keys() - measured.detectors:
+        job.places[name]["weight"] = midpoints.WEIGHT
     job.notes += notes
     if asked := [name for name, why in measured.left_out.items() if why == ASKED]:
         job.notes.append(f"Left out, as asked: {listed(asked, 40)}.")
@@ -109,6 +112,8 @@ def fitted(
     else:
         layout, has_speeds = job.setup().layout, np.isfinite(measured.speed).any()
         found = freeway.fit_days(job, layout, kinds or freeway.usual_kinds(layout, bool(has_speeds)), steps)
+    job.measured = replace(measured, starts=job.measured.starts, period=job.measured.period)
+    job.places = {name: job.places[name] for name in measured.detectors}
     several = len(measured.days) > 1
     settings: Settings = found.mean | job.detectors(None if several else 0) | {"notes": job.notes}
     faults = [why if (why := measured.left_out.get(name, "")) != ASKED else "" for name in measured.detectors]

@@ -26,7 +26,7 @@ _APPROACH = 0.4  # km of road before the first detector and after the last
 
 def build_corridor(measured: Measurements) -> nx.MultiDiGraph:
     """Roads are named for their detectors, and on-ramps for the roads that they join. Nothing flows yet."""
-    chosen = _spaced(measured)
+    chosen = spaced(measured)
     at = measured.position[chosen]
     borders = 1000 * np.array(
         [measured.position.min() - _APPROACH, *(at[1:] + at[:-1]) / 2, measured.position.max() + _APPROACH]
@@ -64,7 +64,7 @@ def build_corridor(measured: Measurements) -> nx.MultiDiGraph:
     return graph
 
 
-def _spaced(measured: Measurements) -> list[int]:
+def spaced(measured: Measurements) -> list[int]:
     """The detectors that get a road of their own."""
     if unplaced := [name for name, at in zip(measured.detectors, measured.position, strict=True) if np.isnan(at)]:
         raise InputError(

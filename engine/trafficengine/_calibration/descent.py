@@ -86,14 +86,15 @@ def _released(problems: Sequence[Problem], vectors: Floats, free: Flags) -> Floa
     """Every capacity started tight. One that explains next to nothing is no bottleneck, and goes back to as stated."""
     controls = problems[0].controls
 
-    def misfit(vectors: Floats) -> float:
-        return sum(problem.values(vector)[0] for problem, vector in zip(problems, vectors, strict=True))
+    def errors(vectors: Floats) -> Floats:
+        """The misfit, and the missing density, which grows if a queue that was seen is lost."""
+        return np.sum([problem.values(vector)[:2] for problem, vector in zip(problems, vectors, strict=True)], axis=0)
 
     for section in (section for section in controls.sections if section.kind == "capacity"):
-        usual, present = controls.stated.clip(controls.lower, controls.upper), misfit(vectors)
+        usual, present = controls.stated.clip(controls.lower, controls.upper), errors(vectors)
         for control in np.flatnonzero((free & (vectors[0] < usual))[section.span]) + section.span.start:
             trial = np.where(np.arange(controls.size) == control, usual, vectors)
-            if (found := misfit(trial)) <= (1 + NEEDLESS) * present:
+            if ((found := errors(trial)) <= (1 + NEEDLESS) * present).any():
                 vectors, present = trial, found
     return vectors
 

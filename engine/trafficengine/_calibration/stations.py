@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trafficengine._measuring.measurements import Floats, Measurements
 
@@ -29,10 +30,14 @@ class Station:
     def peak_flow(self) -> float:
         return _quantile(self.flow, 0.99)
 
+    @cached_property
+    def queued(self) -> NDArray[np.bool_]:
+        return self.speed < QUEUED * self.free_speed
+
     def jam_density(self, wave_speed: float) -> float:
         """Of all lanes: where waves of this speed through the queued readings reach no flow."""
-        queued = self.speed < QUEUED * self.free_speed
-        return _quantile((self.flow / self.speed + self.flow / wave_speed)[queued], 0.5) if queued.sum() > 2 else np.nan
+        reached = (self.flow / self.speed + self.flow / wave_speed)[self.queued]
+        return _quantile(reached, 0.5) if len(reached) > 2 else np.nan
 
 
 def stations(measured: Measurements) -> list[Station]:

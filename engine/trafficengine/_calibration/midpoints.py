@@ -1,0 +1,54 @@
+"""Made-up readings between detectors that are far apart, which a fit heeds a little.
+
+Without them each detector's road would reach to the middle of the gap, where the speed would jump from one's to the
+other's. And a fit would hide queues wherever nothing looks.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from trafficengine._calibration.stations import stations
+from trafficengine._measuring.measurements import Floats, Measurements
+
+WIDE_GAP = 0.75  # km: four cells of a freeway, so that the middle half and both ends have whole ones
+WEIGHT = 0.3  # in the misfit, where a detector has 1
+# The middle gets a flow, and so a road of its own. The others are speeds just before its two ends, where queues start.
+_PLACES = {"_start": 0.24, "": 0.5, "_end": 0.74}
+
+
+def with_midpoints(measured: Measurements, chosen: list[int]) -> Measurements:
+    """Between neighbours among the `chosen` detectors. Readings are geometric means, as the misfit is in ratios."""
+    at, names = measured.position, measured.detectors
+    added = {
+        f"{names[a]}_to_{names[b]}{suffix}": (a, b, part)
+        for a, b in pairwise(chosen)
+        if at[b] - at[a] > WIDE_GAP
+        for suffix, part in _PLACES.items()
+    }
+    if not added or added.keys() & names:
+        return measured
+    before, after, part = map(np.array, zip(*added.values(), strict=True))
+    position = np.append(at, at[before] + part * (at[after] - at[before]))
+    order, share = np.argsort(position, kind="stable"), part[:, None]
+
+    def means(values: Floats) -> Floats:
+        return values[:, before] ** (1 - share) * values[:, after] ** share
+
+    def readings(values: Floats, others: Floats) -> Floats:
+        return np.append(values, others, axis=1)[:, order]
+
+    # While a queue ends within the gap, what leaves it is the bottleneck's capacity, which a mean would blur.
+    queued = np.stack([station.queued for station in stations(measured)], axis=1)
+    flow = np.where(queued[:, before] & ~queued[:, after], measured.flow[:, after], means(measured.flow))
+    return replace(
+        measured,
+        detectors=tuple(np.array([*names, *added], object)[order]),
+        flow=readings(measured.flow, np.where(share == 0.5, flow, np.nan)),
+        speed=readings(measured.speed, means(measured.speed)),
+        observed=readings(measured.observed, means(measured.observed)),
+        position=position[order],
+        lanes=np.append(measured.lanes, np.maximum(measured.lanes[before], measured.lanes[after]))[order],
+        roads=tuple(np.array([*measured.roads, *[""] * len(added)], object)[order]),
+    )
