@@ -16,6 +16,8 @@ from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, SINKS, Floats, 
 @kernel
 def roads_rest(run: Run, span: Span, step: Step) -> bool:
     was = run.activity[span.block]
+    if run.idle[span.block] and _calm(run, step):  # nothing has touched it
+        return True
     activity = (
         BUSY if _has_vehicles(run.net, span, step.now) else RESTING if was != BUSY and _calm(run, step) else EMPTY
     )

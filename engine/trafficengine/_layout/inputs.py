@@ -14,6 +14,7 @@ import numpy as np
 from trafficengine._layout.arrays import Changes, Floats, Ints
 from trafficengine._layout.cells import Grid
 from trafficengine._layout.changes import changes_of, durations
+from trafficengine._layout.net import starts
 from trafficengine._layout.streams import StreamTables
 from trafficengine._scenario.scenario import Road, Scenario, sharing
 from trafficengine._scenario.values import UNLIMITED, ZERO, ByClass, Schedule
@@ -144,15 +145,22 @@ TABLE: dict[str, Row] = {
 
 def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tuple[Inputs, Changes]:
     """An input that a schedule touches has a change at step 0, and one at each step where it differs."""
-    parts, scheduled, offset = [], [], 0
-    for row in TABLE.values():
-        first, varying = row.stated(scenario, tables)
-        counts = np.tile(grid.counts, len(scenario.classes)) if row.by == "cell" else np.ones(len(first), np.int64)
-        ends = offset + np.cumsum(counts)
-        scheduled += [(ends[item] - counts[item], ends[item], schedule) for item, schedule in varying.items()]
-        parts.append(np.repeat(first, counts) if row.by == "cell" else first)
-        offset += len(parts[-1])
-    return Inputs(np.empty(0), *parts).over(np.concatenate(parts, dtype=float)), changes_of(grid, scheduled)
+    stated, by_cell = (
+        [row.stated(scenario, tables) for row in TABLE.values()],
+        np.tile(grid.counts, len(scenario.classes)),
+    )
+    owner = np.repeat(np.arange(len(by_cell)), by_cell)
+    sizes = [len(owner if row.by == "cell" else first) for row, (first, _) in zip(TABLE.values(), stated, strict=True)]
+    offsets, scheduled = np.cumsum([0, *sizes]), []
+    inputs = Inputs(vector := np.empty(offsets[-1]), *np.split(vector, offsets[1:-1]))
+    for row, (first, varying), part, offset in zip(TABLE.values(), stated, inputs[1:], offsets, strict=False):
+        if row.by == "cell":
+            first.astype(float).take(owner, out=part, mode="clip")
+        else:
+            part[:] = first
+        edges = offset + (starts(by_cell) if row.by == "cell" else np.arange(len(first) + 1)) if varying else ()
+        scheduled += [(edges[item], edges[item + 1], schedule) for item, schedule in varying.items()]
+    return inputs, changes_of(grid, scheduled)
 
 
 def summed_inputs(inputs: Inputs, changes: Changes, steps: int, name: str, by_age: bool = False) -> Floats:

@@ -186,9 +186,10 @@ class NetBuilder:
 
     def _feeds(self, start: Ints, source: Ints, target: Ints) -> tuple[Ints, Feeds]:
         """Also gives each movement's place among them."""
-        streams, further = self.stream_start[-1], np.ones(len(target), bool)
-        further[np.unique(target, return_index=True)[1]] = False
-        further |= target >= streams
+        streams = self.stream_start[-1]
+        first = np.full(streams + len(self.tables.sink_node), len(target))
+        np.minimum.at(first, target, np.arange(len(target)))
+        further = (first[target] != np.arange(len(target))) | (target >= streams)
         before = starts(further)
         feed = np.where(further, streams + before[:-1], target)
         sources = np.zeros(streams + before[-1] + WIDTH, np.uint32)  # `lanes.pick` looks past the end

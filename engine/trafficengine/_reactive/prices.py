@@ -83,7 +83,9 @@ def _speed(tables: Tables, inputs: Floats, road: int, slot: int, density: float,
     """`slot` is that of a class in a cell."""
     at = tables.at
     speed, jam, capacity, wave = at[SPEED] + slot, at[JAM_DENSITY] + slot, at[CAPACITY] + slot, at[WAVE_SPEED] + slot
-    return call(tables.speed_address[road], (density, inputs[speed], inputs[jam], inputs[capacity], inputs[wave], asked))
+    return call(
+        tables.speed_address[road], (density, inputs[speed], inputs[jam], inputs[capacity], inputs[wave], asked)
+    )
 
 
 @inline

@@ -61,7 +61,7 @@ def decode_text(values: dict[str, Any], known: tuple[str, ...], place: str, prob
         elif key in known and _NUMBER.fullmatch(value):
             values[key] = int(value) if value.isdigit() and len(value) < 16 else float(value)
     if "turns" in values and isinstance(turns := values["turns"], _TABLES):
-        values["turns"] = {label(name): share for name, share in turns.items()}
+        values["turns"] = {name.strip() if type(name) is str else label(name): turns[name] for name in turns}
     if _WORDS.isdisjoint(values):
         return
     for key in ("through", "synthetic"):

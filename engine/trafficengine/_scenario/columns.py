@@ -17,9 +17,11 @@ _ABSENT = object()
 _ALIKE_IF_EQUAL = ({float, int, object}, {str, object})  # as 1 and True are not
 
 
-def validate_all(model: type[T], tables: Sequence[Values], shares: Mapping[str, float]) -> tuple[list[T], Faults]:
-    """A faulty table's `model` is of no use. `shares` names the classes."""
-    present, known, faults = set().union(*tables), frozenset(model._fields), Faults()
+def validate_all(
+    model: type[T], tables: Sequence[Values], present: set[str], shares: Mapping[str, float]
+) -> tuple[list[T], Faults]:
+    """A faulty table's `model` is of no use. `present` are all their keys, and `shares` names the classes."""
+    known, faults = frozenset(model._fields), Faults()
     if not known.issuperset(present):
         slips = cache(partial(misspellings, known=known))
         faults = {k: [("", slip) for slip in found] for k, table in enumerate(tables) if (found := slips(tuple(table)))}
@@ -44,7 +46,8 @@ def _validated(model: Any, key: str, stated: list[Any], shares: Mapping[str, flo
         if object not in kinds and not kinds <= _ALIKE_IF_EQUAL[0]:
             return _adapter(model, key).validate_python(stated, context=shares)
         marks = stated if any(map(kinds.issubset, _ALIKE_IF_EQUAL)) else list(map(id, stated))
-        distinct = {mark: value for mark, value in zip(marks, stated, strict=True) if value is not _ABSENT}
+        distinct = dict(zip(marks, stated, strict=True))
+        distinct.pop(_ABSENT if marks is stated else id(_ABSENT), None)
         if default is not _ABSENT or object not in kinds:
             valid = _adapter(model, key).validate_python(list(distinct.values()), context=shares)
             return list(map(dict(zip(distinct, valid, strict=True)).get, marks, repeat(default)))

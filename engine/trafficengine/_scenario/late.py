@@ -12,7 +12,7 @@ _HELD = frozenset(("speed", "lanes", "capacity", "priority", "turns", "exit_shar
 
 def warn_of_late_schedules(scenario: Scenario) -> None:
     records, start = scenario.records, scenario.settings.start
-    for key, noun in sorted([("turns", "node"), *((key, "road") for key in _HELD)]):
+    for key, noun in sorted([("turns", "node"), *((key, "road") for key in _HELD & scenario.road_keys)]):
         stated = column(records.roads if noun == "road" else records.nodes.values(), key)
         if not _has_schedule(stated):
             continue

@@ -32,7 +32,7 @@ _SHAPE = operator.attrgetter("diagram", "speed", "speed_limit", "lanes", "capaci
 
 def resolve(records: Records, registry: Registry) -> Scenario:
     """Raises one InputError with every fault that can be seen at once."""
-    if any("turn_lanes" in values for values in records.roads):
+    if any(map(operator.contains, records.roads, repeat("turn_lanes"))):
         records = Records.of(expand_turn_lanes(records.graph(), registry))
     stated, addons = records.settings, [addon.name for addon in registry.all("addon")]
     problems = Problems(str(stated.get("source", "")))
@@ -81,10 +81,11 @@ def resolve(records: Records, registry: Registry) -> Scenario:
 
 def _read_network(scenario: Scenario, problems: Problems) -> None:
     records, shares = scenario.records, scenario.class_shares
-    (nodes, node_faults), names = validate_all(NodeSettings, list(records.nodes.values()), shares), list(records.nodes)
-    roads, road_faults = validate_all(RoadSettings, records.roads, shares)
-    physics = _physics(scenario, roads, road_faults)
-    for noun, faults, called in (("node", node_faults, names), ("road", road_faults, column(records.roads, "road"))):
+    names, node_keys = list(records.nodes), set[str]().union(*records.nodes.values())
+    nodes, node_faults = validate_all(NodeSettings, list(records.nodes.values()), node_keys, shares)
+    roads, road_faults = validate_all(RoadSettings, records.roads, scenario.road_keys, shares)
+    physics, road_names = _physics(scenario, roads, road_faults), [road.road for road in roads]
+    for noun, faults, called in (("node", node_faults, names), ("road", road_faults, road_names)):
         for index in sorted(faults):
             for key, message in faults[index]:
                 problems.add(f"{noun} {called[index]!r}" + f", {key}" * bool(key), message)
@@ -93,13 +94,10 @@ def _read_network(scenario: Scenario, problems: Problems) -> None:
     if problems.found:
         return
     ends = records.source.tolist(), records.target.tolist()
-    scenario.roads = list(
-        map(Road, [road.road for road in roads], *ends, roads, physics, count(), repeat(scenario.turns))
-    )
+    scenario.roads = list(map(Road, road_names, *ends, roads, physics, count(), repeat(scenario.turns)))
     incoming, outgoing = (_by_node(end, len(nodes)) for end in (records.target, records.source))
     scenario.nodes = list(map(Node, names, nodes, incoming, outgoing, [node.inflow for node in nodes]))
-    foreign = (set().union(*records.nodes.values()) - {*NODE_KEYS}) | (set().union(*records.roads) - {*ROAD_KEYS})
-    if foreign:
+    if foreign := node_keys.difference(NODE_KEYS) | scenario.road_keys.difference(ROAD_KEYS):
         scenario.note(f"Not used: {some(sorted(map(str, foreign)), 'attribute')} of roads and nodes.")
     if len(shares) > 1:
         totals = column(records.nodes.values(), "inflow") + column(records.roads, "initial_density")

@@ -215,6 +215,11 @@ class Scenario:
         return [vehicle.pce for vehicle in self.settings.classes.values()]
 
     @cached_property
+    def road_keys(self) -> set[str]:
+        """Those that any road states."""
+        return set().union(*self.records.roads)
+
+    @cached_property
     def kinds(self) -> tuple[list[Road], Ints]:
         """One road for each `Physics`, and every road's place among those."""
         first, kind = sharing([road.physics for road in self.roads])

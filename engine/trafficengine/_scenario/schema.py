@@ -1,12 +1,12 @@
 """The one schema of the network description, whichever file carried it."""
 
 import difflib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, WrapValidator
 
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._keys import FORMAT_VERSION, LATER_KEYS, ROAD_KEYS
@@ -90,6 +90,15 @@ def _toll(value: Any, info: Any) -> ByClass:
     return TOLL.by_class(value, info.context)
 
 
+def _checked_only(turns: Any, check: Callable[[Any], Any]) -> Any:
+    """They stay as they are stated, for `turning.py` to read all at once."""
+    for share in turns.values() if type(turns) is dict else [None]:
+        if not (type(share) is float and 0 <= share <= 1):
+            check(turns)
+            break
+    return turns
+
+
 def _class_table(value: Any) -> Any:
     return _by_name([name.strip() for name in value.split(",")] if isinstance(value, str) else value)
 
@@ -113,7 +122,7 @@ Duration = Annotated[float, _number(Rule("time", positive=True))]
 Time = Annotated[float, _number(Rule("time", signed=True))]
 Speed = Annotated[float, _number(SPEED)]
 Typed = Annotated[dict[str, Any], PlainValidator(typed)]
-Turns = dict[str, Annotated[ByClass, _by_class(SHARE)]]
+Turns = Annotated[dict[str, Annotated[Any, _by_class(SHARE)]], WrapValidator(_checked_only)]
 
 
 class Table(BaseModel):

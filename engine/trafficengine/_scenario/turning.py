@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import chain, count, repeat
+from typing import Any
 
 import numpy as np
 
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._scenario.flows import Floats, Ints
-from trafficengine._scenario.scenario import Node, Road, Scenario, sharing, some
+from trafficengine._scenario.scenario import Node, Road, Scenario, some
+from trafficengine._scenario.schema import SHARE
 from trafficengine._scenario.turns import spans
 from trafficengine._scenario.values import ZERO, ByClass, Schedule, repeated, total
 
@@ -62,9 +64,8 @@ def _fill_turns(scenario: Scenario, problems: Problems) -> None:
     before = np.repeat(np.arange(size), counts)
     number = dict(zip([road.name for road in roads] if len(before) else (), count())).get
     after = np.fromiter(map(number, chain.from_iterable(stated), repeat(-1)), np.int64, len(before))
-    examples, kind = sharing(shares := [*chain.from_iterable(map(dict.values, stated))])
-    constants = [[each.values[0] if len(each.starts) == 1 else np.nan for each in shares[k]] for k in examples]
-    values = np.reshape(constants, (-1, len(scenario.classes)))[kind]
+    shares = chain.from_iterable(map(dict.values, stated))
+    values = np.array([share if type(share) in (float, int) else np.nan for share in shares], float)
 
     banned = [road.index * size + onward for road in roads if road.banned for onward in road.banned]
     keys, leaves = (
@@ -80,9 +81,9 @@ def _fill_turns(scenario: Scenario, problems: Problems) -> None:
     capacity = scenario.by_kind(lambda road: road.physics.capacity)[turns.onward]
     by_capacity = parts_of_whole(capacity, road) * (counts == 0)[road]
     turns.share = np.repeat(by_capacity[:, None], len(scenario.classes), axis=1)
-    turns.share[np.searchsorted(every, keys[plain])] = values[plain]
-    # Schedules, shares that need scaling to sum to 1, and faults are left to go through one by one.
-    whole = np.all([np.bincount(before, np.where(plain, each, np.nan), size) == 1 for each in values.T], axis=0)
+    turns.share[np.searchsorted(every, keys[plain])] = values[plain, None]
+    # Shares by time or by class, those that need scaling to sum to 1, and faults are left to go through one by one.
+    whole = np.bincount(before, np.where(plain, values, np.nan), size) == 1
     for index in np.flatnonzero(~whole & (counts > 0)).tolist():
         with problems.at(f"road {roads[index].name!r}, turns"):
             for onward, by_class in _stated(scenario, stated[index], scenario.nodes[roads[index].target]).items():
@@ -142,9 +143,13 @@ def _leaving(scenario: Scenario, names: Collection[str], node: Node) -> list[int
     return [by_name[name] for name in names]
 
 
-def _stated(scenario: Scenario, stated: Mapping[str, ByClass], node: Node) -> dict[int, ByClass]:
-    named, by_class = _leaving(scenario, stated, node), zip(*stated.values(), strict=True)
-    shares = [_normalised(scenario, *each) for each in zip(by_class, scenario.classes, strict=True)]
+def _stated(scenario: Scenario, stated: Mapping[str, Any], node: Node) -> dict[int, ByClass]:
+    classes = scenario.class_shares
+    named, by_class = (
+        _leaving(scenario, stated, node),
+        zip(*(SHARE.by_class(share, classes) for share in stated.values()), strict=True),
+    )
+    shares = [_normalised(scenario, *each) for each in zip(by_class, classes, strict=True)]
     return dict(zip(named, zip(*shares, strict=True), strict=True))
 
 
