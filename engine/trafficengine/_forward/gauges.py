@@ -86,9 +86,10 @@ class Gauger:
     def _fluxes(self, term: Term) -> Measure | None:
         """By class. Like a rate, the driving is that out of the states after each step."""
         grid, shape = self.layout.grid, (self.net.classes, len(self.net.roads.source))
-        driving, free_flow, paying = (
-            np.broadcast_to(each, shape) for each in (term.driving, term.free_flow, term.paying)
-        )
+        weights = [np.asarray(each) for each in (term.driving, term.free_flow, term.paying)]
+        if not any(each.ndim or each for each in weights):
+            return None
+        driving, free_flow, paying = (np.broadcast_to(each, shape) for each in weights)
         parts = [self._paid(paying)] if np.any(term.paying) else []
         if np.any(term.driving) or np.any(term.free_flow):
             passed = self._cells_passed()

@@ -93,16 +93,16 @@ def _tabulate_stored(net: Net, sides: Sides, tables: Tables) -> None:
 
 
 @inline
-def _supply(net: Net, sides: Sides, bundle: int) -> Any:
+def _supply(net: Net, sides: Sides, road: int, c: int) -> Any:
     """A last trickle counts as none. In a gridlock, rounding would pick the tightest exit, and derivatives explode."""
-    supply = read(sides.supply, bundle)
-    return supply if supply > _TRICKLE * net.roads.capacity[bundle // net.classes] else 0.0
+    supply = read(sides.supply, road * net.classes + c)
+    return supply if supply > _TRICKLE * net.roads.capacity[road] else 0.0
 
 
 @kernel
 def _through_supply(net: Net, sides: Sides, road: int, c: int) -> Any:
     """What is left when an origin with the priority p has had up to p / (1 + p) of the supply."""
-    supply = _supply(net, sides, road * net.classes + c)
+    supply = _supply(net, sides, road, c)
     priority, wanted = read(sides.origin_priority, net.roads.source[road]), 0.0
     if priority == 0:
         return supply
@@ -220,7 +220,7 @@ def _limit_entry(net: Net, sides: Sides, tables: Tables, j: int) -> None:
     stores = net.nodes.stores[tables.node]
     offered = TINY
     for c in range(classes):
-        closed = not stores and _supply(net, sides, road * classes + c) <= 0
+        closed = not stores and _supply(net, sides, road, c) <= 0
         for i in range(n):
             if closed:
                 tables.served[c, i, j] = 0.0
@@ -279,7 +279,7 @@ def _release_origin(net: Net, sides: Sides, tables: Tables, j: int) -> None:
             tables.wanted[c] = tables.waiting[c] if tables.waiting[c] <= most * TIE else most
         sharing += queue_start[c + 1] > queue_start[c]
     for c in range(classes):
-        supply = _supply(net, sides, bundle + c) * net.dt
+        supply = _supply(net, sides, tables.first_out + j, c) * net.dt
         left = supply - tables.taken[j] if supply > tables.taken[j] * TIE else 0.0
         unclaimed = left
         for other in range(classes):

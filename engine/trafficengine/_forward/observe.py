@@ -4,10 +4,11 @@ from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, view
-from trafficengine._compiler.sums import any_in, copy_to, sum_of
-from trafficengine._forward.blocks import span_of
+from trafficengine._compiler.sums import any_in, clear
+from trafficengine._forward import frames
+from trafficengine._forward.frames import frame_row
 from trafficengine._forward.nodes import store_in
-from trafficengine._forward.roads import bundles_of, cells_of, roads_of
+from trafficengine._forward.roads import cells_of, roads_of
 from trafficengine._forward.workspace import (
     ARRIVING,
     BUSY,
@@ -26,8 +27,6 @@ from trafficengine._forward.workspace import (
 )
 from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, SINKS, Floats, Net
 
-CRAWL = 1e-3  # of the free speed: what a standstill counts as in a travel time, to keep that finite
-
 
 @kernel
 def cells(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
@@ -35,8 +34,8 @@ def cells(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
     if step.number > 0:
         _sum_cells(run, member, span, c, step.now, step.number)
     row = frame_row(run, step.number)
-    if row != NONE and len(run.record.hours):
-        _keep_cells(run, member, span, c, step.now, row)
+    if row != NONE:
+        frames.keep(run, member, span, c, step.now, row)
 
 
 @kernel
@@ -48,7 +47,7 @@ def counts(run: Run, span: Span, step: Step) -> None:
         _keep_totals(run, span, step)
     row = frame_row(run, step.number)
     if row != NONE:
-        _keep_counts(run, span, step.now, row)
+        _keep_queues(run, span, step.now, row)
     if step.number == 0 and span.block == 0:
         gauges(run.gauges, step.now, 0)
 
@@ -63,21 +62,6 @@ def gauges(all_gauges: Gauges, state: Floats, number: int) -> None:
             for entry in range(start[first + k], start[first + k + 1]):
                 reading += weight[entry] * state[slot[entry]]
             all_gauges.readings[place + k] += reading
-
-
-@kernel
-def driving(run: Run, member: Member, step: Step) -> None:
-    """A vehicle that has entered a road has passed out of all its cells, but for those that it still has ahead."""
-    net, row = run.net, frame_row(run, step.number)
-    for block in range(member.first_block, member.end_block if row != NONE and len(run.record.hours) else 0):
-        span = span_of(net, block)
-        for c in range(net.classes):
-            for road in range(span.first_road, span.end_road):
-                first, end = net.roads.cell_start[road], net.roads.cell_start[road + 1]
-                passages = (end - first) * step.after[net.entered_slot + road * net.classes + c]
-                for cell in range(first, end):
-                    passages -= (end - cell) * step.after[c * net.cells + cell]
-                run.record.frames.passages[row, c, road] = passages
 
 
 @inline
@@ -173,44 +157,12 @@ def _keep_totals(run: Run, span: Span, step: Step) -> None:
         hours[sink] += arrived[sink] * dt
 
 
-@inline
-def frame_row(run: Run, step: int) -> int:
-    """The row for the frame of the state at the start of `step`, or NONE."""
-    every = run.record.every
-    if not every or (step % every and step < len(run.congested) - 1):
-        return NONE
-    return (step + every - 1) // every % len(run.record.frames.entries)
-
-
 @kernel
-def _keep_cells(run: Run, member: Member, span: Span, c: int, now: Floats, row: int) -> None:
-    net, frames, speed, seconds = run.net, run.record.frames, member.speed, member.seconds
-    density, flow = cells_of(net, frames.density[row], span, c), cells_of(net, frames.flow[row], span, c)
-    kept_speed, free_speed = cells_of(net, frames.speed[row], span, c), cells_of(net, run.inputs.free_speed, span, c)
-    vehicles, per_km = cells_of(net, now, span, c), cells_of(net, net.roads.inverse_length, span, 0)
-    for i in range(span.cells):
-        density[i], kept_speed[i] = vehicles[i] * per_km[i], speed[i]
-        flow[i] = density[i] * speed[i]
-    for i in range(span.cells):
-        seconds[i] = 3600 / (max(speed[i], CRAWL * free_speed[i]) * per_km[i])
-    _sum_by_road(net, span, seconds, frames.travel_time[row, c])
-
-
-@kernel
-def _keep_counts(run: Run, span: Span, now: Floats, row: int) -> None:
-    net, record, frames = run.net, run.record, run.record.frames
-    entered = bundles_of(net, now[net.entered_slot :], span)
-    for c in range(net.classes):
-        _sum_by_road(net, span, cells_of(net, now, span, c), frames.on_road[row, c])
-        entries = roads_of(frames.entries[row, c], span)
-        queue, buffer = roads_of(frames.queue[row, c], span), roads_of(frames.buffer[row, c], span)
-        for road in range(len(entries)):
-            entries[road], queue[road], buffer[road] = entered[road, c], 0.0, 0.0
-        if len(record.hours):
-            _sum_by_road(net, span, cells_of(net, record.hours, span, c), frames.hours[row, c])
-            copy_to(roads_of(frames.waited[row, c], span), roads_of(record.waited[c], span))
-    _add_waiting(net, span, now, ORIGINS, frames.queue[row], 1.0)
-    _add_waiting(net, span, now, BUFFERS, frames.buffer[row], 1.0)
+def _keep_queues(run: Run, span: Span, now: Floats, row: int) -> None:
+    for store, kept in ((ORIGINS, run.record.frames.queue[row]), (BUFFERS, run.record.frames.buffer[row])):
+        for c in range(run.net.classes):
+            clear(roads_of(kept[c], span))
+        _add_waiting(run.net, span, now, store, kept, 1.0)
 
 
 @kernel
@@ -220,15 +172,3 @@ def _add_waiting(net: Net, span: Span, now: Floats, store: int, by_road: Floats,
     vehicles, (vehicle_class, place) = view(now, first, count), whereabouts(net, first, count)
     for k in range(count if any_in(vehicles) else 0):
         by_road[vehicle_class[k], place[k]] += vehicles[k] * weight
-
-
-@kernel
-def _sum_by_road(net: Net, span: Span, by_cell: Floats, by_road: Floats) -> None:
-    """From a block's cells, to its part of an array of all roads."""
-    first, last, sums = (
-        roads_of(net.roads.first_cell, span),
-        roads_of(net.roads.last_cell, span),
-        roads_of(by_road, span),
-    )
-    for road in range(len(sums)):
-        sums[road] = sum_of(view(by_cell, first[road], last[road] + 1 - first[road]))

@@ -6,8 +6,8 @@ A block is BUSY, then EMPTY for one step in which it posts an empty road's value
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import view
 from trafficengine._compiler.sums import any_in
+from trafficengine._forward.frames import frame_row
 from trafficengine._forward.nodes import store_in
-from trafficengine._forward.observe import frame_row
 from trafficengine._forward.roads import cells_of
 from trafficengine._forward.workspace import BUSY, EMPTY, RESTING, Run, Span, Step
 from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, SINKS, Floats, Net

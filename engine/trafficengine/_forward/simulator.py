@@ -231,7 +231,7 @@ def _members(layout: Layout, threads: int) -> list[Member]:
     members = []
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
-        members.append(Member(first, end, order, np.zeros(numbers.max()), *scratch(layout, 7)))
+        members.append(Member(first, end, order, np.zeros(numbers.max()), *scratch(layout, 8)))
     return members
 
 

@@ -13,7 +13,7 @@ A stage under `@by_block` is written for one block of the network; `blocks.py` s
 from trafficengine._compiler.jit import entry, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
-from trafficengine._forward import control, junction, nodes, observe, rest, roads, update
+from trafficengine._forward import control, frames, junction, nodes, observe, rest, roads, update
 from trafficengine._forward.blocks import by_block, leads
 from trafficengine._forward.workspace import Member, Run, Span, Step
 from trafficengine._layout.arrays import Floats, Ints
@@ -46,14 +46,15 @@ def control_stage(team: Team, run: Run, member: Member, step: Step) -> None:
 def roads_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     """F = ρ min(D(r), S(r ahead)) / r between cells. Each road posts its end's demand and its start's supply."""
     control.derive(run, span, control.stale_in(run, step))
-    if not rest.roads_rest(run, span, step):
+    resting = rest.roads_rest(run, span, step)
+    observe.counts(run, span, step)
+    if not resting:
         roads.find_density(run, member, span, step.now)
         for c in range(run.net.classes):
             leaving = roads.cells_of(run.net, run.leaving, span, c)
             roads.find_leaving(run, member, span, c, leaving)
             roads.find_sending(run, span, c, step.now, leaving)
             observe.cells(run, member, span, c, step)  # here, while their speeds are at hand
-    observe.counts(run, span, step)
 
 
 @by_block
@@ -80,4 +81,4 @@ def observe_stage(team: Team, run: Run, member: Member, step: Step) -> None:
     """Read the new state: gauges for objectives, constraints and detectors, and the distance driven for a frame."""
     if leads(member):
         observe.gauges(run.gauges, step.after, step.number + 1)
-    observe.driving(run, member, step)
+    frames.keep_driving(run, member, step)

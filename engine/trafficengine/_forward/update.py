@@ -14,10 +14,10 @@ from trafficengine._layout.arrays import ORIGINS, SINKS, Floats
 
 
 @inline
-def _moved(vehicles: Any, coming: Any, leaving: Any) -> tuple[Any, Any]:
-    """Some `Lanes` of vehicles a step later, and those that moved on."""
+def _parted(vehicles: Any, leaving: Any) -> tuple[Any, Any]:
+    """Those that stay in a cell and those that move on, as numbers or as `Lanes`."""
     moving = vehicles * leaving
-    return vehicles - moving + coming, moving
+    return vehicles - moving, moving
 
 
 @kernel
@@ -26,15 +26,15 @@ def move(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
     net, least = run.net, NEGLIGIBLE if step.number % 2 else 0.0
     old, new = cells_of(net, step.now, span, c), cells_of(net, step.after, span, c)
     leaving, coming, moving = cells_of(net, run.leaving, span, c), member.coming, member.coming[1:]
+    staying = member.staying
     for i in range(span.cells):
-        moving[i] = old[i] * leaving[i]
+        staying[i], moving[i] = _parted(old[i], leaving[i])
     first, entering = roads_of(net.roads.first_cell, span), bundles_of(net, run.ports.load, span)
     for road in range(len(first)):
         coming[first[road]] = entering[road, c]  # the cell before it is another road's
-    for i in range(0, span.cells, WIDTH):
-        left = span.cells - i
-        vehicles, _ = _moved(load(old, i, left), load(coming, i, left), load(leaving, i, left))
-        store(new, i, left, flushed(vehicles, least))
+    for i in range(span.cells):
+        vehicles = staying[i] + coming[i]
+        new[i] = 0.0 if abs(vehicles) < least else vehicles
     if net.streams.routed:
         _move_streams(run, span, c, step, leaving, least)
 
@@ -45,11 +45,12 @@ def _move_streams(run: Run, span: Span, c: int, step: Step, all_leaving: Floats,
     for k in range(len(strips)):
         stream, slot, first, cells = strip_at(strips, k)
         old, new = view(step.now, slot, cells * WIDTH), view(step.after, slot, cells * WIDTH)
-        leaving, moving = view(all_leaving, first, cells), load(entering, stream, WIDTH)
+        leaving, coming = view(all_leaving, first, cells), load(entering, stream, WIDTH)
         for cell in range(cells):
             keep_rolled()
-            vehicles, moving = _moved(load(old, cell * WIDTH, WIDTH), moving, leaving[cell])
-            store(new, cell * WIDTH, WIDTH, flushed(vehicles, least))
+            staying, moving = _parted(load(old, cell * WIDTH, WIDTH), leaving[cell])
+            store(new, cell * WIDTH, WIDTH, flushed(staying + coming, least))
+            coming = moving
 
 
 @kernel

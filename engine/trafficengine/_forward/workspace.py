@@ -81,15 +81,18 @@ class Terms(NamedTuple):
 
 
 class Frames(NamedTuple):
-    """By [row, class, cell], and from `travel_time` on by [row, class, road]. Those up to `hours` may have no rows."""
+    """By [row, class, cell], and from `exits` on by [row, class, road]. Those up to `hours` may have no rows."""
 
     density: Floats
     flow: Floats
     speed: Floats
+    exits: Floats
+    road_flow: Floats
+    road_speed: Floats
     travel_time: Floats  # s, at the speeds of the moment
-    passages: Floats  # out of a cell, so far, up to a constant
-    waited: Floats  # vehicle-hours so far: queued for the road
-    hours: Floats  # and on it
+    passages: Floats  # out of a cell, so far
+    delay: Floats  # vehicle-hours so far: lost on the road and queued for it
+    hours: Floats  # and spent on it
     entries: Floats  # so far
     on_road: Floats
     queue: Floats
@@ -103,19 +106,22 @@ class Record(NamedTuple):
     frames: Frames  # frame k is in row k, modulo the rows
     hours: Floats  # [class, cell], flat: vehicle-hours so far, like the next; only if there are frames of cells
     waited: Floats  # [class, road]
+    earlier: Floats  # [class, road, 5]: some counts of earlier frames, as `frames.py` says
     arrived: Floats  # by sink, so far
     arrived_hours: Floats  # the time integral of `arrived`
 
 
 def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) -> Record:
     roads, sinks = len(net.roads.source), net.nodes.sink_start[-1]
-    shapes = [(cell_rows, net.cells)] * 3 + [(cell_rows, roads)] * 4 + [(rows, roads)] * 4
-    frames = Frames(*(np.empty((count, net.classes, places)) for count, places in shapes))  # a run fills them all
+    by_cell = [np.empty((cell_rows, net.classes, net.cells)) for _ in range(3)]  # a run fills them all
+    by_road = np.empty((11, rows, net.classes, roads))  # the system gives one large array far sooner than many small
+    frames = Frames(*by_cell, *by_road[:7, :cell_rows], *by_road[7:])
     return Record(
         every,
         frames,
         np.zeros(net.classes * net.cells if cell_rows else 0),
         np.zeros((net.classes, roads)),
+        np.zeros((net.classes, roads if cell_rows else 0, 5)),
         np.zeros(sinks),
         np.zeros(sinks),
     )
@@ -193,7 +199,8 @@ class Member(NamedTuple):
     speed: Floats
     demand: Floats
     supply: Floats
-    coming: Floats  # the vehicles that move into a cell
+    staying: Floats  # the vehicles that stay in a cell
+    coming: Floats  # and those that move into it
     seconds: Floats  # to cross it
 
 

@@ -143,7 +143,7 @@ class Setup:
         self, layout: Layout, kind: str, variables: Mapping[str, Variable], warnings: Iterable[str] = ()
     ) -> xr.Dataset:
         """A study's result, with no run."""
-        return as_dataset({**self.network, **variables}).assign_attrs(header(layout, kind, warnings))
+        return as_dataset({**self.network, **variables}, header(layout, kind, warnings))
 
     def record(
         self,

@@ -30,12 +30,6 @@ class Watched(NamedTuple):
     unhindered: Floats  # s, to cross it at the speed of its fastest cell
 
 
-def unhindered_seconds(speed: Floats, first_cells: Ints, lengths: Floats) -> Floats:
-    """From speeds by [..., cell] in km/h, to times by [..., road]. `lengths` are the roads', in m."""
-    fastest = np.maximum(np.maximum.reduceat(speed, first_cells, axis=-1), 1e-9)
-    return 3.6 * lengths / fastest
-
-
 def road_exits(roads: Watched) -> Floats:
     """By [road, frame]: when the driver who enters then leaves."""
     by_speeds, exits = np.empty((2, *roads.joined.shape))

@@ -26,10 +26,10 @@ from trafficengine.plugin import Variable
 _COORDINATES = ("cell_road", "cell_position", "cell_length", "mesh_node_x", "mesh_node_y")
 
 
-def as_dataset(variables: Mapping[str, Variable]) -> xr.Dataset:
+def as_dataset(variables: Mapping[str, Variable], attrs: Mapping[str, Any] | None = None) -> xr.Dataset:
     parts = {name: _as_variable(name, variable) for name, variable in variables.items()}
     coordinates = {name: parts.pop(name) for name in _COORDINATES if name in parts}
-    return xr.Dataset(parts, coordinates)
+    return xr.Dataset(parts, coordinates, attrs)
 
 
 def _as_variable(name: str, variable: Variable) -> xr.Variable:

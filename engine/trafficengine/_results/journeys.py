@@ -9,11 +9,12 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from trafficengine._assignment.passage import departed
+from trafficengine._compiler.jit import entry, specialised
+from trafficengine._compiler.machine import keep_rolled, view
 from trafficengine._forward.simulator import Simulator
 from trafficengine._forward.workspace import Frames
-from trafficengine._layout.arrays import NONE, Floats
+from trafficengine._layout.arrays import NONE, Floats, Ints
 from trafficengine._results.catalogue import CATALOGUE, declared
-from trafficengine._results.crossing import unhindered_seconds
 from trafficengine._results.dataset import names
 from trafficengine._results.remaining import Counts, Traces
 from trafficengine.plugin import Variable
@@ -51,19 +52,16 @@ class Journeys:
         affordable = max(_CHEAP // len(members.stream_bundle), saves[-1] // _STEPS_PER_FRAME)
         most = max(_LEAST_FRAMES, min(affordable, _MOST_KEPT // (net.classes * len(net.roads.source))))
         used = [*range(0, len(saves) - 1, -(-(len(saves) - 1) // most)), len(saves) - 1] if self.pairs else []
-        self.steps, self._place = np.array(saves)[used], {frame: place for place, frame in enumerate(used)}
+        self.steps, self._used = np.array(saves)[used], np.array(used, np.int64)
         self._kept = np.empty((len(Counts._fields), len(used), len(net.roads.source), net.classes))
         self._seen = 0
 
     def see(self, frames: Frames) -> None:
         """Take in all rows of `frames`."""
-        grid, first_cells = self.layout.grid, self.layout.net.roads.cell_start[:-1]
-        for row in range(len(frames.entries)):
-            if (place := self._place.get(self._seen + row)) is not None:
-                saved = frames.entries, frames.on_road, frames.queue, frames.buffer, frames.travel_time
-                unhindered = unhindered_seconds(frames.speed[row], first_cells, grid.counts * grid.cell_length)
-                for kept, values in zip(self._kept, [*(each[row] for each in saved), unhindered], strict=True):
-                    kept[place] = values.T
+        grid, rows = self.layout.grid, self._used - self._seen
+        if len(rows):
+            arguments = frames, rows, self.layout.net.roads.cell_start, 3.6 * grid.counts * grid.cell_length, self._kept
+            specialised(_keep, *arguments)(*arguments)
         self._seen += len(frames.entries)
 
     def variables(self) -> dict[str, Variable]:
@@ -97,6 +95,23 @@ class Journeys:
             pairs=self.pairs,
             period=-(-(len(self.steps) - 1) // max(1, _MOST_BY_DEPARTURE // self.pairs)),
         )
+
+
+@entry
+def _keep(frames: Frames, rows: Ints, cell_start: Ints, at_unit_speed: Floats, kept: Floats) -> None:
+    """Write `Counts` by [place, road, class], from those of the `rows` that the frames have."""
+    saved = frames.entries, frames.on_road, frames.queue, frames.buffer, frames.travel_time
+    for place, row in enumerate(rows):
+        for c in range(kept.shape[3] if 0 <= row < len(frames.entries) else 0):
+            for k, values in enumerate(saved):
+                for road in range(kept.shape[2]):
+                    kept[k, place, road, c] = values[row, c, road]
+            for road in range(kept.shape[2]):
+                fastest = 1e-9
+                for speed in view(frames.speed[row, c], cell_start[road], cell_start[road + 1] - cell_start[road]):
+                    keep_rolled()
+                    fastest = max(fastest, speed)
+                kept[len(saved), place, road, c] = at_unit_speed[road] / fastest
 
 
 def _unread(traces: Traces, name: str, shape: tuple[int, ...]) -> Any:

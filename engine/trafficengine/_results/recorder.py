@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +79,7 @@ class Recorder:
     def record(self, network: Mapping[str, Variable], progress: Progress) -> xr.Dataset:
         layout, simulator, grid = self.layout, self.simulator, self.layout.grid
         times, journeys = grid.times(self.saves), self.journeys
-        traffic = Traffic(layout, np.asarray(network["free_flow_time"].data), simulator.run.inputs.free_speed)
+        traffic = Traffic(layout, np.asarray(network["free_flow_time"].data))
         frame_at = {step: index for index, step in enumerate(self.saves)}
         batch_ends = {*self.saves[self.rows - 1 :: self.rows], grid.steps}
         state, done = simulator.first_states(1)[0], 0
@@ -111,10 +112,8 @@ class Recorder:
         variables |= diversion(layout, batch.entries[-1], variables)
         for observer in self.observers.values():
             variables |= observer.finish()
-        result = as_dataset(variables)
-        result["final_state"].attrs["signature"] = layout.state_signature
-        result.attrs = header(layout, "run", traffic.watch.warnings())
-        return result
+        variables["final_state"] = replace(variables["final_state"], attrs={"signature": layout.state_signature})
+        return as_dataset(variables, header(layout, "run", traffic.watch.warnings()))
 
     def _stops(self, saves: Iterable[int], progress: Progress) -> list[int]:
         """The steps after which there is something to save, to tell an observer, or to tell the user."""

@@ -8,7 +8,7 @@ import xarray as xr
 
 from trafficengine._errors import InputError
 from trafficengine._layout.arrays import Floats
-from trafficengine._results.crossing import Watched, queue_exits, road_exits, unhindered_seconds
+from trafficengine._results.crossing import Watched, queue_exits, road_exits
 from trafficengine._results.files import open_result
 from trafficengine._scenario.demand import index_of
 from trafficengine._writing import PathLike
@@ -74,7 +74,7 @@ def _crossing(road: xr.Dataset, times: Floats) -> Floats:
         road["entries"].values + road["density"][0].values @ lengths / 1000,
         road["exits"].values,
         road["travel_time"].values,
-        unhindered_seconds(road["speed"].values, np.array([0]), lengths.sum())[:, 0],
+        3.6 * lengths.sum() / np.maximum(road["speed"].values.max(axis=-1), 1e-9),
     )
     watched = Watched(times, float(road.attrs["dt"]), np.array([len(lengths)]), _capacity(road), *curves)
     return road_exits(watched)[0] - times
