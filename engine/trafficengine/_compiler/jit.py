@@ -13,6 +13,7 @@ import sys
 import types
 from collections.abc import Callable, Iterator
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -200,6 +201,7 @@ class _DiskCache(caching.NullCache):
             payload = pickle.loads(_unsealed(path.read_bytes()))
         except (OSError, ImportError):  # the last if a plugin's file was renamed
             _announce()
+            import_module("trafficengine._compiler.indexing")  # only the compiler needs it, and it is slow to load
             if self.meanwhile:
                 ahead.start(self.meanwhile, path.with_suffix(".started"))
             return None
