@@ -22,19 +22,19 @@ class _Driver(NamedTuple):
     star: Star
     vehicle_class: int
     hours_per_toll: float
-    clock: Floats  # by way: when it is left behind. The last, which SEED indexes, is the departure
+    clock: Floats  # by way + 1: when it is left behind. The first, for SEED, is the departure
     paid: Floats  # the same, for the tolls so far
 
 
 @inline
 def _hours(driver: _Driver, way: int, way_before: int) -> float:
-    passage, c, road, now = driver.passage, driver.vehicle_class, driver.star.road[way], driver.clock[way_before]
+    passage, c, road, now = driver.passage, driver.vehicle_class, driver.star.road[way], driver.clock[way_before + 1]
     waits = passage.at_origin if way_before == SEED else passage.in_buffer
     entered = now + at(passage, waits[c, road], now)
     toll = toll_at(passage, c, road, entered)
-    driver.clock[way] = entered + at(passage, passage.on_road[c, road], entered)
-    driver.paid[way] = driver.paid[way_before] + toll
-    return (driver.clock[way] - now) / 3600 + toll * driver.hours_per_toll + driver.star.penalty[way]
+    driver.clock[way + 1] = entered + at(passage, passage.on_road[c, road], entered)
+    driver.paid[way + 1] = driver.paid[way_before + 1] + toll
+    return (driver.clock[way + 1] - now) / 3600 + toll * driver.hours_per_toll + driver.star.penalty[way]
 
 
 _settle = search_by(_hours)
@@ -46,14 +46,14 @@ def _search(driver: _Driver, fork_start: Ints, origin: int, departures: Floats, 
     for k, departure in enumerate(departures):
         for fork in range(len(tree.cost)):
             tree.cost[fork] = 0.0 if fork == fork_start[origin] else math.inf
-        driver.clock[SEED] = departure
-        _settle(driver.star.start, driver.star.far, driver, tree.cost, tree.way, tree.order, tree.heap)
+        driver.clock[SEED + 1] = departure
+        _settle(driver.star.start, driver.star.far, driver, tree.cost, tree.way, tree.queue)
         for node in range(len(fork_start) - 1):
             least = math.inf
             for fork in range(fork_start[node], fork_start[node + 1]):
                 if tree.cost[fork] < least:
                     least, way = tree.cost[fork], tree.way[fork]
-                    found[0, node, k], found[1, node, k] = driver.clock[way], driver.paid[way]
+                    found[0, node, k], found[1, node, k] = driver.clock[way + 1], driver.paid[way + 1]
 
 
 class FastestPaths:

@@ -56,11 +56,13 @@ class Layout:
         net, bundle = self.net, self.tables.stream_bundle[streams]
         road, vehicle_class = np.divmod(bundle, net.classes)
         cells = self.grid.counts[road]
-        owner, cell = np.repeat(np.arange(len(cells)), cells), places_in(cells)
-        if not net.streams.routed:
-            return (vehicle_class * net.cells + net.roads.cell_start[road])[owner] + cell, owner
-        strip, lane = np.divmod(net.streams.start[bundle] + places_in(net.streams.size)[streams], WIDTH)
-        return (np.sort(net.streams.strips[:, 1])[strip] + lane)[owner] + cell * WIDTH, owner
+        if net.streams.routed:
+            strip, lane = np.divmod(net.streams.start[bundle] + places_in(net.streams.size)[streams], WIDTH)
+            first, stride = np.sort(net.streams.strips[:, 1])[strip] + lane, WIDTH
+        else:
+            first, stride = vehicle_class * net.cells + net.roads.cell_start[road], 1
+        owner = np.repeat(np.arange(len(cells)), cells)
+        return (first - stride * starts(cells)[:-1])[owner] + np.arange(0, stride * len(owner), stride), owner
 
     def member_slots(self, on_roads: bool = True) -> tuple[Ints, Ints]:
         """The slots in which the convoys' members have a part, and whose it is: on roads, at origins, in buffers."""

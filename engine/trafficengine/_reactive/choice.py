@@ -35,8 +35,8 @@ class Room(NamedTuple):
     by_shares: Floats  # the mean derivative by its shares
     by_weights: Floats  # and that by the weights
     via: Ints
-    order: Ints
-    heap: Ints
+    onward: Ints  # the fork that the cheapest way leads to
+    queue: Ints
 
 
 @viewing
@@ -45,7 +45,7 @@ def empty_room(tables: Tables) -> Room:
     for k in range(len(tables.ends)):
         forks = max(forks, tables.fork_start[k + 1] - tables.fork_start[k])
         ways = max(ways, tables.way_start[k + 1] - tables.way_start[k])
-    a, b, c = np.empty((3, ways)), np.empty((6, forks)), np.empty((4, forks), np.int64)
+    a, b, c = np.empty((3, ways)), np.empty((6, forks)), np.empty((5, forks), np.int64)
     return Room(a[0], a[1], a[2], b[0], b[1], b[2], b[3], b[4], b[5], c[0], c[1], c[2:].reshape(-1))
 
 
@@ -55,9 +55,9 @@ def _own(tables: Tables, by_way: NDArray[Any], commodity: int) -> NDArray[Any]:
 
 
 @kernel
-def choose(tables: Tables, commodity: int, prices: Prices, habit: float, all_shares: Floats, room: Room) -> int:
-    """Update the shares. Gives the number of forks with a way to the destination; the others keep theirs."""
-    reached = _weigh(tables, commodity, prices, room)
+def choose(tables: Tables, commodity: int, prices: Prices, habit: float, all_shares: Floats, room: Room) -> None:
+    """Update the shares. A fork with no way to the destination keeps its own."""
+    _weigh(tables, commodity, prices, room)
     fork, far = _own(tables, tables.fork, commodity), _own(tables, tables.far, commodity)
     share, usual, informed = (
         _own(tables, all_shares, commodity),
@@ -76,11 +76,10 @@ def choose(tables: Tables, commodity: int, prices: Prices, habit: float, all_sha
     for way in range(len(fork)):
         if to_go[fork[way]] < math.inf:
             share[way] /= shares[fork[way]]
-    return reached
 
 
 @kernel
-def _weigh(tables: Tables, commodity: int, prices: Prices, room: Room) -> int:
+def _weigh(tables: Tables, commodity: int, prices: Prices, room: Room) -> None:
     fork, far, fare = (
         _own(tables, tables.fork, commodity),
         _own(tables, tables.far, commodity),
@@ -94,7 +93,7 @@ def _weigh(tables: Tables, commodity: int, prices: Prices, room: Room) -> int:
         to_go[here] = 0.0 if here < tables.ends[commodity] else math.inf
         weights[here] = room.shares[here] = 0.0
     into_start = view(tables.into_start, first + commodity, forks + 1)
-    reached = settle(into_start, fork, cost, to_go, room.via, room.order, room.heap)
+    settle(into_start, fork, cost, to_go, room.via, room.onward, room.queue)
 
     sharpness, reach = 1 / tables.dials[SCALE], prices.reach
     for way in range(len(fork)):
@@ -103,7 +102,6 @@ def _weigh(tables: Tables, commodity: int, prices: Prices, room: Room) -> int:
             appeal[way] = math.exp(-regret * sharpness) if regret else 1.0
             weight[way] = appeal[way] * (1 - regret / reach[fare[way]])
             weights[fork[way]] += weight[way]
-    return reached
 
 
 @inline
@@ -124,7 +122,7 @@ def reverse_choice(
     by_prices: Prices,
 ) -> None:
     """Turn `by_all`, the derivatives by the new shares, into those by the old. `all_new` comes as a copy of the old."""
-    reached = choose(tables, commodity, prices, habit, all_new, room)
+    choose(tables, commodity, prices, habit, all_new, room)
     fork, far, fare = (
         _own(tables, tables.fork, commodity),
         _own(tables, tables.far, commodity),
@@ -137,7 +135,8 @@ def reverse_choice(
     )
     weight, to_go, weights, by_to_go = room.weight, room.to_go, room.weights, room.by_to_go
     by_shares, by_weights, by_price = room.by_shares, room.by_weights, by_prices.price
-    for here in range(tables.fork_start[commodity + 1] - tables.fork_start[commodity]):
+    forks = tables.fork_start[commodity + 1] - tables.fork_start[commodity]
+    for here in range(forks):
         by_to_go[here] = by_shares[here] = by_weights[here] = 0.0
     for way in range(len(fork)):
         by_shares[fork[way]] += by_share[way] * new[way]
@@ -158,9 +157,22 @@ def reverse_choice(
             lasts = old[way] > FADING and room.cost[way] + to_go[far[way]] < math.inf
             by_share[way] = habit * (by_share[way] - by_shares[here]) / room.shares[here] if lasts else 0.0
 
-    for k in range(reached - 1, -1, -1):  # each cost to go is the sum along its cheapest path
-        here = room.order[k]
-        cheapest = room.via[here]
-        if cheapest != SEED:
-            by_price[fare[cheapest]] += by_to_go[here]
-            by_to_go[far[cheapest]] += by_to_go[here]
+    _reverse_search(room, forks, fare, by_price)
+
+
+@kernel
+def _reverse_search(room: Room, forks: int, fare: Ints, by_price: Floats) -> None:
+    """Each cost to go is the sum along its cheapest path. A fork's turn comes after all whose paths lead through it."""
+    via, onward, awaited, by_to_go = room.via, room.onward, room.queue, room.by_to_go
+    for here in range(forks):
+        awaited[here] = 1
+    for here in range(forks):
+        if via[here] != SEED:
+            awaited[onward[here]] += 1
+    for here in range(forks):
+        awaited[here] -= 1
+        while not awaited[here] and via[here] != SEED:
+            by_price[fare[via[here]]] += by_to_go[here]
+            by_to_go[onward[here]] += by_to_go[here]
+            here = onward[here]
+            awaited[here] -= 1

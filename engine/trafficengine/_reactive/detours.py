@@ -172,6 +172,6 @@ def _lower_excess(
         cheapest[fork], tree.cost[fork] = tree.way[fork], math.inf
     for fork in starts:
         tree.cost[fork] = 0.0
-    settle(ahead.start, ahead.far, regret, tree.cost, tree.way, tree.order, tree.heap)
+    settle(ahead.start, ahead.far, regret, tree.cost, tree.way, tree.before, tree.queue)
     for way in range(len(regret)):
         excess[way] = min(excess[way], tree.cost[ways.fork[way]] + regret[way])

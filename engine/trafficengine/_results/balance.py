@@ -72,7 +72,7 @@ def _demanded(simulator: Simulator, by_age: bool) -> Floats:
 
 def _present(layout: Layout, state: Floats) -> Floats:
     """By commodity, the vehicles on roads and in queues."""
-    if not state.any():
+    if not state[: layout.net.memory_slot].any():
         return np.zeros(len(layout.routing.commodities))
     slot, member = layout.member_slots()
     return _by_commodity(layout, member, state[slot])

@@ -1,6 +1,5 @@
 """Turns the frames that the kernels keep into a result's arrays over time."""
 
-
 import numpy as np
 
 from trafficengine._forward.workspace import Frames

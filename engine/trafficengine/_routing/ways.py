@@ -69,15 +69,15 @@ class Tree(NamedTuple):
 
     cost: Floats  # by fork; infinite if there is no path
     way: Ints  # by fork: the one to take, or SEED
-    order: Ints
-    heap: Ints
+    before: Ints
+    queue: Ints
     prices: Floats
 
 
 def empty_tree(ways: Ways) -> Tree:
     forks = ways.fork_start[-1]
-    way, order, heap = (np.empty(size, np.int64) for size in (forks, forks, 2 * forks))
-    return Tree(np.empty(forks), way, order, heap, np.empty(len(ways.fork)))
+    way, before, queue = (np.empty(size, np.int64) for size in (forks, forks, 3 * forks))
+    return Tree(np.empty(forks), way, before, queue, np.empty(len(ways.fork)))
 
 
 @kernel
@@ -88,7 +88,7 @@ def grow_toward(ways: Ways, costs: Floats, destination: int, tree: Tree) -> None
         tree.prices[k] = costs[star.road[k]] + star.penalty[k]
     for fork in range(len(tree.cost)):
         tree.cost[fork] = 0.0 if ways.fork_start[destination] <= fork < ways.fork_start[destination + 1] else math.inf
-    settle(star.start, star.far, tree.prices, tree.cost, tree.way, tree.order, tree.heap)
+    settle(star.start, star.far, tree.prices, tree.cost, tree.way, tree.before, tree.queue)
     for fork in range(len(tree.way)):
         if tree.way[fork] != SEED:
             tree.way[fork] = star.way[tree.way[fork]]
