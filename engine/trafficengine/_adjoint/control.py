@@ -3,7 +3,6 @@
 from trafficengine._adjoint.workspace import ReverseStep, Slopes
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call
-from trafficengine._compiler.sums import copy_to
 from trafficengine._forward.control import arguments_of, let_actors_act, memory_of, part_of, set_inputs, undo_changes
 from trafficengine._forward.workspace import Run, Step
 from trafficengine._layout.actors import SETS
@@ -12,8 +11,8 @@ from trafficengine._layout.arrays import Floats
 
 @kernel
 def act_again(run: Run, step: ReverseStep) -> None:
-    """Set the actors' inputs as they were during the step. `earlier` is free to take their memories."""
-    let_actors_act(run, Step(step.number, step.now, step.earlier, True, False))
+    """Set the actors' inputs as they were during the step."""
+    let_actors_act(run, Step(step.number, step.now, step.spare, True, False))
 
 
 @kernel
@@ -21,8 +20,7 @@ def undo(run: Run, slopes: Slopes, step: ReverseStep) -> None:
     """All that an input has collected since this step is owed to whoever set it here."""
     actors, by_inputs = run.actors, slopes.inputs.all
     for actor in range(len(actors.act)):
-        by_memory = memory_of(run, actor, step.earlier)
-        copy_to(by_memory, memory_of(run, actor, step.later))
+        by_memory = memory_of(run, actor, step.by_state)
         if actors.due[actor, step.number] == SETS:
             low, high = part_of(actors.low, actors.set_start, actor), part_of(actors.high, actors.set_start, actor)
             for k in range(len(low)):
@@ -31,7 +29,7 @@ def undo(run: Run, slopes: Slopes, step: ReverseStep) -> None:
     for actor in range(len(actors.act)):
         if actors.due[actor, step.number]:
             seen = arguments_of(run, actor, memory_of(run, actor, step.now), step.now, step.number)
-            call(slopes.actor_kernels[actor], seen + (memory_of(run, actor, step.earlier), step.earlier, by_inputs))  # noqa: RUF005
+            call(slopes.actor_kernels[actor], seen + (memory_of(run, actor, step.by_state), step.by_state, by_inputs))  # noqa: RUF005
 
     first, end = run.timetable.change_start[step.number], run.timetable.change_start[step.number + 1]
     for change in range(first, end):

@@ -35,16 +35,16 @@ class StepJacobian:
     def reverse(self, states: Floats, step: int, rows: Ints) -> tuple[Floats, Floats]:
         """The derivatives, by the state and the inputs, of these rows of the next state plus what is seeded."""
         adjoint = self.adjoint
-        adjoint.by_state.fill(0)
+        adjoint.by_state[0].fill(0)
         adjoint.slopes.inputs.all.fill(0)
-        adjoint.by_state[(step + 1) % 2, rows] = 1
+        adjoint.by_state[0, rows] = 1
         change_start = adjoint.simulator.run.timetable.change_start
         end, change_start[step + 1] = change_start[step + 1], change_start[step]  # so that the inputs keep theirs
         try:
             adjoint.undo(states, np.array([step]), step)
         finally:
             change_start[step + 1] = end
-        return adjoint.by_state[step % 2, : adjoint.simulator.layout.state_size], adjoint.slopes.inputs.all
+        return adjoint.by_state[0, : adjoint.simulator.layout.state_size], adjoint.slopes.inputs.all
 
 
 def _store_nodes(layout: Layout) -> Ints:

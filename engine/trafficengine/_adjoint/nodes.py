@@ -19,20 +19,18 @@ from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats, Net
 
 @kernel
 def reverse_nodes(run: Run, slopes: Slopes, member: ReverseMember, span: Span, step: ReverseStep) -> None:
-    """Set `earlier` on one block's stores and counts, and post derivatives at the ports of its nodes."""
-    _reverse_stores(run, slopes, span, step.earlier, step.number)
-    _reverse_admission(run.net, slopes.ports.entering, span, step.later, step.earlier)
+    """Undo the step for one block's stores, and post derivatives at the ports of its nodes."""
+    _reverse_admission(run.net, slopes.ports.entering, span, step.by_state)
+    _reverse_stores(run, slopes, span, step)
     if run.congested[step.number]:
         pass_freely(run, span, step.now)
         mark_congestion(run, span)
-        _reverse_solved(run, slopes, member, span, step.now, step.later, step.earlier, step.number)
-    _reverse_free_passage(run, slopes, span, step.earlier)
+        _reverse_solved(run, slopes, member, span, step)
+    _reverse_free_passage(run, slopes, span, step.by_state)
 
 
 @kernel
-def _reverse_solved(
-    run: Run, slopes: Slopes, member: ReverseMember, span: Span, now: Floats, later: Floats, earlier: Floats, step: int
-) -> None:
+def _reverse_solved(run: Run, slopes: Slopes, member: ReverseMember, span: Span, step: ReverseStep) -> None:
     net, ports, inputs, by_ports, by_inputs = run.net, run.ports, run.inputs, slopes.ports, slopes.inputs
     log = tape.start(member.tape)
     sides = pin(
@@ -50,71 +48,71 @@ def _reverse_solved(
             Watched(inputs.jam_density, by_inputs.jam_density, log),
             Watched(inputs.road_capacity, by_inputs.road_capacity, log if slopes.of_junctions else 0),
             Watched(inputs.parameters, by_inputs.parameters, log if slopes.of_junctions else 0),
-            Watched(now, earlier, log),
+            Watched(step.now, step.by_state, log),
             Watched(ports.held, by_ports.held, log),
             Watched(ports.entering, by_ports.entering, log),
-            Watched(now, later, log),  # only the derivatives of an output are looked at
+            Watched(step.now, step.spare, log),  # only the derivatives of an output are looked at
         )
     )
     solved = ports.solved[span.first_node :]
     for index in range(span.end_node - span.first_node):
         if solved[index]:
             node = span.first_node + index
-            _reverse_taking_back(net, by_ports.held, node, later)
-            solve_node(run, sides, taped_array(member.numbers), slopes.rule_kernels, node, step)
+            _reverse_taking_back(net, by_ports.held, node, step.by_state)
+            solve_node(run, sides, taped_array(member.numbers), slopes.rule_kernels, node, step.number)
             if not tape.sweep(log):
                 slopes.overflow[0] = node
             clear_exits(net, by_ports.entering, node)  # so that free passage adds nothing
 
 
 @kernel
-def _reverse_stores(run: Run, slopes: Slopes, span: Span, earlier: Floats, step: int) -> None:
+def _reverse_stores(run: Run, slopes: Slopes, span: Span, step: ReverseStep) -> None:
+    """The derivatives by what was left in them go to `spare`, where the solved nodes look for them."""
     for store in (ORIGINS, BUFFERS, SINKS):
         first, count = store_in(run.net, span, store)
-        by_vehicles = view(earlier, first, count)
+        by_vehicles = view(step.by_state, first, count)
+        copy_to(view(step.spare, first, count), by_vehicles)
         vehicle_class, place = whereabouts(run.net, first, count)
         for k in range(count):
             by_vehicles[k] = 0.0
         for term in range(len(slopes.terms)):
-            if step > 0 and weighs(run.terms, term, store):
-                weights, by_class, by_place = store_weights(run.terms, term, store, step)
+            if step.number > 0 and weighs(run.terms, term, store):
+                weights, by_class, by_place = store_weights(run.terms, term, store, step.number)
                 for k in range(count):
                     by_vehicles[k] += slopes.terms[term] * weights[vehicle_class[k] * by_class + place[k] * by_place]
 
 
 @kernel
-def _reverse_admission(net: Net, by_entering: Floats, span: Span, later: Floats, earlier: Floats) -> None:
+def _reverse_admission(net: Net, by_entering: Floats, span: Span, by_state: Floats) -> None:
     """What enters a stream enters its class's total too, and its road's count."""
-    first, by_entered = roads_of(net.roads.first_cell, span), bundles_of(net, later[net.entered_slot :], span)
-    counts = net.entered_slot + span.first_road * net.classes
-    copy_to(view(earlier, counts, by_entered.size), view(later, counts, by_entered.size))
+    first, by_entered = roads_of(net.roads.first_cell, span), bundles_of(net, by_state[net.entered_slot :], span)
     for c in range(net.classes):
         if net.streams.routed:
-            unadmit(net, by_entering, span, c, later)
+            unadmit(net, by_entering, span, c, by_state)
             continue
-        by_total, by_load = cells_of(net, later, span, c), bundles_of(net, by_entering, span)
+        by_total, by_load = cells_of(net, by_state, span, c), bundles_of(net, by_entering, span)
         for road in range(len(first)):
             by_load[road, c] = by_total[first[road]] + by_entered[road, c]
     slot, count = store_in(net, span, SINKS)
-    by_arrived = view(later, slot, count)
+    by_arrived = view(by_state, slot, count)
     by_sink = view(by_entering, sinks_at(net, span.first_node, span.end_node)[0], count)
     for sink in range(count):
         by_sink[sink] = by_arrived[sink]
 
 
 @kernel
-def _reverse_taking_back(net: Net, by_held: Floats, node: int, later: Floats) -> None:
+def _reverse_taking_back(net: Net, by_held: Floats, node: int, by_state: Floats) -> None:
     for road in net.nodes.inlets[net.nodes.inlet_start[node] : net.nodes.inlet_start[node + 1]]:
         for c in range(net.classes):
-            by_total = later[last_total(net, road, c)]
+            by_total = by_state[last_total(net, road, c)]
             if net.streams.routed:
-                untake_back(net, by_held, road, c, later, by_total)
+                untake_back(net, by_held, road, c, by_state, by_total)
             else:
                 by_held[road * net.classes + c] = by_total
 
 
 @kernel
-def _reverse_free_passage(run: Run, slopes: Slopes, span: Span, earlier: Floats) -> None:
+def _reverse_free_passage(run: Run, slopes: Slopes, span: Span, by_state: Floats) -> None:
     net, sending, by_sending, by_entering = (
         run.net,
         run.ports.sending,
@@ -133,7 +131,7 @@ def _reverse_free_passage(run: Run, slopes: Slopes, span: Span, earlier: Floats)
 
     slot, count = store_in(net, span, ORIGINS)
     first, dt = slot - net.stores.slot[ORIGINS], net.dt
-    by_queued, by_inflow = view(earlier, slot, count), view(slopes.inputs.inflow, first, count)
+    by_queued, by_inflow = view(by_state, slot, count), view(slopes.inputs.inflow, first, count)
     stream = view(net.stores.queue_stream, first, count)
     for queue in range(count):
         by_queued[queue] += by_entering[stream[queue]]

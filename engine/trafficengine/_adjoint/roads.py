@@ -14,9 +14,9 @@ from trafficengine._layout.arrays import Floats, Net
 
 @kernel
 def reverse_roads(run: Run, slopes: Slopes, member: ReverseMember, span: Span, step: ReverseStep) -> None:
-    """Set `earlier` on one block's cells. It uses up, and clears, the derivatives at the block's ports."""
+    """Undo the step for one block's cells. It uses up, and clears, the derivatives at the block's ports."""
     net, forward, by_density = run.net, member.forward, member.by_density
-    number, now, later, earlier = step
+    number, now, by_state, _ = step
     roads.find_density(run, forward, span, now)
     for i in range(span.cells):
         by_density[i] = 0.0
@@ -26,10 +26,10 @@ def reverse_roads(run: Run, slopes: Slopes, member: ReverseMember, span: Span, s
         if not free:
             roads.evaluate_diagrams(run, forward, span, c)
             roads.find_flows(run, forward, span, c, member.leaving)
-        _unmove_totals(run, slopes, member, span, c, now, later, earlier)
+        _unmove_totals(run, slopes, member, span, c, now, by_state)
         if net.streams.routed:
-            streams.unmove(run, slopes, member, span, c, now, later, earlier)
-        _reverse_rates(run, slopes, member, span, c, now, earlier, number)
+            streams.unmove(run, slopes, member, span, c, now, by_state)
+        _reverse_rates(run, slopes, member, span, c, now, by_state, number)
         if free:
             _reverse_free_flow(run, slopes, member, span, c)
         else:
@@ -39,7 +39,7 @@ def reverse_roads(run: Run, slopes: Slopes, member: ReverseMember, span: Span, s
 
     per_km = cells_of(net, net.roads.inverse_length, span, 0)
     for c in range(net.classes):
-        by_vehicles, pce = cells_of(net, earlier, span, c), net.pce[c]
+        by_vehicles, pce = cells_of(net, by_state, span, c), net.pce[c]
         for i in range(span.cells):
             by_vehicles[i] = _flushed(by_vehicles[i] + by_density[i] * pce * per_km[i])
 
@@ -61,27 +61,23 @@ def _flushed(slope: float) -> float:
 
 @kernel
 def _unmove_totals(
-    run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, later: Floats, earlier: Floats
+    run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, by_state: Floats
 ) -> None:
     net, gain, by_leaving, leaving = run.net, member.gain, member.by_leaving, member.leaving
-    vehicles, by_new, by_old = (
-        cells_of(net, now, span, c),
-        cells_of(net, later, span, c),
-        cells_of(net, earlier, span, c),
-    )
+    vehicles, by_vehicles = cells_of(net, now, span, c), cells_of(net, by_state, span, c)
     for i in range(span.cells - 1):
-        gain[i] = by_new[i + 1] - by_new[i]
+        gain[i] = by_vehicles[i + 1] - by_vehicles[i]
     last = roads_of(net.roads.last_cell, span)
     if net.streams.routed:  # it is the streams that the node takes
         for road in range(len(last)):
-            gain[last[road]] = -by_new[last[road]]
+            gain[last[road]] = -by_vehicles[last[road]]
     else:
         by_sending = bundles_of(net, slopes.ports.sending, span)
         for road in range(len(last)):
-            gain[last[road]] = by_sending[road, c] - by_new[last[road]]
+            gain[last[road]] = by_sending[road, c] - by_vehicles[last[road]]
             by_sending[road, c] = 0.0
     for i in range(span.cells):
-        by_old[i] = by_new[i] + leaving[i] * gain[i]
+        by_vehicles[i] += leaving[i] * gain[i]
         by_leaving[i] = vehicles[i] * gain[i]
 
 
@@ -139,7 +135,7 @@ def _reverse_ends(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c
 
 @kernel
 def _reverse_rates(
-    run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, earlier: Floats, step: int
+    run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, by_state: Floats, step: int
 ) -> None:
     by_speed = member.by_speed
     for i in range(span.cells):
@@ -148,7 +144,7 @@ def _reverse_rates(
         if step > 0 and slopes.rate_kernels[term] and slopes.terms[term]:
             arguments = rate_arguments(run, member.forward, span, c, now, term, step)
             outputs = (
-                cells_of(run.net, earlier, span, c),
+                cells_of(run.net, by_state, span, c),
                 by_speed,
                 member.by_density,
                 cells_of(run.net, slopes.inputs.free_speed, span, c),

@@ -1,4 +1,4 @@
-"""The transpose of `_forward/step.py`: its five stages, backward. Every thread runs it, on its own blocks."""
+"""The transpose of `_forward/step.py`: its five stages, backward. Every thread runs it, on the blocks it claims."""
 
 from trafficengine._adjoint import control as reverse_control
 from trafficengine._adjoint.nodes import reverse_nodes
@@ -6,7 +6,7 @@ from trafficengine._adjoint.roads import reverse_roads
 from trafficengine._adjoint.workspace import ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler.jit import entry, kernel
 from trafficengine._compiler.machine import pin
-from trafficengine._compiler.team import Team, meet
+from trafficengine._compiler.team import Team, claim, meet
 from trafficengine._forward import control, roads
 from trafficengine._forward.blocks import leads, span_of
 from trafficengine._forward.workspace import Gauges, Run, Span
@@ -26,34 +26,39 @@ def retreat(
 ) -> None:
     """Undo len(rows) steps, the last first. Step first_step + k started from the state in row rows[k].
 
-    The derivative by the state at the start of step t is in by_state[t % 2].
+    by_state[0] is the derivative by the state after them, and becomes that by the state before. by_state[1] is scratch.
     """
     run, slopes, member = pin(whole), pin(all_slopes), pin(own)
-    blocks, leader = range(own.forward.first_block, own.forward.end_block), leads(member.forward)
+    blocks, leader = own.forward.order, leads(member.forward)
     for k in range(len(rows) - 1, -1, -1):
-        number = first_step + k
-        step = ReverseStep(number, states[rows[k]], by_state[(number + 1) % 2], by_state[number % 2])
+        number, turn = first_step + k, 3 * k
+        step = ReverseStep(number, states[rows[k]], by_state[0], by_state[1])
         if k == len(rows) - 1 and len(run.actors.act):
             if leader:
                 reverse_control.act_again(run, step)
             _derive(team, run, member, run.actors.stale)
-
         if leader:  # observe
-            _reverse_gauges(run.gauges, slopes.readings, step.later, number + 1)
+            _reverse_gauges(run.gauges, slopes.readings, step.by_state, number + 1)
         if run.congested[number] or slopes.of_shares:  # else no derivative depends on what was at the ports
             for block in blocks:
+                if not claim(team, block, turn + 1):
+                    break
                 _open_ports(run, member, span_of(run.net, block), step.now)
         meet(team)
         for block in blocks:  # the update at the roads' ends, and the nodes
+            if not claim(team, block, turn + 2):
+                break
             reverse_nodes(run, slopes, member, span_of(run.net, block), step)
         meet(team)
         for block in blocks:  # the update along the roads, and the roads
+            if not claim(team, block, turn + 3):
+                break
             reverse_roads(run, slopes, member, span_of(run.net, block), step)
         meet(team)
         if leader:  # control
             reverse_control.undo(run, slopes, step)
             if number == 0:
-                _reverse_gauges(run.gauges, slopes.readings, step.earlier, 0)
+                _reverse_gauges(run.gauges, slopes.readings, step.by_state, 0)
         if run.timetable.sets[number]:
             _derive(team, run, member, run.timetable.stale[number])
 
@@ -64,6 +69,7 @@ def _derive(team: Team, run: Run, member: ReverseMember, stale: int) -> None:
     meet(team)
     for block in range(member.forward.first_block, member.forward.end_block):
         control.derive(run, span_of(run.net, block), stale)
+    meet(team)
 
 
 @kernel

@@ -41,7 +41,7 @@ class Adjoint:
             return ReverseMember(member, numbers, tape, *scratch(layout, 7))
 
         members, alone = simulator.crew.members, simulator.crew.alone
-        self.crew = Crew([reversed_member(member) for member in members], alone and reversed_member(alone))
+        self.crew = Crew([*map(reversed_member, members)], alone and reversed_member(alone), simulator.crew.pieces)
         self.slots = min(_slots(layout.state_size, memory), simulator.total_steps)
         self.states = layout.states(self.slots + 1)  # the last row is the spare
         self.by_state = layout.states(2)
@@ -53,7 +53,7 @@ class Adjoint:
         """
         simulator, states, spare = self.simulator, self.states, self.slots
         simulator.restart(values)
-        self.by_state.fill(0)
+        self.by_state[0].fill(0)
         self.slopes.inputs.all.fill(0)
         simulator.start_in(states[0])
         checkpoints, end = [0], simulator.total_steps  # row k holds the state at step checkpoints[k]

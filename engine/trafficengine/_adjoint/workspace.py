@@ -41,5 +41,5 @@ class ReverseMember(NamedTuple):
 class ReverseStep(NamedTuple):
     number: int
     now: Floats  # the state that it started from
-    later: Floats  # the derivative by the state after it
-    earlier: Floats  # and by `now`, which is to be found
+    by_state: Floats  # the derivative by the state after it, which is turned in place into that by `now`
+    spare: Floats  # as long as a state, of which little is touched

@@ -3,7 +3,6 @@
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import keep_rolled, view
 from trafficengine._compiler.sums import copy_to
-from trafficengine._forward.blocks import span_of
 from trafficengine._forward.roads import bundles_of, cells_of, roads_of
 from trafficengine._forward.workspace import Member, Run, Span, Step
 from trafficengine._layout.arrays import NONE, Floats
@@ -55,11 +54,10 @@ def keep(run: Run, member: Member, span: Span, c: int, now: Floats, row: int) ->
 
 
 @kernel
-def keep_driving(run: Run, member: Member, step: Step) -> None:
+def keep_driving(run: Run, span: Span, step: Step) -> None:
     row = frame_row(run, step.number)
-    for block in range(member.first_block, member.end_block if row != NONE and len(run.record.hours) else 0):
-        for c in range(run.net.classes):
-            _by_the_fluxes(run, span_of(run.net, block), c, step, row)
+    for c in range(run.net.classes if row != NONE and len(run.record.hours) else 0):
+        _by_the_fluxes(run, span, c, step, row)
 
 
 @kernel

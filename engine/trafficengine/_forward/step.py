@@ -74,11 +74,11 @@ def update_stage(run: Run, member: Member, span: Span, step: Step) -> None:
             update.move(run, member, span, c, step)
         update.take_back(run, span, step)
         update.count(run, span, step)
+        frames.keep_driving(run, span, step)  # here, before another thread goes on with the block
 
 
 @kernel
 def observe_stage(team: Team, run: Run, member: Member, step: Step) -> None:
-    """Read the new state: gauges for objectives, constraints and detectors, and the distance driven for a frame."""
+    """Read the new state: gauges for objectives, constraints and detectors. The rest is read in passing, above."""
     if leads(member):
         observe.gauges(run.gauges, step.after, step.number + 1)
-    frames.keep_driving(run, member, step)

@@ -54,8 +54,13 @@ class _Parser:
         self._fail("XML entities are never expanded or fetched; remove the DOCTYPE and write the text out")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        tag = name if name == "data" else name.rpartition(":")[2].lower()
         inside_data = "data" in self.open
+        if name == "data" and not inside_data and (known := self.keys.get(attributes.get("key", ""))):
+            self.key = known  # this is nearly every element, so it goes the shortest way
+            self.open.append(name)
+            self.text.clear()
+            return
+        tag = name.rpartition(":")[2].lower()
         self.open.append(tag)
         if len(self.open) > MAX_NESTING:
             self._fail(f"elements are nested more than {MAX_NESTING} deep, which is the limit")
@@ -127,7 +132,8 @@ class _Parser:
 
     def _start_edge(self, attributes: dict[str, str]) -> None:
         road: dict[str, Any] = {end: self._required(attributes, end) for end in ("source", "target")}
-        if attributes.get("directed", str(self.directed[-1])).strip().lower() in ("false", "0"):
+        stated = attributes.get("directed")
+        if not self.directed[-1] if stated is None else stated.strip().lower() in ("false", "0"):
             road["directed"] = False
         self.draft.roads.append(road)
         self.owners.append(road)
