@@ -152,7 +152,8 @@ def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tup
     owner = np.repeat(np.arange(len(by_cell)), by_cell)
     sizes = [len(owner if row.by == "cell" else first) for row, (first, _) in zip(TABLE.values(), stated, strict=True)]
     offsets, scheduled = np.cumsum([0, *sizes]), []
-    inputs = Inputs(vector := np.empty(offsets[-1]), *np.split(vector, offsets[1:-1]))
+    vector = np.empty(offsets[-1])
+    inputs = Inputs(vector, *np.split(vector, offsets[1:-1]))
     for row, (first, varying), part, offset in zip(TABLE.values(), stated, inputs[1:], offsets, strict=False):
         if row.by == "cell":
             first.astype(float).take(owner, out=part, mode="clip")

@@ -11,13 +11,12 @@ from trafficengine._errors import InputError, suggest
 from trafficengine._layout.arrays import NONE
 from trafficengine._layout.layout import Layout
 from trafficengine._routing.commodities import LEAVES
-from trafficengine._scenario.export import turns_table
 from trafficengine._scenario.physics import calibrate
 from trafficengine._scenario.scenario import Node, Road
 from trafficengine._scenario.schema import FLOW, LIMIT, SHARE, SPEED, TOLL
 from trafficengine._scenario.turning import SHARE_TOLERANCE
 from trafficengine._scenario.values import LARGEST, UNLIMITED, ZERO, ByClass, Rule, Schedule, total
-from trafficengine._studies.sections import by_class
+from trafficengine._studies.sections import by_class, turns_table
 
 _NO_LIMIT, _WIDE_OPEN = Schedule.constant(UNLIMITED), Schedule.constant(LARGEST)
 Now = Callable[[str], Any]  # gives any key of one road or node, as it is from now on

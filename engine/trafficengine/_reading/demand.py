@@ -20,7 +20,7 @@ _PLAIN_ROW = frozenset(("origin", "destination", "flow"))
 
 
 def settle_demand(settings: Settings, nodes: Collection[str]) -> None:
-    demand = settings.get("demand")
+    demand: Any = settings.get("demand")
     if hasattr(demand, "to_dict"):  # a pandas DataFrame
         settings["demand"] = [_named(row) for row in demand.to_dict("records")]
     elif isinstance(demand, list | tuple):

@@ -37,7 +37,7 @@ def validate_all(
 
 @cache
 def _adapter(model: Any, key: str) -> TypeAdapter[list[Any]]:
-    return TypeAdapter(list[get_type_hints(model, include_extras=True)[key]])  # type: ignore[misc]
+    return TypeAdapter(list[get_type_hints(model, include_extras=True)[key]])  # type: ignore[misc, arg-type]
 
 
 def _validated(model: Any, key: str, stated: list[Any], shares: Mapping[str, float], faults: Faults) -> list[Any]:

@@ -42,11 +42,11 @@ def written_out(scenario: Scenario, dt: float) -> Parts:
         data = nodes[node.name] = nodes[node.name].copy()
         data.setdefault("inflow", written(node.inflow, classes))
         if len(node.turns) > 1:
-            data.setdefault("turns", turns_table(scenario, node.turns))
+            data.setdefault("turns", _named(scenario, node.turns))
     return records.parts(_roads(scenario))._replace(settings=common, nodes=nodes)
 
 
-def turns_table(scenario: Scenario, turns: Mapping[int, ByClass]) -> dict[str, Any]:
+def _named(scenario: Scenario, turns: Mapping[int, ByClass]) -> dict[str, Any]:
     classes = scenario.classes
     return {scenario.roads[index].name: written(shares, classes) for index, shares in turns.items()}
 
@@ -64,7 +64,7 @@ def _roads(scenario: Scenario) -> Iterator[Values]:
         if merges and "priority" not in data:
             data["priority"] = written(road.priority, classes)
         if follows_shares and "turns" not in data and turns > 1:
-            data["turns"] = turns_table(scenario, road.turns)
+            data["turns"] = _named(scenario, road.turns)
         if turns and road.exit_share != nobody and any(any(share.values) for share in road.exit_share):
             data.setdefault("exit_share", written(road.exit_share, classes))
         yield data

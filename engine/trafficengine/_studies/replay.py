@@ -8,12 +8,11 @@ import numpy as np
 
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout
-from trafficengine._scenario.export import turns_table
 from trafficengine._scenario.physics import DIAGRAM_KEYS
 from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.values import Schedule
 from trafficengine._studies.controls import derivations_of
-from trafficengine._studies.sections import Section, Tables, by_class, write_key
+from trafficengine._studies.sections import Section, Tables, by_class, turns_table, write_key
 from trafficengine._studies.signals import write_signals
 
 # The kinds that are linked to a key of roads or nodes: that key, and what an item has of it by class.

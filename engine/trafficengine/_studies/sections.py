@@ -1,7 +1,7 @@
 """What a kind of control is made of. A *lever* is one number of the network description, and a *control* its value in
 one interval of time. A lever either is *linked* to inputs in proportion, or they are *derived* from it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from trafficengine._layout.changes import sampled, turning_steps
 from trafficengine._layout.layout import Layout
 from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.schema import SHARE, Control
-from trafficengine._scenario.values import UNLIMITED, Schedule
+from trafficengine._scenario.values import UNLIMITED, ByClass, Schedule
 from trafficengine._studies.goals import chosen
 
 Tables = dict[str, Any]  # a scenario that is being written; its `roads` and `nodes` make their own entries
@@ -185,6 +185,10 @@ def by_class(scenario: Scenario, schedules: Sequence[Schedule]) -> dict[str, Any
     """A class with no limit is left out."""
     named = zip(scenario.classes, schedules, strict=False)
     return {name: schedule.written() for name, schedule in named if schedule.values != (UNLIMITED,)}
+
+
+def turns_table(scenario: Scenario, turns: Mapping[int, ByClass]) -> dict[str, Any]:
+    return {scenario.roads[index].name: by_class(scenario, shares) for index, shares in turns.items()}
 
 
 def write_key(

@@ -9,7 +9,6 @@ import numpy as np
 from trafficengine._layout.arrays import NONE, Flags, Floats, Ints
 from trafficengine._layout.layout import Layout, lay_out_routing
 from trafficengine._routing.commodities import LEAVES, with_followers
-from trafficengine._scenario.export import turns_table
 from trafficengine._scenario.schema import Control
 from trafficengine._scenario.values import ZERO
 from trafficengine._studies.diagrams import Diagrams
@@ -22,6 +21,7 @@ from trafficengine._studies.sections import (
     preferring,
     roads_and_classes,
     share_bounds,
+    turns_table,
     write_key,
 )
 from trafficengine._tracing import sum_by, value_of
