@@ -7,6 +7,7 @@ FOLDER holds i405_north.csv.gz and i15_north.csv.gz.
 import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -31,15 +32,12 @@ def each_day(folder: Path, every_third: bool) -> None:
         for day in measured.days[:DAYS]:
             started, hidden = time.process_time(), measured.detectors[1:-1:3] * every_third
             model = te.Model(replayed(te.calibrate(measurements=measured, dates=day, leave_out=hidden, **hours)))
-            fitted = time.process_time()
-            run = model.run()
-            again = time.process_time()
-            model.run()
-            costs.append((fitted - started, (fitted - started) / (time.process_time() - again)))
+            seconds, run = time.process_time() - started, model.run()
+            costs.append((seconds, seconds / np.median(timeit.repeat(model.run, timer=time.process_time, number=1))))
             comparisons.append(te.compare(run, measurements=measured, **hours))
         seconds, runs = np.median(costs, axis=0)
         report(
-            f"{name}: a day takes {seconds:.0f} s, or {runs:,.0f} runs",
+            f"{name}: a day takes {seconds:.0f} s, or {runs:,.0f} runs; at most {np.max(costs, axis=0)[1]:,.0f}",
             comparisons,
             ("fitted", "left out")[every_third],
         )

@@ -10,11 +10,12 @@ import networkx as nx
 import numpy as np
 import xarray as xr
 
-from trafficengine._calibration import freeway, midpoints, trips
+from trafficengine._calibration import freeway, trips
 from trafficengine._calibration.corridor import build_corridor, spaced
 from trafficengine._calibration.held import held_by
 from trafficengine._calibration.job import Job, Settings
 from trafficengine._calibration.mainline import places_of
+from trafficengine._calibration.midpoints import with_midpoints
 from trafficengine._errors import InputError
 from trafficengine._guard import guarded
 from trafficengine._layout.layout import Layout
@@ -92,14 +93,14 @@ def fitted(
         raise InputError(f"evaluations is {steps}; give 1 or more")
     if not measured.fitted.any():
         raise InputError(f"{measured.source}: no sound detector is left to fit; leave out fewer, or give other hours")
-    targets = midpoints.with_midpoints(measured, spaced(measured)) if network is None else measured
+    targets, made_up = with_midpoints(measured, spaced(measured) if network is None else [])
     graph = load(build_corridor(targets) if network is None else network, scenario, plugins=plugins, **options)
     readings = graph.graph.pop("detectors", {})
     job = Job(graph, targets, {}, plugins, progress, list(measured.notes), _fitted_to(network))
     layout = job.setup({"detectors": _places_only(readings)}).layout
     job.places, notes = places_of(targets, layout.scenario)
-    for name in job.places.keys() - measured.detectors:
-        job.places[name]["weight"] = midpoints.WEIGHT
+    for name, weight in made_up.items():
+        job.places[name]["weight"] = weight
     job.notes += notes
     if asked := [name for name, why in measured.left_out.items() if why == ASKED]:
         job.notes.append(f"Left out, as asked: {listed(asked, 40)}.")

@@ -19,13 +19,13 @@ from trafficengine._studies.problem import Problem
 OF_ROADS = ("capacity", "free_speed", "wave_speed", "jam_density")
 FIRST_STEP, LAST_STEP = 0.04, 0.004  # of a control's size
 ROAD_PACE = 0.3  # of that, for a road's numbers, which act all day
-RAMP_PART = 0.15  # of the mainline's flow: the size of a ramp's
+RAMP_PART = 0.2  # of the mainline's flow: the size of a ramp's
 # The weights of what is added to the misfit, each for a mean over its controls.
 NEAR_STATED, FEW_BOTTLENECKS, SMOOTH, NEAR_START = 0.02, 0.07, 0.01, 0.002
 GUIDE, GUIDED = 6.0, 0.4  # the first weight of the missing density, and the part of the steps over which it fades
 UNSEEN = 0.1  # the weight of the waiting at origins
 RELEASE_AT, NEEDLESS = 0.6, 0.03  # a part of the steps, and of the misfit: see `_released`
-_MEMORY, _LONG_MEMORY = 0.85, 0.97
+_MEMORY, _LONG_MEMORY = 0.9, 0.97
 
 
 @dataclass

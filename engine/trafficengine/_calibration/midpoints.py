@@ -10,16 +10,17 @@ from itertools import pairwise
 import numpy as np
 
 from trafficengine._calibration.stations import stations
-from trafficengine._measuring.measurements import Floats, Measurements
+from trafficengine._measuring.measurements import Floats, Measurements, mean_of
 
 WIDE_GAP = 0.75  # km: four cells of a freeway, so that the middle half and both ends have whole ones
 WEIGHT = 0.3  # in the misfit, where a detector has 1
+DOUBT = 0.5  # the weight halves where the two detectors' speeds are typically so far apart, in logarithms
 # The middle gets a flow, and so a road of its own. The others are speeds just before its two ends, where queues start.
 _PLACES = {"_start": 0.24, "": 0.5, "_end": 0.74}
 
 
-def with_midpoints(measured: Measurements, chosen: list[int]) -> Measurements:
-    """Between neighbours among the `chosen` detectors. Readings are geometric means, as the misfit is in ratios."""
+def with_midpoints(measured: Measurements, chosen: list[int]) -> tuple[Measurements, dict[str, float]]:
+    """Between neighbours among the `chosen` detectors, with their weights. Means are geometric, as the misfit is."""
     at, names = measured.position, measured.detectors
     added = {
         f"{names[a]}_to_{names[b]}{suffix}": (a, b, part)
@@ -28,7 +29,7 @@ def with_midpoints(measured: Measurements, chosen: list[int]) -> Measurements:
         for suffix, part in _PLACES.items()
     }
     if not added or added.keys() & names:
-        return measured
+        return measured, {}
     before, after, part = map(np.array, zip(*added.values(), strict=True))
     position = np.append(at, at[before] + part * (at[after] - at[before]))
     order, share = np.argsort(position, kind="stable"), part[:, None]
@@ -42,6 +43,8 @@ def with_midpoints(measured: Measurements, chosen: list[int]) -> Measurements:
     # While a queue ends within the gap, what leaves it is the bottleneck's capacity, which a mean would blur.
     queued = np.stack([station.queued for station in stations(measured)], axis=1)
     flow = np.where(queued[:, before] & ~queued[:, after], measured.flow[:, after], means(measured.flow))
+    apart = mean_of(np.abs(np.diff(np.log1p(measured.speed[:, [before, after]]), axis=1)), (0, 1, 3))
+    weights = WEIGHT / (1 + (np.nan_to_num(apart) / DOUBT) ** 2)
     return replace(
         measured,
         detectors=tuple(np.array([*names, *added], object)[order]),
@@ -51,4 +54,4 @@ def with_midpoints(measured: Measurements, chosen: list[int]) -> Measurements:
         position=position[order],
         lanes=np.append(measured.lanes, np.maximum(measured.lanes[before], measured.lanes[after]))[order],
         roads=tuple(np.array([*measured.roads, *[""] * len(added)], object)[order]),
-    )
+    ), dict(zip(added, weights.tolist(), strict=True))
