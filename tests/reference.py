@@ -47,7 +47,8 @@ def served_fractions(net, sent, demand, supply, density, inputs, time):
     classes, roads = demand.shape
     sent = np.einsum("kc,kij->cij", np.eye(classes)[net.kind], sent)
     served, outflow = np.ones(sent.shape), inputs.outflow.reshape(-1, classes)
-    weight, priority = net.pce[:, None] * sent.sum(axis=2) / demand + 1e-200, inputs.priority.reshape(-1, classes).T
+    weight = net.pce[:, None] * sent.sum(axis=2) / demand.clip(1e-300) + 1e-200
+    priority = inputs.priority.reshape(-1, classes).T
     share = (sent + 1e-200) / (sent + 1e-200).sum(axis=2, keepdims=True)
     for number, node in enumerate(net.nodes):
         i, j = node.incoming, node.outgoing + [roads] * net.has_exit[number]

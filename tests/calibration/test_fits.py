@@ -65,6 +65,19 @@ def test_several_days_share_their_roads_and_the_scenario_is_kept(freeway, tmp_pa
     assert json.loads(cli("compare", fit, "--json"))
 
 
+def test_between_far_apart_detectors_the_road_is_like_both():
+    """The free speed falls evenly, by a tenth each km. The nearest detector's would be a tenth off."""
+    rows = [
+        {"detector": f"D{km}", "position_km": km, "time_s": time, "flow_veh_h": 2000, "speed_km_h": 120 * 0.9**km}
+        for km in range(3)
+        for time in range(0, 3600, 300)
+    ]
+    fit = te.calibrate(measurements=pd.DataFrame(rows), leave_out="D1", evaluations=60)
+    assert list(fit.detector.values) == ["D0", "D1", "D2"]
+    np.testing.assert_allclose(fit.detector_speed.sel(detector="D1"), 108, rtol=0.02)
+    assert "Nothing measures it" in fit.attrs["notes"]
+
+
 def test_a_given_network_gets_back_its_speed_and_its_inflow():
     def road(speed, inflow):
         detectors = {"d": {"road": "ab", "position": 500}}

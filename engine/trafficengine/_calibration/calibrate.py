@@ -15,7 +15,7 @@ from trafficengine._calibration.corridor import build_corridor, spaced
 from trafficengine._calibration.held import held_by
 from trafficengine._calibration.job import Job, Settings
 from trafficengine._calibration.mainline import places_of
-from trafficengine._calibration.midpoints import with_midpoints
+from trafficengine._calibration.midpoints import MADE_UP, with_midpoints
 from trafficengine._errors import InputError
 from trafficengine._guard import guarded
 from trafficengine._layout.layout import Layout
@@ -101,7 +101,7 @@ def fitted(
     job.places, notes = places_of(targets, layout.scenario)
     for name, weight in made_up.items():
         job.places[name]["weight"] = weight
-    job.notes += notes
+    job.notes += notes + [MADE_UP] * bool(made_up)
     if asked := [name for name, why in measured.left_out.items() if why == ASKED]:
         job.notes.append(f"Left out, as asked: {listed(asked, 40)}.")
     has_trips = bool(layout.scenario.settings.demand) and not any(node.inflow for node in layout.scenario.nodes)

@@ -21,7 +21,7 @@ from trafficengine._studies.optimize import feasible_start
 from trafficengine._studies.replay import scenario_of
 
 OF_A_DAY = ("inflow", "exit_share", "turns", "outflow")
-STEPS = 800
+STEPS = 750  # a gradient here costs up to 3.8 runs
 SHORTEST_INTERVAL = 300.0  # s, in which a day's inputs are constant
 _UNSWAYED = 1e-4  # of the misfit, by a parameter's logarithm
 

@@ -171,10 +171,8 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
     turns = scenario.turns
     turn = spans(turns.start[reached], turns.counts[reached])[1]
     exits = [road.exit_share[c] for road in roads]
-    leaving, steady = (
-        np.array([share.values[0] for share in exits]),
-        np.array([len(each.starts) for each in exits]) == 1,
-    )
+    leaving = np.array([share.values[0] for share in exits])
+    steady = np.array([len(share.starts) == 1 for share in exits])
     may_end = (leaving > 0) | np.array([road.may_exit for road in roads])
     may_end[~steady] |= np.array([any(exits[index].values) for index in np.flatnonzero(~steady)], bool)
     ends = reached[may_end[reached]]

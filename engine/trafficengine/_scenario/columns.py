@@ -14,7 +14,7 @@ T = TypeVar("T", RoadSettings, NodeSettings)
 Faults = dict[int, list[tuple[str, str]]]  # by the table's number: the key, which may be none, and what is wrong
 
 _ABSENT = object()
-_ALIKE_IF_EQUAL = ({float, int, object}, {str, object})  # as 1 and True are not
+_ALIKE_IF_EQUAL = ({float, int, object}, {str, object})  # as 1 and True are not. `object` is _ABSENT's
 
 
 def validate_all(
@@ -41,10 +41,11 @@ def _adapter(model: Any, key: str) -> TypeAdapter[list[Any]]:
 
 
 def _validated(model: Any, key: str, stated: list[Any], shares: Mapping[str, float], faults: Faults) -> list[Any]:
+    """If anything is wrong or missing, it goes through the values one by one, to say where."""
     kinds, default = set(map(type, stated)), model._field_defaults.get(key, _ABSENT)
     try:
         if object not in kinds and not kinds <= _ALIKE_IF_EQUAL[0]:
-            return _adapter(model, key).validate_python(stated, context=shares)
+            return _adapter(model, key).validate_python(stated, context=shares)  # names and tables all differ
         marks = stated if any(map(kinds.issubset, _ALIKE_IF_EQUAL)) else list(map(id, stated))
         distinct = dict(zip(marks, stated, strict=True))
         distinct.pop(_ABSENT if marks is stated else id(_ABSENT), None)

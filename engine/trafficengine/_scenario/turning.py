@@ -68,11 +68,8 @@ def _fill_turns(scenario: Scenario, problems: Problems) -> None:
     values = np.array([share if type(share) in (float, int) else np.nan for share in shares], float)
 
     banned = [road.index * size + onward for road in roads if road.banned for onward in road.banned]
-    keys, leaves = (
-        before * size + after,
-        (after >= 0) & (scenario.records.source[after] == scenario.records.target[before]),
-    )
-    plain = leaves & ~np.isin(keys, banned)
+    keys, source, target = before * size + after, scenario.records.source, scenario.records.target
+    plain = (after >= 0) & (source[after] == target[before]) & ~np.isin(keys, banned)
     every = np.sort(np.append(_onward_keys(scenario), keys[plain]), kind="stable")
     every = every[np.diff(every, prepend=-1) > 0]
     road, turns.onward = np.divmod(every, size)
@@ -144,11 +141,8 @@ def _leaving(scenario: Scenario, names: Collection[str], node: Node) -> list[int
 
 
 def _stated(scenario: Scenario, stated: Mapping[str, Any], node: Node) -> dict[int, ByClass]:
-    classes = scenario.class_shares
-    named, by_class = (
-        _leaving(scenario, stated, node),
-        zip(*(SHARE.by_class(share, classes) for share in stated.values()), strict=True),
-    )
+    classes, named = scenario.class_shares, _leaving(scenario, stated, node)
+    by_class = zip(*(SHARE.by_class(share, classes) for share in stated.values()), strict=True)
     shares = [_normalised(scenario, *each) for each in zip(by_class, classes, strict=True)]
     return dict(zip(named, zip(*shares, strict=True), strict=True))
 
@@ -165,10 +159,5 @@ def _normalised(scenario: Scenario, shares: Sequence[Schedule], vehicle_class: s
             )
         if abs(whole - 1) > 1e-6:
             scenario.note(f"Turning shares within {SHARE_TOLERANCE:.0%} of summing to 1 were rescaled to do so.")
-    return [
-        Schedule(
-            starts,
-            tuple(share.at(t) / whole for t, whole in zip(starts, sums, strict=True)),
-        )
-        for share in shares
-    ]
+    wholes = list(zip(starts, sums, strict=True))
+    return [Schedule(starts, tuple(share.at(time) / whole for time, whole in wholes)) for share in shares]
