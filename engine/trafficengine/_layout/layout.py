@@ -156,7 +156,8 @@ class Layout:
     @cached_property
     def initial_state(self) -> Floats:
         """Copy it before changing it."""
-        state = np.concatenate([np.zeros(self.net.memory_slot), *(actor.memory for actor in self.actors)])
+        state = np.zeros(self.state_size)  # which takes no memory until it is written
+        state[self.net.memory_slot :] = np.concatenate([[], *(actor.memory for actor in self.actors)])
         if (bundles := np.flatnonzero(self.inputs.initial_density)).size:
             slots, owner, vehicles = self.filling(bundles)
             state[slots] = self.inputs.initial_density[bundles[owner]] * vehicles
@@ -168,7 +169,7 @@ class Layout:
         scenario, grid, road = self.scenario, self.grid, self.cell_road
         span, position = np.empty((len(road), 2)), places_in(grid.counts)
         np.divide(position, cells := np.repeat(grid.counts, grid.counts), out=span[:, 0])
-        np.divide(position + 1, cells, out=span[:, 1])
+        np.divide(np.add(position, 1, out=position), cells, out=span[:, 1])
         return Network(
             folder=scenario.folder,
             settings=scenario.addons,

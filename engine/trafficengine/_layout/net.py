@@ -37,7 +37,9 @@ def starts(counts: Any) -> Ints:
 
 def places_in(counts: Ints) -> Ints:
     """0, 1, 2, ... afresh for each of these counts."""
-    return np.arange(counts.sum()) - np.repeat(starts(counts)[:-1], counts)
+    places = np.repeat(-starts(counts)[:-1], counts)
+    places += np.arange(len(places))
+    return places
 
 
 def _starts_in(sorted_owners: Ints, count: int) -> Ints:

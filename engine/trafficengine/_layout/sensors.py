@@ -62,8 +62,10 @@ class Sensors:
         net, counts = self.net, np.tile(self.grid.counts, self.net.classes)
         gauge, end = np.arange(len(counts)), np.cumsum(counts)
         c, road = np.divmod(gauge, len(self.grid.counts))
-        slot = np.arange(end[-1] + len(end)) - (owner := np.repeat(gauge, counts + 1)) - 1
-        weight = slot - end.astype(float)[owner]  # less the cells that those on the road still have ahead
+        slot, owner = np.arange(-1, end[-1] + len(end) - 1), np.repeat(gauge, counts + 1)
+        slot -= owner
+        weight = np.repeat(-1.0 * end, counts + 1)
+        weight += slot  # less the cells that those on the road still have ahead
         first = end - counts + gauge
         slot[first], weight[first] = net.entered_slot + road * net.classes + c, counts
         return owner, slot, weight

@@ -28,10 +28,12 @@ _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 
 def filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     """A copy with folded keys and plain values, without those that stand for "no value"."""
+    if _is_filled(attributes):
+        return dict(attributes)
     result = {}
     for stated, value in attributes.items():
-        key, kind = stated if stated in _FOLDED else fold(stated), type(value)
-        if key is not stated and key != stated and key in attributes:
+        key, kind = fold(stated), type(value)
+        if key != stated and key in attributes:
             continue
         if kind not in _PLAIN and hasattr(value, "tolist"):
             value = value.tolist()
@@ -45,6 +47,16 @@ def filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
         elif value is not None:
             result[key] = value
     return result
+
+
+def _is_filled(attributes: Mapping[Any, Any]) -> bool:
+    for value in attributes.values():
+        if type(value) is str:
+            if value in _BLANKS or not value or value != value.strip():
+                return False
+        elif type(value) not in _PLAIN or value != value:
+            return False
+    return _FOLDED.issuperset(attributes)
 
 
 def decode_text(values: dict[str, Any], known: tuple[str, ...], place: str, problems: Problems) -> None:
@@ -62,7 +74,7 @@ def decode_text(values: dict[str, Any], known: tuple[str, ...], place: str, prob
             values[key] = int(value) if value.isdigit() and len(value) < 16 else float(value)
     if "turns" in values and isinstance(turns := values["turns"], _TABLES):
         values["turns"] = {name.strip() if type(name) is str else label(name): turns[name] for name in turns}
-    if _WORDS.isdisjoint(values):
+    if values.keys().isdisjoint(_WORDS):
         return
     for key in ("through", "synthetic"):
         if key in values and (answer := truth(values[key])) is not None:

@@ -18,7 +18,7 @@ def balance(simulator: Simulator, last: Frames) -> dict[str, Variable]:
     layout, record = simulator.layout, simulator.run.record
     net, tables, grid = layout.net, layout.tables, layout.grid
     class_of = np.array([commodity.vehicle_class for commodity in layout.routing.commodities])
-    initial = _present(layout, simulator.first_states(1)[0])
+    initial = _present(simulator)
     demanded = _demanded(simulator, by_age=False)
     lost = {
         f"vehicles_{name}": [
@@ -70,11 +70,12 @@ def _demanded(simulator: Simulator, by_age: bool) -> Floats:
     return _by_commodity(layout, convoys.members.queue_stream, flows[convoys.queue] * layout.net.dt)
 
 
-def _present(layout: Layout, state: Floats) -> Floats:
-    """By commodity, the vehicles on roads and in queues."""
-    if not state[: layout.net.memory_slot].any():
+def _present(simulator: Simulator) -> Floats:
+    """By commodity, the vehicles on roads and in queues at the start."""
+    layout = simulator.layout
+    if not (simulator.initial_state[: layout.net.memory_slot].any() or len(simulator.filling[0])):
         return np.zeros(len(layout.routing.commodities))
-    slot, member = layout.member_slots()
+    (slot, member), state = layout.member_slots(), simulator.first_states(1)[0]
     return _by_commodity(layout, member, state[slot])
 
 

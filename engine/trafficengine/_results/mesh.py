@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._layout.arrays import Flags, Floats, Ints
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.lines import node_places
 from trafficengine.plugin import Variable
@@ -16,9 +16,7 @@ def mesh_variables(layout: Layout, vertices: Floats, first: Ints) -> dict[str, V
     corners = node_places(layout.scenario)
     last = np.zeros(net.cells, bool)
     last[net.roads.cell_start[1:] - 1] = True
-    points = np.concatenate(
-        [corners, _along(vertices, first, layout.cell_road[~last], layout.network.cell_span[~last, 1])]
-    )
+    points = np.concatenate([corners, _borders(layout, vertices, first, ~last)])
 
     edges = np.empty((net.cells, 2), np.int32)
     edges[:, 1] = len(corners) + np.cumsum(~last) - 1
@@ -61,9 +59,11 @@ def _coordinate_system(crs: str | None) -> tuple[dict[str, Any], list[tuple[str,
     return mapping, [("projection_x_coordinate", units), ("projection_y_coordinate", units)]
 
 
-def _along(vertices: Floats, first: Ints, road: Ints, fraction: Floats) -> Floats:
-    """The points at fractions of the way along roads."""
+def _borders(layout: Layout, vertices: Floats, first: Ints, chosen: Flags) -> Floats:
+    """The points at which some cells end."""
     distance = np.append(0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T)))
     begin, end = distance[first[:-1]], distance[first[1:] - 1]
-    points = np.interp(begin[road] + fraction * (end - begin)[road], distance, vertices.view(complex)[:, 0])
-    return points.view(float).reshape(-1, 2)
+    along = np.repeat(end - begin, layout.grid.counts)
+    along *= layout.network.cell_span[:, 1]
+    along += np.repeat(begin, layout.grid.counts)
+    return np.interp(along[chosen], distance, vertices.view(complex)[:, 0]).view(float).reshape(-1, 2)

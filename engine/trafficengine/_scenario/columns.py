@@ -5,9 +5,11 @@ from functools import cache, partial
 from itertools import repeat
 from typing import Any, TypeVar, get_type_hints
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from trafficengine._reading.records import Values, column
+from trafficengine._scenario.scenario import sharing
 from trafficengine._scenario.schema import MISSING, NodeSettings, RoadSettings, explain, misspellings
 
 T = TypeVar("T", RoadSettings, NodeSettings)
@@ -46,12 +48,12 @@ def _validated(model: Any, key: str, stated: list[Any], shares: Mapping[str, flo
     try:
         if object not in kinds and not kinds <= _ALIKE_IF_EQUAL[0]:
             return _adapter(model, key).validate_python(stated, context=shares)  # names and tables all differ
-        marks = stated if any(map(kinds.issubset, _ALIKE_IF_EQUAL)) else list(map(id, stated))
-        distinct = dict(zip(marks, stated, strict=True))
-        distinct.pop(_ABSENT if marks is stated else id(_ABSENT), None)
         if default is not _ABSENT or object not in kinds:
-            valid = _adapter(model, key).validate_python(list(distinct.values()), context=shares)
-            return list(map(dict(zip(distinct, valid, strict=True)).get, marks, repeat(default)))
+            first, place = sharing(stated, by_value=any(map(kinds.issubset, _ALIKE_IF_EQUAL)))
+            given = [stated[index] for index in first if stated[index] is not _ABSENT]
+            valid = iter(_adapter(model, key).validate_python(given, context=shares))
+            values = (default if stated[index] is _ABSENT else next(valid) for index in first)
+            return np.fromiter(values, object, len(first))[place].tolist()
     except ValidationError:
         pass
     return [_alone(model, key, value, shares, partial(_add, faults, k)) for k, value in enumerate(stated)]

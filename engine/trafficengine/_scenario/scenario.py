@@ -255,9 +255,10 @@ class Scenario:
             self.warnings.append(text)
 
 
-def sharing(items: Sequence[object]) -> tuple[list[int], Ints]:
-    """Where each different object first stands, and every item's place among those."""
-    place, _ = pd.factorize(np.fromiter(map(id, items), np.int64, len(items)))
+def sharing(items: Sequence[object], by_value: bool = False) -> tuple[list[int], Ints]:
+    """Where each different object, or value, first stands, and every item's place among those."""
+    marks = np.fromiter(items, object, len(items)) if by_value else np.fromiter(map(id, items), np.int64, len(items))
+    place, _ = pd.factorize(marks, use_na_sentinel=not by_value)
     return np.flatnonzero(np.diff(np.maximum.accumulate(place), prepend=-1)).tolist(), place
 
 

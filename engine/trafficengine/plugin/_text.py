@@ -6,6 +6,8 @@ import re
 from contextlib import suppress
 from typing import Any
 
+from pydantic_core import from_json
+
 from trafficengine._errors import InputError
 
 WARNING = "Warning: "  # a note that starts so is shown as a warning
@@ -78,8 +80,10 @@ def parse_json(text: str) -> Any:
     if len(text) > 2 * MAX_NESTING:
         check_nesting(text)
     try:
-        if text[:1] == "{" and text[-1] == "}" and (found := _DECODER.raw_decode(text))[1] == len(text):
-            return found[0]  # with no search for spaces around it
+        return from_json(text)
+    except (ValueError, TypeError):
+        pass  # Python's own parser is slower, but forgives more, and says more
+    try:
         return _DECODER.decode(text)
     except RecursionError:
         raise InputError(TOO_DEEP) from None

@@ -51,7 +51,7 @@ def is_tagged(attributes: Tags) -> bool:
     """Whether a road's attributes are OpenStreetMap's. Ours may have `highway` too, but not alone."""
     if "highway" in attributes and attributes.get("road", "yes") in ("yes", "no") and "speed" not in attributes:
         return True
-    return not _IDS.isdisjoint(attributes)
+    return not attributes.keys().isdisjoint(_IDS)
 
 
 def items(value: object) -> tuple[str, ...]:
