@@ -33,9 +33,11 @@ def trips(bench: Bench) -> None:
     for name, path in _with_trips(bench).items():
         heading(f"{name}: a run, and a gradient by every speed")
         for routing, most in (("equilibrium", 3.5), ("reactive", 5)):
-            job = partial(measure, path=path, repeats=2 * (routing != "reactive"), settings={"routing": routing})
-            run, gradient = (row(f"{routing}, {kind}", job(f"ours.{kind}")) for kind in ("forward", "gradient"))
-            bench.target(f"{name}, {routing}: a gradient in runs", gradient["seconds"] / run["seconds"], most=most)
+            repeats = 1 if routing == "reactive" else 2 * bench.repeats
+            both = row(
+                routing, measure("ours.run_and_gradient", path=path, repeats=repeats, settings={"routing": routing})
+            )
+            bench.target(f"{name}, {routing}: a gradient in runs", both["seconds"] / both["run"], most=most)
 
 
 def baseline(bench: Bench) -> None:

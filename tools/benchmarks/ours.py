@@ -57,6 +57,14 @@ def gradient(
     }
 
 
+def run_and_gradient(path: str, repeats: int, settings: dict[str, Any]) -> Figures:
+    """In turns, so that both meet the machine in the same state. The least of each, after a first of both."""
+    setup, model = _model(path, settings, None)
+    jobs = model.run, lambda: model.gradient("total_travel_time", "speed")
+    run, gradient = np.min([[timed(job)[0] for job in jobs] for _ in range(repeats + 1)][1:], axis=0).tolist()
+    return {"setup": setup, "run": run, "seconds": gradient}
+
+
 def whole(path: str, repeats: int, duration: float, step: float, every: float | None) -> Figures:
     """From the graph to its result. Drivers choose their way anew `every` so many seconds, or never."""
     graph = nx.read_graphml(path)

@@ -87,4 +87,4 @@ def _open_ports(run: Run, member: ReverseMember, span: Span, now: Floats) -> Non
     roads.find_density(run, member.forward, span, now)
     for c in range(run.net.classes):
         roads.find_leaving(run, member.forward, span, c, member.leaving)
-        roads.find_sending(run, span, c, now, member.leaving)
+        roads.find_sending(run, span, c, now, member.leaving, True)

@@ -53,7 +53,7 @@ def roads_stage(run: Run, member: Member, span: Span, step: Step) -> None:
         for c in range(run.net.classes):
             leaving = roads.cells_of(run.net, run.leaving, span, c)
             roads.find_leaving(run, member, span, c, leaving)
-            roads.find_sending(run, span, c, step.now, leaving)
+            roads.find_sending(run, span, c, step.now, leaving, step.first)
             observe.cells(run, member, span, c, step)  # here, while their speeds are at hand
 
 

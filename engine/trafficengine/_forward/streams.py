@@ -33,11 +33,12 @@ def strip_at(strips: Lookup, k: int) -> tuple[Any, Any, Any, Any]:
 
 
 @kernel
-def find_sending(run: Run, span: Span, c: int, now: Floats, leaving: Floats) -> None:
+def find_sending(run: Run, span: Span, c: int, now: Floats, leaving: Floats, afresh: bool) -> None:
     strips, sending = strips_of(run.net, c, span.first_road, span.end_road), run.ports.sending
     for k in range(len(strips)):
         stream, slot, first, cells = strip_at(strips, k)
-        store(sending, stream, WIDTH, load(now, slot + (cells - 1) * WIDTH, WIDTH) * leaving[first + cells - 1])
+        last = load(now, slot + (cells - 1) * WIDTH, WIDTH) if afresh else load(run.ports.at_end, stream, WIDTH)
+        store(sending, stream, WIDTH, last * leaving[first + cells - 1])
 
 
 @kernel

@@ -51,6 +51,7 @@ def _move_streams(run: Run, span: Span, c: int, step: Step, all_leaving: Floats,
             staying, moving = _parted(load(old, cell * WIDTH, WIDTH), leaving[cell])
             store(new, cell * WIDTH, WIDTH, flushed(staying + coming, least))
             coming = moving
+        store(run.ports.at_end, stream, WIDTH, load(new, (cells - 1) * WIDTH, WIDTH))
 
 
 @kernel
@@ -72,7 +73,9 @@ def _take_back_streams(run: Run, road: int, c: int, after: Floats) -> float:
     for k in range(len(strips)):
         stream, slot, _, cells = strip_at(strips, k)
         held, last = load(run.ports.held, stream, WIDTH), slot + (cells - 1) * WIDTH
-        store(after, last, WIDTH, load(after, last, WIDTH) + held)
+        vehicles = load(run.ports.at_end, stream, WIDTH) + held
+        store(after, last, WIDTH, vehicles)
+        store(run.ports.at_end, stream, WIDTH, vehicles)
         sums += held
     return total(sums)
 

@@ -25,6 +25,7 @@ class Ports(NamedTuple):
     capacity: Floats  # by bundle, of the first cell
     density: Floats  # by road, of the first cell
     sending: Floats  # by stream: what leaves the last cell, unless the node holds it back
+    at_end: Floats  # by stream, if routed: its last cell as the update left it, which spares a search of the state
     held: Floats  # by stream, at a solved node
     entering: Floats  # by stream, then by sink
     load: Floats  # `entering` summed by bundle; with one stream a bundle, the same memory
@@ -40,6 +41,7 @@ def empty_ports(net: Net) -> Ports:
         capacity=np.zeros(bundles),
         density=np.zeros(len(net.roads.source)),
         sending=aligned_zeros(1, streams)[0],
+        at_end=aligned_zeros(1, streams * net.streams.routed)[0],
         held=np.zeros(streams),
         entering=entering,
         load=np.zeros(bundles) if net.streams.routed else entering[:bundles],
