@@ -1,6 +1,6 @@
 """In the engine's own kernels, only a constant index such as `start[-1]` may count from the end.
 
-numba tests every other signed index for that too, which takes a tenth of the time at a node. Plugins, and all other
+numba tests every other signed index for that too, which takes 6% of a run of Anaheim. Plugins, and all other
 code in the process, keep Python's meaning. The tests pass with NUMBA_BOUNDSCHECK=1, which refuses a negative index.
 """
 

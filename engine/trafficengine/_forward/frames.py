@@ -2,7 +2,7 @@
 
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import keep_rolled, view
-from trafficengine._compiler.sums import copy_to
+from trafficengine._compiler.sums import copy_to, sum_of
 from trafficengine._forward.roads import bundles_of, cells_of, roads_of
 from trafficengine._forward.workspace import Member, Run, Span, Step
 from trafficengine._layout.arrays import NONE, Floats
@@ -32,7 +32,7 @@ def keep(run: Run, member: Member, span: Span, c: int, now: Floats, row: int) ->
         entries[road] = entered[road, c]
     if not len(run.record.hours):
         for road in range(len(entries)):
-            on_road[road] = vehicles[first[road] : last[road] + 1].sum()
+            on_road[road] = sum_of(view(vehicles, first[road], last[road] + 1 - first[road]))
         return
 
     density, flow = cells_of(net, frames.density[row], span, c), cells_of(net, frames.flow[row], span, c)

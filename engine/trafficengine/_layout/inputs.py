@@ -145,10 +145,8 @@ TABLE: dict[str, Row] = {
 
 def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tuple[Inputs, Changes]:
     """An input that a schedule touches has a change at step 0, and one at each step where it differs."""
-    stated, by_cell = (
-        [row.stated(scenario, tables) for row in TABLE.values()],
-        np.tile(grid.counts, len(scenario.classes)),
-    )
+    stated = [row.stated(scenario, tables) for row in TABLE.values()]
+    by_cell = np.tile(grid.counts, len(scenario.classes))
     owner = np.repeat(np.arange(len(by_cell)), by_cell)
     sizes = [len(owner if row.by == "cell" else first) for row, (first, _) in zip(TABLE.values(), stated, strict=True)]
     offsets, scheduled = np.cumsum([0, *sizes]), []

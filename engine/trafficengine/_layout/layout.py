@@ -97,10 +97,8 @@ class Layout:
     def resumed(self, stored: Floats) -> tuple["Layout", Floats]:
         """The state that was `stored`, on a layout with no convoys: earlier traffic may have had another mix."""
         layout = self.without_convoys()
-        state, slots = (
-            layout.initial_state.copy(),
-            np.append(np.arange(self.net.classes * self.net.cells), layout._stored[0]),
-        )
+        state = layout.initial_state.copy()
+        slots = np.append(np.arange(self.net.classes * self.net.cells), layout._stored[0])
         state[slots], remembered = stored[: len(slots)], stored[len(slots) :]
         if len(remembered) == len(state) - layout.net.entered_slot:  # else the actors are others, and start afresh
             state[layout.net.entered_slot :] = remembered

@@ -51,7 +51,8 @@ class Records(NamedTuple):
     @staticmethod
     def of(graph: nx.MultiDiGraph) -> "Records":
         """They share their tables with the graph."""
-        sources, targets, roads = ([edge[part] for edge in graph.edges(data=True)] for part in range(3))
+        edges = list(graph.edges(data=True))
+        sources, targets, roads = ([edge[part] for edge in edges] for part in range(3))
         return Records.between(graph.graph, dict(graph.nodes.items()), roads, sources, targets)
 
     def parts(self, roads: Iterable[Values] | None = None) -> Parts:

@@ -128,10 +128,8 @@ def _name_roads(survey: Survey) -> None:
 def _records_of(survey: Survey) -> Records:
     links, nodes = survey.links, survey.nodes
     for link in links:
-        if len(line := link.values.get("geometry", ())) == 2 and line == [
-            survey.position(link.source),
-            survey.position(link.target),
-        ]:
+        line = link.values.get("geometry", ())
+        if len(line) == 2 and line == [survey.position(link.source), survey.position(link.target)]:
             del link.values["geometry"]
     ends = [link.source for link in links], [link.target for link in links]
     return Records.between(survey.settings | {"notes": survey.notes}, nodes, [link.values for link in links], *ends)

@@ -19,28 +19,21 @@ class Places:
         self._scenario, self.note = scenario, scenario.note
 
     @cached_property
-    def _roads(self) -> dict[str, int]:
-        return {road.name: index for index, road in enumerate(self._scenario.roads)}
-
-    @cached_property
-    def _nodes(self) -> dict[str, int]:
-        return {node.name: index for index, node in enumerate(self._scenario.nodes)}
-
-    @cached_property
     def _detectors(self) -> dict[str, tuple[Detector, int, float]]:
         return read_detectors(self._scenario)
 
     def road_number(self, name: object) -> int:
-        return _number_of(name, self._roads, "road")
+        return _number_of(name, self._scenario.road_numbers, "road")
 
     def node_number(self, name: object) -> int:
-        return _number_of(name, self._nodes, "node")
+        return _number_of(name, self._scenario.node_numbers, "node")
 
     def spot(self, name: object) -> tuple[int, float | None]:
         """The road of this name, or else the road and position of the detector."""
-        if str(name) in self._detectors and str(name) not in self._roads:
+        roads = self._scenario.road_numbers
+        if str(name) in self._detectors and str(name) not in roads:
             return self._detectors[str(name)][1:]
-        known = self._roads if str(name) in self._roads else dict.fromkeys(self._detectors, 0) | self._roads
+        known = roads if str(name) in roads else dict.fromkeys(self._detectors, 0) | roads
         return _number_of(name, known, "road or detector"), None
 
     def road(self, name: str) -> Link:

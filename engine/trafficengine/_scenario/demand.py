@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
 
@@ -47,20 +46,12 @@ class Index:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
-    @cached_property
-    def nodes(self) -> dict[str, int]:
-        return {node.name: index for index, node in enumerate(self.scenario.nodes)}
-
-    @cached_property
-    def _roads(self) -> dict[str, int]:
-        return {road.name: index for index, road in enumerate(self.scenario.roads)}
-
     def node(self, name: str) -> int:
-        return index_of(name, self.nodes, "node")
+        return index_of(name, self.scenario.node_numbers, "node")
 
     def route(self, names: Sequence[str], ends: tuple[int, int] | None = None) -> Route:
         """`ends` are the nodes that it must join."""
-        route = through_bays(self.scenario, [index_of(name, self._roads, "road") for name in names])
+        route = through_bays(self.scenario, [index_of(name, self.scenario.road_numbers, "road") for name in names])
         if not (route or ends):
             raise InputError("a route is empty; list its roads in order")
         check_route(self.scenario, route, *(ends or self.ends(route)))
@@ -109,7 +100,7 @@ def _plain_trips(index: Index, numbers: Ints, steps: int | None) -> Trips | None
     try:
         table = np.array(flows, float).reshape(len(rows), -1)
         origin, destination = (
-            np.array([index.nodes.get(row.get(end), -1) for row in rows]) for end in ("origin", "destination")
+            np.array([scenario.node_numbers.get(row.get(end), -1) for row in rows]) for end in ("origin", "destination")
         )
         classes = {None: len(scenario.classes)} | {name: c for c, name in enumerate(scenario.classes)}
         named = np.array([classes.get(row.get("class"), -1) for row in rows])

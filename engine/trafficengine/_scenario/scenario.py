@@ -215,6 +215,14 @@ class Scenario:
         return [vehicle.pce for vehicle in self.settings.classes.values()]
 
     @cached_property
+    def road_numbers(self) -> dict[str, int]:
+        return {road.name: index for index, road in enumerate(self.roads)}
+
+    @cached_property
+    def node_numbers(self) -> dict[str, int]:
+        return {node.name: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
     def road_keys(self) -> set[str]:
         """Those that any road states."""
         return set().union(*self.records.roads)

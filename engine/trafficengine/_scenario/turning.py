@@ -1,7 +1,7 @@
 """Who goes first at each node, and where the traffic that follows shares goes."""
 
 from collections.abc import Collection, Mapping, Sequence
-from itertools import chain, count, repeat
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,7 @@ def _fill_turns(scenario: Scenario, problems: Problems) -> None:
     stated = [road.stated.turns or {} for road in roads]
     counts = np.fromiter(map(len, stated), np.int64, size)
     before = np.repeat(np.arange(size), counts)
-    number = dict(zip([road.name for road in roads] if len(before) else (), count())).get
+    number = (scenario.road_numbers if len(before) else {}).get
     after = np.fromiter(map(number, chain.from_iterable(stated), repeat(-1)), np.int64, len(before))
     shares = chain.from_iterable(map(dict.values, stated))
     values = np.array([share if type(share) in (float, int) else np.nan for share in shares], float)
