@@ -70,9 +70,9 @@ def test_overwriting_the_state_changes_no_digit(seed, trips, threads):
     layout = te.Model(bursts(seed, trips))._layout
     terms = [("time", TIME), ("arrivals", Term(arriving=1.0))]
     short, long = Simulator(layout, terms, threads=threads), Simulator(layout, terms, threads=1)
-    state, states, rested = short.first_states(1)[0], long.first_states(2), False
+    state, states, rested = short.first_state(), long.first_states(2), False
     for first in range(0, 800, 50):
-        short.advance_in_place(state, first, first + 50)
+        short.advance(state, first, first + 50)
         long.advance(states, np.arange(51) % 2, first)
         assert np.array_equal(state, states[0])
         rested |= (short.run.activity == RESTING).any()

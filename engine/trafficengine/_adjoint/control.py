@@ -1,18 +1,13 @@
 """The transpose of `_forward/control.py`. It also puts the inputs back as they were before the step."""
 
+from trafficengine._adjoint.trail import restore_memory
 from trafficengine._adjoint.workspace import ReverseStep, Slopes
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call
-from trafficengine._forward.control import arguments_of, let_actors_act, memory_of, part_of, set_inputs, undo_changes
-from trafficengine._forward.workspace import Run, Step
+from trafficengine._forward.control import arguments_of, memory_of, part_of, set_inputs, undo_changes
+from trafficengine._forward.workspace import Run
 from trafficengine._layout.actors import SETS
 from trafficengine._layout.arrays import Floats
-
-
-@kernel
-def act_again(run: Run, step: ReverseStep) -> None:
-    """Set the actors' inputs as they were during the step."""
-    let_actors_act(run, Step(step.number, step.now, step.spare, True, False))
 
 
 @kernel
@@ -21,14 +16,16 @@ def undo(run: Run, slopes: Slopes, step: ReverseStep) -> None:
     actors, by_inputs = run.actors, slopes.inputs.all
     for actor in range(len(actors.act)):
         by_memory = memory_of(run, actor, step.by_state)
+        if actors.due[actor, step.number]:
+            restore_memory(run, actor, step)
         if actors.due[actor, step.number] == SETS:
             low, high = part_of(actors.low, actors.set_start, actor), part_of(actors.high, actors.set_start, actor)
             for k in range(len(low)):
                 by_memory[k] += _collected(by_inputs, low[k], high[k])
-            set_inputs(run, actor, memory_of(run, actor, step.now))
+            set_inputs(run, actor, step.state)
     for actor in range(len(actors.act)):
         if actors.due[actor, step.number]:
-            seen = arguments_of(run, actor, memory_of(run, actor, step.now), step.now, step.number)
+            seen = arguments_of(run, actor, step.state, step.number)
             call(slopes.actor_kernels[actor], seen + (memory_of(run, actor, step.by_state), step.by_state, by_inputs))  # noqa: RUF005
 
     first, end = run.timetable.change_start[step.number], run.timetable.change_start[step.number + 1]

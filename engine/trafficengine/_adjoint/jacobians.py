@@ -24,27 +24,33 @@ class StepJacobian:
         slot_site, input_site = _slot_sites(layout), _input_sites(layout)
         self.probes = [(rows, row_at[slot_site], row_at[input_site]) for rows, row_at in _probes(layout, slot_site)]
 
-    def of_next_state(self, states: Floats, step: int) -> Iterator[tuple[Entries, Entries]]:
-        """Parts of its derivatives by the state, and by the inputs. The inputs must be those of `step`."""
+    def take(self, state: Floats, step: int) -> None:
+        """Take the step that the other methods are then about."""
+        self._trail, self._state, self._step = self.adjoint.store.trail(step, step + 1), state, step
+        self.adjoint.simulator.advance(state, step, step + 1, self._trail)
+
+    def of_next_state(self) -> Iterator[tuple[Entries, Entries]]:
+        """Parts of its derivatives by the state, and by the inputs."""
         for rows, *row_of in self.probes:
-            slopes = self.reverse(states, step, rows)
+            slopes = self.reverse(rows)
             columns = [np.flatnonzero(by) for by in slopes]
             by_state, by_input = ((row[at], at, by[at]) for row, at, by in zip(row_of, columns, slopes, strict=True))
             yield by_state, by_input
 
-    def reverse(self, states: Floats, step: int, rows: Ints) -> tuple[Floats, Floats]:
+    def reverse(self, rows: Ints) -> tuple[Floats, Floats]:
         """The derivatives, by the state and the inputs, of these rows of the next state plus what is seeded."""
-        adjoint = self.adjoint
-        adjoint.by_state[0].fill(0)
+        adjoint, simulator, step = self.adjoint, self.adjoint.simulator, self._step
+        adjoint.state[:] = self._state
+        adjoint.by_state.fill(0)
         adjoint.slopes.inputs.all.fill(0)
-        adjoint.by_state[0, rows] = 1
-        change_start = adjoint.simulator.run.timetable.change_start
+        adjoint.by_state[rows] = 1
+        change_start, applied = simulator.run.timetable.change_start, simulator.applied
         end, change_start[step + 1] = change_start[step + 1], change_start[step]  # so that the inputs keep theirs
         try:
-            adjoint.undo(states, np.array([step]), step)
+            adjoint.undo(self._trail._replace(top=self._trail.top.copy()), step, step + 1)
         finally:
-            change_start[step + 1] = end
-        return adjoint.by_state[0, : adjoint.simulator.layout.state_size], adjoint.slopes.inputs.all
+            change_start[step + 1], simulator.applied = end, applied
+        return adjoint.by_state[: simulator.layout.state_size], adjoint.slopes.inputs.all
 
 
 def _store_nodes(layout: Layout) -> Ints:

@@ -9,7 +9,7 @@ from trafficengine._compiler.numbers import taped_array
 from trafficengine._compiler.sums import copy_to
 from trafficengine._compiler.watched import Watched
 from trafficengine._forward.junction import solve_node
-from trafficengine._forward.nodes import clear_exits, mark_congestion, pass_freely, sinks_at, store_in
+from trafficengine._forward.nodes import clear_exits, sinks_at, store_in
 from trafficengine._forward.observe import store_weights, weighs, whereabouts
 from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of
 from trafficengine._forward.sides import Sides
@@ -23,8 +23,6 @@ def reverse_nodes(run: Run, slopes: Slopes, member: ReverseMember, span: Span, s
     _reverse_admission(run.net, slopes.ports.entering, span, step.by_state)
     _reverse_stores(run, slopes, span, step)
     if run.congested[step.number]:
-        pass_freely(run, span, step.now)
-        mark_congestion(run, span)
         _reverse_solved(run, slopes, member, span, step)
     _reverse_free_passage(run, slopes, span, step.by_state)
 
@@ -48,10 +46,10 @@ def _reverse_solved(run: Run, slopes: Slopes, member: ReverseMember, span: Span,
             Watched(inputs.jam_density, by_inputs.jam_density, log),
             Watched(inputs.road_capacity, by_inputs.road_capacity, log if slopes.of_junctions else 0),
             Watched(inputs.parameters, by_inputs.parameters, log if slopes.of_junctions else 0),
-            Watched(step.now, step.by_state, log),
+            Watched(step.state, step.by_state, log),
             Watched(ports.held, by_ports.held, log),
             Watched(ports.entering, by_ports.entering, log),
-            Watched(step.now, step.spare, log),  # only the derivatives of an output are looked at
+            Watched(step.state, step.spare, log),  # only the derivatives of an output are looked at
         )
     )
     solved = ports.solved[span.first_node :]

@@ -8,7 +8,7 @@ from trafficengine._compiler.sums import any_in
 from trafficengine._forward import roads
 from trafficengine._forward.observe import rate_arguments
 from trafficengine._forward.roads import bundles_of, cells_of, roads_of
-from trafficengine._forward.workspace import TIE, Ports, Run, Span
+from trafficengine._forward.workspace import BUSY, TIE, Ports, Run, Span
 from trafficengine._layout.arrays import Floats, Net
 
 
@@ -27,8 +27,10 @@ def reverse_roads(run: Run, slopes: Slopes, member: ReverseMember, span: Span, s
             roads.evaluate_diagrams(run, forward, span, c)
             roads.find_flows(run, forward, span, c, member.leaving)
         _unmove_totals(run, slopes, member, span, c, now, by_state)
-        if net.streams.routed:
-            streams.unmove(run, slopes, member, span, c, now, by_state)
+        if net.streams.routed and run.activity[span.block] == BUSY:
+            streams.unmove(run, slopes, member, span, c, step)
+        elif net.streams.routed:
+            streams.unmove_nobody(run, slopes, member, span, c, by_state)
         _reverse_rates(run, slopes, member, span, c, now, by_state, number)
         if free:
             _reverse_free_flow(run, slopes, member, span, c)

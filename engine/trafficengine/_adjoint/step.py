@@ -1,6 +1,7 @@
 """The transpose of `_forward/step.py`: its five stages, backward. Every thread runs it, on the blocks it claims."""
 
 from trafficengine._adjoint import control as reverse_control
+from trafficengine._adjoint import trail
 from trafficengine._adjoint.nodes import reverse_nodes
 from trafficengine._adjoint.roads import reverse_roads
 from trafficengine._adjoint.workspace import ReverseMember, ReverseStep, Slopes
@@ -10,7 +11,7 @@ from trafficengine._compiler.team import Team, claim, meet
 from trafficengine._forward import control, roads
 from trafficengine._forward.blocks import leads, span_of
 from trafficengine._forward.workspace import Gauges, Run, Span
-from trafficengine._layout.arrays import NONE, Floats, Ints
+from trafficengine._layout.arrays import NONE, Floats
 
 
 @entry
@@ -20,31 +21,24 @@ def retreat(
     whole: Run,
     all_slopes: Slopes,
     states: Floats,
-    rows: Ints,
     first_step: int,
-    by_state: Floats,
+    end_step: int,
 ) -> None:
-    """Undo len(rows) steps, the last first. Step first_step + k started from the state in row rows[k].
-
-    by_state[0] is the derivative by the state after them, and becomes that by the state before. by_state[1] is scratch.
-    """
+    """Undo these steps, the last first, by their trail. The rows of `states` are the arrays of a `ReverseStep`."""
     run, slopes, member = pin(whole), pin(all_slopes), pin(own)
     blocks, leader = own.forward.order, leads(member.forward)
-    for k in range(len(rows) - 1, -1, -1):
-        number, turn = first_step + k, 3 * k
-        step = ReverseStep(number, states[rows[k]], by_state[0], by_state[1])
-        if k == len(rows) - 1 and len(run.actors.act):
-            if leader:
-                reverse_control.act_again(run, step)
-            _derive(team, run, member, run.actors.stale)
+    for number in range(end_step - 1, first_step - 1, -1):
+        step, turn = ReverseStep(number, states[0], states[1], states[2]), 3 * number
         if leader:  # observe
             _reverse_gauges(run.gauges, slopes.readings, step.by_state, number + 1)
-        if run.congested[number] or slopes.of_shares:  # else no derivative depends on what was at the ports
-            for block in blocks:
-                if not claim(team, block, turn + 1):
-                    break
-                _open_ports(run, member, span_of(run.net, block), step.now)
+        for block in blocks:
+            if not claim(team, block, turn + 1):
+                break
+            trail.restore_block(run, span_of(run.net, block), step)
+            if run.congested[number] or slopes.of_shares:  # else no derivative depends on what was at the ports
+                _open_ports(run, member, span_of(run.net, block), step.state)
         meet(team)
+
         for block in blocks:  # the update at the roads' ends, and the nodes
             if not claim(team, block, turn + 2):
                 break
@@ -59,13 +53,13 @@ def retreat(
             reverse_control.undo(run, slopes, step)
             if number == 0:
                 _reverse_gauges(run.gauges, slopes.readings, step.by_state, 0)
-        if run.timetable.sets[number]:
+        if run.timetable.sets[number] or len(run.actors.act):
             _derive(team, run, member, run.timetable.stale[number])
 
 
 @kernel
 def _derive(team: Team, run: Run, member: ReverseMember, stale: int) -> None:
-    """Once the leader has set the inputs."""
+    """Once the leader has set the inputs, and the actors have seen the state."""
     meet(team)
     for block in range(member.forward.first_block, member.forward.end_block):
         control.derive(run, span_of(run.net, block), stale)
@@ -87,4 +81,4 @@ def _open_ports(run: Run, member: ReverseMember, span: Span, now: Floats) -> Non
     roads.find_density(run, member.forward, span, now)
     for c in range(run.net.classes):
         roads.find_leaving(run, member.forward, span, c, member.leaving)
-        roads.find_sending(run, span, c, now, member.leaving, True)
+        roads.find_sending(run, span, c, now, member.leaving)

@@ -1,30 +1,66 @@
 """The transpose of the streams' part of the update."""
 
-from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, Slopes
+from typing import Any
+
+from trafficengine._adjoint.trail import inner_entry
+from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
-from trafficengine._compiler.machine import keep_rolled, view
+from trafficengine._compiler.machine import keep_rolled
 from trafficengine._forward.streams import strip_at, strips_of
 from trafficengine._forward.workspace import Run, Span
 from trafficengine._layout.arrays import Floats, Net
 
 
+@inline
+def _unmove_cell(by_state: Floats, slot: int, by_ahead: Any, leaving: float) -> tuple[Any, Any]:
+    """Gives the derivative by those who stayed in it, and what moving on was worth."""
+    by_staying = load(by_state, slot, WIDTH)
+    gain = by_ahead - by_staying
+    store(by_state, slot, WIDTH, flushed(by_staying + gain * leaving, NEGLIGIBLE_SLOPE))
+    return by_staying, gain
+
+
 @kernel
-def unmove(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, by_state: Floats) -> None:
-    all_leaving, by_all_leaving, by_sending = member.leaving, member.by_leaving, slopes.ports.sending
-    strips, nothing = strips_of(run.net, c, span.first_road, span.end_road), load(now, 0, 0)
-    for k in range(len(strips)):
+def unmove(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, step: ReverseStep) -> None:
+    """From each strip's last cell to its first, put back the vehicles, and the derivatives by them."""
+    state, by_state, by_sending, at_end = step.state, step.by_state, slopes.ports.sending, run.ports.at_end
+    leaving, by_leaving, kept, per_moving = member.leaving, member.by_leaving, member.forward.kept, member.per_moving
+    strips, entry = strips_of(run.net, c, span.first_road, span.end_road), inner_entry(run, member, span, c, step)
+    at = len(entry)
+    for k in range(len(strips) - 1, -1, -1):
         stream, slot, first, cells = strip_at(strips, k)
-        leaving, by_leaving = view(all_leaving, first, cells), view(by_all_leaving, first, cells)
-        for cell in range(cells):
+        slot, cell = slot + (cells - 1) * WIDTH, first + cells - 1
+        vehicles, by_ahead = load(at_end, stream, WIDTH), load(by_sending, stream, WIDTH)
+        store(by_sending, stream, WIDTH, load(state, 0, 0))
+        while True:
             keep_rolled()
-            by_staying = load(by_state, slot, WIDTH)
-            by_ahead = load(by_state, slot + WIDTH, WIDTH) if cell < cells - 1 else load(by_sending, stream, WIDTH)
-            gain = by_ahead - by_staying
-            store(by_state, slot, WIDTH, flushed(by_staying + gain * leaving[cell], NEGLIGIBLE_SLOPE))
-            by_leaving[cell] += total(gain * load(now, slot, WIDTH))
-            slot += WIDTH
-        store(by_sending, stream, WIDTH, nothing)
+            part = leaving[cell]
+            came = load(state, slot, WIDTH) - vehicles * (1 - part)
+            store(state, slot, WIDTH, vehicles)
+            by_ahead, gain = _unmove_cell(by_state, slot, by_ahead, part)
+            by_leaving[cell] += total(gain * vehicles)
+            if cell == first:
+                break
+            slot, cell = slot - WIDTH, cell - 1
+            if kept[cell]:
+                at -= WIDTH
+                vehicles = load(entry, at, WIDTH)
+            else:
+                vehicles = came * per_moving[cell]
+
+
+@kernel
+def unmove_nobody(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, by_state: Floats) -> None:
+    """The same for an empty block. It leaves those who entered in the first cells, where nothing looks for them."""
+    strips, by_sending, leaving = strips_of(run.net, c, span.first_road, span.end_road), slopes.ports.sending, member.leaving
+    for k in range(len(strips) - 1, -1, -1):
+        stream, slot, first, cells = strip_at(strips, k)
+        by_ahead = load(by_sending, stream, WIDTH)
+        store(by_sending, stream, WIDTH, load(by_state, 0, 0))
+        for cell in range(cells - 1, -1, -1):
+            keep_rolled()
+            by_ahead = _unmove_cell(by_state, slot + cell * WIDTH, by_ahead, leaving[first + cell])[0]
 
 
 @kernel

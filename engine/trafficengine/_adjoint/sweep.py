@@ -1,6 +1,5 @@
-"""Drives the reverse sweep, storing as many states as the memory setting allows and recomputing the rest."""
+"""Drives the reverse sweep, over as long a trail at a time as the memory setting allows."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,22 +7,20 @@ import numpy as np
 
 from trafficengine._adjoint.plugin_kernels import diagram_pullback, rate_pullback, shape_pullback, taped_rule
 from trafficengine._adjoint.step import retreat
+from trafficengine._adjoint.store import Store
 from trafficengine._adjoint.workspace import ReverseMember, Slopes
 from trafficengine._compiler import ahead, jit
 from trafficengine._compiler.fingerprint import mentions
 from trafficengine._compiler.tape import WORDS_PER_ENTRY
 from trafficengine._compiler.team import Crew
-from trafficengine._errors import InputError, PluginError
+from trafficengine._errors import PluginError
 from trafficengine._forward.plugin_kernels import ACTOR_ARGUMENTS, FLOATS, compiling
 from trafficengine._forward.simulator import Simulator, scratch
-from trafficengine._forward.workspace import Member, empty_ports
-from trafficengine._layout.arrays import NONE, Floats, Ints
+from trafficengine._forward.workspace import Member, Trail, empty_ports
+from trafficengine._layout.arrays import NONE, Floats
 from trafficengine._layout.inputs import TABLE
 from trafficengine._tracing import Traced, slopes_of
 
-DEFAULT_MEMORY = 384  # MiB, or LEAST_DEFAULT_STATES if that is more
-LEAST_DEFAULT_STATES = 16
-_WORKING_STATES = 3  # a spare one, and two for the derivative
 _TAPE_ENTRIES = 1_000_000  # for the rule itself; memory that is never reached is never taken
 
 
@@ -38,43 +35,37 @@ class Adjoint:
 
         def reversed_member(member: Member) -> ReverseMember:
             numbers, tape = np.zeros(3 * len(member.numbers)), np.empty(WORDS_PER_ENTRY * entries)
-            return ReverseMember(member, numbers, tape, *scratch(layout, 7))
+            return ReverseMember(member, numbers, tape, *scratch(layout, 8))
 
         members, alone = simulator.crew.members, simulator.crew.alone
         self.crew = Crew([*map(reversed_member, members)], alone and reversed_member(alone), simulator.crew.pieces)
-        self.slots = min(_slots(layout.state_size, memory), simulator.total_steps)
-        self.states = layout.states(self.slots + 1)  # the last row is the spare
-        self.by_state = layout.states(2)
+        self.states = layout.states(3)  # as `step.retreat` takes them
+        self.state, self.by_state, self._running = self.states  # a sweep's spare is free to run forward in
+        self.store = Store(layout, memory)
 
     def differentiate(self, values: Floats, seed: Callable[[list[Floats]], Sequence[Any]]) -> Floats:
         """The derivatives by each change's value.
 
         `seed` turns the simulator's `sums` into the derivatives by them: a number for a Term, an array for a Series.
         """
-        simulator, states, spare = self.simulator, self.states, self.slots
+        simulator, store, state = self.simulator, self.store, self._running
         simulator.restart(values)
-        self.by_state[0].fill(0)
+        self.by_state.fill(0)
         self.slopes.inputs.all.fill(0)
-        simulator.start_in(states[0])
-        checkpoints, end = [0], simulator.total_steps  # row k holds the state at step checkpoints[k]
-        while checkpoints:
-            start, row = checkpoints[-1], len(checkpoints) - 1
-            if end - start > self.slots - row:
-                length = next_checkpoint(end - start, self.slots - row)
-                simulator.advance(states, np.append(row, np.full(length, row + 1)), start)
-                checkpoints.append(start + length)
-                continue
-            rows = np.arange(row, row + end - start)
-            if end == simulator.total_steps:
-                simulator.advance(states, np.append(rows, spare), start)
-                directly = self.seed(seed(simulator.sums(states[spare])))
-            else:
-                simulator.advance(states, rows, start)
-            self._retreat(rows, start)
-            end = checkpoints.pop()
+        store.checkpoints, end, directly = [], simulator.total_steps, None
+        while end:
+            start = self._approach(end)
+            trail = store.trail(start, end)
+            simulator.advance(state, start, end, trail)
+            if directly is None:
+                directly = self.seed(seed(simulator.sums(state)))
+                self.state[:] = state
+            if trail.used[0] <= len(trail.words):  # else the guess at its size was too low, and now that is known
+                self.undo(trail, start, end)
+                end = start
         slots, change, vehicles = simulator.filling
         by_change = (
-            self.slopes.changes + directly + np.bincount(change, vehicles * self.by_state[0, slots], len(values))
+            self.slopes.changes + directly + np.bincount(change, vehicles * self.by_state[slots], len(values))
         )
         if not np.isfinite(by_change).all():
             raise PluginError(
@@ -96,48 +87,28 @@ class Adjoint:
         slopes.readings[:], directly = slopes_of(total, numbers)
         return directly
 
-    def _retreat(self, rows: Ints, first_step: int) -> None:
-        simulator = self.simulator
-        simulator.seek(first_step + len(rows))
-        for undone, to_undo in self.crew.spans(len(rows), simulator.steps_per_call):
-            first, end = len(rows) - to_undo, len(rows) - undone
-            self.undo(self.states, rows[first:end], first_step + first)
-            simulator.applied = int(np.searchsorted(simulator.run.changes.step, first_step + first))
+    def _approach(self, end: int) -> int:
+        """Run from the last checkpoint, leaving more on the way, to a step from which the trail to `end` should fit."""
+        simulator, store, state = self.simulator, self.store, self._running
+        if not (step := store.resume(state, end)):
+            simulator.start_in(state)
+        while length := store.way_to_go(step, end):
+            simulator.advance(state, step, step + length, store.trail(step, step + length, kept=False))
+            step += length
+            store.offer(state, step, end)
+        return step
 
-    def undo(self, states: Floats, rows: Ints, first_step: int) -> None:
-        """See `step.retreat`."""
-        layout = self.simulator.layout
-        self.simulator.call(self.crew, retreat, self.slopes, states, rows, first_step, self.by_state)
+    def undo(self, trail: Trail, first_step: int, end_step: int) -> None:
+        """See `step.retreat`. The inputs must be those of the last of the steps."""
+        simulator, layout = self.simulator, self.simulator.layout
+        for undone, to_undo in self.crew.spans(end_step - first_step, simulator.steps_per_call):
+            simulator.call(self.crew, retreat, trail, self.slopes, self.states, end_step - to_undo, end_step - undone)
+            simulator.applied = int(np.searchsorted(simulator.run.changes.step, end_step - to_undo))
         if (node := self.slopes.overflow[0]) != NONE:
             raise PluginError(
                 f"the junction {layout.rules[layout.net.nodes.rule[node]].name!r} takes over {_TAPE_ENTRIES:,} "
                 "operations for one node, too many to differentiate; give it `partials`"
             )
-
-
-def next_checkpoint(steps: int, slots: int) -> int:
-    """How far to go before storing a state, to reverse `steps` steps with the least recomputation.
-
-    With s slots and each step computed at most t times, C(s + t − 1, t) steps can be reversed
-    (Griewank and Walther 2000, doi:10.1145/347837.347846).
-    """
-
-    def reach(slots: int, times: int) -> int:
-        return math.comb(slots + times - 1, times)
-
-    times = 2
-    while reach(slots, times) < steps:
-        times += 1
-    return min(reach(slots, times - 1), steps - reach(slots - 1, times - 1))
-
-
-def _slots(state_size: int, memory: float | None) -> int:
-    each = 8 * state_size / 2**20
-    if memory is None:
-        return max(int(DEFAULT_MEMORY / each) - _WORKING_STATES, LEAST_DEFAULT_STATES)
-    if not (2 + _WORKING_STATES) * each <= memory < math.inf:
-        raise InputError(f"memory = {memory:g} MiB cannot hold this network's states; give at least {5.01 * each:.3g}")
-    return int(memory / each) - _WORKING_STATES
 
 
 def _slopes(simulator: Simulator) -> Slopes:

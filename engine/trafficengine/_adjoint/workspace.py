@@ -30,6 +30,7 @@ class ReverseMember(NamedTuple):
     numbers: Floats  # memory for Taped numbers
     tape: Floats
     leaving: Floats
+    per_moving: Floats  # the vehicles in a cell for each one that moves on
     by_density: Floats
     by_speed: Floats
     by_demand: Floats
@@ -40,6 +41,6 @@ class ReverseMember(NamedTuple):
 
 class ReverseStep(NamedTuple):
     number: int
-    now: Floats  # the state that it started from
-    by_state: Floats  # the derivative by the state after it, which is turned in place into that by `now`
+    state: Floats  # the one after it, which is turned in place into the one before
+    by_state: Floats  # the derivative by it, likewise
     spare: Floats  # as long as a state, of which little is touched

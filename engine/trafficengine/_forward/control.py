@@ -2,8 +2,7 @@
 
 from trafficengine._compiler.jit import entry, inline, kernel, viewing
 from trafficengine._compiler.machine import call, pin, view
-from trafficengine._compiler.sums import copy_to
-from trafficengine._forward import nodes, roads
+from trafficengine._forward import nodes, roads, trail
 from trafficengine._forward.blocks import span_of
 from trafficengine._forward.workspace import Run, Span, Step
 from trafficengine._layout.actors import SETS
@@ -32,17 +31,15 @@ def undo_changes(run: Run, first: int, end: int) -> None:
 def let_actors_act(run: Run, step: Step) -> None:
     """All see the inputs as they were, and then all set theirs."""
     actors = run.actors
-    for actor in range(len(actors.act)):
-        if not step.in_place:
-            copy_to(memory_of(run, actor, step.after), memory_of(run, actor, step.now))
-        if step.first:
-            set_inputs(run, actor, memory_of(run, actor, step.now))
+    for actor in range(len(actors.act) if step.first else 0):
+        set_inputs(run, actor, step.state)
     for actor in range(len(actors.act)):
         if actors.due[actor, step.number]:
-            call(actors.act[actor], arguments_of(run, actor, memory_of(run, actor, step.after), step.now, step.number))
+            trail.keep_memory(run, actor, step)
+            call(actors.act[actor], arguments_of(run, actor, step.state, step.number))
     for actor in range(len(actors.act)):
         if actors.due[actor, step.number] == SETS:
-            set_inputs(run, actor, memory_of(run, actor, step.after))
+            set_inputs(run, actor, step.state)
 
 
 @viewing
@@ -57,15 +54,15 @@ def memory_of(run: Run, actor: int, state: Floats) -> Floats:
 
 
 @inline
-def arguments_of(run: Run, actor: int, memory: Floats, state: Floats, step: int) -> tuple[object, ...]:
+def arguments_of(run: Run, actor: int, state: Floats, step: int) -> tuple[object, ...]:
     integers = part_of(run.actors.integers, run.actors.integer_start, actor)
     numbers = part_of(run.actors.numbers, run.actors.number_start, actor)
-    return state, memory, run.inputs.all, integers, numbers, step
+    return state, memory_of(run, actor, state), run.inputs.all, integers, numbers, step
 
 
 @kernel
-def set_inputs(run: Run, actor: int, memory: Floats) -> None:
-    actors, inputs = run.actors, run.inputs.all
+def set_inputs(run: Run, actor: int, state: Floats) -> None:
+    actors, inputs, memory = run.actors, run.inputs.all, memory_of(run, actor, state)
     low, high = part_of(actors.low, actors.set_start, actor), part_of(actors.high, actors.set_start, actor)
     for k in range(len(low)):
         for index in range(low[k], high[k]):

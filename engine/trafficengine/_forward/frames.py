@@ -69,8 +69,8 @@ def _by_the_fluxes(run: Run, span: Span, c: int, step: Step, row: int) -> None:
         at, first = (row, c, road), net.roads.cell_start[road]
         cells, km = net.roads.cell_start[road + 1] - first, 1 / net.roads.inverse_length[first]
         # What has passed out of a cell is what has entered the road, less what is still in that cell or before it.
-        passed, passages = step.after[net.entered_slot + road * net.classes + c], 0.0
-        for vehicles in view(step.after, c * net.cells + first, cells):
+        passed, passages = step.state[net.entered_slot + road * net.classes + c], 0.0
+        for vehicles in view(step.state, c * net.cells + first, cells):
             keep_rolled()
             passed -= vehicles
             passages += passed

@@ -30,7 +30,7 @@ def solve_marked(run: Run, member: Member, span: Span, step: Step) -> None:
         Sides(
             ports.demand, ports.supply, ports.capacity, ports.density, ports.sending, inputs.share, inputs.priority,
             inputs.origin_priority, inputs.inflow, inputs.outflow, inputs.jam_density, inputs.road_capacity,
-            inputs.parameters, step.now, ports.held, ports.entering, step.after,
+            inputs.parameters, step.state, ports.held, ports.entering, step.state,
         )
     )  # fmt: skip
     solved = ports.solved[span.first_node :]

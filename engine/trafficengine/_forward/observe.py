@@ -32,24 +32,24 @@ from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, SINKS, Floats, 
 def cells(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
     """What needs the speeds: one class's part of the terms, and of a frame."""
     if step.number > 0:
-        _sum_cells(run, member, span, c, step.now, step.number)
+        _sum_cells(run, member, span, c, step.state, step.number)
     row = frame_row(run, step.number)
     if row != NONE:
-        frames.keep(run, member, span, c, step.now, row)
+        frames.keep(run, member, span, c, step.state, row)
 
 
 @kernel
 def counts(run: Run, span: Span, step: Step) -> None:
     """The rest of the terms and of a frame, for the state that the step starts from."""
     if step.number > 0 and run.activity[span.block] == BUSY:
-        _sum_stores(run, span, step.now, step.number)
+        _sum_stores(run, span, step.state, step.number)
     if run.record.every:
         _keep_totals(run, span, step)
     row = frame_row(run, step.number)
     if row != NONE:
-        _keep_queues(run, span, step.now, row)
+        _keep_queues(run, span, step.state, row)
     if step.number == 0 and span.block == 0:
-        gauges(run.gauges, step.now, 0)
+        gauges(run.gauges, step.state, 0)
 
 
 @kernel
@@ -141,7 +141,7 @@ def _sum_stores(run: Run, span: Span, now: Floats, step: int) -> None:
 @kernel
 def _keep_totals(run: Run, span: Span, step: Step) -> None:
     """Add the vehicle-hours of this state, and the last step's arrivals."""
-    net, record, now, dt = run.net, run.record, step.now, run.net.dt
+    net, record, now, dt = run.net, run.record, step.state, run.net.dt
     if step.number > 0 and len(record.hours) and run.activity[span.block] == BUSY:
         for c in range(net.classes):
             vehicles, hours = cells_of(net, now, span, c), cells_of(net, record.hours, span, c)

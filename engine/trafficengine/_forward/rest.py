@@ -19,7 +19,7 @@ def roads_rest(run: Run, span: Span, step: Step) -> bool:
     if run.idle[span.block] and _calm(run, step):  # nothing has touched it
         return True
     activity = (
-        BUSY if _has_vehicles(run.net, span, step.now) else RESTING if was != BUSY and _calm(run, step) else EMPTY
+        BUSY if _has_vehicles(run.net, span, step.state) else RESTING if was != BUSY and _calm(run, step) else EMPTY
     )
     if activity != was:  # the threads share this cache line
         run.activity[span.block] = activity
@@ -28,8 +28,8 @@ def roads_rest(run: Run, span: Span, step: Step) -> bool:
 
 @inline
 def _calm(run: Run, step: Step) -> bool:
-    """Whether this step is like the last: in place, with the same inputs, and with nothing to keep."""
-    repeats = step.in_place and not step.first and step.number > 1 and run.terms.steady
+    """Whether this step is like the last: with the same inputs, and with nothing to keep."""
+    repeats = not step.first and step.number > 1 and run.terms.steady
     return repeats and not run.timetable.sets[step.number] and frame_row(run, step.number) == NONE
 
 

@@ -155,11 +155,11 @@ def find_flows(run: Run, member: Member, span: Span, c: int, leaving: Floats) ->
 
 
 @kernel
-def find_sending(run: Run, span: Span, c: int, now: Floats, leaving: Floats, afresh: bool) -> None:
-    """Post what each stream would send out of its last cell. Unless `afresh`, the last update made `now`."""
+def find_sending(run: Run, span: Span, c: int, now: Floats, leaving: Floats) -> None:
+    """Post what each stream would send out of its last cell."""
     net, last = run.net, roads_of(run.net.roads.last_cell, span)
     if net.streams.routed:
-        streams.find_sending(run, span, c, now, leaving, afresh)
+        streams.find_sending(run, span, c, leaving)
         return
     vehicles, sending = cells_of(net, now, span, c), bundles_of(net, run.ports.sending, span)
     for road in range(len(last)):

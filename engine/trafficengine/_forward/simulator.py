@@ -18,7 +18,7 @@ from trafficengine._forward.sides import numbers_needed
 from trafficengine._forward.step import advance
 from trafficengine._forward.terms import NamedTerm, flatten, longest_block
 from trafficengine._forward.timetable import flatten_actors, timetable_of
-from trafficengine._forward.workspace import NEVER, Kernels, Member, Record, Run, empty_ports, empty_record
+from trafficengine._forward.workspace import NEVER, NO_TRAIL, Kernels, Member, Record, Run, Trail, empty_ports, empty_record
 from trafficengine._layout.arrays import NONE, Changes, Floats, Ints, Net
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import starts
@@ -67,6 +67,7 @@ class Simulator:
             flatten(self.summed, layout, tallied),
             gauger.gauges(),
             record or empty_record(net),
+            NO_TRAIL,
             np.zeros(layout.grid.steps + 1, np.bool_),
             np.zeros(blocks, np.int8),
             np.zeros(blocks, np.bool_),
@@ -86,11 +87,10 @@ class Simulator:
         self._seek = specialised(control.seek, self.run, 0, 0)
         self._seek(self.run, 0, 0)
 
-    def first_states(self, count: int) -> Floats:
-        """Room for so many states, with the initial one in the first row."""
-        states = self.layout.states(count)
-        self.start_in(states[0])
-        return states
+    def first_state(self) -> Floats:
+        state = self.layout.states(1)[0]
+        self.start_in(state)
+        return state
 
     def start_in(self, state: Floats) -> None:
         state[: len(self.initial_state)] = self.initial_state
@@ -112,21 +112,17 @@ class Simulator:
             self._seek(self.run, self.applied, wanted)
             self.applied = wanted
 
-    def advance(self, states: Floats, rows: Ints, first_step: int) -> None:
-        """See `step.advance`."""
+    def advance(self, state: Floats, first_step: int, end_step: int, trail: Trail = NO_TRAIL) -> None:
         self.seek(first_step)
-        for first, end in self.crew.spans(len(rows) - 1, self.steps_per_call):
-            self.call(self.crew, advance, states, rows[first : end + 1], first_step + first)
+        for first, end in self.crew.spans(end_step - first_step, self.steps_per_call):
+            self.call(self.crew, advance, trail, state, first_step + first, first_step + end)
             self.applied = int(np.searchsorted(self.run.changes.step, first_step + end))
 
-    def advance_in_place(self, state: Floats, first_step: int, end_step: int) -> None:
-        self.advance(state[None], np.zeros(end_step - first_step + 1, np.int64), first_step)
-
-    def call(self, crew: Crew, function: Any, *arguments: Any) -> None:
+    def call(self, crew: Crew, function: Any, trail: Trail, *arguments: Any) -> None:
         """Run a kernel, and blame the plugins for what goes wrong in it."""
         layout = self.layout
         try:
-            crew.run(function, self.run, *arguments)
+            crew.run(function, self.run._replace(trail=trail), *arguments)
         except (ArithmeticError, LookupError, ValueError, AssertionError) as error:
             names = [repr(rule.name) for rule in layout.rules] + [repr(diagram.name) for diagram in layout.diagrams]
             names += [actor.name for actor in layout.actors]
@@ -143,8 +139,8 @@ class Simulator:
     def simulate(self, values: Floats | None = None) -> list[Floats]:
         """Run from start to end, and give the `sums`."""
         self.restart(values)
-        state = self.first_states(1)[0]
-        self.advance_in_place(state, 0, self.total_steps)
+        state = self.first_state()
+        self.advance(state, 0, self.total_steps)
         return self.sums(state)
 
     def sums(self, last_state: Floats) -> list[Floats]:
@@ -231,7 +227,8 @@ def _members(layout: Layout, threads: int) -> list[Member]:
     members = []
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
-        members.append(Member(first, end, order, np.zeros(numbers.max()), *scratch(layout, 8)))
+        listed, *others = scratch(layout, 10)
+        members.append(Member(first, end, order, np.zeros(numbers.max()), listed.view(np.int64), *others))
     return members
 
 

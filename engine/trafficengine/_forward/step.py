@@ -7,24 +7,24 @@
     observe   state → objectives, detectors, frames
 
 `tests/reference.py` is the same step in plain NumPy, and `_adjoint/step.py` is its transpose.
+For that, a step can leave a `trail` of what it overwrites.
 A stage under `@by_block` is written for one block of the network; `blocks.py` shares those among the threads.
 """
 
 from trafficengine._compiler.jit import entry, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
-from trafficengine._forward import control, frames, junction, nodes, observe, rest, roads, update
+from trafficengine._forward import control, frames, junction, nodes, observe, rest, roads, streams, trail, update
 from trafficengine._forward.blocks import by_block, leads
 from trafficengine._forward.workspace import Member, Run, Span, Step
-from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._layout.arrays import Floats
 
 
 @entry
-def advance(team: Team, own: Member, whole: Run, states: Floats, rows: Ints, first_step: int) -> None:
-    """Take len(rows) - 1 steps, the k-th from the state in row rows[k] to that in rows[k + 1]. They may be one."""
+def advance(team: Team, own: Member, whole: Run, state: Floats, first_step: int, end_step: int) -> None:
     run, member = pin(whole), pin(own)
-    for k in range(len(rows) - 1):
-        step = Step(first_step + k, states[rows[k]], states[rows[k + 1]], k == 0, rows[k] == rows[k + 1])
+    for number in range(first_step, end_step):
+        step = Step(number, state, number == first_step)
         control_stage(team, run, member, step)
         roads_stage(team, run, member, step)
         nodes_stage(team, run, member, step)
@@ -46,14 +46,17 @@ def control_stage(team: Team, run: Run, member: Member, step: Step) -> None:
 def roads_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     """F = ρ min(D(r), S(r ahead)) / r between cells. Each road posts its end's demand and its start's supply."""
     control.derive(run, span, control.stale_in(run, step))
+    if step.first:
+        streams.copy_ends(run, span, step.state)
     resting = rest.roads_rest(run, span, step)
     observe.counts(run, span, step)
+    trail.keep_counts(run, span, step)
     if not resting:
-        roads.find_density(run, member, span, step.now)
+        roads.find_density(run, member, span, step.state)
         for c in range(run.net.classes):
             leaving = roads.cells_of(run.net, run.leaving, span, c)
             roads.find_leaving(run, member, span, c, leaving)
-            roads.find_sending(run, span, c, step.now, leaving, step.first)
+            roads.find_sending(run, span, c, step.state, leaving)
             observe.cells(run, member, span, c, step)  # here, while their speeds are at hand
 
 
@@ -61,7 +64,7 @@ def roads_stage(run: Run, member: Member, span: Span, step: Step) -> None:
 def nodes_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     """Let every movement through. Where that is too much for an exit, the node's rule says who is served."""
     if not rest.nodes_rest(run, span):
-        nodes.pass_freely(run, span, step.now)
+        nodes.pass_freely(run, span, step.state)
         nodes.mark_congestion(run, span)
         junction.solve_marked(run, member, span, step)
 
@@ -70,6 +73,7 @@ def nodes_stage(run: Run, member: Member, span: Span, step: Step) -> None:
 def update_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     """N ← N + in − out in every cell, with what the nodes let through at the roads' two ends."""
     if not run.idle[span.block]:
+        trail.keep_streams(run, member, span, step)
         for c in range(run.net.classes):
             update.move(run, member, span, c, step)
         update.take_back(run, span, step)
@@ -81,4 +85,4 @@ def update_stage(run: Run, member: Member, span: Span, step: Step) -> None:
 def observe_stage(team: Team, run: Run, member: Member, step: Step) -> None:
     """Read the new state: gauges for objectives, constraints and detectors. The rest is read in passing, above."""
     if leads(member):
-        observe.gauges(run.gauges, step.after, step.number + 1)
+        observe.gauges(run.gauges, step.state, step.number + 1)

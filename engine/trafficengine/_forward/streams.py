@@ -33,12 +33,21 @@ def strip_at(strips: Lookup, k: int) -> tuple[Any, Any, Any, Any]:
 
 
 @kernel
-def find_sending(run: Run, span: Span, c: int, now: Floats, leaving: Floats, afresh: bool) -> None:
-    strips, sending = strips_of(run.net, c, span.first_road, span.end_road), run.ports.sending
+def copy_ends(run: Run, span: Span, state: Floats) -> None:
+    """Fill `Ports.at_end`, which the update then keeps up to date."""
+    for c in range(run.net.classes):
+        strips = strips_of(run.net, c, span.first_road, span.end_road)
+        for k in range(len(strips)):
+            stream, slot, _, cells = strip_at(strips, k)
+            store(run.ports.at_end, stream, WIDTH, load(state, slot + (cells - 1) * WIDTH, WIDTH))
+
+
+@kernel
+def find_sending(run: Run, span: Span, c: int, leaving: Floats) -> None:
+    strips, ports = strips_of(run.net, c, span.first_road, span.end_road), run.ports
     for k in range(len(strips)):
-        stream, slot, first, cells = strip_at(strips, k)
-        last = load(now, slot + (cells - 1) * WIDTH, WIDTH) if afresh else load(run.ports.at_end, stream, WIDTH)
-        store(sending, stream, WIDTH, last * leaving[first + cells - 1])
+        stream, _, first, cells = strip_at(strips, k)
+        store(ports.sending, stream, WIDTH, load(ports.at_end, stream, WIDTH) * leaving[first + cells - 1])
 
 
 @kernel

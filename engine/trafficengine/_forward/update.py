@@ -24,17 +24,17 @@ def _parted(vehicles: Any, leaving: Any) -> tuple[Any, Any]:
 def move(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
     """Move one class along its roads, as if the nodes had served all who were sent."""
     net, least = run.net, NEGLIGIBLE if step.number % 2 else 0.0
-    old, new = cells_of(net, step.now, span, c), cells_of(net, step.after, span, c)
+    totals = cells_of(net, step.state, span, c)
     leaving, coming, moving = cells_of(net, run.leaving, span, c), member.coming, member.coming[1:]
     staying = member.staying
     for i in range(span.cells):
-        staying[i], moving[i] = _parted(old[i], leaving[i])
+        staying[i], moving[i] = _parted(totals[i], leaving[i])
     first, entering = roads_of(net.roads.first_cell, span), bundles_of(net, run.ports.load, span)
     for road in range(len(first)):
         coming[first[road]] = entering[road, c]  # the cell before it is another road's
     for i in range(span.cells):
         vehicles = staying[i] + coming[i]
-        new[i] = 0.0 if abs(vehicles) < least else vehicles
+        totals[i] = 0.0 if abs(vehicles) < least else vehicles
     if net.streams.routed:
         _move_streams(run, span, c, step, leaving, least)
 
@@ -44,14 +44,14 @@ def _move_streams(run: Run, span: Span, c: int, step: Step, all_leaving: Floats,
     strips, entering = strips_of(run.net, c, span.first_road, span.end_road), run.ports.entering
     for k in range(len(strips)):
         stream, slot, first, cells = strip_at(strips, k)
-        old, new = view(step.now, slot, cells * WIDTH), view(step.after, slot, cells * WIDTH)
+        strip = view(step.state, slot, cells * WIDTH)
         leaving, coming = view(all_leaving, first, cells), load(entering, stream, WIDTH)
         for cell in range(cells):
             keep_rolled()
-            staying, moving = _parted(load(old, cell * WIDTH, WIDTH), leaving[cell])
-            store(new, cell * WIDTH, WIDTH, flushed(staying + coming, least))
+            staying, moving = _parted(load(strip, cell * WIDTH, WIDTH), leaving[cell])
+            store(strip, cell * WIDTH, WIDTH, flushed(staying + coming, least))
             coming = moving
-        store(run.ports.at_end, stream, WIDTH, load(new, (cells - 1) * WIDTH, WIDTH))
+        store(run.ports.at_end, stream, WIDTH, load(strip, (cells - 1) * WIDTH, WIDTH))
 
 
 @kernel
@@ -63,8 +63,8 @@ def take_back(run: Run, span: Span, step: Step) -> None:
             road = span.first_road + index
             for c in range(net.classes):
                 bundle = road * net.classes + c
-                held = _take_back_streams(run, road, c, step.after) if net.streams.routed else run.ports.held[bundle]
-                step.after[last_total(net, road, c)] += held
+                held = _take_back_streams(run, road, c, step.state) if net.streams.routed else run.ports.held[bundle]
+                step.state[last_total(net, road, c)] += held
 
 
 @inline
@@ -85,22 +85,18 @@ def count(run: Run, span: Span, step: Step) -> None:
     """Count the entries and the arrivals. The origins of the nodes that were not solved are empty now."""
     net, first = run.net, span.first_road * run.net.classes
     bundles = (span.end_road - span.first_road) * net.classes
-    before, entered = (
-        view(step.now, net.entered_slot + first, bundles),
-        view(step.after, net.entered_slot + first, bundles),
-    )
-    entering = view(run.ports.load, first, bundles)
+    entered, entering = view(step.state, net.entered_slot + first, bundles), view(run.ports.load, first, bundles)
     for bundle in range(0, bundles, WIDTH):
         left = bundles - bundle
-        store(entered, bundle, left, load(before, bundle, left) + load(entering, bundle, left))
+        store(entered, bundle, left, load(entered, bundle, left) + load(entering, bundle, left))
 
     slot, sinks = store_in(net, span, SINKS)
     copy_to(
-        view(step.after, slot, sinks), view(run.ports.entering, sinks_at(net, span.first_node, span.end_node)[0], sinks)
+        view(step.state, slot, sinks), view(run.ports.entering, sinks_at(net, span.first_node, span.end_node)[0], sinks)
     )
 
     slot, queues = store_in(net, span, ORIGINS)
-    queued, road = view(step.after, slot, queues), view(net.stores.place, slot - net.stores.slot[ORIGINS], queues)
+    queued, road = view(step.state, slot, queues), view(net.stores.place, slot - net.stores.slot[ORIGINS], queues)
     for queue in range(queues if any_in(queued) else 0):
         if not run.ports.solved[net.roads.source[road[queue]]]:
             queued[queue] = 0.0

@@ -25,7 +25,7 @@ class Ports(NamedTuple):
     capacity: Floats  # by bundle, of the first cell
     density: Floats  # by road, of the first cell
     sending: Floats  # by stream: what leaves the last cell, unless the node holds it back
-    at_end: Floats  # by stream, if routed: its last cell as the update left it, which spares a search of the state
+    at_end: Floats  # by stream, if routed: its last cell again, which spares a search of the state
     held: Floats  # by stream, at a solved node
     entering: Floats  # by stream, then by sink
     load: Floats  # `entering` summed by bundle; with one stream a bundle, the same memory
@@ -166,6 +166,16 @@ class Actors(NamedTuple):
     numbers: Floats
 
 
+class Trail(NamedTuple):
+    """See `trail.py`. With no `words` it is only measured, and with no `size` either, not even that."""
+
+    words: Floats
+    used: Ints  # one number: how many of them, or how many it would take
+    top: Ints  # [block or actor, kind]: where the latest entry begins, or NONE
+    size: Ints  # by step, in words
+
+
+NO_TRAIL = Trail(np.empty(0), np.empty(0, np.int64), np.empty((0, 0), np.int64), np.empty(0, np.int64))
 BUSY, EMPTY, RESTING = range(3)
 NEVER = np.iinfo(np.int64).max
 
@@ -183,6 +193,7 @@ class Run(NamedTuple):
     terms: Terms
     gauges: Gauges
     record: Record
+    trail: Trail
     congested: Flags  # by step: whether any node was solved
     activity: NDArray[np.int8]  # by block: BUSY..., as `rest.py` says
     idle: Flags  # by block: its nodes rest too
@@ -196,6 +207,8 @@ class Member(NamedTuple):
     end_block: int
     order: Ints  # its own blocks, then the others' from the far end, to help those that lag
     numbers: Floats  # for the tables of one node
+    listed: Ints
+    kept: Floats  # in the trail
     density: Floats  # of all classes, in car equivalents
     inverse: Floats  # 1 / density
     speed: Floats
@@ -220,7 +233,5 @@ class Span(NamedTuple):
 
 class Step(NamedTuple):
     number: int
-    now: Floats  # the state that it starts from
-    after: Floats
+    state: Floats  # which it overwrites
     first: bool  # of a call, so the step before it may have been any
-    in_place: bool  # `after` is `now`, which is fastest

@@ -31,7 +31,7 @@ class Simulation:
         self._simulator = SteeredSimulator(layout, threads=setup.threads, record=record)
         if (state := setup.state_for(layout)) is not None:
             self._simulator.initial_state = state
-        self._state, self._step = self._simulator.first_states(1)[0], 0
+        self._state, self._step = self._simulator.first_state(), 0
         self._asked = 0.0  # s: the sum of the advances, which the steps follow as closely as they can
         self._settings, self._readings = LiveSettings(layout), Readings(layout)
         self._before = self._now = self._counts()
@@ -55,7 +55,7 @@ class Simulation:
             raise InputError(f"{duration!r} is less than a step of {grid.dt:g} s; advance further, or lower `dt`")
         self._asked += seconds
         end = grid.steps if duration is None else min(max(round(self._asked / grid.dt), self._step + 1), grid.steps)
-        self._simulator.advance_in_place(self._state, self._step, end)
+        self._simulator.advance(self._state, self._step, end)
         self._step = end
         self._before, self._now = self._now, self._counts()
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from trafficengine._forward.simulator import Simulator
+from trafficengine._forward.workspace import NO_TRAIL, Trail
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.changes import merged, sampled, turning_steps
 from trafficengine._layout.inputs import TABLE
@@ -53,10 +54,10 @@ class SteeredSimulator(Simulator):
             if row == "outflow":
                 run.net.nodes.limited[first // run.net.classes] = True
 
-    def advance_in_place(self, state: Floats, first_step: int, end_step: int) -> None:
+    def advance(self, state: Floats, first_step: int, end_step: int, trail: Trail = NO_TRAIL) -> None:
         for stop in (*sorted(step for step in self._coming if first_step < step < end_step), end_step):
             self._write(first_step)
-            super().advance_in_place(state, first_step, stop)
+            super().advance(state, first_step, stop, trail)
             first_step = stop
 
     def _write(self, step: int) -> None:

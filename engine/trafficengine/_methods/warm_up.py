@@ -1,8 +1,9 @@
 """Compiles the reverse sweep and nothing of the time loop, on a made-up merge. See `_compiler/ahead.py`."""
 
 import networkx as nx
-import numpy as np
 
+from trafficengine._adjoint.step import retreat
+from trafficengine._forward.workspace import NO_TRAIL
 from trafficengine._methods.setup import Setup
 from trafficengine._studies.controls import Controls, sections_of
 from trafficengine._studies.problem import Problem
@@ -14,7 +15,7 @@ def main() -> None:
     graph.nodes["a"]["inflow"] = 100
     layout = Setup(graph, (), 1).layout
     adjoint = Problem([], Controls(layout, sections_of(layout, "speed", 1)), threads=1).adjoint
-    adjoint.undo(adjoint.states, np.zeros(1, np.int64), 0)
+    adjoint.simulator.call(adjoint.crew, retreat, NO_TRAIL, adjoint.slopes, adjoint.states, 0, 0)
 
 
 if __name__ == "__main__":

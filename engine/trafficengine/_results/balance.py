@@ -75,7 +75,7 @@ def _present(simulator: Simulator) -> Floats:
     layout = simulator.layout
     if not (simulator.initial_state[: layout.net.memory_slot].any() or len(simulator.filling[0])):
         return np.zeros(len(layout.routing.commodities))
-    (slot, member), state = layout.member_slots(), simulator.first_states(1)[0]
+    (slot, member), state = layout.member_slots(), simulator.first_state()
     return _by_commodity(layout, member, state[slot])
 
 

@@ -82,13 +82,13 @@ class Recorder:
         traffic = Traffic(layout, np.asarray(network["free_flow_time"].data))
         frame_at = {step: index for index, step in enumerate(self.saves)}
         batch_ends = {*self.saves[self.rows - 1 :: self.rows], grid.steps}
-        state, done = simulator.first_states(1)[0], 0
+        state, done = simulator.first_state(), 0
         with closing(FileFrames(len(times), self.path) if self.path else MemoryFrames(len(times), self.size)) as frames:
             for step in self._stops(self.saves if self.observers else batch_ends, progress):
                 if step == grid.steps:  # the step that measures the last state also moves on from it
-                    simulator.advance_in_place(state, done, step)
+                    simulator.advance(state, done, step)
                     final, done = layout.stored(state), step
-                simulator.advance_in_place(state, done, step + 1)
+                simulator.advance(state, done, step + 1)
                 done = step + 1
                 self._tell_observers(step)
                 for observer in self.observers.values() if step in frame_at else ():

@@ -48,10 +48,7 @@ def assemble(problem: Problem) -> Jacobians:
         raise InputError(
             f"sparse matrices are not built with feedback, as from {layout.actors[0].name}; use `gradient`"
         )
-    simulator.restart(changes.value)
-    states = simulator.first_states(steps + 2)
-    simulator.advance(states, np.arange(steps + 2), 0)
-    by_sums = problem.term_slopes(simulator.sums(states[-1]), np.ones(1))
+    by_sums = problem.term_slopes(simulator.simulate(changes.value), np.ones(1))
     directly, slopes = problem.adjoint.seed(by_sums), problem.adjoint.slopes
     seeds, filled = (
         (slopes.terms.copy(), slopes.readings.copy()),
@@ -62,16 +59,17 @@ def assemble(problem: Problem) -> Jacobians:
     by_state: list[Entries] = [(np.arange(size * steps), np.arange(size * steps), np.ones(size * steps))]
     by_change: list[Entries] = []
     objective_by_state, objective_by_change = np.empty((steps + 1, size)), np.zeros(len(changes.step) + 1)
+    state, problem.adjoint.store.checkpoints = simulator.first_state(), []
     for step in range(steps + 1):
         for change in range(*np.searchsorted(changes.step, [step, step + 1])):
             in_force[changes.low[change] : changes.high[change]] = change
-        simulator.seek(step + 1)
+        jacobian.take(state, step)
         slopes.terms[:], slopes.readings[:] = seeds
-        objective_by_state[step], by_input = jacobian.reverse(states, step, np.empty(0, np.int64))
+        objective_by_state[step], by_input = jacobian.reverse(np.empty(0, np.int64))
         slopes.terms[:] = slopes.readings[:] = 0
         np.add.at(objective_by_change, in_force, by_input)  # inputs that never change land in the spare last entry
         for (rows, slots, by_slot), (input_rows, inputs, input_slopes) in (
-            jacobian.of_next_state(states, step) if step < steps else ()
+            jacobian.of_next_state() if step < steps else ()
         ):
             if step:
                 by_state.append((rows + step * size, slots + (step - 1) * size, -by_slot))

@@ -1,0 +1,144 @@
+"""The trail: what each step overwrites and the reverse sweep cannot work out again. `_adjoint/trail.py` follows it back.
+
+Most of a state is streams in the roads' inner cells, and most of those need not be kept. What came into a cell is what
+it holds now less what stayed in it, and dividing that by `leaving` gives what the cell before it held. So from a road's
+last cell the others follow, one by one.
+
+The trail is a stack for each block and kind of entry, and one for each actor. All stacks share one array.
+"""
+
+from trafficengine._compiler.jit import inline, kernel, summing, viewing
+from trafficengine._compiler.lanes import WIDTH, load, store
+from trafficengine._compiler.machine import address_of, atomic_add, keep_rolled, view
+from trafficengine._compiler.sums import any_in, copy_to
+from trafficengine._forward.nodes import store_in, streams_from
+from trafficengine._forward.roads import cells_of, roads_of
+from trafficengine._forward.streams import strip_at, strips_of
+from trafficengine._forward.workspace import BUSY, Member, Run, Span, Step, Trail
+from trafficengine._layout.actors import SETS
+from trafficengine._layout.arrays import SINKS, Flags, Floats, Net
+
+# A block's entries: its totals, stores and entries; its solved nodes; its streams' last cells; by class, their others.
+COUNTS, SOLVED, ENDS, INNER = range(4)
+HEADER = 2  # words before an entry: its step, and where the one below it begins
+
+# Working out a cell magnifies the rounding by up to (2 − leaving) / leaving. These two bound that by 3⁷ in all.
+LEAST_LEAVING, KEPT_EVERY = 0.5, 8
+
+
+@viewing
+def _push(trail: Trail, owner: int, kind: int, step: int, count: int) -> Floats:
+    """Room for an entry, or none if the trail is full. Its size counts either way."""
+    atomic_add(address_of(trail.size, step), HEADER + count)
+    first = atomic_add(address_of(trail.used, 0), HEADER + count) if len(trail.words) else 0
+    if first + HEADER + count > len(trail.words):
+        return view(trail.words, 0, 0)
+    trail.words[first], trail.words[first + 1] = step, trail.top[owner, kind]
+    trail.top[owner, kind] = first
+    return view(trail.words, first + HEADER, count)
+
+
+@kernel
+def counts_part(net: Net, span: Span, part: int) -> tuple[int, int]:
+    """The first slot and the length of one of the `count_parts` of a block's COUNTS."""
+    if part <= SINKS:
+        return store_in(net, span, part)
+    if part == SINKS + 1:
+        return net.entered_slot + span.first_road * net.classes, (span.end_road - span.first_road) * net.classes
+    return (part - SINKS - 2) * net.cells + span.first_cell, span.cells
+
+
+@inline
+def count_parts(net: Net) -> int:
+    return SINKS + 2 + net.classes
+
+
+@viewing
+def solved_in(run: Run, span: Span) -> Flags:
+    return view(run.ports.solved, span.first_node, span.end_node - span.first_node)
+
+
+@viewing
+def ends_in(run: Run, span: Span) -> Floats:
+    first, end = streams_from(run.net, span.first_node, span.end_node)
+    return view(run.ports.at_end, first, (end - first) * run.net.streams.routed)
+
+
+@viewing
+def changing_memory(run: Run, actor: int, state: Floats, step: int) -> Floats:
+    actors = run.actors
+    steady = 0 if actors.due[actor, step] == SETS else actors.set_start[actor + 1] - actors.set_start[actor]
+    first = actors.memory_start[actor] + steady
+    return view(state, first, actors.memory_start[actor + 1] - first)
+
+
+@summing
+def mark_kept(run: Run, span: Span, c: int, leaving: Floats, kept: Floats, step: int) -> int:
+    """By inner cell, how many streams are kept: all or none. Gives their sum, the size of the INNER entry."""
+    net, size = run.net, 0.0
+    width, ahead = cells_of(net, net.streams.inner_width, span, c), cells_of(net, net.streams.cells_ahead, span, 0)
+    for i in range(span.cells):
+        kept[i] = width[i] * ((leaving[i] < LEAST_LEAVING) | (ahead[i] % KEPT_EVERY == 0))
+    last, target = roads_of(net.roads.last_cell, span), roads_of(net.roads.target, span)
+    for road in range(len(last) if run.congested[step] else 0):
+        if run.ports.solved[target[road]] and last[road] > 0:  # the last cell also gets those who are held back
+            kept[last[road] - 1] = width[last[road] - 1]
+    for i in range(span.cells):
+        size += kept[i]
+    return int(size)
+
+
+@kernel
+def keep_memory(run: Run, actor: int, step: Step) -> None:
+    if len(run.trail.size):
+        memory, owner = changing_memory(run, actor, step.state, step.number), len(run.idle) + actor
+        copy_to(_push(run.trail, owner, COUNTS, step.number, len(memory)), memory)
+
+
+@kernel
+def keep_counts(run: Run, span: Span, step: Step) -> None:
+    if not len(run.trail.size):
+        return
+    size = 0
+    for part in range(count_parts(run.net)):
+        size += counts_part(run.net, span, part)[1]
+    entry, at = _push(run.trail, span.block, COUNTS, step.number, size), 0
+    for part in range(count_parts(run.net) if len(entry) else 0):
+        slot, count = counts_part(run.net, span, part)
+        copy_to(view(entry, at, count), view(step.state, slot, count))
+        at += count
+
+
+@kernel
+def keep_streams(run: Run, member: Member, span: Span, step: Step) -> None:
+    """And which nodes were solved. With none of those, or no vehicles, there is no entry."""
+    if not len(run.trail.size):
+        return
+    net, solved, ends = run.net, solved_in(run, span), ends_in(run, span)
+    if any_in(solved):
+        copy_to(_push(run.trail, span.block, SOLVED, step.number, len(solved)), solved)
+    if not len(ends) or run.activity[span.block] != BUSY:
+        return
+    copy_to(_push(run.trail, span.block, ENDS, step.number, len(ends)), ends)
+    for c in range(net.classes):
+        size = mark_kept(run, span, c, cells_of(net, run.leaving, span, c), member.kept, step.number)
+        if size:
+            _keep_inner(net, member, span, c, step.state, _push(run.trail, span.block, INNER + c, step.number, size))
+
+
+@kernel
+def _keep_inner(net: Net, member: Member, span: Span, c: int, state: Floats, entry: Floats) -> None:
+    """Strip by strip."""
+    listed, at = member.listed, 0
+    for road in range(span.first_road, span.end_road if len(entry) else 0):
+        strips, count = strips_of(net, c, road, road + 1), 0
+        kept = view(member.kept, net.roads.first_cell[road], net.roads.last_cell[road] - net.roads.first_cell[road])
+        for cell in range(len(kept)):
+            keep_rolled()
+            listed[count], count = cell * WIDTH, count + (kept[cell] != 0)
+        for k in range(len(strips)):
+            slot = strip_at(strips, k)[1]
+            for index in range(count):
+                keep_rolled()
+                store(entry, at, WIDTH, load(state, slot + listed[index], WIDTH))
+                at += WIDTH
