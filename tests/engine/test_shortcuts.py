@@ -65,16 +65,18 @@ def speed(cell):
 
 @settings(max_examples=24)
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([1, 3]))
-def test_overwriting_the_state_changes_no_digit(seed, trips, threads):
-    """Only a step that overwrites lets blocks rest."""
+def test_resting_changes_no_digit(seed, trips, threads):
+    """No block rests in the first step of a call."""
     layout = te.Model(bursts(seed, trips))._layout
     terms = [("time", TIME), ("arrivals", Term(arriving=1.0))]
     short, long = Simulator(layout, terms, threads=threads), Simulator(layout, terms, threads=1)
-    state, states, rested = short.first_state(), long.first_states(2), False
+    state, expected, rested = short.first_state(), long.first_state(), False
     for first in range(0, 800, 50):
         short.advance(state, first, first + 50)
-        long.advance(states, np.arange(51) % 2, first)
-        assert np.array_equal(state, states[0])
+        for step in range(first, first + 50):
+            long.advance(expected, step, step + 1)
+        assert np.array_equal(state, expected)
+        assert not (long.run.activity == RESTING).any()
         rested |= (short.run.activity == RESTING).any()
     assert rested
     assert np.array_equal(short.run.terms.sums, long.run.terms.sums)

@@ -80,5 +80,7 @@ def _rows(state_size: int, row: int, memory: float | None) -> int:
         return max((DEFAULT_MEMORY * _WORDS_PER_MIB - working) // row, LEAST_DEFAULT_STATES)
     least = (working + 2 * state_size) / _WORDS_PER_MIB
     if not least <= memory < math.inf:
-        raise InputError(f"memory = {memory:g} MiB cannot hold this network's states; give at least {1.002 * least:.3g}")
+        raise InputError(
+            f"memory = {memory:g} MiB cannot hold this network's states; give at least {1.002 * least:.3g}"
+        )
     return max(int(memory * _WORDS_PER_MIB - working) // row, 1)

@@ -53,7 +53,11 @@ def unmove(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, 
 @kernel
 def unmove_nobody(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, by_state: Floats) -> None:
     """The same for an empty block. It leaves those who entered in the first cells, where nothing looks for them."""
-    strips, by_sending, leaving = strips_of(run.net, c, span.first_road, span.end_road), slopes.ports.sending, member.leaving
+    strips, by_sending, leaving = (
+        strips_of(run.net, c, span.first_road, span.end_road),
+        slopes.ports.sending,
+        member.leaving,
+    )
     for k in range(len(strips) - 1, -1, -1):
         stream, slot, first, cells = strip_at(strips, k)
         by_ahead = load(by_sending, stream, WIDTH)

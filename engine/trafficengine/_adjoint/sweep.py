@@ -64,9 +64,7 @@ class Adjoint:
                 self.undo(trail, start, end)
                 end = start
         slots, change, vehicles = simulator.filling
-        by_change = (
-            self.slopes.changes + directly + np.bincount(change, vehicles * self.by_state[slots], len(values))
-        )
+        by_change = self.slopes.changes + directly + np.bincount(change, vehicles * self.by_state[slots], len(values))
         if not np.isfinite(by_change).all():
             raise PluginError(
                 "the gradient is not finite. Either a plugin's derivatives are at fault, which `trafficengine plugins "

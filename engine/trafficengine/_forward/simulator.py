@@ -18,7 +18,17 @@ from trafficengine._forward.sides import numbers_needed
 from trafficengine._forward.step import advance
 from trafficengine._forward.terms import NamedTerm, flatten, longest_block
 from trafficengine._forward.timetable import flatten_actors, timetable_of
-from trafficengine._forward.workspace import NEVER, NO_TRAIL, Kernels, Member, Record, Run, Trail, empty_ports, empty_record
+from trafficengine._forward.workspace import (
+    NEVER,
+    NO_TRAIL,
+    Kernels,
+    Member,
+    Record,
+    Run,
+    Trail,
+    empty_ports,
+    empty_record,
+)
 from trafficengine._layout.arrays import NONE, Changes, Floats, Ints, Net
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import starts

@@ -115,9 +115,11 @@ class Record(NamedTuple):
 
 def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) -> Record:
     roads, sinks = len(net.roads.source), net.nodes.sink_start[-1]
-    by_cell = [np.empty((cell_rows, net.classes, net.cells)) for _ in range(3)]  # a run fills them all
-    by_road = np.empty((11, rows, net.classes, roads))  # the system gives one large array far sooner than many small
-    frames = Frames(*by_cell, *by_road[:7, :cell_rows], *by_road[7:])
+    shapes = 3 * [(cell_rows, net.classes, net.cells)] + 7 * [(cell_rows, net.classes, roads)]
+    shapes += 4 * [(rows, net.classes, roads)]
+    ends = np.prod(shapes, axis=1).cumsum()
+    parts = np.split(np.empty(ends[-1]), ends[:-1])  # the system gives one large array far sooner than many small
+    frames = Frames(*map(np.reshape, parts, shapes))
     return Record(
         every,
         frames,

@@ -1,0 +1,81 @@
+"""The reverse sweep puts each state back from a trail that holds only part of it."""
+
+import numpy as np
+import pytest
+
+import trafficengine as te
+from make_grid import grid
+from networks import random_network
+from trafficengine._adjoint import store
+from trafficengine._adjoint.sweep import Adjoint
+from trafficengine._forward.simulator import Simulator
+
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
+
+def queues(seed, **settings):
+    """Roads of up to 30 cells, at all speeds from free flow to a standstill."""
+    graph = random_network(seed, trips=True, harsh=seed % 3 == 2)
+    graph.graph.update(dt=0.5, duration=200, **settings)
+    return graph
+
+
+def fronts(**settings):
+    """Traffic that fills an empty grid and leaves it again, slowed to just over half its speed on some roads."""
+    graph = grid(3, "od")
+    graph.graph.update(dt=2, duration=4400, **settings)
+    for *_, road in list(graph.edges(data=True))[::3]:
+        road["speed_limit"] = 25.5
+    return graph
+
+
+@pytest.mark.parametrize(
+    "graph", [*map(queues, range(4)), queues(4, junction="buffer"), fronts(), fronts(routing="reactive")]
+)
+def test_every_state_comes_back(graph):
+    simulator = Simulator(te.Model(graph)._layout)
+    adjoint, layout = Adjoint(simulator), simulator.layout
+    steps, state, states = layout.grid.steps, simulator.first_state(), []
+    trail = adjoint.store.trail(0, steps)
+    for step in range(steps):
+        states.append(state.copy())
+        simulator.advance(state, step, step + 1, trail)
+    assert trail.used[0] == trail.size[:steps].sum() < min(len(trail.words), steps * layout.state_size)
+
+    slots, stream = layout.stream_slots()
+    in_first_cell = slots[np.unique(stream, return_index=True)[1]]
+    exact = np.setdiff1d(np.arange(layout.state_size), slots)
+    later = np.setdiff1d(slots, in_first_cell)
+    adjoint.state[:] = state
+    for step in reversed(range(steps)):
+        adjoint.undo(trail, step, step + 1)
+        assert np.array_equal(adjoint.state[exact], states[step][exact])
+        assert np.abs(adjoint.state[later] - states[step][later]).max() < 1e-12
+        there = in_first_cell[states[step][in_first_cell] > 0]
+        assert np.abs(adjoint.state[there] - states[step][there]).max(initial=0) < 1e-12
+    assert (trail.top < 0).all()
+
+
+def test_free_flow_leaves_a_small_part_of_the_states():
+    model = te.Model(te.load(grid(12, "od"), {"dt": 2, "duration": 1200}))
+    model.gradient("total_travel_time", "speed")
+    sizes = model._setup._last_problem[1].adjoint.store.size
+    assert sizes.max() < model._layout.state_size / 3
+
+
+@pytest.mark.parametrize("states", [5.1, 7, 20, 120])
+@pytest.mark.parametrize("guess", [0.01, 1])
+@pytest.mark.parametrize("routing", ["equilibrium", "reactive"])
+def test_neither_the_memory_nor_a_wrong_guess_at_the_trail_changes_a_digit(states, guess, routing, monkeypatch):
+    graph = queues(1, routing=routing)
+    expected = te.Model(graph).gradient("delay", "speed", 3)
+
+    def guessed(layout, usual=store.expected_sizes):
+        sizes, most = usual(layout)
+        return (guess * sizes).astype(np.int64), most
+
+    monkeypatch.setattr(store, "expected_sizes", guessed)
+    model = te.Model(graph)
+    memory = states * 8 * model._layout.state_size / 2**20
+    for _ in range(2):  # the second time it knows the sizes
+        assert model.gradient("delay", "speed", 3, memory=memory).identical(expected)
