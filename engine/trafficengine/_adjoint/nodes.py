@@ -8,6 +8,7 @@ from trafficengine._compiler.machine import pin, view
 from trafficengine._compiler.numbers import taped_array
 from trafficengine._compiler.sums import copy_to
 from trafficengine._compiler.watched import Watched
+from trafficengine._forward.blocks import by_block
 from trafficengine._forward.junction import solve_node
 from trafficengine._forward.nodes import clear_exits, sinks_at, store_in
 from trafficengine._forward.observe import store_weights, weighs, whereabouts
@@ -17,9 +18,10 @@ from trafficengine._forward.workspace import Run, Span
 from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats, Net
 
 
-@kernel
-def reverse_nodes(run: Run, slopes: Slopes, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+@by_block
+def reverse_nodes(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
     """Undo the step for one block's stores, and post derivatives at the ports of its nodes."""
+    slopes = step.slopes
     _reverse_admission(run.net, slopes.ports.entering, span, step.by_state)
     _reverse_stores(run, slopes, span, step)
     if run.congested[step.number]:

@@ -6,17 +6,18 @@ from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, view
 from trafficengine._compiler.sums import any_in
 from trafficengine._forward import roads
+from trafficengine._forward.blocks import by_block
 from trafficengine._forward.observe import rate_arguments
 from trafficengine._forward.roads import bundles_of, cells_of, roads_of
 from trafficengine._forward.workspace import BUSY, TIE, Ports, Run, Span
 from trafficengine._layout.arrays import Floats, Net
 
 
-@kernel
-def reverse_roads(run: Run, slopes: Slopes, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+@by_block
+def reverse_roads(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
     """Undo the step for one block's cells. It uses up, and clears, the derivatives at the block's ports."""
     net, forward, by_density = run.net, member.forward, member.by_density
-    number, now, by_state, _ = step
+    number, slopes, now, by_state, _ = step
     roads.find_density(run, forward, span, now)
     for i in range(span.cells):
         by_density[i] = 0.0

@@ -7,9 +7,9 @@ from trafficengine._adjoint.roads import reverse_roads
 from trafficengine._adjoint.workspace import ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler.jit import entry, kernel
 from trafficengine._compiler.machine import pin
-from trafficengine._compiler.team import Team, claim, meet
+from trafficengine._compiler.team import Team, meet
 from trafficengine._forward import control, roads
-from trafficengine._forward.blocks import leads, span_of
+from trafficengine._forward.blocks import by_block, leads
 from trafficengine._forward.workspace import Gauges, Run, Span
 from trafficengine._layout.arrays import NONE, Floats
 
@@ -26,44 +26,37 @@ def retreat(
 ) -> None:
     """Undo these steps, the last first, by their trail. The rows of `states` are the arrays of a `ReverseStep`."""
     run, slopes, member = pin(whole), pin(all_slopes), pin(own)
-    blocks, leader = own.forward.order, leads(member.forward)
     for number in range(end_step - 1, first_step - 1, -1):
-        step, turn = ReverseStep(number, states[0], states[1], states[2]), 3 * number
-        if leader:  # observe
+        step = ReverseStep(number, slopes, states[0], states[1], states[2])
+        if leads(member):  # observe
             _reverse_gauges(run.gauges, slopes.readings, step.by_state, number + 1)
-        for block in blocks:
-            if not claim(team, block, turn + 1):
-                break
-            trail.restore_block(run, span_of(run.net, block), step)
-            if run.congested[number] or slopes.of_shares:  # else no derivative depends on what was at the ports
-                _open_ports(run, member, span_of(run.net, block), step.state)
-        meet(team)
-
-        for block in blocks:  # the update at the roads' ends, and the nodes
-            if not claim(team, block, turn + 2):
-                break
-            reverse_nodes(run, slopes, member, span_of(run.net, block), step)
-        meet(team)
-        for block in blocks:  # the update along the roads, and the roads
-            if not claim(team, block, turn + 3):
-                break
-            reverse_roads(run, slopes, member, span_of(run.net, block), step)
-        meet(team)
-        if leader:  # control
+        _step_back(team, run, member, step)
+        reverse_nodes(team, run, member, step)  # with the update at the roads' ends
+        reverse_roads(team, run, member, step)  # with the update along them
+        if leads(member):  # control
             reverse_control.undo(run, slopes, step)
             if number == 0:
                 _reverse_gauges(run.gauges, slopes.readings, step.by_state, 0)
         if run.timetable.sets[number] or len(run.actors.act):
-            _derive(team, run, member, run.timetable.stale[number])
+            meet(team)  # until the leader has set the inputs, and the actors have seen the state
+        if run.timetable.stale[number]:
+            _derive(team, run, member, step)
 
 
-@kernel
-def _derive(team: Team, run: Run, member: ReverseMember, stale: int) -> None:
-    """Once the leader has set the inputs, and the actors have seen the state."""
-    meet(team)
-    for block in range(member.forward.first_block, member.forward.end_block):
-        control.derive(run, span_of(run.net, block), stale)
-    meet(team)
+@by_block
+def _step_back(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+    """Put back what the nodes saw in this step."""
+    trail.restore_block(run, span, step)
+    if run.congested[step.number] or step.slopes.of_shares:  # else no derivative depends on what was at the ports
+        roads.find_density(run, member.forward, span, step.state)
+        for c in range(run.net.classes):
+            roads.find_leaving(run, member.forward, span, c, member.leaving)
+            roads.find_sending(run, span, c, step.state, member.leaving)
+
+
+@by_block
+def _derive(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+    control.derive(run, span, run.timetable.stale[step.number])
 
 
 @kernel
@@ -73,12 +66,3 @@ def _reverse_gauges(gauges: Gauges, by_readings: Floats, by_state: Floats, numbe
         for k in range(gauges.group_start[group + 1] - first if place != NONE else 0):
             for index in range(gauges.entry_start[first + k], gauges.entry_start[first + k + 1]):
                 by_state[gauges.slot[index]] += gauges.weight[index] * by_readings[place + k]
-
-
-@kernel
-def _open_ports(run: Run, member: ReverseMember, span: Span, now: Floats) -> None:
-    """Post the values that the forward step had at the ports."""
-    roads.find_density(run, member.forward, span, now)
-    for c in range(run.net.classes):
-        roads.find_leaving(run, member.forward, span, c, member.leaving)
-        roads.find_sending(run, span, c, now, member.leaving)

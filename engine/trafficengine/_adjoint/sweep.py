@@ -35,7 +35,7 @@ class Adjoint:
 
         def reversed_member(member: Member) -> ReverseMember:
             numbers, tape = np.zeros(3 * len(member.numbers)), np.empty(WORDS_PER_ENTRY * entries)
-            return ReverseMember(member, numbers, tape, *scratch(layout, 8))
+            return ReverseMember(member.share, member, numbers, tape, *scratch(layout, 8))
 
         members, alone = simulator.crew.members, simulator.crew.alone
         self.crew = Crew([*map(reversed_member, members)], alone and reversed_member(alone), simulator.crew.pieces)

@@ -59,7 +59,7 @@ def restore_memory(run: Run, actor: int, step: ReverseStep) -> None:
 
 @kernel
 def restore_block(run: Run, span: Span, step: ReverseStep) -> None:
-    """All but the streams' cells: the totals, the stores, which nodes were solved, and the streams' ends at the ports."""
+    """All but the streams' cells: the totals, the stores, which nodes were solved, and `Ports.at_end`."""
     entry, at = _pop(run.trail, span.block, COUNTS, step.number, 0), 0
     for part in range(count_parts(run.net)):
         slot, count = counts_part(run.net, span, part)

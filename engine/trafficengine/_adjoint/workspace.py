@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from trafficengine._forward.workspace import Member, Ports
+from trafficengine._forward.workspace import Member, Ports, Share
 from trafficengine._layout.arrays import Floats, Ints
 from trafficengine._layout.inputs import Inputs
 
@@ -26,6 +26,7 @@ class Slopes(NamedTuple):
 
 
 class ReverseMember(NamedTuple):
+    share: Share
     forward: Member
     numbers: Floats  # memory for Taped numbers
     tape: Floats
@@ -41,6 +42,7 @@ class ReverseMember(NamedTuple):
 
 class ReverseStep(NamedTuple):
     number: int
+    slopes: Slopes
     state: Floats  # the one after it, which is turned in place into the one before
     by_state: Floats  # the derivative by it, likewise
     spare: Floats  # as long as a state, of which little is touched

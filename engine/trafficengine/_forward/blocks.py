@@ -2,25 +2,31 @@
 
 from collections.abc import Callable
 from itertools import count
+from typing import Any, TypeVar
 
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.team import Team, claim, meet
-from trafficengine._forward.workspace import Member, Run, Span, Step
+from trafficengine._forward.workspace import Run, Span
 from trafficengine._layout.arrays import Net
+
+M = TypeVar("M")  # a `Member` and a `Step`, or those of the reverse sweep
+S = TypeVar("S")
 
 _MOST_STAGES = 8
 _stages = count(1)
 
 
-def by_block(stage: Callable[[Run, Member, Span, Step], None]) -> Callable[[Team, Run, Member, Step], None]:
+def by_block(stage: Callable[[Run, M, Span, S], None]) -> Callable[[Team, Run, M, S], None]:
     """From a stage for one block, to a kernel that returns when the team has done all blocks."""
     on_block, turn = kernel(stage), next(_stages)
 
-    def on_all_blocks(team: Team, run: Run, member: Member, step: Step) -> None:
-        for block in member.order:
-            if not claim(team, block, step.number * _MOST_STAGES + turn):
+    def on_all_blocks(team: Team, run: Run, member: Any, step: Any) -> None:
+        share = member.share
+        for piece in share.order:
+            if not claim(team, piece, step.number * _MOST_STAGES + turn):
                 break
-            on_block(run, member, span_of(run.net, block), step)
+            for block in range(share.piece_start[piece], share.piece_start[piece + 1]):
+                on_block(run, member, span_of(run.net, block), step)
         meet(team)
 
     on_all_blocks.__qualname__ = f"all_{stage.__name__}"  # compiled symbols need names of their own
@@ -28,9 +34,9 @@ def by_block(stage: Callable[[Run, Member, Span, Step], None]) -> Callable[[Team
 
 
 @inline
-def leads(member: Member) -> bool:
+def leads(member: Any) -> bool:
     """One thread does what is not by block."""
-    return member.first_block == 0
+    return member.share.order[0] == 0
 
 
 @inline

@@ -25,6 +25,7 @@ from trafficengine._forward.workspace import (
     Member,
     Record,
     Run,
+    Share,
     Trail,
     empty_ports,
     empty_record,
@@ -35,6 +36,7 @@ from trafficengine._layout.net import starts
 from trafficengine.plugin import Term
 
 _SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
+_PIECES_PER_THREAD = 64  # enough to even out the work; each claim waits for all that the thread has written
 _WORK_PER_CALL = 50_000_000  # at first, in cells
 
 
@@ -229,8 +231,10 @@ def _work(layout: Layout) -> Ints:
 def _members(layout: Layout, threads: int) -> list[Member]:
     """Share the blocks out evenly by their work."""
     net, work = layout.net, _work(layout)
-    cuts = np.abs(work[:, None] - np.linspace(work[0], work[-1], threads + 1)[1:-1]).argmin(axis=0)
-    edges = sorted({0, *cuts.tolist(), len(work) - 1})
+    blocks = len(work) - 1
+    piece_start = np.append(np.arange(0, blocks, -(-blocks // (threads * _PIECES_PER_THREAD))), blocks)
+    cuts = np.abs(work[piece_start, None] - np.linspace(work[0], work[-1], threads + 1)[1:-1]).argmin(axis=0)
+    edges = sorted({0, *cuts.tolist(), len(piece_start) - 1})
     exits = np.diff(net.nodes.road_start) + 1
     own = net.nodes.work_shape.prod(axis=1), np.diff(net.nodes.parameter_start)
     numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, *own)
@@ -238,7 +242,7 @@ def _members(layout: Layout, threads: int) -> list[Member]:
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
         listed, *others = scratch(layout, 10)
-        members.append(Member(first, end, order, np.zeros(numbers.max()), listed.view(np.int64), *others))
+        members.append(Member(Share(piece_start, order), np.zeros(numbers.max()), listed.view(np.int64), *others))
     return members
 
 

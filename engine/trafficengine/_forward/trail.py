@@ -1,4 +1,4 @@
-"""The trail: what each step overwrites and the reverse sweep cannot work out again. `_adjoint/trail.py` follows it back.
+"""The trail: what each step overwrites and cannot be worked out again. `_adjoint/trail.py` follows it back.
 
 Most of a state is streams in the roads' inner cells, and most of those need not be kept. What came into a cell is what
 it holds now less what stayed in it, and dividing that by `leaving` gives what the cell before it held. So from a road's

@@ -202,12 +202,17 @@ class Run(NamedTuple):
     fault: Ints  # by node: the first step in which its rule broke its contract, or NEVER
 
 
-class Member(NamedTuple):
-    """One thread's blocks, and its scratch arrays for the cells of one block and class."""
+class Share(NamedTuple):
+    """One thread's work, in *pieces*: ranges of blocks that are claimed together."""
 
-    first_block: int
-    end_block: int
-    order: Ints  # its own blocks, then the others' from the far end, to help those that lag
+    piece_start: Ints
+    order: Ints  # its own pieces, then the others' from the far end, to help those that lag
+
+
+class Member(NamedTuple):
+    """One thread's scratch arrays, for the cells of one block and class."""
+
+    share: Share
     numbers: Floats  # for the tables of one node
     listed: Ints
     kept: Floats  # in the trail
