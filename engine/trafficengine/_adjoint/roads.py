@@ -17,7 +17,7 @@ from trafficengine._layout.arrays import Floats, Net
 def reverse_roads(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
     """Undo the step for one block's cells. It uses up, and clears, the derivatives at the block's ports."""
     net, forward, by_density = run.net, member.forward, member.by_density
-    number, slopes, now, by_state, _ = step
+    number, slopes, _, now, by_state, _ = step
     roads.find_density(run, forward, span, now)
     for i in range(span.cells):
         by_density[i] = 0.0

@@ -10,24 +10,24 @@ from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
 from trafficengine._forward import control, roads
 from trafficengine._forward.blocks import by_block, leads
-from trafficengine._forward.workspace import Gauges, Run, Span
+from trafficengine._forward.workspace import Gauges, Run, Span, Trail
 from trafficengine._layout.arrays import NONE, Floats
 
 
 @entry
 def retreat(
     team: Team,
-    own: ReverseMember,
-    whole: Run,
-    all_slopes: Slopes,
+    member: ReverseMember,
+    run: Run,
+    left: Trail,
+    slopes: Slopes,
     states: Floats,
     first_step: int,
     end_step: int,
 ) -> None:
     """Undo these steps, the last first, by their trail. The rows of `states` are the arrays of a `ReverseStep`."""
-    run, slopes, member = pin(whole), pin(all_slopes), pin(own)
     for number in range(end_step - 1, first_step - 1, -1):
-        step = ReverseStep(number, slopes, states[0], states[1], states[2])
+        step = ReverseStep(number, slopes, pin(left), states[0], states[1], states[2])
         if leads(member):  # observe
             _reverse_gauges(run.gauges, slopes.readings, step.by_state, number + 1)
         _step_back(team, run, member, step)

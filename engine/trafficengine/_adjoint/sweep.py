@@ -11,12 +11,13 @@ from trafficengine._adjoint.store import Store
 from trafficengine._adjoint.workspace import ReverseMember, Slopes
 from trafficengine._compiler import ahead, jit
 from trafficengine._compiler.fingerprint import mentions
+from trafficengine._compiler.packing import Packed
 from trafficengine._compiler.tape import WORDS_PER_ENTRY
 from trafficengine._compiler.team import Crew
 from trafficengine._errors import PluginError
 from trafficengine._forward.plugin_kernels import ACTOR_ARGUMENTS, FLOATS, compiling
 from trafficengine._forward.simulator import Simulator, scratch
-from trafficengine._forward.workspace import Member, Trail, empty_ports
+from trafficengine._forward.workspace import Trail, empty_ports
 from trafficengine._layout.arrays import NONE, Floats
 from trafficengine._layout.inputs import TABLE
 from trafficengine._tracing import Traced, slopes_of
@@ -28,14 +29,16 @@ class Adjoint:
     def __init__(self, simulator: Simulator, memory: float | None = None) -> None:
         """`memory` is in MiB."""
         self.simulator, layout = simulator, simulator.layout
-        ahead.finish()
         self.slopes = _slopes(simulator)
+        ahead.finish()
+        self._packed = Packed(self.slopes)
         movements = int(np.diff(layout.net.movements.start).max())
         entries = _TAPE_ENTRIES + 20 * movements + 20 * int(np.diff(layout.net.streams.start).max())
 
-        def reversed_member(member: Member) -> ReverseMember:
+        def reversed_member(packed: Packed) -> Packed:
+            member = packed.value
             numbers, tape = np.zeros(3 * len(member.numbers)), np.empty(WORDS_PER_ENTRY * entries)
-            return ReverseMember(member.share, member, numbers, tape, *scratch(layout, 8))
+            return Packed(ReverseMember(member.share, member, numbers, tape, *scratch(layout, 8)))
 
         members, alone = simulator.crew.members, simulator.crew.alone
         self.crew = Crew([*map(reversed_member, members)], alone and reversed_member(alone), simulator.crew.pieces)
@@ -100,13 +103,16 @@ class Adjoint:
         """See `step.retreat`. The inputs must be those of the last of the steps."""
         simulator, layout = self.simulator, self.simulator.layout
         for undone, to_undo in self.crew.spans(end_step - first_step, simulator.steps_per_call):
-            simulator.call(self.crew, retreat, trail, self.slopes, self.states, end_step - to_undo, end_step - undone)
+            self.call(trail, end_step - to_undo, end_step - undone)
             simulator.applied = int(np.searchsorted(simulator.run.changes.step, end_step - to_undo))
         if (node := self.slopes.overflow[0]) != NONE:
             raise PluginError(
                 f"the junction {layout.rules[layout.net.nodes.rule[node]].name!r} takes over {_TAPE_ENTRIES:,} "
                 "operations for one node, too many to differentiate; give it `partials`"
             )
+
+    def call(self, trail: Trail, first_step: int, end_step: int) -> None:
+        self.simulator.call(self.crew, retreat, trail, self._packed, self.states, first_step, end_step)
 
 
 def _slopes(simulator: Simulator) -> Slopes:

@@ -54,25 +54,25 @@ def _pop(trail: Trail, owner: int, kind: int, step: int, count: int) -> Floats:
 @kernel
 def restore_memory(run: Run, actor: int, step: ReverseStep) -> None:
     memory = changing_memory(run, actor, step.state, step.number)
-    copy_to(memory, _pop(run.trail, len(run.idle) + actor, COUNTS, step.number, len(memory)))
+    copy_to(memory, _pop(step.trail, len(run.idle) + actor, COUNTS, step.number, len(memory)))
 
 
 @kernel
 def restore_block(run: Run, span: Span, step: ReverseStep) -> None:
     """All but the streams' cells: the totals, the stores, which nodes were solved, and `Ports.at_end`."""
-    entry, at = _pop(run.trail, span.block, COUNTS, step.number, 0), 0
+    entry, at = _pop(step.trail, span.block, COUNTS, step.number, 0), 0
     for part in range(count_parts(run.net)):
         slot, count = counts_part(run.net, span, part)
         copy_to(view(step.state, slot, count), view(entry, at, count))
         at += count
 
     solved = solved_in(run, span)
-    entry = _pop(run.trail, span.block, SOLVED, step.number, len(solved))
+    entry = _pop(step.trail, span.block, SOLVED, step.number, len(solved))
     for node in range(len(solved)):
         solved[node] = len(entry) > 0 and entry[node] != 0
 
     ends = ends_in(run, span)
-    entry = _pop(run.trail, span.block, ENDS, step.number, len(ends))
+    entry = _pop(step.trail, span.block, ENDS, step.number, len(ends))
     run.activity[span.block] = BUSY if len(entry) else EMPTY
     if len(entry):
         copy_to(ends, entry)
@@ -87,4 +87,4 @@ def inner_entry(run: Run, member: ReverseMember, span: Span, c: int, step: Rever
     size, totals = mark_kept(run, span, c, leaving, kept, step.number), cells_of(run.net, step.state, span, c)
     for i in range(span.cells):
         per_moving[i] = (totals[i] != 0) / max(leaving[i], LEAST_LEAVING)  # an empty cell gets no rounding either
-    return _pop(run.trail, span.block, INNER + c, step.number, size)
+    return _pop(step.trail, span.block, INNER + c, step.number, size)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from trafficengine._forward.workspace import Member, Ports, Share
+from trafficengine._forward.workspace import Member, Ports, Share, Trail
 from trafficengine._layout.arrays import Floats, Ints
 from trafficengine._layout.inputs import Inputs
 
@@ -43,6 +43,7 @@ class ReverseMember(NamedTuple):
 class ReverseStep(NamedTuple):
     number: int
     slopes: Slopes
+    trail: Trail
     state: Floats  # the one after it, which is turned in place into the one before
     by_state: Floats  # the derivative by it, likewise
     spare: Floats  # as long as a state, of which little is touched

@@ -23,9 +23,12 @@ from llvmlite import binding, ir
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
+from trafficengine._collector import uncollected
 from trafficengine._compiler import ahead
 from trafficengine._compiler.fingerprint import fingerprint, referenced
 from trafficengine._compiler.linked import LinkedOnly
+from trafficengine._compiler.machine import Pinned
+from trafficengine._compiler.packing import Packed
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,24 +37,32 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": LinkedOnly}
 
 
+def _inner(function: Any, **options: Any) -> Any:
+    """numba would compile it again for each constant that it is called with."""
+    dispatcher = numba.njit(**INNER, **options)(function)
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)
+    return dispatcher
+
+
 def kernel(function: F) -> F:
     """A compiled function that only other kernels call."""
-    return numba.njit(**INNER, _nrt=False)(function)
+    return _inner(function, _nrt=False)
 
 
 def inline(function: F) -> F:
     """A kernel that is small enough to vanish into its callers."""
-    return numba.njit(**INNER, _nrt=False, forceinline=True)(function)
+    return _inner(function, _nrt=False, forceinline=True)
 
 
 def viewing(function: F) -> F:
     """An `inline` kernel that returns a view of an array, which numba allows only with reference counting."""
-    return numba.njit(**INNER, _nrt=True, forceinline=True)(function)
+    return _inner(function, _nrt=True, forceinline=True)
 
 
 def summing(function: F) -> F:
     """A kernel whose additions may be reordered, which lets a loop that sums be vectorised."""
-    return numba.njit(**INNER, _nrt=False, fastmath={"reassoc"})(function)
+    return _inner(function, _nrt=False, fastmath={"reassoc"})
 
 
 def entry(function: F) -> F:
@@ -82,12 +93,15 @@ def specialised(function: Any, *arguments: Any) -> Callable[..., None]:
     """An `entry`'s machine code for arguments like these. numba's own look-up takes milliseconds on our tuples."""
     key = (function, _kind(arguments))
     if key not in _specialised:
-        _specialised[key] = function.compile(tuple(map(function.typeof_pyval, arguments)))
+        with uncollected():
+            _specialised[key] = function.compile(tuple(map(function.typeof_pyval, arguments)))
     return _specialised[key]
 
 
 def _kind(value: Any) -> Any:
     """All that decides a value's type in a kernel."""
+    if isinstance(value, Packed):
+        return Packed, _kind(value.value)
     if isinstance(value, tuple):
         return type(value), *map(_kind, value)
     if isinstance(value, np.ndarray):
@@ -127,7 +141,8 @@ def address(function: Callable[..., float], arguments: tuple[Any, ...], *, sums:
     if key not in _loaded:
         function.__qualname__ = f"{function.__name__}_{key}"  # symbols from several files share one namespace
         dispatcher = _cached(function, fastmath={"reassoc"} if sums else False)
-        dispatcher.compile(numba.float64(*arguments))
+        with uncollected():
+            dispatcher.compile(numba.float64(*arguments))
         _loaded[key] = dispatcher.overloads[arguments]
     compiled = _loaded[key]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
@@ -143,7 +158,9 @@ def cache_folder() -> Path:
 def _spelled(argument_types: Any) -> Iterator[str]:
     """Types as text, with the names of the tuples' fields, which numba's own text leaves out."""
     for kind in argument_types:
-        if hasattr(kind, "instance_class"):
+        if isinstance(kind, Pinned):
+            yield from ("pinned", *_spelled([kind.target]))
+        elif hasattr(kind, "instance_class"):
             yield str(kind.fields)
             yield from _spelled(kind.types)
         else:

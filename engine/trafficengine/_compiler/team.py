@@ -52,8 +52,14 @@ def meet(team: Team) -> None:
 
 
 @inline
+def turn_of(team: Team) -> int:
+    """One more than the meetings that are over. The next cannot be, while this thread is yet to come."""
+    return atomic_peek(address_of(team.signals, _ARRIVED)) // team.size + 1
+
+
+@inline
 def claim(team: Team, piece: int, turn: int) -> bool:
-    """Whether this thread is the first to ask for a piece of work since the last meeting. Turns count up from 1."""
+    """Whether this thread is the first to ask for a piece of work since the last meeting."""
     return team.size == 1 or atomic_swap(address_of(team.signals, _CLAIMED + piece * _APART), turn) != turn
 
 

@@ -1,29 +1,25 @@
 """Shares a stage's blocks among the threads. Each takes its own, and then helps those that lag."""
 
 from collections.abc import Callable
-from itertools import count
 from typing import Any, TypeVar
 
 from trafficengine._compiler.jit import inline, kernel
-from trafficengine._compiler.team import Team, claim, meet
+from trafficengine._compiler.team import Team, claim, meet, turn_of
 from trafficengine._forward.workspace import Run, Span
 from trafficengine._layout.arrays import Net
 
 M = TypeVar("M")  # a `Member` and a `Step`, or those of the reverse sweep
 S = TypeVar("S")
 
-_MOST_STAGES = 8
-_stages = count(1)
-
 
 def by_block(stage: Callable[[Run, M, Span, S], None]) -> Callable[[Team, Run, M, S], None]:
     """From a stage for one block, to a kernel that returns when the team has done all blocks."""
-    on_block, turn = kernel(stage), next(_stages)
+    on_block = kernel(stage)
 
     def on_all_blocks(team: Team, run: Run, member: Any, step: Any) -> None:
-        share = member.share
+        share, turn = member.share, turn_of(team)
         for piece in share.order:
-            if not claim(team, piece, step.number * _MOST_STAGES + turn):
+            if not claim(team, piece, turn):
                 break
             for block in range(share.piece_start[piece], share.piece_start[piece + 1]):
                 on_block(run, member, span_of(run.net, block), step)

@@ -1,7 +1,7 @@
 """The control stage: changes and actors set the inputs. See `_layout/inputs.py` and `_layout/actors.py`."""
 
 from trafficengine._compiler.jit import entry, inline, kernel, viewing
-from trafficengine._compiler.machine import call, pin, view
+from trafficengine._compiler.machine import call, view
 from trafficengine._forward import nodes, roads, trail
 from trafficengine._forward.blocks import span_of
 from trafficengine._forward.workspace import Run, Span, Step
@@ -88,9 +88,8 @@ def derive(run: Run, span: Span, stale: int) -> None:
 
 
 @entry
-def seek(whole: Run, applied: int, wanted: int) -> None:
+def seek(run: Run, applied: int, wanted: int) -> None:
     """Go from having `applied` changes in force to having `wanted`, forward or back."""
-    run = pin(whole)
     apply_changes(run, applied, wanted)
     undo_changes(run, wanted, applied)
     for block in range(len(run.net.blocks.node_start) - 1):

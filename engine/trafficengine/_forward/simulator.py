@@ -9,6 +9,7 @@ import numpy as np
 
 from trafficengine._compiler.jit import specialised, while_compiling
 from trafficengine._compiler.lanes import LINE, aligned_zeros
+from trafficengine._compiler.packing import Packed
 from trafficengine._compiler.team import Crew
 from trafficengine._errors import InputError, PluginError
 from trafficengine._forward import control
@@ -79,7 +80,6 @@ class Simulator:
             flatten(self.summed, layout, tallied),
             gauger.gauges(),
             record or empty_record(net),
-            NO_TRAIL,
             np.zeros(layout.grid.steps + 1, np.bool_),
             np.zeros(blocks, np.int8),
             np.zeros(blocks, np.bool_),
@@ -96,8 +96,9 @@ class Simulator:
         self.initial_state = layout.initial_state
         self.total_steps = layout.grid.steps + 1
         self.applied = 0  # how many of the changes are in force
-        self._seek = specialised(control.seek, self.run, 0, 0)
-        self._seek(self.run, 0, 0)
+        self._packed = Packed(self.run)
+        self._seek = specialised(control.seek, self._packed, 0, 0)
+        self._seek(self._packed, 0, 0)
 
     def first_state(self) -> Floats:
         state = self.layout.states(1)[0]
@@ -121,7 +122,7 @@ class Simulator:
         """Put the inputs as they are just before `step`."""
         wanted = int(np.searchsorted(self.run.changes.step, step))
         if wanted != self.applied:
-            self._seek(self.run, self.applied, wanted)
+            self._seek(self._packed, self.applied, wanted)
             self.applied = wanted
 
     def advance(self, state: Floats, first_step: int, end_step: int, trail: Trail = NO_TRAIL) -> None:
@@ -130,11 +131,11 @@ class Simulator:
             self.call(self.crew, advance, trail, state, first_step + first, first_step + end)
             self.applied = int(np.searchsorted(self.run.changes.step, first_step + end))
 
-    def call(self, crew: Crew, function: Any, trail: Trail, *arguments: Any) -> None:
+    def call(self, crew: Crew, function: Any, *arguments: Any) -> None:
         """Run a kernel, and blame the plugins for what goes wrong in it."""
         layout = self.layout
         try:
-            crew.run(function, self.run._replace(trail=trail), *arguments)
+            crew.run(function, self._packed, *arguments)
         except (ArithmeticError, LookupError, ValueError, AssertionError) as error:
             names = [repr(rule.name) for rule in layout.rules] + [repr(diagram.name) for diagram in layout.diagrams]
             names += [actor.name for actor in layout.actors]
@@ -228,7 +229,7 @@ def _work(layout: Layout) -> Ints:
     return work
 
 
-def _members(layout: Layout, threads: int) -> list[Member]:
+def _members(layout: Layout, threads: int) -> list[Packed]:
     """Share the blocks out evenly by their work."""
     net, work = layout.net, _work(layout)
     blocks = len(work) - 1
@@ -242,7 +243,8 @@ def _members(layout: Layout, threads: int) -> list[Member]:
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
         listed, *others = scratch(layout, 10)
-        members.append(Member(Share(piece_start, order), np.zeros(numbers.max()), listed.view(np.int64), *others))
+        member = Member(Share(piece_start, order), np.zeros(numbers.max()), listed.view(np.int64), *others)
+        members.append(Packed(member))
     return members
 
 

@@ -16,15 +16,14 @@ from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
 from trafficengine._forward import control, frames, junction, nodes, observe, rest, roads, streams, trail, update
 from trafficengine._forward.blocks import by_block, leads
-from trafficengine._forward.workspace import Member, Run, Span, Step
+from trafficengine._forward.workspace import Member, Run, Span, Step, Trail
 from trafficengine._layout.arrays import Floats
 
 
 @entry
-def advance(team: Team, own: Member, whole: Run, state: Floats, first_step: int, end_step: int) -> None:
-    run, member = pin(whole), pin(own)
+def advance(team: Team, member: Member, run: Run, left: Trail, state: Floats, first_step: int, end_step: int) -> None:
     for number in range(first_step, end_step):
-        step = Step(number, state, number == first_step)
+        step = Step(number, state, number == first_step, pin(left))
         control_stage(team, run, member, step)
         roads_stage(team, run, member, step)
         nodes_stage(team, run, member, step)

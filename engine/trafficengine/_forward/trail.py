@@ -90,19 +90,19 @@ def mark_kept(run: Run, span: Span, c: int, leaving: Floats, kept: Floats, step:
 
 @kernel
 def keep_memory(run: Run, actor: int, step: Step) -> None:
-    if len(run.trail.size):
+    if len(step.trail.size):
         memory, owner = changing_memory(run, actor, step.state, step.number), len(run.idle) + actor
-        copy_to(_push(run.trail, owner, COUNTS, step.number, len(memory)), memory)
+        copy_to(_push(step.trail, owner, COUNTS, step.number, len(memory)), memory)
 
 
 @kernel
 def keep_counts(run: Run, span: Span, step: Step) -> None:
-    if not len(run.trail.size):
+    if not len(step.trail.size):
         return
     size = 0
     for part in range(count_parts(run.net)):
         size += counts_part(run.net, span, part)[1]
-    entry, at = _push(run.trail, span.block, COUNTS, step.number, size), 0
+    entry, at = _push(step.trail, span.block, COUNTS, step.number, size), 0
     for part in range(count_parts(run.net) if len(entry) else 0):
         slot, count = counts_part(run.net, span, part)
         copy_to(view(entry, at, count), view(step.state, slot, count))
@@ -112,18 +112,18 @@ def keep_counts(run: Run, span: Span, step: Step) -> None:
 @kernel
 def keep_streams(run: Run, member: Member, span: Span, step: Step) -> None:
     """And which nodes were solved. With none of those, or no vehicles, there is no entry."""
-    if not len(run.trail.size):
+    if not len(step.trail.size):
         return
     net, solved, ends = run.net, solved_in(run, span), ends_in(run, span)
     if any_in(solved):
-        copy_to(_push(run.trail, span.block, SOLVED, step.number, len(solved)), solved)
+        copy_to(_push(step.trail, span.block, SOLVED, step.number, len(solved)), solved)
     if not len(ends) or run.activity[span.block] != BUSY:
         return
-    copy_to(_push(run.trail, span.block, ENDS, step.number, len(ends)), ends)
+    copy_to(_push(step.trail, span.block, ENDS, step.number, len(ends)), ends)
     for c in range(net.classes):
         size = mark_kept(run, span, c, cells_of(net, run.leaving, span, c), member.kept, step.number)
         if size:
-            _keep_inner(net, member, span, c, step.state, _push(run.trail, span.block, INNER + c, step.number, size))
+            _keep_inner(net, member, span, c, step.state, _push(step.trail, span.block, INNER + c, step.number, size))
 
 
 @kernel

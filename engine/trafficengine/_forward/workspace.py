@@ -195,7 +195,6 @@ class Run(NamedTuple):
     terms: Terms
     gauges: Gauges
     record: Record
-    trail: Trail
     congested: Flags  # by step: whether any node was solved
     activity: NDArray[np.int8]  # by block: BUSY..., as `rest.py` says
     idle: Flags  # by block: its nodes rest too
@@ -242,3 +241,4 @@ class Step(NamedTuple):
     number: int
     state: Floats  # which it overwrites
     first: bool  # of a call, so the step before it may have been any
+    trail: Trail
