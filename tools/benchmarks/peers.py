@@ -1,6 +1,7 @@
 """The sections that compare this engine with another. Each peer runs in all its settings that may be best."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,16 +14,20 @@ UNSIM_TOLERANCE = 0.005
 UXSIM_TOLERANCE = 0.1
 # Each engine takes the longest of its steps at which the travel time is near that at the last.
 OUR_STEPS, UXSIM_STEPS, STEP_TOLERANCE = (18, 12, 9, 6, 3), (15, 10, 5, 3), 0.02
+_ROUNDS = 3  # of processes: what a second thread gives changes from one to the next
 CROSSING_TIME = 36.0  # s, of one road at free speed, and so the longest step of either engine
 
 
-def _ours(job: str, label: str, **arguments: Any) -> tuple[Figures, Figures]:
-    """With the default threads, which the targets are for, and with one."""
-    default = row(f"trafficengine, {label}", measure(job, **arguments))
-    return default, row(f"trafficengine, {label}, one thread", measure(job, threads=1, **arguments))
+def _beside(job: str, label: str, peers: Mapping[str, Callable[[], Figures]], **arguments: Any) -> list[Figures]:
+    """Ours with the default threads, which the targets are for, and with one. Then the peers."""
+    ours = {
+        f"trafficengine, {label}": partial(measure, job, **arguments),
+        f"trafficengine, {label}, one thread": partial(measure, job, threads=1, **arguments),
+    }
+    return in_turns({**ours, **peers}, _ROUNDS)
 
 
-def _compare(bench: Bench, words: str, ours: tuple[Figures, Figures], theirs: Figures, least: float) -> None:
+def _compare(bench: Bench, words: str, ours: Sequence[Figures], theirs: Figures, least: float) -> None:
     bench.target(words, theirs["seconds"] / ours[0]["seconds"], least=least)
     remark(f"on one thread of ours: {theirs['seconds'] / ours[1]['seconds']:.2f}")
 
@@ -54,20 +59,22 @@ def _beside_unsim(bench: Bench, dt: float, least: tuple[float, float]) -> tuple[
     place = f"{bench.size}×{bench.size} split grid at {dt:g} s"
 
     heading(f"The {place}: forward. Ours also saves frames of every cell; UNsim gives two sums")
-    runs = _ours("ours.forward", "run", settings={"dt": dt}, **job)
-    peers = [
-        row(f"UNsim, differentiable={flag}", theirs("unsim_jax.forward", differentiable=flag)) for flag in (False, True)
-    ]
+    jobs = {
+        f"UNsim, differentiable={on}": partial(theirs, "unsim_jax.forward", differentiable=on) for on in (False, True)
+    }
+    runs = _beside("ours.forward", "run", jobs, settings={"dt": dt}, **job)
+    peers = runs[2:]
     for key in ("travel_time", "arrived"):
         bench.agree(key, runs[0], fastest(*peers), UNSIM_TOLERANCE)
     _compare(bench, f"forward at {dt:g} s, times as fast as UNsim", runs, fastest(*peers), least[0])
 
     heading(f"The {place}: travel time and its gradient by every road's speed")
-    gradients = _ours("ours.gradient", "gradient", settings={"dt": dt}, **job)
-    peers = [
-        row(f"UNsim, checkpoint_every={every}", theirs("unsim_jax.gradient", checkpoint_every=every))
+    jobs = {
+        f"UNsim, checkpoint_every={every}": partial(theirs, "unsim_jax.gradient", checkpoint_every=every)
         for every in (None, round(math.sqrt(DURATION / dt)))
-    ]
+    }
+    gradients = _beside("ours.gradient", "gradient", jobs, settings={"dt": dt}, **job)
+    peers = gradients[2:]
     bench.agree("travel_time", gradients[0], fastest(*peers), UNSIM_TOLERANCE)
     if dt < CROSSING_TIME:
         bench.agree("slope", gradients[0], fastest(*peers), UNSIM_TOLERANCE)

@@ -55,13 +55,13 @@ class Adjoint:
         simulator.restart(values)
         self.by_state.fill(0)
         self.slopes.inputs.all.fill(0)
-        store.checkpoints, end, directly = [], simulator.total_steps, None
+        store.checkpoints, end, seeded = [], simulator.total_steps, False
         while end:
             start = self._approach(end)
             trail = store.trail(start, end)
             simulator.advance(state, start, end, trail)
-            if directly is None:
-                directly = self.seed(seed(simulator.sums(state)))
+            if not seeded:
+                directly, seeded = self.seed(seed(simulator.sums(state))), True
                 self.state[:] = state
             if trail.used[0] <= len(trail.words):  # else the guess at its size was too low, and now that is known
                 self.undo(trail, start, end)

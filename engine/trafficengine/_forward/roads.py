@@ -5,6 +5,8 @@ Loops run from zero over views of equal length, which is the form that the compi
 
 from typing import Any
 
+from numpy.typing import NDArray
+
 from trafficengine._compiler.jit import inline, kernel, viewing
 from trafficengine._compiler.machine import call, keep_rolled, view
 from trafficengine._forward import streams
@@ -13,7 +15,7 @@ from trafficengine._layout.arrays import Floats, Net
 
 
 @viewing
-def cells_of(net: Net, array: Floats, span: Span, c: int) -> Floats:
+def cells_of(net: Net, array: NDArray[Any], span: Span, c: int) -> NDArray[Any]:
     """One block and class of a flat [class, cell] array, such as the state."""
     return view(array, c * net.cells + span.first_cell, span.cells)
 

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping
-from itertools import count, pairwise, repeat
+from itertools import pairwise, repeat
 from pathlib import Path
 from typing import Any
 
@@ -93,9 +93,10 @@ def _read_network(scenario: Scenario, problems: Problems) -> None:
         problems.add("the graph", "there are no roads; a network needs at least one edge")
     if problems.found:
         return
-    ends = records.source.tolist(), records.target.tolist()
-    scenario.roads = list(map(Road, road_names, *ends, roads, physics, count(), repeat(scenario.turns)))
-    incoming, outgoing = (_by_node(end, len(nodes)) for end in (records.target, records.source))
+    number = np.arange(max(len(roads), len(nodes))).astype(object)  # Python would make each of them five times
+    ends = number[records.source].tolist(), number[records.target].tolist()
+    scenario.roads = list(map(Road, road_names, *ends, roads, physics, number, repeat(scenario.turns)))
+    incoming, outgoing = (_by_node(number, end, len(nodes)) for end in (records.target, records.source))
     scenario.nodes = list(map(Node, names, nodes, incoming, outgoing, [node.inflow for node in nodes]))
     if foreign := node_keys.difference(NODE_KEYS) | scenario.road_keys.difference(ROAD_KEYS):
         scenario.note(f"Not used: {some(sorted(map(str, foreign)), 'attribute')} of roads and nodes.")
@@ -105,8 +106,9 @@ def _read_network(scenario: Scenario, problems: Problems) -> None:
             note_class_split(scenario)
 
 
-def _by_node(node: Ints, nodes: int) -> list[list[int]]:
-    roads, ends = np.argsort(node, kind="stable").tolist(), np.cumsum(np.bincount(node, minlength=nodes)).tolist()
+def _by_node(number: Any, node: Ints, nodes: int) -> list[list[int]]:
+    roads = number[np.argsort(node, kind="stable")].tolist()
+    ends = np.cumsum(np.bincount(node, minlength=nodes)).tolist()
     return [roads[first:end] for first, end in pairwise([0, *ends])]
 
 

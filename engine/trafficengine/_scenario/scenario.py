@@ -216,7 +216,7 @@ class Scenario:
 
     @cached_property
     def road_numbers(self) -> dict[str, int]:
-        return {road.name: index for index, road in enumerate(self.roads)}
+        return {road.name: road.index for road in self.roads}
 
     @cached_property
     def node_numbers(self) -> dict[str, int]:
