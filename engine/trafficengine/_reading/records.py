@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Values = dict[str, Any]
+BATCH = 2048  # tables; so few stay in the processor's cache from one pass over them to the next
 
 
 class Parts(NamedTuple):

@@ -20,7 +20,7 @@ from trafficengine._routing.static import LEAVES as LEAVES
 from trafficengine._routing.static import StaticRoutes, wishes_of
 from trafficengine._routing.ways import cheapest_route, ways_of
 from trafficengine._scenario.flows import Flows
-from trafficengine._scenario.scenario import Route, Scenario, Trip, Trips, some
+from trafficengine._scenario.scenario import Route, Scenario, Trip, Trips, sharing, some
 from trafficengine._scenario.turns import spans
 from trafficengine._scenario.values import Schedule, total
 
@@ -171,8 +171,9 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
     turns = scenario.turns
     turn = spans(turns.start[reached], turns.counts[reached])[1]
     exits = [road.exit_share[c] for road in roads]
-    leaving = np.array([share.values[0] for share in exits])
-    steady = np.array([len(share.starts) == 1 for share in exits])
+    examples, kind = sharing(exits)
+    leaving = np.array([exits[index].values[0] for index in examples])[kind]
+    steady = np.array([len(exits[index].starts) == 1 for index in examples])[kind]
     may_end = (leaving > 0) | np.array([road.may_exit for road in roads])
     may_end[~steady] |= np.array([any(exits[index].values) for index in np.flatnonzero(~steady)], bool)
     ends = reached[may_end[reached]]

@@ -8,21 +8,35 @@ from typing import Any, TypeVar, get_type_hints
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from trafficengine._reading.records import Values, column
+from trafficengine._reading.records import BATCH, Values, column
 from trafficengine._scenario.scenario import sharing
 from trafficengine._scenario.schema import MISSING, NodeSettings, RoadSettings, explain, misspellings
 
 T = TypeVar("T", RoadSettings, NodeSettings)
 Faults = dict[int, list[tuple[str, str]]]  # by the table's number: the key, which may be none, and what is wrong
 
+Stated = dict[str, set[type]]  # every key that a table has. For one of the schema's, the types of its values
 _ABSENT = object()
 _ALIKE_IF_EQUAL = ({float, int, object}, {str, object})  # as 1 and True are not. `object` is _ABSENT's
 
 
 def validate_all(
-    model: type[T], tables: Sequence[Values], present: set[str], shares: Mapping[str, float]
+    model: type[T], tables: Sequence[Values], shares: Mapping[str, float]
+) -> tuple[list[T], Faults, Stated]:
+    """A faulty table's `model` is of no use. `shares` names the classes."""
+    models, faults, stated = list[T](), Faults(), Stated()
+    for first in range(0, len(tables), BATCH):
+        valid, wrong = _validate_batch(model, tables[first : first + BATCH], shares, stated)
+        models += valid
+        faults.update({first + table: found for table, found in wrong.items()})
+    return models, faults, stated
+
+
+def _validate_batch(
+    model: type[T], tables: Sequence[Values], shares: Mapping[str, float], stated: Stated
 ) -> tuple[list[T], Faults]:
-    """A faulty table's `model` is of no use. `present` are all their keys, and `shares` names the classes."""
+    present = set[str]().union(*tables)
+    stated.update({key: set() for key in present.difference(stated)})
     known, faults = frozenset(model._fields), Faults()
     if not known.issuperset(present):
         slips = cache(partial(misspellings, known=known))
@@ -30,7 +44,10 @@ def validate_all(
     columns: list[Iterable[Any]] = []
     for key in model._fields:
         if key in present or key not in model._field_defaults:
-            columns.append(_validated(model, key, column(tables, key, _ABSENT), shares, faults))
+            values = column(tables, key, _ABSENT)
+            kinds = set(map(type, values))
+            stated.get(key, set()).update(kinds - {object})
+            columns.append(_validated(model, key, values, kinds, shares, faults))
         else:
             columns.append(repeat(model._field_defaults[key]))
     make: Callable[[tuple[Any, ...]], T] = partial(tuple.__new__, model)
@@ -42,9 +59,11 @@ def _adapter(model: Any, key: str) -> TypeAdapter[list[Any]]:
     return TypeAdapter(list[get_type_hints(model, include_extras=True)[key]])  # type: ignore[misc, arg-type]
 
 
-def _validated(model: Any, key: str, stated: list[Any], shares: Mapping[str, float], faults: Faults) -> list[Any]:
+def _validated(
+    model: Any, key: str, stated: list[Any], kinds: set[type], shares: Mapping[str, float], faults: Faults
+) -> list[Any]:
     """If anything is wrong or missing, it goes through the values one by one, to say where."""
-    kinds, default = set(map(type, stated)), model._field_defaults.get(key, _ABSENT)
+    default = model._field_defaults.get(key, _ABSENT)
     try:
         if object not in kinds and not kinds <= _ALIKE_IF_EQUAL[0]:
             return _adapter(model, key).validate_python(stated, context=shares)  # names and tables all differ

@@ -1,9 +1,9 @@
 """Warns of schedules that start after the run does, where their first value then holds from the outset."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from trafficengine._reading.records import column
+from trafficengine._reading.records import Values
 from trafficengine._scenario.scenario import Scenario, some
 from trafficengine._units import quantity
 
@@ -11,13 +11,11 @@ _HELD = frozenset(("speed", "lanes", "capacity", "priority", "turns", "exit_shar
 
 
 def warn_of_late_schedules(scenario: Scenario) -> None:
-    records, start = scenario.records, scenario.settings.start
-    for key, noun in sorted([("turns", "node"), *((key, "road") for key in _HELD & scenario.road_keys)]):
-        stated = column(records.roads if noun == "road" else records.nodes.values(), key)
-        if not _has_schedule(stated):
-            continue
-        items = scenario.roads if noun == "road" else scenario.nodes
-        if not (names := [items[k].name for k, value in enumerate(stated) if _starts_after(value, start)]):
+    start = scenario.settings.start
+    for key, noun in sorted([("turns", "node"), *((key, "road") for key in _HELD.intersection(scenario.road_keys))]):
+        if not (
+            names := [name for name, table in _suspects(scenario, key, noun) if _starts_after(table.get(key), start)]
+        ):
             continue
         scenario.warnings.append(
             f"The schedule of `{key}` on {some(names, noun)} starts after the run does, so its first value holds from "
@@ -25,12 +23,14 @@ def warn_of_late_schedules(scenario: Scenario) -> None:
         )
 
 
-def _has_schedule(values: list[Any]) -> bool:
-    """Or may have."""
-    kinds = set(map(type, values)) - {float, int, str, type(None)}
-    if kinds == {dict}:
-        return _has_schedule([part for value in values if type(value) is dict for part in value.values()])
-    return bool(kinds)
+def _suspects(scenario: Scenario, key: str, noun: str) -> Iterable[tuple[str, Values]]:
+    """The names and tables of those that may have a schedule of this key."""
+    nodes, roads = scenario.records.nodes, scenario.records.roads
+    if noun == "node":
+        return [(name, table) for name, table in nodes.items() if key in table]
+    if key == "turns":
+        return [(scenario.roads[index].name, roads[index]) for index in scenario.turns.intricate]
+    return [] if scenario.road_keys[key] <= {float, int, str} else [(table["road"], table) for table in roads]
 
 
 def _starts_after(value: Any, start: float) -> bool:

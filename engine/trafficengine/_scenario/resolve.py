@@ -81,9 +81,9 @@ def resolve(records: Records, registry: Registry) -> Scenario:
 
 def _read_network(scenario: Scenario, problems: Problems) -> None:
     records, shares = scenario.records, scenario.class_shares
-    names, node_keys = list(records.nodes), set[str]().union(*records.nodes.values())
-    nodes, node_faults = validate_all(NodeSettings, list(records.nodes.values()), node_keys, shares)
-    roads, road_faults = validate_all(RoadSettings, records.roads, scenario.road_keys, shares)
+    names = list(records.nodes)
+    nodes, node_faults, node_keys = validate_all(NodeSettings, list(records.nodes.values()), shares)
+    roads, road_faults, scenario.road_keys = validate_all(RoadSettings, records.roads, shares)
     physics, road_names = _physics(scenario, roads, road_faults), [road.road for road in roads]
     for noun, faults, called in (("node", node_faults, names), ("road", road_faults, road_names)):
         for index in sorted(faults):
@@ -98,7 +98,7 @@ def _read_network(scenario: Scenario, problems: Problems) -> None:
     scenario.roads = list(map(Road, road_names, *ends, roads, physics, number, repeat(scenario.turns)))
     incoming, outgoing = (_by_node(number, end, len(nodes)) for end in (records.target, records.source))
     scenario.nodes = list(map(Node, names, nodes, incoming, outgoing, [node.inflow for node in nodes]))
-    if foreign := node_keys.difference(NODE_KEYS) | scenario.road_keys.difference(ROAD_KEYS):
+    if foreign := (node_keys.keys() - NODE_KEYS) | (scenario.road_keys.keys() - ROAD_KEYS):
         scenario.note(f"Not used: {some(sorted(map(str, foreign)), 'attribute')} of roads and nodes.")
     if len(shares) > 1:
         totals = column(records.nodes.values(), "inflow") + column(records.roads, "initial_density")

@@ -194,6 +194,7 @@ class Scenario:
     addons: Mapping[str, Any]  # each add-on's table, by its name
     nodes: list[Node]
     roads: list[Road]
+    road_keys: dict[str, set[type]] = field(default_factory=dict)  # those that any road states, with their types
     turns: Turns = field(default_factory=Turns)
     trips: Trips = field(default_factory=Trips.of)
     groups: list[Group] = field(default_factory=list)  # each has one of the trips
@@ -221,11 +222,6 @@ class Scenario:
     @cached_property
     def node_numbers(self) -> dict[str, int]:
         return {node.name: index for index, node in enumerate(self.nodes)}
-
-    @cached_property
-    def road_keys(self) -> set[str]:
-        """Those that any road states."""
-        return set().union(*self.records.roads)
 
     @cached_property
     def kinds(self) -> tuple[list[Road], Ints]:

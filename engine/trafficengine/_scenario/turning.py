@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trafficengine._errors import InputError, Problems, suggest
+from trafficengine._reading.records import BATCH
 from trafficengine._scenario.flows import Floats, Ints
 from trafficengine._scenario.scenario import Node, Road, Scenario, some
 from trafficengine._scenario.schema import SHARE
@@ -60,13 +61,9 @@ def _fill_turns(scenario: Scenario, problems: Problems) -> None:
     """A road's turns are those that it states and its `onward_roads`, which are open to an optimiser even if unused."""
     roads, turns, size = scenario.roads, scenario.turns, len(scenario.roads)
     stated = [road.stated.turns or {} for road in roads]
-    counts = np.fromiter(map(len, stated), np.int64, size)
+    batches = (_as_arrays(scenario, stated, slice(first, first + BATCH)) for first in range(0, size, BATCH))
+    counts, after, values = map(np.concatenate, zip(*batches, strict=True))
     before = np.repeat(np.arange(size), counts)
-    number = (scenario.road_numbers if len(before) else {}).get
-    after = np.fromiter(map(number, chain.from_iterable(stated), repeat(-1)), np.int64, len(before))
-    shares = chain.from_iterable(map(dict.values, stated))
-    values = np.array([share if type(share) in (float, int) else np.nan for share in shares], float)
-
     banned = [road.index * size + onward for road in roads if road.banned for onward in road.banned]
     keys, source, target = before * size + after, scenario.records.source, scenario.records.target
     plain = (after >= 0) & (source[after] == target[before]) & ~np.isin(keys, banned)
@@ -81,7 +78,8 @@ def _fill_turns(scenario: Scenario, problems: Problems) -> None:
     turns.share[np.searchsorted(every, keys[plain])] = values[plain, None]
     # Shares by time or by class, those that need scaling to sum to 1, and faults are left to go through one by one.
     whole = np.bincount(before, np.where(plain, values, np.nan), size) == 1
-    for index in np.flatnonzero(~whole & (counts > 0)).tolist():
+    turns.intricate = np.flatnonzero(~whole & (counts > 0)).tolist()
+    for index in turns.intricate:
         with problems.at(f"road {roads[index].name!r}, turns"):
             for onward, by_class in _stated(scenario, stated[index], scenario.nodes[roads[index].target]).items():
                 if onward not in roads[index].banned:
@@ -89,6 +87,19 @@ def _fill_turns(scenario: Scenario, problems: Problems) -> None:
                 elif any(any(share.values) for share in by_class):
                     name = roads[onward].name
                     raise InputError(f"{name!r} has a share, but is among the `banned_turns`; take one of them out")
+
+
+def _as_arrays(scenario: Scenario, tables: list[dict[str, Any]], roads: slice) -> tuple[Ints, Ints, Floats]:
+    """How many turns these roads state; then by turn its road, or -1, and its share, or NaN unless that is a number."""
+    stated = tables[roads]
+    names, shares = list(chain.from_iterable(stated)), chain.from_iterable(map(dict.values, stated))
+    ends = np.unique(scenario.records.target[roads]).tolist() if names else []
+    number = {scenario.roads[index].name: index for end in ends for index in scenario.nodes[end].outgoing}.get
+    return (
+        np.fromiter(map(len, stated), np.int64, len(stated)),
+        np.fromiter(map(number, names, repeat(-1)), np.int64, len(names)),
+        np.array([share if type(share) in (float, int) else np.nan for share in shares], float),
+    )
 
 
 def _onward_keys(scenario: Scenario) -> Ints:
