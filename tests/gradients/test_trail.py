@@ -21,7 +21,7 @@ def queues(seed, **settings):
 
 
 def fronts(**settings):
-    """Traffic that fills an empty grid and leaves it again, slowed to just over half its speed on some roads."""
+    """Traffic that fills an empty grid and leaves it again. On some roads it is as slow as can be worked out."""
     graph = grid(3, "od")
     graph.graph.update(dt=2, duration=4400, **settings)
     for *_, road in list(graph.edges(data=True))[::3]:

@@ -1,5 +1,8 @@
 """The transpose of the nodes' step. A solved node runs the forward code itself, on Taped numbers."""
 
+from typing import Any
+
+from trafficengine._adjoint.movements import unserve, untabulate
 from trafficengine._adjoint.streams import unadmit, untake_back
 from trafficengine._adjoint.workspace import ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler import tape
@@ -7,13 +10,14 @@ from trafficengine._compiler.jit import kernel
 from trafficengine._compiler.machine import pin, view
 from trafficengine._compiler.numbers import taped_array
 from trafficengine._compiler.sums import copy_to
-from trafficengine._compiler.watched import Watched
+from trafficengine._compiler.watched import Watched, read
 from trafficengine._forward.blocks import by_block
 from trafficengine._forward.junction import solve_node
+from trafficengine._forward.movements import flat, tabulate
 from trafficengine._forward.nodes import clear_exits, sinks_at, store_in
 from trafficengine._forward.observe import store_weights, weighs, whereabouts
 from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of
-from trafficengine._forward.sides import Sides
+from trafficengine._forward.sides import Sides, tables_of
 from trafficengine._forward.workspace import Run, Span
 from trafficengine._layout.arrays import BUFFERS, ORIGINS, SINKS, Floats, Net
 
@@ -39,17 +43,13 @@ def _reverse_solved(run: Run, slopes: Slopes, member: ReverseMember, span: Span,
             Watched(ports.supply, by_ports.supply, log),
             Watched(ports.capacity, by_ports.capacity, log),
             Watched(ports.density, by_ports.density, log),
-            Watched(ports.sending, by_ports.sending, log),
-            Watched(inputs.share, by_inputs.share, log),
             Watched(inputs.priority, by_inputs.priority, log),
             Watched(inputs.origin_priority, by_inputs.origin_priority, log),
             Watched(inputs.inflow, by_inputs.inflow, log),
             Watched(inputs.outflow, by_inputs.outflow, log),
             Watched(inputs.jam_density, by_inputs.jam_density, log),
             Watched(inputs.road_capacity, by_inputs.road_capacity, log if slopes.of_junctions else 0),
-            Watched(inputs.parameters, by_inputs.parameters, log if slopes.of_junctions else 0),
             Watched(step.state, step.by_state, log),
-            Watched(ports.held, by_ports.held, log),
             Watched(ports.entering, by_ports.entering, log),
             Watched(step.state, step.spare, log),  # only the derivatives of an output are looked at
         )
@@ -59,10 +59,51 @@ def _reverse_solved(run: Run, slopes: Slopes, member: ReverseMember, span: Span,
         if solved[index]:
             node = span.first_node + index
             _reverse_taking_back(net, by_ports.held, node, step.by_state)
-            solve_node(run, sides, taped_array(member.numbers), slopes.rule_kernels, node, step.number)
-            if not tape.sweep(log):
-                slopes.overflow[0] = node
+            _reverse_node(run, sides, member, node, log, step)
             clear_exits(net, by_ports.entering, node)  # so that free passage adds nothing
+
+
+@kernel
+def _reverse_node(run: Run, sides: Sides, member: ReverseMember, node: int, log: int, step: ReverseStep) -> None:
+    """Its tables stand three times: as floats, as Taped numbers, and as the derivatives by them."""
+    net, slopes, parameters = run.net, step.slopes, run.inputs.parameters
+    watched = Watched(parameters, slopes.inputs.parameters, log if slopes.of_junctions else 0)
+    tables = pin(tables_of(net, parameters, member.forward.numbers, node, step.number))
+    taped = pin(tables_of(net, watched, taped_array(member.numbers), node, step.number))
+    by = pin(tables_of(net, parameters, member.by_numbers, node, step.number))
+
+    tabulate(run, tables)
+    _put_on_tape(flat(taped.sent), Watched(flat(tables.sent), flat(by.sent), log))
+    # With trips, the shares of a road that sends nothing are only a stand-in.
+    _put_on_tape(flat(taped.shares), Watched(flat(tables.shares), flat(by.shares), 0 if net.streams.routed else log))
+    solve_node(run, sides, taped, slopes.rule_kernels, step.number)
+    _copy_values(flat(tables.served), flat(taped.served))
+    _copy_values(flat(tables.released), flat(taped.released))
+
+    unserve(run, tables, by, step)
+    _seed(flat(taped.served), flat(by.served))
+    _seed(flat(taped.released), flat(by.released))
+    if not tape.sweep(log):
+        slopes.overflow[0] = node
+    untabulate(run, by, step)
+
+
+@kernel
+def _put_on_tape(taped: Any, watched: Watched) -> None:
+    for k in range(len(taped)):
+        taped[k] = read(watched, k) if watched.tape else watched.values[k]
+
+
+@kernel
+def _copy_values(values: Floats, taped: Any) -> None:
+    for k in range(len(taped)):
+        values[k] = taped[k].value
+
+
+@kernel
+def _seed(taped: Any, slopes: Floats) -> None:
+    for k in range(len(taped)):
+        tape.collect(taped[k].slot, slopes[k])
 
 
 @kernel

@@ -32,13 +32,14 @@ class Adjoint:
         self.slopes = _slopes(simulator)
         ahead.finish()
         self._packed = Packed(self.slopes)
-        movements = int(np.diff(layout.net.movements.start).max())
-        entries = _TAPE_ENTRIES + 20 * movements + 20 * int(np.diff(layout.net.streams.start).max())
+        streams = np.diff(layout.net.streams.start[layout.net.nodes.road_start * layout.net.classes])  # by node
+        entries = _TAPE_ENTRIES + 20 * int(streams.max())
 
         def reversed_member(packed: Packed) -> Packed:
             member = packed.value
-            numbers, tape = np.zeros(3 * len(member.numbers)), np.empty(WORDS_PER_ENTRY * entries)
-            return Packed(ReverseMember(member.share, member, numbers, tape, *scratch(layout, 8)))
+            numbers = np.zeros(3 * len(member.numbers)), np.zeros(len(member.numbers))
+            tape = np.empty(WORDS_PER_ENTRY * entries)
+            return Packed(ReverseMember(member.share, member, *numbers, tape, *scratch(layout, 8)))
 
         members, alone = simulator.crew.members, simulator.crew.alone
         self.crew = Crew([*map(reversed_member, members)], alone and reversed_member(alone), simulator.crew.pieces)

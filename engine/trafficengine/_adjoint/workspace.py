@@ -29,6 +29,7 @@ class ReverseMember(NamedTuple):
     share: Share
     forward: Member
     numbers: Floats  # memory for Taped numbers
+    by_numbers: Floats
     tape: Floats
     leaving: Floats
     per_moving: Floats  # the vehicles in a cell for each one that moves on

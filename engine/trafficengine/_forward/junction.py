@@ -1,6 +1,6 @@
 """The nodes stage under congestion. Solving one node: its rule, the engine's limits, its buffers and origins.
 
-This code is also its own derivative. It touches arrays only through `read`, `write` and `add`, and keeps
+`solve_node` is also its own derivative. It touches arrays only through `read`, `write` and `add`, and keeps
 its numbers in `Tables`, so the adjoint runs it unchanged on Taped numbers. See `_compiler/watched.py`.
 """
 
@@ -10,6 +10,7 @@ from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, pin, view
 from trafficengine._compiler.numbers import value_of
 from trafficengine._compiler.watched import add, read, write
+from trafficengine._forward import movements
 from trafficengine._forward.nodes import clear_exits
 from trafficengine._forward.sides import Sides, Tables, tables_of
 from trafficengine._forward.streams import streams_in, sum_loads
@@ -28,9 +29,9 @@ def solve_marked(run: Run, member: Member, span: Span, step: Step) -> None:
     net, ports, inputs = run.net, run.ports, run.inputs
     sides = pin(
         Sides(
-            ports.demand, ports.supply, ports.capacity, ports.density, ports.sending, inputs.share, inputs.priority,
-            inputs.origin_priority, inputs.inflow, inputs.outflow, inputs.jam_density, inputs.road_capacity,
-            inputs.parameters, step.state, ports.held, ports.entering, step.state,
+            ports.demand, ports.supply, ports.capacity, ports.density, inputs.priority, inputs.origin_priority,
+            inputs.inflow, inputs.outflow, inputs.jam_density, inputs.road_capacity, step.state, ports.entering,
+            step.state,
         )
     )  # fmt: skip
     solved = ports.solved[span.first_node :]
@@ -38,17 +39,20 @@ def solve_marked(run: Run, member: Member, span: Span, step: Step) -> None:
         if solved[index]:
             node, run.congested[step.number] = span.first_node + index, True
             clear_exits(net, ports.entering, node)
-            solve_node(run, sides, member.numbers, run.kernels.solve, node, step.number)
+            tables = pin(tables_of(net, inputs.parameters, member.numbers, node, step.number))
+            movements.tabulate(run, tables)
+            solve_node(run, sides, tables, run.kernels.solve, step.number)
+            movements.serve(run, tables, step.state)
             if net.streams.routed:
                 sum_loads(run, net.nodes.road_start[node], net.nodes.road_start[node + 1])
 
 
 @kernel
-def solve_node(run: Run, sides: Sides, numbers: Any, rules: Ints, node: int, step: int) -> None:
-    """Write what is `held`, and what stays in the stores. Add what is `entering`, which must be clear."""
-    net = run.net
-    tables = pin(tables_of(net, sides, numbers, node, step))
-    _tabulate_movements(net, sides, tables)
+def solve_node(run: Run, sides: Sides, tables: Tables, rules: Ints, step: int) -> None:
+    """Find who is `served` of those that are `sent`. Add to `entering` what leaves the stores, and write what stays."""
+    net, node, served = run.net, tables.node, movements.flat(tables.served)
+    for k in range(len(served)):
+        served[k] = 1.0
     if net.nodes.rule[node] != NONE:
         _tabulate_stored(net, sides, tables)
         for c in range(net.classes):
@@ -59,26 +63,6 @@ def solve_node(run: Run, sides: Sides, numbers: Any, rules: Ints, node: int, ste
     for j in range(tables.roads_out):
         _limit_entry(net, sides, tables, j)
         _release_origin(net, sides, tables, j)
-    _move(net, sides, tables)
-
-
-@kernel
-def _tabulate_movements(net: Net, sides: Sides, tables: Tables) -> None:
-    """Sum the streams by class. `shares` is for a road that sends nothing."""
-    classes, n, m = tables.sent.shape
-    sent, shares = view(tables.sent, 0, classes * n * m), view(tables.shares, 0, classes * n * m)
-    source, place, weight = net.movements.source, net.movements.place, net.movements.weight
-    for movement in range(net.movements.start[tables.node], net.movements.start[tables.node + 1]):
-        share = read(sides.share, movement)
-        sent[place[movement]] += read(sides.sending, source[movement]) * share
-        shares[place[movement]] += value_of(share) * weight[movement] if net.streams.routed else share
-    for c in range(classes):
-        for i in range(n):
-            streams = streams_in(net, tables.inlets[i] * classes + c)[1]
-            for j in range(m):
-                tables.served[c, i, j] = 1.0
-                if not streams:
-                    tables.shares[c, i, j] = 1 / m
 
 
 @kernel
@@ -296,24 +280,3 @@ def _release_origin(net: Net, sides: Sides, tables: Tables, j: int) -> None:
 @inline
 def _at_origin(net: Net, sides: Sides, queue: int) -> Any:
     return read(sides.now, net.stores.slot[ORIGINS] + queue) + read(sides.inflow, queue) * net.dt
-
-
-@kernel
-def _move(net: Net, sides: Sides, tables: Tables) -> None:
-    """Apply the served fractions to the streams."""
-    classes, n, m = tables.sent.shape
-    served = view(tables.served, 0, classes * n * m)
-    stores, slot = net.nodes.stores[tables.node], net.streams.buffer_slot
-    source, target, place = net.movements.source, net.movements.target, net.movements.place
-    first, end = net.movements.start[tables.node], net.movements.start[tables.node + 1]
-    for movement in range(first, end):
-        write(sides.held, source[movement], 0.0)
-    for movement in range(first, end):
-        sent = read(sides.sending, source[movement]) * read(sides.share, movement)
-        passing = sent * served[place[movement]]
-        add(sides.held, source[movement], sent - passing)
-        if stores and place[movement] % m < tables.roads_out:
-            part = tables.released[place[movement] // (n * m), place[movement] % m]
-            add(sides.after, slot[target[movement]], passing * (1 - part))
-            passing *= part
-        add(sides.entering, target[movement], passing)

@@ -11,23 +11,19 @@ from trafficengine.plugin import Node
 
 
 class Sides(NamedTuple):
-    """The arrays that a node reads, then the three that it writes. In the reverse sweep each is `Watched`."""
+    """The arrays that a node reads, then the two that it writes. In the reverse sweep each is `Watched`."""
 
     demand: Any
     supply: Any
     capacity: Any
     density: Any
-    sending: Any
-    share: Any
     priority: Any
     origin_priority: Any
     inflow: Any
     outflow: Any
     jam_density: Any
     road_capacity: Any
-    parameters: Any
     now: Any
-    held: Any
     entering: Any
     after: Any
 
@@ -57,7 +53,7 @@ def numbers_needed(classes: int, roads_in: Any, exits: Any, work: Any, parameter
 
 
 @kernel
-def tables_of(net: Net, sides: Sides, numbers: Any, node: int, step: int) -> Tables:
+def tables_of(net: Net, parameters: Any, numbers: Any, node: int, step: int) -> Tables:
     nodes, classes = net.nodes, net.classes
     n = nodes.inlet_start[node + 1] - nodes.inlet_start[node]
     roads_out = nodes.road_start[node + 1] - nodes.road_start[node]
@@ -71,9 +67,9 @@ def tables_of(net: Net, sides: Sides, numbers: Any, node: int, step: int) -> Tab
     for k in range(rest + 2 * classes):
         numbers[k] = 0.0
     first, count = nodes.parameter_start[node], nodes.parameter_start[node + 1] - nodes.parameter_start[node]
-    tuned = view(numbers, rest + 2 * classes + rows * columns, count if is_watched(sides.parameters) else 0)
+    tuned = view(numbers, rest + 2 * classes + rows * columns, count if is_watched(parameters) else 0)
     for k in range(len(tuned)):
-        tuned[k] = read(sides.parameters, first + k)
+        tuned[k] = read(parameters, first + k)
     rule = Node(
         demand=view(numbers, by_inlet, n),
         supply=view(numbers, by_exit, m),
@@ -82,7 +78,7 @@ def tables_of(net: Net, sides: Sides, numbers: Any, node: int, step: int) -> Tab
         capacity=view(numbers, by_inlet + 2 * n, n),
         stored=view(numbers, by_exit + m, m),
         work=view(numbers, rest + 2 * classes, (rows, columns)),
-        parameters=view(values_in(sides.parameters), first, count),
+        parameters=view(values_in(parameters), first, count),
         time=net.start_seconds + step * net.dt_seconds,
         dt=net.dt_seconds,
     )

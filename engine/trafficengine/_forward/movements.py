@@ -1,0 +1,52 @@
+"""Between a solved node's streams and its tables, which know only classes. `_adjoint/movements.py` is the transpose."""
+
+from typing import Any
+
+from trafficengine._compiler.jit import kernel, viewing
+from trafficengine._compiler.machine import view
+from trafficengine._forward.sides import Tables
+from trafficengine._forward.streams import streams_in
+from trafficengine._forward.workspace import Run
+from trafficengine._layout.arrays import Floats
+
+
+@viewing
+def flat(table: Any) -> Any:
+    return view(table, 0, table.size)
+
+
+@kernel
+def tabulate(run: Run, tables: Tables) -> None:
+    """Sum the streams by class. `shares` is for a road that sends nothing."""
+    net, (classes, n, m) = run.net, tables.sent.shape
+    sent, shares, sending, share = flat(tables.sent), flat(tables.shares), run.ports.sending, run.inputs.share
+    source, place, weight = net.movements.source, net.movements.place, net.movements.weight
+    for movement in range(net.movements.start[tables.node], net.movements.start[tables.node + 1]):
+        sent[place[movement]] += sending[source[movement]] * share[movement]
+        shares[place[movement]] += share[movement] * weight[movement]
+    for c in range(classes):
+        for i in range(n):
+            for j in range(0 if streams_in(net, tables.inlets[i] * classes + c)[1] else m):
+                tables.shares[c, i, j] = 1 / m
+
+
+@kernel
+def serve(run: Run, tables: Tables, state: Floats) -> None:
+    """Apply the served fractions to the streams."""
+    net, (_, n, m) = run.net, tables.sent.shape
+    served, share = flat(tables.served), run.inputs.share
+    sending, held, entering = run.ports.sending, run.ports.held, run.ports.entering
+    stores, slot = net.nodes.stores[tables.node], net.streams.buffer_slot
+    source, target, place = net.movements.source, net.movements.target, net.movements.place
+    first, end = net.movements.start[tables.node], net.movements.start[tables.node + 1]
+    for movement in range(first, end):
+        held[source[movement]] = 0.0
+    for movement in range(first, end):
+        sent = sending[source[movement]] * share[movement]
+        passing = sent * served[place[movement]]
+        held[source[movement]] += sent - passing
+        if stores and place[movement] % m < tables.roads_out:
+            part = tables.released[place[movement] // (n * m), place[movement] % m]
+            state[slot[target[movement]]] += passing * (1 - part)
+            passing *= part
+        entering[target[movement]] += passing
