@@ -4,6 +4,7 @@ from typing import Any
 
 from trafficengine._compiler.jit import kernel, viewing
 from trafficengine._compiler.machine import view
+from trafficengine._compiler.sums import clear, sum_of
 from trafficengine._forward.sides import Tables
 from trafficengine._forward.streams import streams_in
 from trafficengine._forward.workspace import Run
@@ -17,12 +18,29 @@ def flat(table: Any) -> Any:
 
 @kernel
 def tabulate(run: Run, tables: Tables) -> None:
-    """Sum the streams by class. `shares` is for a road that sends nothing."""
-    net, (classes, n, m) = run.net, tables.sent.shape
-    sent, shares, sending, share = flat(tables.sent), flat(tables.shares), run.ports.sending, run.inputs.share
-    source, place, weight = net.movements.source, net.movements.place, net.movements.weight
+    """Sum the streams by class."""
+    net, sent, sending, share = run.net, flat(tables.sent), run.ports.sending, run.inputs.share
+    source, place = net.movements.source, net.movements.place
     for movement in range(net.movements.start[tables.node], net.movements.start[tables.node + 1]):
         sent[place[movement]] += sending[source[movement]] * share[movement]
+    if not (net.streams.routed and net.classes == 1 and _all_send(run, tables)):
+        _tabulate_shares(run, tables)
+
+
+@kernel
+def _all_send(run: Run, tables: Tables) -> bool:
+    """Whether each road's streams make up its demand. A rule then sees their mix, and not `shares`."""
+    net, all_send = run.net, True
+    for i in range(len(tables.inlets)):
+        all_send &= net.pce[0] * sum_of(tables.sent[0, i]) > 0.9 * run.ports.demand[tables.inlets[i]] * net.dt
+    return all_send
+
+
+@kernel
+def _tabulate_shares(run: Run, tables: Tables) -> None:
+    net, (classes, n, m), shares, share = run.net, tables.sent.shape, flat(tables.shares), run.inputs.share
+    place, weight = net.movements.place, net.movements.weight
+    for movement in range(net.movements.start[tables.node], net.movements.start[tables.node + 1]):
         shares[place[movement]] += share[movement] * weight[movement]
     for c in range(classes):
         for i in range(n):
@@ -39,8 +57,9 @@ def serve(run: Run, tables: Tables, state: Floats) -> None:
     stores, slot = net.nodes.stores[tables.node], net.streams.buffer_slot
     source, target, place = net.movements.source, net.movements.target, net.movements.place
     first, end = net.movements.start[tables.node], net.movements.start[tables.node + 1]
-    for movement in range(first, end):
-        held[source[movement]] = 0.0
+    for road in tables.inlets:
+        stream = net.streams.start[road * net.classes]
+        clear(view(held, stream, net.streams.start[(road + 1) * net.classes] - stream))
     for movement in range(first, end):
         sent = sending[source[movement]] * share[movement]
         passing = sent * served[place[movement]]
