@@ -2,11 +2,10 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import networkx as nx
 import xarray as xr
@@ -42,7 +41,6 @@ from trafficengine.plugin import Variable
 
 CHOICES = ("routes", "departures")  # the kinds of control that are drivers' choices
 Kinds = str | Sequence[str]
-T = TypeVar("T")
 
 
 class Setup:
@@ -54,7 +52,6 @@ class Setup:
         if any(not party.group or party.group.plan for party in self.parties):
             self.layout = lay_out_parties(self.unplanned, self.parties)
         self._earlier: xr.Dataset | None = None  # the run that it continues
-        self._network: dict[str, Variable] = {}
         self._last_problem: tuple[str, Problem] | None = None
 
     def graph(self) -> nx.MultiDiGraph:
@@ -137,18 +134,10 @@ class Setup:
     def forget_problem(self) -> None:
         self._last_problem = None
 
-    @property
-    def network(self) -> dict[str, Variable]:
-        return self._network or self._describe_beside(lambda: None)[0]
-
+    @cached_property
     @uncollected()
-    def _describe_beside(self, work: Callable[[], T]) -> tuple[dict[str, Variable], T]:
-        """Writing the scenario out is all Python's work, so NumPy's can go on meanwhile."""
-        with ThreadPoolExecutor(1) as pool:
-            scenario = pool.submit(embedded, self._written_out())
-            done, variables = work(), network_variables(self.layout)
-            self._network = variables | scenario.result()
-        return self._network, done
+    def network(self) -> dict[str, Variable]:
+        return network_variables(self.layout, self._written_out())
 
     def result(
         self, layout: Layout, kind: str, variables: Mapping[str, Variable], warnings: Iterable[str] = ()
@@ -168,8 +157,7 @@ class Setup:
         progress: Progress = silent,
     ) -> xr.Dataset:
         """A run. `settings` say the same as `changes`, as a scenario, so that the result can be run again."""
-        make = partial(Recorder, layout, goals, changes, self.threads, path)
-        recorder = make() if self._network else self._describe_beside(make)[1]
+        recorder = Recorder(layout, goals, changes, self.threads, path)
         if (state := self.state_for(layout)) is not None:
             recorder.simulator.initial_state = state
         scenario = (

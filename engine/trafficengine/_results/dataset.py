@@ -60,30 +60,34 @@ def network_in(result: xr.Dataset) -> Any:
     return from_json(result["scenario"].values.tobytes().decode())
 
 
-def network_variables(layout: Layout) -> dict[str, Variable]:
+def network_variables(layout: Layout, written: Parts) -> dict[str, Variable]:
     scenario, grid, (vertices, first) = layout.scenario, layout.grid, road_lines(layout.scenario)
     roads, nodes = names(layout.network.roads), names(layout.network.nodes)
     speed = scenario.by_kind(lambda road: road.physics.free_speed).T
     x, y = vertices.T
-    return declared(
-        vehicle_class=names(scenario.classes),
-        pce=layout.net.pce.copy(),
-        road=roads,
-        road_name=names(road.stated.name or "" for road in scenario.roads),
-        road_source=nodes[layout.net.roads.source],
-        road_target=nodes[layout.net.roads.target],
-        road_length=grid.true_length.copy(),
-        road_capacity=layout.net.roads.capacity.copy(),
-        road_jam_density=layout.net.roads.jam_density.copy(),
-        road_speed=speed,
-        free_flow_time=3.6 * grid.counts * grid.cell_length / speed,
-        road_vertices=np.diff(first).astype(np.int32),
-        vertex_x=x,
-        vertex_y=y,
-        cell_road=np.repeat(roads, grid.counts),
-        cell_position=np.add(*layout.network.cell_span.T) * np.repeat(grid.true_length / 2, grid.counts),
-        cell_length=np.repeat(grid.cell_length, grid.counts),
-    ) | mesh_variables(layout, vertices, first)
+    return (
+        declared(
+            vehicle_class=names(scenario.classes),
+            pce=layout.net.pce.copy(),
+            road=roads,
+            road_name=names(road.stated.name or "" for road in scenario.roads),
+            road_source=nodes[layout.net.roads.source],
+            road_target=nodes[layout.net.roads.target],
+            road_length=grid.true_length.copy(),
+            road_capacity=layout.net.roads.capacity.copy(),
+            road_jam_density=layout.net.roads.jam_density.copy(),
+            road_speed=speed,
+            free_flow_time=3.6 * grid.counts * grid.cell_length / speed,
+            road_vertices=np.diff(first).astype(np.int32),
+            vertex_x=x,
+            vertex_y=y,
+            cell_road=np.repeat(roads, grid.counts),
+            cell_position=np.add(*layout.network.cell_span.T) * np.repeat(grid.true_length / 2, grid.counts),
+            cell_length=np.repeat(grid.cell_length, grid.counts),
+        )
+        | mesh_variables(layout, vertices, first)
+        | embedded(written)
+    )
 
 
 @cache
