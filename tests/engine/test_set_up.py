@@ -2,8 +2,10 @@
 
 import gc
 import weakref
+from typing import NamedTuple
 
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,6 +15,7 @@ import trafficengine as te
 from networks import network, random_network
 from trafficengine._adjoint.step import retreat
 from trafficengine._compiler.fingerprint import _parts
+from trafficengine._compiler.packing import Packed
 from trafficengine._forward.step import advance
 from trafficengine._layout import net
 from trafficengine._reactive import drivers
@@ -95,3 +98,50 @@ def test_threads_that_share_out_blocks_change_no_digit_of_a_frame_or_a_gradient(
     assert one.run().queue.any()
     assert one.run().equals(two.run())
     np.testing.assert_array_equal(*(model.gradient("delay", "speed").gradient_speed for model in (one, two)))
+
+
+def test_batches_change_neither_the_scenario_nor_where_a_fault_is_said_to_be(monkeypatch):
+    graph = random_network(4)
+    whole = te.Model(graph).run()
+    for module in ("columns", "turning"):
+        monkeypatch.setattr(f"trafficengine._scenario.{module}.BATCH", 3)
+    assert te.Model(graph).run().identical(whole)
+
+    *_, last = list(graph.edges(data=True))[-1]
+    last["lanes"] = -1
+    with pytest.raises(te.InputError, match=f"road '{last['road']}', lanes"):
+        te.Model(graph)
+
+
+class Inner(NamedTuple):
+    table: np.ndarray
+    last: bool
+
+
+class Outer(NamedTuple):
+    first: bool
+    second: bool
+    inner: Inner
+    after: bool
+    count: int
+    level: float
+
+
+def test_a_kernel_finds_each_member_of_a_packed_tuple():
+    @numba.njit
+    def read(outer):
+        outer.inner.table[1, 2] += 1
+        return (
+            outer.first,
+            outer.second,
+            outer.inner.table.shape,
+            outer.inner.last,
+            outer.after,
+            outer.count,
+            outer.level,
+        )
+
+    table = np.zeros((2, 3), np.int8)
+    packed = Packed(Outer(False, True, Inner(table, False), True, -7, 0.25))
+    assert read(packed) == (False, True, (2, 3), False, True, -7, 0.25)
+    assert table.tolist() == [[0, 0, 0], [0, 0, 1]]
