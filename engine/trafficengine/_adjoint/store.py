@@ -49,13 +49,15 @@ class Store:
 
     def way_to_go(self, start: int, end: int) -> int:
         """The steps to the next checkpoint. None, if the trail to `end` should fit."""
-        rows, free = np.cumsum(self.size[start:end]) / self.rows.shape[1], len(self.rows) - len(self.checkpoints)
-        if rows[-1] <= free:
+        words, row = np.cumsum(self.size[start:end]), self.rows.shape[1]
+        free = len(self.rows) - len(self.checkpoints)
+        if words[-1] <= free * row:
             return 0
-        rest_fits = int(np.searchsorted(rows, rows[-1] - free)) + 1
+        rest_fits = int(np.searchsorted(words, words[-1] - free * row)) + 1
         if free == 1:
             return rest_fits
-        return min(rest_fits, int(np.searchsorted(rows, next_checkpoint(math.ceil(rows[-1]), free), "right")))
+        rows = next_checkpoint(math.ceil(words[-1] / row), free)
+        return min(rest_fits, int(np.searchsorted(words, rows * row, "right")))
 
 
 def next_checkpoint(steps: int, slots: int) -> int:

@@ -37,7 +37,7 @@ def _members(value: tuple[Any, ...]) -> Iterator[tuple[str, tuple[Any, ...]]]:
         elif isinstance(member, tuple):
             yield from _members(member)
         else:
-            yield np.dtype(type(member)).char, (member,)
+            yield "q" if type(member) is int else np.dtype(type(member)).char, (member,)
     yield _ALIGNED, ()
 
 
