@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,9 +15,11 @@ def slip(run: Run) -> float:
 
 
 def test_mypy_rejects_a_misspelt_field_in_a_kernel(monkeypatch, tmp_path):
-    api = pytest.importorskip("mypy.api")
+    """In a process of its own, as mypy changes the limit on recursion and the collector's settings."""
+    pytest.importorskip("mypy")
     monkeypatch.chdir(Path(__file__).parents[2])
     (tmp_path / "slip.py").write_text(SLIP)
-    report, _, status = api.run([str(tmp_path / "slip.py")])
-    assert status == 1
-    assert [line for line in report.splitlines() if "error:" in line and '"suply"' not in line] == []
+    checked = subprocess.run([sys.executable, "-m", "mypy", tmp_path / "slip.py"], capture_output=True, text=True)
+    assert checked.returncode == 1
+    assert '"suply"' in checked.stdout
+    assert [line for line in checked.stdout.splitlines() if "error:" in line and '"suply"' not in line] == []
