@@ -1,7 +1,7 @@
 """The transpose of `_forward/control.py`. It also puts the inputs back as they were before the step."""
 
 from trafficengine._adjoint.trail import restore_memory
-from trafficengine._adjoint.workspace import ReverseStep, Slopes
+from trafficengine._adjoint.workspace import ReverseStep
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call
 from trafficengine._forward.control import arguments_of, memory_of, part_of, set_inputs, undo_changes
@@ -11,9 +11,9 @@ from trafficengine._layout.arrays import Floats
 
 
 @kernel
-def undo(run: Run, slopes: Slopes, step: ReverseStep) -> None:
+def undo(run: Run, step: ReverseStep) -> None:
     """All that an input has collected since this step is owed to whoever set it here."""
-    actors, by_inputs = run.actors, slopes.inputs.all
+    actors, slopes, by_inputs = run.actors, step.slopes, step.slopes.inputs.all
     for actor in range(len(actors.act)):
         by_memory = memory_of(run, actor, step.by_state)
         if actors.due[actor, step.number]:

@@ -27,14 +27,15 @@ def reverse_nodes(run: Run, member: ReverseMember, span: Span, step: ReverseStep
     """Undo the step for one block's stores, and post derivatives at the ports of its nodes."""
     slopes = step.slopes
     _reverse_admission(run.net, slopes.ports.entering, span, step.by_state)
-    _reverse_stores(run, slopes, span, step)
+    _reverse_stores(run, span, step)
     if run.congested[step.number]:
-        _reverse_solved(run, slopes, member, span, step)
+        _reverse_solved(run, member, span, step)
     _reverse_free_passage(run, slopes, span, step.by_state)
 
 
 @kernel
-def _reverse_solved(run: Run, slopes: Slopes, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+def _reverse_solved(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+    slopes = step.slopes
     net, ports, inputs, by_ports, by_inputs = run.net, run.ports, run.inputs, slopes.ports, slopes.inputs
     log = tape.start(member.tape)
     sides = pin(
@@ -107,8 +108,9 @@ def _seed(taped: Any, slopes: Floats) -> None:
 
 
 @kernel
-def _reverse_stores(run: Run, slopes: Slopes, span: Span, step: ReverseStep) -> None:
+def _reverse_stores(run: Run, span: Span, step: ReverseStep) -> None:
     """The derivatives by what was left in them go to `spare`, where the solved nodes look for them."""
+    slopes = step.slopes
     for store in (ORIGINS, BUFFERS, SINKS):
         first, count = store_in(run.net, span, store)
         by_vehicles = view(step.by_state, first, count)

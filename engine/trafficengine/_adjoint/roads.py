@@ -29,9 +29,9 @@ def reverse_roads(run: Run, member: ReverseMember, span: Span, step: ReverseStep
             roads.find_flows(run, forward, span, c, member.leaving)
         _unmove_totals(run, slopes, member, span, c, now, by_state)
         if net.streams.routed and run.activity[span.block] == BUSY:
-            streams.unmove(run, slopes, member, span, c, step)
+            streams.unmove(run, member, span, c, step)
         elif net.streams.routed:
-            streams.unmove_nobody(run, slopes, member, span, c, by_state)
+            streams.unmove_nobody(run, member, span, c, step)
         _reverse_rates(run, slopes, member, span, c, now, by_state, number)
         if free:
             _reverse_free_flow(run, slopes, member, span, c)

@@ -34,7 +34,7 @@ def retreat(
         reverse_nodes(team, run, member, step)  # with the update at the roads' ends
         reverse_roads(team, run, member, step)  # with the update along them
         if leads(member):  # control
-            reverse_control.undo(run, slopes, step)
+            reverse_control.undo(run, step)
             if number == 0:
                 _reverse_gauges(run.gauges, slopes.readings, step.by_state, 0)
         if run.timetable.sets[number] or len(run.actors.act):

@@ -48,7 +48,7 @@ class Store:
             self.checkpoints.append(step)
 
     def way_to_go(self, start: int, end: int) -> int:
-        """The steps to the next checkpoint. None, if the trail to `end` should fit."""
+        """The steps to the next checkpoint, or 0 if the trail to `end` should fit."""
         words, row = np.cumsum(self.size[start:end]), self.rows.shape[1]
         free = len(self.rows) - len(self.checkpoints)
         if words[-1] <= free * row:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from trafficengine._adjoint.trail import inner_entry
-from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, ReverseStep, Slopes
+from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, ReverseStep
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
 from trafficengine._compiler.machine import keep_rolled
@@ -22,9 +22,9 @@ def _unmove_cell(by_state: Floats, slot: int, by_ahead: Any, leaving: float) -> 
 
 
 @kernel
-def unmove(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, step: ReverseStep) -> None:
+def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep) -> None:
     """From each strip's last cell to its first, put back the vehicles, and the derivatives by them."""
-    state, by_state, by_sending, at_end = step.state, step.by_state, slopes.ports.sending, run.ports.at_end
+    state, by_state, by_sending, at_end = step.state, step.by_state, step.slopes.ports.sending, run.ports.at_end
     leaving, by_leaving, kept, per_moving = member.leaving, member.by_leaving, member.forward.kept, member.per_moving
     strips, entry = strips_of(run.net, c, span.first_road, span.end_road), inner_entry(run, member, span, c, step)
     at = len(entry)
@@ -51,13 +51,10 @@ def unmove(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, 
 
 
 @kernel
-def unmove_nobody(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, by_state: Floats) -> None:
+def unmove_nobody(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep) -> None:
     """The same for an empty block. It leaves those who entered in the first cells, where nothing looks for them."""
-    strips, by_sending, leaving = (
-        strips_of(run.net, c, span.first_road, span.end_road),
-        slopes.ports.sending,
-        member.leaving,
-    )
+    by_state, by_sending, leaving = step.by_state, step.slopes.ports.sending, member.leaving
+    strips = strips_of(run.net, c, span.first_road, span.end_road)
     for k in range(len(strips) - 1, -1, -1):
         stream, slot, first, cells = strip_at(strips, k)
         by_ahead = load(by_sending, stream, WIDTH)

@@ -6,6 +6,7 @@ from trafficengine._adjoint.workspace import ReverseMember, ReverseStep
 from trafficengine._compiler.jit import kernel, viewing
 from trafficengine._compiler.machine import view
 from trafficengine._compiler.sums import clear, copy_to
+from trafficengine._forward.nodes import solved_in
 from trafficengine._forward.roads import cells_of
 from trafficengine._forward.trail import (
     COUNTS,
@@ -20,7 +21,6 @@ from trafficengine._forward.trail import (
     counts_part,
     ends_in,
     mark_kept,
-    solved_in,
 )
 from trafficengine._forward.workspace import BUSY, EMPTY, Run, Span, Trail
 from trafficengine._layout.actors import LOOKS, SETS

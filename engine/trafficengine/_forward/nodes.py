@@ -1,13 +1,13 @@
 """The nodes stage in free flow: let everything through, then mark the nodes where that was too much."""
 
-from trafficengine._compiler.jit import inline, kernel
+from trafficengine._compiler.jit import inline, kernel, viewing
 from trafficengine._compiler.lanes import WIDTH, load, pick, store
 from trafficengine._compiler.machine import view
 from trafficengine._compiler.sums import clear, sum_of
 from trafficengine._forward.roads import bundles_of, roads_of
 from trafficengine._forward.streams import sum_loads
 from trafficengine._forward.workspace import TIE, Run, Span
-from trafficengine._layout.arrays import ORIGINS, Floats, Net
+from trafficengine._layout.arrays import ORIGINS, Flags, Floats, Net
 
 
 @inline
@@ -29,6 +29,11 @@ def store_in(net: Net, span: Span, kind: int) -> tuple[int, int]:
     """Where a block's part of a store begins in the state, and its length."""
     slots = net.blocks.store_start
     return slots[span.block, kind], slots[span.block + 1, kind] - slots[span.block, kind]
+
+
+@viewing
+def solved_in(run: Run, span: Span) -> Flags:
+    return view(run.ports.solved, span.first_node, span.end_node - span.first_node)
 
 
 @inline
@@ -81,10 +86,7 @@ def mark_congestion(run: Run, span: Span) -> None:
     """Mark the nodes to solve. An exit with no supply counts even if unused: a first vehicle would be held."""
     net, solved = run.net, run.ports.solved
     count = span.end_node - span.first_node
-    marks, always = (
-        view(solved, span.first_node, count),
-        view(net.nodes.always_solved, span.first_node, count),
-    )
+    marks, always = solved_in(run, span), view(net.nodes.always_solved, span.first_node, count)
     for node in range(count):
         marks[node] = always[node]
 

@@ -7,7 +7,7 @@ from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import view
 from trafficengine._compiler.sums import any_in
 from trafficengine._forward.frames import frame_row
-from trafficengine._forward.nodes import store_in
+from trafficengine._forward.nodes import solved_in, store_in
 from trafficengine._forward.roads import cells_of
 from trafficengine._forward.workspace import BUSY, EMPTY, RESTING, Run, Span, Step
 from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, SINKS, Floats, Net
@@ -59,7 +59,7 @@ def nodes_rest(run: Run, span: Span) -> bool:
 def _stirring(run: Run, span: Span) -> bool:
     """Whether a node had to be solved in the last step, or anything may be coming in."""
     nodes = run.net.nodes
-    stirring = any_in(view(run.ports.solved, span.first_node, span.end_node - span.first_node))
+    stirring = any_in(solved_in(run, span))
     for road in nodes.inlets[nodes.inlet_start[span.first_node] : nodes.inlet_start[span.end_node]]:
         stirring |= run.activity[run.net.roads.block[road]] == BUSY
     return stirring

@@ -7,16 +7,16 @@ last cell the others follow, one by one.
 The trail is a stack for each block and kind of entry, and one for each actor. All stacks share one array.
 """
 
-from trafficengine._compiler.jit import inline, kernel, summing, viewing
+from trafficengine._compiler.jit import inline, kernel, viewing
 from trafficengine._compiler.lanes import WIDTH, load, store
 from trafficengine._compiler.machine import address_of, atomic_add, keep_rolled, view
-from trafficengine._compiler.sums import any_in, copy_to
-from trafficengine._forward.nodes import store_in, streams_from
+from trafficengine._compiler.sums import any_in, copy_to, sum_of
+from trafficengine._forward.nodes import solved_in, store_in, streams_from
 from trafficengine._forward.roads import cells_of, roads_of
 from trafficengine._forward.streams import strip_at, strips_of
 from trafficengine._forward.workspace import BUSY, Member, Run, Span, Step, Trail
 from trafficengine._layout.actors import SETS
-from trafficengine._layout.arrays import SINKS, Flags, Floats, Net
+from trafficengine._layout.arrays import SINKS, Floats, Net
 
 # A block's entries: its totals, stores and entries; its solved nodes; its streams' last cells; by class, their others.
 COUNTS, SOLVED, ENDS, INNER = range(4)
@@ -54,11 +54,6 @@ def count_parts(net: Net) -> int:
 
 
 @viewing
-def solved_in(run: Run, span: Span) -> Flags:
-    return view(run.ports.solved, span.first_node, span.end_node - span.first_node)
-
-
-@viewing
 def ends_in(run: Run, span: Span) -> Floats:
     first, end = streams_from(run.net, span.first_node, span.end_node)
     return view(run.ports.at_end, first, (end - first) * run.net.streams.routed)
@@ -72,10 +67,10 @@ def changing_memory(run: Run, actor: int, state: Floats, step: int) -> Floats:
     return view(state, first, actors.memory_start[actor + 1] - first)
 
 
-@summing
+@kernel
 def mark_kept(run: Run, span: Span, c: int, leaving: Floats, kept: Floats, step: int) -> int:
     """By inner cell, how many streams are kept: all or none. Gives their sum, the size of the INNER entry."""
-    net, size = run.net, 0.0
+    net = run.net
     width, ahead = cells_of(net, net.streams.inner_width, span, c), cells_of(net, net.streams.cells_ahead, span, 0)
     for i in range(span.cells):
         kept[i] = width[i] * ((leaving[i] < LEAST_LEAVING) | (ahead[i] % KEPT_EVERY == 0))
@@ -83,9 +78,7 @@ def mark_kept(run: Run, span: Span, c: int, leaving: Floats, kept: Floats, step:
     for road in range(len(last) if run.congested[step] else 0):
         if run.ports.solved[target[road]] and last[road] > 0:  # the last cell also gets those who are held back
             kept[last[road] - 1] = width[last[road] - 1]
-    for i in range(span.cells):
-        size += kept[i]
-    return int(size)
+    return int(sum_of(view(kept, 0, span.cells)))
 
 
 @kernel
