@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import trafficengine as te
-from networks import DIAGRAMS, RULES, network, random_network
+from networks import DIAGRAMS, RULES, network, on_road, random_network
 from reference import Plain
 from trafficengine._forward import simulator
 from trafficengine._layout.convoys import alone
@@ -60,6 +60,19 @@ def test_the_engine_matches_the_plain_step_as_roads_fill_close_and_empty():
     roads |= {"fx": {"speed_limit": [[100, 20]]}, "fy": {"length": 20}}
     demand = [{"origin": o, "destination": d, "flow": [[0, 500], [155, 0]]} for o in "ab" for d in "xy"]
     assert_plain(te.Model(network(roads, demand=demand, duration=600, dt=10)))
+
+
+@pytest.mark.parametrize(
+    ("rule", "classes"), [("general", ["car", "van"]), *((r, ["car"]) for r in ("general", "priority"))]
+)
+def test_a_closed_road_into_a_junction_leaves_its_rule_in_force(rule, classes):
+    """Half of those on `af` are bound for a bottleneck of 300 veh/h, so no more than that reach the other exit."""
+    roads = {"af": {}, "bf": {"capacity": [[0, 1800], [200, 0]]}, "fx": {"capacity": 300}, "fy": {}}
+    demand = [{"origin": o, "destination": d, "flow": flow} for o, flow in (("a", 600), ("b", 10)) for d in "xy"]
+    graph = network(roads, demand=demand, duration=600, dt=10, junction=rule, classes=classes)
+    flow = on_road(te.run(graph), "total_flow", "fy").isel(time=-1).values
+    assert flow == pytest.approx(300, rel=1e-6)
+    assert_plain(te.Model(graph))
 
 
 def trips_through_queues(seed, rule, classes):

@@ -132,7 +132,10 @@ def _mix_road(net: Net, sides: Sides, tables: Tables, i: int) -> None:
         tables.bound[j] = 0.0
     for c in range(classes):
         bundle = tables.inlets[i] * classes + c
-        to_part, part = net.pce[c] / (read(sides.demand, bundle) * net.dt), 0.0  # from vehicles sent, of the density
+        demand = read(sides.demand, bundle)
+        if demand <= 0:  # the road is closed
+            continue
+        to_part, part = net.pce[c] / (demand * net.dt), 0.0  # from vehicles sent, of the density
         for j in range(m):
             tables.bound[j] += tables.sent[c, i, j] * to_part
             part += tables.sent[c, i, j] * to_part
