@@ -45,6 +45,18 @@ def test_a_convoy_lasts_only_while_its_mix_cannot_change(demand, streams):
     assert found == {"bm": 0, "fx": 1, "fy": 1} | streams
 
 
+@pytest.mark.parametrize(("origins", "ends", "streams"), [("ab", "wxyz", 2), ("abcd", "xy", 2), ("abc", "xyz", 3)])
+def test_a_shared_road_carries_its_trips_by_origin_or_by_destination_whichever_are_fewer(origins, ends, streams):
+    roads = {f"{origin}m": {} for origin in origins} | {"mf": {}} | {f"f{end}": {} for end in ends}
+    demand = [trip((origin, end), LATE, 0.1 + k) for k, origin in enumerate(origins) for end in ends]
+    layout = te.Model(network(roads, demand=demand))._layout
+    assert dict(zip(layout.network.roads, layout.net.streams.size, strict=True)) == dict.fromkeys(roads, 1) | {
+        "mf": streams
+    }
+    seats = layout.convoys.seats
+    assert np.bincount(seats.stream, seats.part) == pytest.approx(1)
+
+
 def crowded(seed, rule):
     """Queues on a grid, with trips in two profiles, some from through nodes, and traffic that follows shares."""
     random, graph = np.random.default_rng(seed), grid(3, "split")
@@ -58,18 +70,30 @@ def crowded(seed, rule):
     ]
     for *_, road in graph.edges(data=True):
         road.update(speed_limit=random.uniform(35, 50), metering=random.uniform(600, 3000), initial_density=seed % 3)
+    for ends in (("n1_1", "n2_1"), ("n2_1", "n1_1")) if seed % 5 < 2 else ():
+        graph.edges[ends]["lanes"] = [[0, 1], [400, 0], [700, 1]]
+    graph.edges["oW2", "n0_2"]["turns"] = {"n0_2-n1_2": [[0, 1], [300, 0.3]], "n0_2-n0_1": [[0, 0], [300, 0.7]]}
     return graph
 
 
-@settings(max_examples=12)
+@settings(max_examples=20)
 @given(st.integers(0, 10**6), st.sampled_from(["general", "non_fifo", "buffer"]))
 def test_convoys_change_no_result_and_no_gradient(seed, rule):
     together, apart = te.Model(crowded(seed, rule)), with_no_convoys(crowded(seed, rule))
     assert len(together._layout.tables.stream_bundle) < len(apart._layout.tables.stream_bundle)
     ours, theirs = together.run(), apart.run()
     assert ours.final_state.attrs == theirs.final_state.attrs
-    for name in ("density", "queue", "final_state", "trips", "arrivals", "mean_travel_time"):
-        assert ours[name].values == pytest.approx(theirs[name].values, rel=1e-9, abs=1e-9)
+    for name in (
+        "density",
+        "queue",
+        "final_state",
+        "trips",
+        "arrivals",
+        "mean_travel_time",
+        "od_trips",
+        "od_travel_time",
+    ):
+        assert ours[name].values == pytest.approx(theirs[name].values, rel=1e-9, abs=1e-9, nan_ok=True)
     kinds = ["speed", "metering", "turns", "inflow"]
     ours, theirs = (model.gradient("total_travel_time", kinds, 2) for model in (together, apart))
     for name in (f"gradient_{kind}" for kind in kinds):

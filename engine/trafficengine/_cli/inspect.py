@@ -44,7 +44,7 @@ def check(network: NetworkArgument, as_json: bool) -> None:
         "duration": grid.steps * grid.dt,
         "dt": grid.dt,
         "cells": layout.net.cells,
-        "streams": len(layout.convoys.stream),
+        "streams": len(layout.convoys.members.stream_bundle),
     }
     if as_json:
         printing.print_json(facts | {"notes": model.notes, "warnings": model.warnings})

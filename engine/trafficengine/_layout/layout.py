@@ -8,15 +8,15 @@ import numpy as np
 
 from trafficengine._compiler.lanes import WIDTH, aligned_zeros
 from trafficengine._layout.actors import Actor
-from trafficengine._layout.arrays import BUFFERS, NONE, ORIGINS, Changes, Flags, Floats, Ints, Net
+from trafficengine._layout.arrays import NONE, Changes, Flags, Floats, Ints, Net
 from trafficengine._layout.cells import Grid, make_grid
 from trafficengine._layout.controllers import controller_actors
-from trafficengine._layout.convoys import Convoys, alone, carriers, form_convoys
+from trafficengine._layout.convoys import Convoys, alone, form_convoys
 from trafficengine._layout.detectors import lay_out_detectors
 from trafficengine._layout.drivers import drivers_of
 from trafficengine._layout.inputs import Inputs, schedule_inputs
 from trafficengine._layout.lines import road_geometry
-from trafficengine._layout.net import NetBuilder, padded, places_in, starts
+from trafficengine._layout.net import NetBuilder, padded, places_in
 from trafficengine._layout.streams import StreamTables, tabulate
 from trafficengine._reactive.detours import with_detours
 from trafficengine._routing.commodities import Routing, describe_routing, route
@@ -31,12 +31,16 @@ class Layout:
     grid: Grid
     routing: Routing
     convoys: Convoys
-    tables: StreamTables  # with a stream for each convoy
     net: Net
     inputs: Inputs
     changes: Changes
     diagrams: list[Diagram]  # in the order that `net` numbers them
     rules: list[Junction]
+
+    @property
+    def tables(self) -> StreamTables:
+        """The streams as the kernels have them."""
+        return self.convoys.tables
 
     @cached_property
     def actors(self) -> list[Actor]:
@@ -51,58 +55,24 @@ class Layout:
         """Room for so many states, each aligned for `Lanes`."""
         return aligned_zeros(count, padded(self.state_size))
 
+    @cached_property
+    def first_slots(self) -> Ints:
+        """By stream, that of its first cell."""
+        net, bundle = self.net, self.tables.stream_bundle
+        if not net.streams.routed:
+            return bundle % net.classes * net.cells + net.roads.cell_start[bundle // net.classes]
+        strip, lane = np.divmod(net.streams.start[bundle] + places_in(net.streams.size), WIDTH)
+        return np.sort(net.streams.strips[:, 1]).astype(np.int64)[strip] + lane
+
     def stream_slots(self, streams: Ints | slice = slice(None)) -> tuple[Ints, Ints]:
         """Each stream's slots in turn, from its first cell to its last, and to which of `streams` each belongs."""
-        net, bundle = self.net, self.tables.stream_bundle[streams]
-        road, vehicle_class = np.divmod(bundle, net.classes)
-        cells = self.grid.counts[road]
-        if net.streams.routed:
-            strip, lane = np.divmod(net.streams.start[bundle] + places_in(net.streams.size)[streams], WIDTH)
-            first, stride = np.sort(net.streams.strips[:, 1])[strip] + lane, WIDTH
-        else:
-            first, stride = vehicle_class * net.cells + net.roads.cell_start[road], 1
-        owner = np.repeat(np.arange(len(cells)), cells)
-        return (first - stride * starts(cells)[:-1])[owner] + np.arange(0, stride * len(owner), stride), owner
+        cells = self.grid.counts[self.tables.stream_bundle[streams] // self.net.classes]
+        owner, stride = np.repeat(np.arange(len(cells)), cells), WIDTH if self.net.streams.routed else 1
+        return self.first_slots[streams][owner] + stride * places_in(cells), owner
 
-    def member_slots(self, on_roads: bool = True) -> tuple[Ints, Ints]:
-        """The slots in which the convoys' members have a part, and whose it is: on roads, at origins, in buffers."""
-        stream, first = self.convoys.stream, self.net.stores.slot
-        cells, riding = self.stream_slots(stream if on_roads else slice(0))
-        queued, buffered = self.convoys.members.queue_stream, np.flatnonzero(self._buffered[stream])
-        at_origins = first[ORIGINS] + self.convoys.queue
-        in_buffers = first[BUFFERS] + starts(self._buffered)[stream[buffered]]
-        return np.concatenate([cells, at_origins, in_buffers]), np.concatenate([riding, queued, buffered])
-
-    @cached_property
-    def _buffered(self) -> Flags:
-        """By stream."""
-        return self.net.nodes.stores[self.net.roads.source[self.tables.stream_bundle // self.net.classes]]
-
-    @cached_property
-    def _stored(self) -> tuple[Ints, Floats]:
-        """For each value that a file keeps of a state after the totals, its slot and its part of that."""
-        slot, member = self.member_slots(on_roads=self.net.streams.routed)  # else the totals are the streams
-        return slot, self.convoys.part[member]
-
-    def stored(self, state: Floats) -> Floats:
-        """What a file keeps of a state. It depends neither on the convoys, nor on the places in memory."""
-        (slots, parts), totals = self._stored, self.net.classes * self.net.cells
-        remembered = state[self.net.entered_slot : self.state_size if self.actors else 0]
-        values = np.empty(totals + len(slots) + len(remembered))
-        values[:totals], values[totals + len(slots) :] = state[:totals], remembered
-        members = state.take(slots, out=values[totals : totals + len(slots)], mode="clip")
-        members *= parts
-        return values
-
-    def resumed(self, stored: Floats) -> tuple["Layout", Floats]:
-        """The state that was `stored`, on a layout with no convoys: earlier traffic may have had another mix."""
-        layout = self.without_convoys()
-        state = layout.initial_state.copy()
-        slots = np.append(np.arange(self.net.classes * self.net.cells), layout._stored[0])
-        state[slots], remembered = stored[: len(slots)], stored[len(slots) :]
-        if len(remembered) == len(state) - layout.net.entered_slot:  # else the actors are others, and start afresh
-            state[layout.net.entered_slot :] = remembered
-        return layout, state
+    def buffered(self, tables: StreamTables) -> Flags:
+        """By stream: whether the node at its start stores vehicles."""
+        return self.net.nodes.stores[self.net.roads.source[tables.stream_bundle // self.net.classes]]
 
     def without_convoys(self) -> "Layout":
         if self.tables is self.convoys.members:
@@ -114,7 +84,7 @@ class Layout:
         """Two layouts with one signature give each value of a stored state the same meaning."""
         ways = [(each.vehicle_class, each.destination, each.route) for each in self.routing.commodities]
         digest = hashlib.sha256(repr((self.network.roads, self.network.classes, ways)).encode())
-        tables, buffered = self.convoys.members, self._buffered[self.convoys.stream]
+        tables, buffered = self.convoys.members, self.buffered(self.convoys.members)
         sizes = np.array([len(tables.queue_stream), buffered.sum(), len(tables.sink_node)])
         for array in (self.grid.counts, sizes, tables.stream_bundle, tables.stream_commodity, tables.queue_stream):
             digest.update(array.astype("<i8").tobytes())
@@ -210,8 +180,8 @@ def lay_out_routing(scenario: Scenario, grid: Grid, routing: Routing) -> Layout:
 
 
 def _carrying(scenario: Scenario, grid: Grid, routing: Routing, convoys: Convoys) -> Layout:
-    tables, routed = carriers(convoys), any(each.destination is not None for each in routing.commodities)
+    tables, routed = convoys.tables, any(each.destination is not None for each in routing.commodities)
     builder = NetBuilder(scenario, grid, tables, routed)
     net = builder.build()
     inputs, changes = schedule_inputs(scenario, grid, tables)
-    return Layout(scenario, grid, routing, convoys, tables, net, inputs, changes, builder.diagrams, builder.rules)
+    return Layout(scenario, grid, routing, convoys, net, inputs, changes, builder.diagrams, builder.rules)

@@ -17,6 +17,7 @@ from trafficengine._errors import InputError
 from trafficengine._guard import note_named
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout, lay_out
+from trafficengine._layout.stored import resumed
 from trafficengine._progress import Progress, silent
 from trafficengine._reading.overlay import lay_over, overlay
 from trafficengine._reading.records import Parts, Records
@@ -94,7 +95,7 @@ class Setup:
 
     def state_for(self, layout: Layout) -> Floats | None:
         """The first state on one of its layouts, unless that is the stated one."""
-        return None if self._earlier is None else layout.resumed(self._earlier["final_state"].values)[1]
+        return None if self._earlier is None else resumed(layout, self._earlier["final_state"].values)
 
     def layout_for(self, control: Kinds) -> Layout:
         """Routes and departures need one that carries each path's vehicles apart."""

@@ -9,6 +9,7 @@ import xarray as xr
 from trafficengine._errors import InputError
 from trafficengine._forward.workspace import empty_record
 from trafficengine._keys import FORMAT_VERSION
+from trafficengine._layout.stored import stored
 from trafficengine._methods.live import LiveSettings
 from trafficengine._methods.observation import Counts, Observation, Readings
 from trafficengine._methods.setup import Setup
@@ -96,7 +97,7 @@ class Simulation:
     def _moment(self) -> xr.Dataset:
         """As much of a result as a run needs to go on from here."""
         layout, header = self._layout, {"format_version": FORMAT_VERSION, "kind": "run", "dt": self._layout.grid.dt}
-        state = "slot", layout.stored(self._state), {"signature": layout.state_signature}
+        state = "slot", stored(layout, self._state), {"signature": layout.state_signature}
         return xr.Dataset({"final_state": state}, {"time": [self.time]}, header)
 
     def _counts(self) -> Counts:

@@ -4,9 +4,8 @@ import numpy as np
 
 from trafficengine._forward.simulator import Simulator
 from trafficengine._forward.workspace import Frames
-from trafficengine._layout.arrays import NONE, Floats, Ints
+from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Floats, Ints
 from trafficengine._layout.inputs import summed_inputs
-from trafficengine._layout.layout import Layout
 from trafficengine._results.catalogue import declared
 from trafficengine._results.dataset import names
 from trafficengine._routing.commodities import vehicles_in
@@ -67,19 +66,16 @@ def _demanded(simulator: Simulator, by_age: bool) -> Floats:
     """By commodity. With `by_age`, each vehicle counts once for every state after it sets out."""
     layout, convoys = simulator.layout, simulator.layout.convoys
     flows = summed_inputs(layout.inputs, simulator.run.changes, layout.grid.steps, "inflow", by_age)
-    return _by_commodity(layout, convoys.members.queue_stream, flows[convoys.queue] * layout.net.dt)
+    commodity = convoys.members.stream_commodity[convoys.members.queue_stream]
+    return _sums(commodity, flows[convoys.queue] * layout.net.dt * convoys.queue_part, len(layout.routing.commodities))
 
 
 def _present(simulator: Simulator) -> Floats:
-    """By commodity, the vehicles on roads and in queues at the start."""
-    layout = simulator.layout
+    """By commodity, the vehicles on roads and in queues at the start. None of them is in a convoy."""
+    layout, tables = simulator.layout, simulator.layout.tables
     if not (simulator.initial_state[: layout.net.memory_slot].any() or len(simulator.filling[0])):
         return np.zeros(len(layout.routing.commodities))
-    (slot, member), state = layout.member_slots(), simulator.first_state()
-    return _by_commodity(layout, member, state[slot])
-
-
-def _by_commodity(layout: Layout, member: Ints, vehicles: Floats) -> Floats:
-    """Each member's part of the vehicles of its convoy."""
-    commodity, part = layout.convoys.members.stream_commodity[member], layout.convoys.part[member]
-    return _sums(commodity, vehicles * part, len(layout.routing.commodities))
+    (slot, stream), state, first = layout.stream_slots(), simulator.first_state(), layout.net.stores.slot
+    stream = np.concatenate([stream, tables.queue_stream, np.flatnonzero(layout.buffered(tables))])
+    vehicles = np.append(state[slot], state[first[ORIGINS] : first[SINKS]])
+    return _sums(tables.stream_commodity[stream], vehicles, len(layout.routing.commodities))

@@ -15,6 +15,7 @@ from trafficengine._forward.terms import combined, terms_of
 from trafficengine._forward.workspace import Frames, empty_record
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout
+from trafficengine._layout.stored import stored
 from trafficengine._progress import Progress, silent
 from trafficengine._results.balance import balance
 from trafficengine._results.catalogue import declared
@@ -87,7 +88,7 @@ class Recorder:
             for step in self._stops(self.saves if self.observers else batch_ends, progress):
                 if step == grid.steps:  # the step that measures the last state also moves on from it
                     simulator.advance(state, done, step)
-                    final, done = layout.stored(state), step
+                    final, done = stored(layout, state), step
                 simulator.advance(state, done, step + 1)
                 done = step + 1
                 self._tell_observers(step)

@@ -39,12 +39,12 @@ class Traces:
     capacity: Floats  # vehicles a second
     stream_bundle: Ints  # the streams are the convoys' members
     stream_commodity: Ints
-    stream_part: Floats  # of its convoy's vehicles
     move_source: Ints
     move_target: Ints
     move_share: Floats
     queue_stream: Ints
     queue_pair: Ints  # or NONE
+    queue_part: Floats  # of its convoy's vehicles
     queue_convoy: Ints
     departed: Floats  # by [the convoys' queue, frame]
     pairs: int
@@ -80,7 +80,7 @@ class Traces:
         stream, vehicles = self.queue_stream[queues], np.diff(self.departed)
         vehicles[vehicles < 1e-12 * self.departed[:, -1:]] = 0  # what rounding leaves
         return _Departures(
-            stream, self.queue_pair[queues], self.stream_part[stream], self.queue_convoy[queues], vehicles
+            stream, self.queue_pair[queues], self.queue_part[queues], self.queue_convoy[queues], vehicles
         )
 
 
