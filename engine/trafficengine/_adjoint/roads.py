@@ -1,6 +1,7 @@
 """The transpose of the update along the roads, of the roads stage, and of the sums over cells."""
 
 from trafficengine._adjoint import streams
+from trafficengine._adjoint.trail import ends_entry
 from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, view
@@ -9,7 +10,7 @@ from trafficengine._forward import roads
 from trafficengine._forward.blocks import by_block
 from trafficengine._forward.observe import rate_arguments
 from trafficengine._forward.roads import bundles_of, cells_of, roads_of
-from trafficengine._forward.workspace import BUSY, TIE, Ports, Run, Span
+from trafficengine._forward.workspace import TIE, Ports, Run, Span
 from trafficengine._layout.arrays import Floats, Net
 
 
@@ -17,19 +18,19 @@ from trafficengine._layout.arrays import Floats, Net
 def reverse_roads(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
     """Undo the step for one block's cells. It uses up, and clears, the derivatives at the block's ports."""
     net, forward, by_density = run.net, member.forward, member.by_density
-    number, slopes, _, now, by_state, _ = step
+    number, slopes, now, by_state = step.number, step.slopes, step.state, step.by_state
     roads.find_density(run, forward, span, now)
     for i in range(span.cells):
         by_density[i] = 0.0
-    ends_matter = _ends_matter(net, slopes.ports, span)
+    ends_matter, ends = _ends_matter(net, slopes.ports, span), ends_entry(run, span, step)
     for c in range(net.classes):
         free = not ends_matter and roads.flows_freely(run, forward, span, c, member.leaving)
         if not free:
             roads.evaluate_diagrams(run, forward, span, c)
             roads.find_flows(run, forward, span, c, member.leaving)
         _unmove_totals(run, slopes, member, span, c, now, by_state)
-        if net.streams.routed and run.activity[span.block] == BUSY:
-            streams.unmove(run, member, span, c, step)
+        if len(ends):
+            streams.unmove(run, member, span, c, step, ends)
         elif net.streams.routed:
             streams.unmove_nobody(run, member, span, c, step)
         _reverse_rates(run, slopes, member, span, c, now, by_state, number)

@@ -1,7 +1,7 @@
 """The transpose of `_forward/step.py`: its five stages, backward. Every thread runs it, on the blocks it claims."""
 
 from trafficengine._adjoint import control as reverse_control
-from trafficengine._adjoint import trail
+from trafficengine._adjoint import streams, trail
 from trafficengine._adjoint.nodes import reverse_nodes
 from trafficengine._adjoint.roads import reverse_roads
 from trafficengine._adjoint.workspace import ReverseMember, ReverseStep, Slopes
@@ -27,7 +27,7 @@ def retreat(
 ) -> None:
     """Undo these steps, the last first, by their trail. The rows of `states` are the arrays of a `ReverseStep`."""
     for number in range(end_step - 1, first_step - 1, -1):
-        step = ReverseStep(number, slopes, pin(left), states[0], states[1], states[2])
+        step = ReverseStep(number, number == end_step - 1, slopes, pin(left), states[0], states[1], states[2])
         if leads(member):  # observe
             _reverse_gauges(run.gauges, slopes.readings, step.by_state, number + 1)
         _step_back(team, run, member, step)
@@ -47,7 +47,10 @@ def retreat(
 def _step_back(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
     """Put back what the nodes saw in this step."""
     trail.restore_block(run, span, step)
+    if step.first:
+        streams.copy_starts(run, span, step)
     if run.congested[step.number] or step.slopes.of_shares:  # else no derivative depends on what was at the ports
+        trail.restore_ends(run, span, step)
         roads.find_density(run, member.forward, span, step.state)
         for c in range(run.net.classes):
             roads.find_leaving(run, member.forward, span, c, member.leaving)

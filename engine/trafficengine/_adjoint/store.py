@@ -24,6 +24,7 @@ class Store:
         self.size, row = expected_sizes(layout)  # by step; each run of it corrects the guess
         self.rows = np.empty((min(_rows(layout.state_size, row, memory), len(self.size)), row))
         self.checkpoints: list[int] = []  # the step of each row's
+        self.kept_below = np.empty(0)  # for the run at hand
         self._state_size = layout.state_size
         self._stacks = len(layout.net.blocks.node_start) - 1 + len(layout.actors), INNER + layout.net.classes
 
@@ -31,7 +32,7 @@ class Store:
         """An empty one for these steps, in the free rows."""
         self.size[start:end] = 0
         words = self.rows[len(self.checkpoints) if kept else len(self.rows) :].reshape(-1)
-        return Trail(words, np.zeros(1, np.int64), np.full(self._stacks, NONE), self.size)
+        return Trail(words, np.zeros(1, np.int64), np.full(self._stacks, NONE), self.size, self.kept_below)
 
     def resume(self, state: Floats, end: int) -> int:
         """Load the last checkpoint before `end`, and give its step, or 0 if there is none."""

@@ -7,38 +7,51 @@ from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, Re
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
 from trafficengine._compiler.machine import keep_rolled
+from trafficengine._forward.nodes import streams_from
 from trafficengine._forward.streams import strip_at, strips_of
 from trafficengine._forward.workspace import Run, Span
 from trafficengine._layout.arrays import Floats, Net
 
 
+@kernel
+def copy_starts(run: Run, span: Span, step: ReverseStep) -> None:
+    """Post the derivatives by the streams' first cells as those by `Ports.entering`. `unmove` then does that itself."""
+    for c in range(run.net.classes):
+        strips = strips_of(run.net, c, span.first_road, span.end_road)
+        for k in range(len(strips)):
+            stream, slot, _, _ = strip_at(strips, k)
+            store(step.slopes.ports.entering, stream, WIDTH, load(step.by_state, slot, WIDTH))
+
+
 @inline
-def _unmove_cell(by_state: Floats, slot: int, by_ahead: Any, leaving: float) -> tuple[Any, Any]:
-    """Gives the derivative by those who stayed in it, and what moving on was worth."""
+def _unmove_cell(by_state: Floats, slot: int, by_ahead: Any, leaving: float) -> tuple[Any, Any, Any]:
+    """Gives the derivatives by those who stayed in it and by those who were in it, and what moving on was worth."""
     by_staying = load(by_state, slot, WIDTH)
     gain = by_ahead - by_staying
-    store(by_state, slot, WIDTH, flushed(by_staying + gain * leaving, NEGLIGIBLE_SLOPE))
-    return by_staying, gain
+    by_vehicles = flushed(by_staying + gain * leaving, NEGLIGIBLE_SLOPE)
+    store(by_state, slot, WIDTH, by_vehicles)
+    return by_staying, by_vehicles, gain
 
 
 @kernel
-def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep) -> None:
+def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep, ends: Floats) -> None:
     """From each strip's last cell to its first, put back the vehicles, and the derivatives by them."""
-    state, by_state, by_sending, at_end = step.state, step.by_state, step.slopes.ports.sending, run.ports.at_end
+    state, by_state = step.state, step.by_state
+    by_sending, by_entering = step.slopes.ports.sending, step.slopes.ports.entering
     leaving, by_leaving, kept, per_moving = member.leaving, member.by_leaving, member.forward.kept, member.per_moving
     strips, entry = strips_of(run.net, c, span.first_road, span.end_road), inner_entry(run, member, span, c, step)
-    at = len(entry)
+    at, first_stream = len(entry), streams_from(run.net, span.first_node, span.end_node)[0]
     for k in range(len(strips) - 1, -1, -1):
         stream, slot, first, cells = strip_at(strips, k)
         slot, cell = slot + (cells - 1) * WIDTH, first + cells - 1
-        vehicles, by_ahead = load(at_end, stream, WIDTH), load(by_sending, stream, WIDTH)
+        vehicles, by_ahead = load(ends, stream - first_stream, WIDTH), load(by_sending, stream, WIDTH)
         store(by_sending, stream, WIDTH, load(state, 0, 0))
         while True:
             keep_rolled()
             part = leaving[cell]
             came = load(state, slot, WIDTH) - vehicles * (1 - part)
             store(state, slot, WIDTH, vehicles)
-            by_ahead, gain = _unmove_cell(by_state, slot, by_ahead, part)
+            by_ahead, by_vehicles, gain = _unmove_cell(by_state, slot, by_ahead, part)
             by_leaving[cell] += total(gain * vehicles)
             if cell == first:
                 break
@@ -48,32 +61,34 @@ def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseSte
                 vehicles = load(entry, at, WIDTH)
             else:
                 vehicles = came * per_moving[cell]
+        store(by_entering, stream, WIDTH, by_vehicles)
 
 
 @kernel
 def unmove_nobody(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep) -> None:
     """The same for an empty block. It leaves those who entered in the first cells, where nothing looks for them."""
-    by_state, by_sending, leaving = step.by_state, step.slopes.ports.sending, member.leaving
+    by_state, leaving = step.by_state, member.leaving
+    by_sending, by_entering = step.slopes.ports.sending, step.slopes.ports.entering
     strips = strips_of(run.net, c, span.first_road, span.end_road)
     for k in range(len(strips) - 1, -1, -1):
         stream, slot, first, cells = strip_at(strips, k)
-        by_ahead = load(by_sending, stream, WIDTH)
+        by_ahead = by_vehicles = load(by_sending, stream, WIDTH)
         store(by_sending, stream, WIDTH, load(by_state, 0, 0))
         for cell in range(cells - 1, -1, -1):
             keep_rolled()
-            by_ahead = _unmove_cell(by_state, slot + cell * WIDTH, by_ahead, leaving[first + cell])[0]
+            by_ahead, by_vehicles, _ = _unmove_cell(by_state, slot + cell * WIDTH, by_ahead, leaving[first + cell])
+        store(by_entering, stream, WIDTH, by_vehicles)
 
 
 @kernel
 def unadmit(net: Net, by_entering: Floats, span: Span, c: int, by_state: Floats) -> None:
+    """Add the derivatives by the class's total and by the road's count, to those by the streams' first cells."""
     for road in range(span.first_road, span.end_road):
-        strips = strips_of(net, c, road, road + 1)
-        by_load = (
-            by_state[c * net.cells + net.roads.cell_start[road]] + by_state[net.entered_slot + road * net.classes + c]
-        )
-        for k in range(len(strips)):
-            stream, slot, _, _ = strip_at(strips, k)
-            store(by_entering, stream, WIDTH, load(by_state, slot, WIDTH) + by_load)
+        bundle = road * net.classes + c
+        by_load = by_state[c * net.cells + net.roads.cell_start[road]] + by_state[net.entered_slot + bundle]
+        for stream in range(net.streams.start[bundle], net.streams.start[bundle + 1], WIDTH):
+            keep_rolled()
+            store(by_entering, stream, WIDTH, load(by_entering, stream, WIDTH) + by_load)
 
 
 @inline

@@ -8,6 +8,7 @@ import numpy as np
 from trafficengine._adjoint.plugin_kernels import diagram_pullback, rate_pullback, shape_pullback, taped_rule
 from trafficengine._adjoint.step import retreat
 from trafficengine._adjoint.store import Store
+from trafficengine._adjoint.trail import kept_below
 from trafficengine._adjoint.workspace import ReverseMember, Slopes
 from trafficengine._compiler import ahead, jit
 from trafficengine._compiler.fingerprint import mentions
@@ -46,6 +47,7 @@ class Adjoint:
         self.states = layout.states(3)  # as `step.retreat` takes them
         self.state, self.by_state, self._running = self.states  # a sweep's spare is free to run forward in
         self.store = Store(layout, memory)
+        self.store.kept_below = kept_below(simulator)
 
     def differentiate(self, values: Floats, seed: Callable[[list[Floats]], Sequence[Any]]) -> Floats:
         """The derivatives by each change's value.
@@ -54,6 +56,7 @@ class Adjoint:
         """
         simulator, store, state = self.simulator, self.store, self._running
         simulator.restart(values)
+        store.kept_below = kept_below(simulator)
         self.by_state.fill(0)
         self.slopes.inputs.all.fill(0)
         store.checkpoints, end, seeded = [], simulator.total_steps, False

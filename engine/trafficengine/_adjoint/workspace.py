@@ -43,6 +43,7 @@ class ReverseMember(NamedTuple):
 
 class ReverseStep(NamedTuple):
     number: int
+    first: bool  # of a call
     slopes: Slopes
     trail: Trail
     state: Floats  # the one after it, which is turned in place into the one before

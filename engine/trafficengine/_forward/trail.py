@@ -2,7 +2,7 @@
 
 Most of a state is streams in the roads' inner cells, and most of those need not be kept. What came into a cell is what
 it holds now less what stayed in it, and dividing that by `leaving` gives what the cell before it held. So from a road's
-last cell the others follow, one by one.
+last cell the others follow, one by one. That magnifies the rounding, so a few are kept anyway: `Trail.kept_below`.
 
 The trail is a stack for each block and kind of entry, and one for each actor. All stacks share one array.
 """
@@ -21,9 +21,6 @@ from trafficengine._layout.arrays import SINKS, Floats, Net
 # A block's entries: its totals, stores and entries; its solved nodes; its streams' last cells; by class, their others.
 COUNTS, SOLVED, ENDS, INNER = range(4)
 HEADER = 2  # words before an entry: its step, and where the one below it begins
-
-# Working out a cell magnifies the rounding by up to (2 − leaving) / leaving. These two bound that by 3⁷ in all.
-LEAST_LEAVING, KEPT_EVERY = 0.5, 8
 
 
 @viewing
@@ -68,12 +65,12 @@ def changing_memory(run: Run, actor: int, state: Floats, step: int) -> Floats:
 
 
 @kernel
-def mark_kept(run: Run, span: Span, c: int, leaving: Floats, kept: Floats, step: int) -> int:
+def mark_kept(run: Run, span: Span, c: int, leaving: Floats, kept: Floats, trail: Trail, step: int) -> int:
     """By inner cell, how many streams are kept: all or none. Gives their sum, the size of the INNER entry."""
     net = run.net
-    width, ahead = cells_of(net, net.streams.inner_width, span, c), cells_of(net, net.streams.cells_ahead, span, 0)
+    width, below = cells_of(net, net.streams.inner_width, span, c), cells_of(net, trail.kept_below, span, c)
     for i in range(span.cells):
-        kept[i] = width[i] * ((leaving[i] < LEAST_LEAVING) | (ahead[i] % KEPT_EVERY == 0))
+        kept[i] = width[i] * (leaving[i] < below[i])
     last, target = roads_of(net.roads.last_cell, span), roads_of(net.roads.target, span)
     for road in range(len(last) if run.congested[step] else 0):
         if run.ports.solved[target[road]] and last[road] > 0:  # the last cell also gets those who are held back
@@ -114,7 +111,7 @@ def keep_streams(run: Run, member: Member, span: Span, step: Step) -> None:
         return
     copy_to(_push(step.trail, span.block, ENDS, step.number, len(ends)), ends)
     for c in range(net.classes):
-        size = mark_kept(run, span, c, cells_of(net, run.leaving, span, c), member.kept, step.number)
+        size = mark_kept(run, span, c, cells_of(net, run.leaving, span, c), member.kept, step.trail, step.number)
         if size:
             _keep_inner(net, member, span, c, step.state, _push(step.trail, span.block, INNER + c, step.number, size))
 

@@ -175,9 +175,10 @@ class Trail(NamedTuple):
     used: Ints  # one number: how many of them, or how many it would take
     top: Ints  # [block or actor, kind]: where the latest entry begins, or NONE
     size: Ints  # by step, in words
+    kept_below: Floats  # [class, cell], flat, if routed: the `leaving` below which the cell's streams are kept
 
 
-NO_TRAIL = Trail(np.empty(0), np.empty(0, np.int64), np.empty((0, 0), np.int64), np.empty(0, np.int64))
+NO_TRAIL = Trail(np.empty(0), np.empty(0, np.int64), np.empty((0, 0), np.int64), np.empty(0, np.int64), np.empty(0))
 BUSY, EMPTY, RESTING = range(3)
 NEVER = np.iinfo(np.int64).max
 

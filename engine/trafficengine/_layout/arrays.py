@@ -61,7 +61,6 @@ class Streams(NamedTuple):
     strip_start: Ints  # [class, road]
     strips: Lookup  # [strip, 4], in order of class, then road; see `streams.strip_at`. None unless routed
     inner_width: Floats  # [class, cell], flat, if routed: the streams in it, but none in a road's last cell
-    cells_ahead: Lookup  # by cell, if routed: how many more its road has
     buffer_slot: Lookup  # by stream, where its node stores vehicles
 
 

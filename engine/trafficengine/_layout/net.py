@@ -133,7 +133,6 @@ class NetBuilder:
             strip_start,
             _lookup(strips[order]),
             width.ravel().astype(float),
-            _lookup(ahead),
             buffer_slot,
         )
 
