@@ -24,10 +24,10 @@ def reverse_roads(run: Run, member: ReverseMember, span: Span, step: ReverseStep
         by_density[i] = 0.0
     ends_matter, ends = _ends_matter(net, slopes.ports, span), ends_entry(run, span, step)
     for c in range(net.classes):
-        free = not ends_matter and roads.flows_freely(run, forward, span, c, member.leaving)
+        free = not ends_matter and roads.flows_freely(run, forward, span, c)
         if not free:
             roads.evaluate_diagrams(run, forward, span, c)
-            roads.find_flows(run, forward, span, c, member.leaving)
+            roads.find_flows(run, forward, span, c)
         _unmove_totals(run, slopes, member, span, c, now, by_state)
         if len(ends):
             streams.unmove(run, member, span, c, step, ends)
@@ -37,7 +37,7 @@ def reverse_roads(run: Run, member: ReverseMember, span: Span, step: ReverseStep
         if free:
             _reverse_free_flow(run, slopes, member, span, c)
         else:
-            _reverse_flows(run, member, span)
+            _reverse_flows(run, member, span, c)
             _reverse_ends(run, slopes, member, span, c)
             _reverse_diagrams(run, slopes, member, span, c)
 
@@ -67,7 +67,7 @@ def _flushed(slope: float) -> float:
 def _unmove_totals(
     run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, by_state: Floats
 ) -> None:
-    net, gain, by_leaving, leaving = run.net, member.gain, member.by_leaving, member.leaving
+    net, gain, by_leaving, leaving = run.net, member.gain, member.by_leaving, cells_of(run.net, run.leaving, span, c)
     vehicles, by_vehicles = cells_of(net, now, span, c), cells_of(net, by_state, span, c)
     for i in range(span.cells - 1):
         gain[i] = by_vehicles[i + 1] - by_vehicles[i]
@@ -95,10 +95,15 @@ def _reverse_free_flow(run: Run, slopes: Slopes, member: ReverseMember, span: Sp
 
 
 @kernel
-def _reverse_flows(run: Run, member: ReverseMember, span: Span) -> None:
+def _reverse_flows(run: Run, member: ReverseMember, span: Span, c: int) -> None:
     """leaving = min(demand, supply ahead) / density × dt / dx"""
     net, forward, dt = run.net, member.forward, run.net.dt
-    demand, ahead, inverse, leaving = forward.demand, forward.supply[1:], forward.inverse, member.leaving
+    demand, ahead, inverse, leaving = (
+        forward.demand,
+        forward.supply[1:],
+        forward.inverse,
+        cells_of(net, run.leaving, span, c),
+    )
     by_demand, by_ahead, by_density = member.by_demand, member.by_supply[1:], member.by_density
     per_km, by_leaving = cells_of(net, net.roads.inverse_length, span, 0), member.by_leaving
     for i in range(span.cells):

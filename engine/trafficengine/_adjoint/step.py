@@ -53,8 +53,8 @@ def _step_back(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -
         trail.restore_ends(run, span, step)
         roads.find_density(run, member.forward, span, step.state)
         for c in range(run.net.classes):
-            roads.find_leaving(run, member.forward, span, c, member.leaving)
-            roads.find_sending(run, span, c, step.state, member.leaving)
+            roads.find_leaving(run, member.forward, span, c)
+            roads.find_sending(run, span, c, step.state)
 
 
 @by_block

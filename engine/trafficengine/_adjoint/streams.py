@@ -8,6 +8,7 @@ from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
 from trafficengine._compiler.machine import keep_rolled
 from trafficengine._forward.nodes import streams_from
+from trafficengine._forward.roads import cells_of
 from trafficengine._forward.streams import strip_at, strips_of
 from trafficengine._forward.workspace import Run, Span
 from trafficengine._layout.arrays import Floats, Net
@@ -38,7 +39,8 @@ def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseSte
     """From each strip's last cell to its first, put back the vehicles, and the derivatives by them."""
     state, by_state = step.state, step.by_state
     by_sending, by_entering = step.slopes.ports.sending, step.slopes.ports.entering
-    leaving, by_leaving, kept, per_moving = member.leaving, member.by_leaving, member.forward.kept, member.per_moving
+    leaving, by_leaving = cells_of(run.net, run.leaving, span, c), member.by_leaving
+    kept, per_moving = member.forward.kept, member.per_moving
     strips, entry = strips_of(run.net, c, span.first_road, span.end_road), inner_entry(run, member, span, c, step)
     at, first_stream = len(entry), streams_from(run.net, span.first_node, span.end_node)[0]
     for k in range(len(strips) - 1, -1, -1):
@@ -67,7 +69,7 @@ def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseSte
 @kernel
 def unmove_nobody(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep) -> None:
     """The same for an empty block. It leaves those who entered in the first cells, where nothing looks for them."""
-    by_state, leaving = step.by_state, member.leaving
+    by_state, leaving = step.by_state, cells_of(run.net, run.leaving, span, c)
     by_sending, by_entering = step.slopes.ports.sending, step.slopes.ports.entering
     strips = strips_of(run.net, c, span.first_road, span.end_road)
     for k in range(len(strips) - 1, -1, -1):

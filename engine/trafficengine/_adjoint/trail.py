@@ -27,7 +27,7 @@ from trafficengine._layout.arrays import NONE, Floats, Ints
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import places_in
 
-# Working out a cell magnifies the rounding by up to (2 − leaving) / leaving, and a row of cells by the product of those.
+# Working out a cell magnifies the rounding by up to (2 − leaving) / leaving, and a row of cells by their product.
 _MOST_MAGNIFIED, _LEAST_LEAVING = 3.0**7, 0.5
 _HINDERED = 0.9  # of the free speed
 
@@ -122,8 +122,8 @@ def ends_entry(run: Run, span: Span, step: ReverseStep) -> Floats:
 
 @viewing
 def inner_entry(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep) -> Floats:
-    """What `streams.unmove` needs to restore the inner cells, once `member.leaving` is found. It fills `per_moving`."""
-    leaving, kept, per_moving = member.leaving, member.forward.kept, member.per_moving
+    """What `streams.unmove` needs to restore the inner cells, once `leaving` is found. It fills `per_moving`."""
+    leaving, kept, per_moving = cells_of(run.net, run.leaving, span, c), member.forward.kept, member.per_moving
     size = mark_kept(run, span, c, leaving, kept, step.trail, step.number)
     totals = cells_of(run.net, step.state, span, c)
     for i in range(span.cells):

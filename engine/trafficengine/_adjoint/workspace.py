@@ -31,7 +31,6 @@ class ReverseMember(NamedTuple):
     numbers: Floats  # memory for Taped numbers
     by_numbers: Floats
     tape: Floats
-    leaving: Floats
     per_moving: Floats  # the vehicles in a cell for each one that moves on
     by_density: Floats
     by_speed: Floats

@@ -15,11 +15,14 @@ Lowered = tuple[Any, Callable[..., Any]]
 
 
 class Pinned(types.Type):
-    """A pointer to a named tuple. Passing a tuple of many arrays by value would copy them all each call."""
+    """A pointer to a named tuple. Passing a tuple of many arrays by value would copy them all each call.
 
-    def __init__(self, target: Any) -> None:
-        self.target = target
-        super().__init__(f"Pinned({target.instance_class.__name__}, {[str(kind) for kind in target.types]})")
+    One that is `lasting` was there before the outermost kernel began. The compiler is told that no store can change it.
+    """
+
+    def __init__(self, target: Any, lasting: bool = False) -> None:
+        self.target, self.lasting = target, lasting
+        super().__init__(f"Pinned({target.instance_class.__name__}, {[str(kind) for kind in target.types]}, {lasting})")
 
     @property
     def mangling_args(self) -> tuple[str, tuple[int]]:
@@ -28,7 +31,7 @@ class Pinned(types.Type):
     def field(self, name: str) -> tuple[int, Any]:
         index = self.target.fields.index(name)
         kind = self.target.types[index]
-        return index, Pinned(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+        return index, Pinned(kind, self.lasting) if isinstance(kind, types.BaseNamedTuple) else kind
 
 
 @register_model(Pinned)
@@ -50,7 +53,19 @@ def _pinned_field(context: Any, builder: Any, kind: Pinned, pointer: Any, name: 
     index, field = kind.field(name)
     whole = builder.bitcast(pointer, context.get_value_type(kind.target).as_pointer())
     place = cgutils.gep_inbounds(builder, whole, 0, index)
-    return builder.bitcast(place, pointer.type) if isinstance(field, Pinned) else builder.load(place)
+    if isinstance(field, Pinned):
+        return builder.bitcast(place, pointer.type)
+
+    def load(*path: int) -> Any:
+        value = builder.load(cgutils.gep_inbounds(builder, place, 0, *path))
+        if kind.lasting:
+            value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if not (isinstance(field, types.Array) and field.layout == "C"):
+        return load()
+    data, shape = map(context.data_model_manager[field].get_field_position, ("data", "shape"))
+    return array_at(context, builder, field, load(data), [load(shape, axis) for axis in range(field.ndim)])
 
 
 @intrinsic

@@ -43,7 +43,7 @@ def _members(value: tuple[Any, ...]) -> Iterator[tuple[str, tuple[Any, ...]]]:
 
 @typeof_impl.register(Packed)
 def _type_of(packed: Packed, context: Any) -> Pinned:
-    return Pinned(typeof_impl(packed.value, context))
+    return Pinned(typeof_impl(packed.value, context), lasting=True)
 
 
 @unbox(Pinned)

@@ -3,7 +3,7 @@
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import keep_rolled, view
 from trafficengine._compiler.sums import copy_to, sum_of
-from trafficengine._forward.roads import bundles_of, cells_of, roads_of
+from trafficengine._forward.roads import bundles_of, cells_of, roads_of, speeds_of
 from trafficengine._forward.workspace import Member, Run, Span, Step
 from trafficengine._layout.arrays import NONE, Floats
 
@@ -24,7 +24,7 @@ def frame_row(run: Run, step: int) -> int:
 @kernel
 def keep(run: Run, member: Member, span: Span, c: int, now: Floats, row: int) -> None:
     """One class's part of a frame, but for the queues and the driving."""
-    net, frames, speed, seconds = run.net, run.record.frames, member.speed, member.seconds
+    net, frames, speed, seconds = run.net, run.record.frames, speeds_of(run, member, span, c), member.seconds
     vehicles, entered = cells_of(net, now, span, c), bundles_of(net, now[net.entered_slot :], span)
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
     entries, on_road = roads_of(frames.entries[row, c], span), roads_of(frames.on_road[row, c], span)

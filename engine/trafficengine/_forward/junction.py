@@ -9,9 +9,10 @@ from typing import Any
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, pin, view
 from trafficengine._compiler.numbers import value_of
+from trafficengine._compiler.sums import any_in
 from trafficengine._compiler.watched import add, read, write
 from trafficengine._forward import movements
-from trafficengine._forward.nodes import clear_exits
+from trafficengine._forward.nodes import clear_exits, solved_in
 from trafficengine._forward.sides import Sides, Tables, tables_of
 from trafficengine._forward.streams import streams_in, sum_loads
 from trafficengine._forward.workspace import TIE, TINY, Member, Run, Span, Step
@@ -26,7 +27,9 @@ _SLACK = 1e-9  # how far outside [0, 1] rounding may take a served fraction
 
 @kernel
 def solve_marked(run: Run, member: Member, span: Span, step: Step) -> None:
-    net, ports, inputs = run.net, run.ports, run.inputs
+    net, ports, inputs, solved = run.net, run.ports, run.inputs, solved_in(run, span)
+    if not any_in(solved):
+        return
     sides = pin(
         Sides(
             ports.demand, ports.supply, ports.capacity, ports.density, inputs.priority, inputs.origin_priority,
@@ -34,8 +37,7 @@ def solve_marked(run: Run, member: Member, span: Span, step: Step) -> None:
             step.state,
         )
     )  # fmt: skip
-    solved = ports.solved[span.first_node :]
-    for index in range(span.end_node - span.first_node):
+    for index in range(len(solved)):
         if solved[index]:
             node, run.congested[step.number] = span.first_node + index, True
             clear_exits(net, ports.entering, node)

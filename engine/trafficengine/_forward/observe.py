@@ -8,7 +8,7 @@ from trafficengine._compiler.sums import any_in, clear
 from trafficengine._forward import frames
 from trafficengine._forward.frames import frame_row
 from trafficengine._forward.nodes import store_in
-from trafficengine._forward.roads import cells_of, roads_of
+from trafficengine._forward.roads import cells_of, roads_of, speeds_of
 from trafficengine._forward.workspace import (
     ARRIVING,
     BUSY,
@@ -77,7 +77,7 @@ def rate_arguments(run: Run, member: Member, span: Span, c: int, now: Floats, te
     net, terms = run.net, run.terms
     return (
         cells_of(net, now, span, c),
-        member.speed,
+        speeds_of(run, member, span, c),
         member.density,
         cells_of(net, run.inputs.free_speed, span, c),
         view(terms.parameters[term, c], 0, terms.parameter_count[term]),

@@ -57,6 +57,7 @@ def diagram_run(run: Run, span: Span, c: int, index: int) -> tuple[int, int, Any
 def find_peaks(run: Run, span: Span) -> None:
     """Bring the critical densities up to date with the inputs."""
     for c in range(run.net.classes):
+        run.free[span.block, c] = False
         for index in range(run.net.blocks.run_start[span.block], run.net.blocks.run_start[span.block + 1]):
             diagram, _, arrays = diagram_run(run, span, c, index)
             call(run.kernels.find_peak[diagram], (arrays,))
@@ -72,16 +73,22 @@ def find_density(run: Run, member: Member, span: Span, now: Floats) -> None:
             density[i] = (density[i] if c else TINY) + pce * vehicles[i] * per_km[i]
 
 
+@viewing
+def speeds_of(run: Run, member: Member, span: Span, c: int) -> Floats:
+    """Of the cells, after `find_leaving`."""
+    return cells_of(run.net, run.inputs.speed, span, c) if run.free[span.block, c] else member.speed
+
+
 @kernel
-def find_leaving(run: Run, member: Member, span: Span, c: int, leaving: Floats) -> None:
+def find_leaving(run: Run, member: Member, span: Span, c: int) -> None:
     """Find each cell's speed and the part of it that moves on, and post each road's two ends at the ports."""
-    if not flows_freely(run, member, span, c, leaving):
+    if not flows_freely(run, member, span, c):
         evaluate_diagrams(run, member, span, c)
-        find_flows(run, member, span, c, leaving)
+        find_flows(run, member, span, c)
 
 
 @kernel
-def flows_freely(run: Run, member: Member, span: Span, c: int, leaving: Floats) -> bool:
+def flows_freely(run: Run, member: Member, span: Span, c: int) -> bool:
     """Whether all move at the free speed, as most do on a triangular diagram. If so, this was `find_leaving`."""
     net, ports, density, hindered = run.net, run.ports, member.density, False
     speed, limit = cells_of(net, run.inputs.speed, span, c), cells_of(net, run.kernels.linear_up_to, span, c)
@@ -90,26 +97,33 @@ def flows_freely(run: Run, member: Member, span: Span, c: int, leaving: Floats) 
     if hindered:
         return False
 
-    per_km, dt = cells_of(net, net.roads.inverse_length, span, 0), net.dt
-    kept_speed = member.speed
-    for i in range(span.cells):
-        kept_speed[i], leaving[i] = speed[i], min(speed[i] * dt * per_km[i], 1.0)
-
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
     meter, first_density = roads_of(run.inputs.metering, span), roads_of(ports.density, span)
-    end_demand, start_supply = bundles_of(net, ports.demand, span), bundles_of(net, ports.supply, span)
+    end_demand = bundles_of(net, ports.demand, span)
     for road in range(len(first)):
         keep_rolled()
-        end = last[road]
-        demand = speed[end] * density[end]
-        end_demand[road, c], start_supply[road, c] = demand, speed[end] * limit[end]
+        end_demand[road, c] = demand = speed[last[road]] * density[last[road]]
         first_density[road] = density[first[road]]
-        hindered |= demand > meter[road]
-    if net.classes > 1:
-        capacity = bundles_of(net, ports.capacity, span)
-        for road in range(len(first)):
-            capacity[road, c] = start_supply[road, c]
-    return not hindered
+        if demand > meter[road]:
+            return False
+    if not run.free[span.block, c]:
+        _set_free(run, span, c)
+    return True
+
+
+@kernel
+def _set_free(run: Run, span: Span, c: int) -> None:
+    """What holds for as long as the flow stays free."""
+    net, last = run.net, roads_of(run.net.roads.last_cell, span)
+    speed, limit = cells_of(net, run.inputs.speed, span, c), cells_of(net, run.kernels.linear_up_to, span, c)
+    leaving, per_km = cells_of(net, run.leaving, span, c), cells_of(net, net.roads.inverse_length, span, 0)
+    for i in range(span.cells):
+        leaving[i] = min(speed[i] * net.dt * per_km[i], 1.0)
+    supply, capacity = bundles_of(net, run.ports.supply, span), bundles_of(net, run.ports.capacity, span)
+    for road in range(len(last)):
+        keep_rolled()
+        supply[road, c] = capacity[road, c] = speed[last[road]] * limit[last[road]]
+    run.free[span.block, c] = True
 
 
 @kernel
@@ -128,13 +142,15 @@ def evaluate_diagrams(run: Run, member: Member, span: Span, c: int) -> None:
 
 
 @kernel
-def find_flows(run: Run, member: Member, span: Span, c: int, leaving: Floats) -> None:
+def find_flows(run: Run, member: Member, span: Span, c: int) -> None:
     """The rest of `find_leaving`.
 
     A road's last cell is limited by the road's meter alone; the node has its say later. To spare the main
     loop a branch, the meter takes the place of the next cell's supply.
     """
-    net, ports = run.net, run.ports
+    net, ports, leaving = run.net, run.ports, cells_of(run.net, run.leaving, span, c)
+    if run.free[span.block, c]:  # the threads share this cache line
+        run.free[span.block, c] = False
     demand, supply, density, inverse = member.demand, member.supply, member.density, member.inverse
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
     meter, first_density = roads_of(run.inputs.metering, span), roads_of(ports.density, span)
@@ -157,9 +173,9 @@ def find_flows(run: Run, member: Member, span: Span, c: int, leaving: Floats) ->
 
 
 @kernel
-def find_sending(run: Run, span: Span, c: int, now: Floats, leaving: Floats) -> None:
+def find_sending(run: Run, span: Span, c: int, now: Floats) -> None:
     """Post what each stream would send out of its last cell."""
-    net, last = run.net, roads_of(run.net.roads.last_cell, span)
+    net, last, leaving = run.net, roads_of(run.net.roads.last_cell, span), cells_of(run.net, run.leaving, span, c)
     if net.streams.routed:
         streams.find_sending(run, span, c, leaving)
         return

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,6 @@ from trafficengine._layout.net import starts
 from trafficengine.plugin import Term
 
 _SLOTS_PER_THREAD = 6_000  # with less to do, a thread costs more than it gives
-_PIECES_PER_THREAD = 64  # enough to even out the work; each claim waits for all that the thread has written
 _WORK_PER_CALL = 50_000_000  # at first, in cells
 
 
@@ -75,6 +74,7 @@ class Simulator:
             timetable_of(layout, changes, actors),
             actors,
             aligned_zeros(1, net.classes * net.cells)[0],
+            np.zeros((blocks, net.classes), np.bool_),
             empty_ports(net),
             _kernels(layout),
             flatten(self.summed, layout, tallied),
@@ -232,22 +232,30 @@ def _work(layout: Layout) -> Ints:
 def _members(layout: Layout, threads: int) -> list[Packed]:
     """Share the blocks out evenly by their work."""
     net, work = layout.net, _work(layout)
-    blocks = len(work) - 1
-    piece_start = np.append(np.arange(0, blocks, -(-blocks // (threads * _PIECES_PER_THREAD))), blocks)
-    cuts = np.abs(work[piece_start, None] - np.linspace(work[0], work[-1], threads + 1)[1:-1]).argmin(axis=0)
-    edges = sorted({0, *cuts.tolist(), len(piece_start) - 1})
+    cuts = np.abs(work[:, None] - np.linspace(work[0], work[-1], threads + 1)[1:-1]).argmin(axis=0)
+    pieces = [_piece_starts(*ends) for ends in pairwise(sorted({0, *cuts.tolist(), len(work) - 1}))]
+    piece_start, edges = np.array([*chain(*pieces), len(work) - 1]), starts([*map(len, pieces)]).tolist()
     exits = np.diff(net.nodes.road_start) + 1
     own = net.nodes.work_shape.prod(axis=1), np.diff(net.nodes.parameter_start)
     numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, *own)
     members = []
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
-        listed, *others = scratch(layout, 10)
+        listed, *others = scratch(layout, 9)
         member = Member(Share(piece_start, order), np.zeros(numbers.max()), listed.view(np.int64), *others)
         members.append(Packed(member))
     return members
 
 
+def _piece_starts(first_block: int, end_block: int) -> list[int]:
+    """Each claim waits for all that the thread has written. So only the last pieces, which even out the work, are small."""
+    firsts = []
+    while first_block < end_block:
+        firsts.append(first_block)
+        first_block += max(1, (end_block - first_block) // 3)
+    return firsts
+
+
 def scratch(layout: Layout, count: int) -> Floats:
-    """Arrays for one block's cells and one more. Each starts a cache line, and an odd number of lines apart."""
+    """Arrays for one block's cells and a cache line more. Each starts a cache line, and an odd number of lines apart."""
     return aligned_zeros(count, (longest_block(layout) // (2 * LINE) + 1) * 2 * LINE + LINE)

@@ -53,9 +53,8 @@ def roads_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     if not resting:
         roads.find_density(run, member, span, step.state)
         for c in range(run.net.classes):
-            leaving = roads.cells_of(run.net, run.leaving, span, c)
-            roads.find_leaving(run, member, span, c, leaving)
-            roads.find_sending(run, span, c, step.state, leaving)
+            roads.find_leaving(run, member, span, c)
+            roads.find_sending(run, span, c, step.state)
             observe.cells(run, member, span, c, step)  # here, while their speeds are at hand
 
 

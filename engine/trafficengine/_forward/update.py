@@ -3,7 +3,7 @@
 from typing import Any
 
 from trafficengine._compiler.jit import inline, kernel
-from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
+from trafficengine._compiler.lanes import LINE, WIDTH, flushed, load, store, total
 from trafficengine._compiler.machine import keep_rolled, view
 from trafficengine._compiler.sums import any_in, copy_to
 from trafficengine._forward.nodes import sinks_at, store_in
@@ -25,15 +25,14 @@ def move(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
     """Move one class along its roads, as if the nodes had served all who were sent."""
     net, least = run.net, NEGLIGIBLE if step.number % 2 else 0.0
     totals = cells_of(net, step.state, span, c)
-    leaving, coming, moving = cells_of(net, run.leaving, span, c), member.coming, member.coming[1:]
-    staying = member.staying
+    leaving, coming, moving = cells_of(net, run.leaving, span, c), member.coming[LINE - 1 :], member.coming[LINE:]
     for i in range(span.cells):
-        staying[i], moving[i] = _parted(totals[i], leaving[i])
+        moving[i] = _parted(totals[i], leaving[i])[1]
     first, entering = roads_of(net.roads.first_cell, span), bundles_of(net, run.ports.load, span)
     for road in range(len(first)):
         coming[first[road]] = entering[road, c]  # the cell before it is another road's
     for i in range(span.cells):
-        vehicles = staying[i] + coming[i]
+        vehicles = _parted(totals[i], leaving[i])[0] + coming[i]
         totals[i] = 0.0 if abs(vehicles) < least else vehicles
     if net.streams.routed:
         _move_streams(run, span, c, step, leaving, least)
@@ -86,9 +85,8 @@ def count(run: Run, span: Span, step: Step) -> None:
     net, first = run.net, span.first_road * run.net.classes
     bundles = (span.end_road - span.first_road) * net.classes
     entered, entering = view(step.state, net.entered_slot + first, bundles), view(run.ports.load, first, bundles)
-    for bundle in range(0, bundles, WIDTH):
-        left = bundles - bundle
-        store(entered, bundle, left, load(entered, bundle, left) + load(entering, bundle, left))
+    for bundle in range(bundles):
+        entered[bundle] += entering[bundle]
 
     slot, sinks = store_in(net, span, SINKS)
     copy_to(

@@ -191,6 +191,7 @@ class Run(NamedTuple):
     timetable: Timetable
     actors: Actors
     leaving: Floats  # [class, cell], flat: the part of a cell's vehicles that moves on in this step
+    free: Flags  # [block, class]: `leaving` and the supplies at the ports are those of free flow, as the inputs are now
     ports: Ports
     kernels: Kernels
     terms: Terms
@@ -218,11 +219,10 @@ class Member(NamedTuple):
     kept: Floats  # in the trail
     density: Floats  # of all classes, in car equivalents
     inverse: Floats  # 1 / density
-    speed: Floats
+    speed: Floats  # unless the flow is free
     demand: Floats
     supply: Floats
-    staying: Floats  # the vehicles that stay in a cell
-    coming: Floats  # and those that move into it
+    coming: Floats  # the vehicles that move into a cell
     seconds: Floats  # to cross it
 
 
