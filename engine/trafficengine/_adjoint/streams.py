@@ -5,13 +5,15 @@ from typing import Any
 from trafficengine._adjoint.trail import inner_entry
 from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, ReverseStep
 from trafficengine._compiler.jit import inline, kernel
-from trafficengine._compiler.lanes import WIDTH, flushed, load, store, total
+from trafficengine._compiler.lanes import WIDTH, flushed, load, multiply_add, store, total
 from trafficengine._compiler.machine import keep_rolled
 from trafficengine._forward.nodes import streams_from
 from trafficengine._forward.roads import cells_of
 from trafficengine._forward.streams import strip_at, strips_of
 from trafficengine._forward.workspace import Run, Span
 from trafficengine._layout.arrays import Floats, Net
+
+_FLUSHED_EVERY = 8  # steps, in which a negligible derivative cannot yet become subnormal
 
 
 @kernel
@@ -25,22 +27,25 @@ def copy_starts(run: Run, span: Span, step: ReverseStep) -> None:
 
 
 @inline
-def _unmove_cell(by_state: Floats, slot: int, by_ahead: Any, leaving: float) -> tuple[Any, Any, Any]:
+def _unmove_cell(step: ReverseStep, slot: int, by_ahead: Any, leaving: float) -> tuple[Any, Any, Any]:
     """Gives the derivatives by those who stayed in it and by those who were in it, and what moving on was worth."""
-    by_staying = load(by_state, slot, WIDTH)
+    by_staying = load(step.by_state, slot, WIDTH)
     gain = by_ahead - by_staying
-    by_vehicles = flushed(by_staying + gain * leaving, NEGLIGIBLE_SLOPE)
-    store(by_state, slot, WIDTH, by_vehicles)
+    by_vehicles = multiply_add(gain, leaving, by_staying)
+    if step.number % _FLUSHED_EVERY == 0:
+        keep_rolled()  # so that it stays a branch
+        by_vehicles = flushed(by_vehicles, NEGLIGIBLE_SLOPE)
+    store(step.by_state, slot, WIDTH, by_vehicles)
     return by_staying, by_vehicles, gain
 
 
 @kernel
 def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep, ends: Floats) -> None:
     """From each strip's last cell to its first, put back the vehicles, and the derivatives by them."""
-    state, by_state = step.state, step.by_state
+    state = step.state
     by_sending, by_entering = step.slopes.ports.sending, step.slopes.ports.entering
     leaving, by_leaving = cells_of(run.net, run.leaving, span, c), member.by_leaving
-    kept, per_moving = member.forward.kept, member.per_moving
+    kept, per_moving, per_ahead = member.forward.kept, member.per_moving, member.per_ahead
     strips, entry = strips_of(run.net, c, span.first_road, span.end_road), inner_entry(run, member, span, c, step)
     at, first_stream = len(entry), streams_from(run.net, span.first_node, span.end_node)[0]
     for k in range(len(strips) - 1, -1, -1):
@@ -50,10 +55,9 @@ def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseSte
         store(by_sending, stream, WIDTH, load(state, 0, 0))
         while True:
             keep_rolled()
-            part = leaving[cell]
-            came = load(state, slot, WIDTH) - vehicles * (1 - part)
+            after = load(state, slot, WIDTH)
             store(state, slot, WIDTH, vehicles)
-            by_ahead, by_vehicles, gain = _unmove_cell(by_state, slot, by_ahead, part)
+            by_ahead, by_vehicles, gain = _unmove_cell(step, slot, by_ahead, leaving[cell])
             by_leaving[cell] += total(gain * vehicles)
             if cell == first:
                 break
@@ -62,7 +66,7 @@ def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseSte
                 at -= WIDTH
                 vehicles = load(entry, at, WIDTH)
             else:
-                vehicles = came * per_moving[cell]
+                vehicles = multiply_add(vehicles, per_ahead[cell], after * per_moving[cell])
         store(by_entering, stream, WIDTH, by_vehicles)
 
 
@@ -78,7 +82,7 @@ def unmove_nobody(run: Run, member: ReverseMember, span: Span, c: int, step: Rev
         store(by_sending, stream, WIDTH, load(by_state, 0, 0))
         for cell in range(cells - 1, -1, -1):
             keep_rolled()
-            by_ahead, by_vehicles, _ = _unmove_cell(by_state, slot + cell * WIDTH, by_ahead, leaving[first + cell])
+            by_ahead, by_vehicles, _ = _unmove_cell(step, slot + cell * WIDTH, by_ahead, leaving[first + cell])
         store(by_entering, stream, WIDTH, by_vehicles)
 
 

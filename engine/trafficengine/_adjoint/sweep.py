@@ -40,7 +40,7 @@ class Adjoint:
             member = packed.value
             numbers = np.zeros(3 * len(member.numbers)), np.zeros(len(member.numbers))
             tape = np.empty(WORDS_PER_ENTRY * entries)
-            return Packed(ReverseMember(member.share, member, *numbers, tape, *scratch(layout, 7)))
+            return Packed(ReverseMember(member.share, member, *numbers, tape, *scratch(layout, 8)))
 
         members, alone = simulator.crew.members, simulator.crew.alone
         self.crew = Crew([*map(reversed_member, members)], alone and reversed_member(alone), simulator.crew.pieces)

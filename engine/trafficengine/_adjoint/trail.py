@@ -55,7 +55,7 @@ def kept_below(simulator: Simulator) -> Floats:
 def expected_sizes(layout: Layout) -> tuple[Ints, int]:
     """A guess at each step's words, which are few in free flow, and the most that any can take."""
     net, blocks = layout.net, len(layout.net.blocks.node_start) - 1
-    bookkeeping = len(net.nodes.rule) + HEADER * (blocks * (INNER + net.classes) + len(layout.actors))
+    bookkeeping = len(net.nodes.rule) + blocks + HEADER * (blocks * (INNER + net.classes) + len(layout.actors))
     cells, streams = layout.grid.counts, np.diff(net.streams.start[:: net.classes]) * net.streams.routed
     inner = cells - 1
     sizes = np.full(layout.grid.steps + 1, net.memory_slot - streams @ (inner - inner // 8))
@@ -90,11 +90,14 @@ def restore_memory(run: Run, actor: int, step: ReverseStep) -> None:
 
 @kernel
 def restore_block(run: Run, span: Span, step: ReverseStep) -> None:
-    """All but the streams' cells: the totals, the stores, and which nodes were solved."""
-    entry, at = _pop(step.trail, span.block, COUNTS, step.number, 0), 0
+    """All but the streams' cells: the entries, the totals, the stores, and which nodes were solved."""
+    entry, at = _pop(step.trail, span.block, COUNTS, step.number, 1), 1
     for part in range(count_parts(run.net)):
         slot, count = counts_part(run.net, span, part)
-        copy_to(view(step.state, slot, count), view(entry, at, count))
+        if part < entry[0]:
+            copy_to(view(step.state, slot, count), view(entry, at, count))
+        else:
+            clear(view(step.state, slot, count))
         at += count
 
     solved = solved_in(run, span)
@@ -122,10 +125,11 @@ def ends_entry(run: Run, span: Span, step: ReverseStep) -> Floats:
 
 @viewing
 def inner_entry(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep) -> Floats:
-    """What `streams.unmove` needs to restore the inner cells, once `leaving` is found. It fills `per_moving`."""
-    leaving, kept, per_moving = cells_of(run.net, run.leaving, span, c), member.forward.kept, member.per_moving
-    size = mark_kept(run, span, c, leaving, kept, step.trail, step.number)
-    totals = cells_of(run.net, step.state, span, c)
-    for i in range(span.cells):
+    """What `streams.unmove` needs to restore the inner cells, with `kept`, `per_moving` and `per_ahead`."""
+    leaving, totals = cells_of(run.net, run.leaving, span, c), cells_of(run.net, step.state, span, c)
+    per_moving, per_ahead = member.per_moving, member.per_ahead
+    for i in range(span.cells - 1):
         per_moving[i] = (totals[i] != 0) / max(leaving[i], _LEAST_LEAVING)  # an empty cell gets no rounding either
+        per_ahead[i] = (leaving[i + 1] - 1) * per_moving[i]
+    size = mark_kept(run, span, c, member.forward.kept, step.trail, step.number)
     return _pop(step.trail, span.block, INNER + c, step.number, size)

@@ -31,7 +31,8 @@ class ReverseMember(NamedTuple):
     numbers: Floats  # memory for Taped numbers
     by_numbers: Floats
     tape: Floats
-    per_moving: Floats  # the vehicles in a cell for each one that moves on
+    per_moving: Floats  # a cell held so many vehicles for each that is in the next one after the step,
+    per_ahead: Floats  # and so many for each that was in that before
     by_density: Floats
     by_speed: Floats
     by_demand: Floats

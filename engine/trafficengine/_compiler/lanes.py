@@ -122,6 +122,16 @@ def flushed(_: Any, lanes: Any, least: Any) -> Lowered:
 
 
 @intrinsic
+def multiply_add(_: Any, lanes: Any, factor: Any, addend: Any) -> Lowered:
+    """lanes × factor + addend, in one instruction and with one rounding where the processor has that."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _llvm(builder, f"fmuladd.v{WIDTH}f64", _VECTOR, *(_spread(builder, value) for value in values))
+
+    return LANES(LANES, types.float64, LANES), build
+
+
+@intrinsic
 def total(_: Any, lanes: Any) -> Lowered:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sums, half = values[0], WIDTH // 2

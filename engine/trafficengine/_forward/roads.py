@@ -32,6 +32,12 @@ def bundles_of(net: Net, array: Floats, span: Span) -> Floats:
 
 
 @inline
+def entered_in(net: Net, span: Span) -> tuple[int, int]:
+    """Where a block's counts of entries begin in the state, and their number."""
+    return net.entered_slot + span.first_road * net.classes, (span.end_road - span.first_road) * net.classes
+
+
+@inline
 def diagram_run(run: Run, span: Span, c: int, index: int) -> tuple[int, int, Any]:
     """One run's diagram, its offset in the block, and the arrays that all of a diagram's kernels start with."""
     blocks, inputs, kernels = run.net.blocks, run.inputs, run.kernels

@@ -248,7 +248,7 @@ def _members(layout: Layout, threads: int) -> list[Packed]:
 
 
 def _piece_starts(first_block: int, end_block: int) -> list[int]:
-    """Each claim waits for all that the thread has written. So only the last pieces, which even out the work, are small."""
+    """Each claim waits for all that the thread has written. So only the last pieces, to even out work, are small."""
     firsts = []
     while first_block < end_block:
         firsts.append(first_block)
@@ -257,5 +257,5 @@ def _piece_starts(first_block: int, end_block: int) -> list[int]:
 
 
 def scratch(layout: Layout, count: int) -> Floats:
-    """Arrays for one block's cells and a cache line more. Each starts a cache line, and an odd number of lines apart."""
+    """Arrays for one block's cells and a cache line more. Each starts a line, an odd number of lines apart."""
     return aligned_zeros(count, (longest_block(layout) // (2 * LINE) + 1) * 2 * LINE + LINE)

@@ -12,15 +12,16 @@ from trafficengine._compiler.lanes import WIDTH, load, store
 from trafficengine._compiler.machine import address_of, atomic_add, keep_rolled, view
 from trafficengine._compiler.sums import any_in, copy_to, sum_of
 from trafficengine._forward.nodes import solved_in, store_in, streams_from
-from trafficengine._forward.roads import cells_of, roads_of
+from trafficengine._forward.roads import cells_of, entered_in, roads_of
 from trafficengine._forward.streams import strip_at, strips_of
 from trafficengine._forward.workspace import BUSY, Member, Run, Span, Step, Trail
 from trafficengine._layout.actors import SETS
 from trafficengine._layout.arrays import SINKS, Floats, Net
 
-# A block's entries: its totals, stores and entries; its solved nodes; its streams' last cells; by class, their others.
+# A block's entries: its entries, stores and totals; its solved nodes; its streams' last cells; by class, their others.
 COUNTS, SOLVED, ENDS, INNER = range(4)
 HEADER = 2  # words before an entry: its step, and where the one below it begins
+_STORES = SINKS + 1
 
 
 @viewing
@@ -38,16 +39,16 @@ def _push(trail: Trail, owner: int, kind: int, step: int, count: int) -> Floats:
 @kernel
 def counts_part(net: Net, span: Span, part: int) -> tuple[int, int]:
     """The first slot and the length of one of the `count_parts` of a block's COUNTS."""
-    if part <= SINKS:
-        return store_in(net, span, part)
-    if part == SINKS + 1:
-        return net.entered_slot + span.first_road * net.classes, (span.end_road - span.first_road) * net.classes
-    return (part - SINKS - 2) * net.cells + span.first_cell, span.cells
+    if part == 0:
+        return entered_in(net, span)
+    if part <= _STORES:
+        return store_in(net, span, part - 1)
+    return (part - 1 - _STORES) * net.cells + span.first_cell, span.cells
 
 
 @inline
 def count_parts(net: Net) -> int:
-    return SINKS + 2 + net.classes
+    return 1 + _STORES + net.classes
 
 
 @viewing
@@ -65,9 +66,9 @@ def changing_memory(run: Run, actor: int, state: Floats, step: int) -> Floats:
 
 
 @kernel
-def mark_kept(run: Run, span: Span, c: int, leaving: Floats, kept: Floats, trail: Trail, step: int) -> int:
+def mark_kept(run: Run, span: Span, c: int, kept: Floats, trail: Trail, step: int) -> int:
     """By inner cell, how many streams are kept: all or none. Gives their sum, the size of the INNER entry."""
-    net = run.net
+    net, leaving = run.net, cells_of(run.net, run.leaving, span, c)
     width, below = cells_of(net, net.streams.inner_width, span, c), cells_of(net, trail.kept_below, span, c)
     for i in range(span.cells):
         kept[i] = width[i] * (leaving[i] < below[i])
@@ -87,16 +88,19 @@ def keep_memory(run: Run, actor: int, step: Step) -> None:
 
 @kernel
 def keep_counts(run: Run, span: Span, step: Step) -> None:
+    """The number of parts, and then those. With no vehicles, all but the first are zero, and are left out."""
     if not len(step.trail.size):
         return
-    size = 0
-    for part in range(count_parts(run.net)):
+    parts, size = count_parts(run.net) if run.activity[span.block] == BUSY else 1, 1
+    for part in range(parts):
         size += counts_part(run.net, span, part)[1]
-    entry, at = _push(step.trail, span.block, COUNTS, step.number, size), 0
-    for part in range(count_parts(run.net) if len(entry) else 0):
-        slot, count = counts_part(run.net, span, part)
-        copy_to(view(entry, at, count), view(step.state, slot, count))
-        at += count
+    entry, at = _push(step.trail, span.block, COUNTS, step.number, size), 1
+    if len(entry):
+        entry[0] = parts
+        for part in range(parts):
+            slot, count = counts_part(run.net, span, part)
+            copy_to(view(entry, at, count), view(step.state, slot, count))
+            at += count
 
 
 @kernel
@@ -111,7 +115,7 @@ def keep_streams(run: Run, member: Member, span: Span, step: Step) -> None:
         return
     copy_to(_push(step.trail, span.block, ENDS, step.number, len(ends)), ends)
     for c in range(net.classes):
-        size = mark_kept(run, span, c, cells_of(net, run.leaving, span, c), member.kept, step.trail, step.number)
+        size = mark_kept(run, span, c, member.kept, step.trail, step.number)
         if size:
             _keep_inner(net, member, span, c, step.state, _push(step.trail, span.block, INNER + c, step.number, size))
 

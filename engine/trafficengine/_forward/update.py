@@ -7,7 +7,7 @@ from trafficengine._compiler.lanes import LINE, WIDTH, flushed, load, store, tot
 from trafficengine._compiler.machine import keep_rolled, view
 from trafficengine._compiler.sums import any_in, copy_to
 from trafficengine._forward.nodes import sinks_at, store_in
-from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of
+from trafficengine._forward.roads import bundles_of, cells_of, entered_in, last_total, roads_of
 from trafficengine._forward.streams import strip_at, strips_of
 from trafficengine._forward.workspace import NEGLIGIBLE, Member, Run, Span, Step
 from trafficengine._layout.arrays import ORIGINS, SINKS, Floats
@@ -82,9 +82,8 @@ def _take_back_streams(run: Run, road: int, c: int, after: Floats) -> float:
 @kernel
 def count(run: Run, span: Span, step: Step) -> None:
     """Count the entries and the arrivals. The origins of the nodes that were not solved are empty now."""
-    net, first = run.net, span.first_road * run.net.classes
-    bundles = (span.end_road - span.first_road) * net.classes
-    entered, entering = view(step.state, net.entered_slot + first, bundles), view(run.ports.load, first, bundles)
+    net, (slot, bundles) = run.net, entered_in(run.net, span)
+    entered, entering = view(step.state, slot, bundles), view(run.ports.load, span.first_road * net.classes, bundles)
     for bundle in range(bundles):
         entered[bundle] += entering[bundle]
 
