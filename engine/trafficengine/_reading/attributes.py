@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 from trafficengine._errors import suggest
@@ -10,8 +11,18 @@ from trafficengine._reading.formats import trip_columns
 from trafficengine._reading.osm.marks import take_marks
 from trafficengine._reading.osm.tags import NODE_JUNCTIONS, is_tagged
 from trafficengine._reading.osm.ways import set_tags_aside, unpacked
+from trafficengine._reading.records import Values, column, in_batches, keys_in
 from trafficengine._reading.survey import Link, Survey
-from trafficengine._reading.values import coordinate, decode_text, filled, label, points, resembles
+from trafficengine._reading.values import (
+    all_filled,
+    coordinate,
+    decode_all,
+    decode_text,
+    filled,
+    label,
+    points,
+    resembles,
+)
 from trafficengine.plugin._text import option
 
 # Attributes whose name gives the unit: the key that each stands for, and that unit.
@@ -34,15 +45,19 @@ _OSMNX_SETTINGS = re.compile(
 
 def sort_attributes(survey: Survey) -> None:
     """Fill the survey's settings, links and nodes from its draft."""
-    roads: Iterable[dict[str, Any]] = map(unpacked, map(filled, survey.draft.roads))
-    nodes = {name: filled(values) for name, values in survey.draft.nodes.items()}
+    batches: Iterable[list[Values]] = (list(map(unpacked, all_filled(each))) for each in in_batches(survey.draft.roads))
+    tables = chain.from_iterable(map(all_filled, in_batches(survey.draft.nodes.values())))
+    nodes = dict(zip(survey.draft.nodes, tables, strict=True))
     if survey.options.get("attribute"):
-        _rename(survey, roads := list(roads), list(nodes.values()))
-    survey.links = [_link(survey, road) for road in roads]
+        _rename(survey, list(chain.from_iterable(batches := list(batches))), list(nodes.values()))
+    for roads in batches:
+        survey.links += _links(survey, roads)
     survey.osm = any(link.osm for link in survey.links)
     survey.settings = _settings(survey)
     take_marks(survey, nodes)
     survey.nodes = {name: _node(survey, name, values) for name, values in nodes.items()}
+    names = list(nodes)
+    decode_all(list(survey.nodes.values()), NODE_KEYS, lambda index: f"node {names[index]}", survey.problems)
     for link in survey.links:
         if (link.source not in nodes or link.target not in nodes) and link.source:
             survey.nodes.setdefault(link.source, {})
@@ -76,23 +91,28 @@ def _rename(survey: Survey, roads: list[dict[str, Any]], nodes: list[dict[str, A
                     record[ours] = record.pop(theirs)
 
 
-def _link(survey: Survey, road: dict[str, Any]) -> Link:
-    link = Link(*_ends(road), road, {}, is_tagged(road))
-    if link.osm:
-        set_tags_aside(survey, link)
-    if not _ROAD_KEYS.issuperset(road):
-        _set_others_aside(link, foreign=link.osm or survey.draft.centrelines)
-    if "geometry" in road:
-        geometry = road.pop("geometry")
-        with survey.problems.at(f"{link.place}: geometry"):
-            road["geometry"] = points(geometry)
-    elif not link.source:
-        survey.problems.add(link.place, "it has no ends; give it a line, or `source` and `target`")
+def _links(survey: Survey, roads: list[Values]) -> list[Link]:
+    """A batch of them. Each pass is made only if some road has a key that calls for it."""
+    links, keys = [Link(*_ends(road), road, {}) for road in roads], keys_in(roads)
+    for link in links if "highway" in keys or not keys <= _ROAD_KEYS else ():
+        link.osm = is_tagged(link.values)
+        if link.osm:
+            set_tags_aside(survey, link)
+        if not _ROAD_KEYS.issuperset(link.values):
+            _set_others_aside(link, foreign=link.osm or survey.draft.centrelines)
+    for link in links:
+        if "geometry" in link.values:
+            geometry = link.values.pop("geometry")
+            with survey.problems.at(f"{link.place}: geometry"):
+                link.values["geometry"] = points(geometry)
+        elif not link.source:
+            survey.problems.add(link.place, "it has no ends; give it a line, or `source` and `target`")
     for key in ("road", "name", "highway"):
-        if key in road and type(road[key]) is not str:
-            road[key] = label(road[key])
-    decode_text(road, ROAD_KEYS, link.place, survey.problems)
-    return link
+        for road in roads if not set(map(type, column(roads, key, ""))) <= {str} else ():
+            if key in road and type(road[key]) is not str:
+                road[key] = label(road[key])
+    decode_all(roads, ROAD_KEYS, lambda index: links[index].place, survey.problems)
+    return links
 
 
 def _ends(road: dict[str, Any]) -> tuple[str, str]:
@@ -137,7 +157,6 @@ def _node(survey: Survey, name: str, values: dict[str, Any]) -> dict[str, Any]:
         if axis in values and not (type(values[axis]) is float and abs(values[axis]) < 1e12):
             with survey.problems.at(f"node {name}: {axis}"):
                 values[axis] = coordinate(values[axis])
-    decode_text(values, NODE_KEYS, f"node {name}", survey.problems)
     return values
 
 

@@ -1,13 +1,14 @@
 """A tidy graph's content in plain lists, which are several times as quick as networkx to build and to go through."""
 
-from collections.abc import Iterable, Sequence
-from itertools import repeat
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice, repeat
+from typing import Any, NamedTuple, TypeVar
 
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+T = TypeVar("T")
 Values = dict[str, Any]
 BATCH = 2048  # tables; so few stay in the processor's cache from one pass over them to the next
 
@@ -71,6 +72,15 @@ class Records(NamedTuple):
         number = np.cumsum([name not in gone for name in self.nodes]) - 1
         kept = {name: values for name, values in self.nodes.items() if name not in gone}
         return Records(self.settings, kept, self.roads, number[self.source], number[self.target])
+
+
+def in_batches(items: Iterable[T]) -> Iterator[list[T]]:
+    rest = iter(items)
+    return iter(lambda: list(islice(rest, BATCH)), [])
+
+
+def keys_in(tables: Iterable[Mapping[str, Any]]) -> set[str]:
+    return set[str]().union(*tables)
 
 
 def column(tables: Iterable[Values], key: str, absent: Any = None) -> list[Any]:

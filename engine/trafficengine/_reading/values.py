@@ -2,13 +2,16 @@
 
 import difflib
 import math
+import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from trafficengine._errors import InputError, Problems
 from trafficengine._keys import NODE_KEYS, ROAD_KEYS
+from trafficengine._reading.records import Values, column, keys_in
 from trafficengine._reading.survey import Point
 from trafficengine.plugin._table import fold
 from trafficengine.plugin._text import parse_json
@@ -28,8 +31,6 @@ _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 
 def filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     """A copy with folded keys and plain values, without those that stand for "no value"."""
-    if _is_filled(attributes):
-        return dict(attributes)
     result = {}
     for stated, value in attributes.items():
         key, kind = fold(stated), type(value)
@@ -49,38 +50,62 @@ def filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     return result
 
 
-def _is_filled(attributes: Mapping[Any, Any]) -> bool:
-    for value in attributes.values():
-        if type(value) is str:
-            if value in _BLANKS or not value or value != value.strip():
-                return False
-        elif type(value) not in _PLAIN or value != value:
-            return False
-    return _FOLDED.issuperset(attributes)
+def all_filled(tables: Sequence[Mapping[Any, Any]]) -> list[Values]:
+    """The same for a batch, in which mostly there is nothing to change."""
+    copies, keys = list(map(dict, tables)), keys_in(tables)
+    if _FOLDED.issuperset(keys) and all(_are_filled(column(copies, key, 0)) for key in keys):
+        return copies
+    return list(map(filled, copies))
 
 
-def decode_text(values: dict[str, Any], known: tuple[str, ...], place: str, problems: Problems) -> None:
-    """Turn JSON text, and numbers and truth values stored as text, into what they stand for."""
-    for key, value in values.items():
-        if type(value) is not str or key in _TEXT_KEYS:
-            continue
-        if value.startswith(("[", "{")):
-            try:
-                values[key] = parse_json(value)
-            except InputError as error:
-                if key in known:
-                    problems.add(f"{place}: {key}", str(error))
-        elif key in known and _NUMBER.fullmatch(value):
-            values[key] = int(value) if value.isdigit() and len(value) < 16 else float(value)
-    if "turns" in values and isinstance(turns := values["turns"], _TABLES):
-        values["turns"] = {name.strip() if type(name) is str else label(name): turns[name] for name in turns}
-    if values.keys().isdisjoint(_WORDS):
-        return
-    for key in ("through", "synthetic"):
-        if key in values and (answer := truth(values[key])) is not None:
-            values[key] = answer
-    if isinstance(values.get("routing"), str):
-        values["routing"] = values["routing"].lower()
+def _are_filled(values: list[Any]) -> bool:
+    kinds = set(map(type, values))
+    if not kinds <= _PLAIN or (float in kinds and any(map(operator.ne, values, values))):
+        return False
+    texts = values if kinds == {str} else [value for value in values if type(value) is str] if str in kinds else []
+    return all(texts) and _BLANKS.isdisjoint(texts) and _are_labels(texts)
+
+
+def _are_labels(names: list[Any]) -> bool:
+    return set(map(type, names)) <= {str} and list(map(str.strip, names)) == names
+
+
+def decode_text(values: Values, known: tuple[str, ...], place: str, problems: Problems) -> None:
+    decode_all([values], known, lambda _: place, problems)
+
+
+def decode_all(tables: list[Values], known: tuple[str, ...], place: Callable[[int], str], problems: Problems) -> None:
+    """Turn JSON text, and numbers and truth values stored as text, into what they stand for. `place` names a table."""
+    keys = keys_in(tables)
+    for key in sorted(keys - _TEXT_KEYS):
+        values = column(tables, key)
+        for index, value in enumerate(values) if str in set(map(type, values)) else ():
+            if type(value) is not str:
+                continue
+            if value.startswith(("[", "{")):
+                try:
+                    tables[index][key] = parse_json(value)
+                except InputError as error:
+                    if key in known:
+                        problems.add(f"{place(index)}: {key}", str(error))
+            elif key in known and _NUMBER.fullmatch(value):
+                tables[index][key] = int(value) if value.isdigit() and len(value) < 16 else float(value)
+    if "turns" in keys:
+        _label_turns([table for table in tables if isinstance(table.get("turns"), _TABLES)])
+    for table in tables if keys & _WORDS else ():
+        for key in ("through", "synthetic"):
+            if key in table and (answer := truth(table[key])) is not None:
+                table[key] = answer
+        if isinstance(table.get("routing"), str):
+            table["routing"] = table["routing"].lower()
+
+
+def _label_turns(tables: list[Values]) -> None:
+    """Each gets a copy of its own."""
+    stated = column(tables, "turns")
+    labelled = _are_labels(list(chain.from_iterable(stated)))
+    for table, turns in zip(tables, stated, strict=True):
+        table["turns"] = dict(turns) if labelled else {label(name): turns[name] for name in turns}
 
 
 def truth(value: object) -> bool | None:

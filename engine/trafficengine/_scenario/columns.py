@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_type_hints
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from trafficengine._reading.records import BATCH, Values, column
+from trafficengine._reading.records import BATCH, Values, column, keys_in
 from trafficengine._scenario.scenario import sharing
 from trafficengine._scenario.schema import MISSING, NodeSettings, RoadSettings, explain, misspellings
 
@@ -35,7 +35,7 @@ def validate_all(
 def _validate_batch(
     model: type[T], tables: Sequence[Values], shares: Mapping[str, float], stated: Stated
 ) -> tuple[list[T], Faults]:
-    present = set[str]().union(*tables)
+    present = keys_in(tables)
     stated.update({key: set() for key in present.difference(stated)})
     known, faults = frozenset(model._fields), Faults()
     if not known.issuperset(present):
