@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from collections import namedtuple
 
 import numpy as np
 import pytest
@@ -96,10 +97,14 @@ def test_times_by_pair_are_worked_out_only_when_read_and_survive_pickling(monkey
     xr.testing.assert_identical(copy, result)
 
 
-@pytest.mark.parametrize("odd", [{}, {"name": "\ud800"}])
+Step = namedtuple("Step", "start value")
+
+
+@pytest.mark.parametrize("odd", [{}, {"name": "\ud800"}, {"name": 10**30}, {"name": "null"}, {"metering": 1.5}])
 def test_the_embedded_scenario_reads_as_the_converted_one(odd):
     graph = te.Model(random_network(1, trips=True)).graph
-    graph.edges["a", "b", 0].update(metering=float("inf"), width=np.float32(3), lanes=np.int64(2), **odd)
+    graph.edges["a", "b", 0].update({"metering": float("inf"), "width": np.float32(3), "lanes": np.int64(2)} | odd)
+    graph.edges["b", "c", 0].update(length=np.float64(200), speed=[Step(0, 50), Step(60, 30)])
     packed, converted = (
         json.loads(packed_json(graph.graph, graph.nodes, graph.edges(data=True))),
         json.loads(to_json(graph)),

@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -65,12 +66,13 @@ def packed_json(settings: Values, nodes: Mapping[str, Values], edges: Iterable[E
 
 
 def _packed(value: Any) -> bytes:
-    from pydantic_core import PydanticSerializationError, to_json
+    """orjson refuses a lone surrogate, a huge integer or a key that is no text, and would write infinity as null."""
+    import orjson
 
-    try:
-        return to_json(value, inf_nan_mode="constants", fallback=_plain)
-    except (PydanticSerializationError, UnicodeError, TypeError):  # a lone surrogate, or a key that is no text
-        return _encode(value).encode(errors="backslashreplace")
+    with suppress(orjson.JSONEncodeError):
+        if b"null" not in (text := orjson.dumps(value, _plain)):
+            return text
+    return _encode(value).encode(errors="backslashreplace")
 
 
 def _heading(settings: Values) -> dict[str, Any]:
@@ -146,6 +148,8 @@ def _without(values: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return dict(value)
+    if isinstance(value, tuple):
+        return list(value)
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
