@@ -16,6 +16,7 @@ def start(module: str, marker: Path) -> None:
     if not Path(sys.executable).name.startswith("python"):  # it is a program in which Python is embedded
         return
     with contextlib.suppress(OSError):
+        marker.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         marker.touch(exist_ok=False)
         variables, quiet = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}, subprocess.DEVNULL
         helper = subprocess.Popen(

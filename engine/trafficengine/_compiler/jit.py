@@ -70,9 +70,12 @@ def entry(function: F) -> F:
     return _cached(function, _nrt=False, nogil=True)
 
 
+_meanwhile: list[tuple[Any, str]] = []
+
+
 def while_compiling(function: Any, module: str) -> None:
-    """If this `entry` is not in the cache, run a module beside its compilation."""
-    function._cache.meanwhile = module
+    """Run a module beside the first compilation of any kernel, once for each version of this `entry`."""
+    _meanwhile.append((function, module))
 
 
 def allocating(function: F) -> F:
@@ -205,7 +208,6 @@ class _DiskCache(caching.NullCache):
 
     def __init__(self, dispatcher: Any, linked: bool) -> None:
         self.dispatcher, self.linked = dispatcher, linked
-        self.meanwhile = ""
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         arguments = tuple(_spelled(getattr(signature, "args", signature)))
@@ -218,9 +220,10 @@ class _DiskCache(caching.NullCache):
             payload = pickle.loads(_unsealed(path.read_bytes()))
         except (OSError, ImportError):  # the last if a plugin's file was renamed
             _announce()
+            while _meanwhile:
+                function, module = _meanwhile.pop()
+                ahead.start(module, function._cache._path((), context.codegen()).with_suffix(".started"))
             import_module("trafficengine._compiler.indexing")  # only the compiler needs it, and it is slow to load
-            if self.meanwhile:
-                ahead.start(self.meanwhile, path.with_suffix(".started"))
             return None
         rtsys.initialize(context)  # all that compiled code needs; the compiler's own tables are slow to load
         return compiler.CompileResult._rebuild(context, *payload)
