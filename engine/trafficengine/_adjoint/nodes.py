@@ -6,7 +6,7 @@ from trafficengine._adjoint.movements import unserve, untabulate
 from trafficengine._adjoint.streams import unadmit, untake_back
 from trafficengine._adjoint.workspace import ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler import tape
-from trafficengine._compiler.jit import kernel
+from trafficengine._compiler.jit import compact, kernel
 from trafficengine._compiler.machine import pin, view
 from trafficengine._compiler.numbers import taped_array
 from trafficengine._compiler.sums import copy_to
@@ -33,7 +33,7 @@ def reverse_nodes(run: Run, member: ReverseMember, span: Span, step: ReverseStep
     _reverse_free_passage(run, slopes, span, step.by_state)
 
 
-@kernel
+@compact
 def _reverse_solved(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
     slopes = step.slopes
     net, ports, inputs, by_ports, by_inputs = run.net, run.ports, run.inputs, slopes.ports, slopes.inputs

@@ -26,7 +26,7 @@ from numba.core.runtime import rtsys
 from trafficengine._collector import uncollected
 from trafficengine._compiler import ahead
 from trafficengine._compiler.fingerprint import fingerprint, referenced
-from trafficengine._compiler.linked import LinkedOnly
+from trafficengine._compiler.linked import Compact, LinkedOnly
 from trafficengine._compiler.machine import Pinned
 from trafficengine._compiler.packing import Packed
 
@@ -39,7 +39,7 @@ INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": LinkedOnly}
 
 def _inner(function: Any, **options: Any) -> Any:
     """numba would compile it again for each constant that it is called with."""
-    dispatcher = numba.njit(**INNER, **options)(function)
+    dispatcher = numba.njit(**INNER | options)(function)
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)
     return dispatcher
@@ -53,6 +53,11 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """A kernel that is small enough to vanish into its callers."""
     return _inner(function, _nrt=False, forceinline=True)
+
+
+def compact(function: F) -> F:
+    """A kernel in which, and under which, loops take only a few turns. Left as they are written, they compile sooner."""
+    return _inner(function, _nrt=False, forceinline=True, pipeline_class=Compact)
 
 
 def viewing(function: F) -> F:

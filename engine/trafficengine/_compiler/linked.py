@@ -27,7 +27,24 @@ class _Library(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _CompactLibrary(_Library):
+    def add_ir_module(self, module: ir.Module) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.discard("alwaysinline")
+                function.attributes.update(("noinline", "optsize"))
+        super().add_ir_module(module)
+
+
 class LinkedOnly(compiler.Compiler):
+    library = _Library
+
     def define_pipelines(self) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         return super().define_pipelines()
+
+
+class Compact(LinkedOnly):
+    """All that it calls vanishes into it, as numba hands `forceinline` down. It is then optimised for size."""
+
+    library = _CompactLibrary

@@ -6,7 +6,7 @@ its numbers in `Tables`, so the adjoint runs it unchanged on Taped numbers. See 
 
 from typing import Any
 
-from trafficengine._compiler.jit import inline, kernel
+from trafficengine._compiler.jit import compact, inline, kernel
 from trafficengine._compiler.machine import call, pin, view
 from trafficengine._compiler.numbers import value_of
 from trafficengine._compiler.sums import any_in
@@ -25,7 +25,7 @@ _TRICKLE = 1e-10  # of a road's capacity
 _SLACK = 1e-9  # how far outside [0, 1] rounding may take a served fraction
 
 
-@kernel
+@compact
 def solve_marked(run: Run, member: Member, span: Span, step: Step) -> None:
     net, ports, inputs, solved = run.net, run.ports, run.inputs, solved_in(run, span)
     if not any_in(solved):
