@@ -56,7 +56,7 @@ def inline(function: F) -> F:
 
 
 def compact(function: F) -> F:
-    """A kernel in which, and under which, loops take only a few turns. Left as they are written, they compile sooner."""
+    """A kernel in which, and under which, loops take only a few turns. Left as written, they compile sooner."""
     return _inner(function, _nrt=False, forceinline=True, pipeline_class=Compact)
 
 
