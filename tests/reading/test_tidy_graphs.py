@@ -8,9 +8,21 @@ import numpy as np
 import pytest
 from made_files import content, noted, roads, saved, tidy
 
+from networks import random_network
 from trafficengine._errors import InputError
 from trafficengine._reading.load import from_json, load
 from trafficengine._reading.write import to_json, write
+
+
+def test_a_loaded_graph_is_as_networkx_would_build_it():
+    graph = load(random_network(4))  # with parallel roads and a loop
+    built = nx.MultiDiGraph()
+    built.add_nodes_from(graph)
+    built.add_edges_from(graph.edges(data=True))
+    for view in ("out_edges", "in_edges"):
+        assert list(getattr(graph, view)(keys=True, data=True)) == list(getattr(built, view)(keys=True, data=True))
+    assert graph.pred["e"]["c"][1] is graph.succ["c"]["e"][1]
+    assert graph.add_edge("c", "e") == 2
 
 
 def test_own_undirected_graph_gets_both_directions_and_is_not_changed():

@@ -1,6 +1,7 @@
 """GraphML, as OSMnx, networkx, igraph, Gephi and yEd write it."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NoReturn
 from xml.parsers import expat
@@ -11,17 +12,32 @@ MAX_NESTING = 100
 _NUMBERS = {"int": int, "long": int, "integer": int, "float": float, "double": float}
 
 
+def _truth(text: str) -> bool | str:
+    return {"true": True, "false": False}.get(text.strip().lower(), text)
+
+
+class _Key:
+    """A <key>. What is not of its type stays text."""
+
+    def __init__(self, attributes: dict[str, str]) -> None:
+        kind = attributes.get("attr.type", "")
+        self.name, self.scope = attributes["attr.name"], attributes.get("for", "all")
+        self.drawn = "yfiles.type" in attributes
+        self.read: Callable[[str], Any] = _NUMBERS.get(kind) or (_truth if kind == "boolean" else str)
+
+
 class _Parser:
     """Fills a draft as the elements go by. Namespaces are ignored, and no entity is ever declared."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self.draft = Draft()
-        self.keys: dict[str, dict[str, str]] = {}
+        self.keys: dict[str, _Key] = {}
         self.defaults: dict[str, dict[str, Any]] = {"graph": {}, "node": {}, "edge": {}}
         self.open: list[str] = []
         self.owners: list[dict[str, Any]] = [self.draft.settings]  # who takes the next <data>
-        self.key: dict[str, str] = {}
+        self.key: _Key | None = None
+        self.data = 0  # how many are `open` up to the outermost <data>, if there is one
         self.text: list[str] = []
         self.graphs = 0
         self.directed = [True]  # by the graphs that are open
@@ -54,28 +70,27 @@ class _Parser:
         self._fail("XML entities are never expanded or fetched; remove the DOCTYPE and write the text out")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        inside_data = "data" in self.open
-        if name == "data" and not inside_data and (known := self.keys.get(attributes.get("key", ""))):
-            self.key = known  # this is nearly every element, so it goes the shortest way
-            self.open.append(name)
+        if name == "data" and not self.data and (known := self.keys.get(attributes.get("key", ""))):
+            self.open.append(name)  # this is nearly every element, so it goes the shortest way
+            self.key, self.data = known, len(self.open)
             self.text.clear()
             return
         tag = name.rpartition(":")[2].lower()
         self.open.append(tag)
         if len(self.open) > MAX_NESTING:
             self._fail(f"elements are nested more than {MAX_NESTING} deep, which is the limit")
-        if self.open[-2:-1] == ["nodelabel"]:
+        if len(self.open) > 1 and self.open[-2] == "nodelabel":
             self.owners[-1].setdefault("label", "".join(self.text))
         self.text.clear()
-        if inside_data:
+        if self.data:
             self._start_graphics(tag, attributes)
-        elif tag == "data":
-            key = self._required(attributes, "key")
-            self.key = self.keys.get(key) or {"attr.name": key}
-        elif tag == "node":
-            self._start_node(self._required(attributes, "id"))
         elif tag == "edge":
             self._start_edge(attributes)
+        elif tag == "data":
+            key = self._required(attributes, "key")
+            self.key, self.data = self.keys.get(key) or _Key({"attr.name": key}), len(self.open)
+        elif tag == "node":
+            self._start_node(self._required(attributes, "id"))
         elif tag == "key":
             self._start_key(attributes)
         elif tag == "port":
@@ -86,17 +101,18 @@ class _Parser:
             self._fail("a hyperedge is not a road; write an edge for each pair of nodes")
 
     def _end(self, name: str) -> None:
-        tag = self.open.pop()
-        if "data" in self.open:
+        is_data, tag, key = len(self.open) == self.data, self.open.pop(), self.key
+        if is_data and key:
+            self.data = 0
+            if not key.drawn:
+                self.owners[-1].setdefault(key.name, self._value(key))
+        elif self.data:
             if tag == "nodelabel":
                 self.owners[-1].setdefault("label", "".join(self.text))
-        elif tag == "data":
-            if "yfiles.type" not in self.key:
-                self.owners[-1].setdefault(self.key["attr.name"], self._value())
-        elif tag == "default" and "attr.name" in self.key:
+        elif tag == "default" and key:
             for scope, defaults in self.defaults.items():
-                if self.key.get("for", "all") in (scope, "all"):
-                    defaults[self.key["attr.name"]] = self._value()
+                if key.scope in (scope, "all"):
+                    defaults[key.name] = self._value(key)
         elif tag in ("node", "edge"):
             self._apply_defaults(self.owners.pop(), tag)
         elif tag == "port":
@@ -114,7 +130,7 @@ class _Parser:
 
     def _start_key(self, attributes: dict[str, str]) -> None:
         key = self._required(attributes, "id")
-        self.key = self.keys[key] = {"attr.name": key, **attributes}
+        self.key = self.keys[key] = _Key({"attr.name": key, **attributes})
 
     def _start_graph(self, attributes: dict[str, str]) -> None:
         nested = len(self.directed) > 1
@@ -131,7 +147,10 @@ class _Parser:
         self.owners.append(self.draft.nodes.setdefault(name, {}))
 
     def _start_edge(self, attributes: dict[str, str]) -> None:
-        road: dict[str, Any] = {end: self._required(attributes, end) for end in ("source", "target")}
+        road: dict[str, Any] = {
+            "source": self._required(attributes, "source"),
+            "target": self._required(attributes, "target"),
+        }
         stated = attributes.get("directed")
         if not self.directed[-1] if stated is None else stated.strip().lower() in ("false", "0"):
             road["directed"] = False
@@ -146,16 +165,12 @@ class _Parser:
                         for axis, size in (("x", "width"), ("y", "height")))  # fmt: skip
                 self.owners[-1]["pos"] = [x, -y]
 
-    def _value(self) -> Any:
+    def _value(self, key: _Key) -> Any:
         text = "".join(self.text)
-        if number := _NUMBERS.get(self.key.get("attr.type", "")):
-            try:
-                return number(text)
-            except ValueError:
-                return text
-        if self.key.get("attr.type") == "boolean":
-            return {"true": True, "false": False}.get(text.strip().lower(), text)
-        return text
+        try:
+            return key.read(text)
+        except ValueError:
+            return text
 
 
 def _read(source: Source) -> Draft:
@@ -167,7 +182,7 @@ def _read(source: Source) -> Draft:
             *(f"{source.name}: an edge ends at {name!r}, which is not a node; add it, or correct the edge"
               for name in missing)
         )  # fmt: skip
-    drawn = any("yfiles.type" in key for key in parser.keys.values())
+    drawn = any(key.drawn for key in parser.keys.values())
     if drawn and not any({"x", "lon", "longitude"} & values.keys() for values in draft.nodes.values()):
         draft.to_scale = False
     if drawn or any(key.startswith("v_") for key in parser.keys):
