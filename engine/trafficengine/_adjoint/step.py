@@ -1,14 +1,14 @@
 """The transpose of `_forward/step.py`: its five stages, backward. Every thread runs it, on the blocks it claims."""
 
 from trafficengine._adjoint import control as reverse_control
-from trafficengine._adjoint import streams, trail
+from trafficengine._adjoint import trail
 from trafficengine._adjoint.nodes import reverse_nodes
 from trafficengine._adjoint.roads import reverse_roads
 from trafficengine._adjoint.workspace import ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler.jit import entry, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
-from trafficengine._forward import control, roads
+from trafficengine._forward import control, roads, streams
 from trafficengine._forward.blocks import by_block, leads
 from trafficengine._forward.workspace import Gauges, Run, Span, Trail
 from trafficengine._layout.arrays import NONE, Floats
@@ -48,7 +48,7 @@ def _step_back(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -
     """Put back what the nodes saw in this step."""
     trail.restore_block(run, span, step)
     if step.first:
-        streams.copy_starts(run, span, step)
+        streams.copy_to_port(run, span, step.by_state, step.slopes.ports.entering, last=False)
     if run.congested[step.number] or step.slopes.of_shares:  # else no derivative depends on what was at the ports
         trail.restore_ends(run, span, step)
         roads.find_density(run, member.forward, span, step.state)

@@ -16,16 +16,6 @@ from trafficengine._layout.arrays import Floats, Net
 _FLUSHED_EVERY = 8  # steps, in which a negligible derivative cannot yet become subnormal
 
 
-@kernel
-def copy_starts(run: Run, span: Span, step: ReverseStep) -> None:
-    """Post the derivatives by the streams' first cells as those by `Ports.entering`. `unmove` then does that itself."""
-    for c in range(run.net.classes):
-        strips = strips_of(run.net, c, span.first_road, span.end_road)
-        for k in range(len(strips)):
-            stream, slot, _, _ = strip_at(strips, k)
-            store(step.slopes.ports.entering, stream, WIDTH, load(step.by_state, slot, WIDTH))
-
-
 @inline
 def _unmove_cell(step: ReverseStep, slot: int, by_ahead: Any, leaving: float) -> tuple[Any, Any, Any]:
     """Gives the derivatives by those who stayed in it and by those who were in it, and what moving on was worth."""
@@ -41,7 +31,10 @@ def _unmove_cell(step: ReverseStep, slot: int, by_ahead: Any, leaving: float) ->
 
 @kernel
 def unmove(run: Run, member: ReverseMember, span: Span, c: int, step: ReverseStep, ends: Floats) -> None:
-    """From each strip's last cell to its first, put back the vehicles, and the derivatives by them."""
+    """From each strip's last cell to its first, put back the vehicles, and the derivatives by them.
+
+    Those by the first cell also go to the port, where the step before finds them as those by what enters.
+    """
     state = step.state
     by_sending, by_entering = step.slopes.ports.sending, step.slopes.ports.entering
     leaving, by_leaving = cells_of(run.net, run.leaving, span, c), member.by_leaving

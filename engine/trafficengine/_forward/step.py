@@ -46,7 +46,7 @@ def roads_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     """F = ρ min(D(r), S(r ahead)) / r between cells. Each road posts its end's demand and its start's supply."""
     control.derive(run, span, control.stale_in(run, step))
     if step.first:
-        streams.copy_ends(run, span, step.state)
+        streams.copy_to_port(run, span, step.state, run.ports.at_end, last=True)
     resting = rest.roads_rest(run, span, step)
     observe.counts(run, span, step)
     trail.keep_counts(run, span, step)

@@ -33,13 +33,13 @@ def strip_at(strips: Lookup, k: int) -> tuple[Any, Any, Any, Any]:
 
 
 @kernel
-def copy_ends(run: Run, span: Span, state: Floats) -> None:
-    """Fill `Ports.at_end`, which the update then keeps up to date."""
+def copy_to_port(run: Run, span: Span, state: Floats, port: Floats, last: bool) -> None:
+    """Each stream's last cell, or its first. After a call's first step, the update keeps the port up to date."""
     for c in range(run.net.classes):
         strips = strips_of(run.net, c, span.first_road, span.end_road)
         for k in range(len(strips)):
             stream, slot, _, cells = strip_at(strips, k)
-            store(run.ports.at_end, stream, WIDTH, load(state, slot + (cells - 1) * WIDTH, WIDTH))
+            store(port, stream, WIDTH, load(state, slot + last * (cells - 1) * WIDTH, WIDTH))
 
 
 @kernel
