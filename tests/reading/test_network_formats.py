@@ -13,6 +13,28 @@ from trafficengine.plugin import Draft, Reader, hookimpl
 MILE = 1609.344
 
 
+@pytest.mark.parametrize("extra", ["", '<!-- <data key="s">9</data> -->', '<?x <data key="s">9</data> ?>'])
+def test_graphml_data_read_alike_however_they_are_written(tmp_path, extra):
+    def written(end=""):
+        (tmp_path / "a.graphml").write_text(
+            f"""<graphml><key id="s" attr.name="speed" attr.type="double"/><key id="y" yfiles.type="edgegraphics"/>
+            <graph><node id="a"/><node id="b"/>
+            <edge source="a" target="b">{extra}<data key="y">ignored</data><data key="s">30</data>
+              <data key="s">40</data><data key="name">A &amp; B</data><data key='lanes'>2</data>
+              <data key="y"><data key="width">9</data></data>
+              <data key="length">100</data>
+            </edge>{end}</graph></graphml>"""
+        )
+        return tmp_path / "a.graphml"
+
+    road = load(written()).edges["a", "b", 0]
+    assert road == {"road": "a-b", "speed": 30, "name": "A & B", "lanes": 2, "length": 100}
+    with pytest.raises(InputError, match="line 7: a second node"):
+        load(written('<node id="a"/>'))
+    with pytest.raises(InputError, match="line 7, column 43"):
+        load(written('<data key="s">1</data></node>'))
+
+
 def test_geojson_and_graphml_carry_the_same_network(cases):
     assert content(load(cases / "six_roads.geojson")) == content(load(cases / "six_roads.graphml"))
 

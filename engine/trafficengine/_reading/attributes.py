@@ -107,7 +107,7 @@ def _links(survey: Survey, roads: list[Values]) -> list[Link]:
                 link.values["geometry"] = points(geometry)
         elif not link.source:
             survey.problems.add(link.place, "it has no ends; give it a line, or `source` and `target`")
-    for key in ("road", "name", "highway"):
+    for key in keys & {"road", "name", "highway"}:
         for road in roads if not set(map(type, column(roads, key, ""))) <= {str} else ():
             if key in road and type(road[key]) is not str:
                 road[key] = label(road[key])

@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
@@ -52,22 +51,24 @@ def filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
 
 def all_filled(tables: Sequence[Mapping[Any, Any]]) -> list[Values]:
     """The same for a batch, in which mostly there is nothing to change."""
-    copies, keys = list(map(dict, tables)), keys_in(tables)
-    if _FOLDED.issuperset(keys) and all(_are_filled(column(copies, key, 0)) for key in keys):
+    copies = list(map(dict, tables))
+    if _FOLDED.issuperset(keys_in(copies)) and _are_filled(list(chain.from_iterable(map(dict.values, copies)))):
         return copies
     return list(map(filled, copies))
 
 
 def _are_filled(values: list[Any]) -> bool:
-    kinds = set(map(type, values))
-    if not kinds <= _PLAIN or (float in kinds and any(map(operator.ne, values, values))):
+    if not _PLAIN.issuperset(map(type, values)):
         return False
-    texts = values if kinds == {str} else [value for value in values if type(value) is str] if str in kinds else []
-    return all(texts) and _BLANKS.isdisjoint(texts) and _are_labels(texts)
+    texts = [value for value in values if type(value) is str or value != value]  # NaN then counts as no label
+    return all(texts) and _are_labels(texts) and _BLANKS.isdisjoint(texts)
 
 
 def _are_labels(names: list[Any]) -> bool:
-    return set(map(type, names)) <= {str} and list(map(str.strip, names)) == names
+    try:
+        return list(map(str.strip, names)) == names
+    except TypeError:
+        return False
 
 
 def decode_text(values: Values, known: tuple[str, ...], place: str, problems: Problems) -> None:

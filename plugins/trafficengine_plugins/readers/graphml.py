@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain
+from operator import itemgetter
 from typing import Any, NoReturn
 from xml.parsers import expat
 
@@ -10,6 +12,7 @@ from trafficengine.plugin import Draft, InputError, Reader, Source
 
 MAX_NESTING = 100
 _NUMBERS = {"int": int, "long": int, "integer": int, "float": float, "double": float}
+_BARE_DATA = re.compile(r'<data key="([-.:0-9A-Z_a-z]++)">([^<>&\x00-\x1f\ufffe\uffff]*+)</data>')
 
 
 def _truth(text: str) -> bool | str:
@@ -25,6 +28,12 @@ class _Key:
         self.drawn = "yfiles.type" in attributes
         self.read: Callable[[str], Any] = _NUMBERS.get(kind) or (_truth if kind == "boolean" else str)
 
+    def value(self, text: str) -> Any:
+        try:
+            return self.read(text)
+        except ValueError:
+            return text
+
 
 class _Parser:
     """Fills a draft as the elements go by. Namespaces are ignored, and no entity is ever declared."""
@@ -37,7 +46,8 @@ class _Parser:
         self.open: list[str] = []
         self.owners: list[dict[str, Any]] = [self.draft.settings]  # who takes the next <data>
         self.key: _Key | None = None
-        self.data = 0  # how many are `open` up to the outermost <data>, if there is one
+        self.data: _Key | None = None  # of the outermost <data> that is open
+        self.inside: list[str] = []  # the elements that are open within that
         self.text: list[str] = []
         self.graphs = 0
         self.directed = [True]  # by the graphs that are open
@@ -51,13 +61,41 @@ class _Parser:
 
     def parse(self) -> Draft:
         try:
-            self.expat.Parse(self.source.text().lstrip(), True)
+            self._feed(self.source.text().lstrip())
         except expat.ExpatError as error:
             raise InputError(
                 f"{self.source.name}: not valid XML: {error}; if it is cut short, export it again, "
                 "and write & and < in text as &amp; and &lt;"
             ) from None
         return self.draft
+
+    def _feed(self, text: str) -> None:
+        """Nearly every element is a bare <data>, which a pattern reads sooner than expat's calls do.
+
+        expat gets all that is between those. In a comment, CDATA or an instruction they would be no elements.
+        """
+        if "<!" in text or text.find("<?", 1) >= 0:
+            self.expat.Parse(text, True)
+            return
+        try:
+            self._feed_between(_BARE_DATA.split(text))
+        except expat.ExpatError:
+            expat.ParserCreate().Parse(text, True)  # it fails too, and knows the column
+            raise
+
+    def _feed_between(self, pieces: list[str]) -> None:
+        unfed, rest = "", iter(pieces)
+        for between, name, value in zip(rest, rest, rest, strict=False):
+            unfed += between
+            if "<" in between:
+                self.expat.Parse(unfed)
+                unfed = ""
+            if self.data or not self.open or not (key := self.keys.get(name)):
+                self.expat.Parse(f'{unfed}<data key="{name}">{value}</data>')
+                unfed = ""
+            elif not key.drawn:
+                self.owners[-1].setdefault(key.name, key.value(value))
+        self.expat.Parse(unfed + pieces[-1], True)
 
     def _fail(self, message: str) -> NoReturn:
         raise InputError(f"{self.source.name}: line {self.expat.CurrentLineNumber}: {message}")
@@ -70,17 +108,12 @@ class _Parser:
         self._fail("XML entities are never expanded or fetched; remove the DOCTYPE and write the text out")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        if name == "data" and not self.data and (known := self.keys.get(attributes.get("key", ""))):
-            self.open.append(name)  # this is nearly every element, so it goes the shortest way
-            self.key, self.data = known, len(self.open)
-            self.text.clear()
-            return
-        tag = name.rpartition(":")[2].lower()
-        self.open.append(tag)
-        if len(self.open) > MAX_NESTING:
-            self._fail(f"elements are nested more than {MAX_NESTING} deep, which is the limit")
-        if len(self.open) > 1 and self.open[-2] == "nodelabel":
+        tag, around = name.rpartition(":")[2].lower(), self.inside if self.data else self.open
+        if around and around[-1] == "nodelabel":
             self.owners[-1].setdefault("label", "".join(self.text))
+        if len(self.open) + bool(self.data) + len(self.inside) >= MAX_NESTING:
+            self._fail(f"elements are nested more than {MAX_NESTING} deep, which is the limit")
+        around.append(tag)
         self.text.clear()
         if self.data:
             self._start_graphics(tag, attributes)
@@ -88,7 +121,8 @@ class _Parser:
             self._start_edge(attributes)
         elif tag == "data":
             key = self._required(attributes, "key")
-            self.key, self.data = self.keys.get(key) or _Key({"attr.name": key}), len(self.open)
+            self.data = self.keys.get(key) or _Key({"attr.name": key})
+            self.open.pop()
         elif tag == "node":
             self._start_node(self._required(attributes, "id"))
         elif tag == "key":
@@ -101,18 +135,17 @@ class _Parser:
             self._fail("a hyperedge is not a road; write an edge for each pair of nodes")
 
     def _end(self, name: str) -> None:
-        is_data, tag, key = len(self.open) == self.data, self.open.pop(), self.key
-        if is_data and key:
-            self.data = 0
-            if not key.drawn:
-                self.owners[-1].setdefault(key.name, self._value(key))
-        elif self.data:
-            if tag == "nodelabel":
+        if self.inside:
+            if self.inside.pop() == "nodelabel":
                 self.owners[-1].setdefault("label", "".join(self.text))
-        elif tag == "default" and key:
+        elif key := self.data:
+            self.data = None
+            if not key.drawn:
+                self.owners[-1].setdefault(key.name, key.value("".join(self.text)))
+        elif (tag := self.open.pop()) == "default" and self.key:
             for scope, defaults in self.defaults.items():
-                if key.scope in (scope, "all"):
-                    defaults[key.name] = self._value(key)
+                if self.key.scope in (scope, "all"):
+                    defaults[self.key.name] = self.key.value("".join(self.text))
         elif tag in ("node", "edge"):
             self._apply_defaults(self.owners.pop(), tag)
         elif tag == "port":
@@ -165,18 +198,11 @@ class _Parser:
                         for axis, size in (("x", "width"), ("y", "height")))  # fmt: skip
                 self.owners[-1]["pos"] = [x, -y]
 
-    def _value(self, key: _Key) -> Any:
-        text = "".join(self.text)
-        try:
-            return key.read(text)
-        except ValueError:
-            return text
-
 
 def _read(source: Source) -> Draft:
     parser = _Parser(source)
     draft = parser.parse()
-    ends = dict.fromkeys(road[end] for road in draft.roads for end in ("source", "target"))
+    ends = dict.fromkeys(chain.from_iterable(map(itemgetter("source", "target"), draft.roads)))
     if draft.nodes and (missing := [name for name in ends if name not in draft.nodes]):
         raise InputError(
             *(f"{source.name}: an edge ends at {name!r}, which is not a node; add it, or correct the edge"
