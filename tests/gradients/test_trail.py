@@ -5,7 +5,7 @@ import pytest
 
 import trafficengine as te
 from make_grid import grid
-from networks import random_network
+from networks import network, random_network
 from trafficengine._adjoint import store
 from trafficengine._adjoint.sweep import Adjoint
 from trafficengine._forward.simulator import Simulator
@@ -29,8 +29,22 @@ def fronts(**settings):
     return graph
 
 
+def highways():
+    """Roads of 120 cells, of which few are kept. One is slowed for a while, and a queue runs back through another."""
+    roads = {
+        "am": {"speed_limit": [[0, 60], [100, 35], [180, 60]]},
+        "bm": {},
+        "mf": {"metering": [[0, 3000], [300, 200]]},
+    }
+    roads = {name: road | {"length": 2005} for name, road in (roads | {"fx": {}, "fy": {}}).items()}
+    demand = [
+        {"origin": o, "destination": d, "flow": [[0, 300], [50 + 9 * ord(d) % 70, 450]]} for o in "ab" for d in "xy"
+    ]
+    return network(roads, demand=demand, dt=1, duration=600)
+
+
 @pytest.mark.parametrize(
-    "graph", [*map(queues, range(4)), queues(4, junction="buffer"), fronts(), fronts(routing="reactive")]
+    "graph", [*map(queues, range(4)), queues(4, junction="buffer"), fronts(), fronts(routing="reactive"), highways()]
 )
 def test_every_state_comes_back(graph):
     simulator = Simulator(te.Model(graph)._layout)
