@@ -70,6 +70,21 @@ def test_every_state_comes_back(graph):
     assert (trail.top < 0).all()
 
 
+@pytest.mark.parametrize("rule", ["general", "buffer"])
+def test_a_speed_of_exactly_half_a_cell_a_step_has_the_gradient_of_its_neighbour(rule):
+    """There the last digit of `leaving` decides whether a cell is kept, so the run and the sweep must agree on it."""
+
+    def gradient(limit):
+        roads = {"am": {"speed_limit": limit}, "mf": {"speed_limit": limit}, "fx": {}, "fy": {}, "bf": {}}
+        roads["fx"] = {"capacity": 400}
+        demand = [{"origin": "a", "destination": d, "flow": [[0, 130], [t, 170]]} for d, t in (("x", 90), ("y", 200))]
+        demand.append({"origin": "b", "destination": "x", "flow": 290})
+        graph = network(roads, demand=demand, dt=6, duration=420, junction=rule)
+        return te.Model(graph).gradient("total_travel_time", "speed").gradient_speed.values
+
+    assert gradient(30) == pytest.approx(gradient(30 * (1 + 1e-9)), rel=1e-6, abs=1e-12)
+
+
 def test_free_flow_leaves_a_small_part_of_the_states():
     model = te.Model(te.load(grid(12, "od"), {"dt": 2, "duration": 1200}))
     model.gradient("total_travel_time", "speed")

@@ -24,17 +24,17 @@ def reverse_roads(run: Run, member: ReverseMember, span: Span, step: ReverseStep
         by_density[i] = 0.0
     ends_matter, ends = _ends_matter(net, slopes.ports, span), ends_entry(run, span, step)
     for c in range(net.classes):
-        free = not ends_matter and roads.flows_freely(run, forward, span, c)
-        if not free:
-            roads.evaluate_diagrams(run, forward, span, c)
-            roads.find_flows(run, forward, span, c)
+        roads.find_leaving(run, forward, span, c)  # to the last digit as the step did, since that decided what it kept
         _unmove_totals(run, slopes, member, span, c, now, by_state)
         if len(ends):
             streams.unmove(run, member, span, c, step, ends)
         elif net.streams.routed:
             streams.unmove_nobody(run, member, span, c, step)
+        if ends_matter and run.free[span.block, c]:  # their derivatives go the long way
+            roads.evaluate_diagrams(run, forward, span, c)
+            roads.find_flows(run, forward, span, c)
         _reverse_rates(run, slopes, member, span, c, now, by_state, number)
-        if free:
+        if run.free[span.block, c]:
             _reverse_free_flow(run, slopes, member, span, c)
         else:
             _reverse_flows(run, member, span, c)
@@ -98,12 +98,8 @@ def _reverse_free_flow(run: Run, slopes: Slopes, member: ReverseMember, span: Sp
 def _reverse_flows(run: Run, member: ReverseMember, span: Span, c: int) -> None:
     """leaving = min(demand, supply ahead) / density × dt / dx"""
     net, forward, dt = run.net, member.forward, run.net.dt
-    demand, ahead, inverse, leaving = (
-        forward.demand,
-        forward.supply[1:],
-        forward.inverse,
-        cells_of(net, run.leaving, span, c),
-    )
+    demand, ahead, inverse = forward.demand, forward.supply[1:], forward.inverse
+    leaving = cells_of(net, run.leaving, span, c)
     by_demand, by_ahead, by_density = member.by_demand, member.by_supply[1:], member.by_density
     per_km, by_leaving = cells_of(net, net.roads.inverse_length, span, 0), member.by_leaving
     for i in range(span.cells):

@@ -18,7 +18,7 @@ from trafficengine._forward.workspace import BUSY, Member, Run, Span, Step, Trai
 from trafficengine._layout.actors import SETS
 from trafficengine._layout.arrays import SINKS, Floats, Net
 
-# A block's entries: its entries, stores and totals; its solved nodes; its streams' last cells; by class, their others.
+# A block's entries: its counts, stores and totals; its solved nodes; its streams' last cells; by class, their others.
 COUNTS, SOLVED, ENDS, INNER = range(4)
 HEADER = 2  # words before an entry: its step, and where the one below it begins
 _STORES = SINKS + 1

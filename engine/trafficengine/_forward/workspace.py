@@ -119,9 +119,8 @@ def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) ->
     shapes = 3 * [(cell_rows, net.classes, net.cells)] + 7 * [(cell_rows, net.classes, roads)]
     shapes += 4 * [(rows, net.classes, roads)]
     ends = np.prod(shapes, axis=1).cumsum()
-    parts = np.split(
-        recycled(ends[-1]) if rows else np.empty(0), ends[:-1]
-    )  # the system gives one large array far sooner than many small
+    memory = recycled(ends[-1]) if rows else np.empty(0)  # the system gives one large array far sooner than many small
+    parts = np.split(memory, ends[:-1])
     frames = Frames(*map(np.reshape, parts, shapes))
     return Record(
         every,
