@@ -21,7 +21,7 @@ from trafficengine._forward.trail import (
     ends_in,
     mark_kept,
 )
-from trafficengine._forward.workspace import BUSY, EMPTY, Run, Span, Trail
+from trafficengine._forward.workspace import Run, Span, Trail
 from trafficengine._layout.actors import LOOKS, SETS
 from trafficengine._layout.arrays import NONE, Floats, Ints
 from trafficengine._layout.layout import Layout
@@ -105,14 +105,13 @@ def restore_block(run: Run, span: Span, step: ReverseStep) -> None:
     for node in range(len(solved)):
         solved[node] = len(entry) > 0 and entry[node] != 0
 
-    run.activity[span.block] = BUSY if len(_peek(step.trail, span.block, ENDS, step.number, 1)) else EMPTY
-
 
 @kernel
 def restore_ends(run: Run, span: Span, step: ReverseStep) -> None:
     ends = ends_in(run, span)
-    if run.activity[span.block] == BUSY:
-        copy_to(ends, _peek(step.trail, span.block, ENDS, step.number, len(ends)))
+    entry = _peek(step.trail, span.block, ENDS, step.number, len(ends))
+    if len(entry):
+        copy_to(ends, entry)
     else:
         clear(ends)
 

@@ -76,9 +76,9 @@ class Records(NamedTuple):
         return Records(self.settings, kept, self.roads, number[self.source], number[self.target])
 
 
-def in_batches(items: Iterable[T]) -> Iterator[list[T]]:
+def in_batches(items: Iterable[T], size: int = BATCH) -> Iterator[list[T]]:
     rest = iter(items)
-    return iter(lambda: list(islice(rest, BATCH)), [])
+    return iter(lambda: list(islice(rest, size)), [])
 
 
 def keys_in(tables: Iterable[Mapping[str, Any]]) -> set[str]:

@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ import networkx as nx
 
 from trafficengine._errors import InputError
 from trafficengine._reading.crs import LON_LAT
+from trafficengine._reading.records import in_batches
 from trafficengine._writing import replacing
 
 Values = Mapping[str, Any]
@@ -55,10 +55,10 @@ def to_json(graph: nx.MultiDiGraph) -> str:
 
 def packed_json(settings: Values, nodes: Mapping[str, Values], edges: Iterable[Edge]) -> bytes:
     """The same GeoJSON from a graph's parts, for no one to edit: several times as fast, and with no white space."""
-    features, text = _features(nodes, edges), io.BytesIO()
+    text = io.BytesIO()
     text.write(_packed(_heading(settings) | {"trafficengine": _without(settings, _OF_THIS_MACHINE)})[:-1])
     separator = b',"features":['
-    while batch := list(islice(features, _BATCH)):
+    for batch in in_batches(_features(nodes, edges), _BATCH):
         text.writelines([separator, memoryview(_packed(batch))[1:-1]])
         separator = b","
     text.write(b"]}")
