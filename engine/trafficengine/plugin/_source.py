@@ -17,7 +17,7 @@ from trafficengine._errors import InputError, suggest
 from trafficengine._guard import note_read
 from trafficengine.plugin import _workbook
 from trafficengine.plugin._table import Table, fold
-from trafficengine.plugin._text import WARNING, decode, marked_encoding, option, parse_json
+from trafficengine.plugin._text import WARNING, decode, marked_encoding, not_read, option, parse_json
 
 MAX_BYTES = 2**30  # of one file, on disk or unpacked
 MAX_PACKING = 200  # how many times its packed size a file may take up,
@@ -54,6 +54,14 @@ class Source:
     def warn(self, sentence: str) -> None:
         """Tell the user that the file was probably not read as it is meant."""
         self.note(WARNING + sentence)
+
+    def unread(self, what: str, counts: Mapping[str, int], *, harmless: bool = False) -> None:
+        """Name what the file holds and the reader did not use, such as its "elements", with how often each occurs.
+
+        It is a warning, unless the reader knows that these cannot change the traffic.
+        """
+        if counts:
+            (self.note if harmless else self.warn)(not_read(f"{what} of {Path(self.name).name}", counts))
 
     def beside(self, *patterns: str) -> list["Source"]:
         """The files in the same folder whose `filename` fits a pattern such as `*_node*`."""

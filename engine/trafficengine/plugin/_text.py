@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -95,3 +96,9 @@ def parse_json(text: str) -> Any:
         ) from None
     except ValueError:
         raise InputError("it holds a number with thousands of digits; shorten it") from None
+
+
+def not_read(what: str, counts: Mapping[str, int]) -> str:
+    """The sentence that lists unused things, the commonest first."""
+    ranked = sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))
+    return f"These {what} are not used: " + ", ".join(f"{name} ({count:,})" for name, count in ranked) + "."
