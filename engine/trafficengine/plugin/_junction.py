@@ -57,6 +57,8 @@ class Stage(NamedTuple):
     green: frozenset[tuple[int, int]]  # the movements (i, j) that go
     state: str  # how another program spells it, or ""
     parameter: int  # where `Node.parameters` holds the duration
+    most: float = math.inf  # the longest that it may be made, s
+    walk: bool = False  # pedestrians cross in it, so no setting of a controller may undercut `least`
 
 
 class Timing(NamedTuple):

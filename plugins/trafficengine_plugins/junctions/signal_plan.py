@@ -1,5 +1,6 @@
 """Reads a signal's settings: its phases, who has green in each, and who gives way to whom."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ MIN_GREEN = 5.0  # s
 GAP = 4.0  # s: the gap in the opposing traffic that a driver who gives way waits for
 PHASE = '{"duration": 30, "green": ["ROAD", ["ROAD", "NEXT ROAD"], ...]}'
 YIELD = '{"turn": ["ROAD", "NEXT ROAD"], "to": ["ROAD", ...]}'
-PHASE_KEYS = ("duration", "green", "yields", "fixed", "min_green", "state")
+PHASE_KEYS = ("duration", "green", "yields", "fixed", "min_green", "max_green", "walk", "state")
 
 Movement = tuple[int, int]  # a road in and an exit. The exit after the roads out is for trips that end here
 
@@ -25,6 +26,17 @@ class Phase:
     fixed: bool  # a clearance, which no optimiser or controller may shorten or stretch
     min_green: float
     state: str  # SUMO's letters for it, kept for the way back
+    max_green: float = math.inf
+    walk: bool = False  # pedestrians cross in it, so it is never shortened
+
+    @property
+    def least(self) -> float | None:
+        """The shortest that it may be made. A duration that is stated outside its own limits widens them."""
+        return None if self.fixed else self.duration if self.walk else min(self.min_green, self.duration)
+
+    @property
+    def most(self) -> float:
+        return max(self.max_green, self.duration)
 
 
 @dataclass(frozen=True)
@@ -72,11 +84,18 @@ def read_phase(stated: Any, roads: RoadNames, min_green: float = MIN_GREEN) -> P
     duration, green = quantity(stated["duration"], "time"), _movements(stated.get("green", []), roads)
     if duration <= 0:
         raise InputError(f"a phase lasts {duration:g} s; give a duration above zero")
-    fixed = stated.get("fixed", not green)
-    if not isinstance(fixed, bool):
-        raise InputError(f"`fixed` is {fixed!r}; write true or false")
+    walk = _flag(stated, "walk", False)
+    fixed = _flag(stated, "fixed", not green) or (walk and not green)
     yields = _yields(stated.get("yields", []), green, roads)
-    return Phase(duration, green, yields, fixed, seconds(stated, "min_green", min_green), str(stated.get("state", "")))
+    least = seconds(stated, "min_green", min_green)
+    most = seconds(stated, "max_green", 0.0) if "max_green" in stated else math.inf
+    return Phase(duration, green, yields, fixed, least, str(stated.get("state", "")), most, walk)
+
+
+def _flag(stated: Mapping[str, Any], key: str, default: bool) -> bool:
+    if not isinstance(value := stated.get(key, default), bool):
+        raise InputError(f"`{key}` is {value!r}; write true or false")
+    return value
 
 
 def _yields(stated: Any, green: frozenset[Movement], roads: RoadNames) -> dict[Movement, frozenset[Movement]]:
