@@ -84,7 +84,7 @@ def timing(settings: Mapping[str, Any], roads: RoadNames) -> Timing | None:
         return {**settings, "phases": phases, "offset": offset}
 
     stages = [
-        Stage(each.duration, None if each.fixed else min(each.min_green, each.duration), each.green, each.state, place)
+        Stage(each.duration, each.least, each.green, each.state, place, each.most, each.walk)
         for place, each in enumerate(plan.phases, DURATIONS)
     ]
     name = settings.get("name")
