@@ -1,9 +1,9 @@
 """A fixed-time signal, and a give-way sign, which is a signal with one phase.
 
-Each movement is open for a part of the step: the part that is green, so no green time is lost to the step. One that
-gives way to a flow q is open only while a gap is, which in random traffic is the part exp(−q × gap) of the time.
-That part of its demand shares the exits by the `general` rule. Those who wait gather at the stop line, and so hold
-up the other movements of their road.
+A step is cut wherever the lights change. Each part is solved by itself and counts by its length, so it has its own
+part of the demand and of the supply. A movement that gives way to a flow q is open only while a gap is, which in random
+traffic is the part exp(−q × gap) of the time. What is open shares the exits by the `general` rule. Those who wait
+gather at the stop line, and so hold up the other movements of their road.
 """
 
 import math
@@ -27,9 +27,9 @@ from trafficengine_plugins.junctions.signal_plan import (
 )
 
 # The parameters start with these. Each phase's duration follows, then the place where each phase's greens start, and
-# where the last ones end. A green is its road, its exit, the seconds lost, the count of movements that it gives way
-# to, and the road and exit of each of those.
-OFFSET, CRITICAL_GAP, PHASES, DURATIONS = range(4)
+# where the last ones end. A green is its road, its exit, whether it begins with this phase, the count of movements that
+# it gives way to, and the road and exit of each of those.
+OFFSET, CRITICAL_GAP, LOST_TIME, PHASES, DURATIONS = range(5)
 EVERY_EXIT = -1
 USUAL_GAPS = 0.4  # the part of the time in which a busy road leaves a gap, where its flow is not known
 LONGEST_STEP = 2.0  # s: about the headway of a queue that moves off
@@ -55,14 +55,14 @@ def parameters_of(plan: Plan, roads: RoadNames) -> list[float]:
     unsignalled = sorted({i for i, _ in ever_green if (i, leaving) not in ever_green})
     places, greens = [DURATIONS + 2 * len(phases) + 1], []
     for number, phase in enumerate(phases):
-        greens += _greens(phase, phases[number - 1], plan.lost_time, leaving + 1)
+        greens += _greens(phase, phases[number - 1], leaving + 1)
         greens += [value for i in unsignalled for value in (i, leaving, 0, 0)]
         places.append(places[0] + len(greens))
     durations = [phase.duration for phase in phases]
-    return [plan.offset, plan.gap, len(phases), *durations, *places, *greens]
+    return [plan.offset, plan.gap, plan.lost_time, len(phases), *durations, *places, *greens]
 
 
-def _greens(phase: Phase, before: Phase, lost_time: float, exits: int) -> list[float]:
+def _greens(phase: Phase, before: Phase, exits: int) -> list[float]:
     greens: list[float] = []
     for i in sorted({i for i, _ in phase.green}):
         turns = [(i, j) for j in range(exits) if (i, j) in phase.green]
@@ -70,7 +70,7 @@ def _greens(phase: Phase, before: Phase, lost_time: float, exits: int) -> list[f
         whole = alike and len(turns) == exits
         for turn in turns[:1] if whole else turns:
             foes = sorted(phase.yields.get(turn, ()))
-            greens += [i, EVERY_EXIT if whole else turn[1], 0.0 if turn in before.green else lost_time, len(foes)]
+            greens += [i, EVERY_EXIT if whole else turn[1], turn not in before.green, len(foes)]
             greens += [index for foe in foes for index in foe]
     return greens
 
@@ -107,9 +107,36 @@ def _least_green(plan: Plan, roads: RoadNames) -> list[float]:
 
 
 def solve(node: Node, served: Array) -> None:
+    """Add up what each phase that falls in this step serves. A change on the step's border counts as just before it."""
+    plan, phases = node.parameters, int(node.parameters[PHASES])
+    cycle = 0.0
+    for phase in range(phases):
+        cycle += plan[DURATIONS + phase]
+    time = node.time - plan[OFFSET]
+    start, phase = time // cycle * cycle - time, 0  # in seconds from the start of the step
+    while start <= node.dt:
+        end, moves_off = start + plan[DURATIONS + phase], start + plan[LOST_TIME]
+        until = end if end <= node.dt else node.dt
+        if end > 0 and moves_off > 0:
+            lost = (moves_off if moves_off <= until else until) - (start if start > 0 else 0.0)
+            serve_part(node, served, phase, True, lost / node.dt)
+        if end > 0 and moves_off <= until:
+            serve_part(node, served, phase, False, (until - (moves_off if moves_off > 0 else 0.0)) / node.dt)
+        start, phase = end, (phase + 1) % phases
     roads, exits = node.share.shape
-    opened, share = node.work[ROWS : ROWS + roads], node.work[ROWS + roads :]
-    follow_plan(node, opened)
+    for i in range(roads):
+        for j in range(exits):
+            served[i, j] = node.work[ROWS + 2 * roads + i, j]
+
+
+def serve_part(node: Node, served: Array, phase: int, in_lost_time: bool, part: float) -> None:
+    """Add what passes in a `part` of the step, during which the lights stay as they are, to the last rows of `work`."""
+    roads, exits = node.share.shape
+    opened, share = node.work[ROWS : ROWS + roads], node.work[ROWS + roads : ROWS + 2 * roads]
+    for i in range(roads):
+        for j in range(exits):
+            opened[i, j], served[i, j] = 0.0, 1.0
+    open_greens(node, opened, phase, in_lost_time)
     for i in range(roads):
         moving = 0.0
         for j in range(exits):
@@ -120,37 +147,20 @@ def solve(node: Node, served: Array) -> None:
     share_out(node, share, served)
     for i in range(roads):
         for j in range(exits):
-            served[i, j] *= opened[i, j]
+            node.work[ROWS + 2 * roads + i, j] += part * served[i, j] * opened[i, j]
 
 
-def follow_plan(node: Node, opened: Array) -> None:
-    """Add up what each phase that falls in this step opens. A change on the step's border counts as just before it."""
-    plan, phases = node.parameters, int(node.parameters[PHASES])
-    cycle = 0.0
-    for phase in range(phases):
-        cycle += plan[DURATIONS + phase]
-    time = node.time - plan[OFFSET]
-    start, phase = time // cycle * cycle - time, 0  # in seconds from the start of the step
-    while start <= node.dt:
-        end = start + plan[DURATIONS + phase]
-        if end > 0:
-            open_greens(node, opened, phase, start, end if end <= node.dt else node.dt)
-        start, phase = end, (phase + 1) % phases
-
-
-def open_greens(node: Node, opened: Array, phase: int, start: float, end: float) -> None:
+def open_greens(node: Node, opened: Array, phase: int, in_lost_time: bool) -> None:
     plan, exits = node.parameters, len(node.supply)
     places = DURATIONS + int(plan[PHASES]) + phase
     k = int(plan[places])
     while k < int(plan[places + 1]):
-        road, turn, moves_off, foes = int(plan[k]), int(plan[k + 1]), start + plan[k + 2], int(plan[k + 3])
-        if moves_off <= end:
-            part = (end - moves_off if moves_off > 0 else end) / node.dt
-            if foes:
-                part *= math.exp(-plan[CRITICAL_GAP] * opposing_flow(node, k + 4, foes) / 3600)
+        road, turn, begins, foes = int(plan[k]), int(plan[k + 1]), int(plan[k + 2]), int(plan[k + 3])
+        if not (begins and in_lost_time):
+            gaps = math.exp(-plan[CRITICAL_GAP] * opposing_flow(node, k + 4, foes) / 3600) if foes else 1.0
             for j in range(exits):
                 if turn in (j, EVERY_EXIT):
-                    opened[road, j] += part
+                    opened[road, j] += gaps
         k += 4 + 2 * foes
 
 
@@ -163,7 +173,7 @@ def opposing_flow(node: Node, first: int, foes: int) -> float:
 
 
 def work_shape(roads_in: int, exits: int) -> tuple[int, int]:
-    return ROWS + 2 * roads_in, max(roads_in, exits)
+    return ROWS + 3 * roads_in, max(roads_in, exits)
 
 
 SIGNAL = Junction(
