@@ -7,6 +7,7 @@ from pathlib import Path
 import networkx as nx
 
 from trafficengine._reading.tidy import tidy as tidy_records
+from trafficengine._registry import load_registry
 
 AWKWARD = Path(__file__).parent / "awkward"
 TNTP_NET = """<NUMBER OF ZONES> 2
@@ -60,7 +61,7 @@ def geojson(folder, *features, **members):
 
 
 def tidy(graph):
-    return tidy_records(graph).graph()
+    return tidy_records(graph, load_registry(())).graph()
 
 
 def roads(graph):

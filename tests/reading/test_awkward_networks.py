@@ -71,7 +71,7 @@ def test_trips_arrive_by_the_way_that_is_open_to_them(name, trips, km):
     ("name", "words"),
     [
         ("gmns_zonethru", "No trip cuts through the zones"),
-        ("gmns_linkperf", "Not used: the tables link_performance.csv"),
+        ("gmns_linkperf", "not used: link_performance.csv"),
         ("gmns_uses", "hov2, truck"),
         ("osm_directions.geojson", "oneway=reversible"),
         ("osmnx_no_reversed.graphml", "Cannot tell which direction is forward"),

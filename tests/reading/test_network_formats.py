@@ -63,7 +63,7 @@ def test_city_centrelines_with_their_own_names_units_and_codes(tmp_path):
         "n2-n1": (100, 25 * 1.609344), "n2-n3": (200, 50), "n3-n2": (200, 50),
     }  # fmt: skip
     assert [road["lanes"] for road in roads(graph).values()] == [1, 2, 2]
-    assert graph.graph["crs"] == "EPSG:32632" and noted(graph, "point 1, polygon 1")
+    assert graph.graph["crs"] == "EPSG:32632" and noted(graph, "point (1)") and noted(graph, "polygon (1)")
     assert noted(load(path), "no stated direction as two-way")
     assert len(roads(load(path, direction="one-way"))) == 2
 

@@ -23,6 +23,7 @@ from trafficengine._reading.values import (
     points,
     resembles,
 )
+from trafficengine.plugin import Tracked
 from trafficengine.plugin._text import option
 
 # Attributes whose name gives the unit: the key that each stands for, and that unit.
@@ -50,8 +51,9 @@ def sort_attributes(survey: Survey) -> None:
     nodes = dict(zip(survey.draft.nodes, tables, strict=True))
     if survey.options.get("attribute"):
         _rename(survey, list(chain.from_iterable(batches := list(batches))), list(nodes.values()))
+    columns = set[str]()
     for roads in batches:
-        survey.links += _links(survey, roads)
+        survey.links += _links(survey, roads, columns)
     survey.osm = any(link.osm for link in survey.links)
     survey.settings = _settings(survey)
     take_marks(survey, nodes)
@@ -78,7 +80,7 @@ def _rename(survey: Survey, roads: list[dict[str, Any]], nodes: list[dict[str, A
         place = f"{option('attribute')} {ours}={theirs}"
         records = roads if ours in road_keys else nodes
         if ours not in (*road_keys, *NODE_KEYS):
-            if ours not in (columns := trip_columns()):
+            if ours not in (columns := trip_columns(survey.registry)):
                 remedy = suggest(ours, (*road_keys, *NODE_KEYS, *columns))
                 survey.problems.add(place, f"{ours!r} is not a key; {remedy} The key goes before the =")
         elif not any(theirs in record for record in records):
@@ -91,8 +93,11 @@ def _rename(survey: Survey, roads: list[dict[str, Any]], nodes: list[dict[str, A
                     record[ours] = record.pop(theirs)
 
 
-def _links(survey: Survey, roads: list[Values]) -> list[Link]:
-    """A batch of them. Each pass is made only if some road has a key that calls for it."""
+def _links(survey: Survey, roads: list[Values], columns: set[str]) -> list[Link]:
+    """A batch of them. Each pass is made only if some road has a key that calls for it.
+
+    What is read is tracked for each way of a map. Other records are rows of a table, which share the `columns` read.
+    """
     links, keys = [Link(*_ends(road), road, {}) for road in roads], keys_in(roads)
     for link in links if "highway" in keys or not keys <= _ROAD_KEYS else ():
         link.osm = is_tagged(link.values)
@@ -100,6 +105,8 @@ def _links(survey: Survey, roads: list[Values]) -> list[Link]:
             set_tags_aside(survey, link)
         if not _ROAD_KEYS.issuperset(link.values):
             _set_others_aside(link, foreign=link.osm or survey.draft.centrelines)
+        if link.tags:
+            link.tags = Tracked(link.tags, None if link.osm and survey.draft.centrelines else columns)
     for link in links:
         if "geometry" in link.values:
             geometry = link.values.pop("geometry")
@@ -135,11 +142,11 @@ def _set_others_aside(link: Link, foreign: bool) -> None:
     """Attributes that are not ours stay for the schema to report, unless the whole road is foreign."""
     values = link.values
     for name in list(values):
-        if name in _ROAD_TAGS or (foreign and not resembles(name, ROAD_KEYS)):
+        if name in _WITH_UNIT and _WITH_UNIT[name][0] not in values:
+            key, unit = _WITH_UNIT[name]
+            values[key] = f"{values.pop(name)} {unit}"
+        elif name in _ROAD_TAGS or (foreign and not resembles(name, ROAD_KEYS)):
             link.tags[name] = values.pop(name)
-            if name in _WITH_UNIT:
-                key, unit = _WITH_UNIT[name]
-                values.setdefault(key, f"{link.tags[name]} {unit}")
 
 
 def _node(survey: Survey, name: str, values: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 from trafficengine._errors import SHOWN_PROBLEMS, InputError, Problems, suggest
 from trafficengine._reading.formats import find_trips
 from trafficengine._reading.values import filled, label
-from trafficengine._registry import Registry, load_registry
+from trafficengine._registry import Registry
 from trafficengine._units import quantity
 from trafficengine.plugin import Names, Source, Trips
 from trafficengine.plugin._source import files_at
@@ -19,20 +19,25 @@ HOUR = 3600.0
 _PLAIN_ROW = frozenset(("origin", "destination", "flow"))
 
 
-def settle_demand(settings: Settings, nodes: Collection[str]) -> None:
+def settle_demand(settings: Settings, nodes: Collection[str], registry: Registry) -> None:
     demand: Any = settings.get("demand")
     if hasattr(demand, "to_dict"):  # a pandas DataFrame
         settings["demand"] = [_named(row) for row in demand.to_dict("records")]
     elif isinstance(demand, list | tuple):
         settings["demand"] = [_named(row) if isinstance(row, dict | Mapping) else row for row in demand]
     elif demand is not None:
-        read_trip_table(settings, nodes, {}, {}, load_registry())
+        read_trip_table(settings, nodes, {}, {}, registry)
 
 
 def read_trip_table(
-    settings: Settings, nodes: Collection[str], options: Mapping[str, Any], zones: Mapping[str, str], registry: Registry
+    settings: Settings,
+    nodes: Collection[str],
+    options: Mapping[str, Any],
+    zones: Mapping[str, str],
+    registry: Registry,
+    stated_zones: Collection[str] = (),
 ) -> None:
-    """If the demand names a table, put the table's rows in its place."""
+    """If the demand names a table, put the table's rows in its place. `zones` gives nodes their other names."""
     demand, notes = settings.get("demand"), settings["notes"]
     if not isinstance(demand, str | os.PathLike | Source):
         return
@@ -42,9 +47,21 @@ def read_trip_table(
     table = [trips for trips in reader.read(source, places) if trips.amount]
     if not table:
         raise InputError(f"{source.name}: the trip table holds no trips; add some, or leave it out")
+    if stated_zones:
+        _warn_of_nodes_among_zones(source, table, Names(list(stated_zones)))
     if source._notes is not notes:
         notes += source._notes
     settings["demand"] = _rows(settings, table, _ends(table, places, Names(list(nodes)), source.name))
+
+
+def _warn_of_nodes_among_zones(source: Source, table: list[Trips], zones: Names) -> None:
+    """A zone that the network lacks may have the number of any node."""
+    ends = dict.fromkeys(end for trips in table if not trips.between_nodes for end in (trips.origin, trips.destination))
+    if strays := [end[:40] for end in ends if not zones.find(end)]:
+        source.warn(
+            f"The network has no zone {', '.join(strays[:10])}{', ...' * (len(strays) > 10)}, so those trips use the "
+            "node of that name. Give the zone a node; if nodes are meant, head the columns o_node_id and d_node_id."
+        )
 
 
 def _named(stated: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from trafficengine._errors import InputError
 from trafficengine._reading.unread import why_unread
-from trafficengine._registry import Registry, load_registry
+from trafficengine._registry import Registry
 from trafficengine.plugin import Reader, Source, TripReader
 from trafficengine.plugin._text import option
 
@@ -46,9 +46,9 @@ def find_trips(name: str, files: list[Source], registry: Registry) -> tuple[Trip
     return general[0], files[0]
 
 
-def trip_columns() -> list[str]:
+def trip_columns(registry: Registry) -> list[str]:
     """The columns of trip tables that the option `attribute` may rename."""
-    return [column for reader in _trip_readers(load_registry()) for column in reader.columns]
+    return [column for reader in _trip_readers(registry) for column in reader.columns]
 
 
 def _trip_readers(registry: Registry) -> list[TripReader]:

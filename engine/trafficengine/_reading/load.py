@@ -47,15 +47,17 @@ def load(
     if not isinstance(path, str | os.PathLike | nx.Graph):
         raise InputError(f"load() takes the path of a network or a graph, not a {type(path).__name__}")
     plugins, notes = tuple(plugins), list[str]()
-    keywords = checked_options(options)
+    registry, keywords = load_registry(plugins), checked_options(options)
     layers = _layers(scenario, keywords, notes)
     settled = _options(layers, keywords)
     if isinstance(path, nx.Graph):
         draft, folder = draft_of(path), Path(path.graph.get("folder", "."))
-        records = interpret(draft, settled, notes, str(path.graph.get("source", "")))
+        zones = set[str]()
+        records = interpret(draft, registry, settled, notes, str(path.graph.get("source", "")))
     else:
-        draft = _read(Path(path), load_registry(plugins), settled, notes)
-        records = interpret(draft, settled, notes, os.fspath(path))
+        draft = _read(Path(path), registry, settled, notes)
+        zones = set(draft.zones)  # those of the file: nodes that are merged join them
+        records = interpret(draft, registry, settled, notes, os.fspath(path))
         folder = Path(path) if Path(path).is_dir() else Path(path).parent
         records.settings.update(source=os.fspath(path), folder=str(folder))
     if isinstance(records.settings.get("demand"), str):
@@ -65,8 +67,8 @@ def load(
     if "demand" in keywords:
         lay_over(records, {"demand": keywords["demand"]})
     _require_lengths(records, draft)
-    read_trip_table(records.settings, records.nodes, settled, draft.zones, load_registry(plugins))
-    records = finish(records)
+    read_trip_table(records.settings, records.nodes, settled, draft.zones, registry, zones)
+    records = finish(records, registry)
     if not isinstance(path, nx.Graph) and "notes" not in draft.settings:  # else it was checked before it was converted
         check_plausible(records, foreign=bool(draft.units) or not draft.to_scale)
     return records.graph()
@@ -75,8 +77,9 @@ def load(
 @uncollected()
 def from_json(text: str) -> nx.MultiDiGraph:
     """The graph that `to_json` wrote."""
-    draft = load_registry().find("reader", "geojson").read(text_source("scenario", text))
-    return finish(interpret(draft, {}, [], "scenario")).graph()
+    registry = load_registry(())  # it is tidy and holds its demand, so no plugin has a say in reading it
+    draft = registry.find("reader", "geojson").read(text_source("scenario", text))
+    return finish(interpret(draft, registry, {}, [], "scenario"), registry).graph()
 
 
 def _layers(scenario: Any, keywords: Mapping[str, Any], notes: list[str]) -> list[Layer]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from trafficengine._errors import Problems
-from trafficengine.plugin import Draft
+from trafficengine._registry import Registry
+from trafficengine.plugin import Draft, Tracked
+from trafficengine.plugin._text import unread_notes
 
 Point = list[float]
 
@@ -17,7 +19,7 @@ class Link:
     source: str  # empty until a line is joined to its nodes
     target: str
     values: dict[str, Any]  # what goes into the graph
-    tags: dict[str, Any]  # what only informs those values
+    tags: dict[str, Any]  # what only informs those values; Tracked, unless there is nothing
     osm: bool = False
     two_way: bool = False  # OpenStreetMap's lanes and width are then shared with the other direction
     against: bool | None = False  # it runs against its OpenStreetMap way; None if the file does not tell
@@ -40,6 +42,7 @@ class Link:
 @dataclass
 class Survey:
     draft: Draft
+    registry: Registry
     options: Mapping[str, Any]
     problems: Problems
     notes: list[str]
@@ -47,7 +50,9 @@ class Survey:
     settings: dict[str, Any] = field(default_factory=dict)
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
-    marks: dict[str, dict[str, Any]] = field(default_factory=dict)  # the tags of nodes with a signal, sign or barrier
+    node_tags: dict[str, Tracked] = field(default_factory=dict)
+    marks: dict[str, Tracked] = field(default_factory=dict)  # of those, the nodes with a signal, sign or barrier
+    used_marks: set[str] = field(default_factory=set)  # and of these, the ones that had an effect
     osm: bool = False
     in_degrees: bool = False  # the names of its coordinates say so
 
@@ -55,6 +60,10 @@ class Survey:
         """Note `sentence`, with `{}` standing for the counted noun, unless there are none."""
         if count:
             self.notes.append(sentence.replace("{}", counted(count, noun), 1))
+
+    def unread(self, what: str, counts: Mapping[str, int], remedy: str = "") -> None:
+        """Warn of what would change the traffic, and is not used."""
+        self.notes += unread_notes(what, counts, False, remedy)
 
     def position(self, node: str) -> Point | None:
         values = self.nodes[node]

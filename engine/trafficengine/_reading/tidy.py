@@ -14,13 +14,16 @@ from trafficengine._reading.demand import settle_demand
 from trafficengine._reading.directions import settle_directions
 from trafficengine._reading.lengths import require_units, settle_lengths
 from trafficengine._reading.lines import Joiner
+from trafficengine._reading.osm.conditions import read_conditions, schedule_conditions
 from trafficengine._reading.osm.junctions import settle_junctions
 from trafficengine._reading.osm.ways import keep_motor_roads
 from trafficengine._reading.positions import place_by_geometry, place_the_rest
 from trafficengine._reading.records import Records
 from trafficengine._reading.speeds import settle_speeds_and_lanes
 from trafficengine._reading.survey import Survey, counted
+from trafficengine._reading.unused import name_unused, tags_of_roads
 from trafficengine._reading.values import label
+from trafficengine._registry import Registry, load_registry
 from trafficengine.plugin import Draft
 from trafficengine.plugin._text import parse_json
 
@@ -28,9 +31,10 @@ _FOR_FOREIGN_FILES = ("length_unit", "time_unit", "speed_unit", "capacity_unit",
 
 
 @uncollected()
-def tidy(graph: nx.Graph) -> Records:
+def tidy(graph: nx.Graph, registry: Registry | None = None) -> Records:
     """The tidy form of any networkx graph. That of a tidy graph is equal to it."""
-    return finish(interpret(draft_of(graph), {}, [], str(graph.graph.get("source", ""))))
+    registry = registry or load_registry()
+    return finish(interpret(draft_of(graph), registry, {}, [], str(graph.graph.get("source", ""))), registry)
 
 
 def draft_of(graph: nx.Graph) -> Draft:
@@ -49,7 +53,7 @@ def draft_of(graph: nx.Graph) -> Draft:
     return Draft(settings=graph.graph, nodes={names[node]: values for node, values in graph.nodes.items()}, roads=roads)
 
 
-def interpret(draft: Draft, options: Mapping[str, Any], notes: list[str], source: str) -> Records:
+def interpret(draft: Draft, registry: Registry, options: Mapping[str, Any], notes: list[str], source: str) -> Records:
     """The draft's roads and nodes in the tidy form. Its demand is left as stated."""
     earlier, tidied = _earlier_notes(draft.settings.get("notes"))
     if tidied and any(name in options for name in _FOR_FOREIGN_FILES):
@@ -58,7 +62,7 @@ def interpret(draft: Draft, options: Mapping[str, Any], notes: list[str], source
             *notes,
             "The file is already converted, so options for units, names and direction do not apply.",
         ]
-    survey = Survey(draft, options, Problems(source), [*earlier, *notes], tidied)
+    survey = Survey(draft, registry, options, Problems(source), [*earlier, *notes], tidied)
     sort_attributes(survey)
     require_units(survey)
     keep_motor_roads(survey)
@@ -75,14 +79,19 @@ def interpret(draft: Draft, options: Mapping[str, Any], notes: list[str], source
     place_the_rest(survey)
     _name_roads(survey)
     survey.problems.raise_if_any()
+    tagged = tags_of_roads(survey)
+    timed = read_conditions(survey)
     settle_junctions(survey)
+    if timed:
+        schedule_conditions(survey)
+    name_unused(survey, tagged)
     return _records_of(survey)
 
 
-def finish(records: Records) -> Records:
+def finish(records: Records, registry: Registry) -> Records:
     """Put the demand in rows, and drop the nodes that neither a road nor any traffic touches."""
     settings, nodes = records.settings, list(records.nodes)
-    settle_demand(settings, nodes)
+    settle_demand(settings, nodes, registry)
     roads_at = np.bincount(np.append(records.source, records.target), minlength=len(nodes))
     lone = [nodes[k] for k in np.flatnonzero(roads_at == 0) if "inflow" not in records.nodes[nodes[k]]]
     rows = settings.get("demand")

@@ -16,6 +16,7 @@ from trafficengine.plugin._objective import Cell, Objective, Series, Term
 from trafficengine.plugin._reader import Draft, Reader, TripReader, Trips
 from trafficengine.plugin._source import Source
 from trafficengine.plugin._table import Table
+from trafficengine.plugin._tracked import Tracked
 
 __all__ = [
     "Actuator",
@@ -51,6 +52,7 @@ __all__ = [
     "Table",
     "Term",
     "Timing",
+    "Tracked",
     "TripReader",
     "Trips",
     "Variable",

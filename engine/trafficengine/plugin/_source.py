@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -17,7 +18,7 @@ from trafficengine._errors import InputError, suggest
 from trafficengine._guard import note_read
 from trafficengine.plugin import _workbook
 from trafficengine.plugin._table import Table, fold
-from trafficengine.plugin._text import WARNING, decode, marked_encoding, not_read, option, parse_json
+from trafficengine.plugin._text import WARNING, decode, marked_encoding, option, parse_json, unread_notes
 
 MAX_BYTES = 2**30  # of one file, on disk or unpacked
 MAX_PACKING = 200  # how many times its packed size a file may take up,
@@ -55,13 +56,15 @@ class Source:
         """Tell the user that the file was probably not read as it is meant."""
         self.note(WARNING + sentence)
 
-    def unread(self, what: str, counts: Mapping[str, int], *, harmless: bool = False) -> None:
+    def unread(
+        self, what: str, counts: Mapping[str, int], *, harmless: bool | re.Pattern[str] = False, remedy: str = ""
+    ) -> None:
         """Name what the file holds and the reader did not use, such as its "elements", with how often each occurs.
 
-        It is a warning, unless the reader knows that these cannot change the traffic.
+        It is a warning, but for what cannot change the traffic: all if `harmless` is true, or the names that fit it
+        in lower case.
         """
-        if counts:
-            (self.note if harmless else self.warn)(not_read(f"{what} of {Path(self.name).name}", counts))
+        self._notes += unread_notes(f"{what} of {Path(self.name).name}", counts, harmless, remedy)
 
     def beside(self, *patterns: str) -> list["Source"]:
         """The files in the same folder whose `filename` fits a pattern such as `*_node*`."""
@@ -121,10 +124,9 @@ class Source:
         if not self.is_workbook:
             return {"": Table(self.name, self.text(), decimal)}
         if self.head.startswith(_ZIP):
-            for part in _members(self, _archive(self), whole=True):
-                data = part.data()
-                with self._named():
-                    _workbook.check_extent(data)
+            parts = [part.data() for part in _members(self, _archive(self), whole=True)]
+            with self._named():
+                _workbook.check_extent(parts)
         data = self.data()
         with self._named():
             tables = {name: Table(f"{self.name}, sheet {name}", rows, decimal) for name, rows in _workbook.sheets(data)}

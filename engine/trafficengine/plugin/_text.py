@@ -12,6 +12,7 @@ from pydantic_core import from_json
 from trafficengine._errors import InputError
 
 WARNING = "Warning: "  # a note that starts so is shown as a warning
+MOST_HARMLESS = 15  # of the unused things that a note lists
 MAX_NESTING = 100
 TOO_DEEP = f"it is nested more than {MAX_NESTING} levels deep, which is the limit; is it the right file?"
 
@@ -98,7 +99,21 @@ def parse_json(text: str) -> Any:
         raise InputError("it holds a number with thousands of digits; shorten it") from None
 
 
-def not_read(what: str, counts: Mapping[str, int]) -> str:
-    """The sentence that lists unused things, the commonest first."""
+def not_read(what: str, counts: Mapping[str, int], most: int | None = None) -> str:
+    """The sentence that lists unused things, the commonest first. A count of 0 stands for one that was not counted."""
     ranked = sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))
-    return f"These {what} are not used: " + ", ".join(f"{name} ({count:,})" for name, count in ranked) + "."
+    shown = [f"{name[:80]} ({count:,})" if count else name[:80] for name, count in ranked[:most]]
+    more = f", and {len(ranked) - len(shown):,} more" if len(shown) < len(ranked) else ""
+    return f"These {what} are not used: {', '.join(shown)}{more}."
+
+
+def unread_notes(what: str, counts: Mapping[str, int], harmless: bool | re.Pattern[str], remedy: str = "") -> list[str]:
+    """A warning that lists all that may change the traffic, and a short note of what is known not to."""
+    known = {
+        name: count
+        for name, count in counts.items()
+        if (harmless if isinstance(harmless, bool) else harmless.fullmatch(name[:200].lower()))
+    }
+    others = {name: count for name, count in counts.items() if name not in known}
+    warnings = [f"{WARNING}{not_read(what, others)} {remedy}".strip()] if others else []
+    return warnings + ([not_read(what, known, MOST_HARMLESS)] if known else [])

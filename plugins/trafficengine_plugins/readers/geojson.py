@@ -7,10 +7,15 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from trafficengine.plugin import Draft, InputError, Reader, Source
+from trafficengine.plugin import Draft, InputError, Reader, Source, Tracked
 
 _ELEMENT = re.compile(r"(node|way)/-?\d+")  # how Overpass names what OpenStreetMap holds
 _ENDS = ("source", "target")  # on such a way they are tags: `source` is where the mapper looked
+_AREAS = re.compile("(multi)?polygon")
+_ABOUT_THE_FILE = frozenset((
+    "type", "id", "bbox", "name", "title", "description", "generator", "copyright", "license", "timestamp", "metadata",
+    "geometry_name", "totalfeatures", "numbermatched", "numberreturned", "links", "xy_coordinate_resolution",
+))  # fmt: skip
 
 
 def _read(source: Source) -> Draft:
@@ -19,7 +24,7 @@ def _read(source: Source) -> Draft:
 
 def draft_of(document: Any, source: Source) -> Draft:
     """The roads and nodes of a feature or a collection, as JSON or another reader of layers gives it."""
-    document = _members(document)
+    document = Tracked(_members(document))
     features = [document] if _type(document) == "feature" else document.get("features")
     settings = document.get("trafficengine", {})
     if not isinstance(features, list):
@@ -27,18 +32,20 @@ def draft_of(document: Any, source: Source) -> Draft:
     if not isinstance(settings, dict):
         raise InputError(f"{source.name}: `trafficengine` must be an object of settings, in braces")
     draft = Draft(settings={"crs": document.get("crs"), **settings})
-    left_out, problems = Counter[str](), []
+    left_out, members, problems = Counter[str](), Counter[str](), []
+    read = document.read if features and features[0] is document else set[str]()
     for number, feature in enumerate(features, 1):
         try:
-            if kind := _add(draft, _members(feature), number):
+            if kind := _add(draft, tracked := Tracked(_members(feature), read), number):
                 left_out[kind] += 1
+            members.update(tracked.keys() - read)
         except InputError as error:
             problems.append(f"{source.name}: feature {number}: {error}")
     if problems:
         raise InputError(*problems)
-    if left_out:
-        kinds = ", ".join(f"{kind} {count:,}" for kind, count in left_out.most_common(5))
-        source.note(f"Left out the features that are neither roads nor named nodes ({kinds}).")
+    source.unread("features", left_out, harmless=_AREAS)
+    members = members if read is document.read else members + Tracked.unread([document])
+    source.unread("members", {name: count for name, count in members.items() if name not in _ABOUT_THE_FILE})
     draft.centrelines = _is_a_map(draft, "trafficengine" in document)
     return draft
 

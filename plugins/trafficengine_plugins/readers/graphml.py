@@ -1,6 +1,7 @@
 """GraphML, as OSMnx, networkx, igraph, Gephi and yEd write it."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import chain
@@ -12,6 +13,7 @@ from trafficengine.plugin import Draft, InputError, Reader, Source
 
 MAX_NESTING = 100
 _NUMBERS = {"int": int, "long": int, "integer": int, "float": float, "double": float}
+_HARMLESS = re.compile(r"<desc>|((source|target)port|label|yfiles\S*|parse\S*) of .*")
 _BARE_DATA = re.compile(r'<data key="([-.:0-9A-Z_a-z]++)">([^<>&\x00-\x1f\ufffe\uffff]*+)</data>')
 
 
@@ -50,6 +52,7 @@ class _Parser:
         self.inside: list[str] = []  # the elements that are open within that
         self.text: list[str] = []
         self.graphs = 0
+        self.unused = Counter[str]()
         self.directed = [True]  # by the graphs that are open
         self.expat = expat.ParserCreate()
         self.expat.buffer_text = True
@@ -125,6 +128,8 @@ class _Parser:
             self.open.pop()
         elif tag == "node":
             self._start_node(self._required(attributes, "id"))
+            if len(attributes) > 1:
+                self.unused.update(f"{key} of <node>" for key in attributes if key != "id")
         elif tag == "key":
             self._start_key(attributes)
         elif tag == "port":
@@ -133,6 +138,8 @@ class _Parser:
             self._start_graph(attributes)
         elif tag == "hyperedge":
             self._fail("a hyperedge is not a road; write an edge for each pair of nodes")
+        elif tag not in ("graphml", "default"):
+            self.unused[f"<{tag}>"] += 1
 
     def _end(self, name: str) -> None:
         if self.inside:
@@ -149,9 +156,11 @@ class _Parser:
         elif tag in ("node", "edge"):
             self._apply_defaults(self.owners.pop(), tag)
         elif tag == "port":
-            self.owners.pop()
+            self.unused.update(f"{key} of a <port>" for key in self.owners.pop())
         elif tag == "graph":
-            self._apply_defaults(self.owners.pop(), tag)
+            if (values := self.owners.pop()) is not self.draft.settings:
+                self.unused.update(f"{key} of a nested <graph>" for key in values)
+            self._apply_defaults(values, tag)
             self.directed.pop()
 
     def _apply_defaults(self, values: dict[str, Any], scope: str) -> None:
@@ -187,6 +196,8 @@ class _Parser:
         stated = attributes.get("directed")
         if not self.directed[-1] if stated is None else stated.strip().lower() in ("false", "0"):
             road["directed"] = False
+        if len(attributes) > 2 + ("id" in attributes):
+            self.unused.update(f"{key} of <edge>" for key in attributes.keys() - road.keys() - {"id", "directed"})
         self.draft.roads.append(road)
         self.owners.append(road)
 
@@ -202,6 +213,7 @@ class _Parser:
 def _read(source: Source) -> Draft:
     parser = _Parser(source)
     draft = parser.parse()
+    source.unread("elements and attributes", parser.unused, harmless=_HARMLESS, remedy="Values belong in <data>.")
     ends = dict.fromkeys(chain.from_iterable(map(itemgetter("source", "target"), draft.roads)))
     if draft.nodes and (missing := [name for name in ends if name not in draft.nodes]):
         raise InputError(

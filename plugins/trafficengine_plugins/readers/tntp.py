@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from trafficengine.plugin import Draft, InputError, Reader, Source
+from trafficengine.plugin import Draft, InputError, Reader, Source, Tracked
 from trafficengine_plugins.readers.links import settle_tolls
 
 _COLUMNS = ("total_capacity", "length", "free_flow_time", "bpr_b", "bpr_power")  # after the two nodes
@@ -14,12 +15,15 @@ _UNIT_IN_HEADER = {
     "length": re.compile(r"length[ _]*\(([^()]{1,20})\)"),
     "time": re.compile(r"(?:time|fftt)[ _]*\(([^()]{1,20})\)"),
 }
+_LAYOUT = ("number of nodes", "original header", "end of metadata")
+_HARMLESS = re.compile(r"speed|link_type|.*flow.*\.tntp")  # the speed follows from the free-flow time
+_FLOWS = re.compile(r"^[\s~]*(tail|from)\s+(head|to)\s+:?\s*(volume|flow)\b", re.MULTILINE)
 _PER_LANE = re.compile(r"capacity[ _]*(\([^()]{0,12})?(per[ _]|/)la?ne?")
 
 
 def _read(source: Source) -> Draft:
     text = source.text().lower()
-    metadata = {key.strip(): value.strip() for key, value in _METADATA.findall(text)}
+    metadata = Tracked({key.strip(): value.strip() for key, value in _METADATA.findall(text)})
     headers = [line for line in text[:20_000].split("\n") if "~" in line]
     draft = Draft(to_scale=False)
     for kind, pattern in _UNIT_IN_HEADER.items():
@@ -28,7 +32,7 @@ def _read(source: Source) -> Draft:
     columns: dict[str, int] = {
         name: names.index(name) for name in ("lanes", "toll") if name in names and "init_node" in names
     }
-    draft.roads = _roads(source, text, columns)
+    draft.roads = _roads(source, text, columns, names if "init_node" in names else [])
     settle_tolls(draft, source)
     _settle_endless_times(draft, source)
     if _PER_LANE.search("\n".join(headers)):
@@ -44,7 +48,14 @@ def _read(source: Source) -> Draft:
         source.note(f"The net file holds {len(draft.roads):,} links, but its header says {stated:,}.")
     if nodes := _companion(source, "node"):
         _place_nodes(draft, nodes)
-    draft.settings["demand"] = _companion(source, "trips")
+    draft.settings["demand"] = trips = _companion(source, "trips")
+    lines = Tracked.unread([metadata]).keys() - _LAYOUT
+    source.unread("metadata", {f"<{key}>": 0 for key in lines if metadata[key].strip("0.")})
+    used = [file.name for file in (source, nodes, trips) if file]
+    others = (file for file in source.beside("*.tntp") if file.name not in used)
+    stem = source.filename.rpartition("net")[0]
+    files = {file.filename: 0 for file in others if file.filename.startswith(stem)}
+    source.unread("companion files", files, harmless=_HARMLESS)
     return draft
 
 
@@ -68,8 +79,8 @@ def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
             yield line, words
 
 
-def _roads(source: Source, text: str, columns: dict[str, int]) -> list[dict[str, Any]]:
-    roads, problems = [], []
+def _roads(source: Source, text: str, columns: dict[str, int], names: list[str]) -> list[dict[str, Any]]:
+    roads, problems, unused = [], [], Counter[int]()
     for line, words in _rows(text):
         try:
             numbers = list(map(float, words[2:7]))
@@ -83,6 +94,9 @@ def _roads(source: Source, text: str, columns: dict[str, int]) -> list[dict[str,
             numbers = []
         if len(numbers) >= 3 and math.isfinite(sum(numbers[:2] + numbers[3:])) and numbers[2] > -math.inf:
             roads.append(road)
+            for at in range(2 + len(_COLUMNS), len(words)):
+                if words[at].strip("0."):
+                    unused[at] += 1
         elif roads or words[0][0].isdigit():  # a header may lack its ~
             problems.append(
                 f"{source.name}: line {line}: {' '.join(words)[:60]!r} is not a link; "
@@ -90,6 +104,9 @@ def _roads(source: Source, text: str, columns: dict[str, int]) -> list[dict[str,
             )
     if problems:
         raise InputError(*problems)
+    headings = dict(enumerate(names)) or dict(enumerate(("speed", "toll", "link_type"), 2 + len(_COLUMNS)))
+    counts = {headings.get(at, f"column {at + 1}"): count for at, count in unused.items() if at not in columns.values()}
+    source.unread("columns", counts, harmless=_HARMLESS)
     return roads
 
 
@@ -123,7 +140,8 @@ def _place_nodes(draft: Draft, source: Source) -> None:
 
 
 def _recognises(opening: str) -> bool:
-    return "<number of links>" in opening or "<first thru node>" in opening
+    """A file of flows may have the same metadata."""
+    return ("<number of links>" in opening or "<first thru node>" in opening) and not _FLOWS.search(opening[:2000])
 
 
-READER = Reader("tntp", _recognises, _read, companions=("*.tntp", "*_trips.txt", "*_node.txt"))
+READER = Reader("tntp", _recognises, _read, companions=("*.tntp", "*_trips.txt", "*_node.txt"), main=("*_net*",))

@@ -9,7 +9,10 @@ CLOSED = frozenset(("no", "agricultural", "forestry", "emergency", "military", "
 _BLOCKS = frozenset((
     "bollard", "block", "jersey_barrier", "cycle_barrier", "motorcycle_barrier", "kissing_gate", "stile", "turnstile",
     "full-height_turnstile", "bus_trap", "sump_buster", "chain", "planter", "log", "debris", "fence", "wall",
+    "guard_rail", "cable_barrier", "handrail", "hedge", "ditch", "retaining_wall", "city_wall", "tank_trap", "rope",
+    "barrier_board", "horse_stile", "wicket_gate",
 ))  # fmt: skip
+_CARRY_CARS = ("ferry", "shuttle_train")
 _ONE_WAY = tuple(f"oneway:{mode}" for mode in MODES[:3])
 
 
@@ -25,6 +28,16 @@ def why_closed(tags: Tags, kind: str | None) -> str | None:
     if tags.get("service") == "emergency_access" and not let_in:
         return "service=emergency_access"
     return None
+
+
+def ways_through(tags: Tags, kind: str | None) -> list[str]:
+    """The tags by which cars may yet pass along a way that is no road for them."""
+    if kind is None:
+        values = first(tags, *MODES)
+        routes = (route for route in first(tags, "route") if route in _CARRY_CARS or not OPEN.isdisjoint(values))
+        return [] if _bars(values) else [f"route={route}" for route in routes]
+    keys = (f"{mode}:conditional" for mode in MODES)
+    return [key for key in keys if any(rule.partition("@")[0].strip() in OPEN for rule in first(tags, key))]
 
 
 def is_limited(tags: Tags) -> bool:
@@ -58,11 +71,12 @@ def open_lanes(tags: Tags, side: str, two_way: bool) -> list[bool]:
 
 
 def blocks_cars(tags: Tags) -> bool:
-    """Whether a node is a barrier that no car passes. A gate is open unless its tags close it."""
+    """Whether a node is a barrier that no car passes. A gate is open unless its tags close or lock it."""
     if "barrier" not in tags:
         return False
     values = first(tags, *MODES)
-    return _bars(values) or (not _BLOCKS.isdisjoint(words(tags["barrier"])) and OPEN.isdisjoint(values))
+    solid, locked = not _BLOCKS.isdisjoint(words(tags["barrier"])), first(tags, "locked") == ["yes"]
+    return _bars(values) or ((solid or locked) and OPEN.isdisjoint(values))
 
 
 def _bars(values: list[str]) -> bool:

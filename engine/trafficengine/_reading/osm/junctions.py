@@ -14,7 +14,6 @@ from trafficengine._reading.osm.streets import Streets
 from trafficengine._reading.osm.turn_lanes import arrows, turn_lanes
 from trafficengine._reading.survey import Link, Survey
 from trafficengine._reading.values import bare_number
-from trafficengine._registry import load_registry
 from trafficengine.plugin import Crossing, Junction
 from trafficengine.plugin._crossing import Approach
 from trafficengine.plugin._text import option
@@ -28,11 +27,11 @@ def settle_junctions(survey: Survey) -> None:
     if not (survey.marks or (survey.osm and marks.uses_junction_tags(survey))) or not survey.links:
         return
     streets = Streets(survey)
-    cuts = sum(cut_at(streets, node) for node, tags in survey.marks.items() if blocks_cars(tags))
-    survey.note(cuts, "barrier", "Cut the road at {}.")
+    _cut_at_barriers(streets)
     ban_restricted_turns(streets)
     place_signs(streets)
     lights = [node for node, tags in survey.marks.items() if marks.is_signal(tags)]
+    survey.used_marks.update(lights)
     sites = signal_sites(streets) if survey.osm else [[node] for node in lights]  # a model's nodes are as it means them
     if survey.draft.centrelines:
         _drop_needless_nodes(streets, {node for nodes in sites for node in nodes})
@@ -40,6 +39,16 @@ def settle_junctions(survey: Survey) -> None:
     _set_rules(streets, signals)
     _set_turns(streets, set(signals))
     survey.links = streets.links
+
+
+def _cut_at_barriers(streets: Streets) -> None:
+    """One at a dead end has nothing to cut. One on a junction does not show which road it closes, so is not used."""
+    survey = streets.survey
+    barriers = [node for node, tags in survey.marks.items() if blocks_cars(tags)]
+    survey.used_marks.update(node for node in barriers if len(streets.neighbours(node)) < 2)
+    cuts = [node for node in barriers if cut_at(streets, node)]
+    survey.used_marks.update(cuts)
+    survey.note(len(cuts), "barrier", "Cut the road at {}.")
 
 
 def _drop_needless_nodes(streets: Streets, needed: set[str]) -> None:
@@ -83,7 +92,7 @@ def _set_rules(streets: Streets, signals: list[str]) -> None:
     lights = dict.fromkeys(signed, False) | dict.fromkeys(signals, True)
     if not (nodes := [node for node in lights if "junction" not in survey.nodes[node]]):
         return
-    rules = [rule for rule in load_registry().all("junction") if rule.assume]
+    rules = [rule for rule in survey.registry.all("junction") if rule.assume]
     side, how_known = driving_side(streets)
     settled = [node for node in nodes if _set_rule(streets, node, _crossing(streets, node, lights[node], side), rules)]
     without_lights = [node for node in settled if not lights[node]]

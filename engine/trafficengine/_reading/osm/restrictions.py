@@ -4,28 +4,31 @@ One that runs via ways bans a path of three links or more, which no single link 
 path get their own copy of its inner links, and it is the last copy that bans the turn.
 """
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from trafficengine._reading.osm.access import MODES
+from trafficengine._reading.osm.harmless import OF_WAYS, by_family
 from trafficengine._reading.osm.streets import Streets
 from trafficengine._reading.osm.tags import Tags, first
-from trafficengine._reading.osm.ways import tally
 from trafficengine._reading.survey import Link
+from trafficengine.plugin import Tracked
+from trafficengine.plugin._text import unread_notes
 
 Path = tuple[Link, ...]
 
 _KEYS = (*(f"restriction:{mode}" for mode in MODES[:3]), "restriction")
-_HOURS = ("day_on", "hour_on", "time")
+_OF_NO_EFFECT = re.compile("not for cars|with a part that is missing or closed to cars")
 _ANGLES = {"left_turn": 90, "right_turn": -90, "straight_on": 0}
 _MOST_STEPS = 1000  # in search of one restriction's path
 
 
 @dataclass
 class Restriction:
-    tags: Tags
+    tags: Tracked
     links: dict[str, list[Link]] = field(default_factory=lambda: defaultdict(list))  # by role
     via: str | None = None  # the node, unless it runs via ways
 
@@ -46,7 +49,7 @@ class Restriction:
 
 def ban_restricted_turns(streets: Streets) -> None:
     banned: list[Path] = []
-    unused, used, timed = Counter[str](), 0, 0
+    unused, used = Counter[str](), list[Tracked]()
     for restriction in _restrictions(streets):
         if why := restriction.why_unused():
             unused[why] += 1
@@ -54,13 +57,14 @@ def ban_restricted_turns(streets: Streets) -> None:
             unused["with a part that is missing or closed to cars"] += 1
         else:
             banned += paths if restriction.kind.startswith("no_") else _departures(streets, paths)
-            used += 1
-            timed += any(key in restriction.tags for key in _HOURS)
+            used.append(restriction.tags)
     copies = _ban(streets, [_shortened(streets, path) for path in banned])
     survey = streets.survey
-    survey.note(used, "turn restriction", "Banned turns by {}.")
-    survey.note(timed, "turn restriction", "Applied {} all day, although tagged with hours.")
-    survey.note(unused.total(), "turn restriction", f"Not used: {{}} ({tally(unused)}).")
+    survey.note(len(used), "turn restriction", "Banned turns by {}.")
+    survey.notes += unread_notes("turn restrictions", unused, _OF_NO_EFFECT, "Their turns are open all day.")
+    survey.notes += unread_notes(
+        "tags of turn restrictions", by_family(Tracked.unread(used)), OF_WAYS, "The bans hold all day."
+    )
     survey.note(copies, "road", "Doubled {} on which a restriction runs, to keep those that it concerns apart.")
 
 
@@ -72,7 +76,7 @@ def _restrictions(streets: Streets) -> list[Restriction]:
         for member in listed if isinstance(listed, list) else ():
             own = member.get("reltags") if isinstance(member, Mapping) else None
             if isinstance(own, Mapping) and str(own.get("type")).startswith("restriction"):
-                yield found.setdefault(str(member.get("rel")), Restriction(own)), str(member.get("role"))
+                yield found.setdefault(str(member.get("rel")), Restriction(Tracked(own))), str(member.get("role"))
 
     for link in streets.links:
         for restriction, role in memberships(link.tags):

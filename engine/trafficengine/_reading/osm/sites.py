@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from trafficengine._reading.osm import marks
 from trafficengine._reading.osm.streets import Streets
-from trafficengine._reading.osm.tags import ROAD_TYPES, first, is_roundabout
+from trafficengine._reading.osm.tags import ROAD_TYPES, first, has_right_of_way, is_roundabout
 from trafficengine._reading.survey import Link
 
 # All in metres.
@@ -62,15 +62,17 @@ def place_signs(streets: Streets) -> None:
         if streets.is_crossing(node):
             all_way = "give_way" not in first(tags, "highway") and "minor" not in first(tags, "stop")
             streets.signs.update(dict.fromkeys(streets.into[node] if all_way else _minor(streets, node), sign))
+            streets.survey.used_marks.add(node)
             continue
         paths = streets.drive((link for link in streets.out[node] if marks.faces(tags, link)), REACH)
         if last := next((path[-1] for _, path in paths if streets.is_crossing(path[-1].target)), None):
             all_way = "all" in first(tags, "stop")
+            streets.survey.used_marks.add(node)
             streets.signs.update(
                 {link: sign for link in streets.into[last.target] if all_way or link.source == last.source}
             )
     for ring in streets.links:
-        if is_roundabout(ring.tags):
+        if has_right_of_way(ring.tags):
             for link in streets.into[ring.target]:
                 if not is_roundabout(link.tags) and ring not in streets.signs:
                     streets.signs.setdefault(link, "yield")

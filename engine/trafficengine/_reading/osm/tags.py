@@ -66,8 +66,9 @@ def words(value: object) -> list[str]:
 
 
 def first(tags: Tags, *keys: str) -> list[str]:
-    """The values of the first of these keys that is there."""
-    return next((words(tags[key]) for key in keys if key in tags), [])
+    """The values of the first of these keys that is there. It overrules the others, so they count as read too."""
+    stated = [tags[key] for key in keys if key in tags]
+    return words(stated[0]) if stated else []
 
 
 def opposite(side: str) -> str:
@@ -85,6 +86,11 @@ def is_roundabout(tags: Tags) -> bool:
     return "junction" in tags and not {"roundabout", "circular"}.isdisjoint(words(tags["junction"]))
 
 
+def has_right_of_way(tags: Tags) -> bool:
+    """Over those who enter the ring. One that is only `circular` has none."""
+    return "roundabout" in first(tags, "junction")
+
+
 def road_type(value: object) -> str | None:
     """The least of a road's types, as that one limits it."""
     types = words(value)
@@ -99,7 +105,8 @@ def speed(value: object, unit: float = 1.0) -> float | None:
 
 def speed_limit(tags: Tags, side: str, two_way: bool, unit: float) -> float | None:
     """The limit in km/h: of the lanes, of the side, of the way, or that which its zone implies."""
-    general = speed(tags.get(f"maxspeed:{side}"), unit) or speed(tags.get("maxspeed"), unit)
+    of_the_way = tags.get("maxspeed")
+    general = speed(tags.get(f"maxspeed:{side}"), unit) or speed(of_the_way, unit)
     by_lane = per_lane(tags, "maxspeed", side, two_way) or words(tags.get("maxspeed:lanes"))
     if limits := [limit for lane in by_lane if (limit := speed(lane, unit) or general)]:
         return fmean(limits)

@@ -38,7 +38,12 @@ def turn_lanes(streets: Streets, link: Link, signalled: bool) -> dict[str, Any] 
     straightest = min(exits, key=lambda onto: abs(angles[onto]))
     if not signalled and arrows(straightest) == lanes:  # they point at a junction further on
         return None
-    served = [{_exit(angles, arrow) or straightest for arrow in words(lane)} for lane in lanes]
+    back = _u_turn(streets, link, angles)
+    served = [
+        {back if arrow == "reverse" else _exit(angles, arrow) or straightest for arrow in words(lane)} for lane in lanes
+    ]
+    if back not in exits and any(back in lane for lane in served):
+        exits, angles[back] = [back, *exits], 180.0 if back in served[0] else -180.0
     for onto in exits:
         if not any(onto in lane for lane in served):
             served[_nearest_lane(served, angles, onto)].add(onto)
@@ -48,6 +53,15 @@ def turn_lanes(streets: Streets, link: Link, signalled: bool) -> dict[str, Any] 
     each = link.values["lanes"] / len(lanes)  # under 1 where a bus lane is among them
     listed = names if each == 1 else [{"to": roads, "lanes": each} for roads in names]
     return {"length": math.ceil(min(streets.length(link), LONGEST)), "lanes": listed}
+
+
+def _u_turn(streets: Streets, link: Link, angles: dict[Link, float]) -> Link:
+    """The way back, or the other carriageway. Where it lies beyond the junction, the sharpest turn leads to it."""
+    for onto in streets.out[link.target]:
+        if onto.target == link.source and onto not in streets.banned[link]:
+            return onto
+    side = 1 if "reverse" in arrows(link)[0] else -1
+    return max(angles, key=lambda onto: abs(angles[onto]) if abs(angles[onto]) > 150 else angles[onto] * side)
 
 
 def _exit(angles: dict[Link, float], arrow: str) -> Link | None:

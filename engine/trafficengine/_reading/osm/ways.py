@@ -13,15 +13,11 @@ from trafficengine._reading.osm import access, tags
 from trafficengine._reading.osm.lanes import car_lanes
 from trafficengine._reading.survey import Link, Survey
 from trafficengine._reading.values import filled, truth
-from trafficengine.plugin._text import option, parse_json
+from trafficengine.plugin._text import parse_json
 
 _HSTORE = re.compile(r'"([^"]+)"=>"([^"]*)"')
 _GEOFABRIK_ONEWAY = {"F": "yes", "T": "-1", "B": "no"}
 _LAUNDERED = re.compile(r"(lanes|turn|maxspeed|oneway|bus|psv)_\w+")  # databases write lanes:forward as lanes_forward
-_NOT_USED = re.compile(
-    r"(access|vehicle|motor_vehicle|motorcar|oneway|maxspeed|lanes|hov)(:\w+)*:conditional"
-    r"|hov(:lanes.*)?|hgv|maxspeed:hgv|toll|priority_road|traffic_calming"
-)
 _DESCRIPTIVE = ("highway", "name", "geometry")
 
 
@@ -71,26 +67,27 @@ def keep_motor_roads(survey: Survey) -> None:
     if not survey.osm:
         return
     typed = survey.draft.centrelines and any("highway" in link.values for link in survey.links)
-    kept, left_out = [], Counter[str]()
+    kept, left_out, passable = [], Counter[str](), Counter[str]()
     for link in survey.links:
         kind = link.values.get("highway")
         if not link.osm:
             kept.append(link)
         elif why := access.why_closed(link.tags, kind) or (typed and not kind and "no highway tag"):
             left_out[why] += 1
+            passable.update(access.ways_through(link.tags, kind))
         elif truth(link.tags.get("area")) and link.source == link.target:
             left_out["area"] += 1
         else:
             kept.append(link)
     survey.links = kept
     survey.note(left_out.total(), "way", f"Left out {{}} not for cars ({tally(left_out)}).")
+    survey.unread("ways, which cars may take by ferry or at times,", passable)
     ways = [link for link in kept if link.osm]
     survey.note(
         sum(access.is_limited(link.tags) for link in ways),
         "way",
         "Opened {} to all traffic, although tagged as private or only for those with business there.",
     )
-    _note_unused_tags(survey, ways)
 
 
 def keep_open_directions(survey: Survey) -> None:
@@ -136,19 +133,6 @@ def _note_unknown_sides(survey: Survey) -> None:
         "Cannot tell which direction is forward on {} with tags for one direction, since `reversed` does not say: "
         "both got the mean speed and the fewer lanes. Read the raw map instead, or export it with a later OSMnx.",
     )
-
-
-def _note_unused_tags(survey: Survey, ways: list[Link]) -> None:
-    keys = Counter(key for link in ways for key, value in link.tags.items() if value != "no")
-    if unused := Counter({key: count for key, count in keys.items() if _NOT_USED.fullmatch(key)}):
-        survey.notes.append(f"Not used: these tags of OpenStreetMap's ways: {tally(unused)}.")
-    clashing = Counter({key: keys[key] for key in ROAD_KEYS if key in keys and key not in ("lanes", "width", "toll")})
-    if clashing:
-        key = next(iter(clashing))
-        survey.notes.append(
-            f"Not used: tags that only share a name with a road's keys ({tally(clashing)}). "
-            f"If one is yours, say so with {option('attribute')}, as in {key}={key}."
-        )
 
 
 def tally(counts: Counter[str], most: int = 10) -> str:

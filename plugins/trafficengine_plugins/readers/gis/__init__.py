@@ -2,20 +2,23 @@
 
 import io
 import re
+import sqlite3
+import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 from trafficengine.plugin import Draft, InputError, Reader, Source
 from trafficengine_plugins.readers import geojson
 from trafficengine_plugins.readers.gis import model
-from trafficengine_plugins.readers.headings import listed
 
 Feature = dict[str, Any]
 _PARTS = ("shp", "shx", "dbf", "prj", "cpg")
 _SHAPEFILE_OF_LINES = re.compile(r"\0\0'\n\0{20}.{1,5}\x03\0\0[\x03\r\x17]\0\0\0", re.DOTALL)
+_OF_THE_PROGRAM = re.compile("layer_styles|qgis_projects")
 _BYTES_A_FEATURE = 100  # at least, once it is read
 
 
@@ -32,7 +35,7 @@ def _read_shapefile(source: Source) -> Draft:
 
 
 def _read_geopackage(source: Source) -> Draft:
-    data = source.data()
+    data = _committed(source)
     with _gdal(source) as pyogrio:
         kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(data)}
         lines = [name for name, kind in kinds.items() if re.search("LineString|Unknown|Curve", kind)]
@@ -40,10 +43,29 @@ def _read_geopackage(source: Source) -> Draft:
             raise InputError(f"{source.name}: none of its layers holds lines; give the file with the roads")
         points = [name for name, kind in kinds.items() if kind.startswith("Point") and "node" in name.lower()][:1]
         layer = source.choice("layer", lines)
-        if others := [name for name in kinds if name not in (layer, *points)]:
-            source.note(f"Not used: the layers {listed(others)}.")
+        others = (name for name in kinds if name not in (layer, *points))
+        counts = {name: max(pyogrio.read_info(data, layer=name)["features"], 0) for name in others}
+        source.unread("layers", counts, harmless=_OF_THE_PROGRAM)
         nodes = [feature for name in points for feature in _features(source, data, name)[0]]
         return _draft(source, *_features(source, data, layer), nodes)
+
+
+def _committed(source: Source) -> bytes:
+    """While a GIS has the file open, its latest edits are in a log beside it. They are merged in a copy."""
+    logs = [file for file in source.beside("*-wal") if file.name == f"{source.name}-wal" and file.head]
+    if not logs:
+        return source.data()
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "copy")
+        copy.write_bytes(source.data())
+        Path(folder, "copy-wal").write_bytes(logs[0].data())
+        try:
+            with closing(sqlite3.connect(copy)) as database:
+                database.execute("PRAGMA journal_mode = DELETE")
+        except sqlite3.Error as error:
+            raise InputError(f"{logs[0].name}: cannot be read ({error}); close the GeoPackage in your GIS") from None
+        source.check_size(copy.stat().st_size)
+        return copy.read_bytes()
 
 
 @contextmanager

@@ -14,6 +14,10 @@ from trafficengine_plugins.readers.uses import CARS, NO_CARS, SOME_VEHICLES, UNK
 Road = dict[str, Any]
 _TIMED = {"free_speed": "speed", "lanes": "lanes", "capacity": "capacity", "toll": "toll"}
 _NUMBERS = {**_TIMED, "length": "length", "vdf_alpha": "bpr_b", "vdf_beta": "bpr_power"}
+_NO_ROAD = re.compile(
+    r"walk|(bike|foot|cycle|bridle|bus|sub|water)way"
+    r"|(?<![a-z])(\w*rail(way|road)?|tram(way)?|train|metro|(foot|bike)?path|steps|pedestrian|bike|bicycle)(?![a-z])"
+)
 _BETWEEN_USES = re.compile(r"\s*[,;|+/]\s*")
 
 
@@ -71,12 +75,12 @@ class Links:
     def _for_cars(self, rows: list[Row]) -> list[Row]:
         note = self.folder.source.note
 
-        def is_a_path(row: Row) -> bool:
-            return "allowed_uses" not in row and bool(re.search("walk|bikeway|footway", _kind(row)))
+        def is_no_road(row: Row) -> bool:
+            return "allowed_uses" not in row and bool(_NO_ROAD.search(_kind(row)))
 
-        kept = [row for row in rows if row.get("lanes") != 0 and self.use_of(row) != NO_CARS and not is_a_path(row)]
+        kept = [row for row in rows if row.get("lanes") != 0 and self.use_of(row) != NO_CARS and not is_no_road(row)]
         if len(kept) < len(rows):
-            note(f"Left out the links that have no lanes or allow no cars: {len(rows) - len(kept):,}.")
+            note(f"Left out the links that are no roads, have no lanes or allow no cars: {len(rows) - len(kept):,}.")
         if limited := [row["allowed_uses"] for row in kept if self.use_of(row) != CARS]:
             note(f"Opened to all traffic the links that allow only some ({len(limited):,}): {listed(limited)}.")
         return kept
@@ -97,16 +101,18 @@ class Links:
         return road | ends | {"name": row.get("name")}
 
     def _set_times(self, road: Road, changes: list[Row]) -> None:
-        timed = [
-            (period, row | {"lanes": 0.0} if self.use_of(row) == NO_CARS else row)
-            for row in changes
-            if (period := self.calendar.period(row))
-        ]
+        timed = []
+        for row in changes:
+            stated = {key: row[key] for key in _TIMED if key in row}
+            if self.use_of(row) == NO_CARS:
+                stated["lanes"] = 0.0
+            if period := self.calendar.period(row):
+                timed.append((period, stated))
         for theirs, ours in _TIMED.items():
             usual = road.get(ours, {"lanes": 1.0, "toll": 0.0}.get(ours))
             if values := [(period, row[theirs]) for period, row in timed if theirs in row]:
                 if usual is None:
-                    self.folder.unused[f"{theirs} of link_tod.csv, where link.csv has none"] = None
+                    self.folder.unused[f"link_tod.csv: {theirs} where link.csv has none"] += len(values)
                 else:
                     road[ours] = schedule(usual, values)
         if road.get("lanes") == 0:

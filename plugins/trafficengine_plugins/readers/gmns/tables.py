@@ -1,10 +1,12 @@
 """The tables of a GMNS folder, with their columns by the specification's names."""
 
+import re
+from collections import Counter
 from typing import Any
 
-from trafficengine.plugin import InputError, Source, Table
+from trafficengine.plugin import InputError, Source, Table, Tracked
 from trafficengine_plugins.readers.clock import WEEK
-from trafficengine_plugins.readers.headings import Headings, listed
+from trafficengine_plugins.readers.headings import Headings, is_row_number
 
 Row = dict[str, Any]  # the filled cells, and the row's `place` for messages
 
@@ -23,13 +25,18 @@ _COLUMNS = {
     "movement": "ib_link_id! ob_link_id! mvmt_id node_id type allowed_uses",
     "signal_timing_plan": "timing_plan_id! controller_id time_day timeday_id=time_day_id cycle_length# offset#",
     "signal_timing_phase": "timing_plan_id! timing_phase_id signal_phase_num min_green# max_green# clearance# ring "
-    "barrier# position#",
-    "signal_phase_mvmt": "timing_phase_id controller_id signal_phase_num mvmt_id protection",
-    "signal_coordination": "timing_plan_id! controller_id offset#",
+    "barrier# position# walk_time# ped_clearance#",
+    "signal_phase_mvmt": "timing_phase_id controller_id signal_phase_num mvmt_id link_id protection",
+    "signal_coordination": "timing_plan_id! controller_id offset# coord_phase coord_ref_to",
 }
 _WITH_UNITS = ("length", "free_speed")  # a cell of these may be such as `25 mph`
-# Columns that would change the traffic, but are not used.
-_MISSED = Headings({name: [] for name in ("grade", "penalty", "capacity", "ctrl_type", "pct_grade", "turn_penalty")})
+# Tables and columns that cannot change the traffic of cars.
+_HARMLESS_TABLES = re.compile(r".*(performance|assignment|poi|location|zones?|use_definition|controller|detector)\.csv")
+_HARMLESS_COLUMNS = re.compile(
+    r"\w+\.csv: ((\w*_)?(id|name|notes?|comments?|description|geometry\w*|facility|width|type|num)|z_coord"
+    r"|is_boundary|parking|jurisdiction|version_number|currency|short_length"
+    r"|[lr]_barrier|uses|barrier|position|ring|mvmt_(code|txt_id))"
+)
 _NOTHING = ("", "null", "nan", "na", "none", "<na>")
 
 
@@ -37,7 +44,8 @@ class Folder:
     def __init__(self, links: Source) -> None:
         self.source, self.prefix = links, links.filename.rpartition("link")[0]
         self.others = {file.filename: file for file in links.beside("*.csv") if file.filename != links.filename}
-        self.unused: dict[str, None] = {}  # columns and values
+        self.unused = Counter[str]()  # the filled cells of unknown columns, and values that cannot be used
+        self._rows: dict[str, list[Tracked]] = {}
 
     def file(self, name: str) -> Source | None:
         """The table beside link.csv, with the same prefix if that has one. It then counts as used."""
@@ -53,16 +61,21 @@ class Folder:
         for index, header in table.headers():
             columns = [headings.column(heading) for heading in header]
             if any(columns) and set(required) <= set(columns):
-                return self._below(table, index, columns, required, numbers)
+                self._rows[name] = self._below(name, table, index, columns, required, numbers)
+                return list(self._rows[name])
         if not required or not table.rows:
             return []
         raise InputError(f"{file.name}: no header row with the columns {', '.join(required)}; add one")
 
     def _below(
-        self, table: Table, index: int, columns: list[str | None], required: list[str], numbers: list[str]
-    ) -> list[Row]:
-        rows, problems, header = [], [], table.rows[index][1]
-        missed = [k for k, heading in enumerate(header) if not columns[k] and _MISSED.column(heading)]
+        self, name: str, table: Table, index: int, columns: list[str | None], required: list[str], numbers: list[str]
+    ) -> list[Tracked]:
+        rows, problems, header, read = [], [], table.rows[index][1], {"place"}
+        others = {
+            k: f"{name}.csv: {heading}"
+            for k, heading in enumerate(header)
+            if not (columns[k] and columns.index(columns[k]) == k) and not is_row_number(heading)
+        }
         for line, cells in table.below(index):
             row: Row = {"place": f"{table.name}: line {line}"}
             for column, cell in zip(columns, cells, strict=True):
@@ -75,17 +88,17 @@ class Folder:
                 except InputError as error:
                     if column not in _WITH_UNITS or not (row[column][0].isdigit() and row[column][-1].isalpha()):
                         problems.append(f"{row['place']}: {column}: {error}")
-            for k in missed:
-                if cells[k].lower() not in (*_NOTHING, "0", "0.0"):
-                    self.unused[f"{header[k]} of {table.name.rpartition('/')[2]}"] = None
-            rows.append(row)
+            for k, heading in others.items():
+                if cells[k] and cells[k].lower() not in (*_NOTHING, "0", "0.0"):
+                    self.unused[heading] += 1
+            rows.append(Tracked(row, read))
         if problems:
             raise InputError(*problems)
         return rows
 
-    def note_the_rest(self) -> None:
-        tables = [name for name in self.others if name.startswith(self.prefix)]
-        if tables:
-            self.source.note(f"Not used: the tables {listed(tables, 30)}.")
-        if self.unused:
-            self.source.note(f"Not used: {listed(self.unused)}.")
+    def name_the_rest(self) -> None:
+        tables = {name: 0 for name in self.others if name.startswith(self.prefix)}
+        self.source.unread("companion tables", tables, harmless=_HARMLESS_TABLES)
+        for name, rows in self._rows.items():
+            self.unused.update({f"{name}.csv: {column}": count for column, count in Tracked.unread(rows).items()})
+        self.source.unread("columns of the network", self.unused, harmless=_HARMLESS_COLUMNS)

@@ -19,7 +19,7 @@ def read_zones(draft: Draft, nodes: list[Row], links: Links, source: Source) -> 
         return
     ends = {links.node(row[end]) for row in links.rows if is_connector(row) for end in ("from_node_id", "to_node_id")}
     namesakes = {node["node_id"] for node in nodes if links.nodes.find(node.get("zone_id", "")) == node["node_id"]}
-    if zones := namesakes | ends.intersection(draft.zones.values()):
+    if zones := namesakes | ends.intersection(node for zone, node in draft.zones.items() if zone != node):
         close_zones(draft, sorted(zones), source)
 
 
@@ -28,7 +28,7 @@ def _is_centroid(node: Row) -> bool:
 
 
 def _zones(source: Source, nodes: list[Row], roads: list[Row]) -> dict[str, str]:
-    """One node for each zone. A zone that is not listed here stands for the node of its own number."""
+    """One node for each zone."""
     members: dict[str, list[Row]] = defaultdict(list)
     for node in nodes:
         if "zone_id" in node:
@@ -37,8 +37,8 @@ def _zones(source: Source, nodes: list[Row], roads: list[Row]) -> dict[str, str]
     if namesakes > len(members) / 2:
         if any(len(group) > 1 for group in members.values()):
             source.note("Zones hold several nodes; a zone's trips use the node whose node_id is the zone's.")
-        ids = {node["node_id"] for node in nodes}
-        members = {zone: group for zone, group in members.items() if zone not in ids}
+        ids = {node["node_id"]: node for node in nodes}
+        members = {zone: [ids[zone]] if zone in ids else group for zone, group in members.items()}
     elif spread := sum(len(group) > 1 and not any(map(_is_centroid, group)) for group in members.values()):
         source.note(f"Zones with several nodes and no centroid ({spread:,}) use their most central node.")
     passable = {road["source"] for road in roads} & {road["target"] for road in roads}

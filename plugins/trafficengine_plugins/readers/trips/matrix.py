@@ -18,9 +18,15 @@ def is_total(heading: str) -> bool:
     return _TOTAL.fullmatch(letters(heading)) is not None
 
 
-def is_matrix_header(cells: list[str], places: Names) -> bool:
+def is_matrix_header(table: Table, index: int, places: Names) -> bool:
+    """A corner that names a place, as a count of the zones does, must have the same zones below it as beside it."""
+    cells = table.rows[index][1]
     zones = [zone for cell in cells[1:] if cell and (zone := _zone(cell, places)) is not None]
-    return not places.find(cells[0]) and sum(bool(places.find(zone)) for zone in zones) > len(zones) / 2
+    if places.find(cells[0]):
+        below = (_zone(row[0], places) for _, row in table.rows[index + 1 : index + 2 + len(cells)])
+        if len(zones) < 2 or sorted(filter(None, below)) != sorted(zones):
+            return False
+    return sum(bool(places.find(zone)) for zone in zones) > len(zones) / 2
 
 
 def read_matrix(source: Source, table: Table, index: int, places: Names) -> list[Trips]:

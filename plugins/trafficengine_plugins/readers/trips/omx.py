@@ -56,6 +56,13 @@ def _zones(source: Source, file: Any, shape: tuple[int, int], places: Names) -> 
         if len(array) == shape[0]:
             source.check_size(array.nbytes)
             lookups[name] = [_label(zone) for zone in array[...].tolist()]
+    if source.option("lookup") is None:
+        groups = [name for name, zones in lookups.items() if len(set(zones)) < len(zones)]  # such as districts
+        lookups = {name: zones for name, zones in lookups.items() if name not in groups}
+        if groups and not lookups:
+            source.warn(
+                f"The lookup {listed(groups)} has repeats, so it numbers no zones; to sum trips by it, set --lookup."
+            )
     if not lookups:
         source.note("The OMX file has no lookup of zones, so they were numbered from 1.")
         return [str(zone) for zone in range(1, shape[0] + 1)]

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from itertools import pairwise
 
-from trafficengine.plugin import InputError, Source, Table, Trips, quantity
+from trafficengine.plugin import InputError, Source, Table, Tracked, Trips, quantity
 from trafficengine_plugins.readers import clock
 from trafficengine_plugins.readers.headings import Headings, is_row_number, letters, listed
 from trafficengine_plugins.readers.trips.matrix import is_total
@@ -39,6 +39,7 @@ _UNIT_IN_HEADING = re.compile(
     r"(.+?)[\s_]*(?:[(\[]\s*(.+?)\s*[)\]]|\.\.(.+)\.|[\s_.](s|sec|min|h|hhmm|vph|(?:veh[_./])?(?:per[_.])?(?:s|min|h|hour|day)))"
 )
 _PER_SECOND = ["orig", "dest", "start_t", "end_t", "q"]  # the header of UXsim, whose flows are in veh/s
+_HARMLESS = re.compile(r"(.*[ _])?(id|name|notes?|comments?|remarks?|description)")
 _NO_VALUE = frozenset(("NA", "NaN", "nan", "NaT", "NULL", "null"))
 _BURST = 10_000.0  # veh/h: more than one pair sends, where its row lasts only minutes
 
@@ -70,9 +71,11 @@ class Columns:
     def heading(self, column: str) -> str:
         return letters(self.headings[self.positions[column]]) if column in self else ""
 
-    def unused(self) -> list[str]:
-        taken = self.positions.values()
-        return [name for at, name in enumerate(self.headings) if at not in taken and not is_row_number(name)]
+    def unused(self, rows: list[list[str]], read: set[str]) -> dict[str, int]:
+        """The filled cells under each heading but those of the columns that were `read`."""
+        taken = {at for column, at in self.positions.items() if column in read}
+        others = ((at, name) for at, name in enumerate(self.headings) if at not in taken and not is_row_number(name))
+        return {name: count for at, name in others if (count := sum(1 for cells in rows if cells[at]))}
 
 
 def _column(heading: str, own: Mapping[str, str]) -> tuple[str | None, str]:
@@ -96,16 +99,17 @@ def read_rows(source: Source, table: Table, index: int, columns: Columns) -> lis
                 "as in trips=AM_PEAK, or trip_id=ID if each row is one trip"
             )
         columns.positions.pop("end", None)  # when it arrived
-    if unused := columns.unused():
-        source.note(f"Columns of the trip table that were not used: {listed(unused)}.")
-    rows = [
-        (line, {column: "" if cells[at] in _NO_VALUE and column not in ("origin", "destination") else cells[at]
-                for column, at in columns.positions.items()})
-        for line, cells in table.below(index)
+    below, read = list(table.below(index)), {"trip_id"} if singly else set()
+    rows: list[tuple[int, Row]] = [
+        (line, Tracked({column: "" if cells[at] in _NO_VALUE and column not in ("origin", "destination") else cells[at]
+                        for column, at in columns.positions.items()}, read))
+        for line, cells in below
     ]  # fmt: skip
     rows = [(line, row) for line, row in rows if row["destination"] or not is_total(row["origin"])]
     try:
         reading = _Rows(source, table, columns, _by_car(source, rows) if "mode" in columns else rows)
+        unused = columns.unused([cells for _, cells in below], read)
+        source.unread("columns", unused, harmless=_HARMLESS, remedy="To use one, give --attribute COLUMN=NAME.")
         return _by_minute(source, reading.trips) if singly else reading.checked(_closed(source, reading.trips))
     except InputError as error:
         raise InputError(*(f"{table.name}: {problem}" for problem in error.problems)) from None

@@ -31,8 +31,8 @@ def _reading(source: Source, table: Table, places: Names) -> Callable[[], list[T
         columns = Columns(cells, chosen)
         if "origin" in columns and "destination" in columns:
             return partial(read_rows, source, table, index, columns)
-    for index, cells in table.headers():
-        if is_matrix_header(cells, places):
+    for index, _ in table.headers():
+        if is_matrix_header(table, index, places):
             return partial(read_matrix, source, table, index, places)
     return None
 

@@ -5,6 +5,7 @@ After the first line come the mode (if the type has an M), then the period and a
 
 import math
 import re
+from collections import Counter
 from itertools import product, takewhile
 
 from trafficengine.plugin import InputError, Names, Source, TripReader, Trips
@@ -19,6 +20,10 @@ def _read(source: Source, places: Names) -> list[Trips]:
     numbered = enumerate(source.text().split("\n"), 1)
     lines = [(line, words) for line, text in numbered if (words := text.partition("*")[0].split())]
     kind = lines[0][1][0].lower().partition(";")[0]
+    blocks = Counter(words[0] for _, words in lines[1:] if words[0].startswith("$"))
+    source.unread("blocks", blocks, harmless=re.compile(r"\$(names|end)"))
+    if "m" in kind and len(lines) > 1:
+        source.note(f"The matrix names the mode {' '.join(lines[1][1])[:40]}, which is not taken for a vehicle class.")
     lines = list(takewhile(lambda line: not line[1][0].startswith("$"), lines[1:]))[("m" in kind) :]
     try:
         period, factor = None, 1.0
