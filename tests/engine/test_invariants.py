@@ -91,7 +91,7 @@ def test_a_closed_road_that_nobody_uses_is_no_blockage():
 
 
 def test_settings_that_change_nothing_are_warned_of():
-    roads = {"ab": {"diagram": "greenshields", "capacity": [[0, 2250], [600, 0]]}, "bc": {}}
+    roads = {"ab": {"diagram": "greenshields", "capacity": 3000}, "bc": {}}
     capacity, outflow = te.Model(network(roads, {"a": {"inflow": 900}, "b": {"outflow": 10}})).warnings
     assert "'ab'" in capacity
     assert "`outflow` there limits nothing" in outflow

@@ -13,6 +13,7 @@ from trafficengine._layout.layout import Layout, lay_out_routing
 from trafficengine._routing.commodities import Commodity, Sources, along_routes
 from trafficengine._routing.costs import hours_per_toll
 from trafficengine._routing.overload import OVERLOAD
+from trafficengine._routing.unheeded import UNHEEDED
 from trafficengine._scenario.demand import Index
 from trafficengine._scenario.scenario import Group, Route, Scenario, TimeCost, Trip
 from trafficengine._scenario.schema import Control
@@ -167,7 +168,7 @@ def lay_out_parties(base: Layout, parties: Sequence[Party]) -> Layout:
     They take the place of their own in `base`. All other traffic keeps its routes, whatever the parties do.
     """
     rerouted = any(not party.group for party in parties)
-    warnings = [text for text in base.scenario.warnings if not (rerouted and text.startswith(OVERLOAD))]
+    warnings = [text for text in base.scenario.warnings if not (rerouted and text.startswith((OVERLOAD, UNHEEDED)))]
     scenario = replace(base.scenario, notes=list(base.scenario.notes), warnings=warnings)
     trips = [
         Trip(*party.pair, flow, route, party.group.trip.tag if party.group else GUIDED)

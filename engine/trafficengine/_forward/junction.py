@@ -107,6 +107,8 @@ def _pose(net: Net, sides: Sides, tables: Tables, c: int) -> None:
     for i in range(n):
         bundle = tables.inlets[i] * classes
         rule.demand[i], rule.capacity[i] = read(sides.demand, bundle + c), read(sides.road_capacity, tables.inlets[i])
+        if rule.demand[i] <= 0:  # the road is closed, and rules may divide by a demand
+            rule.demand[i] += TINY
         rule.priority[i] = read(sides.priority, bundle + c)
         for j in range(m):
             rule.share[i, j] = tables.shares[c, i, j]

@@ -1,7 +1,7 @@
 """Chooses the time step, and cuts each road into cells."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,7 @@ class Grid:
     cell_length: Floats  # by road, m; more than the road's own length if that is short
     true_length: Floats  # by road, m
     added_time: float  # by lengthening short roads, as a part of the summed free-flow time
+    bays: Mapping[int, list[int]]  # the turn lanes that go on from some roads
 
     @property
     def end(self) -> float:
@@ -123,7 +124,7 @@ def make_grid(scenario: Scenario) -> Grid:
     check_size(scenario, counts.sum() * len(scenario.classes), steps, MOST_CELLS)
     short = length * (1 + _ROUNDING) < fastest * dt
     cell_length = np.where(short, fastest * dt, length / counts)
-    grid = Grid(settings.start, dt, steps, counts.astype(np.int64), cell_length, length, added_time(dt))
+    grid = Grid(settings.start, dt, steps, counts.astype(np.int64), cell_length, length, added_time(dt), scenario.bays)
     _report(scenario, grid, [scenario.roads[index].name for index in np.flatnonzero(short)])
     return grid
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from trafficengine._layout.arrays import Changes, Floats, Ints
 from trafficengine._layout.cells import Grid
-from trafficengine._scenario.values import Schedule
+from trafficengine._scenario.values import LARGEST, Schedule
 
 
 def changes_of(grid: Grid, scheduled: Iterable[tuple[int, int, Schedule]]) -> Changes:
@@ -22,6 +22,17 @@ def changes_of(grid: Grid, scheduled: Iterable[tuple[int, int, Schedule]]) -> Ch
         low, high = np.repeat(rows[:, :2].astype(np.int64), len(steps), axis=0).T
         parts.append(Changes(np.tile(steps, len(rows)), low, high, _means(grid, starts, rows[:, 2:], steps).ravel()))
     return merged(parts)
+
+
+def within_steps(grid: Grid, limit: Schedule, most: float) -> Schedule:
+    """A limit whose mean over each step has a meaning: in a step that has it for a part, the rest counts as `most`."""
+    at = _in_steps(grid, limit.starts)
+    inside = np.unique(np.floor(at[at % 1 > 0]))
+    if not len(inside) or max(limit.values) < LARGEST:
+        return limit
+    borders = np.union1d(inside, inside + 1)
+    split = Schedule((-math.inf, *(grid.start + borders * grid.dt).tolist()), (0.0, *np.isin(borders, inside).tolist()))
+    return limit.paired(split, lambda value, part: most if part and value >= LARGEST else value)
 
 
 def sampled(grid: Grid, schedules: Sequence[Schedule], steps: Ints) -> Floats:

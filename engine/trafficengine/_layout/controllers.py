@@ -50,7 +50,7 @@ def controller_actors(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) 
     first = inputs.offset("parameters") + int(net.nodes.parameter_start[-1])
     for feedback in scenario.controllers:
         for wiring in feedback.wirings:
-            entries = joined([_entries(sensors, places, k, sensor) for k, sensor in enumerate(wiring.reads)])
+            entries = joined([_entries(scenario, sensors, places, k, sensor) for k, sensor in enumerate(wiring.reads)])
             set_by = [list(_settings(scenario, places, net, inputs, actuator)) for actuator in wiring.sets]
             source = np.repeat(np.arange(len(set_by)), [len(each) for each in set_by])
             low, high, least, most = np.array([row for each in set_by for row in each]).reshape(-1, 4).T
@@ -75,16 +75,22 @@ def controller_actors(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) 
         first += len(feedback.parameters)
 
 
-def _entries(sensors: Sensors, places: Places, number: int, sensor: Sensor) -> Entries:
+def _entries(scenario: Scenario, sensors: Sensors, places: Places, number: int, sensor: Sensor) -> Entries:
     index, position = places.spot(sensor.place)
-    gauge, road, position = np.array([number]), np.array([index]), sensor.position if position is None else position
+    grid, parts = sensors.grid, np.array([index, *scenario.bays.get(index, ())])
+    gauge, whole = (
+        np.full(len(parts), number),
+        scenario.whole_length(index) / grid.true_length[index] if parts[1:].size else 1,
+    )
+    if position is None and sensor.position is not None:
+        position = sensor.position * whole
     if sensor.quantity == "vehicles":
-        return sensors.vehicles(gauge, road)
+        return sensors.vehicles(gauge, parts)
     if sensor.quantity == "flow":
-        return sensors.passed(gauge, road, 1.0 if position is None else position)
+        return sensors.passed(gauge[:1], parts[:1], whole if position is None else position)
     if position is None:
-        return sensors.on_road(gauge, road, 1000 / (sensors.grid.cell_length[index] * sensors.grid.counts[index]))
-    return sensors.density(gauge, road, position)
+        return sensors.on_road(gauge, parts, 1000 / (grid.cell_length[parts[:2]] @ grid.counts[parts[:2]]))
+    return sensors.density(gauge[:1], parts[:1], position)
 
 
 def _settings(scenario: Scenario, places: Places, net: Net, inputs: Inputs, actuator: Actuator) -> Iterator[_Setting]:
@@ -96,10 +102,11 @@ def _settings(scenario: Scenario, places: Places, net: Net, inputs: Inputs, actu
         at = inputs.offset("metering") + places.road_number(actuator.place)
         yield _Setting(at, at + 1, 0.0, UNLIMITED)
     else:
-        road = places.road_number(actuator.place)
-        for c, speed in enumerate(scenario.roads[road].physics.free_speed):
-            low, high = inputs.offset("speed") + c * net.cells + net.roads.cell_start[road : road + 2]
-            yield _Setting(low, high, _SLOWEST, speed)
+        named = places.road_number(actuator.place)
+        for road in (named, *scenario.bays.get(named, ())):
+            for c, speed in enumerate(scenario.roads[road].physics.free_speed):
+                low, high = inputs.offset("speed") + c * net.cells + net.roads.cell_start[road : road + 2]
+                yield _Setting(low, high, _SLOWEST, speed)
 
 
 def _due(grid: Grid, every: float) -> Any:

@@ -5,7 +5,7 @@ gives the derivative by each change. So no kernel knows the kinds of control, an
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import Annotated, Literal, NamedTuple, get_type_hints
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from trafficengine._layout.arrays import Changes, Floats, Ints
 from trafficengine._layout.cells import Grid
-from trafficengine._layout.changes import changes_of, durations
+from trafficengine._layout.changes import changes_of, durations, within_steps
 from trafficengine._layout.net import starts
 from trafficengine._layout.streams import StreamTables
 from trafficengine._scenario.scenario import Road, Scenario, sharing
@@ -22,8 +22,10 @@ from trafficengine._scenario.values import UNLIMITED, ZERO, ByClass, Schedule
 PEAKS, FEEDS = 1, 2  # what is derived from the inputs, as bits: the diagrams' peaks, and the shares by feed
 _NO_LIMIT = Schedule.constant(UNLIMITED)
 
-Stated = tuple[Floats, Mapping[int, Schedule]]  # each item's first value, and the schedules of those that vary
+Stated = tuple[Floats, dict[int, Schedule]]  # each item's first value, and the schedules of those that vary
 Reader = Callable[[Scenario, StreamTables], Stated]
+
+LIMITS = ("capacity", "metering")  # rows by road in which a schedule may pass between a number and no limit
 
 
 class Row(NamedTuple):
@@ -146,6 +148,9 @@ TABLE: dict[str, Row] = {
 def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tuple[Inputs, Changes]:
     """An input that a schedule touches has a change at step 0, and one at each step where it differs."""
     stated = [row.stated(scenario, tables) for row in TABLE.values()]
+    for name, (_, varying) in zip(TABLE, stated, strict=True):
+        for item in varying if name in LIMITS else ():
+            varying[item] = within_steps(grid, varying[item], scenario.roads[item % len(grid.counts)].physics.capacity)
     by_cell = np.tile(grid.counts, len(scenario.classes))
     owner = np.repeat(np.arange(len(by_cell)), by_cell)
     sizes = [len(owner if row.by == "cell" else first) for row, (first, _) in zip(TABLE.values(), stated, strict=True)]

@@ -13,6 +13,7 @@ from trafficengine._layout.cells import Grid, make_grid
 from trafficengine._layout.controllers import controller_actors
 from trafficengine._layout.convoys import Convoys, alone, form_convoys
 from trafficengine._layout.detectors import lay_out_detectors
+from trafficengine._layout.diffusion import describe_diffusion
 from trafficengine._layout.drivers import drivers_of
 from trafficengine._layout.inputs import Inputs, schedule_inputs
 from trafficengine._layout.lines import road_geometry
@@ -163,6 +164,7 @@ def lay_out(scenario: Scenario) -> Layout:
     grid = make_grid(scenario)
     routing = with_detours(scenario, route(scenario), grid.counts)
     scenario.warnings += describe_routing(scenario, routing, grid.start, grid.end)
+    scenario.warnings += describe_diffusion(scenario, grid, routing)
     layout = lay_out_routing(scenario, grid, routing)
     net = layout.net
     ends_trips = np.diff(net.nodes.sink_start[:: net.classes]) > 0

@@ -53,6 +53,7 @@ class Sensors:
 
     def passed(self, gauge: Ints, road: Ints, position: Any) -> Entries:
         """The vehicles that have crossed the border nearest to a fraction of the road, up to a constant."""
+        gauge, road, position = self._into_bays(gauge, road, position)
         before, classes = self._border(road, position), range(self.net.classes)
         entered = [self.entered(gauge, road, c) for c in classes]
         return joined([*entered, *(self.cells(gauge, road, c, 0, before, -1.0) for c in classes)])
@@ -72,8 +73,21 @@ class Sensors:
 
     def density(self, gauge: Ints, road: Ints, position: Any) -> Entries:
         """In the cell before that border."""
+        gauge, road, position = self._into_bays(gauge, road, position)
         cell, per_km = self._border(road, position) - 1, 1000 / self.grid.cell_length[road]
         return joined([self.cells(gauge, road, c, cell, np.ones_like(road), per_km) for c in range(self.net.classes)])
+
+    def _into_bays(self, gauge: Ints, road: Ints, position: Any) -> tuple[Ints, Ints, Any]:
+        """A position past 1 lies in the road's turn lanes, and is a place in each of those."""
+        bays, length = self.grid.bays, self.grid.true_length
+        if not (bays and np.any(np.greater(position, 1))):
+            return gauge, road, position
+        places = []
+        for number, own, part in zip(gauge, road.tolist(), np.broadcast_to(position, len(road)), strict=True):
+            onward = [(number, bay, (part - 1) * length[own] / length[bay]) for bay in bays.get(own, ()) if part > 1]
+            places += onward or [(number, own, part)]
+        gauge, road, position = map(np.array, zip(*places, strict=True))
+        return gauge, road, position
 
     def _border(self, road: Ints, position: Any) -> Ints:
         return np.round(np.multiply(position, self.grid.counts[road])).clip(1, self.grid.counts[road]).astype(np.int64)

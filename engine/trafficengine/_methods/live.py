@@ -9,11 +9,13 @@ import numpy as np
 
 from trafficengine._errors import InputError, suggest
 from trafficengine._layout.arrays import NONE
+from trafficengine._layout.changes import within_steps
 from trafficengine._layout.layout import Layout
 from trafficengine._routing.commodities import LEAVES
 from trafficengine._scenario.physics import calibrate
-from trafficengine._scenario.scenario import Node, Road
+from trafficengine._scenario.scenario import Node, Physics, Road
 from trafficengine._scenario.schema import FLOW, LIMIT, SHARE, SPEED, TOLL
+from trafficengine._scenario.turn_lanes import live_keys
 from trafficengine._scenario.turning import SHARE_TOLERANCE
 from trafficengine._scenario.values import LARGEST, UNLIMITED, ZERO, ByClass, Rule, Schedule, total
 from trafficengine._studies.sections import by_class, turns_table
@@ -47,13 +49,12 @@ class LiveSettings:
         """For each road or node: its table and number, its new values, and their inputs. Nothing is kept yet."""
         items = []
         for table, patches in _entries(settings, "the settings", _KEYS):
-            for name, patch in _entries(patches, table, self._numbers[table]):
+            for name, patch in self._with_bays(table, patches).items():
                 index, place = self._numbers[table][name], f"{table[:-1]} {name!r}"
                 values: dict[str, Any] = {}
                 courses: list[Course] = []
-                stated = dict(_entries(patch, place, _KEYS[table]))
                 try:
-                    for key, value in stated.items():
+                    for key, value in patch.items():
                         values[key] = self._parsed(table, index, key, value)
                     for key in values:
                         courses += _KEYS[table][key].courses(self, index, self._now(table, index, values))
@@ -61,6 +62,21 @@ class LiveSettings:
                     raise InputError(f"{place}, {key}: {error}") from None
                 items.append((table, index, values, courses))
         return items
+
+    def _with_bays(self, table: str, patches: Any) -> dict[str, Any]:
+        """The tables by name, with what those of roads set on their turn lanes."""
+        named, numbers, spread = dict(_entries(patches, table, self._numbers[table])), self._numbers[table], {}
+        for name, patch in named.items():
+            if table == "roads" and numbers[name] in self.scenario.bays:
+                keys = {key: _plain(value) for key, value in _entries(patch, f"road {name!r}", _KEYS[table])}
+                try:
+                    spread |= live_keys(self.scenario, numbers[name], keys)
+                except InputError as error:
+                    raise InputError(f"road {name!r}: {error}") from None
+                named[name] = spread[name]
+        for name, patch in named.items():
+            spread[name] = spread.get(name, {}) | dict(_entries(patch, f"{table[:-1]} {name!r}", _KEYS[table]))
+        return spread
 
     def keep(self, table: str, index: int, values: Mapping[str, Any], time: float) -> None:
         for key, value in values.items():
@@ -89,7 +105,7 @@ class LiveSettings:
         """By the rules of the network description. None brings back what is stated."""
         if value is None:
             return self.stated(table, index, key)
-        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        value = _plain(value)
         if key == "turns":
             return self._parsed_turns(self.scenario.roads[index], value)
         rule = _KEYS[table][key].rule
@@ -133,6 +149,10 @@ class LiveSettings:
         return tables
 
 
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
 def _entries(table: Any, place: str, known: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     if not isinstance(table, Mapping):
         raise InputError(f'{place}: give a table, as in {{"roads": {{"NAME": {{"metering": 600}}}}}}')
@@ -163,7 +183,8 @@ def _limited(limit: Schedule, otherwise: Schedule) -> Schedule:
 
 
 def _metering(live: LiveSettings, road: int, now: Now) -> Iterator[Course]:
-    yield Course("metering", road, road + 1, now("metering"))
+    most = live.scenario.roads[road].physics.capacity
+    yield Course("metering", road, road + 1, within_steps(live.layout.grid, now("metering"), most))
 
 
 def _by_class(key: str) -> Callable[[LiveSettings, int, Now], Iterator[Course]]:
@@ -180,17 +201,20 @@ def _outflow(live: LiveSettings, node: int, now: Now) -> Iterator[Course]:
     return _by_class("outflow")(live, node, now)
 
 
-def _diagram(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
-    """The cells are cut, and rules and defaults have taken the road at its best. So it can only be made worse."""
-    net, grid, road = live.layout.net, live.layout.grid, live.scenario.roads[index]
+def _physics(live: LiveSettings, index: int, now: Now) -> Physics:
+    grid, road = live.layout.grid, live.scenario.roads[index]
     keys = {key: now(key) for key in ("speed_limit", "lanes", "capacity")}
     if not road.stated.capacity and keys["capacity"] == live.stated("roads", index, "capacity"):
         del keys["capacity"]
     if not any(keys["lanes"].values):  # closed, with the room that it has
         keys["lanes"] = Schedule((-np.inf, grid.end + 1), (0.0, max(road.stated.lanes.values)))
-    physics = calibrate(
-        road.stated._replace(**keys), road.physics.diagram, list(live.scenario.settings.classes.values())
-    )
+    return calibrate(road.stated._replace(**keys), road.physics.diagram, list(live.scenario.settings.classes.values()))
+
+
+def _diagram(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
+    """The cells are cut, and rules and defaults have taken the road at its best. So it can only be made worse."""
+    net, grid, road = live.layout.net, live.layout.grid, live.scenario.roads[index]
+    physics = _physics(live, index, now)
     if physics.fastest_wave > (most := 3.6 * grid.cell_length[index] / grid.dt) * (1 + 1e-9):
         raise InputError(f"the road's cells allow at most {most:.4g} km/h; give it a higher `cell_speed` beforehand")
     if physics.capacity > road.physics.capacity * (1 + 1e-9) or physics.jam_density > road.physics.jam_density:
@@ -198,7 +222,7 @@ def _diagram(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
     rows = {
         "speed": physics.speed,
         "jam_density": physics.jam,
-        "capacity": physics.flow_cap,
+        "capacity": tuple(within_steps(grid, cap, road.physics.capacity) for cap in physics.flow_cap),
         "wave_speed": physics.wave_speed,
     }
     for row, schedules in rows.items():

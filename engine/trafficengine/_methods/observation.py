@@ -26,6 +26,15 @@ class Counts(NamedTuple):
     waited: Floats  # the same by [class, road], in queues
 
 
+class ByRoad(pd.Series):  # type: ignore[misc]
+    """Each road counts with its turn lanes. Those have no rows, so that sums hold, but can be asked for by name."""
+
+    _metadata = ["_name", "turn_lanes"]  # noqa: RUF012
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.turn_lanes[key] if isinstance(key, str) and key in self.turn_lanes else super().__getitem__(key)
+
+
 class Readings:
     """Works out each quantity of an Observation by road, from the counts before and after an advance."""
 
@@ -35,38 +44,58 @@ class Readings:
         self.stores = slice(self.net.stores.slot[ORIGINS], self.net.stores.slot[SINKS])
         self._km = self.grid.counts * self.grid.cell_length / 1000
         self._ahead = self.grid.counts[layout.cell_road] - places_in(self.grid.counts)  # cells still to be passed
+        pairs = [(road, bay) for road, bays in self.grid.bays.items() for bay in bays]
+        self._owners, self._bays = np.array(pairs, np.int64).reshape(-1, 2).T
+        self._whole_km = self._km.copy()
+        self._whole_km[self._owners] += self._km[self._bays]  # side by side, they count once
+
+    def series(self, name: str, before: Counts, now: Counts) -> pd.Series:
+        values = getattr(self, name)(before, now)
+        if not len(self._bays):
+            return pd.Series(values, self.roads, name=name, copy=False)
+        series = ByRoad(np.delete(values, self._bays), self.roads.delete(self._bays), name=name)
+        series.turn_lanes = dict(zip(self.roads[self._bays], values[self._bays], strict=True))
+        return series
 
     def vehicles(self, _: Counts, now: Counts) -> Floats:
-        return self._by_road(now.cells)
+        return self._whole(self._by_road(now.cells))
 
-    def density(self, _: Counts, now: Counts) -> Floats:
-        return self._by_road(now.cells) / self._km
+    def density(self, before: Counts, now: Counts) -> Floats:
+        return self.vehicles(before, now) / self._whole_km
 
     def queue(self, _: Counts, now: Counts) -> Floats:
-        return np.bincount(self.net.stores.place[: len(now.stores)], now.stores, len(self.roads)).astype(float)
+        return self._whole(self._queued(now))
 
     def inflow(self, before: Counts, now: Counts) -> Floats:
         return self._entries(before, now) / self._period(before, now)
 
     def flow(self, before: Counts, now: Counts) -> Floats:
-        left = self._entries(before, now) - self._by_road(now.cells - before.cells)
+        left = self._entries(before, now) - self._whole(self._by_road(now.cells - before.cells))
         return left.clip(0) / self._period(before, now)
 
     def mean_density(self, before: Counts, now: Counts) -> Floats:
         if now.step == before.step:
             return self.density(before, now)
-        return self._hours_on_roads(before, now) / (self._km * self._period(before, now))
+        return self._whole(self._hours_on_roads(before, now)) / (self._whole_km * self._period(before, now))
 
     def speed(self, before: Counts, now: Counts) -> Floats:
         """What moves in a step does so out of the state before it, so those states' hours go with the distance."""
         moved = (now.cells - before.cells).reshape(self.net.classes, -1) * self._ahead
-        km = self._entries(before, now) * self._km - self._by_road(moved) * self.grid.cell_length / 1000
-        hours = self._hours_on_roads(before, now) - self._by_road(now.cells - before.cells) * self.net.dt
+        km = self._whole(self._entries(before, now) * self._km - self._by_road(moved) * self.grid.cell_length / 1000)
+        hours = self._whole(self._hours_on_roads(before, now) - self._by_road(now.cells - before.cells) * self.net.dt)
         return np.divide(km.clip(0), hours, out=np.full(len(km), np.nan), where=hours > _NOBODY)
 
     def hours(self, before: Counts, now: Counts) -> Floats:
-        waited = [each.waited.sum(axis=0) + self.queue(each, each) * self._last(each) for each in (before, now)]
-        return self._hours_on_roads(before, now) + waited[1] - waited[0]
+        waited = [each.waited.sum(axis=0) + self._queued(each) * self._last(each) for each in (before, now)]
+        return self._whole(self._hours_on_roads(before, now) + waited[1] - waited[0])
+
+    def _whole(self, amounts: Floats) -> Floats:
+        """Add those of the turn lanes to their roads', in place."""
+        np.add.at(amounts, self._owners, amounts[self._bays])
+        return amounts
+
+    def _queued(self, now: Counts) -> Floats:
+        return np.bincount(self.net.stores.place[: len(now.stores)], now.stores, len(self.roads)).astype(float)
 
     def _hours_on_roads(self, before: Counts, now: Counts) -> Floats:
         earlier, later = (each.hours + each.cells * self._last(each) for each in (before, now))
@@ -88,7 +117,8 @@ class Readings:
 
 
 class Observation(Mapping[str, Any]):
-    """One moment of a simulation. Each quantity is a pandas Series by road, of all classes and lanes together.
+    """One moment of a simulation. Each quantity is a pandas Series by road, of all classes and lanes together,
+    turn lanes too.
 
     Now:                       vehicles, density (veh/km), queue (the vehicles that wait to enter the road)
     During the last advance:   inflow and flow (veh/h, at the road's start and at its end), mean_density,
@@ -104,7 +134,7 @@ class Observation(Mapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         if name not in _NAMES:
             raise KeyError(name)
-        return pd.Series(getattr(self._readings, name)(*self._counts), self._readings.roads, name=name, copy=False)
+        return self._readings.series(name, *self._counts)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

@@ -20,6 +20,8 @@ from trafficengine._routing.search import SEED, Floats, Ints, settle
 HABIT = 0.5  # the part of a share that outlasts an update
 # Each share also loses this much. Else one toward a jam would never reach zero, and would hold up the road behind it.
 FADING = 1e-6
+# A way that leads back to its own fork has a regret of just its reach. Rounding must not give that a trace of a share.
+_WITHIN = 1 - 1e-9
 
 
 class Room(NamedTuple):
@@ -98,7 +100,7 @@ def _weigh(tables: Tables, commodity: int, prices: Prices, room: Room) -> None:
     sharpness, reach = 1 / tables.dials[SCALE], prices.reach
     for way in range(len(fork)):
         regret, weight[way] = _regret(room, way, fork[way], far[way]), 0.0
-        if regret < reach[fare[way]]:
+        if regret < reach[fare[way]] * _WITHIN:
             appeal[way] = math.exp(-regret * sharpness) if regret else 1.0
             weight[way] = appeal[way] * (1 - regret / reach[fare[way]])
             weights[fork[way]] += weight[way]

@@ -1,15 +1,106 @@
-"""Lets a scenario name the short roads that `turn_lanes` stand for, although those are made only later."""
+"""A road's name includes its turn lanes. This is where they are found, and what each of its keys means for them.
 
-from collections.abc import Mapping
+The turn lanes of the road `main` are the short roads `main|1`, `main|2`, ..., its *bays*, which start at the node
+`main|`. A network that states `turn_lanes` gets them when it is resolved. A result, or a converted file, has them.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from trafficengine._reading.records import Records
+from trafficengine._errors import InputError
+from trafficengine._reading.records import Records, Values
+from trafficengine._reading.values import label
+from trafficengine._units import quantity
 
-BAY_MARK = "|"  # the turn lanes of the road `main` are the roads `main|1`, `main|2`, ... from the node `main|`
+BAY_MARK = "|"
+OWN_LANES = {"own": True}  # the `turn_lanes` of the bay that is the road's own lanes, for the turns that no lane names
+UPSTREAM_ONLY = ("toll", "metering", "exit_share")  # they act once on a vehicle, before it chooses a lane
+BAYS_ONLY = ("priority", "banned_turns")  # they act at the junction
+_NOT_HANDED_ON = (*UPSTREAM_ONLY, "turns", "turn_lanes", "road", "length", "geometry")
+_OF_ALL_LANES = {"initial_density": "density", "width": "length", "priority": "number"}
+
+
+def find_bays(roads: Sequence[str], sources: Iterable[str]) -> dict[int, list[int]]:
+    """The bays of each road that has some, from all roads' names and their first nodes' names."""
+    found = defaultdict(list)
+    for index, (name, source) in enumerate(zip(roads, sources, strict=True)):
+        if source.endswith(BAY_MARK) and name.startswith(source):
+            found[source.removesuffix(BAY_MARK)].append(index)
+    return {index: found[name] for index, name in enumerate(roads) if name in found} if found else {}
+
+
+def bays_in(records: Records) -> dict[int, list[int]]:
+    nodes = list(records.nodes)
+    if not any(node.endswith(BAY_MARK) for node in nodes):
+        return {}
+    return find_bays([road["road"] for road in records.roads], (nodes[node] for node in records.source.tolist()))
+
+
+def handed_on(keys: Mapping[str, Any], lanes: Any, bays: Sequence[Values]) -> list[Values]:
+    """What these keys of a road with so many `lanes` set on each of its bays. A value of None stays that."""
+    widths, patches = [_most(bay.get("lanes", 1)) for bay in bays], []
+    for bay, width in zip(bays, widths, strict=True):
+        patch = {key: value for key, value in keys.items() if key not in _NOT_HANDED_ON}
+        for key in _OF_ALL_LANES.keys() & patch.keys():
+            part = width / (sum(widths) if key == "priority" else _most(lanes))
+            patch[key] = _scaled(patch[key], _OF_ALL_LANES[key], part)
+        if "banned_turns" in patch:
+            patch["banned_turns"] = list(dict.fromkeys(listed(patch["banned_turns"]) + listed(bay.get("banned_turns"))))
+        if patch.get("lanes") is not None and bay.get("turn_lanes") != OWN_LANES:
+            patch["lanes"] = _closing_with(patch["lanes"], width)
+        patches.append(patch)
+    return patches
+
+
+def patch_road(road: Values, bays: Sequence[Values], patch: Values) -> None:
+    """Set keys of a road whose bays are made. Its `turns` are divided among them when the network is resolved."""
+    if not bays:
+        road.update(patch)
+        return
+    for bay, keys in zip(bays, handed_on(patch, patch.get("lanes", road.get("lanes")), bays), strict=True):
+        bay.update(keys)
+    road.update({key: value for key, value in patch.items() if key not in BAYS_ONLY})
+    if "length" in patch:
+        last = quantity(bays[0]["length"], "length")
+        road["length"] = quantity(patch["length"], "length") - last
+        if road["length"] <= 0:
+            raise InputError(f"the road's turn lanes alone are {last:g} m long; give a `length` above that")
+
+
+def listed(names: Any) -> list[str]:
+    if names is None:
+        return []
+    return [label(name) for name in (names if isinstance(names, list | tuple | Mapping) else [names])]
+
+
+def _is_schedule(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(step, list | tuple) and len(step) == 2 for step in value)
+
+
+def _most(lanes: Any) -> float:
+    counts = [count for _, count in lanes] if _is_schedule(lanes) else [1 if lanes is None else lanes]
+    return max((quantity(count, "number") for count in counts), default=0.0) or 1.0
+
+
+def _closing_with(lanes: Any, own: float) -> Any:
+    """A turn lane is there while the road has any lane."""
+    if not _is_schedule(lanes):
+        return own if quantity(lanes, "number") else 0.0
+    steps = [[start, _closing_with(count, own)] for start, count in lanes]
+    return own if all(count for _, count in steps) else steps
+
+
+def _scaled(value: Any, kind: str, factor: float) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _scaled(item, kind, factor) for name, item in value.items()}
+    if _is_schedule(value):
+        return [[start, _scaled(item, kind, factor)] for start, item in value]
+    return None if value is None else quantity(value, kind) * factor
 
 
 def patch_bays(records: Records, tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Keep a scenario's tables for bays and their forks under their road's `turn_lanes`, and return the rest."""
+    """Keep a scenario's tables for bays that are not yet made under their road's `turn_lanes`, and return the rest."""
     rest = dict(tables)
     for kind in ("roads", "nodes"):
         patches = tables.get(kind)

@@ -11,7 +11,7 @@ import networkx as nx
 
 from trafficengine._errors import SHOWN_PROBLEMS, InputError, Problems, suggest
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
-from trafficengine._reading.bays import patch_bays
+from trafficengine._reading.bays import bays_in, patch_bays, patch_road
 from trafficengine._reading.records import Records
 from trafficengine._reading.values import coordinate, decode_text, label, points
 from trafficengine._registry import load_registry
@@ -82,9 +82,14 @@ def lay_over(
     stated = patch_bays(records, stated)
     if "roads" in stated:
         roads = {values["road"]: values for values in records.roads}
-        _patch("road", roads, stated["roads"], ROAD_KEYS, problems)
+        patches = _patches("road", roads, stated["roads"], ROAD_KEYS, problems)
+        bays = {records.roads[k]["road"]: [records.roads[bay] for bay in own] for k, own in bays_in(records).items()}
+        for name in sorted(patches, key=lambda name: name not in bays):  # a bay's own table wins over its road's
+            with problems.at(f"[roads.{name}]"):
+                patch_road(roads[name], bays.get(name, ()), patches[name])
     if "nodes" in stated:
-        _patch("node", records.nodes, stated["nodes"], NODE_KEYS, problems)
+        for name, patch in _patches("node", records.nodes, stated["nodes"], NODE_KEYS, problems).items():
+            records.nodes[name].update(patch)
     problems.raise_if_any()
     return records
 
@@ -113,10 +118,13 @@ def _merged(under: Any, over: Any) -> Any:
     return {**under, **{key: _merged(under.get(key), value) for key, value in over.items()}}
 
 
-def _patch(kind: str, items: Mapping[str, Any], patches: Any, known: tuple[str, ...], problems: Problems) -> None:
+def _patches(
+    kind: str, items: Mapping[str, Any], patches: Any, known: tuple[str, ...], problems: Problems
+) -> dict[str, dict[str, Any]]:
+    checked: dict[str, dict[str, Any]] = {}
     if not isinstance(patches, Mapping):
         problems.add(f"{kind}s", f"must be tables, each headed [{kind}s.NAME]")
-        return
+        return checked
     for stated, patch in patches.items():
         name = label(stated)
         place = f"[{kind}s.{name}]"
@@ -126,7 +134,8 @@ def _patch(kind: str, items: Mapping[str, Any], patches: Any, known: tuple[str, 
         elif not isinstance(patch, Mapping):
             problems.add(place, f"must be a table of settings, not {patch!r}")
         else:
-            items[name].update(_checked({fold(key): value for key, value in patch.items()}, known, place, problems))
+            checked[name] = _checked({fold(key): value for key, value in patch.items()}, known, place, problems)
+    return checked
 
 
 def _checked(patch: dict[str, Any], known: tuple[str, ...], place: str, problems: Problems) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from trafficengine._routing.kept import kept_bushes
 from trafficengine._routing.overload import describe_overload
 from trafficengine._routing.static import LEAVES as LEAVES
 from trafficengine._routing.static import StaticRoutes, wishes_of
+from trafficengine._routing.unheeded import describe_unheeded, stated_edits
 from trafficengine._routing.ways import cheapest_route, ways_of
 from trafficengine._scenario.flows import Flows
 from trafficengine._scenario.scenario import Route, Scenario, Trip, Trips, sharing, some
@@ -205,6 +206,7 @@ def describe_routing(scenario: Scenario, routing: Routing, start: float, end: fl
     choice, warnings = scenario.settings.routing, _describe_lost_trips(scenario, routing, start, end)
     if routing.static and not (choice.type == "reactive" and choice.informed):
         warnings += describe_overload(scenario, routing.static, start, end)
+        warnings += describe_unheeded(scenario, routing.static, stated_edits(scenario, start, end))
     return warnings
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from trafficengine._routing.search import Floats
 from trafficengine._scenario.scenario import Physics, Scenario, some
-from trafficengine._scenario.values import Schedule
 
 
 class RoadCosts(NamedTuple):
@@ -64,11 +63,12 @@ def closed_roads(scenario: Scenario, start: float, end: float) -> list[int]:
 
 
 def _is_closed(physics: Physics, start: float, end: float) -> bool:
-    return not physics.capacity or not highest(physics.flow_cap[0].paired(physics.wave_speed[0], min), start, end)
+    return not physics.capacity or not any(openness(physics, start, end))
 
 
-def highest(schedule: Schedule, start: float, end: float) -> float:
-    return max(schedule.at(time) for time in (start, *schedule.starts) if start <= time < end)
+def openness(physics: Physics, start: float, end: float) -> list[float]:
+    """A number for each state of the road between these times, which is zero where it is closed."""
+    return physics.flow_cap[0].paired(physics.wave_speed[0], min).between(start, end)
 
 
 def remark_on_tolls(scenario: Scenario) -> None:

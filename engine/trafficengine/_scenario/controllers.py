@@ -42,7 +42,8 @@ class Places:
         c = physics.free_speed.index(speed)
         shape = Road(speed, physics.jam_density[c], max(physics.flow_cap[c].values), max(physics.wave_speed[c].values))
         critical = physics.diagram.critical_density(shape)
-        return Link(road.stated.length, max(road.stated.lanes.values), speed, physics.capacity, critical, shape[1])
+        length = self._scenario.whole_length(road.index)
+        return Link(length, max(road.stated.lanes.values), speed, physics.capacity, critical, shape[1])
 
     def signals(self) -> Mapping[str, tuple[RoadNames, Timing]]:
         found = {}

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from trafficengine._errors import InputError, Problems
-from trafficengine._reading.bays import BAY_MARK
 from trafficengine._scenario.demand import index_of
 from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.schema import Amount, Duration, Name, Table, validate
@@ -34,7 +33,7 @@ class Detector(Table):
 
 
 def read_detectors(scenario: Scenario) -> dict[str, tuple[Detector, int, float]]:
-    """Each with its road's index, and its position as a fraction of that road's length."""
+    """Each with its road's index, and its position as a fraction of that road's length: past 1 in its turn lanes."""
     problems, found = Problems(scenario.settings.source), {}
     roads = {road.name: index for index, road in enumerate(scenario.roads)}
     for name, table in scenario.settings.detectors.items():
@@ -51,11 +50,9 @@ def read_detectors(scenario: Scenario) -> dict[str, tuple[Detector, int, float]]
 
 
 def _fraction(scenario: Scenario, index: int, position: float | None) -> float:
-    road = scenario.roads[index]
-    length = road.stated.length
-    if position is None or not length:
+    road, whole = scenario.roads[index], scenario.whole_length(index)
+    if not road.stated.length:
         return 0.5
-    ends_in_turn_lanes = scenario.nodes[road.target].name.endswith(BAY_MARK)
-    if position > length * (1 + 1e-6) and not ends_in_turn_lanes:
-        raise InputError(f"the position {position:g} m is past the end of road {road.name!r}; give 0 to {length:g} m")
-    return min(position / length, 1.0)
+    if position is not None and position > whole * (1 + 1e-6) and index not in scenario.bays:
+        raise InputError(f"the position {position:g} m is past the end of road {road.name!r}; give 0 to {whole:g} m")
+    return (whole / 2 if position is None else min(position, whole)) / road.stated.length

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from trafficengine._errors import InputError, PluginError
+from trafficengine._scenario.capped import peak_of
 from trafficengine._scenario.scenario import Physics
 from trafficengine._scenario.scenario import Road as ScenarioRoad
 from trafficengine._scenario.schema import SPEED, RoadSettings, VehicleClass
@@ -38,6 +39,11 @@ def calibrate(road: RoadSettings, diagram: Diagram, classes: Sequence[VehicleCla
             for lanes, value in zip(widths, stated_capacities, strict=True)
         ]
         pieces = [_calibrated(diagram, piece, free) for piece in stated]
+        if any(piece.capacity == 0 < peak for piece, (_, peak) in zip(stated, pieces, strict=True)):
+            raise InputError(
+                f"the diagram {diagram.name!r} cannot close a road, since its flow passes `Road.capacity`; give this "
+                "road another `diagram`"
+            )
         jam.append(Schedule(starts, tuple(piece.jam_density for piece in stated)))
         flow_cap.append(Schedule(starts, tuple(piece.capacity for piece, _ in pieces)))
         wave_speed.append(Schedule(starts, tuple(piece.wave_speed for piece, _ in pieces)))
@@ -91,7 +97,7 @@ def _calibrated(diagram: Diagram, stated: StatedRoad, speed: float) -> tuple[Roa
     try:
         capacity, wave_speed = diagram.calibrate(stated)
         road = Road(speed, stated.jam_density, min(float(capacity), UNLIMITED), float(wave_speed))
-        peak = diagram.flow(diagram.critical_density(road), road)
+        peak = peak_of(diagram, road)
     except InputError:
         raise
     except Exception as error:

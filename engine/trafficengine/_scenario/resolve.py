@@ -12,6 +12,7 @@ from trafficengine._errors import InputError, PluginError, Problems
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._reading.records import Records, column
 from trafficengine._registry import Registry
+from trafficengine._scenario.capped import capped
 from trafficengine._scenario.columns import Faults, validate_all
 from trafficengine._scenario.controllers import read_controllers
 from trafficengine._scenario.demand import note_class_split, read_trips
@@ -22,7 +23,7 @@ from trafficengine._scenario.physics import JAM_DENSITY, calibrate
 from trafficengine._scenario.scenario import Node, Physics, Road, Scenario, Trips, some
 from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings, misspellings, settings_for, validate
 from trafficengine._scenario.synthetic import add_synthetic_demand
-from trafficengine._scenario.turn_lanes import expand_turn_lanes
+from trafficengine._scenario.turn_lanes import with_turn_lanes
 from trafficengine._scenario.turning import note_default_turns, set_turns
 from trafficengine.plugin import Junction
 from trafficengine.plugin._text import WARNING
@@ -32,8 +33,7 @@ _SHAPE = operator.attrgetter("diagram", "speed", "speed_limit", "lanes", "capaci
 
 def resolve(records: Records, registry: Registry) -> Scenario:
     """Raises one InputError with every fault that can be seen at once."""
-    if any(map(operator.contains, records.roads, repeat("turn_lanes"))):
-        records = Records.of(expand_turn_lanes(records.graph(), registry))
+    records = with_turn_lanes(records, registry)
     stated, addons = records.settings, [addon.name for addon in registry.all("addon")]
     problems = Problems(str(stated.get("source", "")))
     for slip in misspellings(stated, frozenset([*GRAPH_KEYS, *addons, "folder"])):
@@ -66,6 +66,11 @@ def resolve(records: Records, registry: Registry) -> Scenario:
     problems.raise_if_any()
 
     _note_road_defaults(scenario)
+    if bays := [scenario.roads[index].name for index in scenario.bays]:
+        scenario.note(
+            f"The turn lanes of {some(bays, 'road')} count with their road wherever you name it, but a result's "
+            f"variables by road list them apart, as {scenario.roads[next(iter(scenario.bays.values()))[0]].name!r}."
+        )
     warn_of_late_schedules(scenario)
     if any(node.inflow for node in scenario.nodes) or any(road.stated.initial_density for road in scenario.roads):
         note_default_turns(scenario)
@@ -123,7 +128,7 @@ def _physics(scenario: Scenario, roads: list[RoadSettings], faults: Faults) -> l
             if (physics := calibrated.get(key)) is None:
                 name = road.diagram or scenario.settings.diagram
                 diagram = registry.find("diagram", name) if name else registry.default("diagram")
-                physics = calibrated[key] = calibrate(road, diagram, classes)
+                physics = calibrated[key] = calibrate(road, capped(diagram), classes)
             if road.initial_density:
                 _check_room(road, physics, scenario.pce)
             found.append(physics)
@@ -200,7 +205,8 @@ def _note_road_defaults(scenario: Scenario) -> None:
         )
     if unmet := [roads[index].name for index in np.flatnonzero(scenario.by_kind(_ignores_capacity))]:
         scenario.warnings.append(
-            f"On {some(unmet, 'road')} the diagram's other parameters set the capacity, not the stated `capacity`."
+            f"On {some(unmet, 'road')} the diagram's other parameters set the capacity, not the stated `capacity`. "
+            "To carry more, raise `speed`, `jam_density` or a stated `wave_speed`."
         )
 
 

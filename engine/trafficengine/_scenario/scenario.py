@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from trafficengine._errors import PluginError
+from trafficengine._reading.bays import bays_in
 from trafficengine._reading.records import Records
 from trafficengine._registry import Registry
 from trafficengine._scenario.flows import Flows, Ints
@@ -222,6 +223,28 @@ class Scenario:
     @cached_property
     def node_numbers(self) -> dict[str, int]:
         return {node.name: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def bays(self) -> dict[int, list[int]]:
+        """The turn lanes of each road that has some. To users they are a part of it."""
+        return bays_in(self.records)
+
+    @cached_property
+    def _bay_owners(self) -> dict[int, int]:
+        return {bay: road for road, bays in self.bays.items() for bay in bays}
+
+    def whole_road(self, index: int) -> int:
+        """The road itself, or the one whose turn lane it is."""
+        return self._bay_owners.get(index, index)
+
+    def with_bays(self, roads: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The same flags by road, and those of their turn lanes."""
+        whole = roads.copy()
+        whole[list(self._bay_owners)] |= roads[list(self._bay_owners.values())]
+        return whole
+
+    def whole_length(self, index: int) -> float:
+        return sum(self.roads[part].stated.length for part in (index, *self.bays.get(index, ())[:1]))
 
     @cached_property
     def kinds(self) -> tuple[list[Road], Ints]:

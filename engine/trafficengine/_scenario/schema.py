@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._keys import FORMAT_VERSION, LATER_KEYS, ROAD_KEYS
-from trafficengine._scenario.values import UNLIMITED, ByClass, Rule, Schedule
+from trafficengine._scenario.values import LARGEST, UNLIMITED, ByClass, Rule, Schedule
 
 SHARE = Rule("number", most=1.0, absent=0.0, from_first=True)
 FLOW = Rule("flow", absent=0.0, split=True)
@@ -19,7 +19,7 @@ SPEED = Rule("speed", positive=True, most=10_000)
 TOLL = Rule("number", absent=0.0)
 
 
-_LANES, _SOME_LANES, _CAPACITY = Rule("number", positive=True), Rule("number"), Rule("flow")
+_LANES, _CAPACITY = Rule("number"), Rule("flow")
 
 
 def _number(rule: Rule) -> Any:
@@ -76,9 +76,12 @@ def _routing(value: Any) -> Any:
 
 def _lanes(value: Any) -> Schedule:
     """A schedule may close all lanes for a while."""
-    lanes = (_SOME_LANES if isinstance(value, list | tuple) else _LANES).schedule(value)
-    if not any(lanes.values):
-        raise InputError("the road never has a lane; give it one, and close it with `capacity = 0`")
+    lanes = _LANES.schedule(value)
+    if max(lanes.values) < 1 / LARGEST:
+        raise InputError(
+            "the road never has a lane, and needs a number above zero. To close it for the whole run, keep its lanes "
+            'and set `capacity = 0`; for a while, write lanes = [[0, 2], ["10 min", 0], ["40 min", 2]]'
+        )
     return lanes
 
 

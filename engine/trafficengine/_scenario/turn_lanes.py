@@ -4,16 +4,18 @@ The road `main` keeps its name and its upstream part, which ends at the new node
 `main|1`, `main|2`, ... lead to the junction, each with its own queue and closed to the turns of the others.
 """
 
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from trafficengine._errors import InputError, Problems, suggest
-from trafficengine._reading.bays import BAY_MARK
-from trafficengine._reading.values import label, scaled
+from trafficengine._reading.bays import BAY_MARK, BAYS_ONLY, OWN_LANES, UPSTREAM_ONLY, bays_in, handed_on, listed
+from trafficengine._reading.records import Records
 from trafficengine._registry import Registry
 from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.schema import SHARE, Settings, validate
@@ -23,8 +25,6 @@ from trafficengine._units import quantity
 DEFAULT_LENGTH = 60.0  # m
 LEAST_UPSTREAM = 15.0  # m: what is left of a road whose turn lanes are as long as itself
 _EXAMPLE = '{"length": 60, "lanes": ["LEFT_ROAD", ["NEXT_ROAD", "RIGHT_ROAD"]]}'
-_UPSTREAM_ONLY = ("toll", "metering", "exit_share")  # they act once on a vehicle, before it chooses a lane
-_OF_ALL_LANES = {"initial_density": "density", "width": "length", "priority": "number"}
 
 Values = dict[str, Any]
 
@@ -35,10 +35,17 @@ class Group:
 
     exits: set[str]
     lanes: Any
+    own: bool = False  # they are the road's own
 
 
-def expand_turn_lanes(graph: nx.MultiDiGraph, registry: Registry) -> nx.MultiDiGraph:
-    """A tidy graph without `turn_lanes`. The given one is not changed."""
+def with_turn_lanes(records: Records, registry: Registry) -> Records:
+    """With all bays made, and given their part of their road's `turns` and controls. The given ones are not changed."""
+    made = {
+        records.roads[k]["road"]: [records.roads[bay]["road"] for bay in own] for k, own in bays_in(records).items()
+    }
+    if not made and not any(map(operator.contains, records.roads, repeat("turn_lanes"))):
+        return records
+    graph = records.graph()
     problems = Problems(str(graph.graph.get("source", "")))
     settings = validate(Settings, graph.graph, "the graph", problems)
     problems.raise_if_any()
@@ -48,7 +55,61 @@ def expand_turn_lanes(graph: nx.MultiDiGraph, registry: Registry) -> nx.MultiDiG
         with problems.at(f"road {values['road']!r}, turn_lanes"):
             expansion.add(source, target, dict(values))
     problems.raise_if_any()
-    return expansion.finished()
+    graph = expansion.finished(made)
+    for _, fork, road in graph.edges(data=True):
+        if road["road"] in made:
+            with problems.at(f"road {road['road']!r}, turns"):
+                _, ends, bays = zip(*graph.out_edges(fork, data=True), strict=True)
+                onward = [name for *_, name in graph.out_edges(ends[0], data="road")]
+                _hand_on_turns(road, bays, onward, expansion.classes)
+    problems.raise_if_any()
+    return Records.of(graph)
+
+
+def _hand_on_turns(road: Values, bays: Sequence[Values], onward: list[str], classes: list[str]) -> None:
+    """Unless the road's `turns` name its bays already."""
+    if isinstance(road.get("turns"), Mapping) and road["turns"].keys() - {bay["road"] for bay in bays}:
+        exits = {bay["road"]: set(onward).difference(listed(bay.get("banned_turns"))) for bay in bays}
+        turns = divided(road["turns"], exits, classes)
+        road["turns"] = {name: share for name, (share, _) in turns.items()}
+        for bay in bays:
+            if bay["road"] in turns:
+                bay["turns"] = turns[bay["road"]][1]
+
+
+def divided(
+    turns: Mapping[str, Any], exits: Mapping[str, set[str]], classes: Sequence[str]
+) -> dict[str, tuple[Any, Values]]:
+    """For each bay that some of a road's `turns` go by, from its `exits`: its share of the road, and its own turns."""
+    known = sorted(set().union(*exits.values()))
+    for name in sorted(turns.keys() - known):
+        raise InputError(f"`turns` names {name!r}, to which no lane leads; {suggest(name, known)}")
+    shares = {name: SHARE.by_class(value, dict.fromkeys(classes, 1.0)) for name, value in turns.items()}
+    of_bays = {}
+    for bay, onward in exits.items():
+        if own := {name: by_class for name, by_class in shares.items() if name in onward}:
+            sums = tuple(map(total, zip(*own.values(), strict=True)))
+            parts = {name: written(_parts(by_class, sums, 1 / len(own)), classes) for name, by_class in own.items()}
+            of_bays[bay] = written(sums, classes), parts
+    return of_bays
+
+
+def live_keys(scenario: Scenario, index: int, keys: Values) -> dict[str, Values]:
+    """What keys of a road set during a run: on itself and on each of its bays, by name. None restores a key."""
+    road, bays = scenario.roads[index], [scenario.roads[bay] for bay in scenario.bays[index]]
+    stated = scenario.records.roads
+    patches = handed_on(keys, stated[index].get("lanes"), [stated[bay.index] for bay in bays])
+    tables = dict(zip((bay.name for bay in bays), patches, strict=True))
+    own = {key: value for key, value in keys.items() if key not in BAYS_ONLY}
+    if isinstance(keys.get("turns"), Mapping) and keys["turns"].keys() - tables.keys():
+        exits = {bay.name: {scenario.roads[onward].name for onward in bay.turns} for bay in bays}
+        turns = divided(keys["turns"], exits, scenario.classes)
+        own["turns"] = {name: share for name, (share, _) in turns.items()}
+        for name, (_, parts) in turns.items():
+            tables[name]["turns"] = parts
+    elif keys.get("turns", {}) is None:
+        tables.update({bay.name: tables[bay.name] | {"turns": None} for bay in bays if bay.turns})
+    return {road.name: own} | tables
 
 
 def through_bays(scenario: Scenario, route: Sequence[int]) -> tuple[int, ...]:
@@ -72,7 +133,7 @@ class _Expansion:
         self.bays: dict[str, list[str]] = {}
 
     def add(self, source: str, target: str, road: Values) -> None:
-        table = _table(road.pop("turn_lanes", None))
+        table = _table(None if road.get("turn_lanes") == OWN_LANES else road.pop("turn_lanes", None))
         groups = self._groups(source, target, road, table["lanes"])
         if len(groups) < 2:
             self.graph.add_edge(source, target, **road)
@@ -87,13 +148,16 @@ class _Expansion:
         before, after = _cut(line, 1 - length / whole if whole else 0.5)
 
         exits = [name for *_, name in self.stated.out_edges(target, data="road")]
-        bays = [
-            _bay(road, group, groups, exits) | {"road": name, "length": length, "geometry": after}
+        bays: list[Values] = [
+            {"road": name, "length": length, "geometry": after, "lanes": group.lanes}
+            | {"banned_turns": [turn for turn in exits if turn not in group.exits]}
+            | ({"turn_lanes": OWN_LANES} if group.own else {})
             for name, group in zip(names, groups, strict=True)
         ]
-        if isinstance(road.get("turns"), Mapping) and road["turns"].keys() - names:
-            road["turns"] = self._divided(road["turns"], groups, bays)
-        for key in ("priority", "banned_turns"):
+        for bay, keys in zip(bays, handed_on(road, road.get("lanes"), bays), strict=True):
+            bay.update(keys)
+        _hand_on_turns(road, bays, exits, self.classes)
+        for key in BAYS_ONLY:
             road.pop(key, None)
         self.graph.add_node(fork, x=after[0][0], y=after[0][1])
         if "junction" in self.graph.graph:
@@ -105,8 +169,9 @@ class _Expansion:
         if unknown := [*table["nodes"].keys() - {fork}, *table["roads"].keys() - names]:
             raise InputError(f"a scenario sets {unknown[0]!r}, which they do not make; {suggest(unknown[0], names)}")
 
-    def finished(self) -> nx.MultiDiGraph:
+    def finished(self, made_before: Mapping[str, list[str]]) -> nx.MultiDiGraph:
         self._ban_hidden_u_turns()
+        self.bays.update(made_before)
         controls = self.graph.graph.get("controls")
         if isinstance(controls, Mapping):
             self.graph.graph["controls"] = {kind: self._with_bays(kind, table) for kind, table in controls.items()}
@@ -126,39 +191,22 @@ class _Expansion:
             place = groups.index(sharing[0]) if sharing else len(groups)
             groups = [group for group in groups if group not in sharing]
             groups.insert(place, merged)
-        rest = {name for name, end in leads_to.items() if end != source or name in _listed(road.get("turns"))}
-        rest = rest.difference(_listed(road.get("banned_turns")), *(group.exits for group in groups))
-        return [*groups, Group(rest, road.get("lanes", 1))] if rest else groups
-
-    def _divided(self, turns: Mapping[str, Any], groups: list[Group], bays: list[Values]) -> Values:
-        """Give each bay its own turns, and return the shares of the bays."""
-        known = sorted(set().union(*(group.exits for group in groups)))
-        for name in sorted(turns.keys() - known):
-            raise InputError(f"`turns` names {name!r}, to which no lane leads; {suggest(name, known)}")
-        classes = dict.fromkeys(self.classes, 1.0)
-        shares = {name: SHARE.by_class(value, classes) for name, value in turns.items()}
-        of_bays = {}
-        for group, bay in zip(groups, bays, strict=True):
-            if own := {name: by_class for name, by_class in shares.items() if name in group.exits}:
-                sums = tuple(map(total, zip(*own.values(), strict=True)))
-                of_bays[bay["road"]] = written(sums, self.classes)
-                bay["turns"] = {
-                    name: written(_parts(by_class, sums, 1 / len(own)), self.classes) for name, by_class in own.items()
-                }
-        return of_bays
+        rest = {name for name, end in leads_to.items() if end != source or name in listed(road.get("turns"))}
+        rest = rest.difference(listed(road.get("banned_turns")), *(group.exits for group in groups))
+        return [*groups, Group(rest, road.get("lanes", 1), own=True)] if rest else groups
 
     def _ban_hidden_u_turns(self) -> None:
         """A way back that now ends at its fork no longer looks like one."""
         for source, target, road in self.graph.edges(data=True):
             if source != target and road["road"] not in self.bays and self.stated.has_edge(target, source):
                 backs = [values["road"] for values in self.stated[target][source].values()]
-                if hidden := [name for name in backs if name in self.bays and name not in _listed(road.get("turns"))]:
-                    road["banned_turns"] = list(dict.fromkeys([*_listed(road.get("banned_turns")), *hidden]))
+                if hidden := [name for name in backs if name in self.bays and name not in listed(road.get("turns"))]:
+                    road["banned_turns"] = list(dict.fromkeys([*listed(road.get("banned_turns")), *hidden]))
 
     def _with_bays(self, kind: str, control: Any) -> Any:
-        if kind in _UPSTREAM_ONLY or not isinstance(control, Mapping) or control.get("roads") is None:
+        if kind in UPSTREAM_ONLY or not isinstance(control, Mapping) or control.get("roads") is None:
             return control
-        roads = [name for road in _listed(control["roads"]) for name in (road, *self.bays.get(road, ()))]
+        roads = [name for road in listed(control["roads"]) for name in (road, *self.bays.get(road, ()))]
         return {**control, "roads": list(dict.fromkeys(roads))}
 
 
@@ -181,36 +229,9 @@ def _holds_tables(value: Any) -> bool:
 
 def _lane(stated: Any) -> Group:
     table = stated if isinstance(stated, Mapping) else {"to": stated}
-    if not _listed(table.get("to")) or table.keys() - {"to", "lanes"}:
+    if not listed(table.get("to")) or table.keys() - {"to", "lanes"}:
         raise InputError(f'{repr(stated)[:80]} is no lane; name its next roads, or write {{"to": [...], "lanes": 2}}')
-    return Group(set(_listed(table["to"])), Rule("number", positive=True)(table.get("lanes", 1)))
-
-
-def _listed(names: Any) -> list[str]:
-    if names is None:
-        return []
-    return [label(name) for name in (names if isinstance(names, list | tuple | Mapping) else [names])]
-
-
-def _bay(road: Values, group: Group, groups: list[Group], exits: list[str]) -> Values:
-    """It is like the road, lane for lane."""
-    bay = {key: value for key, value in road.items() if key not in (*_UPSTREAM_ONLY, "turns")}
-    for key, kind in _OF_ALL_LANES.items():
-        if key in bay:
-            among = sum(_most(each.lanes) for each in groups) if key == "priority" else _most(road.get("lanes", 1))
-            bay[key] = scaled(_bare(bay[key], kind), _most(group.lanes) / among)
-    banned = [*_listed(road.get("banned_turns")), *(name for name in exits if name not in group.exits)]
-    return bay | {"lanes": group.lanes, "banned_turns": list(dict.fromkeys(banned))}
-
-
-def _most(lanes: Any) -> float:
-    return max(Rule("number").schedule(lanes).values) or 1.0
-
-
-def _bare(value: Any, kind: str) -> Any:
-    if isinstance(value, Mapping):
-        return {name: _bare(item, kind) for name, item in value.items()}
-    return quantity(value, kind) if isinstance(value, str) else value
+    return Group(set(listed(table["to"])), Rule("number", positive=True)(table.get("lanes", 1)))
 
 
 def _parts(shares: Iterable[Schedule], sums: Iterable[Schedule], if_none: float) -> tuple[Schedule, ...]:

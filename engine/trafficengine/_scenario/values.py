@@ -29,6 +29,10 @@ class Schedule(NamedTuple):
     def at(self, time: float) -> float:
         return self.values[bisect.bisect_right(self.starts, time) - 1]
 
+    def between(self, start: float, end: float) -> list[float]:
+        """The values that it has from one time up to another."""
+        return [self.at(time) for time in (start, *self.starts) if start <= time < end]
+
     def scaled(self, factor: float) -> "Schedule":
         return self if factor == 1 else Schedule(self.starts, tuple(value * factor for value in self.values))
 

@@ -29,7 +29,7 @@ class Constraint:
         self.scale = self.sense * (abs(self.bound) or 1.0)
         if vehicles := _VEHICLES.fullmatch(match[1]):
             names = vehicles[1] and [name.strip() for name in vehicles[1].split(",")]
-            roads = np.flatnonzero(chosen(names, layout.network.roads, "road"))
+            roads = np.flatnonzero(layout.scenario.with_bays(chosen(names, layout.network.roads, "road")))
             self.terms = [(f"the constraint {self.text!r}", Series("vehicles", roads, gauge=0))]
             self.size, self.units = layout.grid.steps, "1"
         elif match[1].startswith("vehicles@"):

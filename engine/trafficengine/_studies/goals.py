@@ -131,7 +131,7 @@ def _limited(term: Term | Series, settings: Mapping[str, Any], layout: Layout) -
     network = layout.network
     on_cells = on_roads = at_nodes = chosen(settings.get("classes"), network.classes, "class")[:, None]
     if settings.get("roads") is not None:
-        roads = chosen(settings["roads"], network.roads, "road")
+        roads = layout.scenario.with_bays(chosen(settings["roads"], network.roads, "road"))
         ends = np.bincount(layout.net.roads.target[roads], minlength=len(network.nodes)) > 0
         on_cells, on_roads, at_nodes = on_cells & roads[network.cell_road], on_roads & roads, at_nodes & ends
     elif on_cells.all():

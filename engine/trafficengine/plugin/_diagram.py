@@ -36,6 +36,8 @@ class Diagram:
     peaks. `calibrate(stated)` runs at set-up. It returns the road's (capacity, wave_speed), or raises
     InputError. A speed control changes `road.speed` and nothing else. Gradients by the stated numbers pass through
     `calibrate`. All arguments are single numbers.
+
+    A diagram need not heed a stated capacity. The engine then cuts its top off there, and closes the road at zero.
     """
 
     name: str

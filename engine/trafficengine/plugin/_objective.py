@@ -55,7 +55,7 @@ class Series:
 
     quantity: Literal["vehicles", "flow", "density"]
     road: ArrayLike  # indices into `Network.roads`
-    position: ArrayLike = 1.0  # as a fraction of the road's length
+    position: ArrayLike = 1.0  # as a fraction of the road's length; past 1 it is in the road's turn lanes
     gauge: ArrayLike | None = None  # the gauge that each place adds to; by default one of its own
     edges: ArrayLike | None = None  # the periods' borders in steps, rising, from 0 to `Network.steps`; by default all
 
