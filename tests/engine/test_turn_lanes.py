@@ -41,10 +41,11 @@ def test_an_objective_on_a_road_counts_its_turn_lanes(objective):
 @pytest.mark.parametrize("lanes", [("L", "R"), ("L",)])
 @pytest.mark.parametrize(
     ("key", "before", "after"),
-    [("speed_limit", 36, 12), ("capacity", 1800, 500), ("lanes", 2, 1), ("lanes", 2, 0), ("metering", 9000, 300)],
+    [("speed_limit", 36, 12), ("capacity", 900, 500), ("lanes", 2, 0.5), ("lanes", 2, 0), ("metering", 9000, 300)],
 )
 def test_a_change_is_the_same_in_the_file_live_and_over_a_result(tmp_path, lanes, key, before, after):
     graph, change = crossing(lanes), {"roads": {"X": {key: [[0, before], [200, after]]}}}
+    graph.edges["o", "j"]["capacity"] = 900
     plain, expected = te.run(graph), hours(te.run(graph, change))
     assert expected > 1.01 * hours(plain)
     live = te.Model(graph).start()
@@ -74,7 +75,7 @@ def test_live_turns_name_the_roads_after_the_junction():
 def test_a_control_over_a_converted_network_has_the_turn_lanes():
     graph = te.load(te.Model(crossing()).graph, {"controls": {"speed": {"roads": ["X"]}}})
     slopes = te.Model(graph).gradient("delay", "speed").gradient_speed
-    assert sorted(slopes[slopes.dims[0]].values) == PARTS
+    assert sorted(slopes.dropna("road").road.values) == PARTS
 
 
 def test_an_observation_is_of_the_whole_road_and_sums_hold():

@@ -26,7 +26,7 @@ from trafficengine._scenario.synthetic import add_synthetic_demand
 from trafficengine._scenario.turn_lanes import with_turn_lanes
 from trafficengine._scenario.turning import note_default_turns, set_turns
 from trafficengine.plugin import Junction
-from trafficengine.plugin._text import WARNING
+from trafficengine.plugin._text import WARNING, not_read
 
 _SHAPE = operator.attrgetter("diagram", "speed", "speed_limit", "lanes", "capacity", "jam_density", "wave_speed")
 
@@ -36,7 +36,8 @@ def resolve(records: Records, registry: Registry) -> Scenario:
     records = with_turn_lanes(records, registry)
     stated, addons = records.settings, [addon.name for addon in registry.all("addon")]
     problems = Problems(str(stated.get("source", "")))
-    for slip in misspellings(stated, frozenset([*GRAPH_KEYS, *addons, "folder"])):
+    known = frozenset([*GRAPH_KEYS, *addons, "folder"])
+    for slip in misspellings(stated, known):
         problems.add("the graph", slip)
     settings = validate(Settings, stated, "the graph", problems)
     if settings and not any(vehicle.share for vehicle in settings.classes.values()):
@@ -53,6 +54,8 @@ def resolve(records: Records, registry: Registry) -> Scenario:
             notes=[note for note in settings.notes if not note.startswith(WARNING)],
             warnings=[note.removeprefix(WARNING) for note in settings.notes if note.startswith(WARNING)],
         )
+        if unknown := stated.keys() - known:
+            scenario.note(not_read("settings of the network", dict.fromkeys(map(str, unknown), 0)))
         _read_network(scenario, problems)
     problems.raise_if_any()
 
@@ -103,8 +106,13 @@ def _read_network(scenario: Scenario, problems: Problems) -> None:
     scenario.roads = list(map(Road, road_names, *ends, roads, physics, number, repeat(scenario.turns)))
     incoming, outgoing = (_by_node(number, end, len(nodes)) for end in (records.target, records.source))
     scenario.nodes = list(map(Node, names, nodes, incoming, outgoing, [node.inflow for node in nodes]))
-    if foreign := (node_keys.keys() - NODE_KEYS) | (scenario.road_keys.keys() - ROAD_KEYS):
-        scenario.note(f"Not used: {some(sorted(map(str, foreign)), 'attribute')} of roads and nodes.")
+    for noun, tables, foreign in (
+        ("roads", records.roads, scenario.road_keys.keys() - ROAD_KEYS),
+        ("nodes", records.nodes.values(), node_keys.keys() - NODE_KEYS),
+    ):
+        if foreign:
+            counts = {str(key): sum(map(operator.contains, tables, repeat(key))) for key in foreign}
+            scenario.note(not_read(f"attributes of {noun}", counts))
     if len(shares) > 1:
         totals = column(records.nodes.values(), "inflow") + column(records.roads, "initial_density")
         if any(value and not isinstance(value, Mapping) for value in totals):
