@@ -5,7 +5,7 @@ FORMAT_VERSION = 1
 GRAPH_KEYS = (
     "format_version", "duration", "start", "dt", "cell_length", "save_every", "classes", "diagram",
     "junction", "crs", "demand", "demand_scale", "routing", "controls", "groups", "notes", "source",
-    "synthetic", "origin_priority", "detectors", "controllers",
+    "synthetic", "origin_priority", "detectors", "controllers", "ran_with",
 )  # fmt: skip
 ROAD_KEYS = (
     "road", "length", "speed", "speed_limit", "lanes", "capacity", "jam_density", "wave_speed", "diagram",
@@ -14,6 +14,7 @@ ROAD_KEYS = (
 )  # fmt: skip
 NODE_KEYS = ("x", "y", "junction", "inflow", "outflow", "turns", "through", "priority")
 # A file of format 1 may hold attributes of its own that look like these, so they are never taken for misspellings.
-LATER_KEYS = frozenset(
-    ("origin_priority", "detectors", "controllers", "toll", "banned_turns", "turn_lanes", "cell_speed", "priority")
-)
+LATER_KEYS = frozenset((
+    "origin_priority", "detectors", "controllers", "toll", "banned_turns", "turn_lanes", "cell_speed", "priority",
+    "ran_with",
+))  # fmt: skip

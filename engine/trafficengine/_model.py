@@ -12,6 +12,7 @@ from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
 from trafficengine._guard import guarded
 from trafficengine._methods import receding, studies
+from trafficengine._methods.memory import explaining_memory
 from trafficengine._methods.problem import VectorProblem
 from trafficengine._methods.setup import CHOICES, Setup
 from trafficengine._methods.simulation import Simulation
@@ -102,6 +103,7 @@ class Model:
         """A simulation to `advance`, `observe` and `set` bit by bit. Its `result` is like that of `run`."""
         return Simulation(self._setup.after(continue_from))
 
+    @explaining_memory()
     def problem(
         self,
         objective: GoalSpec,
@@ -117,8 +119,10 @@ class Model:
         With `continue_from`, every evaluation starts at that result's end.
         """
         setup = self._setup.after(continue_from)
-        return VectorProblem(setup, setup.problem([objective], control, intervals, memory).twin(setup.threads))
+        problem = setup.problem([objective], control, intervals, memory, searched=True)
+        return VectorProblem(setup, problem.twin(setup.threads))
 
+    @explaining_memory()
     def gradient(
         self,
         objective: GoalSpec,
@@ -134,12 +138,14 @@ class Model:
         """
         return studies.gradient(self._setup, self._problem([objective], control, intervals, memory), check)
 
+    @explaining_memory()
     def jacobians(self, objective: GoalSpec, control: str | Sequence[str], intervals: int | None = None) -> "Jacobians":
         """The sparse matrices of the discrete adjoint, for the scenario as stated. For small networks."""
         from trafficengine._studies.sparse import assemble
 
         return assemble(self._problem([objective], control, intervals, None))
 
+    @explaining_memory()
     def optimize(
         self,
         objective: GoalSpec,
@@ -176,6 +182,7 @@ class Model:
             progress,
         )
 
+    @explaining_memory()
     def control(
         self,
         objective: GoalSpec,
@@ -192,11 +199,13 @@ class Model:
 
         `plant` is a scenario that makes the true day of the model's. The result is that day's run.
         Each search starts from the last one's plan, and may take so many `evaluations` (120).
+        After Ctrl-C the day goes on to its end with the last plan.
         """
         return receding.control(
             self._setup, objective, control, horizon, every, plant, constraints, evaluations, progress
         )
 
+    @explaining_memory()
     def pareto(
         self,
         objective: Sequence[GoalSpec],
@@ -218,6 +227,7 @@ class Model:
             self._setup, objective, control, intervals, points, evaluations, seed, memory, scheduler, progress
         )
 
+    @explaining_memory()
     def departures(
         self,
         method: str | None = None,
@@ -231,9 +241,11 @@ class Model:
         The method "exact" solves one road by characteristics, and is the default where it applies.
         "adjoint" searches on any network, over `intervals` of time, with at most so many `evaluations`.
         """
+        self._setup.require_fresh_start("The choice of departures")
         outcome = study.departures(self._layout, method, intervals, evaluations, self._setup.threads, progress)
         return studies.assigned(self._setup, "departures", outcome)
 
+    @explaining_memory()
     def equilibrium(
         self,
         *,
@@ -248,6 +260,7 @@ class Model:
         Groups choose their departure times and paths, and trips with no `route` their paths. The search ends at
         the relative `gap`, after so many `iterations`, or at Ctrl-C. `compare` adds the system optimum's cost.
         """
+        self._setup.require_fresh_start("An equilibrium")
         outcome = study.equilibrium(
             self._setup.unplanned, intervals, gap, iterations, compare, self._setup.threads, progress
         )

@@ -119,6 +119,17 @@ class Traced(NDArrayOperatorsMixin):
         leads = self.value == np.max(self.value, axis, keepdims=True)
         return (self * (leads / np.sum(leads, axis, keepdims=True))).sum(axis)
 
+    def min(self, axis: int | None = None) -> "Traced":
+        return -(-self).max(axis)
+
+    def var(self, axis: int | None = None, ddof: int = 0) -> "Traced":
+        mean, number = self.mean(axis), self.size if axis is None else self.shape[axis]
+        deviation = self - (mean if axis is None else mean.reshape(np.expand_dims(mean.value, axis).shape))
+        return (deviation * deviation).sum(axis) / (number - ddof)
+
+    def std(self, axis: int | None = None, ddof: int = 0) -> "Traced":
+        return np.sqrt(self.var(axis, ddof))
+
     @property
     def shape(self) -> tuple[int, ...]:
         return np.shape(self.value)
@@ -169,6 +180,11 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.sum: Traced.sum,
     np.mean: Traced.mean,
     np.max: Traced.max,
+    np.min: Traced.min,
+    np.var: Traced.var,
+    np.std: Traced.std,
+    np.ptp: lambda number, axis=None: number.max(axis) - number.min(axis),
+    np.ravel: Traced.ravel,
     np.where: _where,
     np.concatenate: _concatenate,
     np.clip: lambda number, low, high: np.minimum(np.maximum(number, low), high),

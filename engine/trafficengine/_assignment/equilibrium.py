@@ -26,19 +26,17 @@ class Equilibrium:
     interrupted: bool = False
 
 
-def equilibrate(
-    assignment: Assignment, choice: Floats, gap: float, iterations: int, progress: Progress, patience: float = np.inf
-) -> Equilibrium:
+def equilibrate(assignment: Assignment, choice: Floats, gap: float, iterations: int, progress: Progress) -> Equilibrium:
     """Let all parties respond to the last run until the relative gap is `gap` or less. Ctrl-C ends it early.
 
     While the gap falls, each party finds its own boldness. Once it stalls, all go only a part of the way to a bold
-    response, and a smaller one at each further stall. It gives up after `patience` stalls.
+    response, and a smaller one at each further stall.
     """
     boldness, prices, last_move = np.ones(len(assignment.parties)), assignment.price(choice), np.zeros(choice.shape)
     gaps, stalls, idle = [prices.gap], 0, 0
     best = Equilibrium(assignment, choice, prices, gaps)
     try:
-        while best.prices.gap > gap and len(gaps) < iterations and stalls < patience:
+        while best.prices.gap > gap and len(gaps) < iterations:
             progress(len(gaps), None, f"relative gap {prices.gap:.3%}")
             lacking = prices.relative(prices.least_on_own_paths - prices.least) > _MISSING_PATHS * prices.gap
             if lacking and any(prices.better_paths):

@@ -1,14 +1,14 @@
 """The two studies of an assignment, from a laid-out scenario to their outcome."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from trafficengine._assignment import exact
 from trafficengine._assignment.assignment import Assignment, Prices
-from trafficengine._assignment.equilibrium import Equilibrium, equilibrate
+from trafficengine._assignment.equilibrium import equilibrate
 from trafficengine._assignment.optimum import EVALUATIONS, least_cost
 from trafficengine._assignment.parties import Party, group_parties
 from trafficengine._assignment.paths import Alternatives, pair_parties, with_choices
@@ -25,8 +25,8 @@ METHODS = ("exact", "adjoint")
 _FINEST, _OF_DEPARTURES, _OF_PATHS, _OF_BEST_PATHS = 1500, 240, 100, 24
 _MOST_SHARES = 2e7  # paths × steps
 _FEW = 0.005  # of the drivers
-ORIGIN_PRIORITY = 0.2  # where an equilibrium needs one: a sixth of a full road
-_PATIENCE, _STARVED = 2, 4  # stalls before that, and the steps of waiting at an origin that show the need
+ORIGIN_PRIORITY = 0.2  # to advise where an equilibrium needs one: a sixth of a full road
+_STARVED = 4  # the steps of waiting at an origin that show the need
 
 
 @dataclass(eq=False)
@@ -46,7 +46,7 @@ class Outcome:
         settings = scenario_of(self.assignment.layout, self.assignment.controls.sections, self.choice.ravel())
         if "controls" in settings:
             settings["controls"]["routes"]["compliance"] = 1
-        return settings | {key: self.figures[key] for key in self.figures.keys() & {"origin_priority"}}
+        return settings
 
 
 def departures(
@@ -132,11 +132,10 @@ def equilibrium(
         )
     default = _OF_PATHS if not groups else _FINEST if len(groups) == len(parties) else _OF_DEPARTURES
     count = min(base.grid.steps, default) if intervals is None else intervals
-    found = _equilibrium(Assignment(base, parties, count, threads), gap, iterations, progress)
+    assignment = Assignment(base, parties, count, threads)
+    found = equilibrate(assignment, assignment.stated, gap, iterations, progress)
     outcome, reached = _outcome(found.assignment, found.choice, found.prices, found.interrupted), found.prices.gap
     outcome.figures = {"relative_gap": reached, "gap_history": np.array(found.gaps), "converged": reached <= gap}
-    if found.assignment.base is not base:
-        outcome.figures["origin_priority"] = ORIGIN_PRIORITY
     if found.prices.tolls.any():
         outcome.figures["toll_cost"] = found.prices.tolls.sum()
     warnings = found.assignment.layout.scenario.warnings
@@ -145,6 +144,13 @@ def equilibrium(
             f"Not converged: the least relative gap in {len(found.gaps):,} iterations is {reached:.2%}, above the "
             f"{gap:.2%} asked for, so this is no equilibrium. Try more `iterations` or `intervals`, or a smaller dt."
         )
+        waits = found.prices.passage.at_origin.max()
+        if waits > _STARVED * base.grid.dt and not base.scenario.settings.origin_priority:
+            warnings.append(
+                f"Origins yield to all through traffic, so a full road starves them, and their waits jump with the "
+                f"least change. That can stall the search: set `origin_priority = {ORIGIN_PRIORITY:g}`, here and in "
+                "the runs that you compare with this."
+            )
     times = found.prices.passage.times
     if falling := [party.name for party in groups if (np.diff(party.arrival_cost(times)) < -1e-12).any()]:
         warnings.append(
@@ -154,27 +160,6 @@ def equilibrium(
     if compare and not found.interrupted:
         outcome.figures["optimum_cost"] = _optimum_cost(outcome, progress)
     return outcome
-
-
-def _equilibrium(assignment: Assignment, gap: float, iterations: int, progress: Progress) -> Equilibrium:
-    """A full road starves an origin that yields, so its wait jumps with the least change, and the search stalls."""
-    base, scenario = assignment.base, assignment.base.scenario
-    stated = "origin_priority" in scenario.settings.model_fields_set
-    first = equilibrate(assignment, assignment.stated, gap, iterations, progress, np.inf if stated else _PATIENCE)
-    if first.prices.gap <= gap or first.interrupted or (left := iterations - len(first.gaps)) < 1:
-        return first
-    if first.prices.passage.at_origin.max() > _STARVED * base.grid.dt:
-        warning = (
-            f"With origins that yield to all through traffic, the search stalled at a gap of {first.prices.gap:.2%}. "
-            f"So this equilibrium has `origin_priority = {ORIGIN_PRIORITY:g}`. State the same in runs that you "
-            "compare with it, or state 0 to forbid this."
-        )
-        settings = scenario.settings.model_copy(update={"origin_priority": ORIGIN_PRIORITY})
-        base = replace(base, scenario=replace(scenario, settings=settings, warnings=[*scenario.warnings, warning]))
-    assignment = Assignment(base, first.assignment.parties, len(assignment.first_steps), assignment.threads)
-    second = equilibrate(assignment, first.choice, gap, left, progress)
-    best = min(first, second, key=lambda found: found.prices.gap)
-    return replace(best, gaps=first.gaps + second.gaps, interrupted=second.interrupted)
 
 
 def _optimum_cost(outcome: Outcome, progress: Progress) -> float:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from trafficengine._errors import InputError
 from trafficengine._layout.arrays import Floats
+from trafficengine._methods.memory import explaining_memory
 from trafficengine._methods.setup import Setup
 from trafficengine._results.controls import control_variables
 from trafficengine._results.studies import objective_variable
@@ -45,6 +46,7 @@ class VectorProblem:
         """The objective at the controls `x`."""
         return float(self._problem.values(self._vector(x)[0])[0])
 
+    @explaining_memory()
     def value_and_gradient(self, x: ArrayLike) -> tuple[float, Floats]:
         """The objective, and its derivative by each of the controls."""
         vector, sums = self._vector(x)

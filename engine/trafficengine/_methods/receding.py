@@ -1,9 +1,8 @@
 """Receding-horizon control: optimise from the present state, apply the first interval, and go on."""
 
-import json
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,11 +13,9 @@ from trafficengine._layout.layout import Layout
 from trafficengine._methods.setup import Kinds, Setup
 from trafficengine._methods.simulation import Simulation
 from trafficengine._progress import Progress
-from trafficengine._reading.load import load
 from trafficengine._results.controls import control_variables
-from trafficengine._results.dataset import as_dataset, header
-from trafficengine._results.studies import constraint_variables, constraint_warnings, objective_variable
-from trafficengine._routing.kept import table_of
+from trafficengine._results.dataset import as_dataset, header, with_remarks
+from trafficengine._results.studies import bound_notes, constraint_variables, constraint_warnings, objective_variable
 from trafficengine._scenario.values import UNLIMITED, Schedule
 from trafficengine._studies.controls import Controls, Section, add_section, sections_of
 from trafficengine._studies.descent import Search
@@ -59,34 +56,63 @@ def control(
     true = _plant(setup, plant) if plant else setup
     whole = true.problem([objective], kinds, 1, None, constraints)  # which also checks them before the work
     simulation, firsts = Simulation(true), np.arange(0, grid.steps, stride)
-    plans, seconds = list[list[Floats]](), []
-    for first in firsts.tolist():
-        progress(first, grid.steps, f"controlling from {grid.time(first):g} s")
-        started, steps = time.perf_counter(), min(-(-ahead // stride) * stride, grid.steps - first)
-        window = {"duration": steps * grid.dt, "roads": _learnt(setup.layout, true.layout, simulation.time)}
-        problem = _ahead(setup.after(simulation._moment(), window), objective, kinds, stride, constraints)
-        controls, merit = problem.controls, Weighted((problem.goals[0].sense,))
-        start = _shifted(controls, plans[-1]) if plans else feasible_start(controls)
-        vector = solve(problem, Search(merit, start, evaluations or EVALUATIONS, _TOLERANCE, thorough=True)).vector
-        plans.append([section.table(vector) for section in controls.sections])
-        seconds.append(time.perf_counter() - started)
-        tables = scenario_of(controls.layout, controls.sections, vector)
-        simulation.set({name: tables[name] for name in ("roads", "nodes") if name in tables})
-        simulation.advance(min(stride, grid.steps - first) * grid.dt)
-    sections = _sections(whole.controls.sections, firsts)
-    applied = np.concatenate([np.column_stack([plan[k][:, 0] for plan in plans]).ravel() for k in range(len(sections))])
-    return _result(simulation.result(), whole, sections, applied, seconds)
+    done, warnings = list[_Interval](), []
+    try:
+        for first in firsts.tolist():
+            progress(first, grid.steps, f"controlling from {grid.time(first):g} s")
+            started, steps = time.perf_counter(), min(-(-ahead // stride) * stride, grid.steps - first)
+            problem = _ahead(_window(setup, true, simulation, steps), objective, kinds, stride, constraints)
+            controls, merit = problem.controls, Weighted((problem.goals[0].sense,))
+            start = _shifted(controls, done[-1].plan) if done else feasible_start(controls)
+            vector = solve(problem, Search(merit, start, evaluations or EVALUATIONS, _TOLERANCE, thorough=True)).vector
+            tables = scenario_of(controls.layout, controls.sections, vector)
+            settings = {name: tables[name] for name in ("roads", "nodes") if name in tables}
+            plan, span = [section.table(vector) for section in controls.sections], min(stride, steps) * grid.dt
+            done.append(_Interval(plan, settings, span, time.perf_counter() - started))
+            done[-1].apply(simulation)
+    except KeyboardInterrupt:
+        if not done:
+            raise
+        simulation = Simulation(true)  # the other may have been stopped in the middle of a step
+        for interval in done:
+            interval.apply(simulation)
+        warnings = [f"Interrupted: from {simulation.time:g} s on the day follows the last plan, and then holds it."]
+    sections, later = _sections(whole.controls.sections, firsts), np.arange(1, len(firsts) - len(done) + 1)
+    applied = np.concatenate(
+        [
+            np.column_stack(
+                [*(each.plan[k][:, 0] for each in done), last[:, later.clip(max=last.shape[1] - 1)]]
+            ).ravel()
+            for k, last in enumerate(done[-1].plan)
+        ]
+    )
+    seconds = [each.seconds for each in done] + [0.0] * len(later)
+    return with_remarks(_result(simulation.result(), whole, sections, applied, seconds), warnings)
+
+
+class _Interval(NamedTuple):
+    plan: list[Floats]  # by kind: [lever, interval of the horizon]
+    settings: dict[str, Any]  # the same, as schedules
+    span: float  # s
+    seconds: float  # that its search took
+
+    def apply(self, simulation: Simulation) -> None:
+        simulation.set(self.settings)
+        simulation.advance(self.span)
+
+
+def _window(model: Setup, plant: Setup, simulation: Simulation, steps: int) -> Setup:
+    """The model for so many steps from the plant's present state."""
+    learnt = _learnt(model.layout, plant.layout, simulation.time)
+    graph = model.changed({"roads": learnt}).graph if learnt else model.graph()
+    graph.graph["duration"] = steps * model.layout.grid.dt
+    return model.starting_at(simulation._moment(), graph)
 
 
 def _plant(setup: Setup, scenario: Any) -> Setup:
     """With the model's cells and routes, so that its state means the same."""
-    layout = setup.layout
-    same: dict[str, Any] = {"dt": layout.grid.dt}
-    if static := layout.routing.static:
-        same["routing"] = layout.scenario.settings.routing.model_dump(exclude_unset=True, exclude_none=True)
-        same["routing"]["routes"] = table_of(layout.scenario, static)
-    layers = scenario if isinstance(scenario, list | tuple) else [scenario]
-    true = Setup(load(setup.graph(), [same, *layers], plugins=setup.plugins), setup.plugins, setup.threads)
+    layout, layers = setup.layout, scenario if isinstance(scenario, list | tuple) else [scenario]
+    true = Setup(setup.changed([{"dt": layout.grid.dt}, *layers]).graph, setup.plugins, setup.threads)
     grids = [(each.grid.start, each.grid.dt, each.grid.steps) for each in (layout, true.layout)]
     if grids[0] != grids[1] or true.layout.state_signature != layout.state_signature:
         raise InputError(
@@ -152,6 +178,6 @@ def _result(
         "initial_objective": objective_variable(goal, stated[0]),
         "computing_time": Variable(("interval",), seconds, "s", "the time that the interval's search took"),
     }
-    warnings = [*json.loads(run.attrs["warnings"]), *constraint_warnings(problem, values)]
-    attributes = header(layout, "control") | {"warnings": json.dumps(warnings, ensure_ascii=False)}
-    return run.merge(as_dataset(variables), compat="override").assign_attrs(attributes)
+    attributes = header(layout, "control") | {"warnings": run.attrs["warnings"]}
+    result = run.merge(as_dataset(variables), compat="override").assign_attrs(attributes)
+    return with_remarks(result, constraint_warnings(problem, values), bound_notes(problem.controls, applied[None]))

@@ -1,11 +1,10 @@
 """What a model's methods share: its layouts, the state that it starts from, and the making of results."""
 
-import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import xarray as xr
@@ -17,14 +16,16 @@ from trafficengine._errors import InputError
 from trafficengine._guard import note_named
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout, lay_out
-from trafficengine._layout.stored import resumed
+from trafficengine._layout.moving import legend_of
+from trafficengine._methods import planning
+from trafficengine._methods.moment import Moment, last_of
 from trafficengine._progress import Progress, silent
-from trafficengine._reading.overlay import lay_over, overlay
+from trafficengine._reading.load import load
 from trafficengine._reading.records import Parts, Records
 from trafficengine._reading.tidy import tidy
 from trafficengine._registry import load_registry
 from trafficengine._results.assignment import horizon_warnings
-from trafficengine._results.dataset import as_dataset, embedded, header, network_in, network_variables
+from trafficengine._results.dataset import as_dataset, embedded, header, network_in, network_variables, with_remarks
 from trafficengine._results.files import open_result
 from trafficengine._results.recorder import Recorder
 from trafficengine._routing.commodities import route
@@ -36,23 +37,36 @@ from trafficengine._studies.constraints import constraints_of
 from trafficengine._studies.controls import Controls, sections_of
 from trafficengine._studies.goals import Goal, GoalSpec
 from trafficengine._studies.levers import layout_for
+from trafficengine._studies.parameters import only_what_people_set
 from trafficengine._studies.problem import Problem
 from trafficengine._writing import PathLike
 from trafficengine.plugin import Variable
 
 CHOICES = ("routes", "departures")  # the kinds of control that are drivers' choices
 Kinds = str | Sequence[str]
+_CONTINUES = "It continues an earlier run"
+
+
+class Changed(NamedTuple):
+    graph: nx.MultiDiGraph
+    planned: list[planning.Row]  # none if the drivers would plan the same routes on it
+    warnings: list[str]
 
 
 class Setup:
+    """All that a run depends on is in its graph: under `ran_with`, also a first state and what drivers planned on."""
+
     def __init__(self, graph: nx.Graph, plugins: Sequence[object], threads: int | None) -> None:
         self.plugins, self.threads = plugins, threads
-        self.layout = self.unplanned = lay_out(resolve(_with_kept_routes(tidy(graph), plugins), load_registry(plugins)))
-        note_named(self.layout.scenario.addons, self.layout.scenario.folder)
+        scenario = resolve(_with_kept_routes(tidy(graph), plugins), load_registry(plugins))
+        self.layout = self.unplanned = planning.lay_out_as_planned(scenario)
+        note_named(scenario.addons, scenario.folder)
         self.parties = stated_parties(self.unplanned)
         if any(not party.group or party.group.plan for party in self.parties):
             self.layout = lay_out_parties(self.unplanned, self.parties)
-        self._earlier: xr.Dataset | None = None  # the run that it continues
+        self._earlier = _moment_before(self.layout)
+        if self._earlier:
+            self.layout = self._earlier.taken_over_by(self.layout)
         self._last_problem: tuple[str, Problem] | None = None
 
     def graph(self) -> nx.MultiDiGraph:
@@ -62,51 +76,71 @@ class Setup:
     def _written_out(self) -> Parts:
         return written_out(self.layout.scenario, self.layout.grid.dt)
 
-    def after(self, earlier: xr.Dataset | PathLike | None, settings: Mapping[str, Any] | None = None) -> "Setup":
-        """The same from an earlier run's end, if one is given, and then with these settings."""
+    def after(self, earlier: xr.Dataset | PathLike | None) -> "Setup":
+        """The same from an earlier run's end, if one is given."""
         if earlier is None:
             return self
         earlier = open_result(earlier)
         if "final_state" not in earlier:
             raise InputError(f"a {earlier.attrs['kind']} result holds no final state; continue from a run")
-        graph = overlay(self.graph(), settings or {}, plugins=self.plugins)
-        graph.graph.update(start=float(earlier["time"][-1]), dt=float(earlier.attrs["dt"]))
-        later = Setup(graph, self.plugins, self.threads)
-        later._earlier = earlier
-        later.layout.scenario.notes[:] = self.layout.scenario.notes
-        later.layout.scenario.note(f"It continues an earlier run from {graph.graph['start']:g} s.")
-        later.layout = later._taking_over(later.layout.without_convoys())
-        return later
+        moment = Moment(last_of(earlier, bool(self.layout.scenario.addons)), legend := legend_of(self.layout))
+        if not moment.fits(self.layout):
+            theirs = Setup(network_in(earlier), self.plugins, self.threads).layout
+            moment = moment._replace(legend=legend_of(theirs))
+            if not moment.fits(theirs) or (moment.legend.roads, moment.legend.classes) != legend[:2]:
+                raise InputError(
+                    "the earlier run had other roads or classes, or another release made it, so its state does not "
+                    "fit; keep the roads and classes, and run it again"
+                )
+        return self.starting_at(moment, self.graph())
 
-    def _taking_over(self, layout: Layout) -> Layout:
-        """Hand the earlier run's end to a new layout's add-ons."""
-        if self._earlier is None:
-            return layout
-        if self._earlier["final_state"].attrs["signature"] != layout.state_signature:
-            raise InputError(
-                "the earlier run had other roads, cells, classes, origins or routes, so its state does not fit; "
-                "keep those, and change flows, shares and `speed_limit` instead"
-            )
-        for name in layout.scenario.addons:
-            resume = layout.scenario.registry.find("addon", name).resume
-            if not (resume and resume(layout.network, self._earlier)):
-                layout.scenario.note(f"The add-on {name!r} starts afresh.")
-        return layout
+    def starting_at(self, moment: Moment, graph: nx.MultiDiGraph) -> "Setup":
+        """`graph` is its own, maybe changed."""
+        held = planning.ran_with(graph.graph) | {"state": moment.as_text()}
+        graph.graph.update(start=moment.time, dt=float(moment.result.attrs["dt"]), ran_with=held)
+        later = Setup(graph, self.plugins, self.threads)
+        notes = later.layout.scenario.notes
+        own = [note for note in self.layout.scenario.notes if not note.startswith(_CONTINUES)]
+        notes[:] = dict.fromkeys([*own, *notes])
+        return later
 
     def state_for(self, layout: Layout) -> Floats | None:
         """The first state on one of its layouts, unless that is the stated one."""
-        return None if self._earlier is None else resumed(layout, self._earlier["final_state"].values)
+        return self._earlier and self._earlier.state_for(layout)
+
+    def require_fresh_start(self, what: str) -> None:
+        if self._earlier:
+            raise InputError(
+                f"{what} is settled before a run starts, so it cannot continue one; start from the first run, or "
+                "start empty with the scenario `ran_with.state = false`"
+            )
+
+    def changed(self, settings: Any) -> Changed:
+        """Its network with a scenario laid over it, of which the drivers knew nothing when they planned."""
+        graph = load(self.graph(), settings, plugins=self.plugins)
+        if not planning.has_choices(self.unplanned.routing):
+            return Changed(graph, [], [])
+        held, own = planning.ran_with(graph.graph), self.unplanned.scenario
+        graph.graph.pop("ran_with", None)
+        anew = lay_out(resolve(_with_kept_routes(tidy(graph), self.plugins), own.registry))
+        rows, warnings = [], [each for each in anew.scenario.warnings if each not in own.warnings]
+        if not planning.same_routes(self.unplanned.routing, anew.routing):
+            rows = planning.rows_between(planning.as_planned(tidy(self.graph()))[0], anew.scenario.records)
+            warnings = [planning.kept_routes_text(rows)] * (bool(rows) and not planning.all_react(own))
+        if held := {key: value for key, value in (held | {"planned": rows}).items() if value}:
+            graph.graph["ran_with"] = held
+        return Changed(graph, rows, warnings)
 
     def layout_for(self, control: Kinds) -> Layout:
         """Routes and departures need one that carries each path's vehicles apart."""
         kinds = [control] if isinstance(control, str) else list(control)
-        if self._earlier is not None and (fixed := [kind for kind in kinds if kind in (*CHOICES, "initial_density")]):
-            raise InputError(f"control {fixed[0]!r}: it is settled before a run starts, so it cannot continue one")
+        for kind in (kind for kind in kinds if kind in (*CHOICES, "initial_density")):
+            self.require_fresh_start(f"control {kind!r}: it")
         choices = [kind for kind in CHOICES if kind in kinds]
         layout = layout_with_choices(self.unplanned, self.parties, choices) if choices else self.layout
         stated = layout.scenario.settings.controls
         layout = layout_for(layout, {kind: stated.get(kind) or Control() for kind in kinds})
-        return layout if layout is self.layout or self._earlier is None else self._taking_over(layout.without_convoys())
+        return self._earlier.taken_over_by(layout) if self._earlier and layout is not self.layout else layout
 
     def problem(
         self,
@@ -115,13 +149,18 @@ class Setup:
         intervals: int | None,
         memory: float | None,
         constraints: str | Sequence[str] = (),
+        searched: bool = False,
     ) -> Problem:
-        """The last one is kept, with its memory, so that asking again costs only the simulations."""
-        key = repr((objectives, control, intervals, memory, constraints))
+        """The last one is kept, with its memory, so that asking again costs only the simulations.
+
+        In one that is to be `searched`, what people cannot change is held as it is.
+        """
+        key = repr((objectives, control, intervals, memory, constraints, searched))
         if not self._last_problem or self._last_problem[0] != key:
             self.forget_problem()
             layout = self.layout_for(control)
-            controls = Controls(layout, sections_of(layout, control, intervals))
+            sections = sections_of(layout, control, intervals)
+            controls = Controls(layout, only_what_people_set(layout, sections) if searched else sections)
             self._last_problem = key, self.problem_on(controls, objectives, memory, constraints)
         return self._last_problem[1]
 
@@ -140,11 +179,9 @@ class Setup:
     def network(self) -> dict[str, Variable]:
         return network_variables(self.layout, self._written_out())
 
-    def result(
-        self, layout: Layout, kind: str, variables: Mapping[str, Variable], warnings: Iterable[str] = ()
-    ) -> xr.Dataset:
+    def result(self, layout: Layout, kind: str, variables: Mapping[str, Variable]) -> xr.Dataset:
         """A study's result, with no run."""
-        return as_dataset({**self.network, **variables}, header(layout, kind, warnings))
+        return as_dataset({**self.network, **variables}, header(layout, kind))
 
     def record(
         self,
@@ -161,10 +198,11 @@ class Setup:
         recorder = Recorder(layout, goals, changes, self.threads, path)
         if (state := self.state_for(layout)) is not None:
             recorder.simulator.initial_state = state
-        scenario = (
-            embedded(lay_over(Records.of(self.graph()), settings, plugins=self.plugins).parts()) if settings else {}
-        )
-        return recorder.record({**self.network, **(variables or {}), **scenario}, progress)
+        if not settings:
+            return recorder.record({**self.network, **(variables or {})}, progress)
+        graph, _, warnings = self.changed(settings)
+        result = recorder.record({**self.network, **(variables or {}), **embedded(Records.of(graph).parts())}, progress)
+        return with_remarks(result, warnings)
 
     def run_with(
         self,
@@ -173,17 +211,29 @@ class Setup:
         vector: Floats,
         settings: Mapping[str, Any],
         variables: Mapping[str, Variable],
-        warnings: Sequence[str] = (),
     ) -> xr.Dataset:
         """A study's result, with the run that these controls give. `settings` are the same as a scenario."""
         changes = controls.changes._replace(value=controls.values(vector))
         result = self.record(controls.layout, changes=changes, settings=settings, variables=variables)
-        if kind == "optimize" and any(section.kind in CHOICES for section in controls.sections):
-            warnings = [*warnings, *horizon_warnings(result)]
-        every_warning = dict.fromkeys([*json.loads(result.attrs["warnings"]), *warnings])
-        return result.assign_attrs(
-            header(controls.layout, kind), warnings=json.dumps(list(every_warning), ensure_ascii=False)
+        result.attrs |= header(controls.layout, kind) | {"warnings": result.attrs["warnings"]}
+        is_of_choices = kind == "optimize" and any(section.kind in CHOICES for section in controls.sections)
+        return with_remarks(result, horizon_warnings(result) if is_of_choices else ())
+
+
+def _moment_before(layout: Layout) -> Moment | None:
+    """Of the run that its network continues."""
+    scenario = layout.scenario
+    if not (text := planning.ran_with(scenario.records.settings).get("state")):
+        return None
+    moment = Moment.from_text(text)
+    if abs(moment.time - layout.grid.start) > 1e-6:
+        scenario.warn(
+            f"The result started from an earlier run's state at {moment.time:g} s, which is not used with another "
+            "`start`. Leave `start` as it was to keep those vehicles."
         )
+        return None
+    scenario.note(f"{_CONTINUES} from {moment.time:g} s.")
+    return moment
 
 
 def _with_kept_routes(records: Records, plugins: Sequence[object]) -> Records:

@@ -8,9 +8,10 @@ import xarray as xr
 
 from trafficengine._errors import InputError
 from trafficengine._forward.workspace import empty_record
-from trafficengine._keys import FORMAT_VERSION
+from trafficengine._layout.moving import legend_of
 from trafficengine._layout.stored import stored
 from trafficengine._methods.live import LiveSettings
+from trafficengine._methods.moment import Moment
 from trafficengine._methods.observation import Counts, Observation, Readings
 from trafficengine._methods.setup import Setup
 from trafficengine._methods.steering import SteeredSimulator
@@ -94,11 +95,13 @@ class Simulation:
             result.attrs["notes"] = json.dumps([*json.loads(result.attrs["notes"]), note], ensure_ascii=False)
         return result
 
-    def _moment(self) -> xr.Dataset:
-        """As much of a result as a run needs to go on from here."""
-        layout, header = self._layout, {"format_version": FORMAT_VERSION, "kind": "run", "dt": self._layout.grid.dt}
+    def _moment(self) -> Moment:
+        """What a run needs to go on from here."""
+        layout = self._layout
         state = "slot", stored(layout, self._state), {"signature": layout.state_signature}
-        return xr.Dataset({"final_state": state}, {"time": [self.time]}, header)
+        return Moment(
+            xr.Dataset({"final_state": state}, {"time": [self.time]}, {"dt": layout.grid.dt}), legend_of(layout)
+        )
 
     def _counts(self) -> Counts:
         net, state, record = self._layout.net, self._state, self._simulator.run.record

@@ -8,17 +8,21 @@ import xarray as xr
 from trafficengine._adjoint import chaos
 from trafficengine._assignment.study import Outcome
 from trafficengine._errors import InputError
+from trafficengine._methods.planning import as_json, differences
 from trafficengine._methods.setup import Kinds, Setup
 from trafficengine._progress import Progress
+from trafficengine._reading.records import Records
 from trafficengine._results import studies
 from trafficengine._results.assignment import outcome_variables, plans_in
 from trafficengine._results.controls import controls_in, kinds_in
+from trafficengine._results.dataset import names, with_remarks
 from trafficengine._studies.check import compare
 from trafficengine._studies.goals import GoalSpec, parts_of
 from trafficengine._studies.optimize import EVALUATIONS, optimize
 from trafficengine._studies.problem import Problem
 from trafficengine._studies.replay import scenario_of
 from trafficengine._studies.searches import Searcher
+from trafficengine.plugin import Variable
 
 _CHECKED = 8  # controls, unless a number is given
 
@@ -31,7 +35,7 @@ def gradient(setup: Setup, problem: Problem, check: bool | int) -> xr.Dataset:
     warnings = [chaos.WARNING.format(problem.damper.growth)] * bool(problem.damper.growth)
     if check:
         variables |= studies.check_variables(compare(problem, value, derivatives, _CHECKED if check is True else check))
-    return setup.result(problem.layout, "gradient", variables, warnings)
+    return with_remarks(setup.result(problem.layout, "gradient", variables), warnings, problem.notes)
 
 
 def optimum(
@@ -47,14 +51,15 @@ def optimum(
     scheduler: str | None,
     progress: Progress,
 ) -> xr.Dataset:
-    problem = setup.problem([objective], control, intervals, memory, constraints)
+    problem = setup.problem([objective], control, intervals, memory, constraints, searched=True)
     found = optimize(_searcher(problem, scheduler, progress), starts, evaluations, seed)
     controls, vector = problem.controls, found.best.vector
     variables, warnings = studies.optimum_variables(problem, found), studies.optimum_warnings(problem, found)
+    notes = [*problem.notes, *found.best.notes, *studies.bound_notes(controls, vector[None])]
     del problem  # its stored states make room for the run
     setup.forget_problem()
     settings = scenario_of(controls.layout, controls.sections, vector)
-    return setup.run_with("optimize", controls, vector, settings, variables, warnings)
+    return with_remarks(setup.run_with("optimize", controls, vector, settings, variables), warnings, notes)
 
 
 def front(
@@ -73,23 +78,37 @@ def front(
 
     if len(parts_of(objectives)) != 2:  # type: ignore[arg-type]
         raise InputError("a front is between two objectives; give exactly two")
-    searcher = _searcher(setup.problem(objectives, control, intervals, memory), scheduler, progress)
+    searcher = _searcher(setup.problem(objectives, control, intervals, memory, searched=True), scheduler, progress)
     found = trace_front(searcher, points, EVALUATIONS if evaluations is None else evaluations, seed)
     variables = studies.front_variables(searcher.problem, *found, searcher.evaluations)
-    return setup.result(searcher.problem.layout, "pareto", variables, [studies.INTERRUPTED] * searcher.interrupted)
+    controls, stated = searcher.problem.controls, Records.of(setup.graph())
+    points_ran = [setup.changed(scenario_of(controls.layout, controls.sections, vector)) for vector in found[0]]
+    texts = names(_changes_as_json(stated, Records.of(each.graph)) for each in points_ran)
+    variables["point_changes"] = Variable(("point",), texts, None, "what the point changes in `scenario`, as JSON")
+    warnings = [studies.INTERRUPTED] * searcher.interrupted
+    warnings += next((each.warnings for each in points_ran if each.planned), [])
+    notes = [*searcher.problem.notes, *studies.bound_notes(controls, found[0])]
+    return with_remarks(setup.result(controls.layout, "pareto", variables), warnings, notes)
+
+
+def _changes_as_json(stated: Records, changed: Records) -> str:
+    rows = [(table, name, key, value) for table, name, key, _, value in differences(stated, changed)]
+    return as_json([*rows, ("graph", "", "ran_with", changed.settings.get("ran_with"))])
 
 
 def assigned(setup: Setup, kind: str, outcome: Outcome) -> xr.Dataset:
     controls, warnings = outcome.assignment.controls, [studies.INTERRUPTED] * outcome.interrupted
-    variables = outcome_variables(outcome)
-    return setup.run_with(kind, controls, outcome.choice.ravel(), outcome.settings(), variables, warnings)
+    result = setup.run_with(kind, controls, outcome.choice.ravel(), outcome.settings(), outcome_variables(outcome))
+    return with_remarks(result, warnings, studies.bound_notes(controls, outcome.choice.reshape(1, -1)))
 
 
 def scenario_in(setup: Setup, result: xr.Dataset) -> dict[str, Any]:
     if "path_flow" in result:
         return plans_in(result)
     layout = setup.layout_for(kinds_in(result))
-    return scenario_of(layout, *controls_in(result, layout))
+    settings = scenario_of(layout, *controls_in(result, layout))
+    planned = setup.changed(settings).planned
+    return settings | ({"ran_with": {"planned": planned}} if planned else {})
 
 
 def _searcher(problem: Problem, scheduler: str | None, progress: Progress) -> Searcher:

@@ -32,7 +32,6 @@ _CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
     "path_flow": (("path", *_TIME), "h-1", "departures on the path"),
     "objective_history": (("evaluation",), "1", "total cost"),
     "relative_gap": ((), "1", "what the drivers could save, each alone, as a part of the least that they could pay"),
-    "origin_priority": ((), None, "the priority that origins were given, to make the search converge"),
     "gap_history": (("iteration",), "1", "relative gap"),
     "converged": ((), None, "whether the search reached its aim"),
 }
@@ -63,7 +62,7 @@ def plans_in(result: xr.Dataset) -> dict[str, Any]:
     """The scenario that makes a plain run follow an assignment's result."""
     settings = json.loads(result["scenario"].values.tobytes())["trafficengine"]
     plans = {"groups": settings["groups"]} if settings.get("groups") else {}
-    if "origin_priority" in result:
+    if "origin_priority" in result:  # an older release chose one by itself
         plans["origin_priority"] = float(result["origin_priority"])
     if (routes := settings.get("controls", {}).get("routes", {})).get("plan"):
         plans["controls"] = {"routes": {key: routes[key] for key in ("compliance", "plan") if key in routes}}

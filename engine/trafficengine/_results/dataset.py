@@ -114,3 +114,11 @@ def header(layout: Layout, kind: str, warnings: Iterable[str] = ()) -> dict[str,
         "notes": json.dumps(scenario.notes, ensure_ascii=False),
         "warnings": json.dumps([*scenario.warnings, *warnings], ensure_ascii=False),
     }
+
+
+def with_remarks(result: xr.Dataset, warnings: Iterable[str], notes: Iterable[str] = ()) -> xr.Dataset:
+    """Adds them in place. They are of this result alone, unlike the scenario's, which a model's results share."""
+    for name, texts in (("warnings", warnings), ("notes", notes)):
+        every = dict.fromkeys([*json.loads(result.attrs[name]), *texts])
+        result.attrs[name] = json.dumps(list(every), ensure_ascii=False)
+    return result

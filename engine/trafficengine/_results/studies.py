@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trafficengine._layout.arrays import Floats
+from trafficengine._layout.arrays import NONE, Floats
 from trafficengine._results.controls import control_variables
 from trafficengine._results.dataset import names
 from trafficengine._studies.check import Comparison
+from trafficengine._studies.controls import Controls
 from trafficengine._studies.goals import Goal
 from trafficengine._studies.optimize import Optimum
 from trafficengine._studies.problem import Problem
@@ -22,6 +23,7 @@ STUCK = (
     "The search could not move: near the stated controls none of them changes the objective, and nothing that was "
     "tried further off is better. They may be as good as any; to look further, give more `starts`."
 )
+_ON_BOUND, _LISTED = 1e-6, 4  # of a control's range; controls
 
 
 def objective_variable(goal: Goal, value: float | Floats, dims: tuple[str, ...] = ()) -> Variable:
@@ -56,7 +58,7 @@ def optimum_variables(problem: Problem, optimum: Optimum) -> dict[str, Variable]
         "objective": objective_variable(goal, optimum.value),
         "initial_objective": objective_variable(goal, optimum.initial),
         "objective_history": objective_variable(goal, optimum.history, ("evaluation",)),
-        "converged": Variable((), best.converged, None, "whether the search ended for lack of any gain"),
+        "converged": Variable((), best.converged, None, "whether the search found that nothing nearby is better"),
         **constraint_variables(problem, best.values),
     }
 
@@ -65,6 +67,21 @@ def optimum_warnings(problem: Problem, optimum: Optimum) -> list[str]:
     assert optimum.best.values is not None
     said = {INTERRUPTED: optimum.interrupted, WORSE: optimum.worse, STUCK: optimum.best.stuck}
     return [words for words, applies in said.items() if applies] + constraint_warnings(problem, optimum.best.values)
+
+
+def bound_notes(controls: Controls, vectors: Floats) -> list[str]:
+    """Which controls a search left on a bound, in any of these vectors. A share of 0 or 1 can go no further."""
+    slack, notes = _ON_BOUND * (controls.upper - controls.lower), []
+    is_share = (controls.totals(controls.stated) == 1) & (controls.group != NONE)
+    for word, bound, end in (("min", controls.lower, 0), ("max", controls.upper, 1)):
+        on_it = (np.abs(vectors - bound) <= slack).any(axis=0) & (slack > 0) & ~(is_share & (bound == end))
+        if found := np.flatnonzero(on_it).tolist():
+            listed = "; ".join(f"{controls.describe(k)} at {bound[k]:.6g}" for k in found[:_LISTED])
+            notes.append(
+                f"The search ended on the bound `{word}` for {len(found):,} of {controls.size:,} controls: "
+                f"{listed}{'; ...' * (len(found) > _LISTED)}. If a bound may be wider, say so under `controls`."
+            )
+    return notes
 
 
 def constraint_variables(problem: Problem, values: Floats) -> dict[str, Variable]:

@@ -12,9 +12,9 @@ from trafficengine._compiler.jit import entry
 from trafficengine._errors import InputError
 from trafficengine._routing.bushes import OUTSIDE, SOUND, Bushes, Sketch, Wishes, empty_sketch, no_bushes, plant
 from trafficengine._routing.costs import RoadCosts
-from trafficengine._routing.search import Floats
-from trafficengine._routing.static import StaticRoutes
-from trafficengine._routing.ways import Tree, Ways, empty_tree, grow_toward
+from trafficengine._routing.search import SEED, Floats, Ints
+from trafficengine._routing.static import LEAVES, StaticRoutes
+from trafficengine._routing.ways import Tree, Ways, _grow, empty_tree, grow_toward
 from trafficengine._scenario.scenario import Scenario, some
 
 Table = dict[str, dict[str, list[Any]]]
@@ -60,6 +60,13 @@ def kept_bushes(scenario: Scenario, ways: Ways, costs: RoadCosts, wishes: Wishes
     others = f" Those to {some(new, 'new destination')} take their cheapest path." if new else ""
     scenario.note(f"Trips keep the static routes of an earlier result.{others}")
     return bushes
+
+
+def next_roads(ways: Ways, costs: Floats, destination: int) -> Ints:
+    """By road: the next on the cheapest way to the destination, or LEAVES if it ends there or none leads there."""
+    _grow(ways, costs, destination, tree := empty_tree(ways))
+    way = tree.way[ways.after]
+    return np.where(way == SEED, LEAVES, ways.ahead.road[way])
 
 
 @entry

@@ -21,11 +21,11 @@ class Box:
         self.lower = self.speed_steps.lower
         self.shares = np.flatnonzero(controls.group != NONE)
         self.group = controls.group[self.shares]
-        self.size = self.summed(np.ones(len(self.shares)))
         self.range = self.speed_steps.upper - self.lower
         totals = controls.totals(controls.stated if start is None else start)[self.shares]
         free = np.maximum(totals - self.summed(self.lower[self.shares]), 0)  # what the group has to share out
-        self.cap = np.divide(self.range[self.shares], free, out=np.ones(len(free)), where=free > 0)
+        self.cap = np.divide(self.range[self.shares], free, out=np.ones(len(free)), where=free > 0).clip(0, 1)
+        self.centre = self.cap / np.maximum(self.summed(self.cap), 1e-300)  # parts that are all within their `max`
         self.range[self.shares] = free
         self.top = np.ones(controls.size)
         self.top[self.shares] = _HEAVIEST
@@ -57,20 +57,20 @@ class Box:
         weights = np.where(self.summed(point[self.shares]) > 0, point[self.shares], 1.0)
         total = self.summed(weights)
         parts = weights / total
-        # Where a part would pass its `max`, the whole group is drawn toward equal parts.
-        even, largest = 1 / self.size, self._largest(parts)
-        over = largest > self.cap
-        drawn = np.divide(self.cap - even, largest - even, out=np.ones(len(parts)), where=over)
+        # Where a part would pass its `max`, the whole group is drawn toward the centre.
+        excess, passes = parts - self.centre, parts > np.maximum(self.cap, self.centre)
+        pull = 1 - np.divide(self.cap - self.centre, excess, out=np.ones(len(parts)), where=passes)
+        largest = self._largest(pull)
+        drawn, leads = 1 - largest, passes & (pull == largest)
         scaled = point.copy()
-        scaled[self.shares] = np.where(over, even + drawn * (parts - even), parts)
+        scaled[self.shares] = np.where(largest > 0, self.centre + drawn * excess, parts)
         vector, source = self.speed_steps.lowered(self.lower + self.range * scaled)
 
         def pull_back(gradient: Floats) -> Floats:
             by_point = np.bincount(source, gradient, len(gradient)) * self.range
             by_parts = by_point[self.shares] * drawn
-            leads = (parts == largest) / self.summed((parts == largest) * 1.0)
-            by_parts -= leads * np.divide(
-                self.summed(by_parts * (parts - even)), largest - even, out=np.zeros(len(parts)), where=over
+            by_parts -= np.divide(
+                self.summed(by_parts * excess), excess * self.summed(leads * 1.0), out=np.zeros(len(parts)), where=leads
             )
             by_point[self.shares] = (by_parts - self.summed(by_parts * parts)) / total
             return by_point

@@ -179,7 +179,7 @@ class Controls:
     def totals(self, start: Floats) -> Floats:
         """For each share, what its group adds up to in a search from this start."""
         keeps = np.concatenate([np.full(s.span.stop - s.span.start, s.levers.keeps_sum) for s in self.sections])
-        return np.where(keeps, np.maximum(self.whole(start), self.whole(self.lower)), 1.0)
+        return np.where(keeps, self.whole(start).clip(self.whole(self.lower), self.whole(self.upper)), 1.0)
 
     def proper_shares(self) -> Ints:
         """Shares that must sum to 1 as the file states them."""

@@ -41,6 +41,7 @@ class Descent:
     trail: list[Floats] = field(default_factory=list)  # the goals' values at each evaluation
     converged: bool = False
     stuck: bool = False  # no control matters at the start, and nothing better was found further off
+    notes: list[str] = field(default_factory=list)  # on how it went
 
     @property
     def rank(self) -> tuple[float, float]:

@@ -61,7 +61,7 @@ class Goal:
     def __init__(self, spec: GoalSpec, layout: Layout) -> None:
         self.terms: list[NamedTerm] = []
         self._parts: list[tuple[Objective, float, slice]] = []
-        self._note = layout.scenario.note
+        self.notes: dict[str, None] = {}  # on how its slopes were found
         problems, labels, signs = Problems(), [], []
         for part in parts_of(spec):
             with problems.at(f"objective {part!r}"):
@@ -97,7 +97,7 @@ class Goal:
             _, by_total, exact = differentiate(objective.combine or partial(_plain_sum, objective), *totals[span])
             slopes += [self.sense * weight * slope for slope in by_total]
             if not exact:
-                self._note(
+                self.notes.setdefault(
                     f"The `combine` of the objective {objective.name!r} is differentiated by finite differences, which "
                     "blur kinks. For exact derivatives keep to arithmetic and the functions of `math` and numpy."
                 )

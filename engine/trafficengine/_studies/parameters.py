@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from trafficengine._errors import InputError, suggest
 from trafficengine._layout.arrays import Floats
 from trafficengine._layout.layout import Layout
 from trafficengine._layout.net import starts
-from trafficengine._scenario.scenario import Node, Scenario
+from trafficengine._scenario.scenario import Node, Scenario, some
 from trafficengine._scenario.schema import Control, typed
 from trafficengine._scenario.signals import driven_nodes
 from trafficengine._scenario.values import Rule, Schedule
@@ -114,6 +115,46 @@ def parameters(layout: Layout, control: Control) -> Levers:
         "parameter", labels, "1", item, None, ends(control.min, lower), ends(control.max, upper),
         keys=settings, steady=True, derivation=Parameters, stated=[Schedule.constant(each) for each in value],
     )  # fmt: skip
+
+
+def only_what_people_set(layout: Layout, sections: Sequence[Section]) -> list[Section]:
+    """The sections for a search. Physics keeps its value unless it is named, and phases keep their limits."""
+    found = list(sections)
+    for number, section in enumerate(sections):
+        if section.kind == "parameters":
+            levers, control = section.levers, section.settings
+            named = {*(control.names or ())}.union(
+                *(end for end in (control.min, control.max) if isinstance(end, Mapping))
+            )
+            limits = [_limits(layout.scenario, levers.keys[k], levers.labels[k], named) for k in levers.item]
+            least, most = np.array(limits).T
+            if (least == most).all() and len(sections) == 1:
+                raise InputError(
+                    f"control 'parameters': none of {some([levers.labels[k] for k in levers.item], 'setting')} is for "
+                    "people to change. To move how traffic behaves, name it under `controls.parameters.names`"
+                )
+            bounded = replace(levers, lower=levers.lower.clip(least, most), upper=levers.upper.clip(least, most))
+            found[number] = replace(section, levers=bounded)
+    return found
+
+
+def _limits(scenario: Scenario, setting: Setting, label: str, named: set[str]) -> tuple[float, float]:
+    """Between which a search may move it, in its own unit."""
+    node, held, free = scenario.tunables[setting.owner], (setting.value, setting.value), (-np.inf, np.inf)
+    if not (isinstance(node, Node) and node.rule):
+        return free
+    if setting.path[0] in node.rule.physics:
+        return free if named & {label, str(setting.path[-1])} else held
+    if not (node.rule.timing and (timing := node.rule.timing(node.settings, scenario.road_names(node)))):
+        return free
+    step = _PROBE * (abs(setting.value) or 1)
+    slopes = (_prepared(scenario, [setting], np.array([setting.value + step])) - node.parameters) / step
+    for stage in timing.stages:
+        if slopes[stage.parameter]:
+            ends = (stage.least, stage.most) if stage.least is not None else (stage.duration, stage.duration)
+            low, high = (setting.value * (end / stage.duration) for end in ends)
+            return low, high
+    return free if slopes.any() else held  # such as a phase's limits themselves
 
 
 class Parameters(Derivation):

@@ -52,6 +52,12 @@ class Problem:
             self.goals, self.controls, self.constraints, state=self.state, memory=self.memory, threads=threads
         )
 
+    @property
+    def notes(self) -> list[str]:
+        """On how its gradients so far were found."""
+        goals = [*self.goals, *(each.goal for each in self.constraints if each.goal)]
+        return [note for goal in goals for note in goal.notes]
+
     @cached_property
     def adjoint(self) -> "Adjoint":
         from trafficengine._adjoint.sweep import Adjoint

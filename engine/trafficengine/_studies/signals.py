@@ -38,16 +38,26 @@ def signals(layout: Layout, control: Control) -> Levers:
             dials.append(Dial(signal, stage))
             groups.append(NONE if stage is None else number)
     is_green, offset = np.array(groups) != NONE, np.array([dial.signal.offset for dial in dials])
-    least = np.array([0 if stage is None else signal.stages[stage].least for signal, stage in dials], float)
+    least, most, is_walk = np.array([_limits(dial) for dial in dials], float).reshape(-1, 3).T
     longest = np.maximum([dial.signal.cycle for dial in dials], max(control.cycles or CYCLES))
-    lower = np.where(is_green, np.maximum(least, bound(control.min, _SECONDS, least)), np.minimum(offset, 0) - longest)
-    upper = np.where(is_green, bound(control.max, _SECONDS, longest), np.maximum(offset, longest) + longest)
+    lower = np.clip(bound(control.min, _SECONDS, least), least, most)
+    upper = np.maximum(np.minimum(bound(control.max, _SECONDS, longest), most), least * is_walk)
+    lower = np.where(is_green, lower, np.minimum(offset, 0) - longest)
+    upper = np.where(is_green, upper, np.maximum(offset, longest) + longest)
     labels = [f"{signal.name} {'offset' if stage is None else f'phase {stage + 1}'}" for signal, stage in dials]
     lever, low = np.array(links, np.int64).reshape(-1, 2).T
     return Levers(
         "timing", labels, "s", np.arange(len(dials)), None, lower, upper, Links(lever, low, low + 1, np.ones(len(low))),
         np.array(groups, np.int64), weights=True, keeps_sum=True, keys=dials, steady=True,
     )  # fmt: skip
+
+
+def _limits(dial: Dial) -> tuple[float, float, bool]:
+    """A green's least and most, and whether pedestrians cross in it, at any of its signal's nodes."""
+    if dial.stage is None:
+        return 0.0, np.inf, False
+    stages = [timing.stages[dial.stage] for timing in dial.signal.nodes.values()]
+    return max(each.least or 0 for each in stages), min(each.most for each in stages), any(each.walk for each in stages)
 
 
 def write_signals(layout: Layout, section: Section, vector: Floats, tables: Tables) -> None:

@@ -35,7 +35,7 @@ def solve(
     finally:
         problem.damps = False
     if problem.damper.growth:
-        problem.layout.scenario.note("The drivers' reactions were chaotic, so the search damped their gradient.")
+        walker.best.notes.append("The drivers' reactions were chaotic, so the search damped their gradient.")
     best = walker.best
     best.stuck = best.stuck and search.merit(best.trail[0])[0] - best.merit <= search.tolerance * abs(best.merit)
     best.converged = best.converged and not best.stuck and not best.breach

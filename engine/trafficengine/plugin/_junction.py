@@ -105,3 +105,5 @@ class Junction:
     timing: Callable[[Mapping[str, Any], RoadNames], Timing | None] | None = None  # likewise
     # The settings for a junction of which a map shows only lights or signs, or None if it is not one for this rule.
     assume: Callable[[Crossing], Mapping[str, Any] | None] | None = None
+    # Those of the `settings` that say how traffic behaves, which nobody can set. A search moves one only by name.
+    physics: Sequence[str] = ()

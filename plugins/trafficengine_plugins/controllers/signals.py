@@ -16,6 +16,7 @@ from trafficengine.plugin import (
     RoadNames,
     Sensor,
     Site,
+    Stage,
     Timing,
     Wiring,
     suggest,
@@ -136,6 +137,22 @@ def _chosen(settings: Mapping[str, Any], site: Site) -> list[Signal]:
     return [signal for signal in signals.values() if not signal.keys().isdisjoint(names)]
 
 
+def _limits(
+    stages: Sequence[Stage], settings: Mapping[str, Any], shortest: float, longest: float
+) -> tuple[float, float]:
+    """Of one green, which is a stage at each node. Its own longest and a walk beat the controller's settings."""
+    own, most = max(stage.least or 0.0 for stage in stages), min(stage.most for stage in stages)
+    least, walk = (
+        min(amount(settings, "min_green", "time", max(own, shortest)), most),
+        any(each.walk for each in stages),
+    )
+    if walk and own >= least:
+        return own, max(own, min(longest, most))
+    if longest <= least:
+        raise InputError(f"`max_green` is {longest:g} s, which is not above the least green; raise it")
+    return least, min(longest, most)
+
+
 def wire(weigh: Callable[..., list[Weights]], shortest: float, settings: Mapping[str, Any], site: Site) -> list[Wiring]:
     longest, wirings = amount(settings, "max_green", "time", MAX_GREEN), []
     for signal in _chosen(settings, site):
@@ -143,23 +160,22 @@ def wire(weigh: Callable[..., list[Weights]], shortest: float, settings: Mapping
         stages = timings[0].stages
         if len({tuple(stage.duration for stage in timing.stages) for timing in timings}) > 1:
             raise InputError(f"the nodes {sorted(signal)} are one signal, but their phases differ; make them alike")
-        least = {
-            k: amount(settings, "min_green", "time", max(stage.least, shortest))
+        limits = {
+            k: _limits([timing.stages[k] for timing in timings], settings, shortest, longest)
             for k, stage in enumerate(stages)
             if stage.least is not None
         }
-        if longest <= max(least.values(), default=0):
-            raise InputError(f"`max_green` is {longest:g} s, which is not above the least green; raise it")
+        least, most = ({k: ends[end] for k, ends in limits.items()} for end in (0, 1))
         weights = dict(zip(least, weigh(settings, site, signal, list(least)), strict=True))
         reads = list(dict.fromkeys(sensor for each in weights.values() for sensor in each))
-        borders = [0.0, *accumulate(longest if k in least else stage.duration for k, stage in enumerate(stages))]
+        borders = [0.0, *accumulate(most.get(k, stage.duration) for k, stage in enumerate(stages))]
         constants = [float(len(stages))]
         for k, stage in enumerate(stages):
             constants += [borders[k], least.get(k, stage.duration), borders[k + 1]]
             constants += [weights.get(k, {}).get(sensor, 0.0) for sensor in reads]
         sets = [Actuator("parameter", node, timing.offset, timing.parameter) for node, (_, timing) in signal.items()]
         for node, (_, timing) in signal.items():
-            sets += [Actuator("parameter", node, longest, timing.stages[k].parameter) for k in least]
+            sets += [Actuator("parameter", node, most[k], timing.stages[k].parameter) for k in least]
         lags = [timing.offset - timings[0].offset for timing in timings]
         wirings.append(Wiring(reads, sets, {}, constants, lags, every=amount(settings, "every", "time", 1.0)))
     return wirings

@@ -57,5 +57,12 @@ def content_after(node: Node, level: float) -> tuple[float, float]:
 
 
 BUFFER = Junction(
-    "buffer", solve, prepare=prepare, settings=["size"], mixes_classes=True, stores=True, first_in_first_out=True
+    "buffer",
+    solve,
+    prepare=prepare,
+    settings=["size"],
+    physics=["size"],
+    mixes_classes=True,
+    stores=True,
+    first_in_first_out=True,
 )

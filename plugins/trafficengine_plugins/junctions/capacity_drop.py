@@ -43,6 +43,7 @@ CAPACITY_DROP = Junction(
     solve,
     prepare=prepare,
     settings=["drop", "onset"],
+    physics=["drop", "onset"],
     work_shape=lambda roads_in, exits: (ROWS + 1, max(roads_in, exits)),
     passes_free_flow=True,
     mixes_classes=True,

@@ -1,6 +1,8 @@
 """An earlier result as a network: it holds the scenario that made it."""
 
-from trafficengine.plugin import InputError, Reader, Source
+from typing import Any
+
+from trafficengine.plugin import Draft, InputError, Reader, Source
 from trafficengine_plugins.readers import geojson
 
 MAX_BYTES = 2**30
@@ -19,9 +21,32 @@ def _read(source: Source) -> object:
             variable.set_auto_maskandscale(False)
             variable.set_auto_chartostring(False)
             scenario = variable[...].tobytes()
+            changes = _changes_of_point(result.variables.get("point_changes"))
     except (OSError, RuntimeError) as error:
         raise InputError(f"{source.name}: cannot be read as NetCDF ({error}); is it whole?") from None
-    return geojson.READER.read(source.holding(scenario))
+    draft = geojson.draft_of(source.holding(scenario).json(), source)
+    if changes:
+        _change(draft, source.holding(changes).json(), source)
+    return draft
+
+
+def _changes_of_point(variable: Any) -> bytes:
+    """Those of the one point that was chosen from a front."""
+    if variable is None or "point" in variable.dimensions or variable.size > MAX_BYTES:
+        return b""
+    variable.set_auto_chartostring(False)
+    text = variable[...]
+    return text.encode() if isinstance(text, str) else text.tobytes().rstrip(b"\0")
+
+
+def _change(draft: Draft, rows: Any, source: Source) -> None:
+    tables = {"graph": {"": draft.settings}, "nodes": draft.nodes, "roads": {r.get("road"): r for r in draft.roads}}
+    try:
+        for table, name, key, value in rows:
+            tables[table][name].pop(key, None)
+            tables[table][name].update({} if value is None else {key: value})
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{source.name}: its `point_changes` do not fit its scenario; save the point again") from None
 
 
 READER = Reader("result", lambda opening: opening.startswith("\ufffdhdf\r\n"), _read)

@@ -30,6 +30,7 @@ _BEST_CYCLES, _FINALISTS = 2, 2
 _DAYS = 4  # of random arrivals, the same for all, on which plans are judged
 _BOLD, _CAREFUL, _FINE = 2.5, 1.0, 0.15  # s: the steps of a green
 _OFFSET_PACE = 1.5
+_PROBES, _SETTLED = (1.0, 3.0), 1e-3  # s: a plan has converged if no such step gains this part of the objective
 # Long cycles make long queues, and real ones block lanes and crossings as a fluid's do not. So they must earn it.
 _LONG_CYCLES = 0.03 / 60  # of the objective, for each second of the mean cycle
 
@@ -64,6 +65,8 @@ class _Race:
             self._own.judge = Simulator(
                 self.arrivals.controls.layout, self.terms, self.arrivals.controls.changes, threads=1
             )
+            if (state := self.searcher.problem.state) is not None:
+                self._own.judge.initial_state = state
         sums = [self._own.judge.simulate(self.arrivals.draw((self.seed, 0, day)).values(plan)) for day in range(_DAYS)]
         value = float(np.mean([self.goal.value(each[:-1]) for each in sums]))
         merit = self.goal.sense * value + abs(value) * _LONG_CYCLES * float(self.plans.cycles(plan).mean())
@@ -94,6 +97,21 @@ class _Race:
             spread[plans.greens] = np.sqrt(plans.summed(spread[plans.greens] ** 2) / counts)[plans.owner]
             plan = plans.within(plan - length * pace * mean / (1 - 0.7**done) / (spread + 1e-300), cycles)
         return self.judged(plans.rounded(plan))
+
+    def is_settled(self, trial: Trial) -> bool:
+        """The test of convergence: on the days on which plans are judged, no step down the gradient gains much."""
+        plans, stated, slopes = self.plans, self.searcher.problem, np.zeros(len(trial.plan))
+        problem = Problem([self.goal], self.arrivals.controls, state=stated.state, memory=stated.memory)
+        problem.damps = True
+        for day in range(_DAYS):
+            problem.controls = self.arrivals.draw((self.seed, 0, day))
+            slopes += self.goal.sense * problem.gradient(trial.plan)[1]
+        counts = plans.summed(np.ones(len(plans.greens))).clip(1)
+        slopes[plans.greens] -= (plans.summed(slopes[plans.greens]) / counts)[plans.owner]
+        ways = slopes / (np.abs(slopes).max() + 1e-300), np.sign(slopes)
+        nearby = (plans.within(trial.plan - step * way, plans.cycles(trial.plan)) for way in ways for step in _PROBES)
+        least = trial.merit - _SETTLED * abs(trial.value)
+        return all(self.judged(plans.rounded(plan)).merit >= least for plan in nearby)
 
     def heat(self, arrivals: Arrivals, starts: Sequence[Floats], steps: int, first: float, last: float) -> list[Trial]:
         """The best first."""
@@ -134,12 +152,20 @@ def time_signals(searcher: Searcher, starts: int | None, evaluations: int | None
         raise KeyboardInterrupt
     best = min(trials, key=lambda trial: trial.merit)
     values, (goal,), lengths = problem.values(best.plan), problem.goals, np.unique(plans.cycles(best.plan).round(1))
-    controls.layout.scenario.note(
+    note = (
         f"The signals are timed for random arrivals, with cycles of {', '.join(f'{each:g}' for each in lengths)} s. "
         f"With those, {goal.name} is {best.value:.6g}, from "
         f"{race.judged(stated).value:.6g}; the result's own figures are for steady arrivals."
     )
-    return Descent(best.plan, values, goal.sense * values[0], 0.0, [*race.history, values], converged=True)
+    found = Descent(best.plan, values, goal.sense * values[0], 0.0, [*race.history, values], notes=[note])
+    if len(cycles) > 1 and len(ends := np.intersect1d(lengths, [min(cycles), max(cycles)])):
+        found.notes.append(
+            f"The search ended on a bound: a cycle of {ends[0]:g} s is at the end of those that were tried. To try "
+            "others, list them as `cycles` under `controls.signals`."
+        )
+    with suppress(KeyboardInterrupt):
+        found.converged = not searcher.interrupted and race.is_settled(best)
+    return found
 
 
 def _flows(problem: Problem) -> Floats:

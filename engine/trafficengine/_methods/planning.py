@@ -1,0 +1,157 @@
+"""Keeps drivers on the routes that they planned, when a control or a live change alters the network under them.
+
+A result lists under `ran_with.planned` each key that was so changed, and its value before. Routes are found on the
+network with those values put back. A key that has been changed again since, by a what-if, counts as it now is.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trafficengine._errors import InputError
+from trafficengine._layout.layout import Layout, lay_out, lay_out_routing
+from trafficengine._reactive.detours import with_detours
+from trafficengine._reading.records import Records, Values
+from trafficengine._routing.commodities import Routing, route
+from trafficengine._routing.kept import table_of
+from trafficengine._scenario.resolve import resolve
+from trafficengine._scenario.scenario import Scenario, some
+
+KEY = "ran_with"
+Row = dict[str, Any]  # the `table` and `name` of a place, a `key` of it, what that `was`, and a digest of it `now`
+_PLACE = ("table", "name", "key")
+_NOT_OF_THE_NETWORK = (KEY, "notes", "source", "folder")
+
+
+def ran_with(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The graph's table, checked."""
+    table = settings.get(KEY) or {}
+    if isinstance(table, Mapping) and table.keys() <= {"planned", "state"}:
+        rows = table.get("planned") or []
+        whole = isinstance(rows, list) and all(
+            isinstance(row, Mapping) and all(isinstance(row.get(key), str) for key in (*_PLACE, "now")) for row in rows
+        )
+        if whole and isinstance(table.get("state") or "", str):
+            return {key: value for key, value in table.items() if value}
+    raise InputError(
+        f"the graph, {KEY}: this is not as a result wrote it; leave it as it was, or write `{KEY}.planned = []` to "
+        f"find the routes anew, or `{KEY}.state = false` to start empty"
+    )
+
+
+def _tables(records: Records) -> dict[tuple[str, str], Values]:
+    return (
+        {("graph", ""): records.settings}
+        | {("nodes", name): values for name, values in records.nodes.items()}
+        | {("roads", values["road"]): values for values in records.roads}
+    )
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(value, default=lambda each: each.tolist() if hasattr(each, "tolist") else dict(each))
+
+
+def _digest(value: Any) -> str:
+    """The same for 30 and 30.0, and for a list and a tuple."""
+    plain = json.loads(as_json(value), parse_int=float)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def differences(before: Records, after: Records) -> Iterator[tuple[str, str, str, Any, Any]]:
+    """Each key's table, name and key, and its two values. One that is not stated is None."""
+    old = _tables(before)
+    for place, new in _tables(after).items():
+        if place in old and (was := old[place]) != new:
+            for key in was | new:
+                if key not in _NOT_OF_THE_NETWORK and was.get(key) != new.get(key):
+                    yield *place, key, was.get(key), new.get(key)
+
+
+def rows_between(planned: Records, ran: Records) -> list[Row]:
+    return [
+        {"table": table, "name": name, "key": key, "now": _digest(now)} | ({} if was is None else {"was": was})
+        for table, name, key, was, now in differences(planned, ran)
+    ]
+
+
+def as_planned(records: Records) -> tuple[Records, list[Row]]:
+    """A copy of the network as its drivers planned on it, and the rows that still apply."""
+    rows = ran_with(records.settings).get("planned", [])
+    if not rows:
+        return records, []
+    nodes = {name: dict(values) for name, values in records.nodes.items()}
+    records = records._replace(settings=dict(records.settings), nodes=nodes, roads=list(map(dict, records.roads)))
+    tables, applied = _tables(records), []
+    for row in rows:
+        values = tables.get((row["table"], row["name"]))
+        if values is not None and _digest(values.get(row["key"])) == row["now"]:
+            values.pop(row["key"], None)
+            values.update({row["key"]: row["was"]} if "was" in row else {})
+            applied.append(row)
+    return records, applied
+
+
+def lay_out_as_planned(scenario: Scenario) -> Layout:
+    records, rows = as_planned(scenario.records)
+    if not rows:
+        return lay_out(scenario)
+    try:
+        planning = resolve(records, scenario.registry)
+    except InputError:
+        scenario.warn("The network no longer fits what the result's drivers planned on, so they plan anew.")
+        return lay_out(scenario)
+    planned, settings, groups = route(planning), scenario.settings, scenario.groups
+    if planned.static:
+        choice = settings.routing.model_copy(update={"routes": table_of(planning, planned.static)})
+        scenario.settings = settings.model_copy(update={"routing": choice})
+    paths = {group.name: path for group, path in zip(planning.groups, planned.group_routes, strict=True)}
+    scenario.groups = [replace(each, routes=(paths[each.name],)) if each.name in paths else each for each in groups]
+    layout = lay_out(scenario)
+    if any(each.reactive for each in layout.routing.commodities):
+        warnings = list(scenario.warnings)
+        layout = lay_out_routing(scenario, layout.grid, with_detours(planning, route(scenario), layout.grid.counts))
+        scenario.warnings[:] = warnings
+    scenario.settings, scenario.groups = settings, groups
+    (scenario.note if all_react(scenario) else scenario.warn)(kept_routes_text(rows))
+    return layout
+
+
+def all_react(scenario: Scenario) -> bool:
+    choice = scenario.settings.routing
+    return choice.type == "reactive" and choice.informed == 1 and not scenario.groups
+
+
+def kept_routes_text(rows: Sequence[Row]) -> str:
+    keys = ", ".join(f"`{key}`" for key in dict.fromkeys(row["key"] for row in rows))
+    places = (
+        f" at {some(names, table[:-1])}"
+        for table in ("roads", "nodes")
+        if (names := list(dict.fromkeys(row["name"] for row in rows if row["table"] == table)))
+    )
+    return (
+        f"Trips keep the routes that they planned before the change of {keys}{' and'.join(places)}, though they would "
+        'now plan others. With routing = "reactive" they respond during the run. To let them plan anew, run the '
+        f"result with the scenario `{KEY}.planned = []`."
+    )
+
+
+def has_choices(routing: Routing) -> bool:
+    return bool(routing.static or routing.group_routes)
+
+
+def same_routes(one: Routing, other: Routing) -> bool:
+    def marks(routing: Routing) -> list[Any]:
+        found: list[Any] = [*routing.group_routes, *(each.road for each in routing.commodities if each.reactive)]
+        if static := routing.static:
+            used, bush, share = static.branches
+            found += [static.bushes.way[used], static.wishes.destination[bush], share]
+        return found
+
+    first, second = marks(one), marks(other)
+    return len(first) == len(second) and all(
+        np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=0, atol=1e-12) for a, b in zip(first, second, strict=True)
+    )
