@@ -157,3 +157,13 @@ def test_diffusion_is_warned_of_where_it_flattens_platoons(road, burst, warns):
     graph.add_edge("b", "c", length=500, speed=90, capacity=900)
     assert ["diffusion" in each and "'a-b'" in each for each in te.Model(graph).warnings] == [True] * warns
     assert not te.Model(te.load(graph, {"dt": 0.5})).warnings
+
+
+def test_keys_that_cannot_act_are_named():
+    assert [each for each in works("greenshields", wave_speed=20).warnings if "`wave_speed`" in each]
+    assert not works("triangular", wave_speed=20).warnings
+    assert [each for each in works("triangular", toll=2).notes if "'works'" in each and "moves nobody" in each]
+    graph = nx.DiGraph(demand=[{"origin": "a", "destination": "c", "flow": 100}])
+    graph.add_edges_from(["ab", "bc", "bd"], length=500, speed=50)
+    graph.edges["a", "b"]["turns"] = {"b-d": 1}
+    assert [each for each in te.Model(graph).notes if "'a-b'" in each and "moves nobody" in each]

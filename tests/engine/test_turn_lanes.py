@@ -126,3 +126,21 @@ def test_a_controller_reads_and_limits_the_whole_road():
     controlled = te.Model(crossing(controllers={"c": "slow"}), plugins=[Plugin()]).run()
     assert hours(controlled) == pytest.approx(hours(live.result()), rel=1e-9)
     assert hours(controlled) > 1.1 * hours(te.run(crossing()))
+
+
+@pytest.mark.parametrize(
+    ("parameter", "value", "keys"),
+    [
+        ("roads.X.turns.L", 0.9, {"X": {"turns": {"L": 0.9, "R": 0.1}}}),
+        ("roads.*.length", 250, {name: {"length": 250} for name in "XYLR"}),
+    ],
+)
+def test_a_sweep_varies_the_whole_road(parameter, value, keys):
+    swept = te.sweep(crossing(), {parameter: [value]}, workers=1)
+    assert hours(swept) == pytest.approx(hours(te.run(crossing(), {"roads": keys})), rel=1e-9)
+
+
+def test_a_chart_of_a_road_counts_its_turn_lanes():
+    result = te.run(crossing())
+    left = te.plot(result, kind="cumulative", roads=["X"]).axes[0].lines[-1].get_ydata()
+    assert left == pytest.approx(result.exits.sel(road=PARTS[1:]).sum(["road", "vehicle_class"]).values)

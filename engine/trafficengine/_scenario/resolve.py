@@ -18,6 +18,7 @@ from trafficengine._scenario.controllers import read_controllers
 from trafficengine._scenario.demand import note_class_split, read_trips
 from trafficengine._scenario.flows import Ints
 from trafficengine._scenario.groups import read_groups
+from trafficengine._scenario.idle import remark_on_idle_keys
 from trafficengine._scenario.late import warn_of_late_schedules
 from trafficengine._scenario.physics import JAM_DENSITY, calibrate
 from trafficengine._scenario.scenario import Node, Physics, Road, Scenario, Trips, some
@@ -69,6 +70,7 @@ def resolve(records: Records, registry: Registry) -> Scenario:
     problems.raise_if_any()
 
     _note_road_defaults(scenario)
+    remark_on_idle_keys(scenario)
     if bays := [scenario.roads[index].name for index in scenario.bays]:
         scenario.note(
             f"The turn lanes of {some(bays, 'road')} count with their road wherever you name it, but a result's "
@@ -211,23 +213,7 @@ def _note_road_defaults(scenario: Scenario) -> None:
         scenario.note(
             f"No `capacity` on {len(derived):,} of {len(roads):,} roads: their diagrams give {span} veh/h a lane."
         )
-    if unmet := [roads[index].name for index in np.flatnonzero(scenario.by_kind(_ignores_capacity))]:
-        scenario.warnings.append(
-            f"On {some(unmet, 'road')} the diagram's other parameters set the capacity, not the stated `capacity`. "
-            "To carry more, raise `speed`, `jam_density` or a stated `wave_speed`."
-        )
 
 
 def _lane_capacity(road: Road) -> float:
     return road.physics.capacity / max(road.stated.lanes.values)
-
-
-def _ignores_capacity(road: Road) -> bool:
-    stated, physics = road.stated.capacity, road.physics
-    if stated is None:
-        return False
-    follows = len(set(zip(physics.flow_cap[0].values, physics.wave_speed[0].values, strict=True))) > 1
-    differs = (
-        abs(max(stated.paired(road.stated.lanes, operator.mul).values) - physics.capacity) > 1e-3 * physics.capacity
-    )
-    return differs or (len(set(stated.values)) > 1 and not follows)

@@ -5,6 +5,7 @@ The road `main` keeps its name and its upstream part, which ends at the new node
 """
 
 import operator
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import repeat
@@ -19,7 +20,7 @@ from trafficengine._reading.records import Records
 from trafficengine._registry import Registry
 from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.schema import SHARE, Settings, validate
-from trafficengine._scenario.values import Rule, Schedule, total, written
+from trafficengine._scenario.values import ByClass, Rule, Schedule, total, written
 from trafficengine._units import quantity
 
 DEFAULT_LENGTH = 60.0  # m
@@ -110,6 +111,15 @@ def live_keys(scenario: Scenario, index: int, keys: Values) -> dict[str, Values]
     elif keys.get("turns", {}) is None:
         tables.update({bay.name: tables[bay.name] | {"turns": None} for bay in bays if bay.turns})
     return {road.name: own} | tables
+
+
+def whole_turns(scenario: Scenario, index: int) -> dict[int, ByClass]:
+    """A road's shares of the roads after its junction, by way of its bays."""
+    turns = defaultdict(list)
+    for bay, taken in scenario.roads[index].turns.items():
+        for onward, shares in scenario.roads[bay].turns.items():
+            turns[onward].append([part.paired(share, operator.mul) for part, share in zip(taken, shares, strict=True)])
+    return {onward: tuple(map(total, zip(*parts, strict=True))) for onward, parts in turns.items()}
 
 
 def through_bays(scenario: Scenario, route: Sequence[int]) -> tuple[int, ...]:

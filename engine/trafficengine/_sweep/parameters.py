@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from trafficengine._errors import InputError, Problems, suggest
 from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._scenario.scenario import Scenario
-from trafficengine._scenario.values import ZERO, Schedule, total, written
+from trafficengine._scenario.turn_lanes import whole_turns
+from trafficengine._scenario.values import ZERO, ByClass, Schedule, total, written
 from trafficengine._units import quantity
 from trafficengine.plugin._table import fold
 
@@ -81,7 +82,7 @@ class Parameters:
             name, rest = _first(rest, self._items[table].keys() - {rest})  # a key must follow the name
             if name not in self._items[table] and name != _EVERY:
                 raise InputError(f"there is no {table[:-1]} {name!r}; {suggest(name, self._items[table])}")
-            items = [name] if name in self._items[table] else list(self._items[table])
+            items = [name] if name in self._items[table] else self._every(table)
             head, rest = _first(rest, ())
             key, known = fold(head), list(_ITEM_KEYS[table])
         else:
@@ -95,6 +96,11 @@ class Parameters:
             raise InputError("this is settled when the network is read, and cannot vary; state it in a scenario")
         settings = (Setting(table, item, key) for item in items)
         return [Place(setting, self._inside(setting, rest)) for setting in settings]
+
+    def _every(self, table: str) -> list[str]:
+        """Turn lanes are a part of their road."""
+        whole = self.scenario.whole_road
+        return [name for k, name in enumerate(self._items[table]) if table != "roads" or whole(k) == k]
 
     def _inside(self, setting: Setting, text: str) -> tuple[str | int, ...]:
         """Each step names an entry of a table, or counts from 0 in a list. Only open tables take new entries."""
@@ -117,7 +123,9 @@ class Parameters:
         if key == "classes":
             return {name: each.model_dump(exclude_unset=True) for name, each in self.scenario.settings.classes.items()}
         if key == "turns":
-            return {name: dict.fromkeys(classes, 0) for name in self._shares(setting)}
+            return {
+                name: dict.fromkeys(classes, 0) for each in (True, False) for name in self._shares(setting, each)[0]
+            }
         if key == "junction" and stated is None:
             return self.scenario.settings.junction
         if key in _TOTALS:
@@ -127,19 +135,20 @@ class Parameters:
             return {name: stated.get(name) if isinstance(stated, Mapping) else stated for name in classes}
         return stated
 
-    def _shares(self, setting: Setting) -> dict[str, tuple[Schedule, ...]]:
-        """For every road out of the junction, by class."""
+    def _shares(self, setting: Setting, whole: bool) -> tuple[dict[str, ByClass], set[str]]:
+        """For every road out of the junction, by class; and those that are open. A `whole` road ends after its bays."""
         scenario, item = self.scenario, self._items[setting.table][setting.item]
-        node = scenario.nodes[item.target] if setting.table == "roads" else item
-        unused = (ZERO,) * len(scenario.classes)
-        return {scenario.roads[index].name: item.turns.get(index, unused) for index in node.outgoing}
+        node, turns = scenario.nodes[item.target] if setting.table == "roads" else item, item.turns
+        if whole and setting.table == "roads" and (bays := scenario.bays.get(item.index)):
+            node, turns = scenario.nodes[scenario.roads[bays[0]].target], whole_turns(scenario, item.index)
+        unused, roads = (ZERO,) * len(scenario.classes), scenario.roads
+        return {roads[k].name: turns.get(k, unused) for k in node.outgoing}, {roads[k].name for k in turns}
 
     def _turns(self, setting: Setting, chosen: Shares) -> dict[str, Any]:
         """The chosen shares, with the others making up the rest."""
-        roads, classes = self.scenario.roads, self.scenario.classes
-        open_turns = {roads[index].name for index in self._items[setting.table][setting.item].turns}
-        named = open_turns | {inside[0] for inside in chosen}
-        shares = {name: by_class for name, by_class in self._shares(setting).items() if name in named}
+        classes, named = self.scenario.classes, {str(inside[0]) for inside in chosen}
+        every, open_turns = self._shares(setting, whole=not named & self._shares(setting, False)[0].keys())
+        shares = {name: by_class for name, by_class in every.items() if name in named | open_turns}
         by_class = []
         for c, vehicle_class in enumerate(classes):
             fixed = {str(road): share for (road, *whose), share in chosen.items() if whose in ([], [vehicle_class])}

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from trafficengine._errors import InputError, Problems, suggest
+from trafficengine._reading.bays import find_bays
 from trafficengine._views.geometry import Streets
 from trafficengine._views.traffic import Traffic
 
@@ -22,6 +23,11 @@ def road_numbers(result: xr.Dataset, names: Sequence[str]) -> list[int]:
             problems.add(f"road {name!r}", f"there is none; {remedy}")
     problems.raise_if_any()
     return [numbers[name] for name in names]
+
+
+def turn_lanes(result: xr.Dataset, roads: Sequence[int]) -> list[int]:
+    bays = find_bays(result["road"].values, result["road_source"].values)
+    return [bay for road in roads for bay in bays.get(road, ())]
 
 
 def joined(result: xr.Dataset, roads: Sequence[int]) -> list[int]:

@@ -16,7 +16,10 @@ def _chosen_roads(subject: Subject) -> tuple[list[int] | slice, str]:
     """The roads to add up, and how a title names them."""
     if not subject.roads:
         return slice(None), ""
-    return routes.road_numbers(subject.result, subject.roads), f" on {words.short(', '.join(subject.roads), 40)}"
+    named = routes.road_numbers(subject.result, subject.roads)
+    return sorted(
+        {*named, *routes.turn_lanes(subject.result, named)}
+    ), f" on {words.short(', '.join(subject.roads), 40)}"
 
 
 def queues(ax: Axes, subject: Subject) -> None:
@@ -43,7 +46,8 @@ def cumulative(ax: Axes, subject: Subject) -> None:
     if len(roads) == 1:
         title += ": " + ", ".join(dict.fromkeys([words.short(words.road_label(result, roads[0])), first]))
         first = last = ""
-    entered, left = traffic.counted("entries")[:, roads[0]], traffic.counted("exits")[:, roads[-1]]
+    ends = routes.turn_lanes(result, roads[-1:]) or roads[-1:]
+    entered, left = traffic.counted("entries")[:, roads[0]], traffic.counted("exits")[:, ends].sum(axis=1)
     times, waiting = traffic.times / style.time_axis(ax, traffic.times), traffic.waiting[:, roads[0]]
     if waiting.max() > 1e-6:
         ax.plot(times, entered + waiting, "--", color=style.INK, linewidth=1.2, label=f"wanted to enter {first}")
@@ -76,6 +80,7 @@ def time_space(ax: Axes, subject: Subject) -> None:
     result, traffic = subject.result, subject.traffic
     if subject.roads:
         route = routes.joined(result, routes.road_numbers(result, subject.roads))
+        route += sorted(routes.turn_lanes(result, route[-1:]), key=lambda bay: -traffic.delay[bay])[:1]
     else:
         route = routes.through_bottleneck(traffic, subject.streets)
     name = subject.chosen([name for name, layer in subject.layers.items() if layer.frames > 1])
