@@ -106,7 +106,7 @@ def fitted(
         job.notes.append(f"Left out, as asked: {listed(asked, 40)}.")
     has_trips = bool(layout.scenario.settings.demand) and not any(node.inflow for node in layout.scenario.nodes)
     of_trips = "demand" in kinds or (has_trips and not kinds)
-    frame = _frame(job, layout, of_trips, network is None)
+    frame = _frame(job, layout, kinds, of_trips, network is None)
     job.graph = load(graph, frame, plugins=plugins)
     if of_trips:
         found = trips.fit_trips(job, kinds or ["demand"], steps)
@@ -120,6 +120,7 @@ def fitted(
     faults = [why if (why := measured.left_out.get(name, "")) != ASKED else "" for name in measured.detectors]
     variables = {
         "objective_history": Variable(("evaluation",), found.history, "1", "misfit"),
+        "converged": Variable((), found.converged, None, "whether the search passed a test of convergence"),
         "detector_fault": Variable(("detector",), names(faults), None, "why its readings are not trusted"),
         "measured_position": Variable(("detector",), measured.position, "km", "as the measurements give it"),
     }
@@ -154,7 +155,7 @@ def _places_only(detectors: Any) -> Any:
     }
 
 
-def _frame(job: Job, layout: Layout, of_trips: bool, built: bool) -> Settings:
+def _frame(job: Job, layout: Layout, kinds: Sequence[str], of_trips: bool, built: bool) -> Settings:
     """The run's span and step. Trips keep their own start, since those that are counted have set out before."""
     measured, grid = job.measured, layout.grid
     if measured.period is None:
@@ -170,10 +171,11 @@ def _frame(job: Job, layout: Layout, of_trips: bool, built: bool) -> Settings:
         return {}
     longest = min(grid.dt, LONGEST_STEP) if built and "dt" not in job.graph.graph else grid.dt
     first, step = float(measured.starts[0]), measured.period / math.ceil(measured.period / longest - 1e-9)
+    faster = set(freeway.speed_roads(job, layout, kinds))  # the others keep their cells, and so a state fits them
     roomier = {
         road.name: {"cell_speed": _FASTER * max(road.physics.free_speed)}
         for road in layout.scenario.roads
-        if not (built or road.stated.cell_speed)
+        if road.name in faster and not road.stated.cell_speed
     }
     return {"start": first, "duration": measured.end - first, "dt": step, "roads": roomier}
 

@@ -22,6 +22,7 @@ from trafficengine._results.dataset import as_dataset, names, network_in
 from trafficengine._results.files import input_marks, open_result
 from trafficengine._writing import PathLike
 from trafficengine.plugin import Variable
+from trafficengine.plugin._text import WARNING
 
 _BY_ROAD = {"entries": "vehicles", "road_hours": "vehicle-hours", "road_delay": "delay", "road_distance": "distance"}
 _OF_THE_MAP = ("road", "cell", "vertex", "mesh_node", "vehicle_class")
@@ -75,7 +76,14 @@ def _as_comparison(run: xr.Dataset, variables: Mapping[str, Variable], notes: Se
         if set(variable.dims) <= set(_OF_THE_MAP) and not (is_headline(variable) or str(name).startswith("control_"))
     ]
     title = "compare of " + str(run.attrs["title"]).partition(" of ")[2]
-    header = {"kind": "compare", "title": title, "inputs": input_marks(""), "notes": json.dumps(list(notes))}
+    warnings = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    header = {
+        "kind": "compare",
+        "title": title,
+        "inputs": input_marks(""),
+        "notes": json.dumps([note for note in notes if not note.startswith(WARNING)]),
+        "warnings": json.dumps(list(dict.fromkeys([*json.loads(run.attrs["warnings"]), *warnings]))),
+    }
     return run[kept].load().merge(as_dataset(variables), compat="override").assign_attrs(run.attrs | header)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trafficengine._calibration.background import expected_speeds, lacks_speeds
+from trafficengine._calibration.bounds import bound_notes
 from trafficengine._calibration.descent import OF_ROADS, Fit, descend, of_roads
 from trafficengine._calibration.job import Fitted, Job, Settings
 from trafficengine._calibration.mainline import Mainline
@@ -23,6 +24,7 @@ from trafficengine._studies.replay import scenario_of
 OF_A_DAY = ("inflow", "exit_share", "turns", "outflow")
 STEPS = 750  # a gradient here costs up to 3.8 runs
 SHORTEST_INTERVAL = 300.0  # s, in which a day's inputs are constant
+_OPEN_EXIT = 1e-12  # a share of 0 would take the exit out of the run, whose state would then fit no other day's
 _UNSWAYED = 1e-4  # of the misfit, by a parameter's logarithm
 
 
@@ -69,7 +71,8 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
         start_from_readings(whole)
         fit(whole)
         vectors[partial] = vectors[whole].mean(axis=0)
-        job.notes += _undetermined(controls, fits[0])
+        if idle := _named(controls, fits[0].sway < _UNSWAYED):
+            job.notes.append(f"Not determined by the measurements: {idle}.")
     if len(partial) and not any(each.interrupted for each in fits):
         if has_traffic and (shared := of_roads(controls)).any():
             free &= ~shared
@@ -77,7 +80,11 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
         if guessed or not has_traffic:
             start_from_readings(partial)
         fit(partial)
+    swayed = np.any([each.sway >= _UNSWAYED for each in fits], axis=0)
+    job.notes += bound_notes(controls, vectors, ~of_roads(controls) | (swayed & (len(whole) > 0 or free)))
     job.notes.append(f"Fitted: {', '.join(kinds)}, which makes {_unknowns(controls, len(problems)):,} unknowns.")
+    for section in (section for section in controls.sections if section.kind == "exit_share"):
+        vectors[:, section.span] = vectors[:, section.span].clip(np.minimum(_OPEN_EXIT, controls.upper[section.span]))
     scenarios = [scenario_of(controls.layout, controls.sections, vector) for vector in (*vectors, vectors.mean(axis=0))]
     _cap_capacities(job, scenarios)
     history = [value for each in fits for value in each.history]
@@ -96,6 +103,14 @@ def _unknowns(controls: Controls, days: int) -> int:
     return int(np.where(of_roads(controls), 1, days).sum())
 
 
+def speed_roads(job: Job, layout: Layout, kinds: Sequence[str]) -> list[str]:
+    """The roads whose free speed a fit may move. No `kinds` stands for the usual ones."""
+    if not ("free_speed" in kinds if kinds else np.isfinite(job.measured.speed).any()):
+        return []
+    roads = _controls(job, layout, ["free_speed"])["controls"]["free_speed"]["roads"]
+    return [roads] if isinstance(roads, str) else list(map(str, roads))
+
+
 def _controls(job: Job, layout: Layout, kinds: Sequence[str]) -> Settings:
     """The network's own `controls` beat these."""
     scenario, line = layout.scenario, Mainline(layout.scenario)
@@ -106,15 +121,6 @@ def _controls(job: Job, layout: Layout, kinds: Sequence[str]) -> Settings:
     usual |= {kind: {"roads": [scenario.roads[road].name for road in line.roads]} for kind in OF_ROADS}
     stated = job.graph.graph.get("controls", {})
     return {"controls": {kind: usual.get(kind, {}) | dict(stated.get(kind, {})) for kind in kinds}}
-
-
-def _undetermined(controls: Controls, fit: Fit) -> list[str]:
-    vector, notes = fit.vectors[0], []
-    idle, bound = fit.sway < _UNSWAYED, (vector <= controls.lower) | (vector >= controls.upper)
-    for flags, words in ((idle, "Not determined by the measurements"), (bound & ~idle, "At a bound of `controls`")):
-        if named := _named(controls, flags):
-            notes.append(f"{words}: {named}.")
-    return notes
 
 
 def _named(controls: Controls, flags: Flags) -> str:

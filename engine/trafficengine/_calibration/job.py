@@ -58,3 +58,4 @@ class Fitted:
     mean: Settings  # with the mean of the days' inputs
     history: list[float]
     interrupted: bool
+    converged: bool = False  # only if a test of convergence passed

@@ -1,14 +1,16 @@
 """A freeway's through roads, and where measurements were taken on a network."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from trafficengine._errors import InputError, Problems, suggest
-from trafficengine._measuring.measurements import Floats, Measurements, listed
+from trafficengine._measuring.measurements import BUSIEST_LANE, Floats, Measurements, listed
 from trafficengine._scenario.detectors import read_detectors
-from trafficengine._scenario.scenario import Scenario
+from trafficengine._scenario.scenario import Road, Scenario
 from trafficengine._scenario.turning import onward_roads
+from trafficengine.plugin._text import WARNING
 
 
 class Mainline:
@@ -100,7 +102,28 @@ def places_of(measured: Measurements, scenario: Scenario) -> tuple[dict[str, dic
         notes.append(
             f"Positions run along the roads from {first!r}, which starts at {offset / 1000:g} km, to {last!r}."
         )
-    return {name: places[name] for name in measured.detectors}, notes
+    places = {name: places[name] for name in measured.detectors}
+    return places, notes + _check_flows(measured, [roads[place["road"]] for place in places.values()])
+
+
+def _check_flows(measured: Measurements, roads: Sequence[Road]) -> list[str]:
+    """If most flows are far beyond their `roads`, their unit or period is wrong. If a few are, a road may be."""
+    most = np.array([max(BUSIEST_LANE * max(road.stated.lanes.values), 2 * road.physics.capacity) for road in roads])
+    flow = np.where(measured.fitted[:, None], measured.flow, np.nan)
+    if not (beyond := flow > most[:, None]).any():
+        return []
+    first = (over := np.flatnonzero(beyond.any(axis=(0, 2))))[0]
+    example = (
+        f"detector {measured.detectors[first]!r} has {np.nanmax(flow[:, first]):,.0f} veh/h, "
+        f"on a road that carries {roads[first].physics.capacity:,.0f}"
+    )
+    if beyond.sum() > 0.5 * np.isfinite(flow).sum():
+        raise InputError(
+            f"{measured.source}: most flows are more than their roads could carry: {example}; "
+            "give their true --unit flow=UNIT or --interval, or correct the roads' `lanes`"
+        )
+    names = listed(measured.detectors[k] for k in over)
+    return [f"{WARNING}Some flows of {names} are more than their roads could carry: {example}. Check its `lanes`."]
 
 
 def _offset(line: Mainline, positions: Floats, known: Floats, source: str) -> float:

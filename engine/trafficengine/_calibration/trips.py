@@ -8,12 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from trafficengine._calibration.bounds import bound_notes
 from trafficengine._calibration.job import Fitted, Job, Settings
 from trafficengine._layout.arrays import Floats
 from trafficengine._studies.replay import scenario_of
 
 STEPS, ROUNDS = 160, 4
 NEAR_PRIOR = 0.02  # the weight of the mean squared logarithm, beside the misfit
+# The last round has converged if it changed no logarithm by this much, and the misfit's slopes by them sum to less.
+LEAST_CHANGE, LEAST_SLOPE = 1e-3, 1e-3
 
 
 class _Enough(Exception):
@@ -53,10 +56,14 @@ def fit_trips(job: Job, kinds: Sequence[str], steps: int | None) -> Fitted:
     point = np.zeros(moves.sum())
     settings: Settings = {}
     for number in range(1, ROUNDS + 1):
-        lowest = np.inf, point
+        lowest, converged = (np.inf, point), False
         try:
             options = {"gtol": 0, "ftol": 1e-12, "maxcor": 30}
-            minimize(merit, point, (-(-number * steps // ROUNDS),), "L-BFGS-B", True, bounds=bounds, options=options)
+            last = -(-number * steps // ROUNDS)
+            found = minimize(merit, point, (last,), "L-BFGS-B", True, bounds=bounds, options=options)
+            # The search also stops at a kink, and its routes are those of the round's start.
+            pull = (found.x - found.jac).clip(*bounds.T) - found.x
+            converged = np.abs(pull).sum() < LEAST_SLOPE and np.abs(found.x - point).max() < LEAST_CHANGE
         except _Enough:
             pass
         except KeyboardInterrupt:
@@ -72,4 +79,7 @@ def fit_trips(job: Job, kinds: Sequence[str], steps: int | None) -> Fitted:
         f"Fitted: {', '.join(kinds)}. The {len(point):,} numbers changed by {np.abs(np.expm1(point)).mean():.1%} on "
         f"average, and by at most {np.abs(np.expm1(point)).max():.0%}."
     )
-    return Fitted([settings for _ in days], settings, history, interrupted)
+    job.notes += bound_notes(controls, vector_at(point)[None], moves)
+    if not (converged or interrupted):
+        job.notes.append(f"The search ended after {len(history):,} evaluations, and had not converged.")
+    return Fitted([settings for _ in days], settings, history, interrupted, bool(converged))

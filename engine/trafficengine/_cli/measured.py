@@ -44,7 +44,7 @@ def _takes_measurements(command: Command) -> Command:
         click.option("--date", "dates", multiple=True, metavar="DATE", help="Only this day, as 2024-03-05. Repeats."),
         click.option("--column", multiple=True, metavar="ROLE=HEADING", help="Name a column, as in flow=Q. Repeats."),
         click.option("--unit", multiple=True, metavar="ROLE=UNIT", help="Give a unit, as in speed=mph. Repeats."),
-        click.option("--interval", metavar="VALUE", help="How long a reading lasts, if there is only one of each."),
+        click.option("--interval", metavar="VALUE", help="How long a reading lasts, if the rows do not say."),
         click.option("--date-order", metavar="ORDER", help="day-first or month-first, for dates like 03/05/2024."),
         click.option("--reverse", is_flag=True, help="Positions fall in the direction of travel."),
     ]
@@ -99,7 +99,13 @@ def calibrate(
         write_scenario(settings, save_scenario)
     errors = compare(result, measurements=given, **span)
     summary, rows = _errors(errors)
-    printing.finish(result, path, as_json, summary | {"left_out": dict(chosen.left_out)}, rows)
+    printing.finish(
+        result,
+        path,
+        as_json,
+        summary | {"left_out": dict(chosen.left_out), "converged": bool(result["converged"])},
+        rows,
+    )
 
 
 def _errors(comparison: "xr.Dataset") -> tuple[dict[str, Any], list[Any]]:

@@ -14,6 +14,8 @@ from trafficengine._units import quantity
 
 Floats = NDArray[np.float64]
 DAY = 86_400.0  # s
+SHORTEST_PERIOD = 20.0  # s
+BUSIEST_LANE = 4000.0  # veh/h: no true reading is higher
 
 
 @dataclass(frozen=True, eq=False)

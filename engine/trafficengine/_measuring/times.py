@@ -1,23 +1,24 @@
-"""Dates and times of day, however they are spelt. A time is the clock's as it is written, whatever its zone."""
+"""Dates and times of day, however they are spelt."""
 
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Collection
-from itertools import pairwise
+from collections.abc import Collection
 from typing import NamedTuple
 
 from trafficengine._errors import InputError
-from trafficengine._measuring.measurements import DAY
 
 DATE_ORDERS = ("day-first", "month-first")
 UNDATED = 0
-_EXCEL_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30).toordinal(), datetime.date(1970, 1, 1).toordinal()
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _CLOCK = re.compile(
     r"(?:^|[\st_,])(?P<h>\d{1,2})(?:[:h](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d{1,9})?))?|(?=\s?[ap]\.?m))"
     r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
+)
+_TIME = r"\d\d?(?:[:h]\d\d(?::\d\d)?(?:\s?[ap]\.?m\.?)?|\s?[ap]\.?m\.?)"
+_RANGE = re.compile(
+    rf"(?P<start>(?P<date>.*\s)?{_TIME}|\d{{1,4}})(?P<mark>\s?[-–—]\s?|\sto\s)(?P<end>{_TIME}|\d{{1,4}})", re.IGNORECASE
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|(\d{4})()(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])\s?(\d\d?)\2\s?(\d{4}|\d\d)")
@@ -29,13 +30,13 @@ _NAMED = re.compile(
 class Moment(NamedTuple):
     day: int  # as `date.toordinal` counts, or UNDATED
     seconds: float | None  # from midnight; None for a date alone
+    offset: float | None = None  # of its clock from UTC, in seconds; None if it names no zone
 
 
 class Calendar:
     """Reads the cells of one column, all of which help to tell days from months."""
 
-    def __init__(self, cells: Collection[str], order: str | None, note: Callable[[str], None]) -> None:
-        self._note = note
+    def __init__(self, cells: Collection[str], order: str | None) -> None:
         dates = [match for cell in cells if (match := _YEAR_LAST.fullmatch(_parts(cell)[0]))]
         proofs = [any(int(date[group]) > 12 for date in dates) for group in (1, 3)]
         self._order = order or (DATE_ORDERS[proofs.index(True)] if any(proofs) else None)
@@ -43,7 +44,8 @@ class Calendar:
     def moment(self, cell: str) -> Moment:
         date, time = _parts(cell)
         try:
-            return Moment(self._day(date) if date else UNDATED, self._seconds(time) if time else None)
+            day = self._day(date) if date else UNDATED
+            return Moment(day, self._seconds(time), _offset(time["zone"])) if time else Moment(day, None)
         except InputError:
             raise
         except ValueError:
@@ -55,8 +57,6 @@ class Calendar:
             raise ValueError
         if time["half"]:
             hours = hours % 12 + 12 * (time["half"] == "p")
-        if time["zone"] in ("z", "utc", "gmt", "+00:00"):
-            self._note("The times are in UTC, and so are the days and the scenario's clock.")
         return 3600.0 * hours + 60 * int(time["m"] or 0) + float((time["s"] or "0").replace(",", "."))
 
     def _day(self, text: str) -> int:
@@ -84,26 +84,32 @@ def _parts(cell: str) -> tuple[str, re.Match[str] | None]:
     return (text[: time.start()].rstrip(" ,") if time else text), time
 
 
-def counted_moments(numbers: Collection[float], unit: float | None, dates: bool) -> tuple[dict[float, Moment], str]:
-    """Times that are plain numbers, and a note of how they were read. `unit` is the column's, in seconds."""
-    ordered = sorted(set(numbers))
-    low, high = ordered[0], ordered[-1]
-    close = any(after - before <= 1 for before, after in pairwise(ordered))
-    if 3e8 < low <= high < 5e9 or 3e11 < low <= high < 5e12:
-        epoch, size, words = _UNIX_EPOCH, 1.0 if high < 5e9 else 1e-3, "Unix times, in UTC"
-    elif not unit and 20_000 < low <= high < 80_000 and (close or dates):
-        epoch, size, words = _EXCEL_EPOCH, DAY, "a spreadsheet's days"
-    elif not unit and not dates and 0 <= low < high < 1:
-        epoch, size, words = UNDATED, DAY, "a spreadsheet's parts of a day"
-    elif not dates and max(-low, high) * (unit or 1) < 366 * DAY:
-        epoch, size, words = UNDATED, unit or 1.0, "" if unit else "seconds on the scenario's clock"
-    else:
-        raise InputError(f"{high:.12g} is no date or time; write one like 2024-03-05 07:15")
-    moments = {}
-    for number in ordered:
-        days, seconds = divmod(round(number * size), DAY) if epoch else (0, number * size)
-        moments[number] = Moment(epoch + int(days), None if dates else seconds)
-    return moments, words
+def _offset(zone: str | None) -> float | None:
+    if not zone or zone.isalpha():
+        return 0.0 if zone else None
+    digits = zone[1:].replace(":", "")
+    return (3600.0 * int(digits[:2]) + 60 * int(digits[2:] or 0)) * (-1 if zone[0] == "-" else 1)
+
+
+def is_time_of_day(text: str) -> bool:
+    """Such as 07:00 or 07:00-08:00, with no date."""
+    return bool(re.fullmatch(rf"{_TIME}((\s?[-–—]\s?|\sto\s){_TIME})?", text, re.IGNORECASE))
+
+
+def split_ranges(cells: list[str]) -> tuple[list[str], list[str]] | None:
+    """The starts and the ends, if the cells are like 07:00-08:00.
+
+    That is also seven o'clock in California. But a zone stays the same from row to row, and an end does not.
+    """
+    matches = {cell: match for cell in set(cells) if cell and (match := _RANGE.fullmatch(cell[:80]))}
+    if not matches or len(matches) < len(set(cells) - {""}):
+        return None
+    ends, first = {match["end"] for match in matches.values()}, next(iter(matches.values()))
+    starts = {match["start"].removeprefix(match["date"] or "") for match in matches.values()}
+    if first["mark"] in ("-", " -") and (len(ends) < min(len(starts), 3) or (first["date"] and len(ends) == 1)):
+        return None
+    starts_and_ends = ([matches[cell][part] if cell else "" for cell in cells] for part in ("start", "end"))
+    return next(starts_and_ends), next(starts_and_ends)
 
 
 def day_name(day: int) -> str:
