@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from trafficengine._errors import SHOWN_PROBLEMS, InputError, Problems, suggest
+from trafficengine._reading.districts import Districts, spread
 from trafficengine._reading.formats import find_trips
 from trafficengine._reading.values import filled, label
 from trafficengine._registry import Registry
@@ -36,6 +37,7 @@ def read_trip_table(
     zones: Mapping[str, str],
     registry: Registry,
     stated_zones: Collection[str] = (),
+    districts: Districts | None = None,
 ) -> None:
     """If the demand names a table, put the table's rows in its place. `zones` gives nodes their other names."""
     demand, notes = settings.get("demand"), settings["notes"]
@@ -43,12 +45,14 @@ def read_trip_table(
         return
     files = [demand] if isinstance(demand, Source) else files_at(Path(demand), options, notes)
     reader, source = find_trips(str(demand), files, registry)
-    places = Names({node: node for node in nodes} | dict(zones))
+    places = Names({node: node for node in (*nodes, *(districts or ()))} | dict(zones))
     table = [trips for trips in reader.read(source, places) if trips.amount]
     if not table:
         raise InputError(f"{source.name}: the trip table holds no trips; add some, or leave it out")
     if stated_zones:
         _warn_of_nodes_among_zones(source, table, Names(list(stated_zones)))
+    if districts:
+        table = spread(table, districts, source)
     if source._notes is not notes:
         notes += source._notes
     settings["demand"] = _rows(settings, table, _ends(table, places, Names(list(nodes)), source.name))

@@ -56,7 +56,7 @@ def load(
         records = interpret(draft, registry, settled, notes, str(path.graph.get("source", "")))
     else:
         draft = _read(Path(path), registry, settled, notes)
-        zones = set(draft.zones)  # those of the file: nodes that are merged join them
+        zones = {*draft.zones, *draft.districts}  # those of the file: nodes that are merged join them
         records = interpret(draft, registry, settled, notes, os.fspath(path))
         folder = Path(path) if Path(path).is_dir() else Path(path).parent
         records.settings.update(source=os.fspath(path), folder=str(folder))
@@ -67,7 +67,7 @@ def load(
     if "demand" in keywords:
         lay_over(records, {"demand": keywords["demand"]})
     _require_lengths(records, draft)
-    read_trip_table(records.settings, records.nodes, settled, draft.zones, registry, zones)
+    read_trip_table(records.settings, records.nodes, settled, draft.zones, registry, zones, draft.districts)
     records = finish(records, registry)
     if not isinstance(path, nx.Graph) and "notes" not in draft.settings:  # else it was checked before it was converted
         check_plausible(records, foreign=bool(draft.units) or not draft.to_scale)

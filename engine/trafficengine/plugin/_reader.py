@@ -25,6 +25,8 @@ class Draft:
     to_scale: bool = True  # False: coordinates without a CRS are in some unknown unit, such as pixels
     centrelines: bool = False  # True: roads are a map's lines, two-way unless they say otherwise
     zones: dict[str, str] = field(default_factory=dict)  # the node for each zone of a trip table
+    # For a zone with several nodes: the weights of those where its trips start, and of those where they end.
+    districts: dict[str, tuple[dict[str, float], dict[str, float]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

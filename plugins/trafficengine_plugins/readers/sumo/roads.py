@@ -3,96 +3,162 @@
 from typing import Any
 
 from trafficengine.plugin import Draft
-from trafficengine_plugins.readers.sumo.drivers import Driver
+from trafficengine_plugins.readers.sumo.changes import Changes
+from trafficengine_plugins.readers.sumo.drivers import Driver, Fleet
 from trafficengine_plugins.readers.sumo.lanes import LaneUse
-from trafficengine_plugins.readers.sumo.network import GIVES_WAY, Connection, Edge, Streets
+from trafficengine_plugins.readers.sumo.network import Edge, Link
+from trafficengine_plugins.readers.sumo.streets import Streets
 
 # A queue moves off no faster than this, in m/s, and each driver takes this much longer than `tau` to follow, in s.
 DISCHARGE_SPEED, HESITATION = 13.9, 0.4
+PER_TAU = 0.82  # s of a queue's headway for each s that `tau` is over 1, as measured at a signal in SUMO up to 3 s
 LOOKING_SPEED = 6.0  # m/s, at which a driver who must give way can stop within sight of the junction
 STRAIGHT_ON, TURNING, TURNING_BACK = 1e-3, 2e-4, 1e-6  # vehicles: the weights of turns that no trip takes
+CRAWL = 3.0  # m/s: time lost at a very short edge is really lost beside it, and slows it no further than this
+CUT_SHORT = 0.05  # the part of a road that trips must skip for a note
 
 
-def draft_roads(streets: Streets, lane_use: LaneUse, car: Driver) -> Draft:
-    streets.document.source.note(
+def draft_roads(streets: Streets, fleet: Fleet, changes: Changes) -> Draft:
+    network, lane_use = streets.network, LaneUse(streets)
+    network.source.note(
         "Capacities and speeds follow from SUMO's car-following model, `lanes` counts those that the trips can use, "
         "and a road includes the junction before it."
     )
-    draft = Draft(settings={"crs": streets.crs} if streets.crs else {})
+    draft = Draft(settings={"crs": network.crs} if network.crs else {})
     for edge in streets.kept:
-        road = _road(streets, edge, car) | _turns(streets, edge)
+        road = _road(streets, edge, fleet) | _turns(streets, edge)
         if len(groups := lane_use.groups(edge)) > 1:
-            road["turn_lanes"] = {"length": max(edge.getLength(), 1), "lanes": groups}
-        elif groups and edge.getTLS():
+            road["turn_lanes"] = {"length": max(edge.length, 1), "lanes": groups}
+        elif groups and any(link.signal for link in edge.links):
             road["lanes"] = groups[0]["lanes"]
+        if edge in changes.limits or edge in changes.closures:
+            road |= _limited(streets, edge, fleet, changes) | _closed(streets, edge, fleet, changes, road)
         draft.roads.append(road)
-        for node in (edge.getFromNode(), edge.getToNode()):
-            draft.nodes[node.getID()] = dict(zip("xy", streets.placed(node.getCoord()), strict=True))
+        for node in (edge.source, edge.target):
+            draft.nodes[node.name] = dict(zip("xy", network.placed(node.point), strict=True))
+    if short := [edge.name for edge in streets.skipped if _driven(streets, edge) < (1 - CUT_SHORT) * edge.length]:
+        network.source.note(
+            f"Trips start or end part of the way along some edges ({len(short):,}, such as {short[0]!r}); "
+            "each is as long as the mean distance that is driven on it."
+        )
     return draft
 
 
-def _road(streets: Streets, edge: Edge, car: Driver) -> dict[str, Any]:
-    lanes = streets.kept[edge]
-    cruise = car.cruise(max(lane.getSpeed() for lane in lanes))
-    length, seconds = _way_in(streets, edge, car)
-    length, seconds = length + edge.getLength(), seconds + edge.getLength() / cruise
-    speed = length / seconds if length else cruise
-    headway = car.tau + HESITATION + car.spacing * _pace_out(streets, edge, min(speed, DISCHARGE_SPEED))
+def _road(streets: Streets, edge: Edge, fleet: Fleet) -> dict[str, Any]:
+    lanes, car = streets.kept[edge], fleet.car
+    limit = max(lane.speed for lane in lanes)
+    length, speed = _crossed(streets, edge, car, limit)
+    reaction = min(car.tau, 1 + PER_TAU * (car.tau - 1))
+    headway = reaction + HESITATION + car.spacing * _pace_out(streets, edge, min(speed, DISCHARGE_SPEED))
     return {
-        "road": edge.getID(),
-        **({"name": edge.getName()} if edge.getName() else {}),
-        "source": edge.getFromNode().getID(),
-        "target": edge.getToNode().getID(),
-        "geometry": [streets.placed(point) for point in edge.getRawShape()],
+        "road": edge.name,
+        **({"name": edge.street} if edge.street else {}),
+        "source": edge.source.name,
+        "target": edge.target.name,
+        "geometry": [streets.network.placed(point) for point in edge.shape],
         "length": round(length, 2),
-        "speed": round(speed * 3.6, 2),
+        "speed": _by_class(streets, edge, fleet, limit) or round(speed * 3.6, 2),
         "lanes": len(lanes),
         "capacity": round(3600 / headway),
         "jam_density": round(1000 / car.spacing, 1),
     }
 
 
+def _by_class(streets: Streets, edge: Edge, fleet: Fleet, limit: float) -> dict[str, float]:
+    """The speeds in km/h under a limit."""
+    return {name: round(_crossed(streets, edge, each, limit)[1] * 3.6, 2) for name, each in fleet.pacers.items()}
+
+
+def _limited(streets: Streets, edge: Edge, fleet: Fleet, changes: Changes) -> dict[str, Any]:
+    """The `speed_limit` of a road with a speed sign. A limit of zero closes it instead."""
+    if edge not in changes.limits:
+        return {}
+    lanes, times = streets.kept[edge], changes.times(edge)
+    usual = max(lane.speed for lane in lanes)
+    limits = [max(changes.speed(edge, lane, time) for lane in lanes) or usual for time in times]
+    signed = [sum(changes.speed(edge, lane, time) != lane.speed for lane in lanes) for time in times]
+    if any(0 < count < len(lanes) for count in signed):
+        streets.network.source.warn(
+            f"A speed limit holds for only some lanes of {edge.name!r}; the road has that of its fastest lane."
+        )
+
+    def steps(driver: Driver) -> list[list[float]]:
+        speeds = (_crossed(streets, edge, driver, limit)[1] for limit in limits)
+        return [[time, round(speed * 3.6, 2)] for time, speed in zip(times, speeds, strict=True)]
+
+    by_class = {name: steps(each) for name, each in fleet.pacers.items()}
+    return {"speed_limit": by_class or steps(fleet.car)}
+
+
+def _closed(streets: Streets, edge: Edge, fleet: Fleet, changes: Changes, road: dict[str, Any]) -> dict[str, Any]:
+    """The schedules of a road whose lanes are closed for a while. A lane is closed only if no class may use it."""
+    lanes, times, source = streets.kept[edge], changes.times(edge), streets.network.source
+    classes = {driver.vehicle_class for driver in (fleet.car, *fleet.classes.values())}
+    counts = [[sum(changes.is_open(edge, lane, time, name) for lane in lanes) for name in classes] for time in times]
+    if any(min(each) < max(each) for each in counts):
+        source.warn(
+            f"{edge.name!r} is closed to only some classes: those that are told go around it, but none is held back."
+        )
+    if not fleet.classes and any(closure.access is None for closure in changes.closures.get(edge, ())):
+        source.warn(
+            f"A rerouter advises against {edge.name!r}, which only trips from SUMO's files heed; "
+            "to close it, give it `capacity = 0`."
+        )
+    parts = {time: max(each) / len(lanes) for time, each in zip(times, counts, strict=True)}
+    keys = {}
+    if not all(parts.values()):
+        keys["capacity"] = [[time, road["capacity"] if part else 0] for time, part in parts.items()]
+    if any(0 < part < 1 for part in parts.values()):
+        keys["lanes"] = [[time, min(road["lanes"], len(lanes) * (part or 1))] for time, part in parts.items()]
+    return keys
+
+
 def _turns(streets: Streets, edge: Edge) -> dict[str, Any]:
-    weights = {link.getTo(): _weight(streets, link) for link in streets.connections(edge)}
+    weights = {link.after: _weight(streets, link) for link in streets.links[edge]}
     keys = {
-        "turns": {out.getID(): weight / sum(weights.values()) for out, weight in weights.items()},
-        "banned_turns": [
-            out.getID() for out in edge.getToNode().getOutgoing() if out in streets.kept and out not in weights
-        ],
+        "turns": {out.name: weight / sum(weights.values()) for out, weight in weights.items()},
+        "banned_turns": [out.name for out in edge.target.outgoing if out in streets.kept and out not in weights],
     }
     return {key: value for key, value in keys.items() if value}
 
 
-def _way_in(streets: Streets, edge: Edge, car: Driver) -> tuple[float, float]:
-    """The mean length and time of the way across the junction, over those who enter the edge."""
-    limit = edge.getSpeed()
-    ways = [(float(streets.uses[None, edge]), 0.0, car.loses(0.0, 0.0, limit))]  # a trip starts from rest
-    for before, (link, *_) in edge.getIncoming().items():
+def _driven(streets: Streets, edge: Edge) -> float:
+    """The mean metres of the edge that its vehicles drive."""
+    if not streets.skipped.get(edge):
+        return edge.length
+    vehicles = sum(streets.starts.get(edge, {}).values()) + sum(map(streets.taking, edge.entries.values()))
+    return max(edge.length - streets.skipped[edge] / vehicles, min(edge.length, 1.0))
+
+
+def _crossed(streets: Streets, edge: Edge, driver: Driver, limit: float) -> tuple[float, float]:
+    """The mean length and speed of the way across the junction and along the edge, over those who enter it."""
+    ways = [(count, 0.0, driver.loses(0.0, speed, limit)) for speed, count in streets.starts.get(edge, {}).items()]
+    for before, link in edge.entries.items():
         if before in streets.kept:
-            lanes = streets.inside(link)
-            slowest = _slowest(streets, link, min(limit, before.getSpeed()))
-            seconds: float = sum(lane.getLength() / car.cruise(lane.getSpeed()) for lane in lanes)
-            seconds += car.loses(before.getSpeed(), slowest, limit)
-            ways.append((_weight(streets, link), sum(lane.getLength() for lane in lanes), seconds))
-    whole = sum(weight for weight, _, _ in ways) or 1.0
-    return sum(w * length for w, length, _ in ways) / whole, sum(w * time for w, _, time in ways) / whole
+            seconds = sum(lane.length / driver.cruise(lane.speed) for lane in link.inside)
+            seconds += driver.loses(before.speed, _slowest(link, min(limit, before.speed)), limit)
+            ways.append((_weight(streets, link), sum(lane.length for lane in link.inside), seconds))
+    whole, along, cruise = sum(weight for weight, _, _ in ways) or 1.0, _driven(streets, edge), driver.cruise(limit)
+    length = along + sum(weight * metres for weight, metres, _ in ways) / whole
+    seconds = along / cruise + sum(weight * time for weight, _, time in ways) / whole
+    return length, max(length / seconds, min(cruise, CRAWL)) if length else cruise
 
 
-def _slowest(streets: Streets, link: Connection, top_speed: float) -> float:
-    looking = [LOOKING_SPEED] * (link.getState() in GIVES_WAY)
-    return float(min([top_speed, *looking, *(lane.getSpeed() for lane in streets.inside(link))]))
+def _slowest(link: Link, top_speed: float) -> float:
+    looking = [LOOKING_SPEED] * (link.gives_way)
+    return float(min([top_speed, *looking, *(lane.speed for lane in link.inside)]))
 
 
 def _pace_out(streets: Streets, edge: Edge, top_speed: float) -> float:
     """The mean seconds a metre at which a queue leaves the edge: turns slow it."""
     ways = [
-        (_weight(streets, link), _slowest(streets, link, top_speed))
-        for link in {link.getTo(): link for link in streets.connections(edge)}.values()
+        (_weight(streets, link), _slowest(link, top_speed))
+        for link in {link.after: link for link in streets.links[edge]}.values()
     ] or [(1.0, top_speed)]
     return sum(weight / speed for weight, speed in ways) / sum(weight for weight, _ in ways)
 
 
-def _weight(streets: Streets, link: Connection) -> float:
+def _weight(streets: Streets, link: Link) -> float:
     """How many take a turn."""
-    uncounted = {"s": STRAIGHT_ON, "t": TURNING_BACK}.get(link.getDirection(), TURNING)
-    return streets.uses[link.getFrom(), link.getTo()] + uncounted
+    uncounted = {"s": STRAIGHT_ON, "t": TURNING_BACK}.get(link.direction, TURNING)
+    return streets.taking(link) + uncounted

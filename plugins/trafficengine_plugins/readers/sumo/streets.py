@@ -1,0 +1,52 @@
+"""The edges and connections that become roads and turns, and how the trips use them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+from trafficengine_plugins.readers.sumo.network import CARS, Edge, Lane, Link, Network, Route
+from trafficengine_plugins.readers.sumo.trips import Trip
+
+
+class Streets:
+    """Edges that are closed to cars are left out, unless a trip takes them."""
+
+    def __init__(self, network: Network, trips: Sequence[Trip]) -> None:
+        self.network = network
+        self.routes: dict[Route, float] = defaultdict(float)  # all these count vehicles
+        self.turns: dict[tuple[Edge, Edge], float] = defaultdict(float)
+        self.starts: dict[Edge, dict[float, float]] = defaultdict(lambda: defaultdict(float))  # by their first speed
+        self.skipped: dict[Edge, float] = defaultdict(float)  # vehicle-metres before trips start and after they end
+        for trip in trips:
+            first, last, vehicles = trip.route[0], trip.route[-1], trip.span.vehicles
+            self.routes[trip.route] += vehicles
+            self.starts[first][trip.ends.speed] += vehicles
+            for edge, metres in zip((first, last), trip.ends.skipped(first, last), strict=True):
+                self.skipped[edge] += vehicles * metres
+        for route, vehicles in self.routes.items():
+            for turn in pairwise(route):
+                self.turns[turn] += vehicles
+        used = {edge for _, edge in self.turns} | self.starts.keys()
+        self.kept: dict[Edge, list[Lane]] = {}  # with the lanes that count
+        for edge in network.edges.values():
+            lanes = [lane for lane in edge.lanes if lane.access.allows(CARS)]
+            if edge in used and not lanes:
+                lanes = [lane for lane in edge.lanes if lane.access.allows("bus")] or edge.lanes
+            if lanes:
+                self.kept[edge] = lanes
+        if closed := len(network.edges) - len(self.kept):
+            network.source.note(f"Left out {closed:,} of {len(network.edges):,} edges, which are closed to cars.")
+        self.links = {edge: self._links(edge) for edge in self.kept}  # those that lead from one road to another
+
+    def taking(self, link: Link) -> float:
+        return self.turns.get((link.before, link.after), 0.0)
+
+    def _links(self, edge: Edge) -> list[Link]:
+        links = [link for link in edge.links if link.after in self.kept]
+        for_cars = [
+            link
+            for link in links
+            if link.from_lane in self.kept[edge] and link.to_lane in self.kept[link.after] and link.access.allows(CARS)
+        ]
+        reached = {link.after for link in for_cars}
+        return for_cars + [link for link in links if link.after not in reached and self.taking(link)]
