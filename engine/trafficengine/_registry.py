@@ -83,8 +83,11 @@ def _entry_points() -> list[tuple[metadata.EntryPoint, str]]:
     return sorted(points, key=lambda pair: not pair[1].startswith(f"{GROUP} "))
 
 
-def load_registry(plugins: Iterable[object] = ()) -> Registry:
-    """The installed plugins, and `plugins`: modules or objects with hook implementations."""
+def load_registry(plugins: Iterable[object]) -> Registry:
+    """The installed plugins, and `plugins`: modules or objects with hook implementations.
+
+    They have no default, so that no caller loses the user's plugins unawares. Load once, and hand the registry down.
+    """
     registry = Registry()
     for point, provider in _entry_points():
         try:

@@ -80,12 +80,12 @@ def solve_junction(
     settings: Mapping[str, Any] | None = None,
 ) -> NDArray[np.float64]:
     """The fractions that a rule serves at one empty node, from 0 to 1 s. Its roads in are named "0", "1", ..."""
-    junction = load_registry().find("junction", rule) if isinstance(rule, str) else rule
+    junction = load_registry(()).find("junction", rule) if isinstance(rule, str) else rule
     return local.served_by(junction, _node(junction, demand, supply, share, priority, settings or {}))
 
 
 def _installed(name: str) -> Any:
-    registry = load_registry()
+    registry = load_registry(())
     for kind in _KINDS:
         if name in registry.entries[kind]:
             return registry.find(kind, name)
@@ -189,7 +189,7 @@ def _controller_faults(controller: Controller, settings: Mapping[str, Any]) -> I
     places = {key: road for key, road in (("road", "ramp"), ("watch", "down")) if key in controller.settings}
     graph = nx.DiGraph(duration=900, dt=2, controllers={"tried": {"type": name, **places, **settings}})
     graph.add_nodes_from([("a", {"inflow": [[0, 2900], [600, 900]]}), ("r", {"inflow": 1100}), ("s", {"inflow": 310})])
-    graph.add_node("x", junction=next(rule.name for rule in load_registry().all("junction") if rule.timing))
+    graph.add_node("x", junction=next(rule.name for rule in load_registry(()).all("junction") if rule.timing))
     for road, ends in {"up": "am", "ramp": "rm", "down": "mx", "side": "sx", "away": "xe"}.items():
         graph.add_edge(*ends, road=road, length=730, speed=70, lanes=1 + (road not in ("ramp", "side")))
     model = Model(graph, plugins=hooks)
@@ -203,7 +203,7 @@ def _controller_faults(controller: Controller, settings: Mapping[str, Any]) -> I
 
 def _under_test(kind: str, plugin: Any) -> tuple[str, list[object]]:
     """A name that no installed plugin has, and what a Model takes as `plugins`."""
-    if plugin.name in load_registry().entries[kind]:
+    if plugin.name in load_registry(()).entries[kind]:
         plugin = dataclasses.replace(plugin, name=f"{plugin.name}_under_test")
     return plugin.name, [SimpleNamespace(**{f"trafficengine_{kind}s": hookimpl(lambda: [plugin])})]
 

@@ -8,7 +8,6 @@ from scipy.optimize import LinearConstraint, minimize
 import trafficengine as te
 from networks import network, random_network, seven_roads
 from trafficengine._reading.overlay import overlay
-from trafficengine._reading.tidy import tidy
 from trafficengine._studies.box import Box
 from trafficengine._studies.problem import Problem
 from trafficengine.plugin import Objective, Term, hookimpl
@@ -98,7 +97,7 @@ def test_the_optimised_controls_replay_exactly(tmp_path, synthetic):
     result = model.optimize("delay", CONTROLS, 3, evaluations=6)
     assert float(result.objective) < float(result.initial_objective)
     te.save(result, tmp_path / "best.nc")
-    for replayed in (overlay(tidy(graph).graph(), model.scenario(tmp_path / "best.nc")), te.load(tmp_path / "best.nc")):
+    for replayed in (overlay(te.load(graph), model.scenario(tmp_path / "best.nc")), te.load(tmp_path / "best.nc")):
         assert te.run(replayed).density.values == pytest.approx(result.density.values, abs=1e-9)
 
 
@@ -136,7 +135,7 @@ def test_a_front_that_is_nowhere_convex_is_covered_evenly():
     gaps = np.hypot(*np.diff(values / np.ptp(values, axis=0), axis=0).T)
     assert len(gaps) == 8
     assert gaps.max() < 1.3 * gaps.min()
-    replayed = te.run(overlay(tidy(graph).graph(), model.scenario(front.isel(point=3))))
+    replayed = te.run(overlay(te.load(graph), model.scenario(front.isel(point=3))))
     assert float(replayed.vehicles_arrived.sum()) == pytest.approx(values[3, 0])
 
 

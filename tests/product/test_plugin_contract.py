@@ -167,7 +167,7 @@ def test_a_misspelt_hook_is_refused():
 @pytest.mark.parametrize("kind", _registry.KINDS)
 def test_every_hook_has_docs_and_a_built_in(kind):
     assert f"trafficengine_{kind}s" in (ROOT / "docs" / "plugins.md").read_text("utf-8")
-    assert _registry.load_registry().all(kind)
+    assert _registry.load_registry(()).all(kind)
 
 
 def test_a_plugin_runs_after_its_file_is_renamed(tmp_path):

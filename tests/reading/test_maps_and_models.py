@@ -8,12 +8,14 @@ import subprocess
 import sys
 import zipfile
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
 from made_files import AWKWARD, noted, roads, saved, warned
 
 import trafficengine as te
+from networks import network
 
 
 def layer(path, **fields):
@@ -161,3 +163,19 @@ def test_names_that_the_terminal_cannot_show_are_printed_as_escapes():
     command = [sys.executable, "-m", "trafficengine", "check", AWKWARD / "win_cp1252" / "pl.geojson"]
     done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True, check=True)
     assert rb"szeroko\u015b\u0107" in done.stdout + done.stderr
+
+
+@pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="it lists the open files as Linux does")
+def test_a_result_is_closed_before_it_is_replaced_and_keeps_its_values(tmp_path, monkeypatch):
+    replace, held = Path.replace, []
+
+    def as_windows_does(path, target):
+        held.extend({str(path), str(target)}.intersection(map(os.path.realpath, Path("/proc/self/fd").iterdir())))
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", as_windows_does)
+    flows = [
+        te.Model(network({"ab": {}}, {"a": {"inflow": flow}})).run(output=tmp_path / "run.nc").road_flow.isel(time=-1)
+        for flow in (100, 200)
+    ]
+    assert not held and [flow.sum().item() for flow in flows] == pytest.approx([100, 200])

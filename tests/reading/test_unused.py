@@ -8,6 +8,8 @@ import pytest
 from made_files import AWKWARD, GMNS, TNTP, TNTP_NET, geojson, line, noted, roads, saved, warned
 
 import trafficengine as te
+from networks import network
+from trafficengine.plugin import Junction, TripReader, Trips, hookimpl
 
 
 def street(tmp_path, way=(), node=(), more="", **options):
@@ -100,8 +102,8 @@ def test_nobody_enters_a_way_while_its_condition_closes_it(tmp_path, hours, vehi
 def test_gmns_names_its_other_tables_and_columns(tmp_path):
     links = "link_id,from_node_id,to_node_id,length,free_speed,row_width,ice\na,11,12,1,30,9,1\nb,12,14,1,30,9,\n"
     graph = te.load(saved(tmp_path, GMNS | {"link.csv": links, "lane_tod.csv": "lane_id\n1\n"}).parent)
-    assert warned(graph, "not used: link.csv: ice (1).") and warned(graph, "not used: lane_tod.csv.")
-    assert noted(graph, "link.csv: row_width (2)")
+    assert warned(graph, "of link.csv are not used: ice (1).") and warned(graph, "not used: lane_tod.csv.")
+    assert noted(graph, "not used: row_width (2)")
 
 
 def test_tntp_names_its_other_columns_and_metadata(tmp_path):
@@ -130,3 +132,33 @@ def test_a_trip_table_names_the_columns_that_others_overrule(tmp_path):
         tmp_path, {"od.csv": "origin,destination,trips,start,end,hour,pce\n1,2,5,0:00,1:00,7,\n1,3,5,0:00,1:00,8,2\n"}
     )
     assert warned(te.load(AWKWARD / "od_corner" / "net.graphml", demand=table), "not used: hour (2), pce (1).")
+
+
+def test_an_unknown_key_of_the_graph_is_named():
+    graph = network({"ab": {}}, {"a": {"inflow": 100}})
+    graph.graph["scheme"] = "muscl"
+    model = te.Model(graph)
+    assert any("scheme" in sentence for sentence in [*model.notes, *model.warnings])
+
+
+class Mine:
+    @hookimpl
+    def trafficengine_junctions(self):
+        return [Junction("mine", lambda node, served: None, assume=lambda crossing: {})]
+
+    @hookimpl
+    def trafficengine_readers(self):
+        def read(source, places):
+            return [Trips("1", "2", 7.0)]
+
+        return [TripReader("tickets", lambda opening: opening.startswith("tickets"), read, columns=("fare",))]
+
+
+def test_the_callers_plugins_are_asked_at_every_stage_of_reading(tmp_path):
+    text = (AWKWARD / "osm_stop_far" / "osm_stop_far.osm").read_text().replace("50.0004946", "50.0001")
+    assert te.load(saved(tmp_path, {"stop.osm": text}), plugins=[Mine()]).nodes["1"]["junction"] == {"type": "mine"}
+
+    path, tickets = AWKWARD / "od_corner" / "net.graphml", saved(tmp_path, {"tickets.txt": "tickets"})
+    graph = te.load(path, demand=tickets, attribute={"fare": "price"}, plugins=[Mine()])
+    graph.graph["demand"] = str(tickets)
+    assert te.Model(graph, plugins=[Mine()]).run().vehicles_demanded.item() == pytest.approx(7)

@@ -69,7 +69,7 @@ def plugins(names: tuple[str, ...], as_json: bool) -> None:
     """List the installed plugins, or test some."""
     from trafficengine._registry import load_registry
 
-    registry = load_registry()
+    registry = load_registry(())
     if names:
         from trafficengine.testing import check_plugin
 

@@ -58,7 +58,8 @@ class Setup:
 
     def __init__(self, graph: nx.Graph, plugins: Sequence[object], threads: int | None) -> None:
         self.plugins, self.threads = plugins, threads
-        scenario = resolve(_with_kept_routes(tidy(graph), plugins), load_registry(plugins))
+        registry = load_registry(plugins)
+        scenario = resolve(_with_kept_routes(tidy(graph, registry), plugins), registry)
         self.layout = self.unplanned = planning.lay_out_as_planned(scenario)
         note_named(scenario.addons, scenario.folder)
         self.parties = stated_parties(self.unplanned)
@@ -122,10 +123,12 @@ class Setup:
             return Changed(graph, [], [])
         held, own = planning.ran_with(graph.graph), self.unplanned.scenario
         graph.graph.pop("ran_with", None)
-        anew = lay_out(resolve(_with_kept_routes(tidy(graph), self.plugins), own.registry))
+        anew = lay_out(resolve(_with_kept_routes(tidy(graph, own.registry), self.plugins), own.registry))
         rows, warnings = [], [each for each in anew.scenario.warnings if each not in own.warnings]
         if not planning.same_routes(self.unplanned.routing, anew.routing):
-            rows = planning.rows_between(planning.as_planned(tidy(self.graph()))[0], anew.scenario.records)
+            rows = planning.rows_between(
+                planning.as_planned(tidy(self.graph(), own.registry))[0], anew.scenario.records
+            )
             warnings = [planning.kept_routes_text(rows)] * (bool(rows) and not planning.all_react(own))
         if held := {key: value for key, value in (held | {"planned": rows}).items() if value}:
             graph.graph["ran_with"] = held

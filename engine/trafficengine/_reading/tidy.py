@@ -23,7 +23,7 @@ from trafficengine._reading.speeds import settle_speeds_and_lanes
 from trafficengine._reading.survey import Survey, counted
 from trafficengine._reading.unused import name_unused, tags_of_roads
 from trafficengine._reading.values import label
-from trafficengine._registry import Registry, load_registry
+from trafficengine._registry import Registry
 from trafficengine.plugin import Draft
 from trafficengine.plugin._text import parse_json
 
@@ -31,9 +31,8 @@ _FOR_FOREIGN_FILES = ("length_unit", "time_unit", "speed_unit", "capacity_unit",
 
 
 @uncollected()
-def tidy(graph: nx.Graph, registry: Registry | None = None) -> Records:
+def tidy(graph: nx.Graph, registry: Registry) -> Records:
     """The tidy form of any networkx graph. That of a tidy graph is equal to it."""
-    registry = registry or load_registry()
     return finish(interpret(draft_of(graph), registry, {}, [], str(graph.graph.get("source", ""))), registry)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 from trafficengine._errors import InputError
 from trafficengine._guard import current, is_among, marks, note_read
 from trafficengine._keys import FORMAT_VERSION
+from trafficengine._results.opened import let_go, open_lazily
 from trafficengine._writing import RESULT, PathLike, replacing
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ def replacing_result(path: PathLike) -> AbstractContextManager[Path]:
 
 def _move_aside(old: Path, new: Path) -> None:
     """Commands share one default name, and a search may have taken hours. Python callers name each file themselves."""
+    let_go(old)
     guard = current()
     if not guard.say or (kind := _kind_of(old)) is None:
         return
@@ -87,7 +89,7 @@ def open_unguarded(result: "xr.Dataset | PathLike") -> "xr.Dataset":
     place = "the dataset" if isinstance(result, xr.Dataset) else os.fspath(result)
     if not isinstance(result, xr.Dataset):
         try:
-            result = xr.open_dataset(result, engine="netcdf4", decode_timedelta=False)
+            result = open_lazily(result)
         except (OSError, ValueError) as error:
             cause = "it is not NetCDF" if Path(place).exists() else "there is no such file"
             raise InputError(f"{place}: {cause}; give a result that trafficengine wrote") from error

@@ -60,7 +60,7 @@ class Subject:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return resolve(Records.of(network_in(self.result)), load_registry())
+        return resolve(Records.of(network_in(self.result)), load_registry(()))
 
     @cached_property
     def signals(self) -> list[Signal]:

@@ -29,15 +29,15 @@ _TIMES = re.compile(rf"(?P<days>{_DAYS}(?:,{_DAYS})*)?(?P<hours>{_HOURS}(?:,{_HO
 
 
 def read_conditions(survey: Survey) -> bool:
-    """Whether any link changes on the day."""
+    """Whether any were read."""
     day, timed = str(survey.options.get("day") or "tuesday"), 0
     for link in survey.links if survey.osm and day[:2] in _WEEK else ():
-        if link.osm and any(key.endswith(":conditional") for key in link.tags):
+        if link.osm and (stated := [key for key in link.tags if key.endswith(":conditional")]):
             limits = _changes(link, ("maxspeed",), day[:2], speed)
             closures = _changes(link, access.MODES, day[:2], _share_open)
             if limits or closures:
                 link.values[_KEPT] = {"speed": limits, "lanes": closures}
-                timed += 1
+            timed += isinstance(link.tags, Tracked) and not link.tags.read.isdisjoint(stated)
     survey.note(
         timed,
         "road",

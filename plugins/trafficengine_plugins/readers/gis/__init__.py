@@ -30,6 +30,8 @@ def _read_shapefile(source: Source) -> Draft:
     with zipfile.ZipFile(packed, "w") as archive:
         for part, file in parts.items():
             archive.writestr(f"roads.{part}", file.data())
+    others = (file.filename for file in source.beside("*.shp") if file.name != source.name)
+    source.unread("neighbouring layers", dict.fromkeys(others, 0), harmless=True)
     with _gdal(source):
         return _draft(source, *_features(source, packed.getvalue(), None), [])
 

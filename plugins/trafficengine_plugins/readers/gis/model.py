@@ -33,7 +33,7 @@ _CODES = {  # the numbers are TransCAD's and AequilibraE's
     **dict.fromkeys(("1", "ft", "forward", "yes", "y", "true"), "forward"),
     **dict.fromkeys(("-1", "tf", "backward", "reverse"), "backward"),
 }
-_HARMLESS = re.compile(r"(.*_)?(id|no|name|type|notes?|comments?)|(object|global|f)id|typeno|shape_.*|[xyz]")
+_HARMLESS = re.compile(r"(.*_)?(id|no|name|type|notes?|comments?)|(object|global|f)id|typeno|shape_.*|[xyz][12]?")
 
 
 def is_link_table(draft: Draft) -> bool:
@@ -44,19 +44,20 @@ def is_link_table(draft: Draft) -> bool:
 
 def read_links(draft: Draft, source: Source) -> None:
     """Make a directed road of each open side of the draft's records."""
-    chosen, unused = set((source.option("attribute") or {}).values()), Counter[str]()
+    chosen = set((source.option("attribute") or {}).values())
     codes = _CODES | (source.option("direction_code") or {})
-    records = list(map(_with_sides, draft.roads)) if "fromnodeno" in draft.roads[0] else draft.roads
+    visum = "fromnodeno" in draft.roads[0]
+    records = list(map(_with_sides, draft.roads)) if visum else draft.roads
     sided = any(map(_OF_A_SIDE.fullmatch, records[0]))
     # A table with no sides may list both directions of a street, so the engine reads its `oneway` and finds twins.
     by_engine = not sided and any(_FIELDS.column(name) == "oneway" for name in records[0])
     direction = source.option("direction")
     usual = "both" if not by_engine and (direction == "two_way" or (sided and not direction)) else "forward"
-    unknown = [name for name in records[0] if not _key(name, records[0], chosen)]
+    unknown = [name for name in draft.roads[0] if not _key(name.removeprefix("r_" * visum), records[0], chosen)]
+    unused = Counter(name for record in draft.roads for name in unknown if _is_filled(record.get(name)))
     roads, left_out = [], 0
     for record in records:
         sides = {side: _side(record, side, chosen) for side in ("ab", "ba")}
-        unused.update(name for name in unknown if _is_filled(record.get(name)))
         code = _text(sides["ab"].get("direction", "" if by_engine else sides["ab"].get("oneway", ""))).lower()
         if code and code not in codes:
             raise InputError(

@@ -50,7 +50,7 @@ def _add_node(draft: Draft, node: Row, folder: Folder) -> None:
     control = letters(node.get("ctrl_type", "").removesuffix(".0"))
     values |= next((tags for known, tags in _CONTROLS.items() if re.fullmatch(known, control)), {})
     if "highway" not in values and control not in ("", "0", "none", "nocontrol"):
-        folder.unused[f"node.csv: ctrl_type={node['ctrl_type']}"] += 1
+        folder.unused["node"][f"ctrl_type={node['ctrl_type']}"] += 1
     if draft.nodes.setdefault(node["node_id"], values) != values:
         raise InputError(f"{node['place']}: a second node is named {node['node_id']!r}; give each its own node_id")
 

@@ -112,7 +112,7 @@ class Links:
             usual = road.get(ours, {"lanes": 1.0, "toll": 0.0}.get(ours))
             if values := [(period, row[theirs]) for period, row in timed if theirs in row]:
                 if usual is None:
-                    self.folder.unused[f"link_tod.csv: {theirs} where link.csv has none"] += len(values)
+                    self.folder.unused["link_tod"][f"{theirs} where link.csv has none"] += len(values)
                 else:
                     road[ours] = schedule(usual, values)
         if road.get("lanes") == 0:

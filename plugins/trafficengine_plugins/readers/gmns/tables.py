@@ -1,7 +1,7 @@
 """The tables of a GMNS folder, with their columns by the specification's names."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 from trafficengine.plugin import InputError, Source, Table, Tracked
@@ -33,9 +33,9 @@ _WITH_UNITS = ("length", "free_speed")  # a cell of these may be such as `25 mph
 # Tables and columns that cannot change the traffic of cars.
 _HARMLESS_TABLES = re.compile(r".*(performance|assignment|poi|location|zones?|use_definition|controller|detector)\.csv")
 _HARMLESS_COLUMNS = re.compile(
-    r"\w+\.csv: ((\w*_)?(id|name|notes?|comments?|description|geometry\w*|facility|width|type|num)|z_coord"
+    r"(\w*_)?(id|name|notes?|comments?|description|geometry\w*|facility|width|type|num)|z_coord"
     r"|is_boundary|parking|jurisdiction|version_number|currency|short_length"
-    r"|[lr]_barrier|uses|barrier|position|ring|mvmt_(code|txt_id))"
+    r"|[lr]_barrier|uses|barrier|position|ring|mvmt_(code|txt_id)"
 )
 _NOTHING = ("", "null", "nan", "na", "none", "<na>")
 
@@ -44,8 +44,8 @@ class Folder:
     def __init__(self, links: Source) -> None:
         self.source, self.prefix = links, links.filename.rpartition("link")[0]
         self.others = {file.filename: file for file in links.beside("*.csv") if file.filename != links.filename}
-        self.unused = Counter[str]()  # the filled cells of unknown columns, and values that cannot be used
-        self._rows: dict[str, list[Tracked]] = {}
+        self.unused: dict[str, Counter[str]] = defaultdict(Counter)  # by table: unknown columns, and values of no use
+        self._read: dict[str, tuple[Source, list[Tracked]]] = {}
 
     def file(self, name: str) -> Source | None:
         """The table beside link.csv, with the same prefix if that has one. It then counts as used."""
@@ -61,8 +61,9 @@ class Folder:
         for index, header in table.headers():
             columns = [headings.column(heading) for heading in header]
             if any(columns) and set(required) <= set(columns):
-                self._rows[name] = self._below(name, table, index, columns, required, numbers)
-                return list(self._rows[name])
+                rows = self._below(name, table, index, columns, required, numbers)
+                self._read[name] = file, rows
+                return list(rows)
         if not required or not table.rows:
             return []
         raise InputError(f"{file.name}: no header row with the columns {', '.join(required)}; add one")
@@ -72,7 +73,7 @@ class Folder:
     ) -> list[Tracked]:
         rows, problems, header, read = [], [], table.rows[index][1], {"place"}
         others = {
-            k: f"{name}.csv: {heading}"
+            k: heading
             for k, heading in enumerate(header)
             if not (columns[k] and columns.index(columns[k]) == k) and not is_row_number(heading)
         }
@@ -90,7 +91,7 @@ class Folder:
                         problems.append(f"{row['place']}: {column}: {error}")
             for k, heading in others.items():
                 if cells[k] and cells[k].lower() not in (*_NOTHING, "0", "0.0"):
-                    self.unused[heading] += 1
+                    self.unused[name][heading] += 1
             rows.append(Tracked(row, read))
         if problems:
             raise InputError(*problems)
@@ -99,6 +100,5 @@ class Folder:
     def name_the_rest(self) -> None:
         tables = {name: 0 for name in self.others if name.startswith(self.prefix)}
         self.source.unread("companion tables", tables, harmless=_HARMLESS_TABLES)
-        for name, rows in self._rows.items():
-            self.unused.update({f"{name}.csv: {column}": count for column, count in Tracked.unread(rows).items()})
-        self.source.unread("columns of the network", self.unused, harmless=_HARMLESS_COLUMNS)
+        for name, (file, rows) in self._read.items():
+            file.unread("columns", self.unused[name] + Tracked.unread(rows), harmless=_HARMLESS_COLUMNS)
