@@ -1,6 +1,7 @@
 """Whatever a file holds is used or named, and what may change the traffic is a warning."""
 
 import json
+import shutil
 import xml.etree.ElementTree as ET
 
 import networkx as nx
@@ -104,6 +105,12 @@ def test_gmns_names_its_other_tables_and_columns(tmp_path):
     graph = te.load(saved(tmp_path, GMNS | {"link.csv": links, "lane_tod.csv": "lane_id\n1\n"}).parent)
     assert warned(graph, "of link.csv are not used: ice (1).") and warned(graph, "not used: lane_tod.csv.")
     assert noted(graph, "not used: row_width (2)")
+
+
+def test_a_movements_own_control_is_warned_of(tmp_path):
+    shutil.copytree(AWKWARD / "gmns_coord", tmp_path, dirs_exist_ok=True)
+    saved(tmp_path, {"movement.csv": "mvmt_id,ib_link_id,ob_link_id,ctrl_type\n1,sx,xn,yield\n2,wx,xe,\n"})
+    assert warned(te.load(tmp_path), "of movement.csv are not used: ctrl_type (1).")
 
 
 def test_tntp_names_its_other_columns_and_metadata(tmp_path):

@@ -33,7 +33,9 @@ _CODES = {  # the numbers are TransCAD's and AequilibraE's
     **dict.fromkeys(("1", "ft", "forward", "yes", "y", "true"), "forward"),
     **dict.fromkeys(("-1", "tf", "backward", "reverse"), "backward"),
 }
-_HARMLESS = re.compile(r"(.*_)?(id|no|name|type|notes?|comments?)|(object|global|f)id|typeno|shape_.*|[xyz][12]?")
+_HARMLESS = re.compile(
+    r"(.*_)?(id|name|notes?|comments?)|(object|global|f)id|(r_)?(type)?no|link_type|shape_.*|[xyz][12]?"
+)
 
 
 def is_link_table(draft: Draft) -> bool:

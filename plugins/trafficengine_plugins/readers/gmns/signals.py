@@ -73,11 +73,11 @@ def _offset(folder: Folder, row: Row, greens: list[Green], cycle: float) -> floa
     """When the cycle starts. The stated offset is that of a moment in the coordinated phase, if one is named."""
     if "coord_phase" not in row:
         return float(row["offset"])
-    number, moment = row["coord_phase"].removesuffix(".0"), row.get("coord_ref_to", "begin_of_green")
+    number, moment = row["coord_phase"], row.get("coord_ref_to", "begin_of_green")
     for green in greens:
         red = green.end + green.phase.get("clearance", 0.0)  # GMNS does not part the yellow from the all-red
         times = {"beginofgreen": green.start, "beginofyellow": green.end, "beginofred": red}
-        if green.phase.get("signal_phase_num", "").removesuffix(".0") == number and letters(moment) in times:
+        if Names([number]).find(green.phase.get("signal_phase_num", "")) and letters(moment) in times:
             return float(row["offset"] - times[letters(moment)]) % cycle
     folder.source.warn(
         f"{row['place']}: the plan has no {moment[:40]} of a phase {number[:40]}, so the offset is that of its first."

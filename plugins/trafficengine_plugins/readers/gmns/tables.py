@@ -33,7 +33,8 @@ _WITH_UNITS = ("length", "free_speed")  # a cell of these may be such as `25 mph
 # Tables and columns that cannot change the traffic of cars.
 _HARMLESS_TABLES = re.compile(r".*(performance|assignment|poi|location|zones?|use_definition|controller|detector)\.csv")
 _HARMLESS_COLUMNS = re.compile(
-    r"(\w*_)?(id|name|notes?|comments?|description|geometry\w*|facility|width|type|num)|z_coord"
+    r"(.*[ _.])?(id|name|notes?|comments?|remarks?|description|geometry\w*|facility|width|num)|z_coord"
+    r"|((link|node|facility)_)?type"
     r"|is_boundary|parking|jurisdiction|version_number|currency|short_length"
     r"|[lr]_barrier|uses|barrier|position|ring|mvmt_(code|txt_id)"
 )
