@@ -167,3 +167,10 @@ def test_keys_that_cannot_act_are_named():
     graph.add_edges_from(["ab", "bc", "bd"], length=500, speed=50)
     graph.edges["a", "b"]["turns"] = {"b-d": 1}
     assert [each for each in te.Model(graph).notes if "'a-b'" in each and "moves nobody" in each]
+
+
+def test_single_trips_are_no_platoons():
+    graph = nx.DiGraph(duration=600)
+    graph.add_node("a", inflow=[step for t in range(0, 600, 60) for step in ([t, 720], [t + 5, 0])])
+    graph.add_edge("a", "b", length=2000, speed=100, speed_limit=60)
+    assert not te.Model(graph).warnings

@@ -17,6 +17,7 @@ from trafficengine._scenario.values import Schedule
 
 _FLATTENED = 1 / 3  # of a platoon's duration: a smear that takes about a seventh off its peak
 _PLATOON = 0.1  # of the first road's capacity: the least rise and fall of a flow that makes one
+_FEWEST = 10.0  # vehicles in a platoon. A list of trips has a short burst for each single one
 
 
 def describe_diffusion(scenario: Scenario, grid: Grid, routing: Routing) -> list[str]:
@@ -46,22 +47,24 @@ def _from_origins(scenario: Scenario, grid: Grid, routing: Routing) -> Floats:
     shortest = np.full((len(scenario.classes), len(capacity)), math.inf)
     for commodity in routing.commodities:
         (first, flows), c = commodity.sources, commodity.vehicle_class
-        least = _PLATOON * capacity[first] / scenario.pce[c]
-        large = np.flatnonzero(flows.peak > least)
-        bursts = [_shortest_burst(flow, rise, grid) for flow, rise in zip(flows.take(large), least[large], strict=True)]
+        most = capacity[first] / scenario.pce[c]
+        large = np.flatnonzero((flows.peak > _PLATOON * most) & (most > 0))
+        bursts = [_shortest_burst(*each, grid) for each in zip(flows.take(large), most[large], strict=True)]
         if (burst := min(bursts, default=math.inf)) < math.inf:
             shortest[c, commodity.road] = np.minimum(shortest[c, commodity.road], burst)
     return shortest
 
 
-def _shortest_burst(flow: Schedule, rise: float, grid: Grid) -> float:
-    """The shortest time from a rise of so much to the next such fall."""
+def _shortest_burst(flow: Schedule, capacity: float, grid: Grid) -> float:
+    """The least time in which a platoon enters its road, between a rise of the flow and the next fall."""
     since, shortest = -math.inf, math.inf
     for time, (before, after) in zip(flow.starts[1:], pairwise(flow.values), strict=True):
-        if after - before > rise:
+        if after - before > _PLATOON * capacity:
             since = time
-        elif before - after > rise and grid.start < time < grid.end:
-            shortest = min(shortest, time - since)
+        elif before - after > _PLATOON * capacity and grid.start < time < grid.end:
+            vehicles = (time - since) * before / 3600
+            if vehicles >= _FEWEST:
+                shortest = min(shortest, max(time - since, 3600 * vehicles / capacity))
     return shortest
 
 

@@ -82,7 +82,7 @@ class Sensors:
         bays, length = self.grid.bays, self.grid.true_length
         if not (bays and np.any(np.greater(position, 1))):
             return gauge, road, position
-        places = []
+        places: list[tuple[int, int, float]] = []
         for number, own, part in zip(gauge, road.tolist(), np.broadcast_to(position, len(road)), strict=True):
             onward = [(number, bay, (part - 1) * length[own] / length[bay]) for bay in bays.get(own, ()) if part > 1]
             places += onward or [(number, own, part)]

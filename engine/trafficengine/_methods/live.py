@@ -65,7 +65,8 @@ class LiveSettings:
 
     def _with_bays(self, table: str, patches: Any) -> dict[str, Any]:
         """The tables by name, with what those of roads set on their turn lanes."""
-        named, numbers, spread = dict(_entries(patches, table, self._numbers[table])), self._numbers[table], {}
+        numbers, spread = self._numbers[table], dict[str, Any]()
+        named = dict(_entries(patches, table, numbers))
         for name, patch in named.items():
             if table == "roads" and numbers[name] in self.scenario.bays:
                 keys = {key: _plain(value) for key, value in _entries(patch, f"road {name!r}", _KEYS[table])}

@@ -26,7 +26,7 @@ class Counts(NamedTuple):
     waited: Floats  # the same by [class, road], in queues
 
 
-class ByRoad(pd.Series):  # type: ignore[misc]
+class ByRoad(pd.Series):
     """Each road counts with its turn lanes. Those have no rows, so that sums hold, but can be asked for by name."""
 
     _metadata = ["_name", "turn_lanes"]  # noqa: RUF012

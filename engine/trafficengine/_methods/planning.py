@@ -18,6 +18,7 @@ from trafficengine._reactive.detours import with_detours
 from trafficengine._reading.records import Records, Values
 from trafficengine._routing.commodities import Routing, route
 from trafficengine._routing.kept import table_of
+from trafficengine._routing.unheeded import kept_routes
 from trafficengine._scenario.resolve import resolve
 from trafficengine._scenario.scenario import Scenario, some
 
@@ -132,10 +133,9 @@ def kept_routes_text(rows: Sequence[Row]) -> str:
         for table in ("roads", "nodes")
         if (names := list(dict.fromkeys(row["name"] for row in rows if row["table"] == table)))
     )
-    return (
-        f"Trips keep the routes that they planned before the change of {keys}{' and'.join(places)}, though they would "
-        'now plan others. With routing = "reactive" they respond during the run. To let them plan anew, run the '
-        f"result with the scenario `{KEY}.planned = []`."
+    return kept_routes(
+        f"before the change of {keys}{' and'.join(places)}",
+        f"To let them plan anew, run the result with the scenario `{KEY}.planned = []`.",
     )
 
 

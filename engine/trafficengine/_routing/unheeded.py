@@ -12,7 +12,8 @@ from trafficengine._routing.search import Floats
 from trafficengine._routing.static import StaticRoutes
 from trafficengine._scenario.scenario import Physics, Road, Scenario, some
 
-UNHEEDED = "Fixed routes do not heed"  # starts the warning, which a study that chooses other routes drops
+_KEPT = "Trips keep the routes that they planned"
+UNHEEDED = f"{_KEPT} without"  # starts the warning, which a study that chooses other routes drops
 _STRESS = 1000.0  # times a loss: enough for drivers to take any other way that there is
 
 
@@ -60,8 +61,15 @@ def describe_unheeded(scenario: Scenario, static: StaticRoutes | None, edits: Se
     if not (felt := [edit for edit in edits if moved[edit.road]]):
         return []
     names = list(dict.fromkeys(scenario.roads[scenario.whole_road(edit.road)].name for edit in felt))
+    cause = f"without {' or '.join(dict.fromkeys(edit.what for edit in felt))} at {some(names, 'road')}"
     return [
-        f"{UNHEEDED} {' or '.join(dict.fromkeys(edit.what for edit in felt))} on {some(names, 'road')}, so nobody "
-        'changes route for it. Let drivers do so with routing = "reactive", or state a lasting change as the road\'s '
-        "`speed`, `capacity` or `toll`."
+        kept_routes(cause, "They plan by a lasting change that is stated as the road's `speed`, `capacity` or `toll`.")
     ]
+
+
+def kept_routes(cause: str, remedy: str) -> str:
+    """The one warning for every change that moves nobody."""
+    return (
+        f'{_KEPT} {cause}, though others may now be better. With routing = "reactive" they respond during the run. '
+        + remedy
+    )

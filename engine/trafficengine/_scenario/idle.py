@@ -30,8 +30,10 @@ def remark_on_idle_keys(scenario: Scenario) -> None:
                 "Only the trips of a `demand` choose their routes."
             )
     elif not (any(node.inflow for node in scenario.nodes) or stating("initial_density")):
-        for key in ("turns", "exit_share"):
-            if names := stating(key):
+        # Even shares only say which turns there are, and that holds for trips too.
+        uneven = [name for name in stating("turns") if len(set(roads[scenario.road_numbers[name]].turns.values())) > 1]
+        for key, names in (("turns", uneven), ("exit_share", stating("exit_share"))):
+            if names:
                 scenario.note(
                     f"All traffic is trips, which keep to their routes, so the `{key}` of {some(names, 'road')} "
                     "moves nobody. It steers only an `inflow`; use `banned_turns` or a `route` for trips."

@@ -26,7 +26,7 @@ def road_numbers(result: xr.Dataset, names: Sequence[str]) -> list[int]:
 
 
 def turn_lanes(result: xr.Dataset, roads: Sequence[int]) -> list[int]:
-    bays = find_bays(result["road"].values, result["road_source"].values)
+    bays = find_bays(result["road"].values.tolist(), result["road_source"].values)
     return [bay for road in roads for bay in bays.get(road, ())]
 
 
