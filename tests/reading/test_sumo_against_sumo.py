@@ -68,6 +68,26 @@ CASES = {
         CLOSURE.format(0, 3600, '<closingReroute id="bc" disallow="all"/>'),
         '<ignore-route-errors value="true"/>',
     ),
+    "barred for a while": (
+        "fork",
+        STATED.format(90, ""),
+        CLOSURE.format(600, 1200, '<closingReroute id="bc" disallow="all"/>'),
+        '<ignore-route-errors value="true"/>',
+    ),
+    "one of two lanes closed": (
+        "wide",
+        '<flow id="f" from="ab" to="cd" begin="0" end="900" number="200" departLane="best"/>',
+        CLOSURE.format(0, 3600, '<closingLaneReroute id="bc_0"/>'),
+        "",
+    ),
+    "a period in whole ms": ("fork", '<flow id="f" from="ab" to="cd" begin="0" end="1800" perHour="130"/>', "", ""),
+    "a scooter's own pace": (
+        "fork",
+        '<vType id="t" vClass="scooter" maxSpeed="12" speedDev="0"/>'
+        '<trip id="t" depart="0" from="ab" to="cd" type="t"/>',
+        "",
+        "",
+    ),
     "advice with no other way": (
         "fork",
         '<flow id="f" from="be" to="cd" begin="0" end="1200" number="20"/>',

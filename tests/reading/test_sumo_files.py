@@ -148,6 +148,12 @@ def test_a_road_that_is_barred_admits_nobody_until_it_opens(scenario):
     assert exits[-1].item() == pytest.approx(60)
 
 
+def test_a_closed_lane_is_missing_until_it_opens(scenario):
+    closure = '<rerouter id="r" edges="ab"><interval begin="60" end="900"><closingLaneReroute id="bc_0"/></interval>'
+    graph = scenario(FLOW.format(""), closure + "</rerouter>", network="wide")
+    assert roads(graph)["bc"]["lanes"] == [[0, 2], [60, 1], [900, 2]]
+
+
 def test_a_calibrator_ends_the_trips_that_exceed_its_flow(scenario):
     calibrator = '<calibrator id="c" edge="bc" pos="0"><flow begin="0" end="1800" vehsPerHour="40"/></calibrator>'
     exits = te.run(scenario(FLOW.format(""), calibrator)).exits.isel(time=-1).sum("vehicle_class")

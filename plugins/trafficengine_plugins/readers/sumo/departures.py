@@ -69,6 +69,8 @@ def _flow(element: Element, parent: Element, options: Options) -> list[Span]:
         return []
     if random:
         return [Span(first, end, (end - first) / period)]
+    if "number" not in element:
+        period = round(period, 3) or period  # SUMO counts in ms, which may fit one more vehicle in
     if (end - start) / period > 1e12:
         element.fail("it has more vehicles than any road carries; check its period and times")
     skipped, total = (math.ceil((time - start) / period - 1e-9) for time in (first, end))

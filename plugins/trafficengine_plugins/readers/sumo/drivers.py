@@ -94,8 +94,6 @@ BUILT_IN = {
 def read_driver(element: Element, like: Driver | None = None) -> Driver:
     vehicle_class = element.get("vClass", like.vehicle_class if like else CARS)
     driver = like or Driver(vehicle_class, "", *_DEFAULTS.get(vehicle_class, ()))
-    if "maxSpeed" in element and not like:  # it then sets the desired speed too
-        driver = driver._replace(desired_speed=Driver().desired_speed)
     element.accept("carFollowModel", "Krauss")
     if "speedDev" in element and element.parsed("speedDev", element.stated["speedDev"]) <= USUAL_SPREAD:
         element.get("speedDev")

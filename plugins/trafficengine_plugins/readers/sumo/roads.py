@@ -31,8 +31,8 @@ def draft_roads(streets: Streets, fleet: Fleet, changes: Changes) -> Draft:
             road["turn_lanes"] = {"length": max(edge.length, 1), "lanes": groups}
         elif groups and any(link.signal for link in edge.links):
             road["lanes"] = groups[0]["lanes"]
-        if edge in changes.limits or edge in changes.closures:
-            road |= _limited(streets, edge, fleet, changes) | _closed(streets, edge, fleet, changes, road)
+        if edge in changes.limits:
+            road |= _limited(streets, edge, fleet, changes)
         draft.roads.append(road)
         for node in (edge.source, edge.target):
             draft.nodes[node.name] = dict(zip("xy", network.placed(node.point), strict=True))
@@ -71,8 +71,6 @@ def _by_class(streets: Streets, edge: Edge, fleet: Fleet, limit: float) -> dict[
 
 def _limited(streets: Streets, edge: Edge, fleet: Fleet, changes: Changes) -> dict[str, Any]:
     """The `speed_limit` of a road with a speed sign. A limit of zero closes it instead."""
-    if edge not in changes.limits:
-        return {}
     lanes, times = streets.kept[edge], changes.times(edge)
     usual = max(lane.speed for lane in lanes)
     limits = [max(changes.speed(edge, lane, time) for lane in lanes) or usual for time in times]
@@ -88,29 +86,6 @@ def _limited(streets: Streets, edge: Edge, fleet: Fleet, changes: Changes) -> di
 
     by_class = {name: steps(each) for name, each in fleet.pacers.items()}
     return {"speed_limit": by_class or steps(fleet.car)}
-
-
-def _closed(streets: Streets, edge: Edge, fleet: Fleet, changes: Changes, road: dict[str, Any]) -> dict[str, Any]:
-    """The schedules of a road whose lanes are closed for a while. A lane is closed only if no class may use it."""
-    lanes, times, source = streets.kept[edge], changes.times(edge), streets.network.source
-    classes = {driver.vehicle_class for driver in (fleet.car, *fleet.classes.values())}
-    counts = [[sum(changes.is_open(edge, lane, time, name) for lane in lanes) for name in classes] for time in times]
-    if any(min(each) < max(each) for each in counts):
-        source.warn(
-            f"{edge.name!r} is closed to only some classes: those that are told go around it, but none is held back."
-        )
-    if not fleet.classes and any(closure.access is None for closure in changes.closures.get(edge, ())):
-        source.warn(
-            f"A rerouter advises against {edge.name!r}, which only trips from SUMO's files heed; "
-            "to close it, give it `capacity = 0`."
-        )
-    parts = {time: max(each) / len(lanes) for time, each in zip(times, counts, strict=True)}
-    keys = {}
-    if not all(parts.values()):
-        keys["capacity"] = [[time, road["capacity"] if part else 0] for time, part in parts.items()]
-    if any(0 < part < 1 for part in parts.values()):
-        keys["lanes"] = [[time, min(road["lanes"], len(lanes) * (part or 1))] for time, part in parts.items()]
-    return keys
 
 
 def _turns(streets: Streets, edge: Edge) -> dict[str, Any]:

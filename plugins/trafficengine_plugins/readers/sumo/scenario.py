@@ -7,6 +7,7 @@ from trafficengine.plugin import Draft, InputError, Source
 from trafficengine_plugins.readers.sumo import rows, unread
 from trafficengine_plugins.readers.sumo.calibrators import calibrated
 from trafficengine_plugins.readers.sumo.changes import Changes
+from trafficengine_plugins.readers.sumo.closures import add_closures
 from trafficengine_plugins.readers.sumo.drivers import Driver, Fleet
 from trafficengine_plugins.readers.sumo.files import Element, parse
 from trafficengine_plugins.readers.sumo.junctions import add_junctions
@@ -46,7 +47,7 @@ def _draft(net: Element, others: Sequence[Element], options: Options) -> Draft:
     trips = with_routes(demand.trips, network, changes, demand.left_out)
     trips = rows.without_loops([trip for trip in calibrated(trips, others, demand) if trip.span.vehicles > 0], source)
     if demand.outside:
-        source.note(f"Left out trips that depart outside the run ({demand.outside:,}).")
+        (source.note if trips else source.warn)(f"Left out trips that depart outside the run ({demand.outside:,}).")
     for which, count in (+demand.left_out).items():
         source.warn(f"Left out trips {which} ({count:,}).")
 
@@ -56,6 +57,7 @@ def _draft(net: Element, others: Sequence[Element], options: Options) -> Draft:
     fleet = Fleet(counts, max((edge.speed for edge in network.edges.values()), default=1.0))
     streets = Streets(network, trips)
     draft = draft_roads(streets, fleet, changes)
+    add_closures(draft, streets, fleet, changes)
     add_junctions(draft, streets, programs)
     draft.settings |= rows.settings(trips, fleet, options, source)
     draft.districts = rows.districts(places.zones, streets)

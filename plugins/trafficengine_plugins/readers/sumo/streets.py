@@ -12,7 +12,7 @@ class Streets:
     """Edges that are closed to cars are left out, unless a trip takes them."""
 
     def __init__(self, network: Network, trips: Sequence[Trip]) -> None:
-        self.network = network
+        self.network, self.trips = network, trips
         self.routes: dict[Route, float] = defaultdict(float)  # all these count vehicles
         self.turns: dict[tuple[Edge, Edge], float] = defaultdict(float)
         self.starts: dict[Edge, dict[float, float]] = defaultdict(lambda: defaultdict(float))  # by their first speed

@@ -46,7 +46,7 @@ class Demand:
         self.places, self.options = places, options
         self.types: dict[str, Mix] = {name: [(driver, 1.0)] for name, driver in BUILT_IN.items()}
         self.routes: dict[str, Mix] = {}
-        self._weights: dict[tuple[str, str], float] = {}  # the `probability` that a type or a route gives itself
+        self._weights: dict[str, float] = {}  # the `probability` that a type gives itself; a route's counts only inline
         self.trips: list[Trip] = []
         self.left_out: Counter[str] = Counter()
         self.outside = 0  # vehicles and flows that do not depart during the run
@@ -85,14 +85,15 @@ class Demand:
             parts = [(self._define(part), part.number("probability", 1.0)) for part in element.find(kind)]
             names = element.get(f"{kind}s", "").split()
             weights = [element.parsed("probabilities", text) for text in element.get("probabilities", "").split()]
-            weights += [self._weights.get((kind, name), 1.0) for name in names[len(weights) :]]
+            weights += [self._weights.get(name, 1.0) if kind == "vType" else 1.0 for name in names[len(weights) :]]
             parts += [(element.known(name, table), weight) for name, weight in zip(names, weights, strict=False)]
             parts = [(part, weight) for part, weight in parts if weight > 0]
             whole = sum(weight for _, weight in parts) or element.fail("it is empty; give it members")
             mix = [(item, share * weight / whole) for part, weight in parts for item, share in part]
         element.get("last", "")  # duarouter's latest choice among a distribution's routes, which SUMO draws anew
         table[element.get("id", "")] = mix
-        self._weights[kind, element.get("id", "")] = element.number("probability", 1.0)
+        if kind == "vType":
+            self._weights[element.get("id", "")] = element.number("probability", 1.0)
         return mix
 
     def _add(self, element: Element, parent: Element) -> None:
