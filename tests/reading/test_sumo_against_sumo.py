@@ -68,12 +68,6 @@ CASES = {
         CLOSURE.format(0, 3600, '<closingReroute id="bc" disallow="all"/>'),
         '<ignore-route-errors value="true"/>',
     ),
-    "barred for a while": (
-        "fork",
-        STATED.format(90, ""),
-        CLOSURE.format(600, 1200, '<closingReroute id="bc" disallow="all"/>'),
-        '<ignore-route-errors value="true"/>',
-    ),
     "one of two lanes closed": (
         "wide",
         '<flow id="f" from="ab" to="cd" begin="0" end="900" number="200" departLane="best"/>',

@@ -148,6 +148,14 @@ def test_a_road_that_is_barred_admits_nobody_until_it_opens(scenario):
     assert exits[-1].item() == pytest.approx(60)
 
 
+def test_a_road_that_is_barred_during_the_run_traps_nobody(scenario):
+    flow = '<route id="r" edges="ab bc cd"/><flow id="f" route="r" begin="0" end="900" number="90"/>'
+    closure = '<interval begin="300" end="600"><closingReroute id="bc" disallow="all"/></interval>'
+    result = te.run(scenario(flow, f'<rerouter id="r" edges="ab">{closure}</rerouter>'))
+    assert result.exits.isel(time=-1).sum("vehicle_class").sel(road=["bc", "be"]).values == pytest.approx([60, 30])
+    assert 3600 * per_trip(result, "total_travel_time") == pytest.approx((2 * 160 + 286) / 3, rel=0.02)
+
+
 def test_a_closed_lane_is_missing_until_it_opens(scenario):
     closure = '<rerouter id="r" edges="ab"><interval begin="60" end="900"><closingLaneReroute id="bc_0"/></interval>'
     graph = scenario(FLOW.format(""), closure + "</rerouter>", network="wide")
