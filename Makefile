@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST = build/lowest
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -12,6 +13,13 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -n auto --dist worksteal
+
+test-lowest: $(VENV)/installed
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml --extra formats
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable . hypothesis openpyxl pytest
+	$(LOWEST)/bin/pytest tests/reading tests/calibration/test_count_files.py tests/calibration/test_measurements.py
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

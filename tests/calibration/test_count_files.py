@@ -145,6 +145,8 @@ def test_summer_time_keeps_the_clock_as_it_is_written(read):
         ("id,time,flow_veh_h|A,0,1|A,60,2|A,120,3", 60, 0, [1, 2, 3]),
         ("id,date,time,count|A,2024-03-05,23:45,1|A,2024-03-05,24:00,2", 900, "2024-03-05 23:30", [4, 8]),
         ("id,time,flow|,min,veh/h|A,420,1|A,480,2", 3600, 7 * 3600, [1, 2]),
+        ("id,start,end,count|A,07:00,08:00,900|A,16:30,17:30,800", 1800, 7 * 3600, [900, 900, 800, 800]),
+        ("id,start,end,count|A,07:00,09:00,900|A,16:00,19:00,900", 3600, 7 * 3600, [450, 450, 300, 300, 300]),
         ("id,time,count|A,07:14,1|A,07:29,2|A,07:44,3", 900, 7 * 3600, [4, 8, 12]),
         ("id,year,month,day,hour,minute,count|A,2024,3,5,7,0,1|A,2024,3,5,7,15,2", 900, "2024-03-05 07:00", [4, 8]),
     ],
@@ -172,9 +174,9 @@ def test_a_doubt_is_a_question_that_its_option_answers(read, text, words, answer
     assert read(text, **answer).flow[0, 0, 0] == pytest.approx(flow)
 
 
-def test_periods_of_several_lengths_are_not_mixed(read):
+def test_periods_that_overlap_are_refused(read):
     with pytest.raises(te.InputError, match="line 2: this period lasts 900 s, and others 3600 s"):
-        read("id,start,end,count|A,07:00,07:15,5|B,07:00,08:00,6")
+        read("id,start,end,count|A,07:00,07:15,5|A,07:00,08:00,6")
 
 
 def test_all_that_is_not_used_is_named(tmp_path):

@@ -14,6 +14,7 @@ from trafficengine.plugin._text import WARNING
 
 MOST_VALUES = 20_000_000  # days × detectors × periods
 _JITTER = 0.1  # how far a row's time may be from its period's start, as a part of the period
+_SHORTEST_PART = 300.0  # s, of periods that do not line up
 _FEW = 0.2  # of the rows
 
 
@@ -107,9 +108,14 @@ class Periods:
             rows["length"] = rows.length.fillna(unstated)
         elif unstated and unstated > period and not rows.groupby("file").length.count().all():
             rows["length"] = rows.length.mask(rows.groupby("file").length.transform("count") == 0, unstated)
-        last = rows.seconds == rows.groupby(["detector", "day"]).seconds.transform("max")
-        last &= rows.groupby(["detector", "day"]).length.transform("max") == period
+        last = rows.seconds > rows.seconds.where(rows.length == period).groupby([rows.detector, rows.day]).transform(
+            "max"
+        )
+        last &= rows.seconds == rows.groupby(["detector", "day"]).seconds.transform("max")
         odd = ((rows.length - period).abs() > _JITTER * period) & ~(last & (rows.length < period))
+        astray = (rows.seconds - rows.seconds.iloc[0] + _JITTER * period) % period > 2 * _JITTER * period
+        if (odd.mean() > _FEW or astray.any()) and (part := self._divide()):
+            return part
         if odd.any():
             row = rows[odd].iloc[0]
             if odd.mean() > _FEW:
@@ -120,6 +126,25 @@ class Periods:
                 f"the first at line {row.line} of {row.file}."
             )
         return period
+
+    def _divide(self) -> float | None:
+        """Peak hours from 07:00 and from 16:30 become four half hours. A row keeps the `length` of its count."""
+        rows = self.rows
+        if rows.at_end.any() or rows[["seconds", "length"]].isna().any(axis=None) or rows.length.max() > DAY:
+            return None
+        part = float(np.gcd.reduce(np.append(rows.length, rows.seconds - rows.seconds.min()).astype(np.int64)))
+        if part < _SHORTEST_PART:
+            return None
+        check_size(self.name, rows.length.sum() / part)
+        parts = rows.loc[rows.index.repeat((rows.length / part).astype(int))]
+        parts = parts.assign(seconds=parts.seconds + part * parts.groupby(level=0).cumcount().to_numpy())
+        if parts.duplicated(["file", "detector", "day", "seconds"]).any():  # they overlap, as a total does
+            return None
+        self.rows = parts.reset_index(drop=True)
+        self.notes.append(
+            f"The rows' periods do not line up. They are cut into parts of {part:g} s, each with its row's mean flow."
+        )
+        return part
 
     def _period_from_steps(self) -> float | None:
         rows = self.rows

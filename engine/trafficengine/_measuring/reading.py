@@ -121,7 +121,7 @@ class _Grid:
         """In an hour a count is a rate, so only then may a flow have no unit."""
         rows = self.rows
         unknown, counts = (rows.flow_unit.eq(unit) & rows.flow.notna() for unit in ("", COUNT))
-        if unknown.any() and self.period != 3600:
+        if (unknown := unknown & (rows.length != 3600)).any():
             raise InputError(
                 f"{rows.file[unknown].iloc[0]}: the flows' heading does not say their unit; "
                 "give --unit flow=veh/h, or flow=count if they are the vehicles in each period"

@@ -101,7 +101,7 @@ class RowTimes:
         """For each role, by [day, seconds or offset, row]. Starts and ends are spelt alike, and explain each other."""
         different, role = {text for each in texts.values() for text in each} - {""}, next(iter(texts))
         numbers = {text for text in different if _PLAIN_NUMBER.fullmatch(text) and not _COMPACT_DATE.fullmatch(text)}
-        read = Calendar(different, self.options.dates).moment
+        read: Callable[[str], Moment] = Calendar(different, self.options.dates).moment
         if numbers and numbers == different:
             read = self._numbered(role, numbers, dated)
         elif len(texts) > 1 and numbers:
