@@ -116,6 +116,15 @@ def test_a_what_if_on_an_optimum_moves_drivers_only_as_it_would_on_the_network(t
     assert hours(again(best, tmp_path, {"ran_with": {"planned": []}})) == pytest.approx(271, abs=1)
 
 
+def test_a_controller_keeps_the_defaults_that_it_ran_with(tmp_path):
+    graph = neck(1500)
+    graph.graph["controllers"] = {"meter": {"type": "alinea", "road": "up", "watch": "neck"}}
+    best = (model := te.Model(graph)).optimize(GOAL, ["capacity", "parameters"], evaluations=6)
+    assert best.objective < best.initial_objective and not warned(best, "routes")
+    for replay in (again(best, tmp_path), te.run(graph, model.scenario(best))):
+        assert hours(replay) == pytest.approx(best.objective.item(), rel=1e-9)
+
+
 def test_a_point_of_a_front_replays(tmp_path):
     front = te.Model(two_ways()).pareto([GOAL, "max:delay@roads=slow1"], "capacity", points=2, evaluations=3)
     for point in (front.isel(point=k) for k in range(front.sizes["point"])):
@@ -132,6 +141,31 @@ def test_a_live_toll_on_fixed_routes_is_warned_of_and_replays(tmp_path):
         assert entered(result, "fast") == pytest.approx(300)
         assert warned(result, "fast", "reactive")
     assert not warned(model.run(), "fast")
+
+
+def test_an_equilibrium_replays_and_a_closure_on_it_reroutes(tmp_path):
+    found = te.Model(two_ways()).equilibrium(iterations=3)
+    assert "origin_priority" not in te.Model(two_ways()).scenario(found)
+    assert hours(again(found, tmp_path)) == pytest.approx(hours(found), rel=1e-9)
+    closed = again(found, tmp_path, {"roads": {"slow1": {"capacity": 0}}, "duration": "2 h"})
+    assert entered(found, "slow1") > 100 and entered(closed, "fast") == pytest.approx(1500)
+    assert warned(closed, "closed road")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"routing": {"type": "reactive", "detour": 10}},
+        {"controls": {"routes": {"plan": [{"route": ["in", "slow1", "slow2", "out"], "share": 1}]}}},
+    ],
+    ids=["a detour that nobody knows", "a plan"],
+)
+def test_a_live_closure_that_drivers_cannot_avoid_is_warned_of_and_replays(settings, tmp_path):
+    road = "fast" if "routing" in settings else "slow1"
+    live = te.Model(two_ways(600, **settings)).start()
+    live.set({"roads": {road: {"capacity": 0}}})
+    for result in (live.result(), again(live.result(), tmp_path)):
+        assert result.vehicles_arrived.item() == 0 and warned(result, "keep the routes", road)
 
 
 def test_control_of_another_day_replays_and_a_closure_on_it_reroutes(tmp_path):

@@ -11,11 +11,12 @@ import numpy as np
 from trafficengine._errors import InputError, Problems
 from trafficengine._layout.layout import Layout, lay_out_routing
 from trafficengine._routing.commodities import Commodity, Sources, along_routes
-from trafficengine._routing.costs import hours_per_toll
+from trafficengine._routing.costs import hours_per_toll, road_costs
 from trafficengine._routing.overload import OVERLOAD
 from trafficengine._routing.unheeded import UNHEEDED
+from trafficengine._routing.ways import cheapest_route, ways_of
 from trafficengine._scenario.demand import Index
-from trafficengine._scenario.scenario import Group, Route, Scenario, TimeCost, Trip
+from trafficengine._scenario.scenario import Group, Route, Scenario, TimeCost, Trip, some
 from trafficengine._scenario.schema import Control
 from trafficengine._scenario.values import ZERO, Schedule, total
 from trafficengine._studies.goals import chosen
@@ -100,8 +101,11 @@ def given_paths(scenario: Scenario, control: Control) -> dict[tuple[int, int], l
     return paths
 
 
-def stated_parties(base: Layout) -> list[Party]:
-    """The pairs that `controls.routes` has a plan for, then the groups. Checks those two kinds of control."""
+def stated_parties(base: Layout, planned_on: Scenario) -> list[Party]:
+    """The pairs that `controls.routes` has a plan for, then the groups. Checks those two kinds of control.
+
+    `planned_on` is the network as the drivers know it before the run.
+    """
     scenario, parties = base.scenario, []
     problems = Problems(scenario.settings.source)
     for kind, control in scenario.settings.controls.items():
@@ -111,7 +115,34 @@ def stated_parties(base: Layout) -> list[Party]:
                 _check_choices(base, control)
                 parties = _planned_pairs(base, control)
     problems.raise_if_any()
-    return parties + group_parties(base)
+    parties += group_parties(base)
+    return _around_closures(parties, planned_on, scenario) if parties else []
+
+
+def _around_closures(parties: list[Party], planned_on: Scenario, scenario: Scenario) -> list[Party]:
+    """Those whose plan leads over a road that is closed throughout take the cheapest open path, if there is one."""
+    costs = road_costs(planned_on).whole
+    if not (closed := set(np.flatnonzero(np.isinf(costs).all(axis=0)).tolist())):
+        return parties
+    ways, found, moved = ways_of(planned_on), [], []
+    for party in parties:
+        blocked = [route for route, flow in party.flows.items() if any(flow.values) and not closed.isdisjoint(route)]
+        own = costs[party.pair.vehicle_class]
+        if blocked and party.confined:
+            detour = min(party.flows, key=lambda route: own[list(route)].sum())
+        else:
+            detour = cheapest_route(ways, own, *party.pair[:2]) if blocked else ()
+        if detour and closed.isdisjoint(detour):
+            flow = total(party.flows[route] for route in (*blocked, detour) if route in party.flows)
+            party = replace(party, flows={**party.flows, **dict.fromkeys(blocked, ZERO), detour: flow})
+            moved.append(party.name)
+        found.append(party)
+    if moved:
+        scenario.warn(
+            f"The `plan` of {some(moved, 'group')} leads over a closed road, so those drivers take the cheapest open "
+            "path. The others keep theirs; to let all choose anew, find the equilibrium or the optimum again."
+        )
+    return found
 
 
 def _check_keys(kind: str, control: Control) -> None:

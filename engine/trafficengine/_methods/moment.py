@@ -82,7 +82,7 @@ class Moment(NamedTuple):
                 parts: tuple[dict[str, Any], ...] = {}, {}
                 for (name, dims, attrs, is_coordinate), values in zip(header["variables"], arrays, strict=True):
                     parts[is_coordinate][name] = xr.Variable(dims, values, attrs, fastpath=True)
-            moment = Moment(xr.Dataset(*parts, attrs=header["attrs"]), legend)
+            moment = Moment(xr.Dataset(parts[0], parts[1], header["attrs"]), legend)
             if not (np.isfinite(moment.time) and np.isfinite(moment.result["final_state"].values).all()):
                 raise ValueError("it holds what is no number")
         except Exception as error:  # zip, zlib, numpy, JSON and xarray each have their own

@@ -1,7 +1,8 @@
 """Keeps drivers on the routes that they planned, when a control or a live change alters the network under them.
 
-A result lists under `ran_with.planned` each key that was so changed, and its value before. Routes are found on the
-network with those values put back. A key that has been changed again since, by a what-if, counts as it now is.
+A result lists under `ran_with.planned` each key that was so changed, and its value before. Routes are found, and
+controllers set up, on the network with those values put back. A key that has been changed again since, by a
+what-if, counts as it now is.
 """
 
 import hashlib
@@ -17,6 +18,7 @@ from trafficengine._layout.layout import Layout, lay_out, lay_out_routing
 from trafficengine._reactive.detours import with_detours
 from trafficengine._reading.records import Records, Values
 from trafficengine._routing.commodities import Routing, route
+from trafficengine._routing.costs import road_costs
 from trafficengine._routing.kept import table_of
 from trafficengine._routing.unheeded import kept_routes
 from trafficengine._scenario.resolve import resolve
@@ -76,6 +78,7 @@ def rows_between(planned: Records, ran: Records) -> list[Row]:
     return [
         {"table": table, "name": name, "key": key, "now": _digest(now)} | ({} if was is None else {"was": was})
         for table, name, key, was, now in differences(planned, ran)
+        if key != "controllers"  # their own settings count as they now are
     ]
 
 
@@ -96,14 +99,18 @@ def as_planned(records: Records) -> tuple[Records, list[Row]]:
     return records, applied
 
 
-def lay_out_as_planned(scenario: Scenario) -> Layout:
+def planned_on(scenario: Scenario) -> tuple[Scenario, list[Row]]:
+    """The scenario as its drivers knew it when they planned, and the rows in which that differs."""
     records, rows = as_planned(scenario.records)
-    if not rows:
-        return lay_out(scenario)
     try:
-        planning = resolve(records, scenario.registry)
+        return resolve(records, scenario.registry) if rows else scenario, rows
     except InputError:
         scenario.warn("The network no longer fits what the result's drivers planned on, so they plan anew.")
+        return scenario, []
+
+
+def lay_out_as_planned(scenario: Scenario, planning: Scenario, rows: Sequence[Row]) -> Layout:
+    if not rows:
         return lay_out(scenario)
     planned, settings, groups = route(planning), scenario.settings, scenario.groups
     if planned.static:
@@ -111,39 +118,66 @@ def lay_out_as_planned(scenario: Scenario) -> Layout:
         scenario.settings = settings.model_copy(update={"routing": choice})
     paths = {group.name: path for group, path in zip(planning.groups, planned.group_routes, strict=True)}
     scenario.groups = [replace(each, routes=(paths[each.name],)) if each.name in paths else each for each in groups]
+    scenario.controllers = planning.controllers
     layout = lay_out(scenario)
     if any(each.reactive for each in layout.routing.commodities):
-        warnings = list(scenario.warnings)
-        layout = lay_out_routing(scenario, layout.grid, with_detours(planning, route(scenario), layout.grid.counts))
-        scenario.warnings[:] = warnings
+        known = with_detours(planning, route(_aside(scenario)), layout.grid.counts)
+        layout = lay_out_routing(scenario, layout.grid, known)
     scenario.settings, scenario.groups = settings, groups
-    (scenario.note if all_react(scenario) else scenario.warn)(kept_routes_text(rows))
+    anew = with_detours(_aside(scenario), route(_aside(scenario)), layout.grid.counts)
+    for warning in held_back(planning, layout.routing, scenario, anew, rows):
+        scenario.warn(warning)
     return layout
 
 
-def all_react(scenario: Scenario) -> bool:
+def _aside(scenario: Scenario) -> Scenario:
+    """A copy whose notes and warnings go nowhere."""
+    return replace(scenario, notes=[], warnings=[])
+
+
+def would_differ(planning: Scenario, kept: Routing, scenario: Scenario, anew: Routing) -> bool:
+    """Whether drivers would plan other routes on the `scenario`, or its controllers be set up otherwise."""
+    wirings = [repr([each.wirings for each in either.controllers]) for either in (planning, scenario)]
+    return wirings[0] != wirings[1] or not _same_routes(kept, anew) or _closes_plans(planning, scenario)
+
+
+def held_back(planning: Scenario, kept: Routing, scenario: Scenario, anew: Routing, rows: Sequence[Row]) -> list[str]:
+    """A warning if keeping the routes matters. It does not if all drivers react, and know the same roads either way."""
     choice = scenario.settings.routing
-    return choice.type == "reactive" and choice.informed == 1 and not scenario.groups
+    if choice.type == "reactive" and choice.informed == 1:
+        known = [[set(each.road.tolist()) for each in either.commodities if each.reactive] for either in (kept, anew)]
+        same = known[0] == known[1] and kept.group_routes == anew.group_routes
+    else:
+        same = _same_routes(kept, anew)
+    if not rows or (same and not _closes_plans(planning, scenario)):
+        return []
+    cause, remedy = _cause(rows), f"To let them plan anew, run the result with the scenario `{KEY}.planned = []`."
+    if _closes_plans(planning, scenario):
+        return [f"Drivers keep the routes of their `plan` from {cause}, even where those are closed. {remedy}"]
+    if choice.type == "reactive":
+        remedy = f"More do so with a higher `routing.informed` or `routing.detour`. {remedy}"
+    return [kept_routes(cause, remedy)]
 
 
-def kept_routes_text(rows: Sequence[Row]) -> str:
+def _cause(rows: Sequence[Row]) -> str:
     keys = ", ".join(f"`{key}`" for key in dict.fromkeys(row["key"] for row in rows))
     places = (
         f" at {some(names, table[:-1])}"
         for table in ("roads", "nodes")
         if (names := list(dict.fromkeys(row["name"] for row in rows if row["table"] == table)))
     )
-    return kept_routes(
-        f"before the change of {keys}{' and'.join(places)}",
-        f"To let them plan anew, run the result with the scenario `{KEY}.planned = []`.",
-    )
+    return f"before the change of {keys}{' and'.join(places)}"
 
 
-def has_choices(routing: Routing) -> bool:
-    return bool(routing.static or routing.group_routes)
+def _closes_plans(planning: Scenario, scenario: Scenario) -> bool:
+    """Whether drivers follow a `plan`, and other roads are closed than those that they knew of."""
+    guidance = scenario.settings.controls.get("routes")
+    if not ((guidance and guidance.plan) or any(group.plan for group in scenario.groups)):
+        return False
+    return not np.array_equal(*(np.isinf(road_costs(either).toll) for either in (planning, scenario)))
 
 
-def same_routes(one: Routing, other: Routing) -> bool:
+def _same_routes(one: Routing, other: Routing) -> bool:
     def marks(routing: Routing) -> list[Any]:
         found: list[Any] = [*routing.group_routes, *(each.road for each in routing.commodities if each.reactive)]
         if static := routing.static:

@@ -66,7 +66,7 @@ def control(
             start = _shifted(controls, done[-1].plan) if done else feasible_start(controls)
             vector = solve(problem, Search(merit, start, evaluations or EVALUATIONS, _TOLERANCE, thorough=True)).vector
             tables = scenario_of(controls.layout, controls.sections, vector)
-            settings = {name: tables[name] for name in ("roads", "nodes") if name in tables}
+            settings = {name: table for name, table in tables.items() if name in ("roads", "nodes")}
             plan, span = [section.table(vector) for section in controls.sections], min(stride, steps) * grid.dt
             done.append(_Interval(plan, settings, span, time.perf_counter() - started))
             done[-1].apply(simulation)

@@ -25,7 +25,15 @@ from trafficengine._reading.records import Parts, Records
 from trafficengine._reading.tidy import tidy
 from trafficengine._registry import load_registry
 from trafficengine._results.assignment import horizon_warnings
-from trafficengine._results.dataset import as_dataset, embedded, header, network_in, network_variables, with_remarks
+from trafficengine._results.dataset import (
+    CONTINUES,
+    as_dataset,
+    embedded,
+    header,
+    network_in,
+    network_variables,
+    with_remarks,
+)
 from trafficengine._results.files import open_result
 from trafficengine._results.recorder import Recorder
 from trafficengine._routing.commodities import route
@@ -44,7 +52,6 @@ from trafficengine.plugin import Variable
 
 CHOICES = ("routes", "departures")  # the kinds of control that are drivers' choices
 Kinds = str | Sequence[str]
-_CONTINUES = "It continues an earlier run"
 
 
 class Changed(NamedTuple):
@@ -60,9 +67,10 @@ class Setup:
         self.plugins, self.threads = plugins, threads
         registry = load_registry(plugins)
         scenario = resolve(_with_kept_routes(tidy(graph, registry), plugins), registry)
-        self.layout = self.unplanned = planning.lay_out_as_planned(scenario)
+        self._planned_on, rows = planning.planned_on(scenario)
+        self.layout = self.unplanned = planning.lay_out_as_planned(scenario, self._planned_on, rows)
         note_named(scenario.addons, scenario.folder)
-        self.parties = stated_parties(self.unplanned)
+        self.parties = stated_parties(self.unplanned, self._planned_on)
         if any(not party.group or party.group.plan for party in self.parties):
             self.layout = lay_out_parties(self.unplanned, self.parties)
         self._earlier = _moment_before(self.layout)
@@ -101,7 +109,7 @@ class Setup:
         graph.graph.update(start=moment.time, dt=float(moment.result.attrs["dt"]), ran_with=held)
         later = Setup(graph, self.plugins, self.threads)
         notes = later.layout.scenario.notes
-        own = [note for note in self.layout.scenario.notes if not note.startswith(_CONTINUES)]
+        own = [note for note in self.layout.scenario.notes if not note.startswith(CONTINUES)]
         notes[:] = dict.fromkeys([*own, *notes])
         return later
 
@@ -119,17 +127,18 @@ class Setup:
     def changed(self, settings: Any) -> Changed:
         """Its network with a scenario laid over it, of which the drivers knew nothing when they planned."""
         graph = load(self.graph(), settings, plugins=self.plugins)
-        if not planning.has_choices(self.unplanned.routing):
+        routing = self.unplanned.routing
+        if not (routing.static or routing.group_routes or self._planned_on.controllers):
             return Changed(graph, [], [])
         held, own = planning.ran_with(graph.graph), self.unplanned.scenario
         graph.graph.pop("ran_with", None)
         anew = lay_out(resolve(_with_kept_routes(tidy(graph, own.registry), self.plugins), own.registry))
         rows, warnings = [], [each for each in anew.scenario.warnings if each not in own.warnings]
-        if not planning.same_routes(self.unplanned.routing, anew.routing):
-            rows = planning.rows_between(
-                planning.as_planned(tidy(self.graph(), own.registry))[0], anew.scenario.records
-            )
-            warnings = [planning.kept_routes_text(rows)] * (bool(rows) and not planning.all_react(own))
+        sides = self._planned_on, routing, anew.scenario, anew.routing
+        if planning.would_differ(*sides):
+            planned, _ = planning.as_planned(tidy(self.graph(), own.registry))
+            rows = planning.rows_between(planned, anew.scenario.records)
+            warnings = planning.held_back(*sides, rows) or warnings
         if held := {key: value for key, value in (held | {"planned": rows}).items() if value}:
             graph.graph["ran_with"] = held
         return Changed(graph, rows, warnings)
@@ -235,7 +244,7 @@ def _moment_before(layout: Layout) -> Moment | None:
             "`start`. Leave `start` as it was to keep those vehicles."
         )
         return None
-    scenario.note(f"{_CONTINUES} from {moment.time:g} s.")
+    scenario.note(f"{CONTINUES} from {moment.time:g} s.")
     return moment
 
 

@@ -22,7 +22,9 @@ from trafficengine._results.catalogue import attributes, declared
 from trafficengine._results.files import input_marks
 from trafficengine._results.mesh import mesh_variables
 from trafficengine.plugin import Variable
+from trafficengine.plugin._text import WARNING
 
+CONTINUES = "It continues an earlier run"  # starts a note
 _COORDINATES = ("cell_road", "cell_position", "cell_length", "mesh_node_x", "mesh_node_y")
 
 
@@ -57,7 +59,12 @@ def network_in(result: xr.Dataset) -> Any:
     """The graph that was `embedded`."""
     if "scenario" not in result:
         raise InputError(f"a {result.attrs['kind']} result holds no network; give a run")
-    return from_json(result["scenario"].values.tobytes().decode())
+    graph = from_json(result["scenario"].values.tobytes().decode())
+    if CONTINUES in result.attrs.get("notes", "") and "ran_with" not in graph.graph:
+        graph.graph["notes"].append(
+            f"{WARNING}The result is too old to hold its first state, so this run starts empty."
+        )
+    return graph
 
 
 def network_variables(layout: Layout, written: Parts) -> dict[str, Variable]:

@@ -21,10 +21,16 @@ def _read(source: Source) -> object:
             variable.set_auto_maskandscale(False)
             variable.set_auto_chartostring(False)
             scenario = variable[...].tobytes()
+            continues = "It continues an earlier run" in str(getattr(result, "notes", ""))
             changes = _changes_of_point(result.variables.get("point_changes"))
     except (OSError, RuntimeError) as error:
         raise InputError(f"{source.name}: cannot be read as NetCDF ({error}); is it whole?") from None
     draft = geojson.draft_of(source.holding(scenario).json(), source)
+    if continues and "ran_with" not in draft.settings:
+        source.warn(
+            "This result continued another run, but is too old to hold the state that it started from, so the network "
+            "starts empty. Continue the earlier run again."
+        )
     if changes:
         _change(draft, source.holding(changes).json(), source)
     return draft
@@ -40,7 +46,8 @@ def _changes_of_point(variable: Any) -> bytes:
 
 
 def _change(draft: Draft, rows: Any, source: Source) -> None:
-    tables = {"graph": {"": draft.settings}, "nodes": draft.nodes, "roads": {r.get("road"): r for r in draft.roads}}
+    roads = {road.get("road"): road for road in draft.roads}
+    tables: dict[str, Any] = {"graph": {"": draft.settings}, "nodes": draft.nodes, "roads": roads}
     try:
         for table, name, key, value in rows:
             tables[table][name].pop(key, None)
