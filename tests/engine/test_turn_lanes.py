@@ -58,7 +58,15 @@ def test_a_change_is_the_same_in_the_file_live_and_over_a_result(tmp_path, lanes
 
 
 @pytest.mark.parametrize(
-    "keys", [{"turns": {"L": 0.9, "R": 0.1}}, {"length": 500}, {"speed": 18}, {"initial_density": 40}, {"priority": 9}]
+    "keys",
+    [
+        {"turns": {"L": 0.9, "R": 0.1}},
+        {"length": 500},
+        {"speed": 18},
+        {"initial_density": 40},
+        {"priority": 9},
+        {"banned_turns": ["L"], "turns": {"R": 1}},
+    ],
 )
 def test_a_key_means_the_same_over_a_converted_network(keys):
     change = {"roads": {"X": keys}}

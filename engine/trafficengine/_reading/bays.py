@@ -39,18 +39,25 @@ def bays_in(records: Records) -> dict[int, list[int]]:
 
 def handed_on(keys: Mapping[str, Any], lanes: Any, bays: Sequence[Values]) -> list[Values]:
     """What these keys of a road with so many `lanes` set on each of its bays. A value of None stays that."""
-    widths, patches = [_most(bay.get("lanes", 1)) for bay in bays], []
-    for bay, width in zip(bays, widths, strict=True):
-        patch = {key: value for key, value in keys.items() if key not in _NOT_HANDED_ON}
-        for key in _OF_ALL_LANES.keys() & patch.keys():
-            part = width / (sum(widths) if key == "priority" else _most(lanes))
-            patch[key] = _scaled(patch[key], _OF_ALL_LANES[key], part)
-        if "banned_turns" in patch:
-            patch["banned_turns"] = list(dict.fromkeys(listed(patch["banned_turns"]) + listed(bay.get("banned_turns"))))
-        if patch.get("lanes") is not None and bay.get("turn_lanes") != OWN_LANES:
-            patch["lanes"] = _closing_with(patch["lanes"], width)
-        patches.append(patch)
+    patches: list[Values] = [{} for _ in bays]
+    for key in (key for key in keys if key not in _NOT_HANDED_ON):
+        try:
+            for bay, patch in zip(bays, patches, strict=True):
+                patch[key] = _for_bay(key, keys[key], lanes, bay, bays)
+        except InputError as error:
+            raise InputError(f"`{key}`: {error}") from None
     return patches
+
+
+def _for_bay(key: str, value: Any, lanes: Any, bay: Values, bays: Sequence[Values]) -> Any:
+    if key in _OF_ALL_LANES:
+        among = sum(_most(each.get("lanes")) for each in bays) if key == "priority" else _most(lanes)
+        return _scaled(value, _OF_ALL_LANES[key], _most(bay.get("lanes")) / among)
+    if key == "banned_turns":
+        return list(dict.fromkeys(listed(value) + listed(bay.get("banned_turns"))))
+    if key == "lanes" and value is not None and bay.get("turn_lanes") != OWN_LANES:
+        return _closing_with(value, _most(bay.get("lanes")))
+    return value
 
 
 def patch_road(road: Values, bays: Sequence[Values], patch: Values) -> None:

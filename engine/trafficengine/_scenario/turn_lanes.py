@@ -76,6 +76,8 @@ def _hand_on_turns(road: Values, bays: Sequence[Values], onward: list[str], clas
         for bay in bays:
             if bay["road"] in turns:
                 bay["turns"] = turns[bay["road"]][1]
+            else:
+                bay.pop("turns", None)
 
 
 def divided(
