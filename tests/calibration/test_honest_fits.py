@@ -64,3 +64,13 @@ def test_a_freeway_replays_and_keeps_its_cells_when_it_is_fitted_again(cases, tm
     later = te.Model(te.load(tmp_path / "fit.nc")).run(continue_from=second)
     assert later.time[0] == second.time[-1]
     assert_replays(second, tmp_path)
+
+
+def test_a_continued_run_is_fitted_from_the_state_that_it_started_with(tmp_path):
+    """Its first minutes count the vehicles that were already under way, so the stated trips are right."""
+    graph = town(duration=300, detectors={name: {"road": name, "period": 300} for name in ("ab", "bc")})
+    te.save(later := te.Model(graph).run(continue_from=te.run(graph)), tmp_path / "later.nc")
+    readings = pd.DataFrame({"road": ["ab", "bc"], "time_s": 300, "flow_veh_h": later.detector_flow.values[:, 0]})
+    fit = te.calibrate(tmp_path / "later.nc", measurements=readings, evaluations=20)
+    np.testing.assert_allclose(fit.detector_flow, [[300], [200]], rtol=0.005)
+    assert_replays(fit, tmp_path)

@@ -107,6 +107,8 @@ def fitted(
     has_trips = bool(layout.scenario.settings.demand) and not any(node.inflow for node in layout.scenario.nodes)
     of_trips = "demand" in kinds or (has_trips and not kinds)
     frame = _frame(job, layout, kinds, of_trips, network is None)
+    if not of_trips:  # it starts with the measurements, and fits its own first densities
+        graph.graph.pop("ran_with", None)
     job.graph = load(graph, frame, plugins=plugins)
     if of_trips:
         found = trips.fit_trips(job, kinds or ["demand"], steps)

@@ -107,7 +107,8 @@ def _changes(before: xr.Dataset, after: xr.Dataset) -> xr.Dataset:
             variables[f"change_{name.removeprefix('road_')}"] = Variable(
                 ("road",), change.values, after[name].attrs["units"], f"change in {meaning}"
             )
-    warnings = []
+    known = json.loads(before.attrs["warnings"])
+    warnings = [warning for warning in json.loads(after.attrs["warnings"]) if warning not in known]
     if not all(np.isclose(before.attrs[name], after.attrs[name]) for name in ("start", "duration")):
         warnings.append("The two runs cover different times, so their totals differ for that alone.")
     if gone := len(np.setdiff1d(before["road"], after["road"])):

@@ -41,7 +41,8 @@ class Job:
     def problem(self, day: int, kinds: Sequence[str], *scenarios: Mapping[str, Any], guided: bool = False) -> Problem:
         """Its goals are the misfit and, if it is `guided`, the missing density and the waiting."""
         threads = 1 if len(self.measured.days) > 1 else None  # days are fitted side by side
-        layout = self.setup(*scenarios, self.detectors(day)).layout_for(kinds)
+        setup = self.setup(*scenarios, self.detectors(day))
+        layout = setup.layout_for(kinds)
         goals = [Goal(layout.scenario.registry.default("objective").name, layout)]
         if guided and layout.network.detectors:
             at_capacity = layout.net.roads.capacity @ layout.grid.true_length / 1000 / max(layout.inputs.free_speed)
@@ -49,7 +50,8 @@ class Job:
                 MissingDensity(layout.network.detectors),
                 Waiting(at_capacity * layout.grid.steps * layout.net.dt),
             ]
-        return Problem(goals, Controls(layout, sections_of(layout, kinds, None)), threads=threads)
+        controls = Controls(layout, sections_of(layout, kinds, None))
+        return Problem(goals, controls, state=setup.state_for(layout), threads=threads)
 
 
 @dataclass
