@@ -30,6 +30,7 @@ class Grid:
     true_length: Floats  # by road, m
     added_time: float  # by lengthening short roads, as a part of the summed free-flow time
     bays: Mapping[int, list[int]]  # the turn lanes that go on from some roads
+    elapsed: float  # s, in the runs that this one continues
 
     @property
     def end(self) -> float:
@@ -42,6 +43,14 @@ class Grid:
         """A whole second is exactly that, so that runs with different steps share it."""
         times = self.start + np.array(steps) * self.dt
         return np.where(np.abs(times - times.round()) < 1e-7 * self.dt, times.round(), times)
+
+    def next_beat(self, every: float) -> Ints:
+        """By step, with two more: the first step from that one on that is the first to start in a period.
+
+        Periods count from the start of the first run. So the clock does not matter, and a continued run keeps the beat.
+        """
+        period = np.floor((self.elapsed + (np.arange(-1, self.steps + 1) + 1e-6) * self.dt) / every)
+        return np.ceil(((period + 1) * every - self.elapsed) / self.dt - 1e-6).astype(np.int64)
 
 
 def top_speeds(scenario: Scenario) -> Floats:
@@ -124,7 +133,8 @@ def make_grid(scenario: Scenario) -> Grid:
     check_size(scenario, counts.sum() * len(scenario.classes), steps, MOST_CELLS)
     short = length * (1 + _ROUNDING) < fastest * dt
     cell_length = np.where(short, fastest * dt, length / counts)
-    grid = Grid(settings.start, dt, steps, counts.astype(np.int64), cell_length, length, added_time(dt), scenario.bays)
+    cells = counts.astype(np.int64), cell_length, length
+    grid = Grid(settings.start, dt, steps, *cells, added_time(dt), scenario.bays, scenario.elapsed)
     _report(scenario, grid, [scenario.roads[index].name for index in np.flatnonzero(short)])
     return grid
 

@@ -24,15 +24,16 @@ def changes_of(grid: Grid, scheduled: Iterable[tuple[int, int, Schedule]]) -> Ch
     return merged(parts)
 
 
-def within_steps(grid: Grid, limit: Schedule, most: float) -> Schedule:
+def within_steps(grid: Grid, limit: Schedule, most: Schedule) -> Schedule:
     """A limit whose mean over each step has a meaning: in a step that has it for a part, the rest counts as `most`."""
-    at = _in_steps(grid, limit.starts)
+    at = in_steps(grid, limit.starts)
     inside = np.unique(np.floor(at[at % 1 > 0]))
     if not len(inside) or max(limit.values) < LARGEST:
         return limit
     borders = np.union1d(inside, inside + 1)
     split = Schedule((-math.inf, *(grid.start + borders * grid.dt).tolist()), (0.0, *np.isin(borders, inside).tolist()))
-    return limit.paired(split, lambda value, part: most if part and value >= LARGEST else value)
+    instead = most.paired(split, lambda value, part: value if part else math.inf)
+    return limit.paired(instead, lambda value, other: min(value, other) if value >= LARGEST else value)
 
 
 def sampled(grid: Grid, schedules: Sequence[Schedule], steps: Ints) -> Floats:
@@ -48,18 +49,18 @@ def sampled(grid: Grid, schedules: Sequence[Schedule], steps: Ints) -> Floats:
 
 def turning_steps(grid: Grid, starts: Iterable[float]) -> Ints:
     """The steps in which a schedule with these starts may differ from the step before, from step 0 on."""
-    at = _in_steps(grid, starts)
+    at = in_steps(grid, starts)
     return np.union1d(np.floor(at), np.ceil(at))[:-1].astype(np.int64)
 
 
-def _in_steps(grid: Grid, starts: Iterable[float]) -> Floats:
+def in_steps(grid: Grid, starts: Iterable[float]) -> Floats:
     at = np.clip((np.array([*starts, math.inf]) - grid.start) / grid.dt, 0, grid.steps)
     return np.where(np.abs(at - np.round(at)) < 1e-9, np.round(at), at)
 
 
 def _means(grid: Grid, starts: tuple[float, ...], values: Floats, steps: Ints) -> Floats:
     """A step that a start falls inside takes the mean, so totals are exact. `values` are by [schedule, start]."""
-    at = _in_steps(grid, starts)
+    at = in_steps(grid, starts)
     first, last = np.searchsorted(at, steps, side="right") - 1, np.searchsorted(at, steps + 1) - 1
     means = values[:, first].astype(float)
     for k in np.flatnonzero(last > first):

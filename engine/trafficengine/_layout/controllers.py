@@ -110,9 +110,8 @@ def _settings(scenario: Scenario, places: Places, net: Net, inputs: Inputs, actu
 
 
 def _due(grid: Grid, every: float) -> Any:
-    """In each step that is the first to start in one of the clock's periods, so a continued run keeps the beat."""
-    period = np.floor((grid.start + grid.dt * np.arange(-1, grid.steps)) / every + 1e-9)
-    return np.append(np.where(np.diff(period) > 0, SETS, IDLE), IDLE).astype(np.int8)
+    on_beat = grid.next_beat(every)[: grid.steps] == np.arange(grid.steps)
+    return np.append(np.where(on_beat, SETS, IDLE), IDLE).astype(np.int8)
 
 
 def _tables(

@@ -10,9 +10,11 @@ from trafficengine._layout.net import starts
 from trafficengine._reactive import drivers, prices
 from trafficengine._reactive.tables import (
     DAMPING,
+    FIRST_LOOK,
     ONWARD,
     SETTING_OUT,
     STRAIN,
+    STRIDE,
     TURNING_BACK,
     Tables,
     first_memory,
@@ -55,7 +57,7 @@ def drivers_of(layout: "Layout") -> list[Actor]:
     high = low + np.append(way < len(choices.movement), np.ones(len(inflow), bool))  # an exit's share sets nothing
     due = np.full(layout.grid.steps + 1, IDLE, np.int8)
     if len(tables.timed):
-        due[:: tables.at[-1]] = LOOKS
+        due[tables.at[FIRST_LOOK] :: tables.at[STRIDE]] = LOOKS
     due[0] = due[tables.next_update[tables.next_update < len(due)]] = SETS
     closing = [inputs.offset(name) + layout.net.roads.cell_start[:-1] for name in ("capacity", "wave_speed")]
     memory = first_memory(tables, inputs.inflow[choices.queue])
@@ -109,12 +111,12 @@ def _tables(layout: "Layout", choices: Choices) -> tuple[Tables, Ints]:
     way_start, place = into[fork_start], np.empty(len(way), np.int64)
     place[way] = np.arange(len(way))
 
-    periods = np.floor((np.arange(grid.steps + 1) + 1e-6) * grid.dt / rule.every)
     stride = max(1, int(min(_LOOK_EVERY, rule.every) / grid.dt))
+    counts_at = net.classes, net.cells, stride, -round(grid.elapsed / grid.dt) % stride
     kernels = {id(diagram): prices.speed_kernel(diagram) for diagram in layout.diagrams}
     return Tables(
-        at=np.array([*map(layout.inputs.offset, _READ), net.stores.slot[ORIGINS], net.classes, net.cells, stride]),
-        next_update=np.ceil((periods + 1) * rule.every / grid.dt - 1e-6).astype(np.int64),
+        at=np.array([*map(layout.inputs.offset, _READ), net.stores.slot[ORIGINS], *counts_at]),
+        next_update=grid.next_beat(rule.every),
         cell_start=net.roads.cell_start,
         speed_address=np.array([kernels[id(road.physics.diagram)] for road in scenario.roads]),
         timed=np.flatnonzero(net.nodes.always_solved[net.roads.target]),

@@ -150,7 +150,9 @@ def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tup
     stated = [row.stated(scenario, tables) for row in TABLE.values()]
     for name, (_, varying) in zip(TABLE, stated, strict=True):
         for item in varying if name in LIMITS else ():
-            varying[item] = within_steps(grid, varying[item], scenario.roads[item % len(grid.counts)].physics.capacity)
+            physics = scenario.roads[item % len(grid.counts)].physics
+            most = physics.capacity_of(physics.jam) if name == "capacity" else Schedule.constant(physics.capacity)
+            varying[item] = within_steps(grid, varying[item], most)
     by_cell = np.tile(grid.counts, len(scenario.classes))
     owner = np.repeat(np.arange(len(by_cell)), by_cell)
     sizes = [len(owner if row.by == "cell" else first) for row, (first, _) in zip(TABLE.values(), stated, strict=True)]

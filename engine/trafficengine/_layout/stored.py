@@ -4,6 +4,8 @@ That is the totals; then the members' vehicles on their roads, if there are trip
 the entries and the memories, if there are actors.
 """
 
+from typing import Any
+
 import numpy as np
 
 from trafficengine._compiler.jit import entry
@@ -32,6 +34,11 @@ def stored(layout: Layout, state: Floats) -> Floats:
     if net.streams.routed:
         _unseat(seats, layout.first_slots, places, state, values)
     return values
+
+
+def marks_of(layout: Layout, step: int) -> dict[str, Any]:
+    """What goes with the state after so many steps: what it fits, and the seconds since the first run started."""
+    return {"signature": layout.state_signature, "elapsed": layout.grid.elapsed + step * layout.grid.dt}
 
 
 @entry

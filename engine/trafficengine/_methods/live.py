@@ -184,7 +184,7 @@ def _limited(limit: Schedule, otherwise: Schedule) -> Schedule:
 
 
 def _metering(live: LiveSettings, road: int, now: Now) -> Iterator[Course]:
-    most = live.scenario.roads[road].physics.capacity
+    most = Schedule.constant(live.scenario.roads[road].physics.capacity)
     yield Course("metering", road, road + 1, within_steps(live.layout.grid, now("metering"), most))
 
 
@@ -223,7 +223,7 @@ def _diagram(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
     rows = {
         "speed": physics.speed,
         "jam_density": physics.jam,
-        "capacity": tuple(within_steps(grid, cap, road.physics.capacity) for cap in physics.flow_cap),
+        "capacity": tuple(within_steps(grid, cap, road.physics.capacity_of(physics.jam)) for cap in physics.flow_cap),
         "wave_speed": physics.wave_speed,
     }
     for row, schedules in rows.items():

@@ -28,6 +28,11 @@ class Moment(NamedTuple):
     def time(self) -> float:
         return float(self.result["time"][-1])
 
+    @property
+    def elapsed(self) -> float:
+        """The seconds since the first run started. An older file does not say, and its beat was the clock's."""
+        return float(self.result["final_state"].attrs.get("elapsed", self.time))
+
     def fits(self, layout: Layout) -> bool:
         return self.result["final_state"].attrs["signature"] == layout.state_signature
 

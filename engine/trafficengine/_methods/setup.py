@@ -40,6 +40,7 @@ from trafficengine._routing.commodities import route
 from trafficengine._routing.kept import table_of
 from trafficengine._scenario.export import written_out
 from trafficengine._scenario.resolve import resolve
+from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.schema import Control
 from trafficengine._studies.constraints import constraints_of
 from trafficengine._studies.controls import Controls, sections_of
@@ -67,13 +68,14 @@ class Setup:
         self.plugins, self.threads = plugins, threads
         registry = load_registry(plugins)
         scenario = resolve(_with_kept_routes(tidy(graph, registry), plugins), registry)
+        self._earlier = _moment_before(scenario)
+        scenario.elapsed = self._earlier.elapsed if self._earlier else 0.0
         self._planned_on, rows = planning.planned_on(scenario)
         self.layout = self.unplanned = planning.lay_out_as_planned(scenario, self._planned_on, rows)
         note_named(scenario.addons, scenario.folder)
         self.parties = stated_parties(self.unplanned, self._planned_on)
         if any(not party.group or party.group.plan for party in self.parties):
             self.layout = lay_out_parties(self.unplanned, self.parties)
-        self._earlier = _moment_before(self.layout)
         if self._earlier:
             self.layout = self._earlier.taken_over_by(self.layout)
         self._last_problem: tuple[str, Problem] | None = None
@@ -232,13 +234,12 @@ class Setup:
         return with_remarks(result, horizon_warnings(result) if is_of_choices else ())
 
 
-def _moment_before(layout: Layout) -> Moment | None:
+def _moment_before(scenario: Scenario) -> Moment | None:
     """Of the run that its network continues."""
-    scenario = layout.scenario
     if not (text := planning.ran_with(scenario.records.settings).get("state")):
         return None
     moment = Moment.from_text(text)
-    if abs(moment.time - layout.grid.start) > 1e-6:
+    if abs(moment.time - scenario.settings.start) > 1e-6:
         scenario.warn(
             f"The result started from an earlier run's state at {moment.time:g} s, which is not used with another "
             "`start`. Leave `start` as it was to keep those vehicles."

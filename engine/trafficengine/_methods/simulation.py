@@ -9,7 +9,7 @@ import xarray as xr
 from trafficengine._errors import InputError
 from trafficengine._forward.workspace import empty_record
 from trafficengine._layout.moving import legend_of
-from trafficengine._layout.stored import stored
+from trafficengine._layout.stored import marks_of, stored
 from trafficengine._methods.live import LiveSettings
 from trafficengine._methods.moment import Moment
 from trafficengine._methods.observation import Counts, Observation, Readings
@@ -98,7 +98,7 @@ class Simulation:
     def _moment(self) -> Moment:
         """What a run needs to go on from here."""
         layout = self._layout
-        state = "slot", stored(layout, self._state), {"signature": layout.state_signature}
+        state = "slot", stored(layout, self._state), marks_of(layout, self._step)
         return Moment(
             xr.Dataset({"final_state": state}, {"time": [self.time]}, {"dt": layout.grid.dt}), legend_of(layout)
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from trafficengine._forward.simulator import Simulator
 from trafficengine._forward.workspace import NO_TRAIL, Trail
+from trafficengine._layout.actors import SETS
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.changes import merged, sampled, turning_steps
 from trafficengine._layout.inputs import TABLE
@@ -66,6 +67,9 @@ class SteeredSimulator(Simulator):
             self.run.inputs.all[low:high] = value
             self._written.append((step, low, high, value))
             stale |= TABLE[row].stale
+            for actor, due in zip(self.layout.actors, self.run.actors.due, strict=True):
+                if low in actor.heeds:
+                    due[step] = SETS
         self.run.timetable.stale[step] |= stale
 
     def all_changes(self) -> Changes:

@@ -6,7 +6,7 @@ from trafficengine._compiler.sums import clear
 from trafficengine._reactive import origins
 from trafficengine._reactive.choice import HABIT, choose, empty_room, reverse_choice
 from trafficengine._reactive.prices import Seen, find_prices, is_closed, look, no_prices, reverse_look, reverse_prices
-from trafficengine._reactive.tables import LOOKS, STRIDE, UPDATES, Memory, Tables, parts_of, unpacked
+from trafficengine._reactive.tables import FIRST_LOOK, LOOKS, STRIDE, UPDATES, Memory, Tables, parts_of, unpacked
 from trafficengine._routing.search import Floats, Ints
 
 
@@ -19,7 +19,7 @@ def act(state: Floats, remembered: Floats, inputs: Floats, integers: Ints, numbe
         for commodity in range(len(tables.ends)):
             choose(tables, commodity, prices, habit, memory.share, room)
         _start_period(tables, seen, memory, step)
-    elif step % tables.at[STRIDE] == 0:
+    elif step % tables.at[STRIDE] == tables.at[FIRST_LOOK]:
         look(tables, seen, memory)
     origins.set_out(tables, inputs, memory)
     return 0.0
@@ -41,7 +41,7 @@ def pull_back(
     if not _updates(tables, inputs, old, step):
         origins.reverse_set_out_by_shares(tables, inputs, old, by_memory)
         origins.reverse_set_out_by_flows(tables, old, by_memory, by_seen)
-        if step % tables.at[STRIDE] == 0:
+        if step % tables.at[STRIDE] == tables.at[FIRST_LOOK]:
             reverse_look(tables, seen, by_memory, by_seen)
         return 0.0
 
@@ -60,7 +60,7 @@ def pull_back(
 
 @kernel
 def _updates(tables: Tables, inputs: Floats, memory: Memory, step: int) -> bool:
-    due = step == 0 or tables.next_update[step - 1] == step
+    due = memory.counts[UPDATES] == 0 or tables.next_update[step] == step
     for road in range(len(memory.closed)):
         due |= is_closed(tables, inputs, road) != memory.closed[road]
     return due

@@ -12,7 +12,7 @@ _NEARLY_ALL = 1 - 1e-9  # so that rounding leaves no queue below zero
 def _leaving_rate(tables: Tables, closed: Floats, option: int, step: int) -> float:
     """The part of a queue that gives up in an hour, such that it is empty at the next update."""
     road = tables.fare[tables.exit_way[option]] % (len(tables.queue_start) - 1) // len(tables.pce)
-    return closed[road] * _NEARLY_ALL / ((tables.next_update[step] - step) * tables.dials[DT])
+    return closed[road] * _NEARLY_ALL / ((tables.next_update[step + 1] - step) * tables.dials[DT])
 
 
 @kernel

@@ -14,15 +14,17 @@ from trafficengine._compiler.machine import view
 from trafficengine._routing.search import Floats, Ints
 
 ONWARD, SETTING_OUT, TURNING_BACK = range(3)  # the kinds of way, which pay differently for the same road
-# The entries of `Tables.at`: where the inputs and the origin queues begin, and three counts.
-SPEED, JAM_DENSITY, CAPACITY, WAVE_SPEED, ROAD_CAPACITY, TOLL, WISHED, QUEUES, CLASSES, CELLS, STRIDE = range(11)
+# The entries of `Tables.at`: where the inputs and the origin queues begin, and two counts. The drivers look at the
+# roads every STRIDE steps, from the step FIRST_LOOK on.
+SPEED, JAM_DENSITY, CAPACITY, WAVE_SPEED, ROAD_CAPACITY, TOLL, WISHED, QUEUES, CLASSES, CELLS = range(10)
+STRIDE, FIRST_LOOK = 10, 11
 # The entries of `Tables.dials`. `_adjoint/chaos.py` says what DAMPING and STRAIN are for.
 INFORMED, SCALE, DAMPING, DT, STRAIN = range(5)
 
 
 class Tables(NamedTuple):
     at: Ints
-    next_update: Ints  # by step: the next later one in which the drivers choose, by the clock
+    next_update: Ints  # by step: the first from that one on in which the drivers choose, by the clock
     cell_start: Ints  # by road
     speed_address: Ints  # by road, of its `prices.speed_kernel`
     timed: Ints  # the roads whose times are averaged between updates

@@ -15,7 +15,7 @@ from trafficengine._forward.terms import combined, terms_of
 from trafficengine._forward.workspace import Frames, empty_record
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.layout import Layout
-from trafficengine._layout.stored import stored
+from trafficengine._layout.stored import marks_of, stored
 from trafficengine._progress import Progress, silent
 from trafficengine._results.balance import balance
 from trafficengine._results.catalogue import declared
@@ -113,7 +113,7 @@ class Recorder:
         variables |= diversion(layout, batch.entries[-1], variables)
         for observer in self.observers.values():
             variables |= observer.finish()
-        variables["final_state"] = replace(variables["final_state"], attrs={"signature": layout.state_signature})
+        variables["final_state"] = replace(variables["final_state"], attrs=marks_of(layout, layout.grid.steps))
         return as_dataset(variables, header(layout, "run", traffic.watch.warnings()))
 
     def _stops(self, saves: Iterable[int], progress: Progress) -> list[int]:

@@ -39,6 +39,10 @@ class Physics(NamedTuple):
     fastest_wave: float  # km/h, in either direction
     jam: ByClass  # the jam density of the lanes that are open
 
+    def capacity_of(self, jam: ByClass) -> Schedule:
+        """The part of the `capacity` that is left to the lanes with this jam density."""
+        return jam[0].scaled(self.capacity / self.jam_density[0])
+
 
 @dataclass(eq=False, slots=True)
 class Road:
@@ -200,6 +204,7 @@ class Scenario:
     trips: Trips = field(default_factory=Trips.of)
     groups: list[Group] = field(default_factory=list)  # each has one of the trips
     controllers: list[Feedback] = field(default_factory=list)
+    elapsed: float = 0.0  # s, in the runs that it continues
     notes: list[str] = field(default_factory=list)  # what was assumed
     warnings: list[str] = field(default_factory=list)  # what is probably not what the user wants
 

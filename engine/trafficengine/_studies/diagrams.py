@@ -13,10 +13,10 @@ from trafficengine._layout.layout import Layout
 from trafficengine._scenario.physics import DIAGRAM_KEYS, cross_sections, fastest_wave
 from trafficengine._scenario.scenario import Road
 from trafficengine._scenario.schema import Control
-from trafficengine._scenario.values import UNLIMITED, Schedule
+from trafficengine._scenario.values import LARGEST, UNLIMITED, Schedule
 from trafficengine._studies.sections import (
-    Derivation,
     Levers,
+    NonlinearDerivation,
     Section,
     Tables,
     Target,
@@ -116,7 +116,7 @@ def _calibrated(diagram: Any, stated: tuple[bool, bool], *numbers: Any) -> tuple
     return road.capacity, wave, flow(critical_density(road), road)
 
 
-class Diagrams(Derivation):
+class Diagrams(NonlinearDerivation):
     """Its arrays are by [road, class, piece], over the roads that any of its kinds moves."""
 
     def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
@@ -153,11 +153,11 @@ class Diagrams(Derivation):
         self._narrow_bounds(mine)
 
     def _set_targets(self) -> None:
-        net, inputs, once = self.layout.net, self.layout.inputs, self.steps[:1]
+        net, inputs, once = self.layout.net, self.layout.inputs, self.whole_steps[:1]
         road, c = np.divmod(self.bundles, net.classes)
         first, end = c * net.cells + net.roads.cell_start[road], c * net.cells + net.roads.cell_start[road + 1]
 
-        def cells(name: str, rows: Any = slice(None), steps: Ints = self.steps) -> Target:
+        def cells(name: str, rows: Any = slice(None), steps: Ints = self.whole_steps) -> Target:
             return Target(inputs.offset(name) + first[rows], inputs.offset(name) + end[rows], steps)
 
         def single(name: str, places: Ints) -> Target:
@@ -179,7 +179,13 @@ class Diagrams(Derivation):
         own, jam, cap, wave, peak = self._calibrate(vector, as_stated)
         speed = self.speed * (1 + self.in_force * (own / self.keys["free_speed"][1] - 1))
         by_bundle = peak[self.ranked // self.layout.net.classes]
-        return [jam, cap, wave, speed[self.unlimited], own[self.faster, :1], peak[:, None], by_bundle[:, None]]
+        # In a step that has a cap for a part, the rest counts as the open lanes' capacity, as in `within_steps`.
+        capped = value_of(cap) < LARGEST
+        partly = self.by_step(capped)[:, np.searchsorted(self.whole_steps, self.steps, side="right") - 1] > 0
+        most = peak[:, None] * (self.width / np.array([[_lanes(road)] for road in self.roads]))
+        cap = np.where(partly & ~capped, most[np.arange(len(self.bundles)) // self.layout.net.classes], cap)
+        by_step = map(self.by_step, (jam, cap, wave, speed[self.unlimited]))
+        return [*by_step, own[self.faster, :1], peak[:, None], by_bundle[:, None]]
 
     def capacities(self, vector: Any, as_stated: bool) -> Any:
         """Of all the network's roads."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trafficengine._layout.arrays import NONE, Flags, Floats, Ints
-from trafficengine._layout.changes import sampled, turning_steps
+from trafficengine._layout.changes import in_steps, sampled, turning_steps
 from trafficengine._layout.layout import Layout
 from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.schema import SHARE, Control
@@ -179,6 +179,34 @@ class Derivation:
     def _stated(self) -> dict[str, Floats]:
         mine = (section for section in self.sections.values() if section.levers.derivation is type(self))
         return {section.kind: self.stated(section) for section in mine}
+
+
+class NonlinearDerivation(Derivation):
+    """Its pieces may start inside a step. Such a step takes the mean of what they give, as it does in a plain run."""
+
+    def cut(self, kinds: Iterable[str], schedules: Iterable[Schedule]) -> None:
+        grid, schedules = self.layout.grid, list(schedules)
+        super().cut(kinds, schedules)
+        self.whole_steps = self.steps  # where its targets change
+        starts = in_steps(grid, {start for each in schedules for start in each.starts})
+        self.steps = np.union1d(self.whole_steps, starts[starts < grid.steps])
+        first = np.searchsorted(self.steps, self.whole_steps)
+        counts, lengths = np.diff(first, append=len(self.steps)), np.diff(self.steps, append=grid.steps)
+        place = np.arange(counts.max())[:, None]
+        self._parts = first + np.minimum(place, counts - 1)
+        self._weights = np.where(place < counts, lengths[self._parts], 0) / np.add.reduceat(lengths, first)
+
+    def sampled(self, schedules: Sequence[Schedule]) -> Floats:
+        grid = self.layout.grid
+        middles = grid.start + grid.dt * (self.steps + np.diff(self.steps, append=grid.steps) / 2)
+        pieces = {starts: np.searchsorted(starts, middles) - 1 for starts in {each.starts for each in schedules}}
+        return np.array([np.take(each.values, pieces[each.starts]) for each in schedules], float).reshape(
+            -1, len(middles)
+        )
+
+    def by_step(self, by_piece: Any) -> Any:
+        """From [item, piece] to [item, whole step]."""
+        return sum(by_piece[:, part] * weight for part, weight in zip(self._parts, self._weights, strict=True))
 
 
 def by_class(scenario: Scenario, schedules: Sequence[Schedule]) -> dict[str, Any]:

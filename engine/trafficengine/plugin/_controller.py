@@ -47,7 +47,7 @@ class Wiring:
     parameters: Mapping[str, float] = field(default_factory=dict)
     constants: Sequence[float] = ()
     memory: Sequence[float] = ()  # at the start
-    every: float = 60.0  # s from one call to the next, on the scenario's clock; at least a step
+    every: float = 60.0  # s from one call to the next, counted from the first run's start; at least a step
 
 
 class Loop(NamedTuple):

@@ -1,0 +1,55 @@
+"""Faults that random mixes of the features have shown, each on the least network that has it."""
+
+import pytest
+
+import trafficengine as te
+from networks import network
+
+
+def two_ways(**settings):
+    """Drivers who react, between a short way with a bottleneck and a longer one."""
+    roads = {"oa": {}, "ab": {"capacity": 1800}, "bz": {"capacity": 600}, "ac": {"length": 400}, "cz": {"length": 400}}
+    roads = {name: {"length": 300} | road for name, road in roads.items()}
+    demand = [{"origin": "o", "destination": "z", "flow": 1500}]
+    usual = {"duration": 360, "dt": 2, "save_every": 10, "demand": demand, "routing": "reactive"}
+    return network(roads, **usual | settings)
+
+
+def metered(**settings):
+    meter = {"type": "alinea", "road": "ab", "watch": "bc", "set_point": 10}
+    usual = {"duration": 360, "dt": 2, "save_every": 10, "controllers": {"meter": meter}}
+    return network({"ab": {"length": 200}, "bc": {"length": 200}}, {"a": {"inflow": 1500}}, **usual | settings)
+
+
+@pytest.mark.parametrize("start", [-7, 0.5, 25213.7])
+def test_a_controller_does_the_same_at_any_time_of_day(start):
+    assert te.run(metered(start=start)).exits.values == pytest.approx(te.run(metered()).exits.values)
+
+
+@pytest.mark.parametrize("graph", [two_ways, metered])
+def test_drivers_and_controllers_keep_their_beat_through_continued_runs(graph):
+    whole, part, result = te.run(graph(duration=330)), te.Model(graph(duration=110)), None
+    for _ in range(3):
+        result = part.run(continue_from=result)
+    assert result.road_vehicles.values == pytest.approx(whole.road_vehicles.sel(time=result.time).values)
+
+
+def test_drivers_turn_away_as_soon_as_a_road_is_closed_live():
+    simulation = te.Model(two_ways()).start()
+    simulation.advance(70)
+    assert simulation.observe().inflow["ab"] > 500
+    simulation.set({"roads": {"ab": {"capacity": 0}}})
+    simulation.advance(40)
+    seen = simulation.observe()
+    assert seen.flow["oa"] == pytest.approx(1500)
+    assert seen.vehicles.values == pytest.approx(simulation.result().road_vehicles.sel(time=110).values[0])
+
+
+@pytest.mark.parametrize("kind", ["free_speed", "wave_speed", "jam_density"])
+@pytest.mark.parametrize("works", [{"lanes": [[0, 2], [61, 0], [120.5, 1]]}, {"capacity": [[0, 1800], [61, 400]]}])
+def test_a_diagram_under_control_is_the_stated_one_where_a_schedule_changes_inside_a_step(kind, works):
+    roads = {"ab": {"length": 200}, "bc": {"length": 200} | works, "cd": {"length": 100, "capacity": 500}}
+    graph = network(roads, {"a": {"inflow": 1800}}, duration=200, dt=4, controls={kind: {"roads": list(roads)}})
+    problem = te.Model(graph).problem("distance_driven", kind)
+    stated = te.Model(te.load(graph, te.Model(graph).scenario(problem.run(problem.initial)))).run()
+    assert problem.value(problem.initial) == pytest.approx(float(stated.distance_driven), rel=1e-10)
