@@ -99,16 +99,18 @@ def read_rows(source: Source, table: Table, index: int, columns: Columns) -> lis
                 "as in trips=AM_PEAK, or trip_id=ID if each row is one trip"
             )
         columns.positions.pop("end", None)  # when it arrived
-    below, read = list(table.below(index)), {"trip_id"} if singly else set()
-    rows: list[tuple[int, Row]] = [
-        (line, Tracked({column: "" if cells[at] in _NO_VALUE and column not in ("origin", "destination") else cells[at]
-                        for column, at in columns.positions.items()}, read))
+    below = list(table.below(index))
+    rows = [
+        (line, {column: "" if cells[at] in _NO_VALUE and column not in ("origin", "destination") else cells[at]
+                for column, at in columns.positions.items()})
         for line, cells in below
     ]  # fmt: skip
     rows = [(line, row) for line, row in rows if row["destination"] or not is_total(row["origin"])]
     try:
         reading = _Rows(source, table, columns, _by_car(source, rows) if "mode" in columns else rows)
-        unused = columns.unused([cells for _, cells in below], read)
+        unused = columns.unused(
+            [cells for _, cells in below], reading.read | ({"mode", "trip_id"} if singly else {"mode"})
+        )
         source.unread("columns", unused, harmless=_HARMLESS, remedy="To use one, give --attribute COLUMN=NAME.")
         return _by_minute(source, reading.trips) if singly else reading.checked(_closed(source, reading.trips))
     except InputError as error:
@@ -151,12 +153,14 @@ class _Rows:
         self.ends = self.times if end_unit == unit else Times(source, table, cells, end_unit)
         self.named_periods = {letters(name): text for name, text in (source.option("period") or {}).items()}
         self.between_nodes = all("node" in columns.heading(end) for end in ("origin", "destination"))
+        self.read = set[str]()  # the columns
         self.trips = self._read(rows)
 
     def _read(self, rows: list[tuple[int, Row]]) -> list[Trips]:
         trips, day = [], clock.day_of(self.source)
         problems: dict[str, int] = {}
-        for line, row in rows:
+        for line, cells in rows:
+            row = cells if self.read.issuperset(cells) else Tracked(cells, self.read)  # a plain one is quicker
             try:
                 if not row.get("time_day") or clock.time_of_day(row["time_day"], day):
                     trips.append(self._trips(line, row))
