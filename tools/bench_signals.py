@@ -21,8 +21,9 @@ def in_sumo(config: Path, plan: Path | None = None, seeds: tuple[int, ...] = (1,
     """The mean delay and the mean time of a trip, in seconds."""
     end = float(next(xml.parse(config).iter("end")).attrib["value"]) + 3600
     command = [Path(sumo.SUMO_HOME, "bin", "sumo"), "-c", config, "--end", end, "--xml-validation", "never"]
+    command += ["+a", plan] if plan else []
     command += ["--no-step-log", "--no-warnings", "--tripinfo-output.write-unfinished"]
-    command += ["--tripinfo-output.write-undeparted", *(["--additional-files", plan] if plan else [])]
+    command += ["--tripinfo-output.write-undeparted"]
     trips = []
     with tempfile.TemporaryDirectory() as folder:
         for seed in seeds:

@@ -1,8 +1,10 @@
 """A crossing that SUMO's own tools build: read, timed, and judged in SUMO."""
 
 import importlib.util
+import re
 import subprocess
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -55,6 +57,33 @@ def test_a_trip_takes_about_as_long_as_in_sumo(crossing, in_sumo):
 def test_sumo_loads_our_plan_and_finds_it_better(crossing, in_sumo, tmp_path):
     te.export(te.Model(te.load(crossing)).optimize("total_travel_time", "signals"), plan := tmp_path / "plan.add.xml")
     assert in_sumo(crossing, plan)[0] < 0.8 * in_sumo(crossing)[0]
+
+
+def test_the_manual_s_command_runs_a_plan_that_keeps_the_walk_beside_the_city_s_own_files(crossing, tmp_path):
+    options = "-n c.nod.xml -e c.edg.xml --no-turnarounds --sidewalks.guess --crossings.guess"
+    options += " --sidewalks.guess.max-speed 20 --crossings.guess.speed-threshold 20 -X never -o"
+    netconvert = [Path(sumo.SUMO_HOME, "bin", "netconvert"), *options.split(), tmp_path / "c.net.xml"]
+    subprocess.run(netconvert, cwd=crossing.parent, check=True)
+    logic = ElementTree.parse(tmp_path / "c.net.xml").find("tlLogic")
+    letters = len(logic[0].get("state"))
+    logic.set("programID", "city")
+    logic.append(ElementTree.Element("phase", duration="25", state="r" * (letters - 4) + "GGGG"))
+    flow = '<flow id="own" from="wc" to="ce" end="600" number="50"/>'
+    (tmp_path / "own.add.xml").write_text(f"<additional>{ElementTree.tostring(logic, 'unicode')}{flow}</additional>")
+    (tmp_path / "city.sumocfg").write_text(
+        '<configuration><net-file value="c.net.xml"/><additional-files value="own.add.xml"/><end value="900"/>'
+        "</configuration>"
+    )
+    best = te.Model(te.load(tmp_path / "city.sumocfg")).optimize("total_travel_time", "signals", evaluations=5)
+    te.export(best, tmp_path / "plan.add.xml")
+    phases = zip(logic.iter("phase"), ElementTree.parse(tmp_path / "plan.add.xml").iter("phase"), strict=True)
+    walks = [[float(each.get("duration")) for each in pair] for pair in phases if "G" in pair[0].get("state")[-4:]]
+    assert walks[-1] == [25, 25] and all(ours >= stated for stated, ours in walks)
+
+    manual = (Path(__file__).parents[2] / "docs" / "signals.md").read_text("utf-8")
+    command = re.search(r"^sumo (.*)", manual, re.MULTILINE)[1] + " -X never --duration-log.statistics"
+    said = subprocess.check_output([Path(sumo.SUMO_HOME, "bin", "sumo"), *command.split()], cwd=tmp_path, text=True)
+    assert "Inserted: 50" in said
 
 
 @pytest.mark.parametrize(("city", "seconds"), [("cologne1", 65.9), ("cologne8", 115.9)])

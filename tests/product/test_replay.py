@@ -188,6 +188,15 @@ def test_an_interrupted_control_gives_the_day_under_its_last_plan(tmp_path):
     assert again(day, tmp_path).delay.item() == pytest.approx(day.objective.item(), rel=1e-9)
 
 
+def test_the_air_of_a_continued_run_replays(tmp_path):
+    graph = neck(1500)
+    nx.set_node_attributes(graph, {name: {"x": x, "y": 0} for name, x in zip("abc", (0, 3000, 4000), strict=True)})
+    graph.graph.update(duration=300, air={"cell_size": 200, "wind": [1, 0]})
+    later = continued(graph)
+    assert later.concentration[0].sum() > 0
+    assert again(later, tmp_path).concentration.values == pytest.approx(later.concentration.values)
+
+
 def test_a_search_on_a_continued_result_starts_from_its_state(tmp_path):
     te.save(later := continued(two_ways(duration=600)), tmp_path / "later.nc")
     model = te.Model(te.load(tmp_path / "later.nc"))
