@@ -7,7 +7,7 @@ import tempfile
 import weakref
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,7 +19,7 @@ class _Opener:
     def __init__(self, path: str) -> None:
         self.path = path
 
-    def __call__(self, mode: str = "r") -> Any:
+    def __call__(self, mode: Literal["r"]) -> Any:
         import netCDF4
 
         return netCDF4.Dataset(self.path, mode)

@@ -71,11 +71,11 @@ class Columns:
     def heading(self, column: str) -> str:
         return letters(self.headings[self.positions[column]]) if column in self else ""
 
-    def unused(self, rows: list[list[str]], read: set[str]) -> dict[str, int]:
+    def unused(self, table: Table, index: int, read: set[str]) -> dict[str, int]:
         """The filled cells under each heading but those of the columns that were `read`."""
         taken = {at for column, at in self.positions.items() if column in read}
         others = ((at, name) for at, name in enumerate(self.headings) if at not in taken and not is_row_number(name))
-        return {name: count for at, name in others if (count := sum(1 for cells in rows if cells[at]))}
+        return {name: count for at, name in others if (count := sum(1 for _, cells in table.below(index) if cells[at]))}
 
 
 def _column(heading: str, own: Mapping[str, str]) -> tuple[str | None, str]:
@@ -99,18 +99,15 @@ def read_rows(source: Source, table: Table, index: int, columns: Columns) -> lis
                 "as in trips=AM_PEAK, or trip_id=ID if each row is one trip"
             )
         columns.positions.pop("end", None)  # when it arrived
-    below = list(table.below(index))
     rows = [
         (line, {column: "" if cells[at] in _NO_VALUE and column not in ("origin", "destination") else cells[at]
                 for column, at in columns.positions.items()})
-        for line, cells in below
+        for line, cells in table.below(index)
     ]  # fmt: skip
     rows = [(line, row) for line, row in rows if row["destination"] or not is_total(row["origin"])]
     try:
         reading = _Rows(source, table, columns, _by_car(source, rows) if "mode" in columns else rows)
-        unused = columns.unused(
-            [cells for _, cells in below], reading.read | ({"mode", "trip_id"} if singly else {"mode"})
-        )
+        unused = columns.unused(table, index, reading.read | ({"mode", "trip_id"} if singly else {"mode"}))
         source.unread("columns", unused, harmless=_HARMLESS, remedy="To use one, give --attribute COLUMN=NAME.")
         return _by_minute(source, reading.trips) if singly else reading.checked(_closed(source, reading.trips))
     except InputError as error:
