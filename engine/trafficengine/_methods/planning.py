@@ -174,7 +174,7 @@ def _closes_plans(planning: Scenario, scenario: Scenario) -> bool:
     guidance = scenario.settings.controls.get("routes")
     if not ((guidance and guidance.plan) or any(group.plan for group in scenario.groups)):
         return False
-    return not np.array_equal(*(np.isinf(road_costs(either).toll) for either in (planning, scenario)))
+    return not np.array_equal(np.isinf(road_costs(planning).toll), np.isinf(road_costs(scenario).toll))
 
 
 def _same_routes(one: Routing, other: Routing) -> bool:
