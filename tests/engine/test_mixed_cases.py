@@ -53,3 +53,12 @@ def test_a_diagram_under_control_is_the_stated_one_where_a_schedule_changes_insi
     problem = te.Model(graph).problem("distance_driven", kind)
     stated = te.Model(te.load(graph, te.Model(graph).scenario(problem.run(problem.initial)))).run()
     assert problem.value(problem.initial) == pytest.approx(float(stated.distance_driven), rel=1e-10)
+
+
+@pytest.mark.parametrize("diagram", ["triangular", "greenshields"])
+def test_jam_densities_that_a_control_sets_apart_by_class_replay(diagram):
+    roads, nodes = {"ab": {"length": 200}, "bc": {"length": 200, "capacity": 600}}, {"a": {"inflow": 2500}}
+    graph = network(roads, nodes, duration=200, dt=4, classes=["car", "truck"], diagram=diagram)
+    model = te.Model(graph)
+    result = model.problem("delay", "jam_density").run([150, 130, 150, 150])
+    assert te.run(graph, model.scenario(result)).density.values == pytest.approx(result.density.values)

@@ -264,12 +264,15 @@ class Diagrams(NonlinearDerivation):
         """The cells stay as they are, and so does all that a resolved network would otherwise hold at its old value."""
         layout, scenario = self.layout, self.layout.scenario
         tables["dt"] = layout.grid.dt
-        peaks = value_of(self._calibrate(vector, False)[-1]).tolist()
-        for index, road, peak in zip(self.index, self.roads, peaks, strict=True):
+        _, jams, _, waves, peaks = map(value_of, self._calibrate(vector, False))
+        jams, waves = (each.reshape(len(self.roads), layout.net.classes, -1) for each in (jams, waves))
+        for index, road, peak, jam, wave in zip(self.index, self.roads, peaks.tolist(), jams, waves, strict=True):
             table = tables["roads"][road.name]
             table["cell_speed"] = float(_cell_speeds(layout)[index])
             if not (road.stated.capacity or road.stated.wave_speed) and len(set(road.physics.jam_density)) == 1:
                 table["capacity"] = peak / _lanes(road)
+                if (jam != jam[0]).any() and wave.any():  # else one capacity would give each class its own wave
+                    table["wave_speed"] = float(wave.max())
         capacity = value_of(self.capacities(vector, False)).tolist()
         for node in sorted({self.roads[k].target for k in self.ranked // layout.net.classes}):
             for index in scenario.nodes[node].incoming if len(scenario.nodes[node].incoming) > 1 else ():
