@@ -62,3 +62,10 @@ def test_jam_densities_that_a_control_sets_apart_by_class_replay(diagram):
     model = te.Model(graph)
     result = model.problem("delay", "jam_density").run([150, 130, 150, 150])
     assert te.run(graph, model.scenario(result)).density.values == pytest.approx(result.density.values)
+
+
+def test_a_result_states_the_diagram_that_its_controls_gave():
+    model = te.Model(network({"ab": {"lanes": 2, "capacity": 1800}}, {"a": {"inflow": 900}}, duration=60))
+    result = model.problem("delay", ["capacity", "jam_density"]).run([1500, 170])
+    assert [result.road_capacity.item(), result.road_jam_density.item()] == pytest.approx([3000, 340])
+    assert model.run().road_capacity.item() == pytest.approx(3600)

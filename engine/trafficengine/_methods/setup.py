@@ -39,6 +39,7 @@ from trafficengine._results.recorder import Recorder
 from trafficengine._routing.commodities import route
 from trafficengine._routing.kept import table_of
 from trafficengine._scenario.export import written_out
+from trafficengine._scenario.physics import DIAGRAM_KEYS
 from trafficengine._scenario.resolve import resolve
 from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.schema import Control
@@ -52,6 +53,7 @@ from trafficengine._writing import PathLike
 from trafficengine.plugin import Variable
 
 CHOICES = ("routes", "departures")  # the kinds of control that are drivers' choices
+_OF_DIAGRAMS = ("road_capacity", "road_jam_density", "road_speed", "free_flow_time")  # variables of a result
 Kinds = str | Sequence[str]
 
 
@@ -230,6 +232,9 @@ class Setup:
         changes = controls.changes._replace(value=controls.values(vector))
         result = self.record(controls.layout, changes=changes, settings=settings, variables=variables)
         result.attrs |= header(controls.layout, kind) | {"warnings": result.attrs["warnings"]}
+        if any(section.kind in DIAGRAM_KEYS for section in controls.sections):
+            simulated = Setup(network_in(result), self.plugins, self.threads).network
+            result.update({name: result[name].variable.copy(data=simulated[name].data) for name in _OF_DIAGRAMS})
         is_of_choices = kind == "optimize" and any(section.kind in CHOICES for section in controls.sections)
         return with_remarks(result, horizon_warnings(result) if is_of_choices else ())
 
