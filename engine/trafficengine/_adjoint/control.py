@@ -1,6 +1,5 @@
 """The transpose of `_forward/control.py`. It also puts the inputs back as they were before the step."""
 
-from trafficengine._adjoint.trail import restore_memory
 from trafficengine._adjoint.workspace import ReverseStep
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call
@@ -16,8 +15,6 @@ def undo(run: Run, step: ReverseStep) -> None:
     actors, slopes, by_inputs = run.actors, step.slopes, step.slopes.inputs.all
     for actor in range(len(actors.act)):
         by_memory = memory_of(run, actor, step.by_state)
-        if actors.due[actor, step.number]:
-            restore_memory(run, actor, step)
         if actors.due[actor, step.number] == SETS:
             low, high = part_of(actors.low, actors.set_start, actor), part_of(actors.high, actors.set_start, actor)
             for k in range(len(low)):

@@ -26,8 +26,8 @@ class StepJacobian:
 
     def take(self, state: Floats, step: int) -> None:
         """Take the step that the other methods are then about."""
-        self._trail, self._state, self._step = self.adjoint.store.trail(step, step + 1), state, step
-        self.adjoint.simulator.advance(state, step, step + 1, self._trail)
+        self._kept = self.adjoint.trajectory(step)
+        self.adjoint.simulator.advance(state, step, step + 1, self._kept)
 
     def of_next_state(self) -> Iterator[tuple[Entries, Entries]]:
         """Parts of its derivatives by the state, and by the inputs."""
@@ -39,15 +39,14 @@ class StepJacobian:
 
     def reverse(self, rows: Ints) -> tuple[Floats, Floats]:
         """The derivatives, by the state and the inputs, of these rows of the next state plus what is seeded."""
-        adjoint, simulator, step = self.adjoint, self.adjoint.simulator, self._step
-        adjoint.state[:] = self._state
+        adjoint, simulator, step = self.adjoint, self.adjoint.simulator, self._kept.first_step
         adjoint.by_state.fill(0)
         adjoint.slopes.inputs.all.fill(0)
         adjoint.by_state[rows] = 1
         change_start, applied = simulator.run.timetable.change_start, simulator.applied
         end, change_start[step + 1] = change_start[step + 1], change_start[step]  # so that the inputs keep theirs
         try:
-            adjoint.undo(self._trail._replace(top=self._trail.top.copy()), step, step + 1)
+            adjoint.undo(self._kept, step + 1)
         finally:
             change_start[step + 1], simulator.applied = end, applied
         return adjoint.by_state[: simulator.layout.state_size], adjoint.slopes.inputs.all

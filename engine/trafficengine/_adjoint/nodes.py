@@ -14,7 +14,7 @@ from trafficengine._compiler.watched import Watched, read
 from trafficengine._forward.blocks import by_block
 from trafficengine._forward.junction import solve_node
 from trafficengine._forward.movements import flat, tabulate
-from trafficengine._forward.nodes import clear_exits, sinks_at, solved_in, store_in
+from trafficengine._forward.nodes import clear_exits, sinks_at, store_in
 from trafficengine._forward.observe import store_weights, weighs, whereabouts
 from trafficengine._forward.roads import bundles_of, cells_of, last_total, roads_of
 from trafficengine._forward.sides import Sides, tables_of
@@ -55,7 +55,7 @@ def _reverse_solved(run: Run, member: ReverseMember, span: Span, step: ReverseSt
             Watched(step.state, step.spare, log),  # only the derivatives of an output are looked at
         )
     )
-    solved = solved_in(run, span)
+    solved = view(step.solved, span.first_node, span.end_node - span.first_node)
     for index in range(len(solved)):
         if solved[index]:
             node = span.first_node + index

@@ -1,7 +1,6 @@
 """The transpose of the update along the roads, of the roads stage, and of the sums over cells."""
 
 from trafficengine._adjoint import streams
-from trafficengine._adjoint.trail import ends_entry
 from trafficengine._adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler.jit import inline, kernel
 from trafficengine._compiler.machine import call, view
@@ -22,14 +21,12 @@ def reverse_roads(run: Run, member: ReverseMember, span: Span, step: ReverseStep
     roads.find_density(run, forward, span, now)
     for i in range(span.cells):
         by_density[i] = 0.0
-    ends_matter, ends = _ends_matter(net, slopes.ports, span), ends_entry(run, span, step)
+    ends_matter = _ends_matter(net, slopes.ports, span)
     for c in range(net.classes):
-        roads.find_leaving(run, forward, span, c)  # to the last digit as the step did, since that decided what it kept
+        roads.find_leaving(run, forward, span, c)
         _unmove_totals(run, slopes, member, span, c, now, by_state)
-        if len(ends):
-            streams.unmove(run, member, span, c, step, ends)
-        elif net.streams.routed:
-            streams.unmove_nobody(run, member, span, c, step)
+        if net.streams.routed:
+            streams.unmove(run, member, span, c, step)
         if ends_matter and run.free[span.block, c]:  # their derivatives go the long way
             roads.evaluate_diagrams(run, forward, span, c)
             roads.find_flows(run, forward, span, c)

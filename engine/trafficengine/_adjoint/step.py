@@ -1,16 +1,14 @@
 """The transpose of `_forward/step.py`: its five stages, backward. Every thread runs it, on the blocks it claims."""
 
 from trafficengine._adjoint import control as reverse_control
-from trafficengine._adjoint import trail
 from trafficengine._adjoint.nodes import reverse_nodes
 from trafficengine._adjoint.roads import reverse_roads
 from trafficengine._adjoint.workspace import ReverseMember, ReverseStep, Slopes
 from trafficengine._compiler.jit import entry, kernel
-from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
 from trafficengine._forward import control, roads, streams
 from trafficengine._forward.blocks import by_block, leads
-from trafficengine._forward.workspace import Gauges, Run, Span, Trail
+from trafficengine._forward.workspace import Gauges, Run, Span, Trajectory
 from trafficengine._layout.arrays import NONE, Floats
 
 
@@ -19,18 +17,20 @@ def retreat(
     team: Team,
     member: ReverseMember,
     run: Run,
-    left: Trail,
+    kept: Trajectory,
     slopes: Slopes,
-    states: Floats,
+    by_state: Floats,
+    spare: Floats,
     first_step: int,
     end_step: int,
 ) -> None:
-    """Undo these steps, the last first, by their trail. The rows of `states` are the arrays of a `ReverseStep`."""
+    """Undo these steps, the last first."""
     for number in range(end_step - 1, first_step - 1, -1):
-        step = ReverseStep(number, number == end_step - 1, slopes, pin(left), states[0], states[1], states[2])
+        row = number - kept.first_step
+        step = ReverseStep(number, number == end_step - 1, slopes, kept.states[row], kept.solved[row], by_state, spare)
         if leads(member):  # observe
             _reverse_gauges(run.gauges, slopes.readings, step.by_state, number + 1)
-        _step_back(team, run, member, step)
+        _restore_ports(team, run, member, step)
         reverse_nodes(team, run, member, step)  # with the update at the roads' ends
         reverse_roads(team, run, member, step)  # with the update along them
         if leads(member):  # control
@@ -44,13 +44,12 @@ def retreat(
 
 
 @by_block
-def _step_back(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+def _restore_ports(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
     """Put back what the nodes saw in this step."""
-    trail.restore_block(run, span, step)
     if step.first:
         streams.copy_to_port(run, span, step.by_state, step.slopes.ports.entering, last=False)
     if run.congested[step.number] or step.slopes.of_shares:  # else no derivative depends on what was at the ports
-        trail.restore_ends(run, span, step)
+        streams.copy_to_port(run, span, step.state, run.ports.at_end, last=True)
         roads.find_density(run, member.forward, span, step.state)
         for c in range(run.net.classes):
             roads.find_leaving(run, member.forward, span, c)

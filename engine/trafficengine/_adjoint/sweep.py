@@ -1,14 +1,13 @@
-"""Drives the reverse sweep, over as long a trail at a time as the memory setting allows."""
+"""Drives the reverse sweep, over as long a trajectory at a time as the memory setting allows."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from trafficengine._adjoint.checkpoints import next_checkpoint, rows_within
 from trafficengine._adjoint.plugin_kernels import diagram_pullback, rate_pullback, shape_pullback, taped_rule
 from trafficengine._adjoint.step import retreat
-from trafficengine._adjoint.store import Store
-from trafficengine._adjoint.trail import kept_below
 from trafficengine._adjoint.workspace import ReverseMember, Slopes
 from trafficengine._compiler import ahead, jit
 from trafficengine._compiler.fingerprint import mentions
@@ -18,7 +17,7 @@ from trafficengine._compiler.team import Crew
 from trafficengine._errors import PluginError
 from trafficengine._forward.plugin_kernels import ACTOR_ARGUMENTS, FLOATS, compiling
 from trafficengine._forward.simulator import Simulator, scratch
-from trafficengine._forward.workspace import Trail, empty_ports
+from trafficengine._forward.workspace import Trajectory, empty_ports
 from trafficengine._layout.arrays import NONE, Floats
 from trafficengine._layout.inputs import TABLE
 from trafficengine._tracing import Traced, slopes_of
@@ -40,36 +39,36 @@ class Adjoint:
             member = packed.value
             numbers = np.zeros(3 * len(member.numbers)), np.zeros(len(member.numbers))
             tape = np.empty(WORDS_PER_ENTRY * entries)
-            return Packed(ReverseMember(member.share, member, *numbers, tape, *scratch(layout, 8)))
+            return Packed(ReverseMember(member.share, member, *numbers, tape, *scratch(layout, 6)))
 
         members, alone = simulator.crew.members, simulator.crew.alone
         self.crew = Crew([*map(reversed_member, members)], alone and reversed_member(alone), simulator.crew.pieces)
-        self.states = layout.states(3)  # as `step.retreat` takes them
-        self.state, self.by_state, self._running = self.states  # a sweep's spare is free to run forward in
-        self.store = Store(layout, memory)
-        self.store.kept_below = kept_below(simulator)
+        self._state, self.by_state, self._spare = layout.states(3)
+        rows = min(rows_within(memory, layout), simulator.total_steps)
+        self._states, self._solved = layout.states(rows), np.zeros((rows, len(layout.net.nodes.rule)), np.bool_)
+
+    def trajectory(self, first_step: int, first_row: int = 0) -> Trajectory:
+        """Room for the steps from this one on. The rows before it are checkpoints."""
+        return Trajectory(first_step, self._states[first_row:], self._solved[first_row:])
 
     def differentiate(self, values: Floats, seed: Callable[[list[Floats]], Sequence[Any]]) -> Floats:
         """The derivatives by each change's value.
 
         `seed` turns the simulator's `sums` into the derivatives by them: a number for a Term, an array for a Series.
         """
-        simulator, store, state = self.simulator, self.store, self._running
+        simulator, state = self.simulator, self._state
         simulator.restart(values)
-        store.kept_below = kept_below(simulator)
         self.by_state.fill(0)
         self.slopes.inputs.all.fill(0)
-        store.checkpoints, end, seeded = [], simulator.total_steps, False
-        while end:
-            start = self._approach(end)
-            trail = store.trail(start, end)
-            simulator.advance(state, start, end, trail)
-            if not seeded:
-                directly, seeded = self.seed(seed(simulator.sums(state))), True
-                self.state[:] = state
-            if trail.used[0] <= len(trail.words):  # else the guess at its size was too low, and now that is known
-                self.undo(trail, start, end)
-                end = start
+        simulator.start_in(self._states[0])
+        checkpoints, end = [0], simulator.total_steps  # row k holds the state at the step checkpoints[k]
+        while checkpoints:
+            kept = self._approach(checkpoints, end)
+            simulator.advance(state, kept.first_step, end, kept)
+            if end == simulator.total_steps:
+                directly = self.seed(seed(simulator.sums(state)))
+            self.undo(kept, end)
+            end = checkpoints.pop()
         slots, change, vehicles = simulator.filling
         by_change = self.slopes.changes + directly + np.bincount(change, vehicles * self.by_state[slots], len(values))
         if not np.isfinite(by_change).all():
@@ -92,31 +91,29 @@ class Adjoint:
         slopes.readings[:], directly = slopes_of(total, numbers)
         return directly
 
-    def _approach(self, end: int) -> int:
-        """Run from the last checkpoint, leaving more on the way, to a step from which the trail to `end` should fit."""
-        simulator, store, state = self.simulator, self.store, self._running
-        if not (step := store.resume(state, end)):
-            simulator.start_in(state)
-        while length := store.way_to_go(step, end):
-            simulator.advance(state, step, step + length, store.trail(step, step + length, kept=False))
-            step += length
-            store.offer(state, step, end)
-        return step
+    def _approach(self, checkpoints: list[int], end: int) -> Trajectory:
+        """Run on from the last checkpoint, adding more, until the trajectory from the last one to `end` fits."""
+        row = len(checkpoints) - 1
+        self._state[:] = self._states[row]
+        while (steps := end - checkpoints[row]) > (free := len(self._states) - row):
+            checkpoints.append(checkpoints[row] + next_checkpoint(steps, free))
+            self.simulator.advance(self._state, checkpoints[row], checkpoints[row + 1])
+            row += 1
+            self._states[row] = self._state
+        return self.trajectory(checkpoints[row], row)
 
-    def undo(self, trail: Trail, first_step: int, end_step: int) -> None:
-        """See `step.retreat`. The inputs must be those of the last of the steps."""
+    def undo(self, kept: Trajectory, end_step: int) -> None:
+        """Go back from `end_step` to the trajectory's start. The inputs must be those of the last of these steps."""
         simulator, layout = self.simulator, self.simulator.layout
-        for undone, to_undo in self.crew.spans(end_step - first_step, simulator.steps_per_call):
-            self.call(trail, end_step - to_undo, end_step - undone)
-            simulator.applied = int(np.searchsorted(simulator.run.changes.step, end_step - to_undo))
+        for undone, to_undo in self.crew.spans(end_step - kept.first_step, simulator.steps_per_call):
+            first, end = end_step - to_undo, end_step - undone
+            simulator.call(self.crew, retreat, kept, self._packed, self.by_state, self._spare, first, end)
+            simulator.applied = int(np.searchsorted(simulator.run.changes.step, first))
         if (node := self.slopes.overflow[0]) != NONE:
             raise PluginError(
                 f"the junction {layout.rules[layout.net.nodes.rule[node]].name!r} takes over {_TAPE_ENTRIES:,} "
                 "operations for one node, too many to differentiate; give it `partials`"
             )
-
-    def call(self, trail: Trail, first_step: int, end_step: int) -> None:
-        self.simulator.call(self.crew, retreat, trail, self._packed, self.states, first_step, end_step)
 
 
 def _slopes(simulator: Simulator) -> Slopes:

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from trafficengine._forward.workspace import Member, Ports, Share, Trail
-from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._forward.workspace import Member, Ports, Share
+from trafficengine._layout.arrays import Flags, Floats, Ints
 from trafficengine._layout.inputs import Inputs
 
 NEGLIGIBLE_SLOPE = 1e-150  # derivatives die away too, and must not become subnormal
@@ -31,8 +31,6 @@ class ReverseMember(NamedTuple):
     numbers: Floats  # memory for Taped numbers
     by_numbers: Floats
     tape: Floats
-    per_moving: Floats  # a cell held so many vehicles for each that is in the next one after the step,
-    per_ahead: Floats  # and so many for each that was in that before
     by_density: Floats
     by_speed: Floats
     by_demand: Floats
@@ -45,7 +43,7 @@ class ReverseStep(NamedTuple):
     number: int
     first: bool  # of a call
     slopes: Slopes
-    trail: Trail
-    state: Floats  # the one after it, which is turned in place into the one before
-    by_state: Floats  # the derivative by it, likewise
+    state: Floats  # the one that it started from
+    solved: Flags  # by node
+    by_state: Floats  # the derivative by the state after it, which is turned in place into that by `state`
     spare: Floats  # as long as a state, of which little is touched

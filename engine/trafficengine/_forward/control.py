@@ -2,7 +2,7 @@
 
 from trafficengine._compiler.jit import entry, inline, kernel, viewing
 from trafficengine._compiler.machine import call, view
-from trafficengine._forward import nodes, roads, trail
+from trafficengine._forward import nodes, roads
 from trafficengine._forward.blocks import span_of
 from trafficengine._forward.workspace import Run, Span, Step
 from trafficengine._layout.actors import SETS
@@ -35,7 +35,6 @@ def let_actors_act(run: Run, step: Step) -> None:
         set_inputs(run, actor, step.state)
     for actor in range(len(actors.act)):
         if actors.due[actor, step.number]:
-            trail.keep_memory(run, actor, step)
             call(actors.act[actor], arguments_of(run, actor, step.state, step.number))
     for actor in range(len(actors.act)):
         if actors.due[actor, step.number] == SETS:

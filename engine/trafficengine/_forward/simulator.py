@@ -21,13 +21,13 @@ from trafficengine._forward.terms import NamedTerm, flatten, longest_block
 from trafficengine._forward.timetable import flatten_actors, timetable_of
 from trafficengine._forward.workspace import (
     NEVER,
-    NO_TRAIL,
+    NO_TRAJECTORY,
     Kernels,
     Member,
     Record,
     Run,
     Share,
-    Trail,
+    Trajectory,
     empty_ports,
     empty_record,
 )
@@ -125,10 +125,10 @@ class Simulator:
             self._seek(self._packed, self.applied, wanted)
             self.applied = wanted
 
-    def advance(self, state: Floats, first_step: int, end_step: int, trail: Trail = NO_TRAIL) -> None:
+    def advance(self, state: Floats, first_step: int, end_step: int, kept: Trajectory = NO_TRAJECTORY) -> None:
         self.seek(first_step)
         for first, end in self.crew.spans(end_step - first_step, self.steps_per_call):
-            self.call(self.crew, advance, trail, state, first_step + first, first_step + end)
+            self.call(self.crew, advance, kept, state, first_step + first, first_step + end)
             self.applied = int(np.searchsorted(self.run.changes.step, first_step + end))
 
     def call(self, crew: Crew, function: Any, *arguments: Any) -> None:
@@ -241,8 +241,7 @@ def _members(layout: Layout, threads: int) -> list[Packed]:
     members = []
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
-        listed, *others = scratch(layout, 9)
-        member = Member(Share(piece_start, order), np.zeros(numbers.max()), listed.view(np.int64), *others)
+        member = Member(Share(piece_start, order), np.zeros(numbers.max()), *scratch(layout, 7))
         members.append(Packed(member))
     return members
 

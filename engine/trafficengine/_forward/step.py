@@ -7,23 +7,27 @@
     observe   state → objectives, detectors, frames
 
 `tests/reference.py` is the same step in plain NumPy, and `_adjoint/step.py` is its transpose.
-For that, a step can leave a `trail` of what it overwrites.
+For that, a step can keep the state that it starts from in a `Trajectory`.
 A stage under `@by_block` is written for one block of the network; `blocks.py` shares those among the threads.
 """
 
 from trafficengine._compiler.jit import entry, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
-from trafficengine._forward import control, frames, junction, nodes, observe, rest, roads, streams, trail, update
+from trafficengine._forward import control, frames, junction, nodes, observe, rest, roads, streams, trajectory, update
 from trafficengine._forward.blocks import by_block, leads
-from trafficengine._forward.workspace import Member, Run, Span, Step, Trail
+from trafficengine._forward.workspace import Member, Run, Span, Step, Trajectory
 from trafficengine._layout.arrays import Floats
 
 
 @entry
-def advance(team: Team, member: Member, run: Run, left: Trail, state: Floats, first_step: int, end_step: int) -> None:
+def advance(
+    team: Team, member: Member, run: Run, kept: Trajectory, state: Floats, first_step: int, end_step: int
+) -> None:
     for number in range(first_step, end_step):
-        step = Step(number, state, number == first_step, pin(left))
+        step = Step(number, state, number == first_step, pin(kept))
+        if len(kept.states):
+            trajectory.keep_state(team, run, member, step)
         control_stage(team, run, member, step)
         roads_stage(team, run, member, step)
         nodes_stage(team, run, member, step)
@@ -49,7 +53,6 @@ def roads_stage(run: Run, member: Member, span: Span, step: Step) -> None:
         streams.copy_to_port(run, span, step.state, run.ports.at_end, last=True)
     resting = rest.roads_rest(run, span, step)
     observe.counts(run, span, step)
-    trail.keep_counts(run, span, step)
     if not resting:
         roads.find_density(run, member, span, step.state)
         for c in range(run.net.classes):
@@ -65,13 +68,14 @@ def nodes_stage(run: Run, member: Member, span: Span, step: Step) -> None:
         nodes.pass_freely(run, span, step.state)
         nodes.mark_congestion(run, span)
         junction.solve_marked(run, member, span, step)
+    if len(step.trajectory.solved):
+        trajectory.keep_solved(run, span, step)
 
 
 @by_block
 def update_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     """N ← N + in − out in every cell, with what the nodes let through at the roads' two ends."""
     if not run.idle[span.block]:
-        trail.keep_streams(run, member, span, step)
         for c in range(run.net.classes):
             update.move(run, member, span, c, step)
         update.take_back(run, span, step)

@@ -170,17 +170,15 @@ class Actors(NamedTuple):
     numbers: Floats
 
 
-class Trail(NamedTuple):
-    """See `trail.py`. With no `words` it is only measured, and with no `size` either, not even that."""
+class Trajectory(NamedTuple):
+    """A row for each step from `first_step` on. With no rows, a run keeps nothing."""
 
-    words: Floats
-    used: Ints  # one number: how many of them, or how many it would take
-    top: Ints  # [block or actor, kind]: where the latest entry begins, or NONE
-    size: Ints  # by step, in words
-    kept_below: Floats  # [class, cell], flat, if routed: the `leaving` below which the cell's streams are kept
+    first_step: int
+    states: Floats  # [row, slot]: the state that the step started from
+    solved: Flags  # [row, node]: `Ports.solved` in that step
 
 
-NO_TRAIL = Trail(np.empty(0), np.empty(0, np.int64), np.empty((0, 0), np.int64), np.empty(0, np.int64), np.empty(0))
+NO_TRAJECTORY = Trajectory(0, np.empty((0, 0)), np.empty((0, 0), np.bool_))
 BUSY, EMPTY, RESTING = range(3)
 NEVER = np.iinfo(np.int64).max
 
@@ -217,8 +215,6 @@ class Member(NamedTuple):
 
     share: Share
     numbers: Floats  # for the tables of one node
-    listed: Ints
-    kept: Floats  # in the trail
     density: Floats  # of all classes, in car equivalents
     inverse: Floats  # 1 / density
     speed: Floats  # unless the flow is free
@@ -244,4 +240,4 @@ class Step(NamedTuple):
     number: int
     state: Floats  # which it overwrites
     first: bool  # of a call, so the step before it may have been any
-    trail: Trail
+    trajectory: Trajectory

@@ -60,7 +60,6 @@ class Streams(NamedTuple):
     size: Ints  # by bundle, without the padding
     strip_start: Ints  # [class, road]
     strips: Lookup  # [strip, 4], in order of class, then road; see `streams.strip_at`. None unless routed
-    inner_width: Floats  # [class, cell], flat, if routed: the streams in it, but none in a road's last cell
     buffer_slot: Lookup  # by stream, where its node stores vehicles
 
 

@@ -123,17 +123,8 @@ class NetBuilder:
         )
         buffer_slot = np.zeros(self.stream_start[-1], np.uint32)
         buffer_slot[self.number[np.flatnonzero(self.buffered)]] = np.arange(stores.slot[BUFFERS], stores.slot[SINKS])
-        counts = self.grid.counts * self.routed
-        ahead = np.repeat(counts - 1, counts) - places_in(counts)
-        width = np.repeat(np.diff(self.stream_start).reshape(-1, self.classes).T, counts, axis=1) * (ahead > 0)
         return Streams(
-            self.routed,
-            self.stream_start,
-            self.stream_count,
-            strip_start,
-            _lookup(strips[order]),
-            width.ravel().astype(float),
-            buffer_slot,
+            self.routed, self.stream_start, self.stream_count, strip_start, _lookup(strips[order]), buffer_slot
         )
 
     def _stores(self, first_slot: int) -> tuple[Stores, Ints]:

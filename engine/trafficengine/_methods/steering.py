@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from trafficengine._forward.simulator import Simulator
-from trafficengine._forward.workspace import NO_TRAIL, Trail
+from trafficengine._forward.workspace import NO_TRAJECTORY, Trajectory
 from trafficengine._layout.actors import SETS
 from trafficengine._layout.arrays import Changes, Floats
 from trafficengine._layout.changes import merged, sampled, turning_steps
@@ -55,10 +55,10 @@ class SteeredSimulator(Simulator):
             if row == "outflow":
                 run.net.nodes.limited[first // run.net.classes] = True
 
-    def advance(self, state: Floats, first_step: int, end_step: int, trail: Trail = NO_TRAIL) -> None:
+    def advance(self, state: Floats, first_step: int, end_step: int, kept: Trajectory = NO_TRAJECTORY) -> None:
         for stop in (*sorted(step for step in self._coming if first_step < step < end_step), end_step):
             self._write(first_step)
-            super().advance(state, first_step, stop, trail)
+            super().advance(state, first_step, stop, kept)
             first_step = stop
 
     def _write(self, step: int) -> None:

@@ -2,7 +2,8 @@
 
 import networkx as nx
 
-from trafficengine._forward.workspace import NO_TRAIL
+from trafficengine._adjoint.step import retreat
+from trafficengine._forward.workspace import NO_TRAJECTORY
 from trafficengine._methods.setup import Setup
 from trafficengine._studies.controls import Controls, sections_of
 from trafficengine._studies.problem import Problem
@@ -14,7 +15,9 @@ def main() -> None:
     graph.nodes["a"]["inflow"] = 100
     layout = Setup(graph, (), 1).layout
     adjoint = Problem([], Controls(layout, sections_of(layout, "speed", 1)), threads=1).adjoint
-    adjoint.call(NO_TRAIL, 0, 0)
+    adjoint.simulator.call(
+        adjoint.crew, retreat, NO_TRAJECTORY, adjoint._packed, adjoint.by_state, adjoint._spare, 0, 0
+    )
 
 
 if __name__ == "__main__":

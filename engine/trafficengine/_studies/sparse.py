@@ -59,7 +59,7 @@ def assemble(problem: Problem) -> Jacobians:
     by_state: list[Entries] = [(np.arange(size * steps), np.arange(size * steps), np.ones(size * steps))]
     by_change: list[Entries] = []
     objective_by_state, objective_by_change = np.empty((steps + 1, size)), np.zeros(len(changes.step) + 1)
-    state, problem.adjoint.store.checkpoints = simulator.first_state(), []
+    state = simulator.first_state()
     for step in range(steps + 1):
         for change in range(*np.searchsorted(changes.step, [step, step + 1])):
             in_force[changes.low[change] : changes.high[change]] = change
