@@ -45,5 +45,5 @@ def faults():
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    """So that a small network has many, to share among threads and to rest one by one."""
+    """So that a small network has many, to share among threads."""
     monkeypatch.setattr("trafficengine._layout.net.BLOCK_CELLS", 256)

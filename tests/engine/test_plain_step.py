@@ -99,15 +99,10 @@ def every_diagram_evaluated(self, *arguments, usual=simulator.Simulator.advance)
     usual(self, *arguments)
 
 
-def no_block_rests(*arguments, usual=simulator.flatten):
-    return usual(*arguments)._replace(steady=False)
-
-
 WITHOUT_A_SHORTCUT = [
     ("trafficengine._layout.layout.form_convoys", lambda members, *_: alone(members)),
     ("trafficengine._forward.simulator._with_limits", every_node_solved),
     ("trafficengine._forward.simulator.Simulator.advance", every_diagram_evaluated),
-    ("trafficengine._forward.simulator.flatten", no_block_rests),
 ]
 
 

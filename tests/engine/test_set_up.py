@@ -1,4 +1,4 @@
-"""What reading a network a column at a time, and compiling it ahead, must not change."""
+"""What reading a network a column at a time, and keeping its compiled code, must not change."""
 
 import gc
 import weakref

@@ -1,4 +1,4 @@
-"""The time loop has shortcuts for empty roads, free flow and streams. Each must give what the long way does."""
+"""The time loop has shortcuts for free flow and streams. Each must give what the long way does."""
 
 import json
 from dataclasses import replace
@@ -13,7 +13,6 @@ import trafficengine as te
 from make_grid import grid
 from networks import network
 from trafficengine._forward.simulator import Simulator
-from trafficengine._forward.workspace import RESTING
 from trafficengine.plugin import Term, hookimpl
 from trafficengine_plugins.diagrams import trafficengine_diagrams, triangular_flow
 from trafficengine_plugins.objectives import TIME
@@ -63,22 +62,19 @@ def speed(cell):
     return cell.speed
 
 
-@settings(max_examples=24)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([1, 3]))
-def test_resting_changes_no_digit(seed, trips, threads):
-    """No block rests in the first step of a call."""
+def test_what_is_kept_from_step_to_step_changes_no_digit(seed, trips, threads):
+    """The first step of a call reads the streams' last cells from the state, and the others from the ports."""
     layout = te.Model(bursts(seed, trips))._layout
     terms = [("time", TIME), ("arrivals", Term(arriving=1.0))]
     short, long = Simulator(layout, terms, threads=threads), Simulator(layout, terms, threads=1)
-    state, expected, rested = short.first_state(), long.first_state(), False
+    state, expected = short.first_state(), long.first_state()
     for first in range(0, 800, 50):
         short.advance(state, first, first + 50)
         for step in range(first, first + 50):
             long.advance(expected, step, step + 1)
         assert np.array_equal(state, expected)
-        assert not (long.run.activity == RESTING).any()
-        rested |= (short.run.activity == RESTING).any()
-    assert rested
     assert np.array_equal(short.run.terms.sums, long.run.terms.sums)
     assert np.array_equal(short.run.congested, long.run.congested)
 

@@ -11,7 +11,6 @@ from trafficengine._forward.nodes import store_in
 from trafficengine._forward.roads import cells_of, roads_of, speeds_of
 from trafficengine._forward.workspace import (
     ARRIVING,
-    BUSY,
     BY_CLASS,
     BY_PERIOD,
     BY_PLACE,
@@ -41,7 +40,7 @@ def cells(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
 @kernel
 def counts(run: Run, span: Span, step: Step) -> None:
     """The rest of the terms and of a frame, for the state that the step starts from."""
-    if step.number > 0 and run.activity[span.block] == BUSY:
+    if step.number > 0:
         _sum_stores(run, span, step.state, step.number)
     if run.record.every:
         _keep_totals(run, span, step)
@@ -93,10 +92,7 @@ def _sum_cells(run: Run, member: Member, span: Span, c: int, now: Floats, step: 
             tallied = term < terms.tallied
             tally = cells_of(run.net, terms.on_cells, span, term * run.net.classes + c)
             arguments = rate_arguments(run, member, span, c, now, term, step)
-            amount = call(terms.rate[term], (arguments, tally, tallied))
-            terms.sums[span.block, term, c] += amount
-            if amount and run.activity[span.block] != BUSY:  # a rate may count empty cells too
-                run.activity[span.block] = BUSY
+            terms.sums[span.block, term, c] += call(terms.rate[term], (arguments, tally, tallied))
 
 
 @inline
@@ -142,7 +138,7 @@ def _sum_stores(run: Run, span: Span, now: Floats, step: int) -> None:
 def _keep_totals(run: Run, span: Span, step: Step) -> None:
     """Add the vehicle-hours of this state, and the last step's arrivals."""
     net, record, now, dt = run.net, run.record, step.state, run.net.dt
-    if step.number > 0 and len(record.hours) and run.activity[span.block] == BUSY:
+    if step.number > 0 and len(record.hours):
         for c in range(net.classes):
             vehicles, hours = cells_of(net, now, span, c), cells_of(net, record.hours, span, c)
             for i in range(span.cells):

@@ -81,8 +81,6 @@ class Simulator:
             gauger.gauges(),
             record or empty_record(net),
             np.zeros(layout.grid.steps + 1, np.bool_),
-            np.zeros(blocks, np.int8),
-            np.zeros(blocks, np.bool_),
             np.full(len(net.nodes.rule), NEVER),
         )
         # By term, its row among those that are `summed`, or NONE.

@@ -14,7 +14,7 @@ A stage under `@by_block` is written for one block of the network; `blocks.py` s
 from trafficengine._compiler.jit import entry, kernel
 from trafficengine._compiler.machine import pin
 from trafficengine._compiler.team import Team, meet
-from trafficengine._forward import control, frames, junction, nodes, observe, rest, roads, streams, trajectory, update
+from trafficengine._forward import control, frames, junction, nodes, observe, roads, streams, trajectory, update
 from trafficengine._forward.blocks import by_block, leads
 from trafficengine._forward.workspace import Member, Run, Span, Step, Trajectory
 from trafficengine._layout.arrays import Floats
@@ -51,23 +51,20 @@ def roads_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     control.derive(run, span, control.stale_in(run, step))
     if step.first:
         streams.copy_to_port(run, span, step.state, run.ports.at_end, last=True)
-    resting = rest.roads_rest(run, span, step)
     observe.counts(run, span, step)
-    if not resting:
-        roads.find_density(run, member, span, step.state)
-        for c in range(run.net.classes):
-            roads.find_leaving(run, member, span, c)
-            roads.find_sending(run, span, c, step.state)
-            observe.cells(run, member, span, c, step)  # here, while their speeds are at hand
+    roads.find_density(run, member, span, step.state)
+    for c in range(run.net.classes):
+        roads.find_leaving(run, member, span, c)
+        roads.find_sending(run, span, c, step.state)
+        observe.cells(run, member, span, c, step)  # here, while their speeds are at hand
 
 
 @by_block
 def nodes_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     """Let every movement through. Where that is too much for an exit, the node's rule says who is served."""
-    if not rest.nodes_rest(run, span):
-        nodes.pass_freely(run, span, step.state)
-        nodes.mark_congestion(run, span)
-        junction.solve_marked(run, member, span, step)
+    nodes.pass_freely(run, span, step.state)
+    nodes.mark_congestion(run, span)
+    junction.solve_marked(run, member, span, step)
     if len(step.trajectory.solved):
         trajectory.keep_solved(run, span, step)
 
@@ -75,12 +72,11 @@ def nodes_stage(run: Run, member: Member, span: Span, step: Step) -> None:
 @by_block
 def update_stage(run: Run, member: Member, span: Span, step: Step) -> None:
     """N ← N + in − out in every cell, with what the nodes let through at the roads' two ends."""
-    if not run.idle[span.block]:
-        for c in range(run.net.classes):
-            update.move(run, member, span, c, step)
-        update.take_back(run, span, step)
-        update.count(run, span, step)
-        frames.keep_driving(run, span, step)  # here, before another thread goes on with the block
+    for c in range(run.net.classes):
+        update.move(run, member, span, c, step)
+    update.take_back(run, span, step)
+    update.count(run, span, step)
+    frames.keep_driving(run, span, step)  # here, before another thread goes on with the block
 
 
 @kernel

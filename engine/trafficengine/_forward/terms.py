@@ -7,7 +7,7 @@ import numpy as np
 
 from trafficengine._errors import PluginError
 from trafficengine._forward.plugin_kernels import compiling, rate_kernel
-from trafficengine._forward.workspace import BY_PERIOD, ON_CELLS, Terms
+from trafficengine._forward.workspace import ON_CELLS, Terms
 from trafficengine._layout.arrays import NONE, Floats
 from trafficengine._layout.layout import Layout
 from trafficengine.plugin import Objective, Term
@@ -64,7 +64,6 @@ def flatten(named_terms: Sequence[tuple[str, Term]], layout: Layout, tallied: in
         weights=np.concatenate([np.empty(0), *weights]),
         strides=strides,
         sums=np.zeros((len(net.blocks.node_start) - 1, count, net.classes)),
-        steady=not tallied and not strides[:, ON_CELLS, BY_PERIOD].any(),
         tallied=tallied,
         on_cells=np.zeros((tallied, net.classes, net.cells)),
         waiting=np.zeros((tallied, net.classes, len(net.roads.source))),

@@ -77,7 +77,6 @@ class Terms(NamedTuple):
     weights: Floats  # every weight array, end to end
     strides: Ints  # [term, ON_CELLS..., OFFSET...] into `weights`; an OFFSET of NONE means no weight
     sums: Floats  # [block, term, class]; by block, so that the thread count cannot change the rounding
-    steady: bool  # what a cell adds is not tallied, and does not depend on the time
     tallied: int  # this many of the first terms are also summed by place:
     on_cells: Floats  # [term, class, cell]
     waiting: Floats  # [term, class, road]
@@ -179,7 +178,6 @@ class Trajectory(NamedTuple):
 
 
 NO_TRAJECTORY = Trajectory(0, np.empty((0, 0)), np.empty((0, 0), np.bool_))
-BUSY, EMPTY, RESTING = range(3)
 NEVER = np.iinfo(np.int64).max
 
 
@@ -198,8 +196,6 @@ class Run(NamedTuple):
     gauges: Gauges
     record: Record
     congested: Flags  # by step: whether any node was solved
-    activity: NDArray[np.int8]  # by block: BUSY..., as `rest.py` says
-    idle: Flags  # by block: its nodes rest too
     fault: Ints  # by node: the first step in which its rule broke its contract, or NEVER
 
 

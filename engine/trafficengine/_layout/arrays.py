@@ -46,7 +46,6 @@ class Roads(NamedTuple):
     cell_start: Ints
     first_cell: Lookup  # counted from the start of the road's block
     last_cell: Lookup
-    block: Lookup
     source: Lookup
     target: Lookup
     capacity: Floats  # as stated, like the next; the inputs hold those in force

@@ -165,7 +165,6 @@ class NetBuilder:
             self.cell_start,
             first_cell=_lookup(self.cell_start[:-1] - block_cell),
             last_cell=_lookup(self.cell_start[1:] - 1 - block_cell),
-            block=_lookup(np.repeat(np.arange(len(block_road) - 1), np.diff(block_road))),
             source=_lookup(self.source),
             target=_lookup(self.target),
             capacity=self.scenario.by_kind(lambda road: road.physics.capacity),
