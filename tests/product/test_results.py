@@ -1,4 +1,3 @@
-import gc
 import json
 import subprocess
 import sys
@@ -18,22 +17,6 @@ def town():
     for name, place in {"a": (7, 50), "b": (7.01, 50), "c": (7.02, 50.01)}.items():
         graph.nodes[name].update(x=place[0], y=place[1])
     return graph
-
-
-def test_a_later_run_takes_a_result_s_memory_only_when_no_part_of_it_is_left():
-    def run(inflow):
-        return te.run(network({"ab": {}}, {"a": {"inflow": inflow}}))
-
-    part = run(100).density.values[-1, 0, 2:]
-    expected, place = part.copy(), part.ctypes.data
-    gc.collect()
-    other = run(900).density.values[-1, 0, 2:]
-    assert other == pytest.approx(9 * expected)
-    assert np.array_equal(part, expected)
-    gc.collect()
-    del part
-    decoy = np.ones(other.base.shape)  # the allocator by itself would give that place to this
-    assert run(500).density.values[-1, 0, 2:].ctypes.data == place != decoy.ctypes.data
 
 
 def test_the_file_holds_what_the_dataset_does(tmp_path):

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trafficengine._compiler.lanes import aligned_zeros
-from trafficengine._forward.memory import recycled
 from trafficengine._layout.arrays import Changes, Flags, Floats, Ints, Net
 from trafficengine._layout.inputs import Inputs
 
@@ -118,7 +117,7 @@ def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) ->
     shapes = 3 * [(cell_rows, net.classes, net.cells)] + 7 * [(cell_rows, net.classes, roads)]
     shapes += 4 * [(rows, net.classes, roads)]
     ends = np.prod(shapes, axis=1).cumsum()
-    memory = recycled(ends[-1]) if rows else np.empty(0)  # the system gives one large array far sooner than many small
+    memory = np.empty(ends[-1])  # the system gives one large array far sooner than many small
     parts = np.split(memory, ends[:-1])
     frames = Frames(*map(np.reshape, parts, shapes))
     return Record(
