@@ -13,7 +13,6 @@ import sys
 import types
 from collections.abc import Callable, Iterator
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -228,7 +227,6 @@ class _DiskCache(caching.NullCache):
             while _meanwhile:
                 function, module = _meanwhile.pop()
                 ahead.start(module, function._cache._path((), context.codegen()).with_suffix(".started"))
-            import_module("trafficengine._compiler.indexing")  # only the compiler needs it, and it is slow to load
             return None
         rtsys.initialize(context)  # all that compiled code needs; the compiler's own tables are slow to load
         return compiler.CompileResult._rebuild(context, *payload)
