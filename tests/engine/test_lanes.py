@@ -1,17 +1,12 @@
-"""The vector operations whose machine code depends on the processor."""
+"""The vector operations that the kernels add to numba."""
 
 import numba
 import numpy as np
-import pytest
 
 from trafficengine._compiler import lanes
 
 
-@pytest.mark.parametrize("portable", [False, True])
-def test_picking_equals_indexing(portable, monkeypatch):
-    if portable:
-        monkeypatch.setattr(lanes, "_gathered", lanes._one_by_one)
-
+def test_picking_equals_indexing():
     @numba.njit
     def take(values, indices, taken):
         for k in range(0, len(taken), lanes.WIDTH):

@@ -73,29 +73,17 @@ def load(_: Any, array: Any, start: Any, count: Any) -> Lowered:
     return LANES(array, types.int64, types.int64), build
 
 
-def _gathered(builder: Any, data: Any, places: Any) -> Any:
-    indices = builder.load(builder.bitcast(places, ir.VectorType(_INT, WIDTH).as_pointer()), align=4)
-    every = ir.VectorType(ir.IntType(1), WIDTH)([1] * WIDTH)
-    return _llvm(builder, "x86.avx512.mask.gather3siv4.df", _VECTOR, _VECTOR(None), data, indices, every, _INT(8))
-
-
-def _one_by_one(builder: Any, data: Any, places: Any) -> Any:
-    lanes = _VECTOR(ir.Undefined)
-    for lane in range(WIDTH):
-        index = builder.zext(builder.load(builder.gep(places, [_INT(lane)])), ir.IntType(64))
-        lanes = builder.insert_element(lanes, builder.load(builder.gep(data, [index])), _INT(lane))
-    return lanes
-
-
 @intrinsic
 def pick(_: Any, array: Any, indices: Any, start: Any) -> Lowered:
-    """array[indices[start : start + WIDTH]]. Plain loads beat the processor's own gathering, except on recent Xeons."""
+    """array[indices[start : start + WIDTH]], for unsigned indices."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data, places = (context.make_array(signature.args[k])(context, builder, values[k]).data for k in range(2))
-        places = builder.gep(places, [values[2]])
-        recent_xeon = {"+amx-tile", "+avx512vl"} <= set(context.codegen().magic_tuple()[2].split(","))
-        return (_gathered if recent_xeon else _one_by_one)(builder, data, places)
+        places, lanes = builder.gep(places, [values[2]]), _VECTOR(ir.Undefined)
+        for lane in range(WIDTH):
+            index = builder.zext(builder.load(builder.gep(places, [_INT(lane)])), ir.IntType(64))
+            lanes = builder.insert_element(lanes, builder.load(builder.gep(data, [index])), _INT(lane))
+        return lanes
 
     return LANES(array, indices, types.int64), build
 
