@@ -8,12 +8,6 @@ from pathlib import Path
 
 import pytest
 
-import trafficengine as te
-from networks import network
-from trafficengine._adjoint.step import retreat
-from trafficengine._compiler import ahead
-from trafficengine._methods import warm_up
-
 ROOT = Path(__file__).parents[2]
 
 
@@ -53,18 +47,3 @@ def test_the_example_plugin_is_found_passes_its_tests_and_takes_an_edit(tmp_path
         module.read_text("utf-8").replace("node.supply[j] / asked", "node.supply[j] / asked / 2"), "utf-8"
     )
     assert float(python(tmp_path, "-c", solve)) == 0.25
-
-
-def test_a_module_is_run_ahead_once(tmp_path, monkeypatch):
-    (tmp_path / "tally.py").write_text("open(__file__ + '.log', 'a').write('x')")
-    monkeypatch.syspath_prepend(tmp_path)
-    for _ in range(2):
-        ahead.start("tally", tmp_path / "started")
-    ahead.finish()
-    assert (tmp_path / "tally.py.log").read_text() == "x"
-
-
-def test_the_warm_up_compiles_the_reverse_sweep_that_a_gradient_uses():
-    warm_up.main()
-    te.Model(network({"ab": {}}, {"a": {"inflow": 100}})).gradient("delay", "speed")
-    assert len(retreat.signatures) == 1

@@ -9,7 +9,7 @@ from trafficengine._adjoint.checkpoints import next_checkpoint, rows_within
 from trafficengine._adjoint.plugin_kernels import diagram_pullback, rate_pullback, shape_pullback, taped_rule
 from trafficengine._adjoint.step import retreat
 from trafficengine._adjoint.workspace import ReverseMember, Slopes
-from trafficengine._compiler import ahead, jit
+from trafficengine._compiler import jit
 from trafficengine._compiler.fingerprint import mentions
 from trafficengine._compiler.packing import Packed
 from trafficengine._compiler.tape import WORDS_PER_ENTRY
@@ -30,7 +30,6 @@ class Adjoint:
         """`memory` is in MiB."""
         self.simulator, layout = simulator, simulator.layout
         self.slopes = _slopes(simulator)
-        ahead.finish()
         self._packed = Packed(self.slopes)
         streams = np.diff(layout.net.streams.start[layout.net.nodes.road_start * layout.net.classes])  # by node
         entries = _TAPE_ENTRIES + 20 * int(streams.max())

@@ -23,7 +23,6 @@ from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from trafficengine._collector import uncollected
-from trafficengine._compiler import ahead
 from trafficengine._compiler.fingerprint import fingerprint, referenced
 from trafficengine._compiler.linked import Compact, LinkedOnly
 from trafficengine._compiler.machine import Pinned
@@ -72,14 +71,6 @@ def summing(function: F) -> F:
 def entry(function: F) -> F:
     """A kernel that only Python calls. It is kept on disk, and releases the interpreter lock."""
     return _cached(function, _nrt=False, nogil=True)
-
-
-_meanwhile: list[tuple[Any, str]] = []
-
-
-def while_compiling(function: Any, module: str) -> None:
-    """Run a module beside the first compilation of any kernel, once for each version of this `entry`."""
-    _meanwhile.append((function, module))
 
 
 def allocating(function: F) -> F:
@@ -224,9 +215,6 @@ class _DiskCache(caching.NullCache):
             payload = pickle.loads(_unsealed(path.read_bytes()))
         except (OSError, ImportError):  # the last if a plugin's file was renamed
             _announce()
-            while _meanwhile:
-                function, module = _meanwhile.pop()
-                ahead.start(module, function._cache._path((), context.codegen()).with_suffix(".started"))
             return None
         rtsys.initialize(context)  # all that compiled code needs; the compiler's own tables are slow to load
         return compiler.CompileResult._rebuild(context, *payload)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trafficengine._compiler.jit import specialised, while_compiling
+from trafficengine._compiler.jit import specialised
 from trafficengine._compiler.lanes import LINE, aligned_zeros
 from trafficengine._compiler.packing import Packed
 from trafficengine._compiler.team import Crew
@@ -210,10 +210,6 @@ def _crew(layout: Layout, threads: int | None) -> Crew:
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-if available_cores() > 1:
-    while_compiling(advance, "trafficengine._methods.warm_up")
 
 
 def _work(layout: Layout) -> Ints:
