@@ -4,7 +4,7 @@ from typing import Any
 
 from trafficengine._compiler.jit import kernel, viewing
 from trafficengine._compiler.machine import view
-from trafficengine._compiler.sums import clear, sum_of
+from trafficengine._compiler.sums import clear
 from trafficengine._forward.sides import Tables
 from trafficengine._forward.streams import streams_in
 from trafficengine._forward.workspace import Run
@@ -23,17 +23,7 @@ def tabulate(run: Run, tables: Tables) -> None:
     source, place = net.movements.source, net.movements.place
     for movement in range(net.movements.start[tables.node], net.movements.start[tables.node + 1]):
         sent[place[movement]] += sending[source[movement]] * share[movement]
-    if not (net.streams.routed and net.classes == 1 and _all_send(run, tables)):
-        _tabulate_shares(run, tables)
-
-
-@kernel
-def _all_send(run: Run, tables: Tables) -> bool:
-    """Whether each road's streams make up its demand. A rule then sees their mix, and not `shares`."""
-    net, all_send = run.net, True
-    for i in range(len(tables.inlets)):
-        all_send &= net.pce[0] * sum_of(tables.sent[0, i]) > 0.9 * run.ports.demand[tables.inlets[i]] * net.dt
-    return all_send
+    _tabulate_shares(run, tables)
 
 
 @kernel
