@@ -22,7 +22,6 @@ from llvmlite import binding, ir
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
-from trafficengine._collector import uncollected
 from trafficengine._compiler.fingerprint import fingerprint, referenced
 from trafficengine._compiler.linked import Compact, LinkedOnly
 from trafficengine._compiler.machine import Pinned
@@ -91,8 +90,7 @@ def specialised(function: Any, *arguments: Any) -> Callable[..., None]:
     """An `entry`'s machine code for arguments like these. numba's own look-up takes milliseconds on our tuples."""
     key = (function, _kind(arguments))
     if key not in _specialised:
-        with uncollected():
-            _specialised[key] = function.compile(tuple(map(function.typeof_pyval, arguments)))
+        _specialised[key] = function.compile(tuple(map(function.typeof_pyval, arguments)))
     return _specialised[key]
 
 
@@ -139,8 +137,7 @@ def address(function: Callable[..., float], arguments: tuple[Any, ...], *, sums:
     if key not in _loaded:
         function.__qualname__ = f"{function.__name__}_{key}"  # symbols from several files share one namespace
         dispatcher = _cached(function, fastmath={"reassoc"} if sums else False)
-        with uncollected():
-            dispatcher.compile(numba.float64(*arguments))
+        dispatcher.compile(numba.float64(*arguments))
         _loaded[key] = dispatcher.overloads[arguments]
     compiled = _loaded[key]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
