@@ -6,7 +6,6 @@ The names in `__all__`, `trafficengine.plugin` and `trafficengine.testing` are p
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, PluginError
 
 if TYPE_CHECKING:
@@ -61,8 +60,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version(__name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    with uncollected(lasting=True):
-        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     return globals()[name]
 
 

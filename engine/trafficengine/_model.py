@@ -8,7 +8,6 @@ import networkx as nx
 import xarray as xr
 
 from trafficengine._assignment import optimum, study
-from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
 from trafficengine._guard import guarded
 from trafficengine._methods import receding, studies
@@ -44,7 +43,6 @@ class Model:
     `progress(done, total, words)` is called as the work goes on; `total` may be None.
     """
 
-    @uncollected()
     def __init__(self, graph: nx.Graph, *, plugins: Iterable[object] = (), threads: int | None = None) -> None:
         if not isinstance(graph, nx.Graph):
             raise InputError(f"Model takes a networkx graph, not a {type(graph).__name__}; read a file with load()")

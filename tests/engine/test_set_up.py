@@ -58,7 +58,7 @@ def test_faults_come_together_road_by_road_and_equal_values_are_told_apart():
 
 @pytest.mark.parametrize("routing", ["equilibrium", "reactive"])
 def test_a_model_is_freed_without_the_collector(routing):
-    """A large one is hidden from it."""
+    """So a large one gives its memory back at once."""
     graph = te.load(random_network(1, trips=True), {"routing": routing})
     gc.disable()
     try:

@@ -11,7 +11,6 @@ import xarray as xr
 
 from trafficengine._assignment.parties import lay_out_parties, stated_parties
 from trafficengine._assignment.paths import layout_with_choices
-from trafficengine._collector import uncollected
 from trafficengine._errors import InputError
 from trafficengine._guard import note_named
 from trafficengine._layout.arrays import Changes, Floats
@@ -191,7 +190,6 @@ class Setup:
         self._last_problem = None
 
     @cached_property
-    @uncollected()
     def network(self) -> dict[str, Variable]:
         return network_variables(self.layout, self._written_out())
 

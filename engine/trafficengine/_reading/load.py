@@ -7,7 +7,6 @@ from typing import Any
 
 import networkx as nx
 
-from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
 from trafficengine._guard import note_read
 from trafficengine._reading.checked_options import checked_options
@@ -28,7 +27,6 @@ Scenario = str | os.PathLike[str] | Mapping[str, Any]
 Layer = tuple[dict[str, Any], str | Path]  # a scenario's settings, and where they are from
 
 
-@uncollected()
 def load(
     path: str | os.PathLike[str] | nx.Graph,
     scenario: Scenario | Sequence[Scenario] | None = None,
@@ -74,7 +72,6 @@ def load(
     return records.graph()
 
 
-@uncollected()
 def from_json(text: str) -> nx.MultiDiGraph:
     """The graph that `to_json` wrote."""
     registry = load_registry(())  # it is tidy and holds its demand, so no plugin has a say in reading it

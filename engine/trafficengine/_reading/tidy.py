@@ -7,7 +7,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from trafficengine._collector import uncollected
 from trafficengine._errors import InputError, Problems
 from trafficengine._reading.attributes import sort_attributes
 from trafficengine._reading.demand import settle_demand
@@ -30,7 +29,6 @@ from trafficengine.plugin._text import parse_json
 _FOR_FOREIGN_FILES = ("length_unit", "time_unit", "speed_unit", "capacity_unit", "attribute", "direction")
 
 
-@uncollected()
 def tidy(graph: nx.Graph, registry: Registry) -> Records:
     """The tidy form of any networkx graph. That of a tidy graph is equal to it."""
     return finish(interpret(draft_of(graph), registry, {}, [], str(graph.graph.get("source", ""))), registry)
