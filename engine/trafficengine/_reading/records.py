@@ -25,10 +25,7 @@ class Parts(NamedTuple):
         graph = nx.MultiDiGraph()
         graph.graph.update(self.settings)
         graph.add_nodes_from(self.nodes.items())
-        onward, back = graph._succ, graph._pred  # `add_edge` would take three times as long
-        for source, target, values in self.edges:
-            parallel = back[target][source] = onward[source].setdefault(target, {})
-            parallel[len(parallel)] = dict(values)
+        graph.add_edges_from(self.edges)
         return graph
 
 
