@@ -29,13 +29,9 @@ _COORDINATES = ("cell_road", "cell_position", "cell_length", "mesh_node_x", "mes
 
 
 def as_dataset(variables: Mapping[str, Variable], attrs: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """xarray's constructor would copy each variable twice and align them all, for a tenth of a small run's time."""
     parts = {name: _as_variable(name, variable) for name, variable in variables.items()}
-    axes = xr.Coordinates({name: part for name, part in parts.items() if part.dims == (name,)})
-    others = {name: parts.pop(name) for name in _COORDINATES if name in parts}
-    return xr.Dataset._construct_direct(
-        parts | others | dict(axes.variables), {*others, *axes}, attrs=dict(attrs or {}), indexes=dict(axes.xindexes)
-    )
+    coordinates = {name: parts.pop(name) for name in _COORDINATES if name in parts}
+    return xr.Dataset(parts, coordinates, dict(attrs or {}))
 
 
 def _as_variable(name: str, variable: Variable) -> xr.Variable:
