@@ -1,12 +1,16 @@
 """Lays out the drivers who react as an actor. `_reactive/tables.py` says what each array is."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from trafficengine._layout.actors import IDLE, LOOKS, SETS, Actor
-from trafficengine._layout.arrays import NONE, ORIGINS, Floats, Ints
+from trafficengine._layout.arrays import NONE, ORIGINS, Floats, Ints, Net
+from trafficengine._layout.cells import Grid
+from trafficengine._layout.inputs import Inputs
 from trafficengine._layout.net import starts
+from trafficengine._layout.streams import StreamTables
 from trafficengine._reactive import drivers, prices
 from trafficengine._reactive.tables import (
     DAMPING,
@@ -20,12 +24,10 @@ from trafficengine._reactive.tables import (
     first_memory,
     packed,
 )
-from trafficengine._routing.commodities import LEAVES
+from trafficengine._routing.commodities import LEAVES, Commodity
 from trafficengine._routing.costs import hours_per_toll
+from trafficengine._scenario.scenario import Scenario
 from trafficengine._scenario.turning import onward_roads
-
-if TYPE_CHECKING:
-    from trafficengine._layout.layout import Layout
 
 NAME = "the drivers who react"
 _LOOK_EVERY = 5.0  # s, at the roads before signals
@@ -46,30 +48,32 @@ class Choices(NamedTuple):
     pair_start: Ints
 
 
-def drivers_of(layout: "Layout") -> list[Actor]:
+def drivers_of(
+    scenario: Scenario, grid: Grid, net: Net, inputs: Inputs, streams: StreamTables, commodities: Sequence[Commodity]
+) -> list[Actor]:
     """One, or none if nobody reacts."""
-    if not any(commodity.reactive for commodity in layout.routing.commodities):
+    if not any(commodity.reactive for commodity in commodities):
         return []
-    choices, inputs = _choices(layout), layout.inputs
-    tables, way = _tables(layout, choices)
+    choices = _choices(net, streams, commodities)
+    tables, way = _tables(scenario, grid, net, inputs, streams, choices)
     inflow = inputs.offset("inflow") + choices.queue
     low = np.append(np.append(inputs.offset("share") + choices.movement, inflow)[way], inflow)
     high = low + np.append(way < len(choices.movement), np.ones(len(inflow), bool))  # an exit's share sets nothing
-    due = np.full(layout.grid.steps + 1, IDLE, np.int8)
+    due = np.full(grid.steps + 1, IDLE, np.int8)
     if len(tables.timed):
         due[tables.at[FIRST_LOOK] :: tables.at[STRIDE]] = LOOKS
     due[0] = due[tables.next_update[tables.next_update < len(due)]] = SETS
-    closing = [inputs.offset(name) + layout.net.roads.cell_start[:-1] for name in ("capacity", "wave_speed")]
+    closing = [inputs.offset(name) + net.roads.cell_start[:-1] for name in ("capacity", "wave_speed")]
     memory = first_memory(tables, inputs.inflow[choices.queue])
     heeds = np.concatenate([inflow, *closing])
     acts, dials = (drivers.act, drivers.pull_back), (DAMPING, STRAIN)
     return [Actor(NAME, *acts, due, low, high, memory, *packed(tables), dials=dials, heeds=heeds)]
 
 
-def _choices(layout: "Layout") -> Choices:
-    tables, roads, commodities = layout.tables, layout.net.roads, layout.routing.commodities
+def _choices(net: Net, tables: StreamTables, commodities: Sequence[Commodity]) -> Choices:
+    roads = net.roads
     reacts = np.array([commodity.reactive for commodity in commodities])[tables.stream_commodity]
-    road, leaves = tables.stream_bundle // layout.net.classes, tables.move_next_road == LEAVES
+    road, leaves = tables.stream_bundle // net.classes, tables.move_next_road == LEAVES
     movement = np.flatnonzero(reacts[tables.move_source] & ~leaves)
     source, target = tables.move_source[movement], tables.move_target[movement]
     turns_back = roads.source[road[source]] == roads.target[road[target]]
@@ -95,9 +99,11 @@ def _choices(layout: "Layout") -> Choices:
     )
 
 
-def _tables(layout: "Layout", choices: Choices) -> tuple[Tables, Ints]:
+def _tables(
+    scenario: Scenario, grid: Grid, net: Net, inputs: Inputs, streams: StreamTables, choices: Choices
+) -> tuple[Tables, Ints]:
     """Also gives each of their ways' numbers among the `choices`."""
-    net, grid, scenario, rule = layout.net, layout.grid, layout.scenario, layout.scenario.settings.routing
+    rule = scenario.settings.routing
     goes_on = np.ones(len(choices.commodity), bool)
     goes_on[choices.arrives] = False
     forks = np.flatnonzero(choices.commodity != NONE)
@@ -113,14 +119,15 @@ def _tables(layout: "Layout", choices: Choices) -> tuple[Tables, Ints]:
 
     stride = max(1, int(min(_LOOK_EVERY, rule.every) / grid.dt))
     counts_at = net.classes, net.cells, stride, -round(grid.elapsed / grid.dt) % stride
-    kernels = {id(diagram): prices.speed_kernel(diagram) for diagram in layout.diagrams}
+    diagrams = {id(road.physics.diagram): road.physics.diagram for road in scenario.kinds[0]}
+    kernels = {key: prices.speed_kernel(diagram) for key, diagram in diagrams.items()}
     return Tables(
-        at=np.array([*map(layout.inputs.offset, _READ), net.stores.slot[ORIGINS], *counts_at]),
+        at=np.array([*map(inputs.offset, _READ), net.stores.slot[ORIGINS], *counts_at]),
         next_update=grid.next_beat(rule.every),
         cell_start=net.roads.cell_start,
         speed_address=np.array([kernels[id(road.physics.diagram)] for road in scenario.roads]),
         timed=np.flatnonzero(net.nodes.always_solved[net.roads.target]),
-        stretch=_stretches(layout).ravel(),
+        stretch=_stretches(scenario).ravel(),
         queue_start=net.stores.queue_start,
         fork_start=fork_start,
         way_start=way_start,
@@ -128,7 +135,7 @@ def _tables(layout: "Layout", choices: Choices) -> tuple[Tables, Ints]:
         into_start=np.insert(into[:-1] - way_start[owner], fork_start[1:], np.diff(way_start)),
         fork=fork - fork_start[owner[far]],
         far=far - fork_start[owner[far]],
-        fare=choices.kind[way] * len(layout.inputs.toll) + layout.tables.stream_bundle[choices.far[way]],
+        fare=choices.kind[way] * len(inputs.toll) + streams.stream_bundle[choices.far[way]],
         pair_start=choices.pair_start,
         exit_way=place[len(choices.movement) :],
         exit_queue=choices.queue,
@@ -140,9 +147,9 @@ def _tables(layout: "Layout", choices: Choices) -> tuple[Tables, Ints]:
     ), way
 
 
-def _stretches(layout: "Layout") -> Ints:
+def _stretches(scenario: Scenario) -> Ints:
     """Rows of a road and the only one that can follow it, downstream first. A ring with no fork has none."""
-    onward = [onward_roads(layout.scenario, road) for road in layout.scenario.roads]
+    onward = [onward_roads(scenario, road) for road in scenario.roads]
     only = np.array([roads[0] if len(roads) == 1 else NONE for roads in onward])
     listed, rows = only == NONE, [np.empty((0, 2), np.int64)]
     while len(roads := np.flatnonzero(~listed & listed[only])):

@@ -46,7 +46,8 @@ class Layout:
     @cached_property
     def actors(self) -> list[Actor]:
         """In the order of their memories in the state."""
-        return [*controller_actors(self.scenario, self.grid, self.net, self.inputs), *drivers_of(self)]
+        parts = self.scenario, self.grid, self.net, self.inputs
+        return [*controller_actors(*parts), *drivers_of(*parts, self.tables, self.routing.commodities)]
 
     @property
     def state_size(self) -> int:
