@@ -9,7 +9,7 @@ import numpy as np
 from trafficengine._compiler.lanes import WIDTH, aligned_zeros
 from trafficengine._layout.actors import Actor
 from trafficengine._layout.arrays import NONE, Changes, Flags, Floats, Ints, Net
-from trafficengine._layout.cells import Grid, make_grid
+from trafficengine._layout.cells import Grid
 from trafficengine._layout.controllers import controller_actors
 from trafficengine._layout.convoys import Convoys, alone, form_convoys
 from trafficengine._layout.detectors import lay_out_detectors
@@ -19,8 +19,7 @@ from trafficengine._layout.inputs import Inputs, schedule_inputs
 from trafficengine._layout.lines import road_geometry
 from trafficengine._layout.net import NetBuilder, padded, places_in
 from trafficengine._layout.streams import StreamTables, tabulate
-from trafficengine._reactive.detours import with_detours
-from trafficengine._routing.commodities import Routing, describe_routing, route
+from trafficengine._routing.commodities import Routing
 from trafficengine._scenario.export import road_widths
 from trafficengine._scenario.scenario import Scenario, some
 from trafficengine.plugin import Diagram, Junction, Network
@@ -161,10 +160,8 @@ class Layout:
         )
 
 
-def lay_out(scenario: Scenario) -> Layout:
-    grid = make_grid(scenario)
-    routing = with_detours(scenario, route(scenario), grid.counts)
-    scenario.warnings += describe_routing(scenario, routing, grid.start, grid.end)
+def lay_out(scenario: Scenario, grid: Grid, routing: Routing) -> Layout:
+    """A scenario's first layout, with the warnings that only this can tell."""
     scenario.warnings += describe_diffusion(scenario, grid, routing)
     layout = lay_out_routing(scenario, grid, routing)
     net = layout.net

@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from trafficengine._errors import InputError
+from trafficengine._layout.cells import make_grid
 from trafficengine._layout.layout import Layout, lay_out, lay_out_routing
 from trafficengine._reactive.detours import with_detours
 from trafficengine._reading.records import Records, Values
-from trafficengine._routing.commodities import Routing, route
+from trafficengine._routing.commodities import Routing, describe_routing, route
 from trafficengine._routing.costs import road_costs
 from trafficengine._routing.kept import table_of
 from trafficengine._routing.unheeded import kept_routes
@@ -109,9 +110,17 @@ def planned_on(scenario: Scenario) -> tuple[Scenario, list[Row]]:
         return scenario, []
 
 
+def route_and_lay_out(scenario: Scenario) -> Layout:
+    """The roads' numbers of cells come before the routes, since they say how many detours fit the memory."""
+    grid = make_grid(scenario)
+    routing = with_detours(scenario, route(scenario), grid.counts)
+    scenario.warnings += describe_routing(scenario, routing, grid.start, grid.end)
+    return lay_out(scenario, grid, routing)
+
+
 def lay_out_as_planned(scenario: Scenario, planning: Scenario, rows: Sequence[Row]) -> Layout:
     if not rows:
-        return lay_out(scenario)
+        return route_and_lay_out(scenario)
     planned, settings, groups = route(planning), scenario.settings, scenario.groups
     if planned.static:
         choice = settings.routing.model_copy(update={"routes": table_of(planning, planned.static)})
@@ -119,7 +128,7 @@ def lay_out_as_planned(scenario: Scenario, planning: Scenario, rows: Sequence[Ro
     paths = {group.name: path for group, path in zip(planning.groups, planned.group_routes, strict=True)}
     scenario.groups = [replace(each, routes=(paths[each.name],)) if each.name in paths else each for each in groups]
     scenario.controllers = planning.controllers
-    layout = lay_out(scenario)
+    layout = route_and_lay_out(scenario)
     if any(each.reactive for each in layout.routing.commodities):
         known = with_detours(planning, route(_aside(scenario)), layout.grid.counts)
         layout = lay_out_routing(scenario, layout.grid, known)

@@ -14,7 +14,7 @@ from trafficengine._assignment.paths import layout_with_choices
 from trafficengine._errors import InputError
 from trafficengine._guard import note_named
 from trafficengine._layout.arrays import Changes, Floats
-from trafficengine._layout.layout import Layout, lay_out
+from trafficengine._layout.layout import Layout
 from trafficengine._layout.moving import legend_of
 from trafficengine._methods import planning
 from trafficengine._methods.moment import Moment, last_of
@@ -135,7 +135,9 @@ class Setup:
             return Changed(graph, [], [])
         held, own = planning.ran_with(graph.graph), self.unplanned.scenario
         graph.graph.pop("ran_with", None)
-        anew = lay_out(resolve(_with_kept_routes(tidy(graph, own.registry), self.plugins), own.registry))
+        anew = planning.route_and_lay_out(
+            resolve(_with_kept_routes(tidy(graph, own.registry), self.plugins), own.registry)
+        )
         rows, warnings = [], [each for each in anew.scenario.warnings if each not in own.warnings]
         sides = self._planned_on, routing, anew.scenario, anew.routing
         if planning.would_differ(*sides):
