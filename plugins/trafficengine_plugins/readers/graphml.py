@@ -14,7 +14,6 @@ from trafficengine.plugin import Draft, InputError, Reader, Source
 MAX_NESTING = 100
 _NUMBERS = {"int": int, "long": int, "integer": int, "float": float, "double": float}
 _HARMLESS = re.compile(r"<desc>|((source|target)port|label|yfiles\S*|parse\S*) of .*")
-_BARE_DATA = re.compile(r'<data key="([-.:0-9A-Z_a-z]++)">([^<>&\x00-\x1f\ufffe\uffff]*+)</data>')
 
 
 def _truth(text: str) -> bool | str:
@@ -64,41 +63,13 @@ class _Parser:
 
     def parse(self) -> Draft:
         try:
-            self._feed(self.source.text().lstrip())
+            self.expat.Parse(self.source.text().lstrip(), True)
         except expat.ExpatError as error:
             raise InputError(
                 f"{self.source.name}: not valid XML: {error}; if it is cut short, export it again, "
                 "and write & and < in text as &amp; and &lt;"
             ) from None
         return self.draft
-
-    def _feed(self, text: str) -> None:
-        """Nearly every element is a bare <data>, which a pattern reads sooner than expat's calls do.
-
-        expat gets all that is between those. In a comment, CDATA or an instruction they would be no elements.
-        """
-        if "<!" in text or text.find("<?", 1) >= 0:
-            self.expat.Parse(text, True)
-            return
-        try:
-            self._feed_between(_BARE_DATA.split(text))
-        except expat.ExpatError:
-            expat.ParserCreate().Parse(text, True)  # it fails too, and knows the column
-            raise
-
-    def _feed_between(self, pieces: list[str]) -> None:
-        unfed, rest = "", iter(pieces)
-        for between, name, value in zip(rest, rest, rest, strict=False):
-            unfed += between
-            if "<" in between:
-                self.expat.Parse(unfed)
-                unfed = ""
-            if self.data or not self.open or not (key := self.keys.get(name)):
-                self.expat.Parse(f'{unfed}<data key="{name}">{value}</data>')
-                unfed = ""
-            elif not key.drawn:
-                self.owners[-1].setdefault(key.name, key.value(value))
-        self.expat.Parse(unfed + pieces[-1], True)
 
     def _fail(self, message: str) -> NoReturn:
         raise InputError(f"{self.source.name}: line {self.expat.CurrentLineNumber}: {message}")
