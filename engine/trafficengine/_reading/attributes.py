@@ -14,7 +14,6 @@ from trafficengine._reading.osm.ways import set_tags_aside, unpacked
 from trafficengine._reading.records import Values, column, in_batches, keys_in
 from trafficengine._reading.survey import Link, Survey
 from trafficengine._reading.values import (
-    all_filled,
     coordinate,
     decode_all,
     decode_text,
@@ -46,9 +45,8 @@ _OSMNX_SETTINGS = re.compile(
 
 def sort_attributes(survey: Survey) -> None:
     """Fill the survey's settings, links and nodes from its draft."""
-    batches: Iterable[list[Values]] = (list(map(unpacked, all_filled(each))) for each in in_batches(survey.draft.roads))
-    tables = chain.from_iterable(map(all_filled, in_batches(survey.draft.nodes.values())))
-    nodes = dict(zip(survey.draft.nodes, tables, strict=True))
+    batches: Iterable[list[Values]] = in_batches(map(unpacked, map(filled, survey.draft.roads)))
+    nodes = {name: filled(values) for name, values in survey.draft.nodes.items()}
     if survey.options.get("attribute"):
         _rename(survey, list(chain.from_iterable(batches := list(batches))), list(nodes.values()))
     columns = set[str]()

@@ -21,7 +21,7 @@ MOST_FLOW = 100_000.0  # veh/h, from one node or between two
 def check_plausible(records: Records, foreign: bool) -> None:
     """Add warnings to the notes. Our own files may hold a paper's toy numbers, so a `foreign` one is held to more."""
     length, speed, lanes, capacity = (
-        _all_highest(column(records.roads, key)) for key in ("length", "speed", "lanes", "capacity")
+        np.array([*map(_highest, column(records.roads, key))]) for key in ("length", "speed", "lanes", "capacity")
     )
     zone = np.array([through is False for through in column(records.nodes.values(), "through")])
     real = ~zone[records.source] & ~zone[records.target]  # no connectors
@@ -70,10 +70,6 @@ def _highest_flow(records: Records) -> float:
     flows += filter(None, column(records.nodes.values(), "inflow"))
     scale = _highest(records.settings.get("demand_scale", 1))
     return scale * max((flow for flow in map(_highest, flows) if flow > 0), default=0.0)
-
-
-def _all_highest(values: list[Any]) -> NDArray[np.float64]:
-    return np.array(values if set(map(type, values)) == {float} else list(map(_highest, values)))
 
 
 def _highest(value: Any) -> float:

@@ -3,13 +3,12 @@
 import difflib
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from itertools import chain
 from typing import Any
 
 from trafficengine._errors import InputError, Problems
-from trafficengine._keys import NODE_KEYS, ROAD_KEYS
 from trafficengine._reading.records import Values, column, keys_in
 from trafficengine._reading.survey import Point
 from trafficengine.plugin._table import fold
@@ -17,7 +16,6 @@ from trafficengine.plugin._text import parse_json
 
 _PLAIN = frozenset((float, int, str, list, dict))
 _NAMES = frozenset(("road", "source", "target", "u", "v"))
-_FOLDED = _NAMES.union(ROAD_KEYS, NODE_KEYS)
 _TEXT_KEYS = _NAMES | {"name", "highway", "crs", "folder", "geometry"}
 _WORDS, _TABLES = frozenset(("through", "synthetic", "routing")), (dict, Mapping)
 _BLANKS = frozenset(("nan", "NaN", "NAN", "None", "null", "NULL", "<NA>", "N/A", "n/a"))
@@ -47,21 +45,6 @@ def filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
         elif value is not None:
             result[key] = value
     return result
-
-
-def all_filled(tables: Sequence[Mapping[Any, Any]]) -> list[Values]:
-    """The same for a batch, in which mostly there is nothing to change."""
-    copies = list(map(dict, tables))
-    if _FOLDED.issuperset(keys_in(copies)) and _are_filled(list(chain.from_iterable(map(dict.values, copies)))):
-        return copies
-    return list(map(filled, copies))
-
-
-def _are_filled(values: list[Any]) -> bool:
-    if not _PLAIN.issuperset(map(type, values)):
-        return False
-    texts = [value for value in values if type(value) is str or value != value]  # NaN then counts as no label
-    return all(texts) and _are_labels(texts) and _BLANKS.isdisjoint(texts)
 
 
 def _are_labels(names: list[Any]) -> bool:
