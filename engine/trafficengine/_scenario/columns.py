@@ -15,28 +15,24 @@ from trafficengine._scenario.schema import MISSING, NodeSettings, RoadSettings, 
 T = TypeVar("T", RoadSettings, NodeSettings)
 Faults = dict[int, list[tuple[str, str]]]  # by the table's number: the key, which may be none, and what is wrong
 
-Stated = dict[str, set[type]]  # every key that a table has. For one of the schema's, the types of its values
 _ABSENT = object()
 _ALIKE_IF_EQUAL = ({float, int, object}, {str, object})  # as 1 and True are not. `object` is _ABSENT's
 
 
 def validate_all(
     model: type[T], tables: Sequence[Values], shares: Mapping[str, float]
-) -> tuple[list[T], Faults, Stated]:
-    """A faulty table's `model` is of no use. `shares` names the classes."""
-    models, faults, stated = list[T](), Faults(), Stated()
+) -> tuple[list[T], Faults, set[str]]:
+    """A faulty table's `model` is of no use. `shares` names the classes. Also gives every key that a table has."""
+    models, faults = list[T](), Faults()
     for first in range(0, len(tables), BATCH):
-        valid, wrong = _validate_batch(model, tables[first : first + BATCH], shares, stated)
+        valid, wrong = _validate_batch(model, tables[first : first + BATCH], shares)
         models += valid
         faults.update({first + table: found for table, found in wrong.items()})
-    return models, faults, stated
+    return models, faults, keys_in(tables)
 
 
-def _validate_batch(
-    model: type[T], tables: Sequence[Values], shares: Mapping[str, float], stated: Stated
-) -> tuple[list[T], Faults]:
+def _validate_batch(model: type[T], tables: Sequence[Values], shares: Mapping[str, float]) -> tuple[list[T], Faults]:
     present = keys_in(tables)
-    stated.update({key: set() for key in present.difference(stated)})
     known, faults = frozenset(model._fields), Faults()
     if not known.issuperset(present):
         slips = cache(partial(misspellings, known=known))
@@ -46,7 +42,6 @@ def _validate_batch(
         if key in present or key not in model._field_defaults:
             values = column(tables, key, _ABSENT)
             kinds = set(map(type, values))
-            stated.get(key, set()).update(kinds - {object})
             columns.append(_validated(model, key, values, kinds, shares, faults))
         else:
             columns.append(repeat(model._field_defaults[key]))

@@ -1,9 +1,8 @@
 """Warns of schedules that start after the run does, where their first value then holds from the outset."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from trafficengine._reading.records import Values
 from trafficengine._scenario.scenario import Scenario, some
 from trafficengine._units import quantity
 
@@ -11,26 +10,16 @@ _HELD = frozenset(("speed", "lanes", "capacity", "priority", "turns", "exit_shar
 
 
 def warn_of_late_schedules(scenario: Scenario) -> None:
-    start = scenario.settings.start
-    for key, noun in sorted([("turns", "node"), *((key, "road") for key in _HELD.intersection(scenario.road_keys))]):
-        if not (
-            names := [name for name, table in _suspects(scenario, key, noun) if _starts_after(table.get(key), start)]
-        ):
+    start, records = scenario.settings.start, scenario.records
+    tables = {"node": records.nodes, "road": {table["road"]: table for table in records.roads}}
+    for key, noun in sorted([("turns", "node"), *((key, "road") for key in _HELD & scenario.road_keys)]):
+        names = [name for name, table in tables[noun].items() if key in table and _starts_after(table[key], start)]
+        if not names:
             continue
         scenario.warnings.append(
             f"The schedule of `{key}` on {some(names, noun)} starts after the run does, so its first value holds from "
             f"{start:g} s already. For a later change, begin with the usual value: [[{start:g}, USUAL], ...]."
         )
-
-
-def _suspects(scenario: Scenario, key: str, noun: str) -> Iterable[tuple[str, Values]]:
-    """The names and tables of those that may have a schedule of this key."""
-    nodes, roads = scenario.records.nodes, scenario.records.roads
-    if noun == "node":
-        return [(name, table) for name, table in nodes.items() if key in table]
-    if key == "turns":
-        return [(scenario.roads[index].name, roads[index]) for index in scenario.turns.intricate]
-    return [] if scenario.road_keys[key] <= {float, int, str} else [(table["road"], table) for table in roads]
 
 
 def _starts_after(value: Any, start: float) -> bool:

@@ -109,8 +109,8 @@ def _read_network(scenario: Scenario, problems: Problems) -> None:
     incoming, outgoing = (_by_node(number, end, len(nodes)) for end in (records.target, records.source))
     scenario.nodes = list(map(Node, names, nodes, incoming, outgoing, [node.inflow for node in nodes]))
     for noun, tables, foreign in (
-        ("roads", records.roads, scenario.road_keys.keys() - ROAD_KEYS),
-        ("nodes", records.nodes.values(), node_keys.keys() - NODE_KEYS),
+        ("roads", records.roads, scenario.road_keys.difference(ROAD_KEYS)),
+        ("nodes", records.nodes.values(), node_keys.difference(NODE_KEYS)),
     ):
         if foreign:
             counts = {str(key): sum(map(operator.contains, tables, repeat(key))) for key in foreign}

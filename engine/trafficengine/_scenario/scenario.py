@@ -199,7 +199,7 @@ class Scenario:
     addons: Mapping[str, Any]  # each add-on's table, by its name
     nodes: list[Node]
     roads: list[Road]
-    road_keys: dict[str, set[type]] = field(default_factory=dict)  # those that any road states, with their types
+    road_keys: set[str] = field(default_factory=set)  # those that any road states
     turns: Turns = field(default_factory=Turns)
     trips: Trips = field(default_factory=Trips.of)
     groups: list[Group] = field(default_factory=list)  # each has one of the trips

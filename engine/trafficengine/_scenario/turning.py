@@ -78,8 +78,7 @@ def _fill_turns(scenario: Scenario, problems: Problems) -> None:
     turns.share[np.searchsorted(every, keys[plain])] = values[plain, None]
     # Shares by time or by class, those that need scaling to sum to 1, and faults are left to go through one by one.
     whole = np.bincount(before, np.where(plain, values, np.nan), size) == 1
-    turns.intricate = np.flatnonzero(~whole & (counts > 0)).tolist()
-    for index in turns.intricate:
+    for index in np.flatnonzero(~whole & (counts > 0)).tolist():
         with problems.at(f"road {roads[index].name!r}, turns"):
             for onward, by_class in _stated(scenario, stated[index], scenario.nodes[roads[index].target]).items():
                 if onward not in roads[index].banned:

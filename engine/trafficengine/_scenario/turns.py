@@ -16,7 +16,6 @@ class Turns:
     onward: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     share: Floats = field(default_factory=lambda: np.empty((0, 1)))  # by [turn, class]: at first
     varying: dict[int, ByClass] = field(default_factory=dict)  # those that have a schedule
-    intricate: list[int] = field(default_factory=list)  # the roads that state more than numbers which sum to 1
 
     @property
     def counts(self) -> Ints:
