@@ -46,4 +46,4 @@ def faults():
 @pytest.fixture
 def small_blocks(monkeypatch):
     """So that a small network has many, to share among threads."""
-    monkeypatch.setattr("trafficengine._layout.net.BLOCK_CELLS", 256)
+    monkeypatch.setattr("trafficengine._solver.discretize.net.BLOCK_CELLS", 256)

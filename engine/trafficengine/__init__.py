@@ -6,20 +6,20 @@ The names in `__all__`, `trafficengine.plugin` and `trafficengine.testing` are p
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trafficengine._errors import InputError, PluginError
+from trafficengine._core.errors import InputError, PluginError
 
 if TYPE_CHECKING:
-    from trafficengine._calibration.calibrate import calibrate
-    from trafficengine._calibration.compare import compare
-    from trafficengine._measuring.reading import read_measurements
-    from trafficengine._model import Model, run
-    from trafficengine._reading.load import load
+    from trafficengine._api.calibration.calibrate import calibrate
+    from trafficengine._api.calibration.compare import compare
+    from trafficengine._api.model import Model, run
+    from trafficengine._api.sweep.run import sweep
+    from trafficengine._network.io.load import load
+    from trafficengine._network.measurements.load import read_measurements
     from trafficengine._results.files import save
     from trafficengine._results.routes import route_travel_time
-    from trafficengine._sweep.sweep import sweep
-    from trafficengine._views.export import export
-    from trafficengine._views.plot import plot
-    from trafficengine._views.report import report
+    from trafficengine._results.views.export import export
+    from trafficengine._results.views.plot import plot
+    from trafficengine._results.views.report import report
 
 __all__ = [
     "InputError",
@@ -40,17 +40,17 @@ __all__ = [
 
 # Each is imported when it is first used, so that the command line starts quickly.
 _HOMES = {
-    "Model": "_model",
-    "calibrate": "_calibration.calibrate",
-    "compare": "_calibration.compare",
-    "read_measurements": "_measuring.reading",
-    "load": "_reading.load",
-    "export": "_views.export",
-    "plot": "_views.plot",
-    "report": "_views.report",
+    "Model": "_api.model",
+    "calibrate": "_api.calibration.calibrate",
+    "compare": "_api.calibration.compare",
+    "read_measurements": "_network.measurements.load",
+    "load": "_network.io.load",
+    "export": "_results.views.export",
+    "plot": "_results.views.plot",
+    "report": "_results.views.report",
     "route_travel_time": "_results.routes",
-    "run": "_model",
-    "sweep": "_sweep.sweep",
+    "run": "_api.model",
+    "sweep": "_api.sweep.run",
     "save": "_results.files",
 }
 

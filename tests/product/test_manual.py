@@ -15,8 +15,8 @@ import pytest
 from click.testing import CliRunner
 
 from trafficengine._cli import main
-from trafficengine._keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
-from trafficengine._scenario.schema import NodeSettings, RoadSettings, Settings
+from trafficengine._core.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
+from trafficengine._network.schema import NodeSettings, RoadSettings, Settings
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

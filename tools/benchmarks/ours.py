@@ -106,7 +106,7 @@ def end_to_end(path: str, repeats: int, settings: dict[str, Any] | None = None) 
 
 def cells(path: str, repeats: int, settings: dict[str, Any] | None = None) -> Figures:
     """The time loop alone on one thread, junctions included, and copies of its state from one array to another."""
-    from trafficengine._forward.simulator import Simulator
+    from trafficengine._solver.forward.simulator import Simulator
 
     layout = _model(path, settings, 1)[1]._layout
     simulator = Simulator(layout, threads=1)

@@ -13,8 +13,8 @@ import click
 from trafficengine._cli import assignment, convert, inspect, measured, simulate, studies, sweep, views
 from trafficengine._cli.interrupts import as_ctrl_c
 from trafficengine._cli.printing import say
-from trafficengine._errors import InputError, PluginError
-from trafficengine._guard import guarded
+from trafficengine._core.errors import InputError, PluginError
+from trafficengine._core.guard import guarded
 
 
 class _Commands(click.Group):

@@ -4,7 +4,7 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument, json_option, takes_network
-from trafficengine._errors import InputError
+from trafficengine._core.errors import InputError
 
 
 @click.command()
@@ -14,7 +14,7 @@ from trafficengine._errors import InputError
 @json_option
 def convert(network: NetworkArgument, file: str | None, output: str | None, as_json: bool) -> None:
     """Write a network as FILE, .graphml or .geojson, with every assumed value."""
-    from trafficengine._reading.write import check_suffix, write
+    from trafficengine._network.io.write import check_suffix, write
 
     if bool(file) == bool(output):
         raise InputError("name one file to write, as in -o city.graphml or -o city.geojson")

@@ -9,7 +9,7 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument, json_option, takes_network
-from trafficengine._errors import InputError, suggest
+from trafficengine._core.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 def check(network: NetworkArgument, as_json: bool) -> None:
     """Say what was read, what was assumed and what is wrong."""
     graph = network.load()
-    from trafficengine._model import Model
+    from trafficengine._api.model import Model
+    from trafficengine._network.signals import signals_of
     from trafficengine._results.recorder import Recorder
-    from trafficengine._scenario.signals import signals_of
 
     model = Model(graph)
     layout = model._layout
@@ -67,11 +67,11 @@ def _banned_turns(graph: "nx.MultiDiGraph") -> int:
 @json_option
 def plugins(names: tuple[str, ...], as_json: bool) -> None:
     """List the installed plugins, or test some."""
-    from trafficengine._registry import load_registry
+    from trafficengine.plugin._registry import load_registry
 
     registry = load_registry(())
     if names:
-        from trafficengine.testing import check_plugin
+        from trafficengine._api.plugin_checks import check_plugin
 
         reports = [check_plugin(name) for name in names]
         if as_json:

@@ -9,9 +9,9 @@ import click
 from trafficengine._cli import printing
 from trafficengine._cli.options import Command, NetworkArgument, default_name, json_option, may_take_network, with_all
 from trafficengine._cli.searching import scenario_option, write_scenario
-from trafficengine._errors import InputError
+from trafficengine._core.errors import InputError
+from trafficengine._core.writing import RESULT, SCENARIO, claim
 from trafficengine._results.files import note_input, save
-from trafficengine._writing import RESULT, SCENARIO, claim
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,7 +29,7 @@ def _takes_measurements(command: Command) -> Command:
         own = {name: values.pop(name) for name in ("column", "unit", "interval", "date_order", "reverse")}
 
         def read(**options: Any) -> Any:
-            from trafficengine._measuring.reading import read_measurements
+            from trafficengine._network.measurements.load import read_measurements
 
             columns, units = _pairs("column", own["column"]), _pairs("unit", own["unit"])
             others = {"period": own["interval"], "date_order": own["date_order"], "reverse": own["reverse"]}
@@ -78,8 +78,8 @@ def calibrate(
     path = claim(output or default_name(network.path or given.source.split(", ")[0]), RESULT)
     if save_scenario:
         claim(save_scenario, SCENARIO)
-    from trafficengine._calibration.calibrate import ASKED, chosen_measurements, fitted
-    from trafficengine._calibration.compare import compare
+    from trafficengine._api.calibration.calibrate import ASKED, chosen_measurements, fitted
+    from trafficengine._api.calibration.compare import compare
 
     span = {name: options[name] for name in ("start", "end")}
     chosen = chosen_measurements(given, dates=options["dates"], **span).leaving_out(options["leave_out"], ASKED)
@@ -146,7 +146,7 @@ def compare(
 ) -> None:
     """Set a result against measurements, or against a later result."""
     path = claim(output, RESULT) if output else None
-    from trafficengine._calibration.compare import compare
+    from trafficengine._api.calibration.compare import compare
 
     comparison = compare(result, after, measurements=read and read(), scenario=list(scenario), **span)
     if path:

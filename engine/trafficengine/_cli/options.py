@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import trafficengine as te
-from trafficengine._guard import guarded
-from trafficengine._reading.options import READ_OPTIONS
+from trafficengine._core.guard import guarded
+from trafficengine._core.writing import RESULT, claim
+from trafficengine._network.io.options import READ_OPTIONS
 from trafficengine._results.files import note_input
-from trafficengine._writing import RESULT, claim
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from trafficengine._progress import Progress, silent
+from trafficengine._core.progress import Progress, silent
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,8 +7,8 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument
+from trafficengine._core.writing import SCENARIO, claim, replacing
 from trafficengine._results.files import save
-from trafficengine._writing import SCENARIO, claim, replacing
 
 if TYPE_CHECKING:
     import xarray as xr

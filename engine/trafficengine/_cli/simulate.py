@@ -6,7 +6,7 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument, computes
-from trafficengine._guard import current
+from trafficengine._core.guard import current
 
 
 @click.command()

@@ -9,7 +9,7 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument, computes, scheduler_option
-from trafficengine._errors import InputError
+from trafficengine._core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,7 +44,7 @@ def sweep(
     if bool(vary) == bool(table):
         raise InputError("give either --vary KEY=V1,V2,... or --table CASES.csv")
     cases, path, graph = table or _grid(vary), network.output(output), network.load()
-    from trafficengine._sweep.sweep import sweep
+    from trafficengine._api.sweep.run import sweep
 
     with printing.progress_bar() as progress:
         result = sweep(graph, cases, variables=variable, output=path, progress=progress, **options)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from trafficengine._cli import printing
-from trafficengine._errors import InputError, suggest
+from trafficengine._core.errors import InputError, suggest
+from trafficengine._core.writing import claim
 from trafficengine._results.files import open_result
-from trafficengine._writing import claim
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,7 +79,7 @@ def _selected(result: "xr.Dataset", choices: tuple[str, ...]) -> "xr.Dataset":
 def plot(result: str, output: str | None, select: tuple[str, ...], **options: Any) -> None:
     """Draw a result."""
     with _saving(output, result, ".png") as path, open_result(result) as opened:
-        from trafficengine._views.plot import plot
+        from trafficengine._results.views.plot import plot
 
         plot(_selected(opened, select), output=path, **options)
 
@@ -90,7 +90,7 @@ def plot(result: str, output: str | None, select: tuple[str, ...], **options: An
 @_output_option(".html", ".html")
 def report(result: str, after: str | None, output: str | None) -> None:
     """Write a web page about a result, or about two as before and after."""
-    from trafficengine._views.report import report
+    from trafficengine._results.views.report import report
 
     with _saving(output, after or result, ".html") as path:
         report(result, after, output=path)
@@ -104,7 +104,7 @@ def report(result: str, after: str | None, output: str | None) -> None:
 @_vehicle_class
 def export(result: str, output: str | None, **options: Any) -> None:
     """Write each road's results for a spreadsheet or a GIS, or the signals' plans."""
-    from trafficengine._views.export import export
+    from trafficengine._results.views.export import export
 
     with _saving(output, result, ".signals.csv" if options["signals"] else ".roads.csv") as path:
         export(result, output=path, **options)

@@ -1,1 +1,1 @@
-"""Results: xarray Datasets, and the NetCDF files that hold them."""
+"""Results: xarray Datasets, the NetCDF files that hold them, and in `views` their tables and pictures."""

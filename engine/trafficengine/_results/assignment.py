@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from trafficengine._assignment.study import Outcome
+from trafficengine._optimize.assignment.study import Outcome
+from trafficengine._optimize.controls.kinds import path_label
 from trafficengine._results.dataset import names
-from trafficengine._studies.levers import path_label
 from trafficengine.plugin import Variable
 
 _MANY = 0.02  # of the vehicles

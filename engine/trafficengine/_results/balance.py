@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from trafficengine._forward.simulator import Simulator
-from trafficengine._forward.workspace import Frames
-from trafficengine._layout.arrays import NONE, ORIGINS, SINKS, Floats, Ints
-from trafficengine._layout.inputs import summed_inputs
 from trafficengine._results.catalogue import declared
 from trafficengine._results.dataset import names
-from trafficengine._routing.commodities import vehicles_in
+from trafficengine._routing.static.commodities import vehicles_in
+from trafficengine._solver.discretize.arrays import NONE, ORIGINS, SINKS, Floats, Ints
+from trafficengine._solver.discretize.inputs import summed_inputs
+from trafficengine._solver.forward.simulator import Simulator
+from trafficengine._solver.forward.workspace import Frames
 from trafficengine.plugin import Variable
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from trafficengine._errors import InputError
-from trafficengine._layout.arrays import Floats, Ints
-from trafficengine._layout.layout import Layout
+from trafficengine._core.errors import InputError
+from trafficengine._optimize.controls.vector import Section, add_section, sections_of
 from trafficengine._results.dataset import names
-from trafficengine._studies.controls import Section, add_section, sections_of
+from trafficengine._solver.discretize.arrays import Floats, Ints
+from trafficengine._solver.discretize.layout import Layout
 from trafficengine.plugin import Variable
 
 

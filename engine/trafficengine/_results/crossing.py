@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trafficengine._assignment.passage import TRACE
-from trafficengine._compiler.jit import entry, inline, kernel
-from trafficengine._layout.arrays import Floats, Ints
+from trafficengine._core.jit.compiler import entry, inline, kernel
+from trafficengine._optimize.assignment.passage import TRACE
+from trafficengine._solver.discretize.arrays import Floats, Ints
 
 _ENDING = 0.1  # a flow that falls to this part of itself from one frame to the next has ended
 

@@ -11,16 +11,16 @@ import pandas as pd
 import xarray as xr
 from xarray.core.indexing import ExplicitlyIndexed
 
-from trafficengine._errors import InputError
-from trafficengine._keys import FORMAT_VERSION
-from trafficengine._layout.layout import Layout
-from trafficengine._layout.lines import road_lines
-from trafficengine._reading.load import from_json
-from trafficengine._reading.records import Parts
-from trafficengine._reading.write import packed_json
+from trafficengine._core.errors import InputError
+from trafficengine._core.keys import FORMAT_VERSION
+from trafficengine._network.io.load import from_json
+from trafficengine._network.io.records import Parts
+from trafficengine._network.io.write import packed_json
 from trafficengine._results.catalogue import attributes, declared
 from trafficengine._results.files import input_marks
 from trafficengine._results.mesh import mesh_variables
+from trafficengine._solver.discretize.layout import Layout
+from trafficengine._solver.discretize.lines import road_lines
 from trafficengine.plugin import Variable
 from trafficengine.plugin._text import WARNING
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trafficengine._forward.terms import NamedTerm
-from trafficengine._layout.arrays import Floats
 from trafficengine._results.dataset import names
+from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.forward.terms import NamedTerm
 from trafficengine.plugin import Network, Series, Variable
 
 _EACH, _READINGS = ("detector",), ("detector", "period")

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from trafficengine._layout.arrays import Floats
-from trafficengine._layout.layout import Layout
 from trafficengine._results.catalogue import declared
-from trafficengine._routing.bushes import loaded
+from trafficengine._routing.static.bushes import loaded
+from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.discretize.layout import Layout
 from trafficengine.plugin import Variable
 
 

@@ -7,11 +7,11 @@ from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from trafficengine._errors import InputError
-from trafficengine._guard import current, is_among, marks, note_read
-from trafficengine._keys import FORMAT_VERSION
+from trafficengine._core.errors import InputError
+from trafficengine._core.guard import current, is_among, marks, note_read
+from trafficengine._core.keys import FORMAT_VERSION
+from trafficengine._core.writing import RESULT, PathLike, replacing
 from trafficengine._results.opened import let_go, open_lazily
-from trafficengine._writing import RESULT, PathLike, replacing
 
 if TYPE_CHECKING:
     import xarray as xr

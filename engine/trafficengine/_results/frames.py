@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trafficengine._errors import InputError
+from trafficengine._core.errors import InputError
 from trafficengine._results.catalogue import attributes
 from trafficengine._results.netcdf import COMPRESSION, create
 from trafficengine.plugin import Variable

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from trafficengine._layout.arrays import Floats
-from trafficengine._layout.layout import Layout
-from trafficengine._routing.commodities import LEAVES
-from trafficengine._scenario.scenario import some
+from trafficengine._network.scenario import some
+from trafficengine._routing.static.commodities import LEAVES
+from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.discretize.layout import Layout
 
 _SLOWDOWN = 2.0  # a standing road takes at least this many times its free-flow time
 _TRICKLE = 0.01  # and lets out less than this part of its capacity

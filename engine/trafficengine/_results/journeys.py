@@ -8,15 +8,15 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from trafficengine._assignment.passage import departed
-from trafficengine._compiler.jit import entry, specialised
-from trafficengine._compiler.machine import keep_rolled, view
-from trafficengine._forward.simulator import Simulator
-from trafficengine._forward.workspace import Frames
-from trafficengine._layout.arrays import NONE, Floats, Ints
+from trafficengine._core.jit.compiler import entry, specialised
+from trafficengine._core.jit.machine import keep_rolled, view
+from trafficengine._optimize.assignment.passage import departed
 from trafficengine._results.catalogue import CATALOGUE, declared
 from trafficengine._results.dataset import names
 from trafficengine._results.remaining import Counts, Traces
+from trafficengine._solver.discretize.arrays import NONE, Floats, Ints
+from trafficengine._solver.forward.simulator import Simulator
+from trafficengine._solver.forward.workspace import Frames
 from trafficengine.plugin import Variable
 
 _MOST_PAIRS = 4_000_000  # origins × destinations

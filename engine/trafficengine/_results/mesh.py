@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from trafficengine._layout.arrays import Flags, Floats, Ints
-from trafficengine._layout.layout import Layout
-from trafficengine._layout.lines import node_places
+from trafficengine._solver.discretize.arrays import Flags, Floats, Ints
+from trafficengine._solver.discretize.layout import Layout
+from trafficengine._solver.discretize.lines import node_places
 from trafficengine.plugin import Variable
 
 

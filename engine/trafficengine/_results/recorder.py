@@ -9,14 +9,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from trafficengine._errors import InputError
-from trafficengine._forward.simulator import Simulator
-from trafficengine._forward.terms import combined, terms_of
-from trafficengine._forward.workspace import Frames, empty_record
-from trafficengine._layout.arrays import Changes, Floats
-from trafficengine._layout.layout import Layout
-from trafficengine._layout.stored import marks_of, stored
-from trafficengine._progress import Progress, silent
+from trafficengine._core.errors import InputError
+from trafficengine._core.progress import Progress, silent
+from trafficengine._optimize.objectives import Goal
 from trafficengine._results.balance import balance
 from trafficengine._results.catalogue import declared
 from trafficengine._results.dataset import as_dataset, header
@@ -25,7 +20,12 @@ from trafficengine._results.diversion import diversion
 from trafficengine._results.frames import FileFrames, MemoryFrames, check_room
 from trafficengine._results.journeys import Journeys
 from trafficengine._results.traffic import Traffic, frame_bytes
-from trafficengine._studies.goals import Goal
+from trafficengine._solver.discretize.arrays import Changes, Floats
+from trafficengine._solver.discretize.layout import Layout
+from trafficengine._solver.discretize.stored import marks_of, stored
+from trafficengine._solver.forward.simulator import Simulator
+from trafficengine._solver.forward.terms import combined, terms_of
+from trafficengine._solver.forward.workspace import Frames, empty_record
 from trafficengine.plugin import Variable
 
 _ROUND_TIMES = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)  # s

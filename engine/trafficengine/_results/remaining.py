@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trafficengine._compiler.jit import allocating, kernel
-from trafficengine._layout.arrays import NONE, Floats, Ints
-from trafficengine._layout.net import starts
+from trafficengine._core.jit.compiler import allocating, kernel
 from trafficengine._results.crossing import Watched, between, frame_at, queue_exits, road_exits
+from trafficengine._solver.discretize.arrays import NONE, Floats, Ints
+from trafficengine._solver.discretize.net import starts
 
 
 class Counts(NamedTuple):

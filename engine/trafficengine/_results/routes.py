@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from trafficengine._errors import InputError
-from trafficengine._layout.arrays import Floats
-from trafficengine._reading.bays import find_bays, listed
+from trafficengine._core.errors import InputError
+from trafficengine._core.writing import PathLike
+from trafficengine._network.demand import index_of
+from trafficengine._network.io.bays import find_bays, listed
 from trafficengine._results.crossing import Watched, queue_exits, road_exits
 from trafficengine._results.dataset import network_in
 from trafficengine._results.files import open_result
-from trafficengine._scenario.demand import index_of
-from trafficengine._writing import PathLike
+from trafficengine._solver.discretize.arrays import Floats
 
 
 def route_travel_time(

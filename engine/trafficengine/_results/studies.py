@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trafficengine._layout.arrays import NONE, Floats
+from trafficengine._optimize.controls.vector import Controls
+from trafficengine._optimize.gradient_check import Comparison
+from trafficengine._optimize.objectives import Goal
+from trafficengine._optimize.optimum import Optimum
+from trafficengine._optimize.problem import Problem
 from trafficengine._results.controls import control_variables
 from trafficengine._results.dataset import names
-from trafficengine._studies.check import Comparison
-from trafficengine._studies.controls import Controls
-from trafficengine._studies.goals import Goal
-from trafficengine._studies.optimize import Optimum
-from trafficengine._studies.problem import Problem
+from trafficengine._solver.discretize.arrays import NONE, Floats
 from trafficengine.plugin import Variable
 
 INTERRUPTED = "Interrupted: this is the best found so far."

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from trafficengine._forward.workspace import Frames
-from trafficengine._layout.arrays import Floats, Net
-from trafficengine._layout.layout import Layout
 from trafficengine._results.gridlock import GridlockWatch
+from trafficengine._solver.discretize.arrays import Floats, Net
+from trafficengine._solver.discretize.layout import Layout
+from trafficengine._solver.forward.workspace import Frames
 
 
 def frame_bytes(net: Net) -> int:

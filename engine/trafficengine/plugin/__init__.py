@@ -1,7 +1,7 @@
 """The public plugin API: all that a plugin may import from trafficengine."""
 
-from trafficengine._errors import InputError, suggest
-from trafficengine._units import quantity
+from trafficengine._core.errors import InputError, suggest
+from trafficengine._core.units import quantity
 from trafficengine.plugin._addon import AddOn, Observer, Variable
 from trafficengine.plugin._controller import Actuator, Controller, Link, Loop, Sensor, Site, Wiring
 from trafficengine.plugin._cost import CostForm

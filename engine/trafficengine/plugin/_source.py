@@ -14,8 +14,8 @@ from lzma import LZMAError
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from trafficengine._errors import InputError, suggest
-from trafficengine._guard import note_read
+from trafficengine._core.errors import InputError, suggest
+from trafficengine._core.guard import note_read
 from trafficengine.plugin import _workbook
 from trafficengine.plugin._table import Table, fold
 from trafficengine.plugin._text import WARNING, decode, marked_encoding, option, parse_json, unread_notes

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from functools import cached_property, lru_cache
 
-from trafficengine._errors import InputError
+from trafficengine._core.errors import InputError
 from trafficengine.plugin._text import option
 from trafficengine.plugin._workbook import Cells, Number
 

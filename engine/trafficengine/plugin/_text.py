@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from trafficengine._errors import InputError
+from trafficengine._core.errors import InputError
 
 WARNING = "Warning: "  # a note that starts so is shown as a warning
 MOST_HARMLESS = 15  # of the unused things that a note lists

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from trafficengine._errors import InputError
+from trafficengine._core.errors import InputError
 
 MAX_CELLS = 5 * 10**7  # of a workbook, the empty ones between each sheet's corners included
 MAX_SPREAD = 20  # how many times the cells that its file spells out a workbook may span,

@@ -1,0 +1,50 @@
+"""Two more goals, which lead a fit to the queues that were seen, and away from those that nobody could see.
+
+In free flow a speed does not change with the traffic, so a queue that the model lacks gives the misfit no slope. The
+density does rise with the flow. Asking for the queue's density draws traffic in until some road is full and it forms.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from trafficengine._optimize.objectives import Goal
+from trafficengine._solver.discretize.arrays import Floats
+from trafficengine.plugin import Series, Term
+from trafficengine.plugin._detectors import Detectors
+
+_TRACE = 1.0  # veh/km
+_ROUNDING = 0.1
+
+
+class MissingDensity(Goal):
+    """The mean of log(measured / modelled density), where that is above zero."""
+
+    def __init__(self, detectors: Detectors) -> None:
+        self.terms = [("the detectors", Series("density", detectors.road, detectors.position, None, detectors.edges))]
+        density = detectors.measured_flow / detectors.measured_speed
+        weight = np.isfinite(density) * detectors.weight[:, None]
+        self._density, self._weight = np.nan_to_num(density) + _TRACE, weight / (weight.sum() or 1)
+
+    def _lack(self, density: Floats) -> Floats:
+        return np.log(self._density / (density + _TRACE)).clip(0)
+
+    def value(self, sums: Sequence[Floats]) -> float:
+        return float(np.sum(self._weight * (np.hypot(self._lack(sums[0]), _ROUNDING) - _ROUNDING)))
+
+    def slopes(self, sums: Sequence[Floats]) -> list[Floats]:
+        lack = self._lack(sums[0])
+        return [-self._weight * lack / np.hypot(lack, _ROUNDING) / (sums[0] + _TRACE)]
+
+
+class Waiting(Goal):
+    """The hours spent queued at origins, as a part of `hours`. No detector sees those, so the least will do."""
+
+    def __init__(self, hours: float) -> None:
+        self.terms = [("the origins", Term(waiting=1 / hours))]
+
+    def value(self, sums: Sequence[Floats]) -> float:
+        return float(sums[0].sum())
+
+    def slopes(self, sums: Sequence[Floats]) -> list[float]:
+        return [1.0]

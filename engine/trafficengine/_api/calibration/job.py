@@ -1,0 +1,63 @@
+"""What a fit works on: a network, the measurements, and where on it those were taken."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import networkx as nx
+
+from trafficengine._api.calibration.guide import MissingDensity, Waiting
+from trafficengine._api.calibration.mainline import detector_tables
+from trafficengine._api.setup import Setup
+from trafficengine._core.progress import Progress
+from trafficengine._network.io.overlay import overlay
+from trafficengine._network.measurements.readings import Measurements
+from trafficengine._optimize.controls.vector import Controls, sections_of
+from trafficengine._optimize.objectives import Goal
+from trafficengine._optimize.problem import Problem
+
+Settings = dict[str, Any]
+
+
+@dataclass
+class Job:
+    graph: nx.MultiDiGraph
+    measured: Measurements
+    places: dict[str, dict[str, Any]]  # by detector
+    plugins: Sequence[object]
+    progress: Progress
+    notes: list[str] = field(default_factory=list)
+    earlier: Measurements | None = None  # those that the network was fitted to
+
+    def detectors(self, day: int | None) -> Settings:
+        return {"detectors": detector_tables(self.measured, self.places, day)}
+
+    def setup(self, *scenarios: Mapping[str, Any]) -> Setup:
+        graph = self.graph.copy()
+        for settings in scenarios:
+            overlay(graph, settings, plugins=self.plugins)
+        return Setup(graph, self.plugins, None)
+
+    def problem(self, day: int, kinds: Sequence[str], *scenarios: Mapping[str, Any], guided: bool = False) -> Problem:
+        """Its goals are the misfit and, if it is `guided`, the missing density and the waiting."""
+        threads = 1 if len(self.measured.days) > 1 else None  # days are fitted side by side
+        setup = self.setup(*scenarios, self.detectors(day))
+        layout = setup.layout_for(kinds)
+        goals = [Goal(layout.scenario.registry.default("objective").name, layout)]
+        if guided and layout.network.detectors:
+            at_capacity = layout.net.roads.capacity @ layout.grid.true_length / 1000 / max(layout.inputs.free_speed)
+            goals += [
+                MissingDensity(layout.network.detectors),
+                Waiting(at_capacity * layout.grid.steps * layout.net.dt),
+            ]
+        controls = Controls(layout, sections_of(layout, kinds, None))
+        return Problem(goals, controls, state=setup.state_for(layout), threads=threads)
+
+
+@dataclass
+class Fitted:
+    days: list[Settings]  # the scenario of each
+    mean: Settings  # with the mean of the days' inputs
+    history: list[float]
+    interrupted: bool
+    converged: bool = False  # only if a test of convergence passed

@@ -1,0 +1,265 @@
+"""What a model's methods share: its layouts, the state that it starts from, and the making of results."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import networkx as nx
+import xarray as xr
+
+from trafficengine._api import planning
+from trafficengine._api.moment import Moment, last_of
+from trafficengine._core.errors import InputError
+from trafficengine._core.guard import note_named
+from trafficengine._core.progress import Progress, silent
+from trafficengine._core.writing import PathLike
+from trafficengine._network.export import written_out
+from trafficengine._network.io.load import load
+from trafficengine._network.io.records import Parts, Records
+from trafficengine._network.io.tidy import tidy
+from trafficengine._network.physics import DIAGRAM_KEYS
+from trafficengine._network.resolve import resolve
+from trafficengine._network.scenario import Scenario
+from trafficengine._network.schema import Control
+from trafficengine._optimize.assignment.parties import lay_out_parties, stated_parties
+from trafficengine._optimize.assignment.paths import layout_with_choices
+from trafficengine._optimize.constraints import constraints_of
+from trafficengine._optimize.controls.kinds import layout_for
+from trafficengine._optimize.controls.parameters import only_what_people_set
+from trafficengine._optimize.controls.vector import Controls, sections_of
+from trafficengine._optimize.objectives import Goal, GoalSpec
+from trafficengine._optimize.problem import Problem
+from trafficengine._results.assignment import horizon_warnings
+from trafficengine._results.dataset import (
+    CONTINUES,
+    as_dataset,
+    embedded,
+    header,
+    network_in,
+    network_variables,
+    with_remarks,
+)
+from trafficengine._results.files import open_result
+from trafficengine._results.recorder import Recorder
+from trafficengine._routing.static.commodities import route
+from trafficengine._routing.static.kept import table_of
+from trafficengine._solver.discretize.arrays import Changes, Floats
+from trafficengine._solver.discretize.layout import Layout
+from trafficengine._solver.discretize.moving import legend_of
+from trafficengine.plugin import Variable
+from trafficengine.plugin._registry import load_registry
+
+CHOICES = ("routes", "departures")  # the kinds of control that are drivers' choices
+_OF_DIAGRAMS = ("road_capacity", "road_jam_density", "road_speed", "free_flow_time")  # variables of a result
+Kinds = str | Sequence[str]
+
+
+class Changed(NamedTuple):
+    graph: nx.MultiDiGraph
+    planned: list[planning.Row]  # none if the drivers would plan the same routes on it
+    warnings: list[str]
+
+
+class Setup:
+    """All that a run depends on is in its graph: under `ran_with`, also a first state and what drivers planned on."""
+
+    def __init__(self, graph: nx.Graph, plugins: Sequence[object], threads: int | None) -> None:
+        self.plugins, self.threads = plugins, threads
+        registry = load_registry(plugins)
+        scenario = resolve(_with_kept_routes(tidy(graph, registry), plugins), registry)
+        self._earlier = _moment_before(scenario)
+        scenario.elapsed = self._earlier.elapsed if self._earlier else 0.0
+        self._planned_on, rows = planning.planned_on(scenario)
+        self.layout = self.unplanned = planning.lay_out_as_planned(scenario, self._planned_on, rows)
+        note_named(scenario.addons, scenario.folder)
+        self.parties = stated_parties(self.unplanned, self._planned_on)
+        if any(not party.group or party.group.plan for party in self.parties):
+            self.layout = lay_out_parties(self.unplanned, self.parties)
+        if self._earlier:
+            self.layout = self._earlier.taken_over_by(self.layout)
+        self._last_problem: tuple[str, Problem] | None = None
+
+    def graph(self) -> nx.MultiDiGraph:
+        """A new one, with every assumed value written out."""
+        return self._written_out().graph()
+
+    def _written_out(self) -> Parts:
+        return written_out(self.layout.scenario, self.layout.grid.dt)
+
+    def after(self, earlier: xr.Dataset | PathLike | None) -> "Setup":
+        """The same from an earlier run's end, if one is given."""
+        if earlier is None:
+            return self
+        earlier = open_result(earlier)
+        if "final_state" not in earlier:
+            raise InputError(f"a {earlier.attrs['kind']} result holds no final state; continue from a run")
+        moment = Moment(last_of(earlier, bool(self.layout.scenario.addons)), legend := legend_of(self.layout))
+        if not moment.fits(self.layout):
+            theirs = Setup(network_in(earlier), self.plugins, self.threads).layout
+            moment = moment._replace(legend=legend_of(theirs))
+            if not moment.fits(theirs) or (moment.legend.roads, moment.legend.classes) != legend[:2]:
+                raise InputError(
+                    "the earlier run had other roads or classes, or another release made it, so its state does not "
+                    "fit; keep the roads and classes, and run it again"
+                )
+        return self.starting_at(moment, self.graph())
+
+    def starting_at(self, moment: Moment, graph: nx.MultiDiGraph) -> "Setup":
+        """`graph` is its own, maybe changed."""
+        held = planning.ran_with(graph.graph) | {"state": moment.as_text()}
+        graph.graph.update(start=moment.time, dt=float(moment.result.attrs["dt"]), ran_with=held)
+        later = Setup(graph, self.plugins, self.threads)
+        notes = later.layout.scenario.notes
+        own = [note for note in self.layout.scenario.notes if not note.startswith(CONTINUES)]
+        notes[:] = dict.fromkeys([*own, *notes])
+        return later
+
+    def state_for(self, layout: Layout) -> Floats | None:
+        """The first state on one of its layouts, unless that is the stated one."""
+        return self._earlier and self._earlier.state_for(layout)
+
+    def require_fresh_start(self, what: str) -> None:
+        if self._earlier:
+            raise InputError(
+                f"{what} is settled before a run starts, so it cannot continue one; start from the first run, or "
+                "start empty with the scenario `ran_with.state = false`"
+            )
+
+    def changed(self, settings: Any) -> Changed:
+        """Its network with a scenario laid over it, of which the drivers knew nothing when they planned."""
+        graph = load(self.graph(), settings, plugins=self.plugins)
+        routing = self.unplanned.routing
+        if not (routing.static or routing.group_routes or self._planned_on.controllers):
+            return Changed(graph, [], [])
+        held, own = planning.ran_with(graph.graph), self.unplanned.scenario
+        graph.graph.pop("ran_with", None)
+        anew = planning.route_and_lay_out(
+            resolve(_with_kept_routes(tidy(graph, own.registry), self.plugins), own.registry)
+        )
+        rows, warnings = [], [each for each in anew.scenario.warnings if each not in own.warnings]
+        sides = self._planned_on, routing, anew.scenario, anew.routing
+        if planning.would_differ(*sides):
+            planned, _ = planning.as_planned(tidy(self.graph(), own.registry))
+            rows = planning.rows_between(planned, anew.scenario.records)
+            warnings = planning.held_back(*sides, rows) or warnings
+        if held := {key: value for key, value in (held | {"planned": rows}).items() if value}:
+            graph.graph["ran_with"] = held
+        return Changed(graph, rows, warnings)
+
+    def layout_for(self, control: Kinds) -> Layout:
+        """Routes and departures need one that carries each path's vehicles apart."""
+        kinds = [control] if isinstance(control, str) else list(control)
+        for kind in (kind for kind in kinds if kind in (*CHOICES, "initial_density")):
+            self.require_fresh_start(f"control {kind!r}: it")
+        choices = [kind for kind in CHOICES if kind in kinds]
+        layout = layout_with_choices(self.unplanned, self.parties, choices) if choices else self.layout
+        stated = layout.scenario.settings.controls
+        layout = layout_for(layout, {kind: stated.get(kind) or Control() for kind in kinds})
+        return self._earlier.taken_over_by(layout) if self._earlier and layout is not self.layout else layout
+
+    def problem(
+        self,
+        objectives: Sequence[GoalSpec],
+        control: Kinds,
+        intervals: int | None,
+        memory: float | None,
+        constraints: str | Sequence[str] = (),
+        searched: bool = False,
+    ) -> Problem:
+        """The last one is kept, with its memory, so that asking again costs only the simulations.
+
+        In one that is to be `searched`, what people cannot change is held as it is.
+        """
+        key = repr((objectives, control, intervals, memory, constraints, searched))
+        if not self._last_problem or self._last_problem[0] != key:
+            self.forget_problem()
+            layout = self.layout_for(control)
+            sections = sections_of(layout, control, intervals)
+            controls = Controls(layout, only_what_people_set(layout, sections) if searched else sections)
+            self._last_problem = key, self.problem_on(controls, objectives, memory, constraints)
+        return self._last_problem[1]
+
+    def problem_on(
+        self, controls: Controls, objectives: Sequence[GoalSpec], memory: float | None, constraints: str | Sequence[str]
+    ) -> Problem:
+        layout = controls.layout
+        goals, limits = [Goal(objective, layout) for objective in objectives], constraints_of(constraints, layout)
+        return Problem(goals, controls, limits, state=self.state_for(layout), memory=memory, threads=self.threads)
+
+    def forget_problem(self) -> None:
+        self._last_problem = None
+
+    @cached_property
+    def network(self) -> dict[str, Variable]:
+        return network_variables(self.layout, self._written_out())
+
+    def result(self, layout: Layout, kind: str, variables: Mapping[str, Variable]) -> xr.Dataset:
+        """A study's result, with no run."""
+        return as_dataset({**self.network, **variables}, header(layout, kind))
+
+    def record(
+        self,
+        layout: Layout,
+        goals: Sequence[Goal] = (),
+        *,
+        changes: Changes | None = None,
+        settings: Mapping[str, Any] | None = None,
+        variables: Mapping[str, Variable] | None = None,
+        path: Path | None = None,
+        progress: Progress = silent,
+    ) -> xr.Dataset:
+        """A run. `settings` say the same as `changes`, as a scenario, so that the result can be run again."""
+        recorder = Recorder(layout, goals, changes, self.threads, path)
+        if (state := self.state_for(layout)) is not None:
+            recorder.simulator.initial_state = state
+        if not settings:
+            return recorder.record({**self.network, **(variables or {})}, progress)
+        graph, _, warnings = self.changed(settings)
+        result = recorder.record({**self.network, **(variables or {}), **embedded(Records.of(graph).parts())}, progress)
+        return with_remarks(result, warnings)
+
+    def run_with(
+        self,
+        kind: str,
+        controls: Controls,
+        vector: Floats,
+        settings: Mapping[str, Any],
+        variables: Mapping[str, Variable],
+    ) -> xr.Dataset:
+        """A study's result, with the run that these controls give. `settings` are the same as a scenario."""
+        changes = controls.changes._replace(value=controls.values(vector))
+        result = self.record(controls.layout, changes=changes, settings=settings, variables=variables)
+        result.attrs |= header(controls.layout, kind) | {"warnings": result.attrs["warnings"]}
+        if any(section.kind in DIAGRAM_KEYS for section in controls.sections):
+            simulated = Setup(network_in(result), self.plugins, self.threads).network
+            result.update({name: result[name].variable.copy(data=simulated[name].data) for name in _OF_DIAGRAMS})
+        is_of_choices = kind == "optimize" and any(section.kind in CHOICES for section in controls.sections)
+        return with_remarks(result, horizon_warnings(result) if is_of_choices else ())
+
+
+def _moment_before(scenario: Scenario) -> Moment | None:
+    """Of the run that its network continues."""
+    if not (text := planning.ran_with(scenario.records.settings).get("state")):
+        return None
+    moment = Moment.from_text(text)
+    if abs(moment.time - scenario.settings.start) > 1e-6:
+        scenario.warn(
+            f"The result started from an earlier run's state at {moment.time:g} s, which is not used with another "
+            "`start`. Leave `start` as it was to keep those vehicles."
+        )
+        return None
+    scenario.note(f"{CONTINUES} from {moment.time:g} s.")
+    return moment
+
+
+def _with_kept_routes(records: Records, plugins: Sequence[object]) -> Records:
+    """If `routing.routes` names a result, its static routes take the name's place, so the graph stands alone."""
+    choice = records.settings.get("routing")
+    if isinstance(choice, Mapping) and isinstance(named := choice.get("routes"), str | os.PathLike | xr.Dataset):
+        earlier = resolve(Records.of(network_in(open_result(named))), load_registry(plugins))
+        if not (static := route(earlier).static):
+            raise InputError("routing.routes: in that result no trip chooses its route; leave `routes` out")
+        records.settings["routing"] = {**choice, "routes": table_of(earlier, static)}
+    return records

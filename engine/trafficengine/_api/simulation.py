@@ -1,0 +1,113 @@
+"""A run that the user takes forward bit by bit, and steers on the way."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from trafficengine._api.live import LiveSettings
+from trafficengine._api.moment import Moment
+from trafficengine._api.observation import Counts, Observation, Readings
+from trafficengine._api.setup import Setup
+from trafficengine._api.steering import SteeredSimulator
+from trafficengine._core.errors import InputError
+from trafficengine._core.units import quantity
+from trafficengine._optimize.objectives import GoalSpec, goals_of
+from trafficengine._solver.discretize.moving import legend_of
+from trafficengine._solver.discretize.stored import marks_of, stored
+from trafficengine._solver.forward.workspace import empty_record
+
+
+class Simulation:
+    """`advance`, `observe` and `set`, in any order and as often as you like, and then take the `result`.
+
+    `time` is the present on the scenario's clock, in seconds. At `end` it is `done`.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        # A limit on the outflow may change the mix of a convoy, if there are several classes.
+        self._setup, self._layout = setup, setup.layout_for("outflow" if setup.layout.net.classes > 1 else ())
+        layout = self._layout
+        record = empty_record(layout.net, layout.grid.steps, 1, 1)  # for the vehicle-hours
+        self._simulator = SteeredSimulator(layout, threads=setup.threads, record=record)
+        if (state := setup.state_for(layout)) is not None:
+            self._simulator.initial_state = state
+        self._state, self._step = self._simulator.first_state(), 0
+        self._asked = 0.0  # s: the sum of the advances, which the steps follow as closely as they can
+        self._settings, self._readings = LiveSettings(layout), Readings(layout)
+        self._before = self._now = self._counts()
+        self.end = layout.grid.end
+
+    @property
+    def time(self) -> float:
+        return self._layout.grid.time(self._step)
+
+    @property
+    def done(self) -> bool:
+        return self._step == self._layout.grid.steps
+
+    def advance(self, duration: float | str | None = None) -> None:
+        """Go on for a time, such as "5 min" or 300, to the nearest step. It stops at the end, and by default there."""
+        grid = self._layout.grid
+        if self.done:
+            raise InputError(f"the simulation is at its end, {self.end:g} s; ask for `done`, or raise `duration`")
+        seconds = self.end - self.time if duration is None else quantity(duration, "time")
+        if seconds < grid.dt * (1 - 1e-9):
+            raise InputError(f"{duration!r} is less than a step of {grid.dt:g} s; advance further, or lower `dt`")
+        self._asked += seconds
+        end = grid.steps if duration is None else min(max(round(self._asked / grid.dt), self._step + 1), grid.steps)
+        self._simulator.advance(self._state, self._step, end)
+        self._step = end
+        self._before, self._now = self._now, self._counts()
+
+    def observe(self) -> Observation:
+        """The roads now, and during the last advance: `observe().density["ramp"]`."""
+        return Observation(self._readings, self._before, self._now)
+
+    def set(self, settings: Mapping[str, Any]) -> None:
+        """Change keys of `roads` and `nodes` from now on, written as in a scenario. None brings back the stated value.
+
+        Roads take metering, speed_limit, capacity, lanes, priority, toll, turns and exit_share, and nodes inflow and
+        outflow. If anything is refused, nothing is changed.
+        """
+        items = self._settings.read(settings)
+        for table, index, _, courses in items:
+            if actor := self._simulator.actor_over(courses):
+                name = getattr(self._layout.network, table)[index]
+                raise InputError(f"{table[:-1]} {name!r}: {actor} sets this already; take it out of the scenario")
+        for table, index, values, courses in items if not self.done else ():
+            self._settings.keep(table, index, values, self.time)
+            self._simulator.steer(courses, self._step)
+
+    def result(self, objective: GoalSpec = ()) -> xr.Dataset:
+        """The whole run, as `Model.run` gives it, with what was set as schedules. Each `objective` is reported too.
+
+        If the simulation is not `done`, the result goes on to the end with the settings as they are. The simulation
+        itself stays where it is.
+        """
+        layout = self._layout
+        goals = goals_of(objective, layout)
+        changes, settings = self._simulator.all_changes(), self._settings.as_scenario()
+        result = self._setup.record(layout, goals, changes=changes, settings=settings)
+        if not self.done:
+            note = f"The simulation stood at {self.time:g} s. From there on its settings were left as they were."
+            result.attrs["notes"] = json.dumps([*json.loads(result.attrs["notes"]), note], ensure_ascii=False)
+        return result
+
+    def _moment(self) -> Moment:
+        """What a run needs to go on from here."""
+        layout = self._layout
+        state = "slot", stored(layout, self._state), marks_of(layout, self._step)
+        return Moment(
+            xr.Dataset({"final_state": state}, {"time": [self.time]}, {"dt": layout.grid.dt}), legend_of(layout)
+        )
+
+    def _counts(self) -> Counts:
+        net, state, record = self._layout.net, self._state, self._simulator.run.record
+        parts = (
+            state[: net.classes * net.cells],
+            state[self._readings.stores],
+            state[net.entered_slot : net.memory_slot],
+        )
+        return Counts(self._step, *(part.copy() for part in (*parts, record.hours, record.waited)))

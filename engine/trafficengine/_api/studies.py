@@ -1,0 +1,119 @@
+"""Gradients, optima and fronts, as results."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from trafficengine._api.planning import as_json, differences
+from trafficengine._api.setup import Kinds, Setup
+from trafficengine._core.errors import InputError
+from trafficengine._core.progress import Progress
+from trafficengine._network.io.records import Records
+from trafficengine._optimize.assignment.study import Outcome
+from trafficengine._optimize.controls.replay import scenario_of
+from trafficengine._optimize.gradient_check import compare
+from trafficengine._optimize.methods.multistart import Searcher
+from trafficengine._optimize.objectives import GoalSpec, parts_of
+from trafficengine._optimize.optimum import EVALUATIONS, optimize
+from trafficengine._optimize.problem import Problem
+from trafficengine._results import studies
+from trafficengine._results.assignment import outcome_variables, plans_in
+from trafficengine._results.controls import controls_in, kinds_in
+from trafficengine._results.dataset import names, with_remarks
+from trafficengine._solver.adjoint import chaos
+from trafficengine.plugin import Variable
+
+_CHECKED = 8  # controls, unless a number is given
+
+
+def gradient(setup: Setup, problem: Problem, check: bool | int) -> xr.Dataset:
+    stated = problem.controls.stated
+    (value,), slopes = problem.gradient(stated, as_stated=True)
+    derivatives = problem.controls.along_directions(stated, slopes)
+    variables = studies.gradient_variables(problem, value, derivatives)
+    warnings = [chaos.WARNING.format(problem.damper.growth)] * bool(problem.damper.growth)
+    if check:
+        variables |= studies.check_variables(compare(problem, value, derivatives, _CHECKED if check is True else check))
+    return with_remarks(setup.result(problem.layout, "gradient", variables), warnings, problem.notes)
+
+
+def optimum(
+    setup: Setup,
+    objective: GoalSpec,
+    control: Kinds,
+    intervals: int | None,
+    constraints: str | Sequence[str],
+    starts: int | None,
+    evaluations: int | None,
+    seed: int,
+    memory: float | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> xr.Dataset:
+    problem = setup.problem([objective], control, intervals, memory, constraints, searched=True)
+    found = optimize(_searcher(problem, scheduler, progress), starts, evaluations, seed)
+    controls, vector = problem.controls, found.best.vector
+    variables, warnings = studies.optimum_variables(problem, found), studies.optimum_warnings(problem, found)
+    notes = [*problem.notes, *found.best.notes, *studies.bound_notes(controls, vector[None])]
+    del problem  # its stored states make room for the run
+    setup.forget_problem()
+    settings = scenario_of(controls.layout, controls.sections, vector)
+    return with_remarks(setup.run_with("optimize", controls, vector, settings, variables), warnings, notes)
+
+
+def front(
+    setup: Setup,
+    objectives: Sequence[GoalSpec],
+    control: Kinds,
+    intervals: int | None,
+    points: int,
+    evaluations: int | None,
+    seed: int,
+    memory: float | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> xr.Dataset:
+    from trafficengine._optimize.pareto import trace_front
+
+    if len(parts_of(objectives)) != 2:  # type: ignore[arg-type]
+        raise InputError("a front is between two objectives; give exactly two")
+    searcher = _searcher(setup.problem(objectives, control, intervals, memory, searched=True), scheduler, progress)
+    found = trace_front(searcher, points, EVALUATIONS if evaluations is None else evaluations, seed)
+    variables = studies.front_variables(searcher.problem, *found, searcher.evaluations)
+    controls, stated = searcher.problem.controls, Records.of(setup.graph())
+    points_ran = [setup.changed(scenario_of(controls.layout, controls.sections, vector)) for vector in found[0]]
+    texts = names(_changes_as_json(stated, Records.of(each.graph)) for each in points_ran)
+    variables["point_changes"] = Variable(("point",), texts, None, "what the point changes in `scenario`, as JSON")
+    warnings = [studies.INTERRUPTED] * searcher.interrupted
+    warnings += next((each.warnings for each in points_ran if each.planned), [])
+    notes = [*searcher.problem.notes, *studies.bound_notes(controls, found[0])]
+    return with_remarks(setup.result(controls.layout, "pareto", variables), warnings, notes)
+
+
+def _changes_as_json(stated: Records, changed: Records) -> str:
+    rows = [(table, name, key, value) for table, name, key, _, value in differences(stated, changed)]
+    return as_json([*rows, ("graph", "", "ran_with", changed.settings.get("ran_with"))])
+
+
+def assigned(setup: Setup, kind: str, outcome: Outcome) -> xr.Dataset:
+    controls, warnings = outcome.assignment.controls, [studies.INTERRUPTED] * outcome.interrupted
+    result = setup.run_with(kind, controls, outcome.choice.ravel(), outcome.settings(), outcome_variables(outcome))
+    return with_remarks(result, warnings, studies.bound_notes(controls, outcome.choice.reshape(1, -1)))
+
+
+def scenario_in(setup: Setup, result: xr.Dataset) -> dict[str, Any]:
+    if "path_flow" in result:
+        return plans_in(result)
+    layout = setup.layout_for(kinds_in(result))
+    settings = scenario_of(layout, *controls_in(result, layout))
+    planned = setup.changed(settings).planned
+    return settings | ({"ran_with": {"planned": planned}} if planned else {})
+
+
+def _searcher(problem: Problem, scheduler: str | None, progress: Progress) -> Searcher:
+    if scheduler is None:
+        return Searcher(problem, progress)
+    from trafficengine._optimize.methods.cluster import ClusterSearcher
+
+    return ClusterSearcher(problem, progress, scheduler)

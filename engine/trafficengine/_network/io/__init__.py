@@ -1,0 +1,1 @@
+"""From a file to a tidy graph, and back. Start at `load.py`."""

@@ -1,0 +1,319 @@
+"""The one schema of the network description, whichever file carried it."""
+
+import difflib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, WrapValidator
+
+from trafficengine._core.errors import InputError, Problems, suggest
+from trafficengine._core.keys import FORMAT_VERSION, LATER_KEYS, ROAD_KEYS
+from trafficengine._network.values import LARGEST, UNLIMITED, ByClass, Rule, Schedule
+
+SHARE = Rule("number", most=1.0, absent=0.0, from_first=True)
+FLOW = Rule("flow", absent=0.0, split=True)
+LIMIT = Rule("flow", absent=UNLIMITED)
+SPEED = Rule("speed", positive=True, most=10_000)
+TOLL = Rule("number", absent=0.0)
+
+
+_LANES, _CAPACITY = Rule("number"), Rule("flow")
+
+
+def _number(rule: Rule) -> Any:
+    return PlainValidator(lambda value: rule(value))
+
+
+def _by_class(rule: Rule) -> Any:
+    return PlainValidator(lambda value, info: rule.by_class(value, info.context))
+
+
+def _listed(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+
+
+def typed(value: Any) -> dict[str, Any]:
+    """A plugin's name, or a table of its `type` and its settings."""
+    if isinstance(value, str):
+        return {"type": value.strip()}
+    if isinstance(value, Mapping) and isinstance(value.get("type"), str):
+        return dict(value)
+    raise InputError(f'{value!r} names no rule; write its name, or a table such as {{"type": "NAME"}}')
+
+
+def settings_for(plugin: Any, table: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a `Typed` table beside its `type`, all of which the plugin must take."""
+    settings = {key: value for key, value in table.items() if key != "type"}
+    for key in settings:
+        if key not in plugin.settings:
+            raise InputError(f"{plugin.name!r} has no setting {key!r}; {suggest(key, plugin.settings)}")
+    return settings
+
+
+def _costs(value: Any) -> list[dict[str, Any]]:
+    return [typed(part) for part in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _routes(value: Any) -> tuple[tuple[str, ...], ...]:
+    if not (isinstance(value, list | tuple) and all(isinstance(route, list | tuple) for route in value)):
+        raise InputError(f'{repr(value)[:80]} is no list of routes; write [["ROAD", "ROAD"], ...]')
+    return tuple(map(_listed, value))
+
+
+def _paths(value: Any) -> int | tuple[tuple[str, ...], ...]:
+    if isinstance(value, list | tuple) and value:
+        return _routes(value)
+    if type(value) is not int or not 1 <= value <= 100:
+        raise InputError(f"{repr(value)[:80]} is neither a list of routes nor a count from 1 to 100; give one")
+    return value
+
+
+def _routing(value: Any) -> Any:
+    return {"type": value.strip()} if isinstance(value, str) else value
+
+
+def _lanes(value: Any) -> Schedule:
+    """A schedule may close all lanes for a while."""
+    lanes = _LANES.schedule(value)
+    if max(lanes.values) < 1 / LARGEST:
+        raise InputError(
+            "the road never has a lane, and needs a number above zero. To close it for the whole run, keep its lanes "
+            'and set `capacity = 0`; for a while, write lanes = [[0, 2], ["10 min", 0], ["40 min", 2]]'
+        )
+    return lanes
+
+
+def _toll(value: Any, info: Any) -> ByClass:
+    """A map only says whether there is a toll, which is no price."""
+    words = value if isinstance(value, list | tuple) else [value]
+    if all(isinstance(word, bool) or (isinstance(word, str) and word.isalpha()) for word in words):
+        return ()
+    return TOLL.by_class(value, info.context)
+
+
+def _checked_only(turns: Any, check: Callable[[Any], Any]) -> Any:
+    """They stay as they are stated, for `turning.py` to read all at once."""
+    for share in turns.values() if type(turns) is dict else [None]:
+        if not (type(share) is float and 0 <= share <= 1):
+            check(turns)
+            break
+    return turns
+
+
+def _class_table(value: Any) -> Any:
+    return _by_name([name.strip() for name in value.split(",")] if isinstance(value, str) else value)
+
+
+def _by_name(value: Any) -> Any:
+    """Classes and groups come as a table by name, or as a list of names or of tables that each hold a `name`."""
+    if not isinstance(value, list | tuple):
+        return value
+    rows = [dict(row) if isinstance(row, Mapping) else {"name": row} for row in value]
+    table = {str(row.pop("name", "")): row for row in rows}
+    if len(table) < len(rows) or "" in table:
+        raise InputError("each needs a `name` of its own")
+    return table
+
+
+Names = Annotated[tuple[str, ...], PlainValidator(_listed)]
+Name = Annotated[str, BeforeValidator(str)]
+Positive = Annotated[float, _number(Rule("number", positive=True))]
+Amount = Annotated[float, _number(Rule("number"))]
+Duration = Annotated[float, _number(Rule("time", positive=True))]
+Time = Annotated[float, _number(Rule("time", signed=True))]
+Speed = Annotated[float, _number(SPEED)]
+Typed = Annotated[dict[str, Any], PlainValidator(typed)]
+Turns = Annotated[dict[str, Annotated[Any, _by_class(SHARE)]], WrapValidator(_checked_only)]
+
+
+class Table(BaseModel):
+    """A table that users write themselves, so an unknown key is a mistake."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+
+class VehicleClass(Table):
+    pce: Positive = 1.0
+    max_speed: Speed = UNLIMITED
+    share: Amount = 1.0  # its weight when a total is shared out among the classes
+    value_of_time: Positive | None = None  # what an hour is worth, in the tolls' currency
+
+
+class Guidance(Table):
+    """The share of a pair's complying trips that takes a route."""
+
+    route: Names
+    share: Annotated[Schedule, PlainValidator(lambda value: SHARE.schedule(value))]
+    vehicle_class: Name | None = Field(None, alias="class")
+
+
+class Control(Table):
+    min: Any = None  # the bounds' unit depends on the kind
+    max: Any = None
+    intervals: int = Field(default=1, ge=1)
+    roads: Names | None = None
+    nodes: Names | None = None
+    classes: Names | None = None
+    names: Names | None = None  # of parameters
+    cycles: Annotated[list[Duration], Field(max_length=50)] | None = None  # of signals, to try; none keeps the stated
+    common_cycle: bool | None = None  # by default whichever is better
+    max_difference: Annotated[float, _number(Rule("speed"))] | None = None
+    paths: Annotated[int | tuple[tuple[str, ...], ...], PlainValidator(_paths)] = 4
+    compliance: Annotated[float, _number(SHARE)] = 1.0
+    plan: list[Guidance] = []
+
+
+class RouteChoice(Table):
+    type: Literal["equilibrium", "shortest", "reactive"] = "equilibrium"
+    informed: Annotated[float, _number(SHARE)] = 1.0
+    every: Duration = 60.0
+    scale: Duration = 60.0
+    detour: Annotated[float, _number(Rule("time"))] | None = None  # the most that reacting drivers know of
+    routes: dict[str, dict[str, list[tuple[str, str, Annotated[float, Field(ge=0, le=1)]]]]] | None = None  # to keep
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="ignore", defer_build=True)  # other programs leave their own among a graph's
+
+    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
+    duration: Duration = 3600.0
+    start: Time = 0.0
+    dt: Duration | None = None
+    cell_length: Annotated[float, _number(Rule("length", positive=True))] | None = None
+    save_every: Duration | None = None
+    classes: Annotated[dict[str, VehicleClass], BeforeValidator(_class_table), Field(min_length=1)] = {
+        "car": VehicleClass()
+    }
+    diagram: str | None = None
+    junction: Typed | None = None
+    crs: str | None = None
+    demand: list[Any] = []
+    demand_scale: Amount = 1.0
+    routing: Annotated[RouteChoice, BeforeValidator(_routing)] = Field(default_factory=RouteChoice)
+    controls: dict[str, Control] = {}
+    groups: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
+    notes: list[str] = []
+    source: Name = ""
+    synthetic: bool = False
+    origin_priority: Amount = 0.0
+    detectors: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
+    controllers: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
+
+
+class RoadSettings(NamedTuple):
+    road: str
+    length: Annotated[float, _number(Rule("length"))]
+    speed: Annotated[ByClass, _by_class(SPEED)]
+    speed_limit: Annotated[ByClass, _by_class(replace(SPEED, absent=UNLIMITED))] = ()
+    lanes: Annotated[Schedule, PlainValidator(lambda value: _lanes(value))] = Schedule.constant(1.0)
+    capacity: Annotated[Schedule, PlainValidator(lambda value: _CAPACITY.schedule(value))] | None = None
+    jam_density: Annotated[ByClass, _by_class(Rule("density", positive=True, steady=True))] | None = None
+    wave_speed: Speed | None = None
+    diagram: str | None = None
+    initial_density: Annotated[ByClass, _by_class(Rule("density", absent=0.0, split=True, steady=True))] = ()
+    width: Annotated[float, _number(Rule("length", positive=True))] | None = None
+    priority: Annotated[ByClass, _by_class(Rule("number"))] = ()
+    turns: Turns | None = None
+    exit_share: Annotated[ByClass, _by_class(SHARE)] = ()
+    metering: Annotated[Schedule, PlainValidator(lambda value: LIMIT.schedule(value))] | None = None
+    bpr_b: Amount = 0.15
+    bpr_power: Amount = 4.0
+    geometry: Any = None
+    name: Any = None
+    highway: Any = None
+    toll: Annotated[ByClass, PlainValidator(_toll)] = ()
+    banned_turns: Names = ()
+    turn_lanes: Any = None
+    cell_speed: Speed | None = None
+
+
+class NodeSettings(NamedTuple):
+    x: float
+    y: float
+    junction: Typed | None = None
+    inflow: Annotated[ByClass, _by_class(FLOW)] = ()
+    outflow: Annotated[ByClass, _by_class(LIMIT)] = ()
+    turns: Turns | None = None
+    through: bool = True
+    priority: Amount | None = None  # of its origin, against the through traffic's 1
+
+
+class DemandRow(Table):
+    origin: Name
+    destination: Name
+    flow: Annotated[ByClass, _by_class(FLOW)]
+    route: Names | None = None
+
+
+class Departures(Table):
+    route: Names
+    flow: Annotated[Schedule, PlainValidator(lambda value: FLOW.schedule(value))]
+
+
+class GroupRow(Table):
+    origin: Name
+    destination: Name
+    size: Positive
+    vehicle_class: Name | None = Field(None, alias="class")
+    travel_cost: Amount = 0.0  # per hour
+    departure_cost: Annotated[list[dict[str, Any]], PlainValidator(_costs)] = []
+    arrival_cost: Annotated[list[dict[str, Any]], PlainValidator(_costs)] = []
+    routes: Annotated[tuple[tuple[str, ...], ...], PlainValidator(_routes)] = ()
+    window: tuple[Time, Time] | None = None
+    plan: list[Departures] = []
+
+
+M = TypeVar("M", bound=BaseModel)
+MISSING = "this is missing; state it in the network or in a scenario file"
+_DESCRIPTIVE = {"name", "geometry", "highway", "notes", "source", "road"}
+
+
+def validate(model: type[M], data: Any, place: str, problems: Problems, shares: Any = None) -> M | None:
+    """`data` as a `model`, or None with its faults added to `problems`. `shares` names the classes."""
+    try:
+        return model.model_validate(data, context=shares)
+    except ValidationError as error:
+        for fault in error.errors():
+            path = [str(part) for part in fault["loc"]]
+            problems.add(f"{place}, {'.'.join(path)}" if path else place, explain(model, fault, path))
+        return None
+
+
+def _keys_beside(kind: Any, path: list[str]) -> list[str]:
+    """The keys of the table in which `path` ends, starting from a type."""
+    if not (isinstance(kind, type) and issubclass(kind, BaseModel)):
+        inner = path[1:] if get_origin(kind) in (dict, list) else path
+        return [key for part in get_args(kind) for key in _keys_beside(part, inner)]
+    fields = {field.alias or key: field.annotation for key, field in kind.model_fields.items()}
+    return _keys_beside(fields.get(path[0]), path[1:]) if len(path) > 1 else list(fields)
+
+
+def explain(model: type, fault: Any, path: list[str]) -> str:
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    if fault["type"] == "missing":
+        return MISSING
+    if fault["type"] == "extra_forbidden":
+        return f"unknown setting; {suggest(path[-1], _keys_beside(model, path))}"
+    if path == ["format_version"]:
+        return f"this release reads version {FORMAT_VERSION}, not {fault['input']!r}; upgrade trafficengine"
+    rule = "should be a table" if fault["type"] in ("model_type", "dict_type") else fault["msg"].removeprefix("Input ")
+    return f"{repr(fault['input'])[:80]} {rule}"
+
+
+@cache
+def _meant(key: str, known: frozenset[str]) -> str | None:
+    later = LATER_KEYS - {"priority"} if known == frozenset(ROAD_KEYS) else LATER_KEYS
+    alike = [name for name in sorted(known - _DESCRIPTIVE - later) if abs(len(name) - len(key)) <= 1]
+    return next(iter(difflib.get_close_matches(key.lower(), alike, n=1, cutoff=0.8)), None)
+
+
+def misspellings(keys: Collection[str], known: frozenset[str]) -> list[str]:
+    """An attribute that means nothing here is a fault only if it is a letter away from a missing key."""
+    return [
+        f"unknown setting {key!r}; did you mean {meant!r}? If not, rename it"
+        for key in sorted(str(key) for key in keys if key not in known)
+        if (meant := _meant(key, known)) and meant not in keys
+    ]

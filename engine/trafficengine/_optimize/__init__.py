@@ -1,0 +1,1 @@
+"""Objectives, controls, and the searches for the best. Start at `problem.py`. Nothing here knows xarray."""

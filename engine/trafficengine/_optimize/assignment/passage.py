@@ -1,0 +1,157 @@
+"""When a driver gets through each road and queue of a run, first in and first out, by its cumulative counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trafficengine._core.jit.compiler import inline
+from trafficengine._network.values import ZERO, Schedule
+from trafficengine._optimize.controls.vector import vehicles_by_state
+from trafficengine._solver.discretize.arrays import Floats, Ints
+from trafficengine._solver.discretize.changes import durations, sampled
+from trafficengine._solver.discretize.layout import Layout
+from trafficengine._solver.forward.simulator import Simulator
+
+TRACE = 1e-3  # of what a road can carry in a step: the numerical tail of a platoon, which holds nobody up
+
+
+def served_at(times: Floats, joined: Floats, left: Floats, trace: float, pace: float) -> Floats:
+    """When the driver who joins at each of the `times` leaves. Those left at the end take `pace` seconds each."""
+    left = np.maximum.accumulate(left)
+    after = np.searchsorted(left, joined - trace)
+    upper = after.clip(1, len(times) - 1)
+    part = (joined - left[upper - 1]) / np.maximum(left[upper] - left[upper - 1], 1e-300)
+    within = times[upper - 1] + part.clip(0, 1) * (times[upper] - times[upper - 1])
+    when = np.where(after == len(times), times[-1] + (joined - left[-1]) * pace, within)
+    return np.where(joined - left > trace, np.maximum(when, times), times)
+
+
+def departed(simulator: Simulator, steps: Ints, owner: Ints, owners: int) -> Floats:
+    """The vehicles that have set out before each of the `steps`, by [owner, step]. `owner` is by origin queue."""
+    layout, changes = simulator.layout, simulator.run.changes
+    steady, queue = layout.inputs.inflow.copy(), changes.low - layout.inputs.offset("inflow")
+    mine = (queue >= 0) & (queue < len(steady))
+    queue, first, flow = queue[mine], changes.step[mine], changes.value[mine]
+    steady[queue] = 0
+    # Each flow is a jump up where it starts, and one down where it ends.
+    when = np.concatenate([np.zeros(len(steady), int), first, first + durations(changes, layout.grid.steps)[mine]])
+    place = np.concatenate([owner, owner[queue], owner[queue]]) * len(steps) + np.searchsorted(steps, when)
+    jump = np.concatenate([steady, flow, -flow]) * layout.net.dt
+    rate, offset = (
+        np.bincount(place, each, owners * len(steps)).reshape(owners, -1).cumsum(axis=1) for each in (jump, jump * when)
+    )
+    return rate * steps - offset
+
+
+def departed_by_road(simulator: Simulator, steps: Ints) -> Floats:
+    """By [class, road, step]."""
+    net, tables = simulator.layout.net, simulator.layout.tables
+    counts = departed(simulator, steps, tables.stream_bundle[tables.queue_stream], len(net.roads.source) * net.classes)
+    return counts.reshape(-1, net.classes, len(steps)).swapaxes(0, 1)
+
+
+class Passage(NamedTuple):
+    """Tables by [class, road, state], for a driver who comes at the time of that state."""
+
+    times: Floats  # of the states, s
+    at_origin: Floats  # how long it waits to enter the road, if its trip starts there
+    in_buffer: Floats  # the same, if it comes from another road
+    on_road: Floats  # how long it takes from entering to leaving
+    delay: Floats  # the part of that which other traffic causes, unless it is lost in the rounding to steps
+    toll: Floats  # on entering, in money. With no schedule it has one state
+    spare: Floats  # by [road, state], like the next: the part of the capacity that is unused as it enters
+    spare_for_through: Floats  # the same, with what origins use, since they yield
+
+
+@inline
+def at(passage: Passage, by_state: Floats, time: float) -> float:
+    """Between the states, in a straight line."""
+    place = _place(passage, time)
+    state = min(int(place), len(by_state) - 2)
+    return by_state[state] + (place - state) * (by_state[state + 1] - by_state[state])
+
+
+@inline
+def toll_at(passage: Passage, c: int, road: int, time: float) -> float:
+    return passage.toll[c, road, min(int(_place(passage, time) + 1e-9), passage.toll.shape[2] - 1)]
+
+
+@inline
+def _place(passage: Passage, time: float) -> float:
+    times = passage.times
+    return min((time - times[0]) / (times[1] - times[0]), len(times) - 1)
+
+
+class Stopwatch:
+    """Reads the `Passage` off the last run of a simulator that keeps every state's counts."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator, layout = simulator, simulator.layout
+        net, grid = layout.net, layout.grid
+        self.times = grid.start + grid.dt * np.arange(grid.steps + 1)
+        roads, classes = range(len(grid.counts)), range(net.classes)
+        self.empty = np.array([[_empty_road(layout, self.times, road, c) for road in roads] for c in classes])
+        tolls = [road.stated.toll[c] if road.stated.toll else ZERO for c in classes for road in layout.scenario.roads]
+        steps = np.arange(grid.steps if any(len(toll.starts) > 1 for toll in tolls) else 1)
+        self.toll = sampled(grid, tolls, steps).reshape(len(classes), len(roads), -1)
+
+    def read(self) -> Passage:
+        net, frames = self.simulator.layout.net, self.simulator.run.record.frames
+        departed = departed_by_road(self.simulator, np.arange(len(self.times)))
+        entered, present, queued, buffered = (
+            np.ascontiguousarray(np.moveaxis(counts, 0, -1))
+            for counts in (frames.entries, frames.on_road, frames.queue, frames.buffer)
+        )
+        released = departed - queued
+        passed, joined = entered - released, entered + present[..., :1]
+        crossing = np.maximum(self._durations(joined, present), self.empty)
+        on_road = self.empty + self._shared(crossing - self.empty, joined)
+        delay = on_road - self.empty
+        return Passage(
+            self.times,
+            self._in_order(self._shared(self._durations(departed, queued), departed)),
+            self._in_order(self._shared(self._durations(passed + buffered, buffered), passed + buffered)),
+            self._in_order(on_road),
+            np.where(delay > net.dt_seconds / 2, delay, 0.0),
+            self.toll,
+            self._spare(entered),
+            self._spare(passed),
+        )
+
+    def _spare(self, entered: Floats) -> Floats:
+        net = self.simulator.layout.net
+        load = np.tensordot(net.pce, np.diff(entered, prepend=0.0), 1) / net.dt
+        return (1 - load / np.maximum(net.roads.capacity, 1e-9)[:, None]).clip(0)
+
+    def _durations(self, joined: Floats, present: Floats) -> Floats:
+        net, seconds = self.simulator.layout.net, np.zeros(joined.shape)
+        for c, road in zip(*np.nonzero(present.any(axis=2)), strict=True):
+            capacity = max(net.roads.capacity[road], 1e-3) / net.pce[c]
+            curves = joined[c, road], joined[c, road] - present[c, road]
+            seconds[c, road] = served_at(self.times, *curves, TRACE * capacity * net.dt, 3600 / capacity) - self.times
+        return seconds
+
+    def _shared(self, delay: Floats, joined: Floats) -> Floats:
+        """While none of a class come, its counts say nothing, and it would be held up as the others are."""
+        return np.where(np.diff(joined, prepend=0.0) > 1e-9, delay, delay.max(axis=0)) if len(delay) > 1 else delay
+
+    def _in_order(self, seconds: Floats) -> Floats:
+        """Nobody gets out sooner by coming later."""
+        if not seconds.any():
+            return seconds
+        return np.maximum.accumulate(self.times + seconds, axis=2) - self.times
+
+
+def _empty_road(layout: Layout, times: Floats, road: int, c: int) -> Floats:
+    """The time to cross it alone, at the speeds in force, and standing still while it has no capacity."""
+    physics, kilometres = (
+        layout.scenario.roads[road].physics,
+        layout.grid.counts[road] * layout.grid.cell_length[road] / 1000,
+    )
+    closed = physics.flow_cap[c].paired(physics.wave_speed[c], min)
+    speed: Schedule = physics.speed[c].paired(closed, lambda speed, room: speed if room else 0.0)
+    pace = 3600 / max(speed.at(layout.grid.end), 1e-3)
+    if len(speed.values) == 1:
+        return np.full(len(times), kilometres * pace)
+    driven = vehicles_by_state(layout, speed)
+    return served_at(times, driven + kilometres, driven, 0.0, pace) - times

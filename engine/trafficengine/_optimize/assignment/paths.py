@@ -1,0 +1,142 @@
+"""The paths that a party starts a study with."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from trafficengine._core.errors import InputError
+from trafficengine._network.groups import EVEN_DEPARTURES
+from trafficengine._network.scenario import Route, some
+from trafficengine._network.schema import Control
+from trafficengine._network.values import Schedule
+from trafficengine._optimize.assignment.parties import Pair, Party, free_pairs, given_paths, lay_out_parties, pair_party
+from trafficengine._optimize.objectives import chosen
+from trafficengine._routing.static.commodities import LEAVES, Commodity
+from trafficengine._routing.static.costs import road_costs
+from trafficengine._routing.static.ways import cheapest_route, ways_of
+from trafficengine._solver.discretize.layout import Layout
+
+_PENALTY = 1.5  # on the roads of each path found, which pushes the next search off them
+_SEARCHES_PER_PATH = 4
+_MOST_BRANCHES = 5000  # that are followed to list a pair's default routes
+
+
+class Alternatives:
+    """Finds short paths that differ, by the link penalty method. The k shortest would all share one bottleneck."""
+
+    def __init__(self, base: Layout) -> None:
+        self.ways, self.hours = ways_of(base.scenario), road_costs(base.scenario).whole
+
+    def widened(self, party: Party, count: int) -> Party:
+        """With up to `count` paths, unless it is confined to its own."""
+        origin, destination, c = party.pair
+        cost = self.hours[c].copy()
+        for _ in range(0 if party.confined else _SEARCHES_PER_PATH * count):
+            if len(party.flows) >= count or not (route := cheapest_route(self.ways, cost, origin, destination)):
+                break
+            party = party.with_paths([route])
+            cost[list(route)] *= _PENALTY
+        return party
+
+
+class DefaultRoutes:
+    """The routing of trips with no guidance, as paths."""
+
+    def __init__(self, base: Layout) -> None:
+        self.roads = base.scenario.roads
+        self._commodities = {
+            (each.destination, each.vehicle_class): each for each in base.routing.commodities if not each.route
+        }
+        self._onward: dict[Commodity, dict[int, list[tuple[int, float]]]] = {}
+
+    def shares(self, pair: Pair) -> dict[Route, float]:
+        """The largest first."""
+        commodity = self._commodities[pair.destination, pair.vehicle_class]
+        peaks = zip(commodity.sources.road.tolist(), commodity.sources.flow.peak.tolist(), strict=True)
+        firsts = {road: peak for road, peak in peaks if self.roads[road].source == pair.origin}
+        whole = sum(firsts.values())
+        frontier: list[tuple[float, Route]] = sorted(
+            (-peak / whole if whole else -1.0, (road,)) for road, peak in firsts.items()
+        )
+        found: dict[Route, float] = {}
+        branches = 0
+        while frontier and (branches < _MOST_BRANCHES or not found):
+            weight, route = heapq.heappop(frontier)
+            branches += 1
+            for road, share in self._movements(commodity)[route[-1]]:
+                if road == LEAVES:
+                    found[route] = -weight
+                elif road not in route:
+                    heapq.heappush(frontier, (weight * share, (*route, road)))
+        return found
+
+    def _movements(self, commodity: Commodity) -> dict[int, list[tuple[int, float]]]:
+        if commodity not in self._onward:
+            self._onward[commodity] = defaultdict(list)
+            columns = (column.tolist() for column in (commodity.road, commodity.next_road, commodity.share))
+            for road, onward, share in zip(*columns, strict=True):
+                self._onward[commodity][road].append((onward, share))
+        return self._onward[commodity]
+
+
+def pair_parties(base: Layout, control: Control, planned: Sequence[Party] = ()) -> list[Party]:
+    """The complying trips of the pairs that `control` chooses, on their default routes or as `planned`."""
+    scenario, network, defaults = base.scenario, base.network, DefaultRoutes(base)
+    given = given_paths(scenario, control)
+    origins, classes = chosen(control.nodes, network.nodes, "node"), chosen(control.classes, network.classes, "class")
+    roads = chosen(control.roads, network.roads, "road")
+    parties = {party.pair: party for party in planned}
+    for pair, flow in free_pairs(base).items():
+        wanted = origins[pair.origin] and classes[pair.vehicle_class] and (not given or pair[:2] in given)
+        if pair in parties or not wanted or not flow.integral(base.grid.start, base.grid.end):
+            continue
+        shares = defaults.shares(pair)
+        if any(roads[list(route)].any() for route in shares):
+            kept = list(shares)[: control.paths] if isinstance(control.paths, int) else given[pair[:2]]
+            weights = {route: shares[route] for route in kept if route in shares} or {kept[0]: 1.0}
+            whole = sum(weights.values())
+            scaled = {route: Schedule.constant(weight / whole) for route, weight in weights.items()}
+            parties[pair] = pair_party(scenario, pair, flow, control.compliance, scaled)
+    return [
+        replace(party.with_paths(given[pair[:2]]), confined=True) if pair[:2] in given else party
+        for pair, party in parties.items()
+    ]
+
+
+def with_choices(base: Layout, stated: Sequence[Party], kinds: Sequence[str]) -> list[Party]:
+    """The `stated` parties, and more parties and paths for those of the `kinds` of control that move them."""
+    controls, finder = base.scenario.settings.controls, Alternatives(base)
+    pairs, groups = [party for party in stated if not party.group], [party for party in stated if party.group]
+    if "routes" in kinds:
+        control = controls.get("routes") or Control()
+        if not control.compliance:
+            raise InputError("control 'routes': with a `compliance` of 0 nobody can be guided; raise it")
+        count = control.paths if isinstance(control.paths, int) else 2
+        pairs = [finder.widened(party, count) for party in pair_parties(base, control, pairs)]
+        pairs = [party for party in pairs if len(party.flows) > 1]
+    if "departures" in kinds:
+        paths = (controls.get("departures") or Control()).paths
+        assert isinstance(paths, int)
+        groups = [finder.widened(party, paths) for party in groups]
+    return pairs + groups
+
+
+def layout_with_choices(base: Layout, stated: Sequence[Party], kinds: Sequence[str]) -> Layout:
+    """The layout on which controls of these kinds, routes or departures among them, find their levers."""
+    parties = with_choices(base, stated, kinds)
+    layout = lay_out_parties(base, parties)
+    if "departures" in kinds:
+        drop_even_departures(layout)
+    if "routes" in kinds and (pairs := [party for party in parties if not party.group]):
+        layout.scenario.note(
+            f"Guidance moves {pairs[0].compliance:.0%} of the trips (`compliance`) of "
+            f"{some([party.name for party in pairs], 'pair')} among {sum(len(party.flows) for party in pairs):,} "
+            "`paths`. They start on their default routes, as far as those are among the paths."
+        )
+    return layout
+
+
+def drop_even_departures(layout: Layout) -> None:
+    """Take back the note on how the groups leave in a plain run."""
+    layout.scenario.notes[:] = [note for note in layout.scenario.notes if not note.startswith(EVEN_DEPARTURES)]

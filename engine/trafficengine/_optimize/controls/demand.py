@@ -1,0 +1,122 @@
+"""The control `demand`: the flow of each row of the trip table, on its routes as they are."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from trafficengine._core.errors import InputError
+from trafficengine._core.tracing import times
+from trafficengine._network.scenario import Trip
+from trafficengine._network.schema import LIMIT, Control
+from trafficengine._network.values import Schedule
+from trafficengine._optimize.controls.blocks import Derivation, Levers, Section, Tables, Target, bound
+from trafficengine._optimize.objectives import chosen
+from trafficengine._solver.discretize.arrays import NONE, Floats
+from trafficengine._solver.discretize.layout import Layout
+
+HIGHEST_PART = 3.0  # a row's default `max`, as a part of its highest flow
+
+
+def _way(trip: Trip) -> tuple[Any, ...]:
+    return trip.origin, trip.destination, trip.vehicle_class, trip.route, trip.tag
+
+
+def _queue_ways(layout: Layout) -> list[tuple[Any, ...]]:
+    """By origin queue, the `_way` of the trips that wait in it."""
+    tables = layout.convoys.members
+    origins = layout.net.roads.source[tables.stream_bundle[tables.queue_stream] // layout.net.classes].tolist()
+    commodities = (layout.routing.commodities[number] for number in tables.stream_commodity[tables.queue_stream])
+    return [
+        (origin, each.destination, each.vehicle_class, each.route, each.tag)
+        for origin, each in zip(origins, commodities, strict=True)
+    ]
+
+
+def demand(layout: Layout, control: Control) -> Levers:
+    """`nodes` chooses the origins."""
+    scenario, network, ways = layout.scenario, layout.network, set(_queue_ways(layout))
+    if any(tag < 0 for *_, tag in ways):
+        raise InputError("route guidance shares the trips out; control `demand` without `routes` or their plan")
+    nodes, classes = chosen(control.nodes, network.nodes, "node"), chosen(control.classes, network.classes, "class")
+    keys = [
+        k for k, trip in enumerate(scenario.trips)
+        if trip.row != NONE and nodes[trip.origin] and classes[trip.vehicle_class]
+        and _way(trip) in ways and any(trip.flow.values)
+    ]  # fmt: skip
+    trips = [scenario.trips[k] for k in keys]
+    stated = [trip.flow.scaled(1 / scenario.settings.demand_scale) for trip in trips]
+    most = HIGHEST_PART * np.array([max(flow.values) for flow in stated])
+    row, c = (np.array([getattr(trip, name) for trip in trips], np.int64) for name in ("row", "vehicle_class"))
+    labels = [f"{k}: {each['origin']} -> {each['destination']}" for k, each in enumerate(scenario.settings.demand)]
+    bounds = bound(control.min, LIMIT, 0 * most), bound(control.max, LIMIT, most)
+    return Levers("demand_row", labels, "h-1", row, c, *bounds, keys=keys, derivation=Demand, stated=stated)
+
+
+class Demand(Derivation):
+    """A control is a row's mean flow over the time that it flows at all, and scales its course within the interval.
+
+    In an interval with no flow, it is one throughout.
+    """
+
+    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
+        super().__init__(layout, sections)
+        assert layout.tables is layout.convoys.members, "the layout must come from `layout_for`"
+        self.section, trips = self.sections["demand"], layout.scenario.trips
+        moved = np.array(self.section.levers.keys, np.int64)
+        numbers = {way: k for k, way in enumerate(dict.fromkeys(_way(trips[k]) for k in moved))}
+        trip_way = np.array([numbers.get(_way(trip), NONE) for trip in trips])
+        queue_way = np.array([numbers.get(way, NONE) for way in _queue_ways(layout)])
+        others, queue = np.setdiff1d(np.flatnonzero(trip_way != NONE), moved), np.flatnonzero(queue_way != NONE)
+        peak = np.array([max(layout.tables.queue_flow[k].values) for k in queue])
+        share = peak / np.bincount(queue_way[queue], peak)[queue_way[queue]]
+        spread = sparse.csr_array((share, (np.arange(len(queue)), queue_way[queue])), (len(queue), len(numbers)))
+
+        def into_queues(some: Any) -> Any:
+            return spread @ sparse.csr_array(
+                (np.ones(len(some)), (trip_way[some], np.arange(len(some)))), (len(numbers), len(some))
+            )
+
+        stated = self.section.levers.stated
+        self.cut(["demand"], [*stated, *(trips[k].flow for k in others)])
+        self.matrix = into_queues(moved) * layout.scenario.settings.demand_scale
+        self.rest = into_queues(others) @ self.sampled([trips[k].flow for k in others])
+        flow = self.sampled(stated)
+        flowing = self.means(
+            self.section, self.sampled([Schedule(each.starts, tuple(map(bool, each.values))) for each in stated])
+        )
+        self.level = self.means(self.section, flow) / np.where(flowing > 0, flowing, 1)
+        level = self.level[:, self.intervals(self.section)]
+        self.course = np.divide(flow, level, out=np.ones(flow.shape), where=level > 0)
+        low = layout.inputs.offset("inflow") + queue
+        self.targets = [Target(low, low + 1, self.steps)]
+
+    def stated(self, section: Section) -> Floats:
+        return self.level
+
+    def _flows(self, vector: Any) -> Any:
+        return self.section.table(vector)[:, self.intervals(self.section)] * self.course
+
+    def values(self, vector: Any, as_stated: bool) -> list[Any]:
+        return [times(self.matrix, self._flows(vector)) + self.rest]
+
+    def write(self, vector: Floats, tables: Tables) -> None:
+        scenario, levers = self.layout.scenario, self.section.levers
+        flows: dict[int, dict[str, Any]] = {row: {} for row in levers.item.tolist()}
+        for trip in scenario.trips:
+            if trip.row in flows:
+                flows[trip.row][scenario.classes[trip.vehicle_class]] = trip.flow.scaled(
+                    1 / scenario.settings.demand_scale
+                ).written()
+        starts = [self.layout.grid.time(step) for step in self.steps.tolist()]
+        for key, values in zip(levers.keys, self._flows(vector.clip(0)).tolist(), strict=True):
+            trip = scenario.trips[key]
+            steps = [[start, values[k]] for k, start in enumerate(starts) if not k or values[k] != values[k - 1]]
+            flows[trip.row][scenario.classes[trip.vehicle_class]] = steps
+        tables["demand"] = [
+            {key: value for key, value in row.items() if key != "class"} | {"flow": flows[k]}
+            if k in flows
+            else dict(row)
+            for k, row in enumerate(scenario.settings.demand)
+        ]

@@ -1,0 +1,196 @@
+"""The control `parameters`: the numbers in the settings of junctions and controllers, through their `prepare`."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trafficengine._core.errors import InputError, suggest
+from trafficengine._core.tracing import differenced
+from trafficengine._network.scenario import Node, Scenario, some
+from trafficengine._network.schema import Control, typed
+from trafficengine._network.signals import driven_nodes
+from trafficengine._network.values import Rule, Schedule
+from trafficengine._optimize.controls.blocks import Derivation, Levers, Section, Tables, Target
+from trafficengine._optimize.objectives import chosen
+from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.discretize.layout import Layout
+from trafficengine._solver.discretize.net import starts
+
+_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z%/][a-z/^2 ]*)", re.IGNORECASE)
+_NUMBER = Rule("number", signed=True)
+_FACTOR = 4.0  # the default bounds lie this many times below and above the stated number
+_PROBE = 1e-5
+
+
+class Setting(NamedTuple):
+    owner: int  # among `Scenario.tunables`
+    path: tuple[Any, ...]  # keys and indices, down to the number
+    value: float
+    unit: str  # as the file writes it, if it does
+
+
+def _numbers_in(value: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], float, str]]:
+    if isinstance(value, Mapping | list | tuple):
+        for key, part in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _numbers_in(part, (*path, key))
+    elif isinstance(value, int | float | np.number) and not isinstance(value, bool):
+        yield path, float(value), ""
+    elif isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value)):
+        yield path, float(match[1]), match[2]
+
+
+def _replaced(table: Any, path: tuple[Any, ...], value: Any) -> Any:
+    if not path:
+        return value
+    table = dict(table) if isinstance(table, Mapping) else list(table)
+    table[path[0]] = _replaced(table[path[0]], path[1:], value)
+    return table
+
+
+def _settings_with(scenario: Scenario, settings: Sequence[Setting], values: Floats) -> Any:
+    """Of their one owner."""
+    table = scenario.tunables[settings[0].owner].settings
+    for setting, value in zip(settings, values.tolist(), strict=True):
+        table = _replaced(table, setting.path, f"{value!r} {setting.unit}" if setting.unit else value)
+    return table
+
+
+def _prepared(scenario: Scenario, settings: Sequence[Setting], values: Floats) -> Floats:
+    return np.array(scenario.prepare(scenario.tunables[settings[0].owner], _settings_with(scenario, settings, values)))
+
+
+def _is_continuous(scenario: Scenario, setting: Setting) -> bool:
+    """Unlike a road's name or a count."""
+    stated, step = np.array(scenario.tunables[setting.owner].parameters), _PROBE * (abs(setting.value) or 1)
+    changes = []
+    for shift in (-step, step):
+        try:
+            prepared = _prepared(scenario, [setting], np.array([setting.value + shift]))
+        except (InputError, TypeError, ValueError, LookupError):
+            continue
+        changes.append(np.abs(prepared - stated).max(initial=0) if len(prepared) == len(stated) else np.inf)
+    return bool(changes) and max(changes) < 1e3 * _PROBE * max(np.abs(stated).max(initial=0), 1)
+
+
+def parameters(layout: Layout, control: Control) -> Levers:
+    """`names` chooses some, each by its key or by its whole label. `min` and `max` may be tables by the same."""
+    scenario, nodes = layout.scenario, chosen(control.nodes, layout.network.nodes, "node")
+    nodes &= ~np.isin(layout.network.nodes, list(driven_nodes(scenario)))
+    settings = [
+        Setting(number, *found)
+        for number, owner in enumerate(scenario.tunables)
+        if owner.parameters and (nodes[number] if number < len(nodes) else control.nodes is None)
+        for found in _numbers_in(owner.settings)
+    ]
+    settings = [setting for setting in settings if _is_continuous(scenario, setting)]
+    labels = [".".join(map(str, (scenario.tunables[each.owner].name, *each.path))) for each in settings]
+    names = [
+        (label, str(each.path[-1]), scenario.tunables[each.owner].name)
+        for label, each in zip(labels, settings, strict=True)
+    ]
+    known = dict.fromkeys(name for each in names for name in each)
+    for name in (
+        *(control.names or ()),
+        *(key for end in (control.min, control.max) if isinstance(end, Mapping) for key in end),
+    ):
+        if name not in known:
+            raise InputError(f"there is no parameter {name!r}; {suggest(name, known)}")
+    item = np.flatnonzero([control.names is None or bool(set(each) & set(control.names)) for each in names])
+
+    def ends(stated: Any, defaults: Floats) -> Floats:
+        table = stated if isinstance(stated, Mapping) else dict.fromkeys(known if stated is not None else (), stated)
+        found = (
+            next((table[name] for name in names[k] if name in table), default)
+            for k, default in zip(item, defaults, strict=True)
+        )
+        return np.array([_NUMBER(value) for value in found])
+
+    value = np.array([settings[k].value for k in item])
+    lower, upper = np.sort([value / _FACTOR, np.where(value == 0, 1.0, value * _FACTOR)], axis=0)
+    return Levers(
+        "parameter", labels, "1", item, None, ends(control.min, lower), ends(control.max, upper),
+        keys=settings, steady=True, derivation=Parameters, stated=[Schedule.constant(each) for each in value],
+    )  # fmt: skip
+
+
+def only_what_people_set(layout: Layout, sections: Sequence[Section]) -> list[Section]:
+    """The sections for a search. Physics keeps its value unless it is named, and phases keep their limits."""
+    found = list(sections)
+    for number, section in enumerate(sections):
+        if section.kind == "parameters":
+            levers, control = section.levers, section.settings
+            named = {*(control.names or ())}.union(
+                *(end for end in (control.min, control.max) if isinstance(end, Mapping))
+            )
+            limits = [_limits(layout.scenario, levers.keys[k], levers.labels[k], named) for k in levers.item]
+            least, most = np.array(limits).T
+            if (least == most).all() and len(sections) == 1:
+                raise InputError(
+                    f"control 'parameters': none of {some([levers.labels[k] for k in levers.item], 'setting')} is for "
+                    "people to change. To move how traffic behaves, name it under `controls.parameters.names`"
+                )
+            bounded = replace(levers, lower=levers.lower.clip(least, most), upper=levers.upper.clip(least, most))
+            found[number] = replace(section, levers=bounded)
+    return found
+
+
+def _limits(scenario: Scenario, setting: Setting, label: str, named: set[str]) -> tuple[float, float]:
+    """Between which a search may move it, in its own unit."""
+    node, held, free = scenario.tunables[setting.owner], (setting.value, setting.value), (-np.inf, np.inf)
+    if not (isinstance(node, Node) and node.rule):
+        return free
+    if setting.path[0] in node.rule.physics:
+        return free if named & {label, str(setting.path[-1])} else held
+    if not (node.rule.timing and (timing := node.rule.timing(node.settings, scenario.road_names(node)))):
+        return free
+    step = _PROBE * (abs(setting.value) or 1)
+    slopes = (_prepared(scenario, [setting], np.array([setting.value + step])) - node.parameters) / step
+    for stage in timing.stages:
+        if slopes[stage.parameter]:
+            ends = (stage.least, stage.most) if stage.least is not None else (stage.duration, stage.duration)
+            low, high = (setting.value * (end / stage.duration) for end in ends)
+            return low, high
+    return free if slopes.any() else held  # such as a phase's limits themselves
+
+
+class Parameters(Derivation):
+    """`prepare` reads units and names, so it is differenced. That is exact to rounding where it is linear."""
+
+    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
+        super().__init__(layout, sections)
+        self.section = self.sections["parameters"]
+        settings = [self.section.levers.keys[item] for item in self.section.levers.item]
+        owner = np.array([setting.owner for setting in settings])
+        self.owners = [
+            (levers, [settings[k] for k in levers])
+            for each in np.unique(owner)
+            for levers in [np.flatnonzero(owner == each)]
+        ]
+        first = layout.inputs.offset("parameters") + starts([len(each.parameters) for each in layout.scenario.tunables])
+        low = np.concatenate([np.arange(first[each], first[each + 1]) for each in np.unique(owner).tolist()])
+        self.targets = [Target(low, low + 1, self.steps)]
+
+    def values(self, vector: Any, as_stated: bool) -> list[Any]:
+        scenario, numbers = self.layout.scenario, vector[self.section.span]
+        parts = [
+            differenced(partial(_prepared, scenario, settings), numbers[levers]) for levers, settings in self.owners
+        ]
+        return [np.concatenate(parts)[:, None]]
+
+    def write(self, vector: Floats, tables: Tables) -> None:
+        scenario = self.layout.scenario
+        for levers, settings in self.owners:
+            owner, table = (
+                scenario.tunables[settings[0].owner],
+                _settings_with(scenario, settings, vector[self.section.span][levers]),
+            )
+            if isinstance(owner, Node):
+                assert owner.rule
+                tables["nodes"][owner.name]["junction"] = {"type": owner.rule.name, **table}
+            else:
+                stated = scenario.settings.controllers[owner.name]
+                tables.setdefault("controllers", {})[owner.name] = typed(stated) | table

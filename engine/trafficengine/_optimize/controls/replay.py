@@ -1,0 +1,99 @@
+"""Controls as a scenario, which a plain run replays."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from trafficengine._network.physics import DIAGRAM_KEYS
+from trafficengine._network.scenario import Scenario
+from trafficengine._network.values import Schedule
+from trafficengine._optimize.controls.blocks import Section, Tables, by_class, turns_table, write_key
+from trafficengine._optimize.controls.signals import write_signals
+from trafficengine._optimize.controls.vector import derivations_of
+from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.discretize.layout import Layout
+
+# The kinds that are linked to a key of roads or nodes: that key, and what an item has of it by class.
+_KEYS: dict[str, tuple[str, Callable[[Any], Sequence[Schedule]]]] = {
+    "speed": ("speed_limit", lambda road: road.physics.speed if road.stated.speed_limit else ()),
+    "priority": ("priority", lambda road: road.priority),
+    "metering": ("metering", lambda road: ()),
+    "toll": ("toll", lambda road: road.stated.toll),
+    "initial_density": ("initial_density", lambda road: road.stated.initial_density),
+    "inflow": ("inflow", lambda node: node.inflow),
+    "outflow": ("outflow", lambda node: node.stated.outflow),
+}
+
+
+def scenario_of(layout: Layout, sections: Sequence[Section], vector: Floats) -> dict[str, Any]:
+    """The tables that set these controls. Classes outside a control keep their values."""
+    scenario, derivations = layout.scenario, derivations_of(layout, sections)
+    tables: Tables = {"roads": defaultdict(dict), "nodes": defaultdict(dict)}
+    # Synthetic demand follows the capacities, and stated traffic switches it off.
+    if scenario.settings.synthetic and any(
+        section.kind in ("inflow", "initial_density", *DIAGRAM_KEYS) for section in sections
+    ):
+        _spell_out_demand(scenario, tables)
+    for derivation in derivations:
+        derivation.write(vector, tables)
+    for section in sections:
+        times = [layout.grid.time(step) for step in section.first_steps.tolist()]
+        if section.kind == "routes":
+            tables["controls"] = {"routes": {"plan": _guidance(layout, section, times, vector)}}
+        elif section.kind == "departures":
+            tables["groups"] = _departures(layout, section, times, vector)
+        elif section.kind == "signals":
+            write_signals(layout, section, vector, tables)
+        elif section.kind in _KEYS:
+            write_key(layout, section, vector, tables, *_KEYS[section.kind])
+    return {name: dict(table) if isinstance(table, dict) else table for name, table in tables.items() if table}
+
+
+def _steps(times: Sequence[float], values: Sequence[float]) -> list[list[float]]:
+    """A schedule that repeats no value."""
+    return [[times[k], value] for k, value in enumerate(values) if not k or value != values[k - 1]]
+
+
+def _guidance(layout: Layout, section: Section, times: Sequence[float], vector: Floats) -> list[dict[str, Any]]:
+    scenario, levers = layout.scenario, section.levers
+    assert levers.vehicle_class is not None
+    return [
+        {
+            "route": [scenario.roads[road].name for road in levers.keys[item]],
+            "class": scenario.classes[c],
+            "share": _steps(times, shares),
+        }
+        for item, c, shares in zip(
+            levers.item, levers.vehicle_class, section.table(vector).clip(0, 1).tolist(), strict=True
+        )
+        if any(shares)
+    ]
+
+
+def _departures(layout: Layout, section: Section, times: Sequence[float], vector: Floats) -> dict[str, Any]:
+    scenario, levers, edges = layout.scenario, section.levers, [*times, layout.grid.end]
+    sizes = levers.links.factor / (scenario.settings.demand_scale or 1)
+    flows = section.table(vector).clip(0) * sizes[:, None] * 3600 / np.diff(edges)
+    groups = {name: {**written, "plan": []} for name, written in scenario.settings.groups.items()}
+    for (name, route), flow in zip(levers.keys, flows.tolist(), strict=True):
+        if any(flow):
+            roads = [scenario.roads[road].name for road in route]
+            groups[name]["plan"].append({"route": roads, "flow": _steps(edges, [*flow, 0.0])})
+    return groups
+
+
+def _spell_out_demand(scenario: Scenario, tables: Tables) -> None:
+    tables["synthetic"] = True
+    for road in scenario.roads:
+        tables["roads"][road.name] = {
+            "turns": turns_table(scenario, road.turns),
+            "exit_share": by_class(scenario, road.exit_share),
+        }
+    for node in scenario.nodes:
+        if node.inflow:
+            tables["nodes"][node.name] = {
+                "turns": turns_table(scenario, node.turns),
+                "inflow": by_class(scenario, node.inflow),
+            }

@@ -1,0 +1,179 @@
+"""The controls that steer the traffic which follows shares. A movement's share is its turn × (1 − exit_share)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trafficengine._core.tracing import sum_by, value_of
+from trafficengine._network.schema import Control
+from trafficengine._network.values import ZERO
+from trafficengine._optimize.controls.blocks import (
+    Derivation,
+    Levers,
+    Section,
+    Tables,
+    Target,
+    preferring,
+    roads_and_classes,
+    share_bounds,
+    turns_table,
+    write_key,
+)
+from trafficengine._optimize.controls.diagrams import Diagrams
+from trafficengine._routing.static.commodities import LEAVES, with_followers
+from trafficengine._solver.discretize.arrays import NONE, Flags, Floats, Ints
+from trafficengine._solver.discretize.layout import Layout, lay_out_routing
+
+
+def _movements(layout: Layout, bundles: Flags) -> tuple[Ints, Ints]:
+    """Those of the followers of some bundles, and each one's bundle."""
+    source = layout.tables.move_source
+    bundle = layout.tables.stream_bundle[source]
+    movement = np.flatnonzero(bundles[bundle] & (layout.follower[bundle] == source))
+    return movement, bundle[movement]
+
+
+def turns(layout: Layout, control: Control) -> Levers:
+    roads = layout.scenario.roads
+    forks = np.array([[min(share.values) < 1 for share in road.exit_share] for road in roads])
+    forks &= (layout.scenario.turns.counts > 1)[:, None]
+    movement, bundle = _movements(layout, (roads_and_classes(layout, control) & forks).ravel())
+    onward = layout.tables.move_next_road[movement]
+    bundle, onward = bundle[onward != LEAVES], onward[onward != LEAVES]
+    road, c = np.divmod(bundle, layout.net.classes)
+    pairs, item = np.unique(road * len(roads) + onward, return_inverse=True)
+    keys = [divmod(pair, len(roads)) for pair in pairs.tolist()]
+    labels = [f"{roads[before].name} -> {roads[after].name}" for before, after in keys]
+    stated = [roads[before].turns[after][k] for before, after, k in zip(road, onward, c, strict=True)]
+    bounds = share_bounds(control, len(item))
+    return Levers("turn", labels, "1", item, c, *bounds, group=bundle, keys=keys, derivation=Shares, stated=stated)
+
+
+def _exits(layout: Layout, control: Control) -> Flags:
+    """By [road, class]. Unless roads or nodes are chosen, those that state an `exit_share`, or else all."""
+    roads, allowed = layout.scenario.roads, roads_and_classes(layout, control)
+    allowed &= (layout.follower != NONE).reshape(allowed.shape) & (layout.scenario.turns.counts > 0)[:, None]
+    return preferring(np.array([bool(road.stated.exit_share) for road in roads]), allowed, control)
+
+
+def exit_share(layout: Layout, control: Control) -> Levers:
+    road, c = np.nonzero(_exits(layout, control))
+    stated = [layout.scenario.roads[index].exit_share[k] for index, k in zip(road, c, strict=True)]
+    bounds = share_bounds(control, len(road))
+    return Levers("road", layout.network.roads, "1", road, c, *bounds, derivation=Shares, stated=stated)
+
+
+def with_exits(layout: Layout, control: Control) -> Layout:
+    """A road whose `exit_share` is zero has no movement out of the network, unless it is given one."""
+    roads = list(layout.scenario.roads)
+    for index, c in zip(*np.nonzero(_exits(layout, control)), strict=True):
+        if not (roads[index].may_exit or any(roads[index].exit_share[c].values)):
+            roads[index] = replace(roads[index], may_exit=True)
+    if roads == layout.scenario.roads:
+        return layout
+    scenario = replace(layout.scenario, roads=roads)
+    return lay_out_routing(scenario, layout.grid, with_followers(scenario, layout.routing))
+
+
+class Shares(Derivation):
+    """Where a fork or an origin states no `turns`, they follow the capacities ahead, which controls may move too."""
+
+    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
+        super().__init__(layout, sections)
+        net, scenario, tables, roads = layout.net, layout.scenario, layout.tables, layout.scenario.roads
+        reshaped = (
+            any(section.levers.derivation is Diagrams for section in sections) and not scenario.settings.synthetic
+        )
+        self.diagrams = Diagrams(layout, sections) if reshaped else None
+        moving = set(self.diagrams.index.tolist() if self.diagrams else ())
+
+        def follows(item: Any) -> bool:
+            if not moving:
+                return False
+            ways = item.turns
+            return bool(
+                len(ways) > 1
+                and not (item.stated.turns or moving.isdisjoint(ways))
+                and net.roads.capacity[list(ways)].any()
+            )
+
+        steered, leaving = np.zeros(len(layout.follower), bool), self.lever_of("exit_share", len(roads))
+        if section := self.sections.get("turns"):
+            steered[section.levers.group] = True
+        by_capacity = np.repeat([follows(road) for road in roads], net.classes) & ~steered
+        movement, bundle = _movements(layout, steered | by_capacity | (leaving != NONE))
+        self.bundle, self.onward, self.by_capacity = bundle, tables.move_next_road[movement], by_capacity[bundle]
+        if (missing := np.setdiff1d(np.flatnonzero(leaving != NONE), bundle[self.onward == LEAVES])).size:
+            raise AssertionError(f"the bundles {missing} have no exit: the layout must come from `layout_for`")
+        ends = list(zip(*np.divmod(bundle, net.classes), self.onward, strict=True))
+        turn = [ZERO if after == LEAVES else roads[before].turns[after][c] for before, c, after in ends]
+        exits = [roads[before].exit_share[c] for before, c, _ in ends]
+
+        queued = tables.stream_bundle[tables.queue_stream]
+        node, c = net.roads.source[queued // net.classes].astype(np.int64), queued % net.classes
+        splits = np.array([follows(each) for each in scenario.nodes])[node] & (
+            layout.follower[queued] == tables.queue_stream
+        )
+        queue = np.flatnonzero(splits & (self.lever_of("inflow", len(scenario.nodes))[node * net.classes + c] == NONE))
+        self.origin, self.first_road = (node * net.classes + c)[queue], queued[queue] // net.classes
+        self.kept_origins = np.setdiff1d(node[splits], node[queue])
+        inflows = [scenario.nodes[n].inflow[k] for n, k in zip(node[queue], c[queue], strict=True)]
+
+        self.cut(("turns", "exit_share"), [*turn, *exits, *inflows])
+        self.turn_lever = np.where(steered[bundle] & (self.onward != LEAVES), 0, NONE)
+        self.turn_lever[self.turn_lever == 0] = np.arange(
+            (self.turn_lever == 0).sum()
+        )  # `turns` lists them in this order
+        self.turn, self.exit, self.exit_lever = self.sampled(turn), self.sampled(exits), leaving[bundle]
+        self.inflow = self.sampled(inflows) * scenario.settings.demand_scale
+        places = layout.inputs.offset("share") + movement, layout.inputs.offset("inflow") + queue
+        self.targets = [Target(low, low + 1, self.steps) for low in places]
+        if not (self.by_capacity.any() or len(queue)):
+            self.diagrams = None
+
+    def values(self, vector: Any, as_stated: bool) -> list[Any]:
+        turn = self.key("turns", self.turn_lever, self.turn, vector, as_stated)
+        leaving, inflow = self.key("exit_share", self.exit_lever, self.exit, vector, as_stated), self.inflow
+        if self.diagrams:
+            forks, origins = self._by_capacity(self.diagrams.capacities(vector, as_stated))
+            turn, inflow = np.where(self.by_capacity[:, None], forks[:, None], turn), inflow * origins[:, None]
+        return [np.where(self.onward[:, None] == LEAVES, leaving, turn * (1 - leaving)), inflow]
+
+    def _by_capacity(self, capacity: Any) -> list[Any]:
+        """The default shares, by movement and by origin queue."""
+        choices = (
+            (self.bundle, capacity[self.onward] * (self.onward != LEAVES)),
+            (self.origin, capacity[self.first_road]),
+        )
+        return [room / (sum_by(whose, room, 0)[whose] + 1e-300) for whose, room in choices]
+
+    def write(self, vector: Floats, tables: Tables) -> None:
+        layout, scenario = self.layout, self.layout.scenario
+
+        def set_turn(place: str, item: Any, onward: int, c: int, schedule: Any) -> None:
+            stated = tables[place][item.name].setdefault("turns", turns_table(scenario, item.turns))
+            stated[scenario.roads[onward].name][scenario.classes[c]] = schedule
+
+        for node in (scenario.nodes[index] for index in self.kept_origins):
+            tables["nodes"][node.name]["turns"] = turns_table(scenario, node.turns)
+        if self.diagrams:
+            forks, origins = (
+                value_of(each).tolist() for each in self._by_capacity(self.diagrams.capacities(vector, False))
+            )
+            for k in np.flatnonzero(self.by_capacity & (self.onward != LEAVES)):
+                road, c = divmod(self.bundle[k], layout.net.classes)
+                set_turn("roads", scenario.roads[road], self.onward[k], c, forks[k])
+            for origin, road, share in zip(self.origin, self.first_road, origins, strict=True):
+                node, c = divmod(origin, layout.net.classes)
+                set_turn("nodes", scenario.nodes[node], road, c, share)
+        if section := self.sections.get("turns"):
+            levers = section.levers
+            assert levers.vehicle_class is not None
+            for item, c, schedule in zip(
+                levers.item, levers.vehicle_class, section.schedules(layout, vector.clip(0)), strict=True
+            ):
+                set_turn("roads", scenario.roads[levers.keys[item][0]], levers.keys[item][1], c, schedule)
+        if section := self.sections.get("exit_share"):
+            write_key(layout, section, vector.clip(0, 1), tables, "exit_share", lambda road: road.exit_share)

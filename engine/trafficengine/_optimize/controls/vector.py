@@ -1,0 +1,280 @@
+"""Controls: the levers in each interval of time, as one vector that sets the values of changes."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+
+import numpy as np
+
+from trafficengine._core.errors import InputError, Problems, suggest
+from trafficengine._core.tracing import Traced, slopes_of, value_of
+from trafficengine._network.schema import Control
+from trafficengine._network.values import UNLIMITED, Schedule
+from trafficengine._optimize.controls.blocks import Derivation, Levers, Section, Target
+from trafficengine._optimize.controls.diagrams import Diagrams
+from trafficengine._optimize.controls.kinds import KINDS, levers_of
+from trafficengine._optimize.controls.shares import Shares
+from trafficengine._solver.discretize.arrays import NONE, Changes, Floats, Ints
+from trafficengine._solver.discretize.changes import durations, merged
+from trafficengine._solver.discretize.inputs import TABLE
+from trafficengine._solver.discretize.layout import Layout
+
+
+def add_section(sections: list[Section], kind: str, settings: Control, levers: Levers, first_steps: Ints) -> None:
+    """It takes the part of the vector that follows the others'."""
+    first = sections[-1].span.stop if sections else 0
+    span = slice(first, first + len(levers.item) * len(first_steps))
+    sections.append(Section(kind, settings, levers, first_steps, span))
+
+
+def sections_of(layout: Layout, kinds: str | Sequence[str], intervals: int | None) -> list[Section]:
+    """`intervals`, if given, beats each kind's own setting."""
+    sections: list[Section] = []
+    problems, stated = Problems(), layout.scenario.settings.controls
+    for kind in dict.fromkeys([kinds] if isinstance(kinds, str) else kinds):
+        with problems.at(f"control {kind!r}"):
+            settings = stated.get(kind) or Control()
+            levers = levers_of(kind, layout, settings)
+            steps = interval_starts(layout, settings.intervals if intervals is None else intervals)
+            steps = steps[:1] if levers.steady else steps
+            if levers.spread:
+                _check_spread(levers, len(steps))
+            add_section(sections, kind, settings, levers, steps)
+    problems.raise_if_any()
+    if not sections:
+        raise InputError(f"no control is given; {suggest('', KINDS)}")
+    return sections
+
+
+def _check_spread(levers: Levers, count: int) -> None:
+    assert levers.group is not None
+    if count * np.bincount(levers.group).min() < 2:
+        raise InputError("one interval leaves a group with one path no choice; give more `intervals`")
+    least, most = (count * np.bincount(levers.group, bound) for bound in (levers.lower, levers.upper))
+    if least.max() > 1 + 1e-12 or most.min() < 1 - 1e-12:
+        raise InputError("a group's shares between `min` and `max` cannot sum to 1; widen the bounds")
+
+
+def interval_starts(layout: Layout, count: int) -> Ints:
+    steps = layout.grid.steps
+    if not isinstance(count, int | np.integer) or not 1 <= count <= steps:
+        raise InputError(f"{count} intervals do not fit the run's {steps} steps; give 1 to {steps}")
+    return -(-np.arange(count) * steps // count)
+
+
+def derivations_of(layout: Layout, sections: Sequence[Section]) -> list[Derivation]:
+    kinds = dict.fromkeys(section.levers.derivation for section in sections if section.levers.derivation)
+    if Diagrams in kinds:  # default turning shares follow the capacities
+        kinds[Shares] = None
+    return [kind(layout, sections) for kind in kinds]
+
+
+class Controls:
+    """A linked change has the value factor × control. The others are derived, or stay as stated.
+
+    Where a schedule varies within an interval, `stated` is its mean. A gradient is taken `as_stated`, which keeps
+    the difference, and an optimiser drops it.
+    """
+
+    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
+        self.layout, self.sections, self.derivations = layout, sections, derivations_of(layout, sections)
+        self.size = sections[-1].span.stop
+        self.lower = np.concatenate([np.repeat(s.levers.lower, len(s.first_steps)) for s in sections])
+        self.upper = np.concatenate([np.repeat(s.levers.upper, len(s.first_steps)) for s in sections])
+        self.group = self._groups()  # by control: the whole that it is a share of, or NONE
+        linked = [section for section in sections if not section.levers.derivation]
+        derived = [target for derivation in self.derivations for target in derivation.targets]
+        targets = [Target(s.levers.links.low, s.levers.links.high, s.first_steps) for s in linked]
+        self.changes = cut(layout, [*targets, *derived])
+        _check_unshared(layout, [*targets, *derived])
+        self._derived, self._source = _sources(self.changes, derived)
+
+        lasts = durations(self.changes, layout.grid.steps)
+        self._link(linked, lasts)
+        amount = np.bincount(self._control, (lasts * self.changes.value)[self._moved], self.size)
+        reach = np.bincount(self._control, lasts[self._moved] * self._factor, self.size)
+        self.stated = amount / np.maximum(reach, 1e-300)
+        idle = (reach == 0) & (self.group != NONE)  # shares of no demand
+        self.stated[idle] = 1 / self.whole(np.ones(self.size))[idle]
+        self.stated = np.where(self.stated > UNLIMITED / 1e10, self.upper, self.stated)  # no meter is an open one
+        for section, derivation in product(sections, self.derivations):
+            if section.levers.derivation is type(derivation):
+                self.stated[section.span] = derivation.stated(section).ravel()
+        self.residual = np.zeros(len(lasts))
+        self.residual = self.changes.value - self.values(self.stated, as_stated=True)
+        for section in sections:
+            if section.levers.spread or section.levers.demand:
+                self._even_out(section)
+
+    def _link(self, sections: Sequence[Section], lasts: Ints) -> None:
+        layout, control, factor = self.layout, np.full(len(lasts), NONE), np.zeros(len(lasts))
+        for section in sections:
+            links = section.levers.links
+            mine, link = _matches(self.changes.low, links.low)
+            steps = self.changes.step[mine]
+            interval = np.searchsorted(section.first_steps, steps, side="right") - 1
+            control[mine] = section.span.start + links.lever[link] * len(section.first_steps) + interval
+            factor[mine] = links.factor[link]
+            if section.levers.spread:
+                factor[mine] /= layout.net.dt * np.diff([*section.first_steps, layout.grid.steps])[interval]
+            if section.levers.demand:
+                factor[mine] *= _mean_demand(layout, section.levers, link, steps, steps + lasts[mine])
+        self._moved = np.flatnonzero(control != NONE)
+        self._control, self._factor = control[self._moved], factor[self._moved]
+
+    def _even_out(self, section: Section) -> None:
+        """Drop the residual of a section of paths: with it, less of a share could be a flow below zero."""
+        mine = self._moved[(section.span.start <= self._control) & (self._control < section.span.stop)]
+        if (np.abs(self.residual[mine]) > 1e-9 * self.changes.value[mine].max()).any():
+            self.layout.scenario.note(f"The stated {section.kind} are evened out within each interval.")
+        self.residual[mine] = 0
+
+    def _groups(self) -> Ints:
+        groups, first = np.full(self.size, NONE), 0
+        for section in self.sections:
+            if section.levers.group is not None:
+                wholes, number = np.unique(section.levers.group, return_inverse=True)
+                count = 1 if section.levers.spread else len(section.first_steps)
+                section.table(groups)[:] = first + number[:, None] * count + np.arange(count)
+                section.table(groups)[section.levers.group == NONE] = NONE
+                first += len(wholes) * count
+        return groups
+
+    def values(self, vector: Floats, *, as_stated: bool = False) -> Floats:
+        """The values of all the changes."""
+        return self.linearised(vector, as_stated=as_stated)[0]
+
+    def linearised(self, vector: Floats, *, as_stated: bool = False) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The same, and a function that turns a gradient by them into one by the controls."""
+        values, traced, derived = self.changes.value.copy(), Traced(vector), np.empty(0)
+        values[self._moved] = self._factor * vector[self._control]
+        if self.derivations:
+            parts = [part.ravel() for each in self.derivations for part in each.values(traced, as_stated)]
+            derived = np.concatenate(parts)[self._source]
+            values[self._derived] = value_of(derived)
+
+        def pull_back(by_change: Floats) -> Floats:
+            by_links = np.bincount(self._control, self._factor * by_change[self._moved], self.size)
+            return by_links + slopes_of(derived, [traced], by_change[self._derived])[0]
+
+        return values + self.residual if as_stated else values, pull_back
+
+    def are_legal(self, values: Floats) -> bool:
+        """Whether these values of the changes are within the bounds of their inputs."""
+        least, most = np.array([row.bounds for row in TABLE.values()])[self.layout.inputs.rows_of(self.changes.low)].T
+        return bool(((least <= values) & (values <= most)).all())
+
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """The derivative of `values` for the scenario as stated, as a sparse matrix [change, control]."""
+        parts, pull_back = [(self._moved, self._control, self._factor)], self.linearised(self.stated, as_stated=True)[1]
+        for change in self._derived:
+            row = pull_back(1.0 * (np.arange(len(self.residual)) == change))
+            parts.append((np.full(np.count_nonzero(row), change), np.flatnonzero(row), row[row != 0]))
+        changes, controls, slopes = map(np.concatenate, zip(*parts, strict=True))
+        return changes, controls, slopes
+
+    def whole(self, vector: Floats) -> Floats:
+        """For each share, the sum over its group. Other controls get their own value."""
+        return np.where(self.group == NONE, vector, np.bincount(self.group + 1, vector)[self.group + 1])
+
+    def totals(self, start: Floats) -> Floats:
+        """For each share, what its group adds up to in a search from this start."""
+        keeps = np.concatenate([np.full(s.span.stop - s.span.start, s.levers.keeps_sum) for s in self.sections])
+        return np.where(keeps, self.whole(start).clip(self.whole(self.lower), self.whole(self.upper)), 1.0)
+
+    def proper_shares(self) -> Ints:
+        """Shares that must sum to 1 as the file states them."""
+        spans = [s.span for s in self.sections if s.levers.group is not None and not s.levers.weights]
+        return np.concatenate([np.empty(0, np.int64), *(np.arange(span.start, span.stop) for span in spans)])
+
+    def direction(self, vector: Floats, control: int) -> Floats:
+        """One unit more of a control. The other shares make up the rest in proportion, or equally if all are 0."""
+        direction = np.zeros(self.size)
+        if control in self.proper_shares():
+            others = np.flatnonzero((self.group == self.group[control]) & (np.arange(self.size) != control))
+            direction[others] = -vector[others] / vector[others].sum() if vector[others].any() else -1 / len(others)
+        direction[control] = 1
+        return direction
+
+    def along_directions(self, vector: Floats, gradient: Floats) -> Floats:
+        """The derivative along each control's `direction`."""
+        shares, result = self.proper_shares(), gradient.copy()
+        rest = (self.whole(vector) - vector)[shares]
+        weighted = (self.whole(vector * gradient) - vector * gradient)[shares]
+        even = (self.whole(gradient) - gradient)[shares] / (self.whole(np.ones(self.size)) - 1)[shares]
+        result[shares] -= np.divide(weighted, rest, out=even, where=rest > 1e-9)
+        return result
+
+    def describe(self, control: int) -> str:
+        section = next(section for section in self.sections if control < section.span.stop)
+        lever, interval = divmod(control - section.span.start, len(section.first_steps))
+        levers, classes = section.levers, self.layout.scenario.classes
+        words = [f"{section.kind} {levers.labels[levers.item[lever]]}"]
+        if levers.vehicle_class is not None and len(classes) > 1:
+            words.append(classes[levers.vehicle_class[lever]])
+        if len(section.first_steps) > 1:
+            words.append(f"from {self.layout.grid.time(section.first_steps[interval]):g} s")
+        return ", ".join(words)
+
+
+def _mean_demand(layout: Layout, levers: Levers, link: Ints, first_step: Ints, end_step: Ints) -> Floats:
+    """For changes that last from one step to another."""
+    assert levers.group is not None
+    sent = np.array([vehicles_by_state(layout, flow) for flow in levers.demand])
+    whole = levers.group[levers.links.lever[link]]
+    return (sent[whole, end_step] - sent[whole, first_step]) / ((end_step - first_step) * layout.net.dt)
+
+
+def vehicles_by_state(layout: Layout, flow: Schedule) -> Floats:
+    """How many vehicles a flow has sent by each state of the run."""
+    grid = layout.grid
+    corners = np.clip([*flow.starts, grid.end], grid.start, grid.end)
+    sent = np.cumsum(np.diff(corners) * flow.values) / 3600
+    return np.interp(grid.start + grid.dt * np.arange(grid.steps + 1), corners, [0, *sent])
+
+
+def _keys(low: Ints, step: Ints, layout: Layout) -> Ints:
+    return low * (layout.grid.steps + 1) + step
+
+
+def _matches(lows: Ints, among: Ints) -> tuple[Ints, Ints]:
+    """Which of these inputs are among the others, and where."""
+    order, found = np.argsort(among), np.flatnonzero(np.isin(lows, among))
+    return found, order[np.searchsorted(among[order], lows[found])]
+
+
+def _sources(changes: Changes, targets: Sequence[Target]) -> tuple[Ints, Ints]:
+    """The changes that are derived, and where each one's value stands when the targets' values lie end to end."""
+    derived, source, first = [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
+    for low, _, steps in targets:
+        mine, row = _matches(changes.low, low)
+        derived.append(mine)
+        source.append(first + row * len(steps) + np.searchsorted(steps, changes.step[mine], side="right") - 1)
+        first += len(low) * len(steps)
+    return np.concatenate(derived), np.concatenate(source)
+
+
+def _check_unshared(layout: Layout, targets: Sequence[Target]) -> None:
+    lows = np.concatenate([target.low for target in targets])
+    if len(np.unique(lows)) < len(lows):
+        raise InputError("two of the kinds of control set the same numbers; give them other places, or leave one out")
+    for actor in layout.actors:
+        if np.isin(lows, actor.low).any():
+            raise InputError(f"{actor.name} sets what is to be controlled; choose other places under `controls`")
+
+
+def cut(layout: Layout, targets: Sequence[Target]) -> Changes:
+    """The layout's changes, and one that keeps the stated value wherever a target has none at one of its steps."""
+    stated = layout.changes
+    order = np.argsort(_keys(stated.low, stated.step, layout))
+    keys, lows, values = (
+        np.append(-1, column[order]) for column in (_keys(stated.low, stated.step, layout), stated.low, stated.value)
+    )
+    parts = [stated]
+    for target in targets:
+        step = np.tile(target.steps, len(target.low))
+        low, high = np.repeat(target.low, len(target.steps)), np.repeat(target.high, len(target.steps))
+        before = np.searchsorted(keys, _keys(low, step, layout), side="right") - 1
+        value = np.where(lows[before] == low, values[before], layout.inputs.all[low])
+        new = keys[before] != _keys(low, step, layout)
+        parts.append(Changes(step[new], low[new], high[new], value[new]))
+    return merged(parts)

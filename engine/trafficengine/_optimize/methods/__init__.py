@@ -1,0 +1,1 @@
+"""Local searches for a minimum, and many of them side by side."""

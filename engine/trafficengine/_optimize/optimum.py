@@ -1,0 +1,89 @@
+"""The best controls for one goal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trafficengine._core.errors import InputError
+from trafficengine._optimize.controls.vector import Controls
+from trafficengine._optimize.methods.descent import TOLERANCE, Descent, Merit, Search
+from trafficengine._optimize.methods.multistart import Describe, Searcher
+from trafficengine._optimize.signals.search import time_signals
+from trafficengine._solver.discretize.arrays import NONE, Floats
+
+EVALUATIONS = 1000  # for each start
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """The merit that is a weighted sum of the goals."""
+
+    weights: tuple[float, ...]
+
+    def __call__(self, values: Floats) -> tuple[float, Floats]:
+        return float(values @ self.weights), np.array(self.weights, float)
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    best: Descent
+    value: float
+    initial: float  # of the scenario as stated
+    history: Floats  # the value at each evaluation, one start after another
+    worse: bool  # than the scenario as stated, though that keeps the constraints
+    interrupted: bool
+
+
+def feasible_start(controls: Controls) -> Floats:
+    """The stated controls, with weights turned into shares."""
+    whole, shares = np.ones(controls.size), controls.group != NONE
+    whole[shares] = controls.whole(controls.stated)[shares] / controls.totals(controls.stated)[shares]
+    return np.divide(controls.stated, whole, out=np.zeros(controls.size), where=whole > 0)
+
+
+def starting_points(controls: Controls, count: int, seed: int) -> list[Floats]:
+    """The stated controls, then random ones that are constant in time. Every other one is at its bounds."""
+    random, points = np.random.default_rng(seed), [feasible_start(controls)]
+    for number in range(1, count):
+        parts = [np.repeat(random.random(len(each.levers.item)), len(each.first_steps)) for each in controls.sections]
+        place = np.concatenate(parts)
+        point = controls.lower + (controls.upper - controls.lower) * (place if number % 2 else place.round())
+        kept = (controls.group != NONE) & (controls.totals(points[0]) != 1)
+        points.append(np.where(kept, points[0], point))
+    return points
+
+
+def search_from_starts(
+    searcher: Searcher, merit: Merit, starts: int | None, evaluations: int | None, seed: int, describe: Describe
+) -> list[Descent]:
+    points = starting_points(searcher.problem.controls, starts or 1, seed)
+    searches = [Search(merit, point, evaluations or EVALUATIONS, TOLERANCE, thorough=True) for point in points]
+    return searcher.run(searches, describe)
+
+
+def optimize(searcher: Searcher, starts: int | None, evaluations: int | None, seed: int) -> Optimum:
+    for name, count in (("starts", starts), ("evaluations", evaluations)):
+        if count is not None and count < 1:
+            raise InputError(f"{name} is {count}; give 1 or more")
+    problem = searcher.problem
+    (goal,) = problem.goals
+    stated = problem.values(problem.controls.stated, as_stated=True)
+    best = initial = float(stated[0])
+
+    def describe(values: Floats) -> str:
+        nonlocal best
+        best = goal.sense * min(goal.sense * best, goal.sense * values[0])
+        shown = f"now {values[0]:.7g}" if problem.constraints else f"best {best:.7g}"
+        return f"{goal.name}: {shown}, from {initial:.7g}"
+
+    if [section.kind for section in problem.controls.sections] == ["signals"] and not problem.constraints:
+        descents = [time_signals(searcher, starts, evaluations, seed)]
+    else:
+        descents = search_from_starts(searcher, Weighted((goal.sense,)), starts, evaluations, seed, describe)
+    if not descents:
+        raise KeyboardInterrupt
+    winner = min(descents, key=lambda descent: descent.rank)
+    winner.converged &= not searcher.interrupted
+    history = np.concatenate([descent.trail for descent in descents])[:, 0]
+    worse = winner.merit - goal.sense * initial > 1e-9 * abs(initial) and not problem.breach(stated)
+    return Optimum(winner, goal.sense * winner.merit, initial, history, worse, searcher.interrupted)

@@ -1,0 +1,212 @@
+"""What each road costs a driver now, in seconds: Σ Δx / (v + 0.02 (V − v)) + toll / value of time."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+
+from trafficengine._core.jit.compiler import address, inline, kernel, viewing
+from trafficengine._core.jit.machine import call
+from trafficengine._core.jit.numbers import dual, slope_of, value_of
+from trafficengine._routing.en_route.tables import (
+    CAPACITY,
+    CELLS,
+    DAMPING,
+    JAM_DENSITY,
+    LOOKS,
+    ONWARD,
+    QUEUES,
+    ROAD_CAPACITY,
+    SETTING_OUT,
+    SPEED,
+    STRAIN,
+    TOLL,
+    TURNING_BACK,
+    WAVE_SPEED,
+    Memory,
+    Tables,
+)
+from trafficengine._routing.static.search import Floats
+from trafficengine._routing.static.ways import U_TURN
+from trafficengine.plugin import Diagram
+from trafficengine.plugin._compiling import compiling, diagram_functions
+
+CREEP = 0.02  # of the free speed: what drivers expect of a standing queue
+_TRACE = 1e-6  # car equivalents per km, added so that an empty cell has a speed and a slope
+_LEAST_CAPACITY = 1.0  # an hour
+VALUE, BY_DENSITY = -2, -1  # what a speed kernel is asked for, besides the slopes by SPEED to WAVE_SPEED
+
+
+class Seen(NamedTuple):
+    """All that the drivers look at, or the derivatives by it."""
+
+    state: Floats
+    inputs: Floats
+
+
+class Prices(NamedTuple):
+    """The last two are by `Tables.fare`."""
+
+    seconds: Floats  # by bundle: to drive the road
+    price: Floats  # infinite if the road is closed
+    reach: Floats  # the same on to where the road next forks
+
+
+@viewing
+def no_prices(tables: Tables) -> Prices:
+    bundles = len(tables.queue_start) - 1
+    return Prices(np.zeros(bundles), np.zeros(3 * bundles), np.zeros(3 * bundles))
+
+
+@cache
+def speed_kernel(diagram: Diagram) -> int:
+    """The address of a function that gives a cell's speed, or one of its derivatives."""
+    flow, critical_density, road_of = diagram_functions(diagram)
+
+    def cell_speed(density: float, speed: float, jam: float, capacity: float, wave: float, asked: int) -> float:
+        r, v, w = dual(density, asked == BY_DENSITY), dual(speed, asked == SPEED), dual(wave, asked == WAVE_SPEED)
+        most, cap = dual(jam, asked == JAM_DENSITY), dual(capacity, asked == CAPACITY)
+        road = road_of(v, most, cap, w, cap)
+        found = flow(r, road_of(v, most, cap, w, flow(critical_density(road), road))) / r
+        if found <= 0:
+            return 0.0
+        return value_of(found) if asked == VALUE else slope_of(found)
+
+    with compiling(f"the diagram {diagram.name!r}"):
+        return address(cell_speed, (*[types.float64] * 5, types.int64))
+
+
+@inline
+def _speed(tables: Tables, inputs: Floats, road: int, slot: int, density: float, asked: int) -> float:
+    """`slot` is that of a class in a cell."""
+    at = tables.at
+    speed, jam, capacity, wave = at[SPEED] + slot, at[JAM_DENSITY] + slot, at[CAPACITY] + slot, at[WAVE_SPEED] + slot
+    return call(
+        tables.speed_address[road], (density, inputs[speed], inputs[jam], inputs[capacity], inputs[wave], asked)
+    )
+
+
+@inline
+def _density(tables: Tables, state: Floats, road: int, cell: int) -> float:
+    held = 0.0
+    for c in range(len(tables.pce)):
+        held += tables.pce[c] * state[c * tables.at[CELLS] + cell]
+    return held / tables.cell_length[road] + _TRACE
+
+
+@kernel
+def is_closed(tables: Tables, inputs: Floats, road: int) -> bool:
+    return _speed(tables, inputs, road, tables.cell_start[road], _TRACE, VALUE) == 0
+
+
+@kernel
+def _seconds(tables: Tables, seen: Seen, road: int, c: int) -> float:
+    pace = 0.0
+    for cell in range(tables.cell_start[road], tables.cell_start[road + 1]):
+        slot = c * tables.at[CELLS] + cell
+        speed = _speed(tables, seen.inputs, road, slot, _density(tables, seen.state, road, cell), VALUE)
+        pace += 1 / (speed + CREEP * (seen.inputs[tables.at[SPEED] + slot] - speed))
+    return 3600 * tables.cell_length[road] * pace
+
+
+@kernel
+def _reverse_seconds(tables: Tables, seen: Seen, road: int, c: int, by_seconds: float, by_seen: Seen) -> None:
+    at, inputs = tables.at, seen.inputs
+    for cell in range(tables.cell_start[road], tables.cell_start[road + 1] if by_seconds else 0):
+        slot, density = c * at[CELLS] + cell, _density(tables, seen.state, road, cell)
+        speed = _speed(tables, inputs, road, slot, density, VALUE)
+        expected = speed + CREEP * (inputs[at[SPEED] + slot] - speed)
+        by_expected = -by_seconds * 3600 * tables.cell_length[road] / expected**2
+        by_speed = by_expected * (1 - CREEP)
+        by_seen.inputs[at[SPEED] + slot] += by_expected * CREEP
+        for number in range(SPEED, WAVE_SPEED + 1):
+            by_seen.inputs[at[number] + slot] += by_speed * _speed(tables, inputs, road, slot, density, number)
+        by_density = tables.dials[DAMPING] * by_speed * _speed(tables, inputs, road, slot, density, BY_DENSITY)
+        for other in range(len(tables.pce)):
+            by_seen.state[other * at[CELLS] + cell] += by_density * tables.pce[other] / tables.cell_length[road]
+
+
+@kernel
+def look(tables: Tables, seen: Seen, memory: Memory) -> None:
+    """Before a signal the time swings with the phase, so drivers go by its mean."""
+    classes = len(tables.pce)
+    for k in range(len(memory.seen)):
+        memory.seen[k] += _seconds(tables, seen, tables.timed[k // classes], k % classes)
+    memory.counts[LOOKS] += 1
+
+
+@kernel
+def reverse_look(tables: Tables, seen: Seen, by_memory: Memory, by_seen: Seen) -> None:
+    classes = len(tables.pce)
+    for k in range(len(by_memory.seen)):
+        _reverse_seconds(tables, seen, tables.timed[k // classes], k % classes, by_memory.seen[k], by_seen)
+
+
+@inline
+def _wait(tables: Tables, seen: Seen, road: int) -> tuple[float, float]:
+    """The seconds in the origin queue for a road, and those that each car equivalent in it adds."""
+    classes, waiting = len(tables.pce), 0.0
+    for c in range(classes):
+        for queue in range(tables.queue_start[road * classes + c], tables.queue_start[road * classes + c + 1]):
+            waiting += tables.pce[c] * seen.state[tables.at[QUEUES] + queue]
+    headway = 3600 / (seen.inputs[tables.at[ROAD_CAPACITY] + road] + _LEAST_CAPACITY)
+    return waiting * headway, headway
+
+
+@kernel
+def find_prices(tables: Tables, seen: Seen, memory: Memory, prices: Prices) -> None:
+    (seconds, price, reach), classes = prices, len(tables.pce)
+    bundles = len(seconds)
+    for bundle in range(bundles):
+        seconds[bundle] = _seconds(tables, seen, bundle // classes, bundle % classes)
+    for k in range(len(memory.seen)):
+        bundle = tables.timed[k // classes] * classes + k % classes
+        seconds[bundle] = (seconds[bundle] + memory.seen[k]) / (memory.counts[LOOKS] + 1)
+    for bundle in range(bundles):
+        toll = seen.inputs[tables.at[TOLL] + bundle] * tables.toll_seconds[bundle % classes]
+        price[ONWARD * bundles + bundle] = reach[ONWARD * bundles + bundle] = seconds[bundle] + toll
+    for k in range(0, len(tables.stretch), 2):
+        for c in range(classes):
+            reach[tables.stretch[k] * classes + c] += reach[tables.stretch[k + 1] * classes + c]
+    for road in range(bundles // classes):
+        wait, closed = _wait(tables, seen, road)[0], is_closed(tables, seen.inputs, road)
+        for bundle in range(road * classes, (road + 1) * classes):
+            first, back = SETTING_OUT * bundles + bundle, TURNING_BACK * bundles + bundle
+            if closed:
+                price[bundle] = math.inf
+            price[first], reach[first] = price[bundle] + wait, reach[bundle] + wait
+            price[back], reach[back] = price[bundle] + 3600 * U_TURN, reach[bundle]
+
+
+@kernel
+def reverse_prices(
+    tables: Tables, seen: Seen, memory: Memory, prices: Prices, by_prices: Prices, by_memory: Memory, by_seen: Seen
+) -> None:
+    """It uses up `by_prices`, and sets `by_memory.seen`."""
+    (by_seconds, by_price, by_reach), at, classes = by_prices, tables.at, len(tables.pce)
+    bundles = len(by_seconds)
+    for road in range(bundles // classes):
+        (wait, headway), by_wait = _wait(tables, seen, road), 0.0
+        for bundle in range(road * classes, (road + 1) * classes):
+            first, back = SETTING_OUT * bundles + bundle, TURNING_BACK * bundles + bundle
+            by_wait += by_price[first] + by_reach[first]
+            by_price[bundle] += by_price[first] + by_price[back]
+            by_reach[bundle] += by_reach[first] + by_reach[back]
+        by_seen.inputs[at[ROAD_CAPACITY] + road] -= by_wait * wait * headway / 3600
+        for c in range(classes):
+            for queue in range(tables.queue_start[road * classes + c], tables.queue_start[road * classes + c + 1]):
+                by_seen.state[at[QUEUES] + queue] += tables.dials[DAMPING] * by_wait * headway * tables.pce[c]
+    for k in range(len(tables.stretch) - 2, -1, -2):
+        for c in range(classes):
+            by_reach[tables.stretch[k + 1] * classes + c] += by_reach[tables.stretch[k] * classes + c]
+    for bundle in range(bundles):
+        by_seconds[bundle] = by_price[bundle] + by_reach[bundle]
+        by_seen.inputs[at[TOLL] + bundle] += by_seconds[bundle] * tables.toll_seconds[bundle % classes]
+        tables.dials[STRAIN] += abs(by_seconds[bundle] * prices.seconds[bundle])
+    for k in range(len(memory.seen)):
+        bundle = tables.timed[k // classes] * classes + k % classes
+        by_memory.seen[k] = by_seconds[bundle] = by_seconds[bundle] / (memory.counts[LOOKS] + 1)
+    for bundle in range(bundles):
+        _reverse_seconds(tables, seen, bundle // classes, bundle % classes, by_seconds[bundle], by_seen)

@@ -1,0 +1,47 @@
+"""Tells when feedback makes a gradient explode, and damps it.
+
+In a jammed grid a small change moves a queue, that moves drivers, and they move other queues. The exact derivative
+then grows without bound, and holds only for changes far too small to matter. Damping scales the derivative that flows
+from an actor back into the state. The *strain* is the sum of |∂J/∂x · x| over all that it saw.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.forward.simulator import Simulator
+
+_SUSPECT = 30.0  # times the objective. Calm networks have a strain of 0.2 to 5 times it
+_GROWTH = 10.0  # of the exact gradient over the damped one
+_HALF = 0.5
+WARNING = (
+    "The drivers' reactions are chaotic here: the exact gradient is {:.2g} times as large as with their feedback "
+    "damped, and holds only for tiny changes. `optimize` damps it. Lower the demand or `routing.informed` to calm them."
+)
+
+
+class Damper:
+    def __init__(self, simulator: Simulator) -> None:
+        actors = simulator.run.actors
+        firsts = zip(simulator.layout.actors, actors.number_start, strict=False)
+        places = [first + np.array(actor.dials) for actor, first in firsts if actor.dials]
+        self._numbers, (self._damping, self._strain) = actors.numbers, np.array(places, int).reshape(-1, 2).T
+        self.growth = 0.0  # of the last gradient, if that was chaotic
+
+    def gradient(self, sweep: Callable[[], tuple[float, Floats]], damp: bool) -> Floats:
+        """`sweep` gives the objective and its gradient. With `damp`, a chaotic one is replaced by the damped one."""
+        if damp and self.growth:
+            return self._swept(sweep, _HALF)[1]
+        value, exact = self._swept(sweep, 1.0)
+        self.growth = 0.0
+        if self._numbers[self._strain].sum() <= _SUSPECT * abs(value):
+            return exact
+        damped = self._swept(sweep, _HALF)[1]
+        if (growth := float(np.abs(exact).max() / max(np.abs(damped).max(), 1e-300))) > _GROWTH:
+            self.growth = growth
+        return damped if damp and self.growth else exact
+
+    def _swept(self, sweep: Callable[[], tuple[float, Floats]], damping: float) -> tuple[float, Floats]:
+        self._numbers[self._damping], self._numbers[self._strain] = damping, 0.0
+        return sweep()

@@ -1,0 +1,233 @@
+"""The local derivatives of plugins, made from their value functions."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+
+from trafficengine._core.errors import PluginError
+from trafficengine._core.jit.compiler import address, foreign, inline, kernel, viewing
+from trafficengine._core.jit.machine import view
+from trafficengine._core.jit.numbers import TAPED, chain, dual, slope_of, taped, value_of
+from trafficengine._solver.forward.plugin_kernels import (
+    DIAGRAM_ARRAYS,
+    FLOATS,
+    RATE_ARRAYS,
+    compiling,
+    diagram_functions,
+    rule_arguments,
+    rule_kernel,
+)
+from trafficengine._solver.forward.workspace import TIE
+from trafficengine.plugin import Cell, Diagram, Junction, Node, Partials
+
+_EMPTY = 1e-9  # car equivalents per km, below which the slope of flow / density is all rounding
+_STEP = 1e-7  # of a finite difference, relative
+
+
+_SCRATCH = types.UniTuple(FLOATS, 7)
+
+
+@inline
+def _side(density: float, critical: float, by_demand: float, by_supply: float) -> tuple[float, float, float]:
+    """A density off the kink, on the side that the value took, and the derivatives by its flow and the peak."""
+    if density <= critical * TIE:
+        return min(density, critical * (2 - TIE)), by_demand, by_supply
+    return density, by_supply, by_demand
+
+
+@cache
+def diagram_pullback(diagram: Diagram) -> int:
+    """From the derivatives by demand, supply and speed, to those by density and free speed."""
+    flow, _, road_of = diagram_functions(diagram)
+
+    def pull_back(arrays: Any, scratch: Any) -> float:
+        speed, jam, capacity, wave, critical, peak, peak_slope, _ = arrays
+        density, inverse, by_demand, by_supply, by_speed, by_density, by_free_speed = scratch
+        for i in range(len(speed)):
+            at, by_flow, by_peak = _side(density[i], critical[i], by_demand[i], by_supply[i])
+            here = flow(dual(at, 1.0), road_of(speed[i], jam[i], capacity[i], wave[i], peak[i]))
+            quicker = road_of(dual(speed[i], 1.0), jam[i], capacity[i], wave[i], dual(peak[i], peak_slope[i]))
+            flow_here, denser, faster = value_of(here), slope_of(here), slope_of(flow(at, quicker))
+            if at > jam[i] * TIE:  # other classes have crept in past this one's jam density, or a lane has closed
+                flow_here = denser = faster = 0.0
+            speed_slope = (denser - flow_here * inverse[i]) * inverse[i] if at > _EMPTY else 0.0
+            by_density[i] += by_flow * denser + by_speed[i] * speed_slope
+            by_free_speed[i] += (by_flow + by_speed[i] * inverse[i]) * faster + by_peak * peak_slope[i]
+        return 0.0
+
+    with compiling(f"the derivative of the diagram {diagram.name!r}"):
+        return address(pull_back, (DIAGRAM_ARRAYS, _SCRATCH))
+
+
+@cache
+def shape_pullback(diagram: Diagram) -> int:
+    """The same, to those by jam density, capacity and wave speed."""
+    flow, critical_density, road_of = diagram_functions(diagram)
+
+    def pull_back(arrays: Any, scratch: Any, outputs: Any) -> float:
+        speed, jams, capacities, waves, critical, _, _, _ = arrays
+        density, inverse, by_demand, by_supply, by_speed, _, _ = scratch
+        for number in range(len(outputs)):
+            by_number = outputs[number]
+            for i in range(len(speed)):
+                at, by_flow, by_peak = _side(density[i], critical[i], by_demand[i], by_supply[i])
+                jam, capacity, wave = (
+                    dual(jams[i], number == 0),
+                    dual(capacities[i], number == 1),
+                    dual(waves[i], number == 2),
+                )
+                road = road_of(speed[i], jam, capacity, wave, capacity)
+                peak = flow(critical_density(road), road)
+                here = slope_of(flow(at, road_of(speed[i], jam, capacity, wave, peak))) if at <= jams[i] * TIE else 0.0
+                by_number[i] += (by_flow + by_speed[i] * inverse[i]) * here + by_peak * slope_of(peak)
+        return 0.0
+
+    with compiling(f"the derivative of the diagram {diagram.name!r}"):
+        return address(pull_back, (DIAGRAM_ARRAYS, _SCRATCH, types.UniTuple(FLOATS, 3)))
+
+
+@cache
+def rate_pullback(function: Callable[[Cell], float], of_free_speed: bool) -> int:
+    rate = foreign(function)
+
+    def pull_back(arrays: Any, outputs: Any, by_sum: float) -> float:
+        vehicles, speed, density, free, parameters, weight = arrays
+        by_vehicles, by_speed, by_density, _ = outputs
+        for i in range(len(vehicles)):
+            n, v, r, by_rate = vehicles[i], speed[i], density[i], by_sum * weight[i]
+            by_vehicles[i] += by_rate * slope_of(rate(Cell(dual(n, 1.0), v, r, free[i], parameters)))
+            by_speed[i] += by_rate * slope_of(rate(Cell(n, dual(v, 1.0), r, free[i], parameters)))
+            by_density[i] += by_rate * slope_of(rate(Cell(n, v, dual(r, 1.0), free[i], parameters)))
+        return 0.0
+
+    def pull_back_all(arrays: Any, outputs: Any, by_sum: float) -> float:
+        vehicles, speed, density, free, parameters, weight = arrays
+        for i in range(len(vehicles)):
+            cell = Cell(vehicles[i], speed[i], density[i], dual(free[i], 1.0), parameters)
+            outputs[3][i] += by_sum * weight[i] * slope_of(rate(cell))
+        return others(arrays, outputs, by_sum)
+
+    others = kernel(pull_back)
+    return address(
+        pull_back_all if of_free_speed else pull_back, (RATE_ARRAYS, types.UniTuple(FLOATS, 4), types.float64)
+    )
+
+
+@cache
+def taped_rule(rule: Junction, of_parameters: bool = False, of_capacity: bool = False) -> tuple[int, bool]:
+    """The address of a rule on Taped numbers, and whether its derivatives are exact.
+
+    Those by its parameters, and by the roads' capacities, may be left out unless they are asked for.
+    A rule that uses what Taped numbers lack, such as arrays of its own, gets local finite differences.
+    """
+    solve, tuned = foreign(rule.solve), of_parameters or of_capacity
+    if rule.partials:
+        with compiling(f"the partials of the junction {rule.name!r}"):
+            return _with_partials(solve, foreign(rule.partials), tuned), not tuned
+
+    def solve_tuned(node: Node, served: Any, parameters: Any) -> float:
+        seen = Node(
+            node.demand, node.supply, node.share, node.priority, node.capacity, node.stored, node.work,
+            parameters, node.time, node.dt,
+        )  # fmt: skip
+        solve(seen, served)
+        return 0.0
+
+    try:
+        with compiling(rule.name):
+            if of_parameters:
+                return address(solve_tuned, rule_arguments(TAPED)), True
+            return rule_kernel(rule.solve, TAPED), True
+    except PluginError:
+        with compiling(f"the junction {rule.name!r}"):
+            return _with_partials(solve, _differences(solve), tuned), False
+
+
+@viewing
+def _flat(array: Any) -> Any:
+    return view(array, 0, array.size)
+
+
+@njit
+def _values(numbers: Any) -> Any:
+    plain = np.empty(numbers.shape)
+    for k in range(plain.size):
+        _flat(plain)[k] = _flat(numbers)[k].value
+    return plain
+
+
+@njit
+def _plain(node: Any) -> Node:
+    return Node(
+        _values(node.demand), _values(node.supply), _values(node.share), _values(node.priority),
+        _values(node.capacity), _values(node.stored), _values(node.work), node.parameters.copy(), node.time, node.dt,
+    )  # fmt: skip
+
+
+@viewing
+def _inputs(fields: Any) -> Any:
+    """The five that a Node and its Partials both have, each flat."""
+    return _flat(fields.demand), _flat(fields.supply), _flat(fields.share), _flat(fields.priority), _flat(fields.stored)
+
+
+def _with_partials(solve: Any, differentiate: Any, tuned: bool) -> int:
+    def solve_and_chain(node: Node, served: Any, parameters: Any) -> float:
+        n, m = served.shape
+        values = _values(served)
+        solve(_plain(node), values)
+        by_inlet, by_exit = (n, m, n), (n, m, m)
+        partials = Partials(
+            np.zeros(by_inlet), np.zeros(by_exit), np.zeros((n, m, n, m)), np.zeros(by_inlet), np.zeros(by_exit)
+        )
+        differentiate(_plain(node), partials)
+        results, numbers, slopes = _flat(served), _inputs(node), _inputs(partials)
+        for out in range(n * m):
+            result = taped(_flat(values)[out], 0, 0)
+            for field in range(len(numbers)):
+                inputs, by_input = numbers[field], slopes[field]
+                for k in range(len(inputs)):
+                    result = chain(result.value, result, 1.0, inputs[k], by_input[out * len(inputs) + k])
+            results[out] = result
+        if tuned:  # Partials has no place for these
+            plain, moved = _plain(node), np.empty((n, m))
+            for inputs, stated in ((node.capacity, plain.capacity), (parameters, plain.parameters)):
+                for k in range(len(inputs)):
+                    step = _STEP * (stated[k] or 1e-3)  # away from zero, so that an index stays what it is
+                    stated[k] += step
+                    moved.fill(1.0)
+                    plain.work.fill(0.0)
+                    solve(plain, moved)
+                    stated[k] = inputs[k].value
+                    for out in range(n * m):
+                        slope = (_flat(moved)[out] - _flat(values)[out]) / step
+                        results[out] = chain(results[out].value, results[out], 1.0, inputs[k], slope)
+        return 0.0
+
+    return address(solve_and_chain, rule_arguments(TAPED))
+
+
+def _differences(solve: Any) -> Any:
+    """Partials by central differences, one-sided at zero (Samaranayake et al., remark 12)."""
+
+    @njit
+    def differentiate(node: Node, out: Partials) -> None:
+        numbers, slopes, served = _inputs(node), _inputs(out), np.empty(node.share.shape)
+        for field in range(len(numbers)):
+            inputs = numbers[field]
+            for k in range(len(inputs)):
+                stated = inputs[k]
+                step = _STEP * max(stated, 1e-3)
+                low, high = stated - step if stated > step else stated, stated + step
+                for end, sign in ((high, 1.0), (low, -1.0)):
+                    inputs[k] = end
+                    served.fill(1.0)
+                    node.work.fill(0.0)
+                    solve(node, served)
+                    for movement in range(served.size):
+                        slopes[field][movement * len(inputs) + k] += sign * _flat(served)[movement] / (high - low)
+                inputs[k] = stated
+
+    return differentiate
