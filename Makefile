@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = build/lowest
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo test judge test-lowest lint
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -12,7 +12,10 @@ demo: $(VENV)/installed
 	@echo "Open demo/town.html in a browser."
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not judge"
+
+judge: $(VENV)/installed-test
+	$(BIN)/pytest -n auto --dist worksteal -m judge
 
 test-lowest: $(VENV)/installed
 	$(BIN)/pip install --quiet uv
