@@ -136,6 +136,8 @@ class LiveSettings:
             if key in ("speed_limit", "outflow"):
                 free = item.stated.speed if isinstance(item, Road) else (_WIDE_OPEN,) * len(whole)
                 whole = tuple(map(_limited, whole, free))
+            if key == "lanes" and not any(whole.values):  # closed throughout, with the room that it has
+                whole = Schedule((-np.inf, grid.end + 1), (0.0, max(self.stated(table, index, key).values)))
             if isinstance(whole, Schedule):
                 whole = _limited(whole, _WIDE_OPEN)
                 settings[key] = whole.written()

@@ -69,3 +69,18 @@ def test_a_result_states_the_diagram_that_its_controls_gave():
     result = model.problem("delay", ["capacity", "jam_density"]).run([1500, 170])
     assert [result.road_capacity.item(), result.road_jam_density.item()] == pytest.approx([3000, 340])
     assert model.run().road_capacity.item() == pytest.approx(3600)
+
+
+def opening_late():
+    return network({"ab": {}, "bc": {"lanes": [[0, 0], [100, 2]]}}, {"a": {"inflow": 900}}, duration=200, dt=4)
+
+
+def test_a_road_that_is_kept_closed_live_has_a_result():
+    simulation = te.Model(opening_late()).start()
+    simulation.advance(60)
+    simulation.set({"roads": {"bc": {"lanes": 0}}})
+    assert float(simulation.result().entries.sel(road="bc").max()) == 0
+
+
+def test_a_closure_does_not_lower_the_wave_speed_that_a_search_starts_from():
+    assert te.Model(opening_late()).problem("delay", "wave_speed").initial == pytest.approx([18, 18])

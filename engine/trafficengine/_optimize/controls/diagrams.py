@@ -43,7 +43,9 @@ def _capacity(road: Road) -> Schedule:
 
 
 def _wave_speed(road: Road) -> Schedule:
-    return road.physics.wave_speed[0]
+    """While a road is closed it has no wave, but the key keeps a value."""
+    starts, waves = road.physics.wave_speed[0]
+    return Schedule(starts, tuple(wave or max(waves) for wave in waves))
 
 
 def _jam_densities(road: Road) -> list[Schedule]:
