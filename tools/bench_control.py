@@ -14,7 +14,7 @@ import xarray as xr
 import trafficengine as te
 
 QUEUE = 60.0  # vehicles on a ramp, unless more wait there with no control
-GOAL = "total_travel_time"
+OBJECTIVE = "total_travel_time"
 
 
 def longest_queues(result: xr.Dataset) -> xr.DataArray:
@@ -44,10 +44,10 @@ def main(measurements: str, fit: str) -> None:
     ways = {
         "no control": lambda: free,
         "ALINEA": alinea.run,
-        "tuned ALINEA": lambda: alinea.optimize(GOAL, "parameters", evaluations=200),
-        "receding horizon": lambda: model.control(GOAL, "metering", constraints=constraints),
+        "tuned ALINEA": lambda: alinea.optimize(OBJECTIVE, "parameters", evaluations=200),
+        "receding horizon": lambda: model.control(OBJECTIVE, "metering", constraints=constraints),
         "optimum": lambda: from_plan(results["receding horizon"]).optimize(
-            GOAL, "metering", 72, constraints=constraints
+            OBJECTIVE, "metering", 72, constraints=constraints
         ),
     }
     print(f"{len(queues)} ramps, with limits of {limits.min().item():g} to {limits.max().item():g} vehicles")
@@ -55,7 +55,7 @@ def main(measurements: str, fit: str) -> None:
     for name, work in ways.items():
         started = time.perf_counter()
         result = results[name] = work()
-        figures = f"{result[GOAL].sum():8,.0f}{(longest_queues(result) / limits).max():15.2f}"
+        figures = f"{result[OBJECTIVE].sum():8,.0f}{(longest_queues(result) / limits).max():15.2f}"
         step = f"{result['computing_time'].max():14.1f}" if "computing_time" in result else ""
         print(f"{name:<18}{figures}{time.perf_counter() - started:9.1f}{step}", flush=True)
 

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 import trafficengine as te
 
 NETWORK = Path(__file__).parent.parent / "networks" / "seven_roads.graphml"
-GOALS = ["total_travel_time", "total_travel_distance"]
+OBJECTIVES = ["total_travel_time", "total_travel_distance"]
 POINTS = 40
 
 
@@ -30,10 +30,10 @@ def least_time(function: Callable[[], Any], repeats: int = 7) -> float:
 
 
 class Splits:
-    """The goals by the paper's controls: one share for each fork, class and interval."""
+    """The objectives by the paper's controls: one share for each fork, class and interval."""
 
-    def __init__(self, model: te.Model, goals: list[str], intervals: int) -> None:
-        self.problem, self.intervals = model._problem(goals, "turns", intervals, None), intervals
+    def __init__(self, model: te.Model, objectives: list[str], intervals: int) -> None:
+        self.problem, self.intervals = model._problem(objectives, "turns", intervals, None), intervals
         self.start = self.problem.controls.stated.reshape(4, 2, intervals)[:, 0].ravel()
 
     def shares(self, splits: np.ndarray) -> np.ndarray:
@@ -52,7 +52,7 @@ def adjoint(model: te.Model) -> None:
     print("           one gradient, ms          SLSQP, adjoint   SLSQP, differences   trafficengine optimize")
     print("controls   adjoint  differences      veh h        s   veh h            s   veh h        s")
     for intervals in 2 ** np.arange(7):
-        splits = Splits(model, GOALS[:1], int(intervals))
+        splits = Splits(model, OBJECTIVES[:1], int(intervals))
         size = len(splits.start)
         value = least_time(lambda splits=splits: splits.values(splits.start))
         gradient = least_time(lambda splits=splits: splits.with_gradient(splits.start))
@@ -65,7 +65,7 @@ def adjoint(model: te.Model) -> None:
             )
             row += f"{best.fun:10.2f} {time.perf_counter() - began:6.1f}   "
         began = time.perf_counter()
-        best = float(model.optimize(GOALS[0], "turns", int(intervals)).objective)
+        best = float(model.optimize(OBJECTIVES[0], "turns", int(intervals)).objective)
         print(f"{row}{best:10.2f} {time.perf_counter() - began:6.1f}", flush=True)
 
 
@@ -76,10 +76,10 @@ def front(model: te.Model) -> None:
     from pymoo.optimize import minimize as evolve
 
     fronts = {}
-    results = {intervals: model.pareto(GOALS, "turns", intervals, points=POINTS) for intervals in (4, 16)}
+    results = {intervals: model.pareto(OBJECTIVES, "turns", intervals, points=POINTS) for intervals in (4, 16)}
     for intervals, result in results.items():
         fronts[f"ours, {intervals} intervals, {int(result.evaluations):,} gradients"] = result.objective.values
-    splits = Splits(model, GOALS, 4)
+    splits = Splits(model, OBJECTIVES, 4)
     cost = least_time(lambda: splits.with_gradient(splits.start)) / least_time(lambda: splits.values(splits.start))
     budget = int(10 * cost * results[4].evaluations)
     print(f"A gradient costs {cost:.2f} simulations, so NSGA-II gets {budget:,}. Each front has {POINTS} points.")

@@ -10,7 +10,7 @@ import trafficengine as te
 from trafficengine._optimize.problem import Problem
 from trafficengine.plugin import Objective, Series, hookimpl
 
-GOAL = "total_travel_time"
+OBJECTIVE = "total_travel_time"
 
 
 def said(result, words):
@@ -33,16 +33,18 @@ def freeway(**settings):
 
 def test_physics_is_moved_only_when_named():
     model = te.Model(freeway())
-    best = model.optimize(GOAL, "parameters", evaluations=10)
+    best = model.optimize(OBJECTIVE, "parameters", evaluations=10)
     assert model.scenario(best)["nodes"]["m"]["junction"]["drop"] == 0.15
     assert 0.005 < 1 - best.objective.item() / best.initial_objective.item() < 0.02
-    assert model.gradient(GOAL, "parameters").gradient_parameters.sel(parameter="m.drop").item() > 0
+    assert model.gradient(OBJECTIVE, "parameters").gradient_parameters.sel(parameter="m.drop").item() > 0
 
-    named = te.Model(freeway(controls={"parameters": {"names": ["drop"]}})).optimize(GOAL, "parameters", evaluations=10)
+    named = te.Model(freeway(controls={"parameters": {"names": ["drop"]}})).optimize(
+        OBJECTIVE, "parameters", evaluations=10
+    )
     assert named.control_parameters.sel(parameter="m.drop").item() == pytest.approx(0.15 / 4)
     assert said(named, "bound `min`") and said(named, "m.drop")
     with pytest.raises(te.InputError, match=r"controls\.parameters\.names"):
-        te.Model(freeway(controllers={})).optimize(GOAL, "parameters")
+        te.Model(freeway(controllers={})).optimize(OBJECTIVE, "parameters")
 
 
 def crossing(**settings):
@@ -66,7 +68,7 @@ def crossing(**settings):
 @pytest.mark.parametrize("control", ["signals", ["signals", "metering"], "parameters"], ids=str)
 def test_no_search_shortens_a_walk_or_passes_a_maximum(control):
     model = te.Model(crossing(controls={"signals": {"cycles": [40, 70]}}))
-    best = model.optimize(GOAL, control, evaluations=15, starts=2)
+    best = model.optimize(OBJECTIVE, control, evaluations=15, starts=2)
     signal = model.scenario(best)["nodes"]["x"]["junction"]
     west, amber, south, north, walk = (phase["duration"] for phase in signal["phases"])
     assert best.objective < best.initial_objective
@@ -93,8 +95,8 @@ def test_the_signal_search_has_converged_only_if_no_step_gains():
         {"duration": 40, "green": ["sx", "nx"]},
     ]
     model = te.Model(graph)
-    assert not model.optimize(GOAL, "signals", evaluations=1).converged
-    assert model.optimize(GOAL, "signals", evaluations=100).converged
+    assert not model.optimize(OBJECTIVE, "signals", evaluations=1).converged
+    assert model.optimize(OBJECTIVE, "signals", evaluations=100).converged
     assert not said(model.run(), "random arrivals")
 
 
@@ -124,4 +126,4 @@ def test_too_little_memory_is_explained(monkeypatch):
     monkeypatch.setattr(Problem, "gradient", refuse)
     for study in (te.Model(freeway()).gradient, te.Model(freeway()).optimize):
         with pytest.raises(te.InputError, match="fewer `intervals`"):
-            study(GOAL, "speed")
+            study(OBJECTIVE, "speed")

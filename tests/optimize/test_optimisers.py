@@ -15,11 +15,11 @@ from trafficengine.plugin import Objective, Term, hookimpl
 CONTROLS = ["turns", "priority", "speed", "inflow", "metering"]
 
 
-@pytest.mark.parametrize(("intervals", "goal"), [(1, 1378.0), (4, 1373.1), (16, 1367.0), (64, 1366.5)])
-def test_the_best_routing_of_the_seven_roads(cases, intervals, goal):
+@pytest.mark.parametrize(("intervals", "target"), [(1, 1378.0), (4, 1373.1), (16, 1367.0), (64, 1366.5)])
+def test_the_best_routing_of_the_seven_roads(cases, intervals, target):
     result = te.Model(seven_roads(cases)).optimize("total_travel_time", "turns", intervals)
     assert result.converged
-    assert float(result.objective) <= goal
+    assert float(result.objective) <= target
     assert float(result.total_travel_time.sum()) == pytest.approx(float(result.objective), rel=1e-12)
 
 
@@ -57,15 +57,15 @@ def test_the_box_pulls_gradients_back_exactly():
 
 def test_successive_speeds_stay_close_and_are_still_the_best(cases):
     limits = {"controls": {"speed": {"min": 0.25, "max": 2, "max_difference": 0.3}}}
-    model, goal = (
+    model, objective = (
         te.Model(te.load(cases / "six_roads.graphml", limits)),
         ["total_travel_time", "3*total_travel_distance@roads=r3"],
     )
-    result = model.optimize(goal, "speed", starts=3)
+    result = model.optimize(objective, "speed", starts=3)
     steps = np.zeros((6, 6))
     steps[range(6), [0, 0, 1, 2, 3, 4]], steps[range(6), [1, 2, 3, 4, 5, 5]] = 1, -1
     assert np.abs(steps @ result.control_speed.values.ravel()).max() == pytest.approx(0.3)
-    problem = model._problem([goal], "speed", None, None)
+    problem = model._problem([objective], "speed", None, None)
     exact = minimize(
         problem.gradient, np.ones(6), jac=True, bounds=[(0.25, 2)] * 6, constraints=LinearConstraint(steps, -0.3, 0.3)
     )

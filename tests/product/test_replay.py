@@ -9,11 +9,11 @@ import pytest
 import trafficengine as te
 from trafficengine._cli.searching import write_scenario
 
-GOAL = "total_travel_time"
+OBJECTIVE = "total_travel_time"
 
 
 def hours(result):
-    return float(result[GOAL].sum())
+    return float(result[OBJECTIVE].sum())
 
 
 def again(result, folder, scenario=None):
@@ -56,7 +56,7 @@ def neck(capacity):
 def test_a_worse_bottleneck_after_a_continued_run_costs_what_continuing_with_it_does(tmp_path):
     later = continued(neck(1500))
     assert hours(again(later, tmp_path)) == pytest.approx(hours(later), rel=1e-12)
-    change = te.compare(later, scenario={"roads": {"neck": {"capacity": 1400}}}).sel(figure=GOAL)
+    change = te.compare(later, scenario={"roads": {"neck": {"capacity": 1400}}}).sel(figure=OBJECTIVE)
     assert change.after.item() > 379
     assert change.after.item() == pytest.approx(hours(te.Model(neck(1400)).run(continue_from=te.run(neck(1500)))))
     empty = again(later, tmp_path, {"ran_with": {"state": False}})
@@ -94,7 +94,7 @@ def test_vehicles_on_a_route_that_is_given_up_still_arrive(tmp_path):
 @pytest.mark.parametrize("kind", ["capacity", "free_speed", "speed", "demand"])
 def test_an_optimum_replays_from_its_result_and_from_its_scenario(kind, tmp_path):
     model = te.Model(two_ways(controls={"demand": {"min": 2200}}))
-    best = model.optimize(GOAL, kind, evaluations=20)
+    best = model.optimize(OBJECTIVE, kind, evaluations=20)
     write_scenario(model.scenario(best), tmp_path / "best.toml")
     for replay in (again(best, tmp_path), te.run(two_ways(), tmp_path / "best.toml")):
         assert hours(replay) == pytest.approx(best.objective.item(), rel=1e-9)
@@ -102,7 +102,7 @@ def test_an_optimum_replays_from_its_result_and_from_its_scenario(kind, tmp_path
 
 
 def test_a_what_if_on_an_optimum_moves_drivers_only_as_it_would_on_the_network(tmp_path):
-    best = te.Model(two_ways()).optimize(GOAL, "capacity", evaluations=20)
+    best = te.Model(two_ways()).optimize(OBJECTIVE, "capacity", evaluations=20)
     assert best.objective.item() == pytest.approx(167, abs=1)
     assert warned(best, "keep the routes", "ran_with.planned = []")
     roads = {
@@ -119,14 +119,14 @@ def test_a_what_if_on_an_optimum_moves_drivers_only_as_it_would_on_the_network(t
 def test_a_controller_keeps_the_defaults_that_it_ran_with(tmp_path):
     graph = neck(1500)
     graph.graph["controllers"] = {"meter": {"type": "alinea", "road": "up", "watch": "neck"}}
-    best = (model := te.Model(graph)).optimize(GOAL, ["capacity", "parameters"], evaluations=6)
+    best = (model := te.Model(graph)).optimize(OBJECTIVE, ["capacity", "parameters"], evaluations=6)
     assert best.objective < best.initial_objective and not warned(best, "routes")
     for replay in (again(best, tmp_path), te.run(graph, model.scenario(best))):
         assert hours(replay) == pytest.approx(best.objective.item(), rel=1e-9)
 
 
 def test_a_point_of_a_front_replays(tmp_path):
-    front = te.Model(two_ways()).pareto([GOAL, "max:delay@roads=slow1"], "capacity", points=2, evaluations=3)
+    front = te.Model(two_ways()).pareto([OBJECTIVE, "max:delay@roads=slow1"], "capacity", points=2, evaluations=3)
     for point in (front.isel(point=k) for k in range(front.sizes["point"])):
         assert hours(again(point, tmp_path)) == pytest.approx(point.objective[0].item(), rel=1e-9)
     assert hours(again(front, tmp_path)) == pytest.approx(front.initial_objective[0].item(), rel=1e-9)
@@ -170,7 +170,7 @@ def test_a_live_closure_that_drivers_cannot_avoid_is_warned_of_and_replays(setti
 
 def test_control_of_another_day_replays_and_a_closure_on_it_reroutes(tmp_path):
     plant = {"roads": {"fast": {"capacity": 900}}}
-    day = te.Model(two_ways()).control(GOAL, "metering", every="30 min", plant=plant, evaluations=2)
+    day = te.Model(two_ways()).control(OBJECTIVE, "metering", every="30 min", plant=plant, evaluations=2)
     assert hours(again(day, tmp_path)) == pytest.approx(day.objective.item(), rel=1e-9)
     closed = again(day, tmp_path, {"roads": {"slow1": {"capacity": 0}}})
     assert day.assigned_flow.sel(road="fast") < 2500 and closed.assigned_flow.sel(road="fast") == pytest.approx(3000)
@@ -200,7 +200,7 @@ def test_the_air_of_a_continued_run_replays(tmp_path):
 def test_a_search_on_a_continued_result_starts_from_its_state(tmp_path):
     te.save(later := continued(two_ways(duration=600)), tmp_path / "later.nc")
     model = te.Model(te.load(tmp_path / "later.nc"))
-    best = model.optimize(GOAL, "capacity", evaluations=5)
+    best = model.optimize(OBJECTIVE, "capacity", evaluations=5)
     assert best.initial_objective.item() == pytest.approx(hours(later), rel=1e-9)
     assert hours(again(best, tmp_path)) == pytest.approx(best.objective.item(), rel=1e-9)
     with pytest.raises(te.InputError, match="cannot continue"):

@@ -18,8 +18,8 @@ from trafficengine._core.progress import Progress, silent
 from trafficengine._core.writing import PathLike
 from trafficengine._network.io.load import load
 from trafficengine._optimize.assignment import optimum, study
-from trafficengine._optimize.controls.kinds import checked_levers
-from trafficengine._optimize.objectives import GoalSpec, goals_of
+from trafficengine._optimize.controls.kinds import checked_variables
+from trafficengine._optimize.objectives import ObjectiveSpec, objectives_of
 from trafficengine._optimize.optimum import EVALUATIONS
 from trafficengine._optimize.problem import Problem
 from trafficengine._results.files import open_result, replacing_result
@@ -68,7 +68,7 @@ class Model:
     def run(
         self,
         *,
-        objective: GoalSpec = (),
+        objective: ObjectiveSpec = (),
         output: PathLike | None = None,
         continue_from: xr.Dataset | PathLike | None = None,
         progress: Progress = silent,
@@ -83,14 +83,14 @@ class Model:
 
     def _run(
         self,
-        objective: GoalSpec,
+        objective: ObjectiveSpec,
         output: PathLike | None,
         continue_from: xr.Dataset | PathLike | None,
         progress: Progress,
     ) -> xr.Dataset:
         """With `output`, the variables over time are only in the file."""
         setup = self._setup.after(continue_from)
-        record = partial(setup.record, setup.layout, goals_of(objective, setup.layout), progress=progress)
+        record = partial(setup.record, setup.layout, objectives_of(objective, setup.layout), progress=progress)
         if output is None:
             return record()
         with replacing_result(output) as path:
@@ -104,7 +104,7 @@ class Model:
     @explaining_memory()
     def problem(
         self,
-        objective: GoalSpec,
+        objective: ObjectiveSpec,
         control: str | Sequence[str],
         intervals: int | None = None,
         *,
@@ -123,7 +123,7 @@ class Model:
     @explaining_memory()
     def gradient(
         self,
-        objective: GoalSpec,
+        objective: ObjectiveSpec,
         control: str | Sequence[str],
         intervals: int | None = None,
         *,
@@ -137,7 +137,9 @@ class Model:
         return studies.gradient(self._setup, self._problem([objective], control, intervals, memory), check)
 
     @explaining_memory()
-    def jacobians(self, objective: GoalSpec, control: str | Sequence[str], intervals: int | None = None) -> "Jacobians":
+    def jacobians(
+        self, objective: ObjectiveSpec, control: str | Sequence[str], intervals: int | None = None
+    ) -> "Jacobians":
         """The sparse matrices of the discrete adjoint, for the scenario as stated. For small networks."""
         from trafficengine._optimize.jacobians import assemble
 
@@ -146,7 +148,7 @@ class Model:
     @explaining_memory()
     def optimize(
         self,
-        objective: GoalSpec,
+        objective: ObjectiveSpec,
         control: str | Sequence[str],
         intervals: int | None = None,
         *,
@@ -183,7 +185,7 @@ class Model:
     @explaining_memory()
     def control(
         self,
-        objective: GoalSpec,
+        objective: ObjectiveSpec,
         control: str | Sequence[str],
         *,
         horizon: float | str = "30 min",
@@ -206,7 +208,7 @@ class Model:
     @explaining_memory()
     def pareto(
         self,
-        objective: Sequence[GoalSpec],
+        objective: Sequence[ObjectiveSpec],
         control: str | Sequence[str],
         intervals: int | None = None,
         *,
@@ -272,7 +274,11 @@ class Model:
         return studies.scenario_in(self._setup, open_result(result))
 
     def _problem(
-        self, objectives: Sequence[GoalSpec], control: str | Sequence[str], intervals: int | None, memory: float | None
+        self,
+        objectives: Sequence[ObjectiveSpec],
+        control: str | Sequence[str],
+        intervals: int | None,
+        memory: float | None,
     ) -> Problem:
         return self._setup.problem(objectives, control, intervals, memory)
 
@@ -283,7 +289,7 @@ class Model:
         for kind, control in scenario.settings.controls.items():
             with problems.at(f"the graph, controls.{kind}"):
                 if kind not in CHOICES:
-                    checked_levers(kind, self._setup.unplanned, control)
+                    checked_variables(kind, self._setup.unplanned, control)
         for name in scenario.addons:
             with problems.at():
                 if check := scenario.registry.find("addon", name).check:

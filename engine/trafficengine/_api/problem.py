@@ -35,7 +35,7 @@ class VectorProblem:
         self._setup, self._problem, controls = setup, problem, problem.controls
         self.initial = feasible_start(controls).clip(controls.lower, controls.upper)
         self.bounds = np.column_stack([controls.lower, controls.upper])
-        self.maximize = problem.goals[0].sense < 0
+        self.maximize = problem.objectives[0].sense < 0
         self._shares = controls.proper_shares()
 
     @cached_property
@@ -58,9 +58,9 @@ class VectorProblem:
     def run(self, x: ArrayLike) -> xr.Dataset:
         """The whole run at these controls, with `objective` and `control_KIND`. It replays, like an optimum."""
         problem, controls, (vector, _) = self._problem, self._problem.controls, self._vector(x)
-        variables = control_variables(problem.layout, controls.sections, vector)
-        variables["objective"] = objective_variable(problem.goals[0], problem.values(vector)[0])
-        settings = scenario_of(problem.layout, controls.sections, vector)
+        variables = control_variables(problem.layout, controls.blocks, vector)
+        variables["objective"] = objective_variable(problem.objectives[0], problem.values(vector)[0])
+        settings = scenario_of(problem.layout, controls.blocks, vector)
         return self._setup.run_with("run", controls, vector, settings, variables)
 
     def _vector(self, x: ArrayLike) -> tuple[Floats, Floats]:

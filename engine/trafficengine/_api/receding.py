@@ -15,10 +15,10 @@ from trafficengine._core.units import quantity
 from trafficengine._network.values import UNLIMITED, Schedule
 from trafficengine._optimize.controls.blocks import by_class
 from trafficengine._optimize.controls.replay import scenario_of
-from trafficengine._optimize.controls.vector import Controls, Section, add_section, sections_of
+from trafficengine._optimize.controls.vector import ControlBlock, Controls, add_block, blocks_of
 from trafficengine._optimize.methods.descent import Search
 from trafficengine._optimize.methods.solving import solve
-from trafficengine._optimize.objectives import GoalSpec
+from trafficengine._optimize.objectives import ObjectiveSpec
 from trafficengine._optimize.optimum import Weighted, feasible_start
 from trafficengine._optimize.problem import Problem
 from trafficengine._results.controls import control_variables
@@ -35,7 +35,7 @@ _TOLERANCE = 1e-5
 
 def control(
     setup: Setup,
-    objective: GoalSpec,
+    objective: ObjectiveSpec,
     kinds: Kinds,
     horizon: float | str,
     every: float | str,
@@ -62,12 +62,12 @@ def control(
             progress(first, grid.steps, f"controlling from {grid.time(first):g} s")
             started, steps = time.perf_counter(), min(-(-ahead // stride) * stride, grid.steps - first)
             problem = _ahead(_window(setup, true, simulation, steps), objective, kinds, stride, constraints)
-            controls, merit = problem.controls, Weighted((problem.goals[0].sense,))
+            controls, merit = problem.controls, Weighted((problem.objectives[0].sense,))
             start = _shifted(controls, done[-1].plan) if done else feasible_start(controls)
             vector = solve(problem, Search(merit, start, evaluations or EVALUATIONS, _TOLERANCE, thorough=True)).vector
-            tables = scenario_of(controls.layout, controls.sections, vector)
+            tables = scenario_of(controls.layout, controls.blocks, vector)
             settings = {name: table for name, table in tables.items() if name in ("roads", "nodes")}
-            plan, span = [section.table(vector) for section in controls.sections], min(stride, steps) * grid.dt
+            plan, span = [block.table(vector) for block in controls.blocks], min(stride, steps) * grid.dt
             done.append(_Interval(plan, settings, span, time.perf_counter() - started))
             done[-1].apply(simulation)
     except KeyboardInterrupt:
@@ -77,7 +77,7 @@ def control(
         for interval in done:
             interval.apply(simulation)
         warnings = [f"Interrupted: from {simulation.time:g} s on the day follows the last plan, and then holds it."]
-    sections, later = _sections(whole.controls.sections, firsts), np.arange(1, len(firsts) - len(done) + 1)
+    blocks, later = _blocks(whole.controls.blocks, firsts), np.arange(1, len(firsts) - len(done) + 1)
     applied = np.concatenate(
         [
             np.column_stack(
@@ -87,11 +87,11 @@ def control(
         ]
     )
     seconds = [each.seconds for each in done] + [0.0] * len(later)
-    return with_remarks(_result(simulation.result(), whole, sections, applied, seconds), warnings)
+    return with_remarks(_result(simulation.result(), whole, blocks, applied, seconds), warnings)
 
 
 class _Interval(NamedTuple):
-    plan: list[Floats]  # by kind: [lever, interval of the horizon]
+    plan: list[Floats]  # by kind: [control variable, interval of the horizon]
     settings: dict[str, Any]  # the same, as schedules
     span: float  # s
     seconds: float  # that its search took
@@ -145,37 +145,39 @@ def _learnt(model: Layout, plant: Layout, now: float) -> dict[str, Any]:
     return roads
 
 
-def _ahead(window: Setup, objective: GoalSpec, kinds: Kinds, stride: int, constraints: str | Sequence[str]) -> Problem:
+def _ahead(
+    window: Setup, objective: ObjectiveSpec, kinds: Kinds, stride: int, constraints: str | Sequence[str]
+) -> Problem:
     layout = window.layout_for(kinds)
-    sections = _sections(sections_of(layout, kinds, 1), np.arange(0, layout.grid.steps, stride))
-    return window.problem_on(Controls(layout, sections), [objective], None, constraints)
+    blocks = _blocks(blocks_of(layout, kinds, 1), np.arange(0, layout.grid.steps, stride))
+    return window.problem_on(Controls(layout, blocks), [objective], None, constraints)
 
 
-def _sections(stated: Sequence[Section], first_steps: np.ndarray) -> list[Section]:
-    sections: list[Section] = []
+def _blocks(stated: Sequence[ControlBlock], first_steps: np.ndarray) -> list[ControlBlock]:
+    blocks: list[ControlBlock] = []
     for each in stated:
-        add_section(sections, each.kind, each.settings, each.levers, first_steps)
-    return sections
+        add_block(blocks, each.kind, each.settings, each.variables, first_steps)
+    return blocks
 
 
 def _shifted(controls: Controls, plan: list[Floats]) -> Floats:
     """The last plan, one interval on."""
     start = feasible_start(controls)
-    for section, table in zip(controls.sections, plan, strict=True):
-        section.table(start)[:] = table[:, np.minimum(np.arange(len(section.first_steps)) + 1, table.shape[1] - 1)]
+    for block, table in zip(controls.blocks, plan, strict=True):
+        block.table(start)[:] = table[:, np.minimum(np.arange(len(block.first_steps)) + 1, table.shape[1] - 1)]
     return start
 
 
 def _result(
-    run: xr.Dataset, whole: Problem, sections: list[Section], applied: Floats, seconds: list[float]
+    run: xr.Dataset, whole: Problem, blocks: list[ControlBlock], applied: Floats, seconds: list[float]
 ) -> xr.Dataset:
-    (goal,), layout = whole.goals, whole.layout
-    problem = Problem(whole.goals, Controls(layout, sections), whole.constraints)
+    (objective,), layout = whole.objectives, whole.layout
+    problem = Problem(whole.objectives, Controls(layout, blocks), whole.constraints)
     values, stated = problem.values(applied), whole.values(whole.controls.stated, as_stated=True)
-    variables = control_variables(layout, sections, applied) | constraint_variables(problem, values)
+    variables = control_variables(layout, blocks, applied) | constraint_variables(problem, values)
     variables |= {
-        "objective": objective_variable(goal, values[0]),
-        "initial_objective": objective_variable(goal, stated[0]),
+        "objective": objective_variable(objective, values[0]),
+        "initial_objective": objective_variable(objective, stated[0]),
         "computing_time": Variable(("interval",), seconds, "s", "the time that the interval's search took"),
     }
     attributes = header(layout, "control") | {"warnings": run.attrs["warnings"]}

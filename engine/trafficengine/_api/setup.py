@@ -23,13 +23,13 @@ from trafficengine._network.physics import DIAGRAM_KEYS
 from trafficengine._network.resolve import resolve
 from trafficengine._network.scenario import Scenario
 from trafficengine._network.schema import Control
-from trafficengine._optimize.assignment.parties import lay_out_parties, stated_parties
+from trafficengine._optimize.assignment.od_classes import lay_out_od_classes, stated_od_classes
 from trafficengine._optimize.assignment.paths import layout_with_choices
 from trafficengine._optimize.constraints import constraints_of
 from trafficengine._optimize.controls.kinds import layout_for
 from trafficengine._optimize.controls.parameters import only_what_people_set
-from trafficengine._optimize.controls.vector import Controls, sections_of
-from trafficengine._optimize.objectives import Goal, GoalSpec
+from trafficengine._optimize.controls.vector import Controls, blocks_of
+from trafficengine._optimize.objectives import ObjectiveSpec, WeightedObjective
 from trafficengine._optimize.problem import Problem
 from trafficengine._results.assignment import horizon_warnings
 from trafficengine._results.dataset import (
@@ -74,9 +74,9 @@ class Setup:
         self._planned_on, rows = planning.planned_on(scenario)
         self.layout = self.unplanned = planning.lay_out_as_planned(scenario, self._planned_on, rows)
         note_named(scenario.addons, scenario.folder)
-        self.parties = stated_parties(self.unplanned, self._planned_on)
-        if any(not party.group or party.group.plan for party in self.parties):
-            self.layout = lay_out_parties(self.unplanned, self.parties)
+        self.od_classes = stated_od_classes(self.unplanned, self._planned_on)
+        if any(not od_class.group or od_class.group.plan for od_class in self.od_classes):
+            self.layout = lay_out_od_classes(self.unplanned, self.od_classes)
         if self._earlier:
             self.layout = self._earlier.taken_over_by(self.layout)
         self._last_problem: tuple[str, Problem] | None = None
@@ -154,14 +154,14 @@ class Setup:
         for kind in (kind for kind in kinds if kind in (*CHOICES, "initial_density")):
             self.require_fresh_start(f"control {kind!r}: it")
         choices = [kind for kind in CHOICES if kind in kinds]
-        layout = layout_with_choices(self.unplanned, self.parties, choices) if choices else self.layout
+        layout = layout_with_choices(self.unplanned, self.od_classes, choices) if choices else self.layout
         stated = layout.scenario.settings.controls
         layout = layout_for(layout, {kind: stated.get(kind) or Control() for kind in kinds})
         return self._earlier.taken_over_by(layout) if self._earlier and layout is not self.layout else layout
 
     def problem(
         self,
-        objectives: Sequence[GoalSpec],
+        objectives: Sequence[ObjectiveSpec],
         control: Kinds,
         intervals: int | None,
         memory: float | None,
@@ -176,17 +176,21 @@ class Setup:
         if not self._last_problem or self._last_problem[0] != key:
             self.forget_problem()
             layout = self.layout_for(control)
-            sections = sections_of(layout, control, intervals)
-            controls = Controls(layout, only_what_people_set(layout, sections) if searched else sections)
+            blocks = blocks_of(layout, control, intervals)
+            controls = Controls(layout, only_what_people_set(layout, blocks) if searched else blocks)
             self._last_problem = key, self.problem_on(controls, objectives, memory, constraints)
         return self._last_problem[1]
 
     def problem_on(
-        self, controls: Controls, objectives: Sequence[GoalSpec], memory: float | None, constraints: str | Sequence[str]
+        self,
+        controls: Controls,
+        objectives: Sequence[ObjectiveSpec],
+        memory: float | None,
+        constraints: str | Sequence[str],
     ) -> Problem:
         layout = controls.layout
-        goals, limits = [Goal(objective, layout) for objective in objectives], constraints_of(constraints, layout)
-        return Problem(goals, controls, limits, state=self.state_for(layout), memory=memory, threads=self.threads)
+        weighted, limits = [WeightedObjective(spec, layout) for spec in objectives], constraints_of(constraints, layout)
+        return Problem(weighted, controls, limits, state=self.state_for(layout), memory=memory, threads=self.threads)
 
     def forget_problem(self) -> None:
         self._last_problem = None
@@ -202,7 +206,7 @@ class Setup:
     def record(
         self,
         layout: Layout,
-        goals: Sequence[Goal] = (),
+        objectives: Sequence[WeightedObjective] = (),
         *,
         changes: Changes | None = None,
         settings: Mapping[str, Any] | None = None,
@@ -211,7 +215,7 @@ class Setup:
         progress: Progress = silent,
     ) -> xr.Dataset:
         """A run. `settings` say the same as `changes`, as a scenario, so that the result can be run again."""
-        recorder = Recorder(layout, goals, changes, self.threads, path)
+        recorder = Recorder(layout, objectives, changes, self.threads, path)
         if (state := self.state_for(layout)) is not None:
             recorder.simulator.initial_state = state
         if not settings:
@@ -232,10 +236,10 @@ class Setup:
         changes = controls.changes._replace(value=controls.values(vector))
         result = self.record(controls.layout, changes=changes, settings=settings, variables=variables)
         result.attrs |= header(controls.layout, kind) | {"warnings": result.attrs["warnings"]}
-        if any(section.kind in DIAGRAM_KEYS for section in controls.sections):
+        if any(block.kind in DIAGRAM_KEYS for block in controls.blocks):
             simulated = Setup(network_in(result), self.plugins, self.threads).network
             result.update({name: result[name].variable.copy(data=simulated[name].data) for name in _OF_DIAGRAMS})
-        is_of_choices = kind == "optimize" and any(section.kind in CHOICES for section in controls.sections)
+        is_of_choices = kind == "optimize" and any(block.kind in CHOICES for block in controls.blocks)
         return with_remarks(result, horizon_warnings(result) if is_of_choices else ())
 
 

@@ -13,7 +13,7 @@ from trafficengine._api.setup import Setup
 from trafficengine._api.steering import SteeredSimulator
 from trafficengine._core.errors import InputError
 from trafficengine._core.units import quantity
-from trafficengine._optimize.objectives import GoalSpec, goals_of
+from trafficengine._optimize.objectives import ObjectiveSpec, objectives_of
 from trafficengine._solver.discretize.moving import legend_of
 from trafficengine._solver.discretize.stored import marks_of, stored
 from trafficengine._solver.forward.workspace import empty_record
@@ -80,16 +80,16 @@ class Simulation:
             self._settings.keep(table, index, values, self.time)
             self._simulator.steer(courses, self._step)
 
-    def result(self, objective: GoalSpec = ()) -> xr.Dataset:
+    def result(self, objective: ObjectiveSpec = ()) -> xr.Dataset:
         """The whole run, as `Model.run` gives it, with what was set as schedules. Each `objective` is reported too.
 
         If the simulation is not `done`, the result goes on to the end with the settings as they are. The simulation
         itself stays where it is.
         """
         layout = self._layout
-        goals = goals_of(objective, layout)
+        objectives = objectives_of(objective, layout)
         changes, settings = self._simulator.all_changes(), self._settings.as_scenario()
-        result = self._setup.record(layout, goals, changes=changes, settings=settings)
+        result = self._setup.record(layout, objectives, changes=changes, settings=settings)
         if not self.done:
             note = f"The simulation stood at {self.time:g} s. From there on its settings were left as they were."
             result.attrs["notes"] = json.dumps([*json.loads(result.attrs["notes"]), note], ensure_ascii=False)

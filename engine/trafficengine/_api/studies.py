@@ -14,7 +14,7 @@ from trafficengine._optimize.assignment.study import Outcome
 from trafficengine._optimize.controls.replay import scenario_of
 from trafficengine._optimize.gradient_check import compare
 from trafficengine._optimize.methods.multistart import Searcher
-from trafficengine._optimize.objectives import GoalSpec, parts_of
+from trafficengine._optimize.objectives import ObjectiveSpec, parts_of
 from trafficengine._optimize.optimum import EVALUATIONS, optimize
 from trafficengine._optimize.problem import Problem
 from trafficengine._results import studies
@@ -40,7 +40,7 @@ def gradient(setup: Setup, problem: Problem, check: bool | int) -> xr.Dataset:
 
 def optimum(
     setup: Setup,
-    objective: GoalSpec,
+    objective: ObjectiveSpec,
     control: Kinds,
     intervals: int | None,
     constraints: str | Sequence[str],
@@ -58,13 +58,13 @@ def optimum(
     notes = [*problem.notes, *found.best.notes, *studies.bound_notes(controls, vector[None])]
     del problem  # its stored states make room for the run
     setup.forget_problem()
-    settings = scenario_of(controls.layout, controls.sections, vector)
+    settings = scenario_of(controls.layout, controls.blocks, vector)
     return with_remarks(setup.run_with("optimize", controls, vector, settings, variables), warnings, notes)
 
 
 def front(
     setup: Setup,
-    objectives: Sequence[GoalSpec],
+    objectives: Sequence[ObjectiveSpec],
     control: Kinds,
     intervals: int | None,
     points: int,
@@ -82,7 +82,7 @@ def front(
     found = trace_front(searcher, points, EVALUATIONS if evaluations is None else evaluations, seed)
     variables = studies.front_variables(searcher.problem, *found, searcher.evaluations)
     controls, stated = searcher.problem.controls, Records.of(setup.graph())
-    points_ran = [setup.changed(scenario_of(controls.layout, controls.sections, vector)) for vector in found[0]]
+    points_ran = [setup.changed(scenario_of(controls.layout, controls.blocks, vector)) for vector in found[0]]
     texts = names(_changes_as_json(stated, Records.of(each.graph)) for each in points_ran)
     variables["point_changes"] = Variable(("point",), texts, None, "what the point changes in `scenario`, as JSON")
     warnings = [studies.INTERRUPTED] * searcher.interrupted

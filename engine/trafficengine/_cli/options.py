@@ -112,7 +112,7 @@ def computes(command: Command) -> Command:
     return takes_network(with_all([output, json_option], command))
 
 
-def goals(command: Command) -> Command:
+def objectives(command: Command) -> Command:
     """Adds `objective` and `control`."""
     decorators = [
         click.option(
@@ -130,7 +130,7 @@ def goals(command: Command) -> Command:
 def controls(command: Command) -> Command:
     """Adds the same, and `intervals` and `memory`."""
     decorators = [
-        goals,
+        objectives,
         click.option("--intervals", type=int, help="Controls are constant over this many intervals. [default: 1]"),
         click.option("--memory", type=float, metavar="MIB", help="For stored states; with less, more is recomputed."),
     ]  # fmt: skip

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from trafficengine._cli import printing
-from trafficengine._cli.options import NetworkArgument, computes, controls, goals, scheduler_option
+from trafficengine._cli.options import NetworkArgument, computes, controls, objectives, scheduler_option
 from trafficengine._cli.searching import given, scenario_option, search
 from trafficengine._results.files import save
 
@@ -110,7 +110,7 @@ def optimize(network: NetworkArgument, as_json: bool, **options: Any) -> None:
 
 @click.command()
 @computes
-@goals
+@objectives
 @click.option("--horizon", metavar="VALUE", help="How far each search looks ahead. [default: 30 min]")
 @click.option("--every", metavar="VALUE", help="The time from one search to the next. [default: 5 min]")
 @click.option("--plant", metavar="FILE.toml", help="A scenario that makes the true day, which the controller lacks.")
@@ -149,11 +149,11 @@ def _finish_search(result: "xr.Dataset", path: Path, as_json: bool, summary: dic
 def pareto(network: NetworkArgument, as_json: bool, **options: Any) -> None:
     """The best compromises between two objectives."""
     result, path = search("pareto", network, **options)
-    goals, values = result["goal"].values.tolist(), result["objective"].values.tolist()
+    objectives, values = result["goal"].values.tolist(), result["objective"].values.tolist()
     summary = {
-        "points": [dict(zip(goals, point, strict=True)) for point in values],
+        "points": [dict(zip(objectives, point, strict=True)) for point in values],
         "evaluations": int(result["evaluations"]),
     }
     printing.finish(
-        result, path, as_json, summary, [("point", *goals), *((k, *point) for k, point in enumerate(values))]
+        result, path, as_json, summary, [("point", *objectives), *((k, *point) for k, point in enumerate(values))]
     )

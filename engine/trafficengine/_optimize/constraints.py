@@ -8,7 +8,7 @@ import numpy as np
 
 from trafficengine._core.errors import InputError, Problems
 from trafficengine._core.units import quantity
-from trafficengine._optimize.objectives import Goal, chosen
+from trafficengine._optimize.objectives import WeightedObjective, chosen
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine.plugin import Series
@@ -24,7 +24,7 @@ class Constraint:
     def __init__(self, text: str, layout: Layout) -> None:
         if not isinstance(text, str) or not (match := _TEXT.fullmatch(text.strip())):
             raise InputError(_FORM)
-        self.text, self.bound, self.goal = match[0], quantity(match[3], "number"), None
+        self.text, self.bound, self.objective = match[0], quantity(match[3], "number"), None
         self.sense = 1 if match[2] in ("<=", "≤") else -1
         self.scale = self.sense * (abs(self.bound) or 1.0)
         if vehicles := _VEHICLES.fullmatch(match[1]):
@@ -35,15 +35,15 @@ class Constraint:
         elif match[1].startswith("vehicles@"):
             raise InputError("`vehicles` counts all classes together; give only @roads")
         else:
-            self.goal = Goal(match[1], layout)
-            self.terms, self.size, self.units = self.goal.terms, 1, self.goal.units  # type: ignore[assignment]
+            self.objective = WeightedObjective(match[1], layout)
+            self.terms, self.size, self.units = self.objective.terms, 1, self.objective.units  # type: ignore[assignment]
 
     def values(self, sums: Sequence[Floats]) -> Floats:
-        return np.array([self.goal.value(sums)]) if self.goal else sums[0].ravel()
+        return np.array([self.objective.value(sums)]) if self.objective else sums[0].ravel()
 
     def slopes(self, sums: Sequence[Floats], weights: Floats) -> list[Any]:
         """Of the weighted sum of its values, by each term's sum."""
-        return [weights[0] * slope for slope in self.goal.slopes(sums)] if self.goal else [weights[None]]
+        return [weights[0] * slope for slope in self.objective.slopes(sums)] if self.objective else [weights[None]]
 
     def excess(self, values: Floats) -> Floats:
         return (values - self.bound) / self.scale

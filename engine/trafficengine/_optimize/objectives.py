@@ -1,4 +1,4 @@
-"""Goals: weighted sums of objectives, each maybe limited to some classes and roads."""
+"""What is optimised: a weighted sum of `plugin.Objective`s, each maybe limited to some classes and roads."""
 
 import dataclasses
 import re
@@ -19,7 +19,7 @@ from trafficengine.plugin import Objective, Term
 from trafficengine.plugin._objective import Series
 
 Part = str | Mapping[str, Any]
-GoalSpec = Part | Sequence[Part]
+ObjectiveSpec = Part | Sequence[Part]
 
 _KEYS = ("name", "weight", "maximize", "classes", "roads")
 _TEXT = re.compile(r"(?:(max|min):)?(?:([^*@]+)\*)?([^@]+)((?:@(?:classes|class|roads|road)=[^@]+)*)")
@@ -33,7 +33,7 @@ def chosen(names: Sequence[str] | str | None, known: Sequence[str], noun: str) -
     return flags
 
 
-def parts_of(spec: GoalSpec) -> list[Part]:
+def parts_of(spec: ObjectiveSpec) -> list[Part]:
     return [spec] if isinstance(spec, str | Mapping) else list(spec or ())
 
 
@@ -52,13 +52,13 @@ def _parsed(part: Part) -> dict[str, Any]:
     return {"name": match[3].strip(), "weight": match[2] or 1, "maximize": match[1] == "max", **limits}
 
 
-class Goal:
+class WeightedObjective:
     """Its value has the natural sign. `sense` is -1 if that is to be maximised, and else 1.
 
     In a sum that mixes the two, the parts to maximise count negatively and the sum is minimised.
     """
 
-    def __init__(self, spec: GoalSpec, layout: Layout) -> None:
+    def __init__(self, spec: ObjectiveSpec, layout: Layout) -> None:
         self.terms: list[NamedTerm] = []
         self._parts: list[tuple[Objective, float, slice]] = []
         self.notes: dict[str, None] = {}  # on how its slopes were found
@@ -107,9 +107,9 @@ class Goal:
         return [each if each.ndim > 1 else float(each.sum()) for each in sums]
 
 
-def goals_of(spec: GoalSpec, layout: Layout) -> list[Goal]:
+def objectives_of(spec: ObjectiveSpec, layout: Layout) -> list[WeightedObjective]:
     """One for each part, to be reported by itself."""
-    return [Goal(part, layout) for part in parts_of(spec)]
+    return [WeightedObjective(part, layout) for part in parts_of(spec)]
 
 
 def _plain_sum(objective: Objective, *totals: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The best controls for one goal."""
+"""The best controls for one objective."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ EVALUATIONS = 1000  # for each start
 
 @dataclass(frozen=True)
 class Weighted:
-    """The merit that is a weighted sum of the goals."""
+    """The merit that is a weighted sum of the objectives."""
 
     weights: tuple[float, ...]
 
@@ -45,7 +45,7 @@ def starting_points(controls: Controls, count: int, seed: int) -> list[Floats]:
     """The stated controls, then random ones that are constant in time. Every other one is at its bounds."""
     random, points = np.random.default_rng(seed), [feasible_start(controls)]
     for number in range(1, count):
-        parts = [np.repeat(random.random(len(each.levers.item)), len(each.first_steps)) for each in controls.sections]
+        parts = [np.repeat(random.random(len(each.variables.item)), len(each.first_steps)) for each in controls.blocks]
         place = np.concatenate(parts)
         point = controls.lower + (controls.upper - controls.lower) * (place if number % 2 else place.round())
         kept = (controls.group != NONE) & (controls.totals(points[0]) != 1)
@@ -66,24 +66,24 @@ def optimize(searcher: Searcher, starts: int | None, evaluations: int | None, se
         if count is not None and count < 1:
             raise InputError(f"{name} is {count}; give 1 or more")
     problem = searcher.problem
-    (goal,) = problem.goals
+    (objective,) = problem.objectives
     stated = problem.values(problem.controls.stated, as_stated=True)
     best = initial = float(stated[0])
 
     def describe(values: Floats) -> str:
         nonlocal best
-        best = goal.sense * min(goal.sense * best, goal.sense * values[0])
+        best = objective.sense * min(objective.sense * best, objective.sense * values[0])
         shown = f"now {values[0]:.7g}" if problem.constraints else f"best {best:.7g}"
-        return f"{goal.name}: {shown}, from {initial:.7g}"
+        return f"{objective.name}: {shown}, from {initial:.7g}"
 
-    if [section.kind for section in problem.controls.sections] == ["signals"] and not problem.constraints:
+    if [block.kind for block in problem.controls.blocks] == ["signals"] and not problem.constraints:
         descents = [time_signals(searcher, starts, evaluations, seed)]
     else:
-        descents = search_from_starts(searcher, Weighted((goal.sense,)), starts, evaluations, seed, describe)
+        descents = search_from_starts(searcher, Weighted((objective.sense,)), starts, evaluations, seed, describe)
     if not descents:
         raise KeyboardInterrupt
     winner = min(descents, key=lambda descent: descent.rank)
     winner.converged &= not searcher.interrupted
     history = np.concatenate([descent.trail for descent in descents])[:, 0]
-    worse = winner.merit - goal.sense * initial > 1e-9 * abs(initial) and not problem.breach(stated)
-    return Optimum(winner, goal.sense * winner.merit, initial, history, worse, searcher.interrupted)
+    worse = winner.merit - objective.sense * initial > 1e-9 * abs(initial) and not problem.breach(stated)
+    return Optimum(winner, objective.sense * winner.merit, initial, history, worse, searcher.interrupted)

@@ -1,6 +1,6 @@
-"""The front of best compromises between two goals.
+"""The front of best compromises between two objectives.
 
-First each goal is optimised alone, from the best of some random controls. Then, again and again, targets are
+First each objective is optimised alone, from the best of some random controls. Then, again and again, targets are
 spread evenly along the front as it is known so far, and a search pushes the front outward at each.
 """
 
@@ -14,15 +14,15 @@ from trafficengine._optimize.methods.multistart import Searcher
 from trafficengine._optimize.optimum import Weighted, starting_points
 from trafficengine._solver.discretize.arrays import Floats, Ints
 
-_SAMPLES, _STARTS = 40, 3  # each goal alone starts from its best few of the samples
-_TIE_BREAK = 1e-4  # the other goal's weight at an end of the front
+_SAMPLES, _STARTS = 40, 3  # each objective alone starts from its best few of the samples
+_TIE_BREAK = 1e-4  # the other objective's weight at an end of the front
 _GAIN = 1e-4  # of the front's extent: a search that gains less is done
 _END_EVALUATIONS, _INNER_EVALUATIONS = 60, 25
 
 
 @dataclass(frozen=True, eq=False)
 class Beyond:
-    """A merit that asks for both goals to be better than a target: a smooth maximum of the two shortfalls.
+    """A merit that asks for both objectives to be better than a target: a smooth maximum of the two shortfalls.
 
     Near the target it is a weighted sum. Unlike one, it has its minimum there even where the front is not convex.
     """
@@ -39,7 +39,7 @@ class Beyond:
 
 
 class Front:
-    """The points found so far that no other beats, from the best of the first goal to the best of the second."""
+    """The points found so far that no other beats, from the best of the first objective to the best of the second."""
 
     def __init__(self, sense: Floats, size: int) -> None:
         self.sense, self.vectors, self.values = sense, np.empty((0, size)), np.empty((0, 2))
@@ -61,7 +61,7 @@ class Front:
         return np.append(0, np.cumsum(np.hypot(*np.diff(self.values / self.scale, axis=0).T)))
 
     def at(self, distance: float) -> Floats:
-        return np.array([np.interp(distance, self.distance_along(), goal) for goal in self.values.T])
+        return np.array([np.interp(distance, self.distance_along(), objective) for objective in self.values.T])
 
     def evenly_spread(self, count: int) -> Ints:
         """The `count` points, ends included, whose gaps have the least sum of squares."""
@@ -80,12 +80,12 @@ class Front:
 
 
 def trace_front(searcher: Searcher, points: int, evaluations: int, seed: int) -> tuple[Floats, Floats, Floats]:
-    """The controls and the goals' values at each point, and the goals' values as the scenario is stated."""
+    """The controls and the objectives' values at each point, and the objectives' values as the scenario is stated."""
     if points < 2 or evaluations < 1:
         raise InputError(f"points is {points} and evaluations is {evaluations}; give at least 2 and 1")
     problem, controls = searcher.problem, searcher.problem.controls
     initial = problem.values(controls.stated, as_stated=True)
-    front = Front(np.array([goal.sense for goal in problem.goals], float), controls.size)
+    front = Front(np.array([objective.sense for objective in problem.objectives], float), controls.size)
 
     def search(searches: list[Search], words: str) -> list[Descent]:
         limited = [each._replace(evaluations=min(each.evaluations, evaluations)) for each in searches]
@@ -104,7 +104,7 @@ def trace_front(searcher: Searcher, points: int, evaluations: int, seed: int) ->
             for merit in alone
             for sample in sorted(samples, key=lambda sample: merit(sample.trail[0])[0])[:_STARTS]
         ],
-        "each goal alone",
+        "each objective alone",
     )
     for count in (count for count in (4, 8, 16, 32, 64) if count < points):
         from_both_sides = _inner_searches(front, count, -1) + _inner_searches(front, count, 1)

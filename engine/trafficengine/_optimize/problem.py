@@ -9,7 +9,7 @@ import numpy as np
 
 from trafficengine._optimize.constraints import Constraint
 from trafficengine._optimize.controls.vector import Controls
-from trafficengine._optimize.objectives import Goal
+from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._solver.adjoint.chaos import Damper
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.forward.simulator import Simulator
@@ -22,11 +22,11 @@ _HOLDS = 1e-6  # a constraint may be exceeded by so much of its bound
 
 
 class Problem:
-    """Its *values* are each goal's, and then each constraint's. Not for two threads at once: each takes a `twin`."""
+    """Its *values* are the objectives', then the constraints'. Not thread-safe: each thread takes a `twin`."""
 
     def __init__(
         self,
-        goals: Sequence[Goal],
+        objectives: Sequence[WeightedObjective],
         controls: Controls,
         constraints: Sequence[Constraint] = (),
         *,
@@ -35,28 +35,33 @@ class Problem:
         threads: int | None = None,
     ) -> None:
         """`state` is the first one, unless that is as stated."""
-        self.goals, self.controls, self.constraints, self.layout = goals, controls, constraints, controls.layout
+        self.objectives, self.controls, self.constraints, self.layout = (
+            objectives,
+            controls,
+            constraints,
+            controls.layout,
+        )
         self.state, self.memory = state, memory
-        terms = [each.terms for each in goals] + [each.terms for each in constraints]
+        terms = [each.terms for each in objectives] + [each.terms for each in constraints]
         self.simulator = Simulator(self.layout, [*chain(*terms)], controls.changes, threads=threads)
         self.damper, self.damps = Damper(self.simulator), False  # a search sets that, for a gradient to steer by
         if state is not None:
             self.simulator.initial_state = state
         spans = _spans(map(len, terms))
-        self._goals = list(zip(goals, spans, strict=False))
-        places = _spans((constraint.size for constraint in constraints), len(goals))
-        self._constraints = list(zip(constraints, spans[len(goals) :], places, strict=True))
+        self._objectives = list(zip(objectives, spans, strict=False))
+        places = _spans((constraint.size for constraint in constraints), len(objectives))
+        self._constraints = list(zip(constraints, spans[len(objectives) :], places, strict=True))
 
     def twin(self, threads: int | None = 1) -> "Problem":
         return Problem(
-            self.goals, self.controls, self.constraints, state=self.state, memory=self.memory, threads=threads
+            self.objectives, self.controls, self.constraints, state=self.state, memory=self.memory, threads=threads
         )
 
     @property
     def notes(self) -> list[str]:
         """On how its gradients so far were found."""
-        goals = [*self.goals, *(each.goal for each in self.constraints if each.goal)]
-        return [note for goal in goals for note in goal.notes]
+        objectives = [*self.objectives, *(each.objective for each in self.constraints if each.objective)]
+        return [note for objective in objectives for note in objective.notes]
 
     @cached_property
     def adjoint(self) -> "Adjoint":
@@ -75,7 +80,7 @@ class Problem:
 
         Shares count as free numbers here, so only differences within a group mean anything.
         """
-        values = np.empty(len(self.goals) + sum(constraint.size for constraint in self.constraints))
+        values = np.empty(len(self.objectives) + sum(constraint.size for constraint in self.constraints))
 
         def seed(sums: list[Floats]) -> list[Any]:
             values[:] = self._values(sums)
@@ -85,13 +90,13 @@ class Problem:
 
         def sweep() -> tuple[float, Floats]:
             gradient = pull_back(self.adjoint.differentiate(change_values, seed))
-            return float(np.abs(values[: len(self.goals)]).sum()), gradient
+            return float(np.abs(values[: len(self.objectives)]).sum()), gradient
 
         return values, self.damper.gradient(sweep, self.damps)
 
     def term_slopes(self, sums: list[Floats], weights: Floats) -> list[Any]:
-        weighted = zip(self._goals, weights, strict=False)
-        return [weight * slope for (goal, span), weight in weighted for slope in goal.slopes(sums[span])] + [
+        weighted = zip(self._objectives, weights, strict=False)
+        return [weight * slope for (objective, span), weight in weighted for slope in objective.slopes(sums[span])] + [
             slope for each, span, place in self._constraints for slope in each.slopes(sums[span], weights[place])
         ]
 
@@ -109,8 +114,8 @@ class Problem:
         return [(each.worst(part), bool(each.excess(part).max() <= _HOLDS)) for each, part in own]
 
     def _values(self, sums: list[Floats]) -> Floats:
-        of_goals = [goal.value(sums[span]) for goal, span in self._goals]
-        return np.concatenate([of_goals, *(each.values(sums[span]) for each, span, _ in self._constraints)])
+        of_objectives = [objective.value(sums[span]) for objective, span in self._objectives]
+        return np.concatenate([of_objectives, *(each.values(sums[span]) for each, span, _ in self._constraints)])
 
 
 def _spans(sizes: Iterable[int], first: int = 0) -> list[slice]:

@@ -39,7 +39,7 @@ _CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
 
 def outcome_variables(outcome: Outcome) -> dict[str, Variable]:
     assignment = outcome.assignment
-    groups = names(party.name for party in assignment.parties)
+    groups = names(od_class.name for od_class in assignment.od_classes)
     roads = names(path_label(assignment.layout, route) for route in assignment.routes)
     data = outcome.figures | {
         "departure_time": outcome.times,

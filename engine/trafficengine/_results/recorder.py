@@ -11,7 +11,7 @@ import xarray as xr
 
 from trafficengine._core.errors import InputError
 from trafficengine._core.progress import Progress, silent
-from trafficengine._optimize.objectives import Goal
+from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._results.balance import balance
 from trafficengine._results.catalogue import declared
 from trafficengine._results.dataset import as_dataset, header
@@ -50,16 +50,16 @@ class Recorder:
     def __init__(
         self,
         layout: Layout,
-        goals: Sequence[Goal] = (),
+        objectives: Sequence[WeightedObjective] = (),
         changes: Changes | None = None,
         threads: int | None = None,
         path: Path | None = None,
     ) -> None:
-        """Besides `goals`, it reports the objectives that every run does.
+        """Besides `objectives`, it reports the objectives that every run does.
 
         With a `path`, the variables over time go there as the run goes. Else the kernels write them in their place.
         """
-        self.layout, self.goals, self.path = layout, goals, path
+        self.layout, self.objectives, self.path = layout, objectives, path
         net, registry, every = layout.net, layout.scenario.registry, steps_between_frames(layout)
         self.saves = [*range(0, layout.grid.steps, every), layout.grid.steps]
         self.observers = {
@@ -68,7 +68,7 @@ class Recorder:
         self.summaries = [objective for objective in registry.all("objective") if objective.summary]
         terms = [(f"the add-on {name!r}", observer.term) for name, observer in self.observers.items()]
         terms += [term for objective in self.summaries for term in terms_of(objective, layout)]
-        terms += [term for goal in goals for term in goal.terms]
+        terms += [term for each in objectives for term in each.terms]
         terms += detector_terms(layout.network)
         self.rows = min(len(self.saves), max(1, _BATCH_BYTES // frame_bytes(net))) if path else len(self.saves)
         self.size = self.rows * frame_bytes(net)
@@ -144,7 +144,7 @@ class Recorder:
             variables[objective.name] = Variable(
                 dims, value, objective.units, objective.description, {"role": "objective"}
             )
-        for goal in self.goals:
-            value = goal.value([next(rows) for _ in goal.terms])
-            variables.setdefault(re.sub(r"\W+", "_", goal.name).strip("_"), Variable((), value, goal.units, goal.name))
+        for each in self.objectives:
+            value = each.value([next(rows) for _ in each.terms])
+            variables.setdefault(re.sub(r"\W+", "_", each.name).strip("_"), Variable((), value, each.units, each.name))
         return variables

@@ -6,7 +6,7 @@ import numpy as np
 
 from trafficengine._optimize.controls.vector import Controls
 from trafficengine._optimize.gradient_check import Comparison
-from trafficengine._optimize.objectives import Goal
+from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._optimize.optimum import Optimum
 from trafficengine._optimize.problem import Problem
 from trafficengine._results.controls import control_variables
@@ -26,16 +26,16 @@ STUCK = (
 _ON_BOUND, _LISTED = 1e-6, 4  # of a control's range; controls
 
 
-def objective_variable(goal: Goal, value: float | Floats, dims: tuple[str, ...] = ()) -> Variable:
-    return Variable(dims, value, goal.units, goal.name, {"sense": "max" if goal.sense < 0 else "min"})
+def objective_variable(objective: WeightedObjective, value: float | Floats, dims: tuple[str, ...] = ()) -> Variable:
+    return Variable(dims, value, objective.units, objective.name, {"sense": "max" if objective.sense < 0 else "min"})
 
 
 def gradient_variables(problem: Problem, value: float, derivatives: Floats) -> dict[str, Variable]:
     layout, controls = problem.layout, problem.controls
     return (
-        {"objective": objective_variable(problem.goals[0], value)}
-        | control_variables(layout, controls.sections, controls.stated)
-        | control_variables(layout, controls.sections, derivatives, per=problem.goals[0].units)
+        {"objective": objective_variable(problem.objectives[0], value)}
+        | control_variables(layout, controls.blocks, controls.stated)
+        | control_variables(layout, controls.blocks, derivatives, per=problem.objectives[0].units)
     )
 
 
@@ -52,12 +52,12 @@ def check_variables(comparisons: Sequence[Comparison]) -> dict[str, Variable]:
 
 
 def optimum_variables(problem: Problem, optimum: Optimum) -> dict[str, Variable]:
-    (goal,), best = problem.goals, optimum.best
+    (objective,), best = problem.objectives, optimum.best
     assert best.values is not None
-    return control_variables(problem.layout, problem.controls.sections, best.vector) | {
-        "objective": objective_variable(goal, optimum.value),
-        "initial_objective": objective_variable(goal, optimum.initial),
-        "objective_history": objective_variable(goal, optimum.history, ("evaluation",)),
+    return control_variables(problem.layout, problem.controls.blocks, best.vector) | {
+        "objective": objective_variable(objective, optimum.value),
+        "initial_objective": objective_variable(objective, optimum.initial),
+        "objective_history": objective_variable(objective, optimum.history, ("evaluation",)),
         "converged": Variable((), best.converged, None, "whether the search found that nothing nearby is better"),
         **constraint_variables(problem, best.values),
     }
@@ -108,12 +108,14 @@ def constraint_warnings(problem: Problem, values: Floats) -> list[str]:
 def front_variables(
     problem: Problem, vectors: Floats, values: Floats, initial: Floats, evaluations: int
 ) -> dict[str, Variable]:
-    goals = problem.goals
-    return control_variables(problem.layout, problem.controls.sections, vectors) | {
-        "goal": Variable(("goal",), names(goal.name for goal in goals), None, "objective"),
-        "goal_units": Variable(("goal",), names(goal.units for goal in goals), None, "units of the objective"),
+    objectives = problem.objectives
+    return control_variables(problem.layout, problem.controls.blocks, vectors) | {
+        "goal": Variable(("goal",), names(objective.name for objective in objectives), None, "objective"),
+        "goal_units": Variable(
+            ("goal",), names(objective.units for objective in objectives), None, "units of the objective"
+        ),
         "goal_sense": Variable(
-            ("goal",), names("max" if goal.sense < 0 else "min" for goal in goals), None, "min or max"
+            ("goal",), names("max" if objective.sense < 0 else "min" for objective in objectives), None, "min or max"
         ),
         "objective": Variable(("point", "goal"), values, None, "the objectives at each point of the front"),
         "initial_objective": Variable(("goal",), initial, None, "the objectives of the scenario as stated"),

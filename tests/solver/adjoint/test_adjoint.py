@@ -60,14 +60,14 @@ def test_the_sweep_agrees_with_finite_differences(rule, diagram, classes, trips)
     for objective in OBJECTIVES:
         problem, value, gradient = derivatives(model, objective, CONTROLS, 2)
         controls = problem.controls
-        for section in controls.sections:
-            indices = np.arange(controls.size)[section.span]
+        for block in controls.blocks:
+            indices = np.arange(controls.size)[block.span]
             amounts = random.normal(size=len(indices)) * controls.stated[indices]
             move = sum(size * controls.direction(controls.stated, k) for k, size in zip(indices, amounts, strict=True))
             slope, rounding = smooth_slope(problem, value, move)
             assert gradient[indices] @ amounts == pytest.approx(slope, rel=1e-4, abs=rounding), (
                 objective,
-                section.kind,
+                block.kind,
             )
 
 

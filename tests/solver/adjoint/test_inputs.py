@@ -7,7 +7,7 @@ import pytest
 
 import trafficengine as te
 from networks import network
-from trafficengine._optimize.objectives import Goal
+from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._solver.adjoint.sweep import Adjoint
 from trafficengine._solver.discretize.arrays import Changes
 from trafficengine._solver.discretize.inputs import TABLE
@@ -73,10 +73,10 @@ def slope_by(name, load):
     stated = inputs.all[low]
     moved = (stated > 0) & (stated < 1e9) & ((stated % 1 != 0) | (name != "parameters"))  # whole ones are indices
     changes = Changes(0 * low[moved], low[moved], high[moved], stated[moved])
-    goal = Goal(["delay", "0.01*total_travel_distance", "0.01*revenue"], layout)
-    simulator, move = Simulator(layout, goal.terms, changes), changes.value * random.uniform(-1, 1, moved.sum())
-    exact = Adjoint(simulator).differentiate(changes.value, goal.slopes) @ move
-    return exact, central(lambda step: goal.value(simulator.simulate(changes.value + step * move)), 1e-7)
+    objective = WeightedObjective(["delay", "0.01*total_travel_distance", "0.01*revenue"], layout)
+    simulator, move = Simulator(layout, objective.terms, changes), changes.value * random.uniform(-1, 1, moved.sum())
+    exact = Adjoint(simulator).differentiate(changes.value, objective.slopes) @ move
+    return exact, central(lambda step: objective.value(simulator.simulate(changes.value + step * move)), 1e-7)
 
 
 @pytest.mark.parametrize("name", TABLE)

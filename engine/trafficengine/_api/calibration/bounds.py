@@ -17,18 +17,18 @@ def bound_notes(controls: Controls, vectors: Floats, moved: Flags) -> list[str]:
     at_max = np.isclose(vectors, controls.upper, rtol=1e-6, atol=0).any(axis=0)
     at_min = np.isclose(vectors, controls.lower, rtol=1e-6, atol=0).any(axis=0) & (controls.lower > 0)
     notes = []
-    for section in controls.sections:
-        kind, levers, default_max = section.kind, section.levers, section.settings.max is None
-        open_ended = default_max and (kind in _OPEN_AT_MAX or levers.group is not None)
+    for block in controls.blocks:
+        kind, variables, default_max = block.kind, block.variables, block.settings.max is None
+        open_ended = default_max and (kind in _OPEN_AT_MAX or variables.group is not None)
         for end, flags in (("max", at_max & (not open_ended)), ("min", at_min)):
-            if not len(items := np.unique(levers.item[section.table(flags & moved).any(axis=1)])):
+            if not len(items := np.unique(variables.item[block.table(flags & moved).any(axis=1)])):
                 continue
             capped = f", {HIGHEST_PART:g} times the prior" * (kind == "demand" and end == "max" and default_max)
             notes.append(
                 WARNING
                 * (kind in _OF_TRAFFIC)
                 + f"At a bound of `controls`: `{kind}` ended on its `{end}`{capped}, in {len(items):,} of "
-                f"{len(np.unique(levers.item)):,} places: {listed((levers.labels[item] for item in items), 8)}. "
+                f"{len(np.unique(variables.item)):,} places: {listed((variables.labels[item] for item in items), 8)}. "
                 f"To let it go further, set `{end}` under [controls.{kind}]."
             )
     return notes

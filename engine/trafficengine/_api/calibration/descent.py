@@ -18,7 +18,7 @@ from trafficengine._solver.forward.simulator import available_cores
 
 OF_ROADS = ("capacity", "free_speed", "wave_speed", "jam_density")
 FIRST_STEP, LAST_STEP = 0.04, 0.004  # of a control's size
-ROAD_PACE = 0.3  # of that, for a road's numbers, which act all day
+ROAD_STEP = 0.3  # of that, for a road's numbers, which act all day
 RAMP_PART = 0.2  # of the mainline's flow: the size of a ramp's
 # The weights of what is added to the misfit, each for a mean over its controls.
 NEAR_STATED, FEW_BOTTLENECKS, SMOOTH, NEAR_START = 0.02, 0.07, 0.01, 0.002
@@ -37,7 +37,7 @@ class Fit:
 
 
 def _of_kinds(controls: Controls, kinds: Sequence[str]) -> Flags:
-    return np.concatenate([np.full(s.span.stop - s.span.start, s.kind in kinds) for s in controls.sections])
+    return np.concatenate([np.full(s.span.stop - s.span.start, s.kind in kinds) for s in controls.blocks])
 
 
 def of_roads(controls: Controls) -> Flags:
@@ -72,8 +72,8 @@ def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int,
                 mean += (1 - _MEMORY) * (slopes - mean)
                 square += (1 - _LONG_MEMORY) * (slopes**2 - square)
                 spread = np.sqrt(square / (1 - _LONG_MEMORY**done)) + 1e-12
-                pace = length * free * np.where(shared, ROAD_PACE, 1.0) * ~(speeds & (weights[1] > 0))
-                vectors = _feasible(controls, vectors - pace * size * mean / (1 - _MEMORY**done) / spread)
+                step_size = length * free * np.where(shared, ROAD_STEP, 1.0) * ~(speeds & (weights[1] > 0))
+                vectors = _feasible(controls, vectors - step_size * size * mean / (1 - _MEMORY**done) / spread)
         except KeyboardInterrupt:
             if not fit.history:
                 raise
@@ -90,9 +90,9 @@ def _released(problems: Sequence[Problem], vectors: Floats, free: Flags) -> Floa
         """The misfit, and the missing density, which grows if a queue that was seen is lost."""
         return np.sum([problem.values(vector)[:2] for problem, vector in zip(problems, vectors, strict=True)], axis=0)
 
-    for section in (section for section in controls.sections if section.kind == "capacity"):
+    for block in (block for block in controls.blocks if block.kind == "capacity"):
         usual, present = controls.stated.clip(controls.lower, controls.upper), errors(vectors)
-        for control in np.flatnonzero((free & (vectors[0] < usual))[section.span]) + section.span.start:
+        for control in np.flatnonzero((free & (vectors[0] < usual))[block.span]) + block.span.start:
             trial = np.where(np.arange(controls.size) == control, usual, vectors)
             if ((found := errors(trial)) <= (1 + NEEDLESS) * present).any():
                 vectors, present = trial, found
@@ -102,13 +102,13 @@ def _released(problems: Sequence[Problem], vectors: Floats, free: Flags) -> Floa
 def _sizes(controls: Controls, start: Floats) -> Floats:
     """By control, a change that is as bold as any other's."""
     size, flow = start.mean(axis=0), np.nanmean(controls.layout.network.detectors.measured_flow)  # type: ignore[union-attr]
-    for section in controls.sections:
-        own = section.table(size)
-        if section.kind in ("inflow", "demand"):
+    for block in controls.blocks:
+        own = block.table(size)
+        if block.kind in ("inflow", "demand"):
             own[:] = np.maximum(own.mean(axis=1, keepdims=True), RAMP_PART * np.nan_to_num(flow))
-        elif section.kind in ("exit_share", "turns"):
+        elif block.kind in ("exit_share", "turns"):
             own[:] = RAMP_PART
-        elif section.kind == "initial_density":
+        elif block.kind == "initial_density":
             own[:] = own.max(initial=0)
     return np.where(size > 0, size, RAMP_PART * (controls.upper - controls.lower) + 1e-12)
 
@@ -116,16 +116,16 @@ def _sizes(controls: Controls, start: Floats) -> Floats:
 def _penalty(controls: Controls, vectors: Floats, start: Floats, size: Floats) -> tuple[float, Floats]:
     """There is an unknown for every two readings. So roads stay near what is stated, and a day changes smoothly."""
     total, pull = 0.0, np.zeros(vectors.shape)
-    for section in controls.sections:
-        span, shape = section.span, (len(vectors), -1, len(section.first_steps))
-        usual, weight = (controls.stated, NEAR_STATED) if section.kind in OF_ROADS else (start, NEAR_START)
+    for block in controls.blocks:
+        span, shape = block.span, (len(vectors), -1, len(block.first_steps))
+        usual, weight = (controls.stated, NEAR_STATED) if block.kind in OF_ROADS else (start, NEAR_START)
         away = ((vectors - usual) / size)[:, span].reshape(shape)
         slopes = 2 * weight * away
         total += weight * np.mean(away**2)
-        if section.kind == "capacity":  # an absolute value, so that few roads are bottlenecks
+        if block.kind == "capacity":  # an absolute value, so that few roads are bottlenecks
             total += FEW_BOTTLENECKS * np.mean(np.hypot(away, 0.05))
             slopes += FEW_BOTTLENECKS * away / np.hypot(away, 0.05)
-        if away.shape[2] > 1 and section.kind != "outflow":
+        if away.shape[2] > 1 and block.kind != "outflow":
             jumps = np.diff(away, axis=2)
             total += SMOOTH * np.sum(jumps**2) / away.size
             slopes -= 2 * SMOOTH * np.diff(jumps, axis=2, prepend=0, append=0)

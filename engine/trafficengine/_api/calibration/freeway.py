@@ -14,7 +14,7 @@ from trafficengine._api.calibration.mainline import Mainline
 from trafficengine._api.calibration.start import Start
 from trafficengine._network.measurements.readings import listed
 from trafficengine._network.schema import Control
-from trafficengine._optimize.controls.kinds import checked_levers
+from trafficengine._optimize.controls.kinds import checked_variables
 from trafficengine._optimize.controls.replay import scenario_of
 from trafficengine._optimize.controls.vector import Controls
 from trafficengine._optimize.optimum import feasible_start
@@ -34,7 +34,7 @@ def usual_kinds(layout: Layout, has_speeds: bool) -> list[str]:
     kinds = [*OF_ROADS, *OF_A_DAY, "initial_density"] if has_speeds else ["inflow", "exit_share", "turns"]
     if not any(road.stated.exit_share for road in roads):
         kinds.remove("exit_share")
-    return [kind for kind in kinds if len(checked_levers(kind, layout, controls.get(kind) or Control()).item)]
+    return [kind for kind in kinds if len(checked_variables(kind, layout, controls.get(kind) or Control()).item)]
 
 
 def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) -> Fitted:
@@ -83,9 +83,9 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
     swayed = np.any([each.sway >= _UNSWAYED for each in fits], axis=0)
     job.notes += bound_notes(controls, vectors, ~of_roads(controls) | (swayed & (len(whole) > 0 or free)))
     job.notes.append(f"Fitted: {', '.join(kinds)}, which makes {_unknowns(controls, len(problems)):,} unknowns.")
-    for section in (section for section in controls.sections if section.kind == "exit_share"):
-        vectors[:, section.span] = vectors[:, section.span].clip(np.minimum(_OPEN_EXIT, controls.upper[section.span]))
-    scenarios = [scenario_of(controls.layout, controls.sections, vector) for vector in (*vectors, vectors.mean(axis=0))]
+    for block in (block for block in controls.blocks if block.kind == "exit_share"):
+        vectors[:, block.span] = vectors[:, block.span].clip(np.minimum(_OPEN_EXIT, controls.upper[block.span]))
+    scenarios = [scenario_of(controls.layout, controls.blocks, vector) for vector in (*vectors, vectors.mean(axis=0))]
     _cap_capacities(job, scenarios)
     history = [value for each in fits for value in each.history]
     return Fitted(scenarios[:-1], scenarios[-1], history, any(each.interrupted for each in fits))
@@ -125,7 +125,7 @@ def _controls(job: Job, layout: Layout, kinds: Sequence[str]) -> Settings:
 
 def _named(controls: Controls, flags: Flags) -> str:
     parts = []
-    for section in (section for section in controls.sections if section.kind in OF_ROADS):
-        items = dict.fromkeys(section.levers.item[section.table(flags).all(axis=1)])
-        parts += [f"`{section.kind}` of {listed((section.levers.labels[item] for item in items), 40)}"] * bool(items)
+    for block in (block for block in controls.blocks if block.kind in OF_ROADS):
+        items = dict.fromkeys(block.variables.item[block.table(flags).all(axis=1)])
+        parts += [f"`{block.kind}` of {listed((block.variables.labels[item] for item in items), 40)}"] * bool(items)
     return "; ".join(parts)

@@ -1,4 +1,4 @@
-"""Two more goals, which lead a fit to the queues that were seen, and away from those that nobody could see.
+"""Two more objectives, which lead a fit to the queues that were seen, and away from those that nobody could see.
 
 In free flow a speed does not change with the traffic, so a queue that the model lacks gives the misfit no slope. The
 density does rise with the flow. Asking for the queue's density draws traffic in until some road is full and it forms.
@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trafficengine._optimize.objectives import Goal
+from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine.plugin import Series, Term
 from trafficengine.plugin._detectors import Detectors
@@ -17,7 +17,7 @@ _TRACE = 1.0  # veh/km
 _ROUNDING = 0.1
 
 
-class MissingDensity(Goal):
+class MissingDensity(WeightedObjective):
     """The mean of log(measured / modelled density), where that is above zero."""
 
     def __init__(self, detectors: Detectors) -> None:
@@ -37,7 +37,7 @@ class MissingDensity(Goal):
         return [-self._weight * lack / np.hypot(lack, _ROUNDING) / (sums[0] + _TRACE)]
 
 
-class Waiting(Goal):
+class Waiting(WeightedObjective):
     """The hours spent queued at origins, as a part of `hours`. No detector sees those, so the least will do."""
 
     def __init__(self, hours: float) -> None:

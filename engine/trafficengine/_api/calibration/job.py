@@ -12,8 +12,8 @@ from trafficengine._api.setup import Setup
 from trafficengine._core.progress import Progress
 from trafficengine._network.io.overlay import overlay
 from trafficengine._network.measurements.readings import Measurements
-from trafficengine._optimize.controls.vector import Controls, sections_of
-from trafficengine._optimize.objectives import Goal
+from trafficengine._optimize.controls.vector import Controls, blocks_of
+from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._optimize.problem import Problem
 
 Settings = dict[str, Any]
@@ -39,19 +39,19 @@ class Job:
         return Setup(graph, self.plugins, None)
 
     def problem(self, day: int, kinds: Sequence[str], *scenarios: Mapping[str, Any], guided: bool = False) -> Problem:
-        """Its goals are the misfit and, if it is `guided`, the missing density and the waiting."""
+        """Its objectives are the misfit and, if it is `guided`, the missing density and the waiting."""
         threads = 1 if len(self.measured.days) > 1 else None  # days are fitted side by side
         setup = self.setup(*scenarios, self.detectors(day))
         layout = setup.layout_for(kinds)
-        goals = [Goal(layout.scenario.registry.default("objective").name, layout)]
+        objectives = [WeightedObjective(layout.scenario.registry.default("objective").name, layout)]
         if guided and layout.network.detectors:
             at_capacity = layout.net.roads.capacity @ layout.grid.true_length / 1000 / max(layout.inputs.free_speed)
-            goals += [
+            objectives += [
                 MissingDensity(layout.network.detectors),
                 Waiting(at_capacity * layout.grid.steps * layout.net.dt),
             ]
-        controls = Controls(layout, sections_of(layout, kinds, None))
-        return Problem(goals, controls, state=setup.state_for(layout), threads=threads)
+        controls = Controls(layout, blocks_of(layout, kinds, None))
+        return Problem(objectives, controls, state=setup.state_for(layout), threads=threads)
 
 
 @dataclass

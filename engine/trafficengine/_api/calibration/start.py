@@ -19,8 +19,8 @@ class Start:
     def __init__(self, controls: Controls, measured: Measurements, vector: Floats) -> None:
         self.layout, self.measured, detectors = controls.layout, measured, controls.layout.network.detectors
         assert detectors
-        self.line, self.sections = Mainline(self.layout.scenario), {each.kind: each for each in controls.sections}
-        self.tables = {kind: section.table(vector) for kind, section in self.sections.items()}
+        self.line, self.blocks = Mainline(self.layout.scenario), {each.kind: each for each in controls.blocks}
+        self.tables = {kind: block.table(vector) for kind, block in self.blocks.items()}
         distance = np.array(
             [self.line.distance(*place) for place in zip(detectors.road, detectors.position, strict=True)]
         )
@@ -37,7 +37,7 @@ class Start:
 
     def set_roads(self) -> None:
         for kind in self.tables.keys() & {"capacity", "free_speed", "jam_density"}:
-            for index, row in zip(self.sections[kind].levers.item, self.tables[kind], strict=True):
+            for index, row in zip(self.blocks[kind].variables.item, self.tables[kind], strict=True):
                 if station := self._nearest(index):
                     road = self.layout.scenario.roads[index]
                     lanes, wave_speed = max(road.stated.lanes.values), max(road.physics.wave_speed[0].values)
@@ -60,21 +60,21 @@ class Start:
         places = [-1, *(self.line.place[road] for road in self.road)]
         for k, (arriving, gained) in enumerate(zip([0 * flow[0], *flow], [flow[0], *gain], strict=False)):
             self._share_out(range(places[k], places[k + 1]), arriving, gained)
-        if section := self.sections.get("initial_density"):
-            along = np.array([self.line.distance(road, 0.5) for road in section.levers.item])
+        if block := self.blocks.get("initial_density"):
+            along = np.array([self.line.distance(road, 0.5) for road in block.variables.item])
             seen = np.interp(along, self.distance, density[:, 0]) / self.layout.net.classes
             self.tables["initial_density"][np.isfinite(along), 0] = seen[np.isfinite(along)]
 
     def set_limit(self, day: int) -> None:
         """While the last detector stands in a queue, no more may leave than it counts. Otherwise there is no limit."""
-        if not (section := self.sections.get("outflow")) or not self.stations:
+        if not (block := self.blocks.get("outflow")) or not self.stations:
             return
         last, end = self.stations[-1], self.layout.scenario.roads[self.line.roads[-1]].target
         if np.isfinite(last.speed[day]).any():
             slow = last.speed[day] < (1 + QUEUED) / 2 * last.free_speed
-            rows = section.levers.item == end
+            rows = block.variables.item == end
             limit = np.where(slow, self._filled(self.measured.flow[day])[-1] / max(rows.sum(), 1), np.inf)
-            self.tables["outflow"][rows] = np.fmin(limit, section.levers.upper[rows, None])
+            self.tables["outflow"][rows] = np.fmin(limit, block.variables.upper[rows, None])
 
     def _filled(self, values: Floats) -> Floats:
         """Gaps are bridged in time, and a detector that has nothing takes its neighbours' values."""
@@ -98,20 +98,20 @@ class Start:
     def _ramps(self, places: range) -> tuple[list[Floats], list[tuple[Floats, Floats]]]:
         """Rows of the vector: the inflows, and the shares that leave, each with the share that stays if that is one."""
         entries, exits, line = [], [], self.line
-        if section := self.sections.get("inflow"):
-            joins = (line.joined_at(node) for node in section.levers.item)
+        if block := self.blocks.get("inflow"):
+            joins = (line.joined_at(node) for node in block.variables.item)
             entries = [
                 row for row, at in zip(self.tables["inflow"], joins, strict=True) if at is not None and at - 1 in places
             ]
-        if section := self.sections.get("exit_share"):
-            rows = zip(self.tables["exit_share"], section.levers.item, strict=True)
+        if block := self.blocks.get("exit_share"):
+            rows = zip(self.tables["exit_share"], block.variables.item, strict=True)
             exits = [(row, row.copy()) for row, road in rows if line.place.get(road, -2) in places]
-        if (section := self.sections.get("turns")) and section.levers.group is not None:
+        if (block := self.blocks.get("turns")) and block.variables.group is not None:
             turns = list(
                 zip(
                     self.tables["turns"],
-                    (section.levers.keys[k] for k in section.levers.item),
-                    section.levers.group,
+                    (block.variables.keys[k] for k in block.variables.item),
+                    block.variables.group,
                     strict=True,
                 )
             )

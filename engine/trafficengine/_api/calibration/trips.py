@@ -69,7 +69,7 @@ def fit_trips(job: Job, kinds: Sequence[str], steps: int | None) -> Fitted:
         except KeyboardInterrupt:
             interrupted = True
         point = lowest[1]
-        settings = scenario_of(controls.layout, controls.sections, vector_at(point))
+        settings = scenario_of(controls.layout, controls.blocks, vector_at(point))
         if interrupted or number == ROUNDS:
             break
         if "demand" in settings:

@@ -22,7 +22,7 @@ from trafficengine._core.progress import Progress, silent
 from trafficengine._core.writing import RESULT, PathLike, check_writable
 from trafficengine._network.export import written_out
 from trafficengine._network.io.load import load
-from trafficengine._optimize.objectives import Goal, GoalSpec, parts_of
+from trafficengine._optimize.objectives import ObjectiveSpec, WeightedObjective, parts_of
 from trafficengine._results.catalogue import CATALOGUE
 from trafficengine._results.dataset import as_dataset, embedded, header
 from trafficengine._results.files import save
@@ -37,7 +37,7 @@ def sweep(
     network: nx.Graph | PathLike,
     vary: Vary,
     *,
-    objective: GoalSpec = (),
+    objective: ObjectiveSpec = (),
     variables: str | Sequence[str] = (),
     output: PathLike | None = None,
     workers: int | None = None,
@@ -102,7 +102,7 @@ def _check_requests(study: Study, layout: Layout, varied: Sequence[str]) -> None
     if any(addon.name in varied for addon in registry.all("addon")):
         return
     for part in study.objective:
-        Goal(part, layout)
+        WeightedObjective(part, layout)
     known = [*CATALOGUE, *(objective.name for objective in registry.all("objective"))]
     for name in () if layout.scenario.addons else study.variables:
         if name not in known:

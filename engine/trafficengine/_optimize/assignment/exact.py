@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trafficengine._core.errors import InputError
-from trafficengine._optimize.assignment.parties import Party
+from trafficengine._optimize.assignment.od_classes import ODClass
 from trafficengine._optimize.assignment.paths import Alternatives
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.layout import Layout
@@ -47,27 +47,27 @@ class ExactOptimum:
     driver_cost: Floats
 
 
-def solve(base: Layout, parties: Sequence[Party]) -> ExactOptimum:
-    waves = _waves(base, _only_road(base, parties), parties[0].pair.vehicle_class)
+def solve(base: Layout, od_classes: Sequence[ODClass]) -> ExactOptimum:
+    waves = _waves(base, _only_road(base, od_classes), od_classes[0].pair.vehicle_class)
     first, last = base.grid.start, base.grid.end + waves.crossing[0]
     for _ in range(_WIDENINGS):
-        fan = _Fan(waves, parties, first, last)
+        fan = _Fan(waves, od_classes, first, last)
         if (costs := fan.marginal_costs()) is not None:
             earliest, latest = fan.span(costs)
             margin = 0.05 * (latest - earliest)
-            closer = _Fan(waves, parties, earliest - margin, latest + margin)
+            closer = _Fan(waves, od_classes, earliest - margin, latest + margin)
             if (costs := closer.marginal_costs()) is not None:
                 return closer.optimum(costs)
         first, last = first - (last - first) / 2, last + (last - first) / 2
     raise NotApplicable("costs φ(t) + ψ(t) that grow without limit toward early and late times (A2)")
 
 
-def _only_road(base: Layout, parties: Sequence[Party]) -> int:
-    scenario, (first, *_) = base.scenario, parties
-    if any(party.pair != first.pair for party in parties):
+def _only_road(base: Layout, od_classes: Sequence[ODClass]) -> int:
+    scenario, (first, *_) = base.scenario, od_classes
+    if any(od_class.pair != first.pair for od_class in od_classes):
         raise NotApplicable("groups of one class that share their origin and their destination")
     finder = Alternatives(base)
-    routes = {route for party in parties for route in finder.widened(party, 2).flows}
+    routes = {route for od_class in od_classes for route in finder.widened(od_class, 2).flows}
     if len(routes) > 1 or len(route := routes.pop()) > 1:
         raise NotApplicable("a single road from the origin to the destination")
     others = not scenario.trips.tag.all() or any(node.inflow for node in scenario.nodes)
@@ -105,26 +105,28 @@ def _waves(base: Layout, index: int, c: int) -> _Waves:
 class _Fan:
     """The characteristics that arrive at each of the `times`, none of which may leave before the first of those."""
 
-    def __init__(self, waves: _Waves, parties: Sequence[Party], first: float, last: float) -> None:
-        self.waves, self.parties = waves, parties
+    def __init__(self, waves: _Waves, od_classes: Sequence[ODClass], first: float, last: float) -> None:
+        self.waves, self.od_classes = waves, od_classes
         self.times, self.step = np.linspace(first, last, _TIMES, retstep=True)
         self.blur = 0.0  # that of the last `marginal_costs`
-        self.size = np.array([party.group.size for party in parties if party.group])
-        departing = np.array([party.departure_cost(self.times).clip(-1e100, 1e100) for party in parties])
-        arriving = np.array([party.arrival_cost(self.times).clip(-1e100, 1e100) for party in parties])
+        self.size = np.array([od_class.group.size for od_class in od_classes if od_class.group])
+        departing = np.array([od_class.departure_cost(self.times).clip(-1e100, 1e100) for od_class in od_classes])
+        arriving = np.array([od_class.arrival_cost(self.times).clip(-1e100, 1e100) for od_class in od_classes])
         self.departing, offset = departing[0], (departing - departing[0])[:, -1:]
         self.arriving = arriving + offset  # with each group's constant part of φ
-        for party, own, constant, later in zip(parties, departing, offset, arriving, strict=True):
+        for od_class, own, constant, later in zip(od_classes, departing, offset, arriving, strict=True):
             if not np.allclose(own - constant, self.departing, rtol=1e-9, atol=1e-9):
                 raise NotApplicable(
-                    f"one departure cost for all groups, but for a constant; {party.name!r} has another"
+                    f"one departure cost for all groups, but for a constant; {od_class.name!r} has another"
                 )
             if (np.diff(own) > 0).any() or own[0] == own[-1]:
                 raise NotApplicable(
-                    f"a departure cost that falls with time (A2), which that of {party.name!r} does not"
+                    f"a departure cost that falls with time (A2), which that of {od_class.name!r} does not"
                 )
             if (np.diff(later) < -1e-12 * np.abs(later[1:])).any() or later[0] == later[-1]:
-                raise NotApplicable(f"an arrival cost that rises with time (A2), which that of {party.name!r} does not")
+                raise NotApplicable(
+                    f"an arrival cost that rises with time (A2), which that of {od_class.name!r} does not"
+                )
 
     def _starts(self, envelope: Floats) -> Floats:
         """When each characteristic leaves."""
@@ -198,6 +200,8 @@ class _Fan:
         departed = np.array([np.interp(count, arrived.sum(axis=0), own) for own in arrived])
         share = arrivals[:, turn] / np.maximum(arrivals[:, turn].sum(axis=0), 1e-300)
         share = np.where(share > 1e-6, share, 0.0)
-        cost = np.array([party.departure_cost(times) + party.arrival_cost(arrival) for party in self.parties])
+        cost = np.array(
+            [od_class.departure_cost(times) + od_class.arrival_cost(arrival) for od_class in self.od_classes]
+        )
         paid = (np.diff(departed) * (cost[:, 1:] + cost[:, :-1]) / 2).sum(axis=1)
         return ExactOptimum(costs, paid, times, rate * share, departed, cost)

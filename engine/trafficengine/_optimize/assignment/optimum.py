@@ -8,10 +8,10 @@ import numpy as np
 from trafficengine._core.errors import InputError
 from trafficengine._core.progress import Progress
 from trafficengine._network.scenario import Node
-from trafficengine._optimize.assignment.parties import Party, lay_out_parties
+from trafficengine._optimize.assignment.od_classes import ODClass, lay_out_od_classes
 from trafficengine._optimize.assignment.problem import Assignment
 from trafficengine._optimize.methods.multistart import Search, Searcher
-from trafficengine._optimize.objectives import Goal
+from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._optimize.optimum import Weighted
 from trafficengine._optimize.problem import Problem
 from trafficengine._solver.discretize.arrays import ORIGINS, SINKS, Floats, Ints
@@ -61,7 +61,7 @@ def least_cost(assignment: Assignment, start: Floats, evaluations: int, progress
             best, converged = descent.vector, descent.converged
             history += [values[0] for values in descent.trail]
         interrupted = searcher.interrupted
-    sizes = np.array([party.group.size for party in assignment.parties if party.group])
+    sizes = np.array([od_class.group.size for od_class in assignment.od_classes if od_class.group])
     level = np.mean(levels[len(levels) // 2 :], axis=0)
     return LeastCost(
         best.reshape(start.shape), level[len(level) - len(sizes) :] / sizes, np.array(history), converged, interrupted
@@ -94,7 +94,7 @@ def _as_shares(vector: Floats, reach: Floats, whole: Ints) -> Floats:
         used &= shares >= 0
 
 
-class _ArrivalCost(Goal):
+class _ArrivalCost(WeightedObjective):
     def __init__(self, arriving: Floats) -> None:
         self.terms = [("the arrival costs", Term(arriving=arriving))]
 
@@ -106,23 +106,23 @@ class _ArrivalCost(Goal):
 
 
 class TotalCost(Problem):
-    """What all parties pay together, as a function of the flat choice.
+    """What all OD classes pay together, as a function of the flat choice.
 
     Each driver is charged as it departs for not arriving at all, and gets the difference back as it arrives.
     """
 
     def __init__(self, assignment: Assignment) -> None:
-        parties, grid = assignment.parties, assignment.layout.grid
+        od_classes, grid = assignment.od_classes, assignment.layout.grid
         times = grid.start + grid.dt * (np.arange(grid.steps) + 0.5)
-        pairs = sum(not party.group for party in parties)
-        account = np.maximum(np.arange(len(parties)) - max(pairs - 1, 0), 0)  # the pairs' costs are alike
+        pairs = sum(not od_class.group for od_class in od_classes)
+        account = np.maximum(np.arange(len(od_classes)) - max(pairs - 1, 0), 0)  # the pairs' costs are alike
         layout, first = _with_accounts(assignment, account), len(assignment.layout.scenario.nodes)
         arriving, charge = np.zeros((grid.steps, 1, len(layout.scenario.nodes))), np.zeros(account[-1] + 1)
-        for number, party in dict(zip(account, parties, strict=True)).items():
-            cost = party.arrival_cost(times)
-            charge[number] = max(cost.max(), party.arrival_cost(grid.end + _longest_trip(layout, party)))
+        for number, od_class in dict(zip(account, od_classes, strict=True)).items():
+            cost = od_class.arrival_cost(times)
+            charge[number] = max(cost.max(), od_class.arrival_cost(grid.end + _longest_trip(layout, od_class)))
             arriving[:, 0, first + number] = cost - charge[number]
-        departing = np.array([party.departure_cost(times) for party in parties]) + charge[account, None]
+        departing = np.array([od_class.departure_cost(times) for od_class in od_classes]) + charge[account, None]
         by_interval = np.add.reduceat(departing * assignment.profile, assignment.first_steps, axis=1)
         self.on_departure = by_interval[assignment.owner].ravel()
         super().__init__([_ArrivalCost(arriving)], assignment.controls_on(layout), threads=assignment.threads)
@@ -134,23 +134,25 @@ class TotalCost(Problem):
         return values + self.on_departure @ vector, gradient + self.on_departure
 
 
-def _longest_trip(layout: Layout, party: Party) -> float:
+def _longest_trip(layout: Layout, od_class: ODClass) -> float:
     """In free flow, s."""
-    roads, c = layout.scenario.roads, party.pair.vehicle_class
+    roads, c = layout.scenario.roads, od_class.pair.vehicle_class
     return max(
-        sum(3.6 * roads[k].stated.length / roads[k].physics.free_speed[c] for k in route) for route in party.flows
+        sum(3.6 * roads[k].stated.length / roads[k].physics.free_speed[c] for k in route) for route in od_class.flows
     )
 
 
 def _with_accounts(assignment: Assignment, account: Ints) -> Layout:
-    """The layout, with each party's arrivals booked at its account: an extra node that no road touches.
+    """The layout, with each OD class's arrivals booked at its account: an extra node that no road touches.
 
     An objective weighs arrivals by node. This tells groups with one destination apart, and changes no physics.
     """
     scenario = assignment.base.scenario
     blank = scenario.nodes[0].stated._replace(outflow=())
     nodes = [*scenario.nodes, *(Node(f"account {number}", blank) for number in range(account[-1] + 1))]
-    layout = lay_out_parties(replace(assignment.base, scenario=replace(scenario, nodes=nodes)), assignment.parties)
+    layout = lay_out_od_classes(
+        replace(assignment.base, scenario=replace(scenario, nodes=nodes)), assignment.od_classes
+    )
     stores, path = layout.net.stores, layout.tables.sink_commodity
     place, own = stores.place.copy(), path < len(assignment.owner)
     place[stores.slot[SINKS] - stores.slot[ORIGINS] :][own] = len(scenario.nodes) + account[assignment.owner[path[own]]]

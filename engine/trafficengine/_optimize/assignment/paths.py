@@ -1,4 +1,4 @@
-"""The paths that a party starts a study with."""
+"""The paths that an OD class starts a study with."""
 
 import heapq
 from collections import defaultdict
@@ -10,7 +10,14 @@ from trafficengine._network.groups import EVEN_DEPARTURES
 from trafficengine._network.scenario import Route, some
 from trafficengine._network.schema import Control
 from trafficengine._network.values import Schedule
-from trafficengine._optimize.assignment.parties import Pair, Party, free_pairs, given_paths, lay_out_parties, pair_party
+from trafficengine._optimize.assignment.od_classes import (
+    ODClass,
+    Pair,
+    free_pairs,
+    given_paths,
+    lay_out_od_classes,
+    pair_od_class,
+)
 from trafficengine._optimize.objectives import chosen
 from trafficengine._routing.static.commodities import LEAVES, Commodity
 from trafficengine._routing.static.costs import road_costs
@@ -28,16 +35,16 @@ class Alternatives:
     def __init__(self, base: Layout) -> None:
         self.ways, self.hours = ways_of(base.scenario), road_costs(base.scenario).whole
 
-    def widened(self, party: Party, count: int) -> Party:
+    def widened(self, od_class: ODClass, count: int) -> ODClass:
         """With up to `count` paths, unless it is confined to its own."""
-        origin, destination, c = party.pair
+        origin, destination, c = od_class.pair
         cost = self.hours[c].copy()
-        for _ in range(0 if party.confined else _SEARCHES_PER_PATH * count):
-            if len(party.flows) >= count or not (route := cheapest_route(self.ways, cost, origin, destination)):
+        for _ in range(0 if od_class.confined else _SEARCHES_PER_PATH * count):
+            if len(od_class.flows) >= count or not (route := cheapest_route(self.ways, cost, origin, destination)):
                 break
-            party = party.with_paths([route])
+            od_class = od_class.with_paths([route])
             cost[list(route)] *= _PENALTY
-        return party
+        return od_class
 
 
 class DefaultRoutes:
@@ -80,16 +87,16 @@ class DefaultRoutes:
         return self._onward[commodity]
 
 
-def pair_parties(base: Layout, control: Control, planned: Sequence[Party] = ()) -> list[Party]:
+def pair_od_classes(base: Layout, control: Control, planned: Sequence[ODClass] = ()) -> list[ODClass]:
     """The complying trips of the pairs that `control` chooses, on their default routes or as `planned`."""
     scenario, network, defaults = base.scenario, base.network, DefaultRoutes(base)
     given = given_paths(scenario, control)
     origins, classes = chosen(control.nodes, network.nodes, "node"), chosen(control.classes, network.classes, "class")
     roads = chosen(control.roads, network.roads, "road")
-    parties = {party.pair: party for party in planned}
+    od_classes = {od_class.pair: od_class for od_class in planned}
     for pair, flow in free_pairs(base).items():
         wanted = origins[pair.origin] and classes[pair.vehicle_class] and (not given or pair[:2] in given)
-        if pair in parties or not wanted or not flow.integral(base.grid.start, base.grid.end):
+        if pair in od_classes or not wanted or not flow.integral(base.grid.start, base.grid.end):
             continue
         shares = defaults.shares(pair)
         if any(roads[list(route)].any() for route in shares):
@@ -97,41 +104,44 @@ def pair_parties(base: Layout, control: Control, planned: Sequence[Party] = ()) 
             weights = {route: shares[route] for route in kept if route in shares} or {kept[0]: 1.0}
             whole = sum(weights.values())
             scaled = {route: Schedule.constant(weight / whole) for route, weight in weights.items()}
-            parties[pair] = pair_party(scenario, pair, flow, control.compliance, scaled)
+            od_classes[pair] = pair_od_class(scenario, pair, flow, control.compliance, scaled)
     return [
-        replace(party.with_paths(given[pair[:2]]), confined=True) if pair[:2] in given else party
-        for pair, party in parties.items()
+        replace(od_class.with_paths(given[pair[:2]]), confined=True) if pair[:2] in given else od_class
+        for pair, od_class in od_classes.items()
     ]
 
 
-def with_choices(base: Layout, stated: Sequence[Party], kinds: Sequence[str]) -> list[Party]:
-    """The `stated` parties, and more parties and paths for those of the `kinds` of control that move them."""
+def with_choices(base: Layout, stated: Sequence[ODClass], kinds: Sequence[str]) -> list[ODClass]:
+    """The `stated` OD classes, and more OD classes and paths for those of the `kinds` of control that move them."""
     controls, finder = base.scenario.settings.controls, Alternatives(base)
-    pairs, groups = [party for party in stated if not party.group], [party for party in stated if party.group]
+    pairs, groups = (
+        [od_class for od_class in stated if not od_class.group],
+        [od_class for od_class in stated if od_class.group],
+    )
     if "routes" in kinds:
         control = controls.get("routes") or Control()
         if not control.compliance:
             raise InputError("control 'routes': with a `compliance` of 0 nobody can be guided; raise it")
         count = control.paths if isinstance(control.paths, int) else 2
-        pairs = [finder.widened(party, count) for party in pair_parties(base, control, pairs)]
-        pairs = [party for party in pairs if len(party.flows) > 1]
+        pairs = [finder.widened(od_class, count) for od_class in pair_od_classes(base, control, pairs)]
+        pairs = [od_class for od_class in pairs if len(od_class.flows) > 1]
     if "departures" in kinds:
         paths = (controls.get("departures") or Control()).paths
         assert isinstance(paths, int)
-        groups = [finder.widened(party, paths) for party in groups]
+        groups = [finder.widened(od_class, paths) for od_class in groups]
     return pairs + groups
 
 
-def layout_with_choices(base: Layout, stated: Sequence[Party], kinds: Sequence[str]) -> Layout:
-    """The layout on which controls of these kinds, routes or departures among them, find their levers."""
-    parties = with_choices(base, stated, kinds)
-    layout = lay_out_parties(base, parties)
+def layout_with_choices(base: Layout, stated: Sequence[ODClass], kinds: Sequence[str]) -> Layout:
+    """The layout on which controls of these kinds, routes or departures among them, find their control variables."""
+    od_classes = with_choices(base, stated, kinds)
+    layout = lay_out_od_classes(base, od_classes)
     if "departures" in kinds:
         drop_even_departures(layout)
-    if "routes" in kinds and (pairs := [party for party in parties if not party.group]):
+    if "routes" in kinds and (pairs := [od_class for od_class in od_classes if not od_class.group]):
         layout.scenario.note(
             f"Guidance moves {pairs[0].compliance:.0%} of the trips (`compliance`) of "
-            f"{some([party.name for party in pairs], 'pair')} among {sum(len(party.flows) for party in pairs):,} "
+            f"{some([each.name for each in pairs], 'pair')} among {sum(len(each.flows) for each in pairs):,} "
             "`paths`. They start on their default routes, as far as those are among the paths."
         )
     return layout

@@ -1,4 +1,4 @@
-"""An assignment problem: parties, their paths and intervals of departure, and what any choice among them costs."""
+"""An assignment problem: OD classes, their paths and intervals of departure, and what any choice among them costs."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,11 +12,17 @@ from trafficengine._network.scenario import Route
 from trafficengine._network.schema import Control
 from trafficengine._optimize.assignment.drives import drive
 from trafficengine._optimize.assignment.fastest import FastestPaths
-from trafficengine._optimize.assignment.parties import Party, lay_out_parties
+from trafficengine._optimize.assignment.od_classes import ODClass, lay_out_od_classes
 from trafficengine._optimize.assignment.passage import Passage, Stopwatch
 from trafficengine._optimize.assignment.paths import drop_even_departures
 from trafficengine._optimize.controls.kinds import KINDS
-from trafficengine._optimize.controls.vector import Controls, Section, add_section, interval_starts, vehicles_by_state
+from trafficengine._optimize.controls.vector import (
+    ControlBlock,
+    Controls,
+    add_block,
+    interval_starts,
+    vehicles_by_state,
+)
 from trafficengine._routing.static.ways import Ways, ways_of
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.layout import Layout
@@ -31,13 +37,13 @@ class Prices:
     """What the drivers pay in one run, and the least that each could pay if it alone chose otherwise."""
 
     passage: Passage
-    paid: Floats  # by party, like the next three
+    paid: Floats  # by OD class, like the next three
     tolls: Floats  # their part of that
     least: Floats
     least_on_own_paths: Floats
-    best_cost: Floats  # by [party, state]: of leaving then on the best path; NaN while a pair has no trips
+    best_cost: Floats  # by [OD class, state]: of leaving then on the best path; NaN while a pair has no trips
     unfinished: float  # the drivers who have not arrived by the end
-    better_paths: list[list[Route]] = field(repr=False)  # by party: faster than any that it has
+    better_paths: list[list[Route]] = field(repr=False)  # by OD class: faster than any that it has
 
     @property
     def gap(self) -> float:
@@ -53,35 +59,37 @@ class Assignment:
     The pairs come before the groups.
     """
 
-    def __init__(self, base: Layout, parties: Sequence[Party], intervals: int, threads: int | None = None) -> None:
-        self.base, self.parties, self.threads = base, parties, threads
-        self.layout = layout = lay_out_parties(base, parties)
+    def __init__(self, base: Layout, od_classes: Sequence[ODClass], intervals: int, threads: int | None = None) -> None:
+        self.base, self.od_classes, self.threads = base, od_classes, threads
+        self.layout = layout = lay_out_od_classes(base, od_classes)
         drop_even_departures(layout)
         self.first_steps = interval_starts(layout, intervals)
         self.edges = np.append(self.first_steps, layout.grid.steps)
-        self.routes = [route for party in parties for route in party.flows]
-        self.spans = [slice(*ends) for ends in pairwise(accumulate((len(p.flows) for p in parties), initial=0))]
-        self.owner = np.repeat(np.arange(len(parties)), [len(party.flows) for party in parties])
+        self.routes = [route for od_class in od_classes for route in od_class.flows]
+        self.spans = [slice(*ends) for ends in pairwise(accumulate((len(p.flows) for p in od_classes), initial=0))]
+        self.owner = np.repeat(np.arange(len(od_classes)), [len(od_class.flows) for od_class in od_classes])
 
         lengths = np.diff(self.edges)
         self.interval = np.repeat(np.arange(intervals), lengths)  # by step
-        self.profile = np.array(  # by [party, step]: the vehicles that a share of 1 sends
+        self.profile = np.array(  # by [OD class, step]: the vehicles that a share of 1 sends
             [
-                party.group.size / lengths[self.interval]
-                if party.group
-                else np.diff(vehicles_by_state(layout, party.demand))
-                for party in parties
+                od_class.group.size / lengths[self.interval]
+                if od_class.group
+                else np.diff(vehicles_by_state(layout, od_class.demand))
+                for od_class in od_classes
             ]
         )
-        self.amount = np.add.reduceat(self.profile, self.first_steps, axis=1)  # the same by [party, interval]
-        self.size = np.where([bool(party.group) for party in parties], self.amount[:, 0], self.amount.sum(axis=1))
+        self.amount = np.add.reduceat(self.profile, self.first_steps, axis=1)  # the same by [OD class, interval]
+        self.size = np.where(
+            [bool(od_class.group) for od_class in od_classes], self.amount[:, 0], self.amount.sum(axis=1)
+        )
         self.controls = self.controls_on(layout)
 
     def controls_on(self, layout: Layout) -> Controls:
-        sections: list[Section] = []
-        for kind in dict.fromkeys("departures" if party.group else "routes" for party in self.parties):
-            add_section(sections, kind, Control(), KINDS[kind].levers(layout, Control()), self.first_steps)
-        return Controls(layout, sections)
+        blocks: list[ControlBlock] = []
+        for kind in dict.fromkeys("departures" if od_class.group else "routes" for od_class in self.od_classes):
+            add_block(blocks, kind, Control(), KINDS[kind].variables(layout, Control()), self.first_steps)
+        return Controls(layout, blocks)
 
     @property
     def stated(self) -> Floats:
@@ -94,15 +102,15 @@ class Assignment:
     def choice_of(self, vehicles: Floats) -> Floats:
         """The choice that sends vehicles in these proportions. Where there are none to send, the shares are equal."""
         choice = np.empty(vehicles.shape)
-        for party, span in zip(self.parties, self.spans, strict=True):
-            whole = vehicles[span].sum(axis=None if party.group else 0)
-            choice[span] = np.where(whole > 0, vehicles[span] / np.maximum(whole, 1e-300), 1 / len(party.flows))
+        for od_class, span in zip(self.od_classes, self.spans, strict=True):
+            whole = vehicles[span].sum(axis=None if od_class.group else 0)
+            choice[span] = np.where(whole > 0, vehicles[span] / np.maximum(whole, 1e-300), 1 / len(od_class.flows))
         return choice
 
     def with_paths(self, routes: Sequence[Sequence[Route]]) -> "Assignment":
-        """`routes` are by party."""
-        parties = [party.with_paths(more) for party, more in zip(self.parties, routes, strict=True)]
-        return Assignment(self.base, parties, len(self.first_steps), self.threads)
+        """`routes` are by OD class."""
+        od_classes = [od_class.with_paths(more) for od_class, more in zip(self.od_classes, routes, strict=True)]
+        return Assignment(self.base, od_classes, len(self.first_steps), self.threads)
 
     def padded(self, narrower: "Assignment", table: Floats) -> Floats:
         """A table by the paths of an assignment that has fewer, with zeros for the others."""
@@ -126,34 +134,37 @@ class Assignment:
     def price(self, choice: Floats, tolled: bool = True) -> Prices:
         """Simulate, and compare every step's drivers with the best that the whole network offers them."""
         self.stopwatch.simulator.simulate(self.controls.values(choice.ravel()))
-        passage, count = self.stopwatch.read(), len(self.parties)
+        passage, count = self.stopwatch.read(), len(self.od_classes)
         paid, tolls, least, least_on_own = np.zeros((4, count))
         passage = passage if tolled else passage._replace(toll=0 * passage.toll)
         best_cost, unfinished = np.full((count, len(passage.times)), np.nan), 0.0
-        better: list[list[Route]] = [[] for _ in self.parties]
+        better: list[list[Route]] = [[] for _ in self.od_classes]
         for (origin, c, hours), numbers in self._by_origin.items():
             steps = np.flatnonzero(self.profile[numbers].any(axis=0))
             steps = np.arange(steps[0], steps[-1] + 1)
             times = passage.times[steps[0] : steps[-1] + 2]
             fastest = FastestPaths(self._ways, passage, origin, c, hours, times)
             for number in numbers:
-                party, profile = self.parties[number], self.profile[number, steps]
+                od_class, profile = self.od_classes[number], self.profile[number, steps]
                 drivers = choice[self.spans[number]][:, self.interval[steps]] * profile
-                arrival, toll, *_ = drive(passage, list(party.flows), c, times)
-                rate, leaving = self.toll_rates[number][1], party.departure_cost(times)
-                cost = leaving + party.arrival_cost(arrival) + rate * toll
+                arrival, toll, *_ = drive(passage, list(od_class.flows), c, times)
+                rate, leaving = self.toll_rates[number][1], od_class.departure_cost(times)
+                cost = leaving + od_class.arrival_cost(arrival) + rate * toll
                 best = own_best = cost.min(axis=0)
-                if not party.confined:
-                    earliest, its_toll = fastest.arrival[party.pair.destination], fastest.toll[party.pair.destination]
-                    best = np.minimum(best, leaving + party.arrival_cost(earliest) + rate * its_toll)
+                if not od_class.confined:
+                    earliest, its_toll = (
+                        fastest.arrival[od_class.pair.destination],
+                        fastest.toll[od_class.pair.destination],
+                    )
+                    best = np.minimum(best, leaving + od_class.arrival_cost(earliest) + rate * its_toll)
                     faster = (earliest - arrival + 3600 * hours * (its_toll - toll)).max(axis=0) < -_ROUNDING
-                    gain = np.where(faster, own_best.min() - best if party.group else own_best - best, 0.0)
+                    gain = np.where(faster, own_best.min() - best if od_class.group else own_best - best, 0.0)
                     if gain.max() > 0:
-                        better[number].append(fastest.route(int(gain.argmax()), party.pair.destination))
+                        better[number].append(fastest.route(int(gain.argmax()), od_class.pair.destination))
                 paid[number] = np.sum(drivers * _step_mean(cost), where=drivers > 0)
                 tolls[number] = rate * np.sum(drivers * _step_mean(toll))
                 least[number], least_on_own[number] = (
-                    self.size[number] * _step_mean(each).min() if party.group else profile @ _step_mean(each)
+                    self.size[number] * _step_mean(each).min() if od_class.group else profile @ _step_mean(each)
                     for each in (best, own_best)
                 )
                 best_cost[number, steps[0] : steps[-1] + 2] = best
@@ -162,7 +173,7 @@ class Assignment:
 
     @cached_property
     def toll_rates(self) -> list[tuple[float, float]]:
-        return [party.minds_tolls(self.layout.scenario) for party in self.parties]
+        return [od_class.minds_tolls(self.layout.scenario) for od_class in self.od_classes]
 
     @cached_property
     def _ways(self) -> Ways:
@@ -170,10 +181,10 @@ class Assignment:
 
     @cached_property
     def _by_origin(self) -> dict[tuple[int, int, float], list[int]]:
-        """The parties that one search serves."""
+        """The OD classes that one search serves."""
         numbers = defaultdict(list)
-        for number, (party, (hours, _)) in enumerate(zip(self.parties, self.toll_rates, strict=True)):
-            numbers[party.pair.origin, party.pair.vehicle_class, hours].append(number)
+        for number, (od_class, (hours, _)) in enumerate(zip(self.od_classes, self.toll_rates, strict=True)):
+            numbers[od_class.pair.origin, od_class.pair.vehicle_class, hours].append(number)
         return numbers
 
 

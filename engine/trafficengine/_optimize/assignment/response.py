@@ -1,4 +1,4 @@
-"""How each party answers the costs of a run: a Newton step in which every path is a point queue.
+"""How each OD class answers the costs of a run: a Newton step in which every path is a point queue.
 
 Stepping against the costs alone circles around an equilibrium, since a driver delays all who follow. So the
 step goes forward in time, and foresees what its own changes do to the queue. That model only shapes the step:
@@ -21,13 +21,13 @@ _INERTIA = 3.0  # a vehicle counts 1 + this times in its own interval, which kee
 
 
 class _Queues(NamedTuple):
-    """One party's paths. The first four are by [path, interval], for the interval's last driver. Times are in s."""
+    """One OD class's paths. The first four are by [path, interval], for the interval's last driver. Times are in s."""
 
     vehicles: Floats
     arrival: Floats
     queueing: Floats  # the most that fewer vehicles could save
     idle: Floats  # the time in the interval for which the path could serve more, if it has no queue
-    rate: Floats  # by path: the vehicles that it serves each second, of the party's fair share
+    rate: Floats  # by path: the vehicles that it serves each second, of the OD class's fair share
 
 
 @njit
@@ -94,24 +94,26 @@ def _choose_departures(queues: _Queues, departure_cost: Floats, clock: Floats, a
 def _fair_rates(assignment: Assignment, choice: Floats) -> Floats:
     """By path. All who may use a road answer its delay at once, so each counts on its own part of the capacity."""
     net, users = assignment.layout.net, np.zeros(len(assignment.layout.grid.counts))
-    for party, size in zip(assignment.parties, assignment.size, strict=True):
-        users[list(set().union(*party.flows))] += size * net.pce[party.pair.vehicle_class]
+    for od_class, size in zip(assignment.od_classes, assignment.size, strict=True):
+        users[list(set().union(*od_class.flows))] += size * net.pce[od_class.pair.vehicle_class]
     each = np.maximum(net.roads.capacity, 1e-3) / 3600 / np.maximum(users, 1e-300)
     return assignment.size[assignment.owner] * [each[list(route)].min() for route in assignment.routes]
 
 
-def respond(assignment: Assignment, choice: Floats, passage: Passage, boldness: Floats) -> Floats:
-    """The next choice. `boldness` is by party; at 1 it is the whole Newton step."""
+def respond(assignment: Assignment, choice: Floats, passage: Passage, step_size: Floats) -> Floats:
+    """The next choice. `step_size` is by OD class; at 1 it is the whole Newton step."""
     ends, length = passage.times[assignment.edges[1:]], np.diff(passage.times[assignment.edges])
-    vehicles, rate = assignment.vehicles(choice), boldness[assignment.owner] * _fair_rates(assignment, choice)
-    for party, span, (hours, per_toll) in zip(assignment.parties, assignment.spans, assignment.toll_rates, strict=True):
-        arrival, toll, queueing, spare = drive(passage, list(party.flows), party.pair.vehicle_class, ends)
+    vehicles, rate = assignment.vehicles(choice), step_size[assignment.owner] * _fair_rates(assignment, choice)
+    for od_class, span, (hours, per_toll) in zip(
+        assignment.od_classes, assignment.spans, assignment.toll_rates, strict=True
+    ):
+        arrival, toll, queueing, spare = drive(passage, list(od_class.flows), od_class.pair.vehicle_class, ends)
         queues = _Queues(vehicles[span], arrival, queueing, np.where(queueing > 0, 0.0, spare * length), rate[span])
-        if party.group:
+        if od_class.group:
             clock = np.append(passage.times[0] - length[0], passage.times)
             clock = np.append(clock, np.linspace(clock[-1], max(clock[-1], arrival.max()) + np.ptp(clock), 500)[1:])
-            cost = np.maximum.accumulate(party.arrival_cost(clock).clip(-1e100, 1e100))
-            vehicles[span] = _choose_departures(queues, party.departure_cost(ends) + per_toll * toll, clock, cost)
+            cost = np.maximum.accumulate(od_class.arrival_cost(clock).clip(-1e100, 1e100))
+            vehicles[span] = _choose_departures(queues, od_class.departure_cost(ends) + per_toll * toll, clock, cost)
         else:
             vehicles[span] = _choose_paths(queues._replace(arrival=arrival + 3600 * hours * toll))
     return assignment.choice_of(vehicles)

@@ -12,9 +12,9 @@ from trafficengine._network.scenario import some
 from trafficengine._network.schema import Control
 from trafficengine._optimize.assignment import exact
 from trafficengine._optimize.assignment.equilibrium import equilibrate
+from trafficengine._optimize.assignment.od_classes import ODClass, group_od_classes
 from trafficengine._optimize.assignment.optimum import EVALUATIONS, least_cost
-from trafficengine._optimize.assignment.parties import Party, group_parties
-from trafficengine._optimize.assignment.paths import Alternatives, pair_parties, with_choices
+from trafficengine._optimize.assignment.paths import Alternatives, pair_od_classes, with_choices
 from trafficengine._optimize.assignment.problem import Assignment, Prices
 from trafficengine._optimize.controls.replay import scenario_of
 from trafficengine._solver.discretize.arrays import Floats
@@ -33,17 +33,17 @@ _STARVED = 4  # the steps of waiting at an origin that show the need
 class Outcome:
     assignment: Assignment
     choice: Floats
-    paid: Floats  # by party
+    paid: Floats  # by OD class
     times: Floats  # of departure, s, each standing for a span
     spans: Floats
     path_flow: Floats  # by [path, time], veh/h
-    driver_cost: Floats  # by [party, time]
+    driver_cost: Floats  # by [OD class, time]
     figures: dict[str, Any] = field(default_factory=dict)  # by their names in a result
     interrupted: bool = False
 
     def settings(self) -> dict[str, Any]:
         """The scenario that makes a plain run follow the choice."""
-        settings = scenario_of(self.assignment.layout, self.assignment.controls.sections, self.choice.ravel())
+        settings = scenario_of(self.assignment.layout, self.assignment.controls.blocks, self.choice.ravel())
         if "controls" in settings:
             settings["controls"]["routes"]["compliance"] = 1
         return settings
@@ -87,7 +87,7 @@ def departures(
     return outcome
 
 
-def _exact(layout: Layout, groups: Sequence[Party], threads: int | None) -> Outcome:
+def _exact(layout: Layout, groups: Sequence[ODClass], threads: int | None) -> Outcome:
     solution, grid = exact.solve(layout, groups), layout.grid
     assignment = Assignment(layout, groups, min(grid.steps, _FINEST), threads)
     edges = grid.start + grid.dt * assignment.edges
@@ -123,16 +123,16 @@ def equilibrium(
     if not 0 <= gap < 1 or iterations < 1:
         raise InputError(f"gap is {gap:g} and iterations is {iterations}; give a gap such as 0.01, and 1 or more")
     groups = _groups(base)
-    if not (parties := pair_parties(base, Control()) + groups):
+    if not (od_classes := pair_od_classes(base, Control()) + groups):
         raise InputError("nobody has a choice to make; give `groups`, or trips in `demand` that state no `route`")
-    if (size := sum(len(party.flows) for party in parties) * base.grid.steps) > _MOST_SHARES:
+    if (size := sum(len(od_class.flows) for od_class in od_classes) * base.grid.steps) > _MOST_SHARES:
         raise InputError(
-            f"an equilibrium of {len(parties):,} pairs and groups needs {size:.3g} paths × steps, past the limit of "
+            f"an equilibrium of {len(od_classes):,} pairs and groups needs {size:.3g} paths × steps, past the limit of "
             f"{_MOST_SHARES:.0e}; raise dt, shorten the duration, or merge zones"
         )
-    default = _OF_PATHS if not groups else _FINEST if len(groups) == len(parties) else _OF_DEPARTURES
+    default = _OF_PATHS if not groups else _FINEST if len(groups) == len(od_classes) else _OF_DEPARTURES
     count = min(base.grid.steps, default) if intervals is None else intervals
-    assignment = Assignment(base, parties, count, threads)
+    assignment = Assignment(base, od_classes, count, threads)
     found = equilibrate(assignment, assignment.stated, gap, iterations, progress)
     outcome, reached = _outcome(found.assignment, found.choice, found.prices, found.interrupted), found.prices.gap
     outcome.figures = {"relative_gap": reached, "gap_history": np.array(found.gaps), "converged": reached <= gap}
@@ -152,7 +152,7 @@ def equilibrium(
                 "the runs that you compare with this."
             )
     times = found.prices.passage.times
-    if falling := [party.name for party in groups if (np.diff(party.arrival_cost(times)) < -1e-12).any()]:
+    if falling := [od_class.name for od_class in groups if (np.diff(od_class.arrival_cost(times)) < -1e-12).any()]:
         warnings.append(
             f"At some times {some(falling, 'group')} would gain by a slower trip, but no detours are sought for "
             "that. Give a `travel_cost` above the cost of being early."
@@ -165,24 +165,24 @@ def equilibrium(
 def _optimum_cost(outcome: Outcome, progress: Progress) -> float:
     """The search starts from the equilibrium, which is itself a candidate."""
     old, finder = outcome.assignment, Alternatives(outcome.assignment.base)
-    parties = [finder.widened(party, 4) for party in old.parties]
-    count = min(len(old.first_steps), _OF_DEPARTURES if parties[-1].group else _OF_BEST_PATHS)
-    assignment = Assignment(old.base, parties, count, old.threads)
+    od_classes = [finder.widened(od_class, 4) for od_class in old.od_classes]
+    count = min(len(old.first_steps), _OF_DEPARTURES if od_classes[-1].group else _OF_BEST_PATHS)
+    assignment = Assignment(old.base, od_classes, count, old.threads)
     start = assignment.nearest_choice(assignment.padded(old, old.by_step(outcome.choice)))
-    optimum = least_cost(assignment, start, EVALUATIONS if parties[-1].group else EVALUATIONS // 4, progress)
+    optimum = least_cost(assignment, start, EVALUATIONS if od_classes[-1].group else EVALUATIONS // 4, progress)
     outcome.interrupted = optimum.interrupted
     found = assignment.price(optimum.choice, tolled=False).paid.sum()
     return float(min(found, outcome.paid.sum() - outcome.figures.get("toll_cost", 0.0)))
 
 
-def _groups(layout: Layout) -> list[Party]:
+def _groups(layout: Layout) -> list[ODClass]:
     """A search starts from their stated departures, which must all be in the run."""
     scenario = layout.scenario
     if not scenario.settings.demand_scale:
         raise InputError("with a `demand_scale` of 0 there are no drivers; raise it")
     if missed := [text for group in scenario.groups if (text := group.missed(scenario))]:
         raise InputError(*missed)
-    return group_parties(layout)
+    return group_od_classes(layout)
 
 
 def _outcome(assignment: Assignment, choice: Floats, prices: Prices, interrupted: bool) -> Outcome:
@@ -195,9 +195,9 @@ def _outcome(assignment: Assignment, choice: Floats, prices: Prices, interrupted
             "Lengthen `duration`."
         )
     early = [
-        party.name
-        for party, span in zip(assignment.parties, assignment.spans, strict=True)
-        if party.group and choice[span, 0].sum() > 0.1 / len(spans)
+        od_class.name
+        for od_class, span in zip(assignment.od_classes, assignment.spans, strict=True)
+        if od_class.group and choice[span, 0].sum() > 0.1 / len(spans)
     ]
     if early:
         warnings.append(f"Drivers of {some(early, 'group')} leave as the run starts, and might sooner. Lower `start`.")

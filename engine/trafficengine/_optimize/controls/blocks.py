@@ -1,5 +1,8 @@
-"""What a kind of control is made of. A *lever* is one number of the network description, and a *control* its value in
-one interval of time. A lever either is *linked* to inputs in proportion, or they are *derived* from it."""
+"""Control variables, and the blocks of the control vector.
+
+A *control variable* is one number of the network description, and a *control* is its value in one interval of time.
+The solver's inputs are either *linked* to it, in proportion, or *derived* from it by any differentiable function.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,9 +23,9 @@ Tables = dict[str, Any]  # a scenario that is being written; its `roads` and `no
 
 
 class Links(NamedTuple):
-    """The inputs from `low` up to `high` are `factor` × the value of a lever."""
+    """The inputs from `low` up to `high` are `factor` × the value of a control variable."""
 
-    lever: Ints
+    variable: Ints
     low: Ints
     high: Ints
     factor: Floats
@@ -32,18 +35,18 @@ NO_LINKS = Links(*np.empty((3, 0), np.int64), np.empty(0))  # type: ignore[call-
 
 
 @dataclass(frozen=True, eq=False)
-class Levers:
-    """The levers of one kind. Each becomes one control for every interval."""
+class ControlVariables:
+    """The control variables of one kind. Each becomes one control for every interval."""
 
     dimension: str  # what the items are: road, turn, node, path and so on
-    labels: Sequence[str]  # of every item, with a lever or not
+    labels: Sequence[str]  # of every item, with a control variable or not
     units: str
     item: Ints
-    vehicle_class: Ints | None  # None where one lever serves all classes
+    vehicle_class: Ints | None  # None where one control variable serves all classes
     lower: Floats
     upper: Floats
     links: Links = NO_LINKS
-    group: Ints | None = None  # levers with the same number are shares of one whole, unless it is NONE
+    group: Ints | None = None  # control variables with the same number are shares of one whole, unless it is NONE
     weights: bool = False  # the file states the shares as weights of any scale
     keeps_sum: bool = False  # a search keeps the sum of the weights as it starts, and does not make it 1
     keys: Sequence[Any] = ()  # what each item is in the scenario, where its index does not say
@@ -51,7 +54,7 @@ class Levers:
     spread: bool = False  # a whole is shared out over all intervals, and the factors are its vehicles
     steady: bool = False  # one interval, whatever is asked for
     derivation: type["Derivation"] | None = None  # in place of links
-    stated: Sequence[Schedule] = ()  # by lever, for a derivation
+    stated: Sequence[Schedule] = ()  # by control variable, for a derivation
 
 
 def bound(stated: Any, rule: Callable[[Any], float], default: Floats) -> Floats:
@@ -86,12 +89,12 @@ def preferring(stating: Flags, allowed: Flags, control: Control) -> Flags:
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
-    """One kind's part of the vector of controls, ordered [lever, interval]."""
+class ControlBlock:
+    """One kind's part of the vector of controls, ordered [control variable, interval]."""
 
     kind: str
     settings: Control
-    levers: Levers
+    variables: ControlVariables
     first_steps: Ints  # of each interval
     span: slice
 
@@ -99,7 +102,7 @@ class Section:
         return vector[self.span].reshape(-1, len(self.first_steps))
 
     def schedules(self, layout: Layout, vector: Floats) -> list[Any]:
-        """Each lever's values, as a file states them."""
+        """Each control variable's values, as a file states them."""
         times, table = [layout.grid.time(step) for step in self.first_steps.tolist()], self.table(vector).tolist()
         return [row[0] if len(times) == 1 else [list(pair) for pair in zip(times, row, strict=True)] for row in table]
 
@@ -113,15 +116,15 @@ class Target(NamedTuple):
 
 
 class Derivation:
-    """Inputs that depend on several levers, or not in proportion. `_core/tracing.py` differentiates `values`.
+    """Inputs that depend on several variables, or nonlinearly. `_core/tracing.py` differentiates `values`.
 
     It cuts the run into *pieces*, within which neither a control nor a stated schedule changes.
     """
 
     targets: list[Target]
 
-    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
-        self.layout, self.sections = layout, {section.kind: section for section in sections}
+    def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
+        self.layout, self.blocks = layout, {block.kind: block for block in blocks}
         self.steps = np.zeros(1, np.int64)  # where the pieces start
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
@@ -134,51 +137,49 @@ class Derivation:
 
     def cut(self, kinds: Iterable[str], schedules: Iterable[Schedule]) -> None:
         starts = sorted({start for each in {schedule.starts for schedule in schedules} for start in each} | {-np.inf})
-        intervals = (self.sections[kind].first_steps for kind in kinds if kind in self.sections)
+        intervals = (self.blocks[kind].first_steps for kind in kinds if kind in self.blocks)
         self.steps = np.unique(np.concatenate([turning_steps(self.layout.grid, starts), *intervals]))
 
     def sampled(self, schedules: Sequence[Schedule]) -> Floats:
         """By [schedule, piece]."""
         return sampled(self.layout.grid, schedules, self.steps)
 
-    def stated(self, section: Section) -> Floats:
-        """The controls of one of its sections that stand for the scenario as stated: each interval's mean."""
-        return self.means(section, self.sampled(section.levers.stated))
+    def stated(self, block: ControlBlock) -> Floats:
+        """The controls of one of its control blocks that stand for the scenario as stated: each interval's mean."""
+        return self.means(block, self.sampled(block.variables.stated))
 
-    def means(self, section: Section, by_piece: Floats) -> Floats:
+    def means(self, block: ControlBlock, by_piece: Floats) -> Floats:
         lengths, first = (
             np.diff(self.steps, append=self.layout.grid.steps),
-            np.searchsorted(self.steps, section.first_steps),
+            np.searchsorted(self.steps, block.first_steps),
         )
-        return np.add.reduceat(
-            by_piece * (lengths / np.add.reduceat(lengths, first)[self.intervals(section)]), first, 1
-        )
+        return np.add.reduceat(by_piece * (lengths / np.add.reduceat(lengths, first)[self.intervals(block)]), first, 1)
 
-    def intervals(self, section: Section) -> Ints:
+    def intervals(self, block: ControlBlock) -> Ints:
         """By piece."""
-        return np.searchsorted(section.first_steps, self.steps, side="right") - 1
+        return np.searchsorted(block.first_steps, self.steps, side="right") - 1
 
-    def key(self, kind: str, lever: Ints, stated: Floats, vector: Any, as_stated: bool) -> Any:
-        """One key of some items, by [item, piece]: as `stated`, but for the items that have a `lever` of this kind."""
-        if not (section := self.sections.get(kind)):
+    def key(self, kind: str, variable: Ints, stated: Floats, vector: Any, as_stated: bool) -> Any:
+        """One key of some items, by [item, piece]: as `stated`, but where they have a `variable` of this kind."""
+        if not (block := self.blocks.get(kind)):
             return stated
-        at = lever[:, None], self.intervals(section)
-        moved = section.table(vector)[at] + (stated - self._stated[kind][at] if as_stated else 0.0)
-        return np.where(lever[:, None] != NONE, moved, stated)
+        at = variable[:, None], self.intervals(block)
+        moved = block.table(vector)[at] + (stated - self._stated[kind][at] if as_stated else 0.0)
+        return np.where(variable[:, None] != NONE, moved, stated)
 
-    def lever_of(self, kind: str, items: int, by_class: bool = True) -> Ints:
-        """By item, or by item × classes + class: its lever of this kind, or NONE."""
+    def variable_of(self, kind: str, items: int, by_class: bool = True) -> Ints:
+        """By item, or by item × classes + class: its control variable of this kind, or NONE."""
         classes = self.layout.net.classes if by_class else 1
-        lever = np.full(items * classes, NONE)
-        if section := self.sections.get(kind):
-            c = section.levers.vehicle_class
-            lever[section.levers.item * classes + (0 if c is None else c)] = np.arange(len(section.levers.item))
-        return lever
+        variable = np.full(items * classes, NONE)
+        if block := self.blocks.get(kind):
+            c = block.variables.vehicle_class
+            variable[block.variables.item * classes + (0 if c is None else c)] = np.arange(len(block.variables.item))
+        return variable
 
     @cached_property
     def _stated(self) -> dict[str, Floats]:
-        mine = (section for section in self.sections.values() if section.levers.derivation is type(self))
-        return {section.kind: self.stated(section) for section in mine}
+        mine = (block for block in self.blocks.values() if block.variables.derivation is type(self))
+        return {block.kind: self.stated(block) for block in mine}
 
 
 class NonlinearDerivation(Derivation):
@@ -220,15 +221,17 @@ def turns_table(scenario: Scenario, turns: Mapping[int, ByClass]) -> dict[str, A
 
 
 def write_key(
-    layout: Layout, section: Section, vector: Floats, tables: Tables, key: str, stated: Callable[[Any], Any]
+    layout: Layout, block: ControlBlock, vector: Floats, tables: Tables, key: str, stated: Callable[[Any], Any]
 ) -> None:
     """Set a key of roads or nodes. Classes outside the control keep the schedules that `stated(item)` gives."""
-    scenario, levers, place = layout.scenario, section.levers, f"{section.levers.dimension}s"
+    scenario, variables, place = layout.scenario, block.variables, f"{block.variables.dimension}s"
     items = getattr(scenario, place)
-    for lever, schedule in enumerate(section.schedules(layout, np.maximum(vector, 0))):
-        item = items[levers.item[lever]]
-        if levers.vehicle_class is None:
+    for variable, schedule in enumerate(block.schedules(layout, np.maximum(vector, 0))):
+        item = items[variables.item[variable]]
+        if variables.vehicle_class is None:
             tables[place][item.name][key] = schedule
         else:
             others = by_class(scenario, stated(item))
-            tables[place][item.name].setdefault(key, others)[scenario.classes[levers.vehicle_class[lever]]] = schedule
+            tables[place][item.name].setdefault(key, others)[scenario.classes[variables.vehicle_class[variable]]] = (
+                schedule
+            )

@@ -11,7 +11,7 @@ from trafficengine._core.tracing import times
 from trafficengine._network.scenario import Trip
 from trafficengine._network.schema import LIMIT, Control
 from trafficengine._network.values import Schedule
-from trafficengine._optimize.controls.blocks import Derivation, Levers, Section, Tables, Target, bound
+from trafficengine._optimize.controls.blocks import ControlBlock, ControlVariables, Derivation, Tables, Target, bound
 from trafficengine._optimize.objectives import chosen
 from trafficengine._solver.discretize.arrays import NONE, Floats
 from trafficengine._solver.discretize.layout import Layout
@@ -34,7 +34,7 @@ def _queue_ways(layout: Layout) -> list[tuple[Any, ...]]:
     ]
 
 
-def demand(layout: Layout, control: Control) -> Levers:
+def demand(layout: Layout, control: Control) -> ControlVariables:
     """`nodes` chooses the origins."""
     scenario, network, ways = layout.scenario, layout.network, set(_queue_ways(layout))
     if any(tag < 0 for *_, tag in ways):
@@ -51,7 +51,7 @@ def demand(layout: Layout, control: Control) -> Levers:
     row, c = (np.array([getattr(trip, name) for trip in trips], np.int64) for name in ("row", "vehicle_class"))
     labels = [f"{k}: {each['origin']} -> {each['destination']}" for k, each in enumerate(scenario.settings.demand)]
     bounds = bound(control.min, LIMIT, 0 * most), bound(control.max, LIMIT, most)
-    return Levers("demand_row", labels, "h-1", row, c, *bounds, keys=keys, derivation=Demand, stated=stated)
+    return ControlVariables("demand_row", labels, "h-1", row, c, *bounds, keys=keys, derivation=Demand, stated=stated)
 
 
 class Demand(Derivation):
@@ -60,11 +60,11 @@ class Demand(Derivation):
     In an interval with no flow, it is one throughout.
     """
 
-    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
-        super().__init__(layout, sections)
+    def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
+        super().__init__(layout, blocks)
         assert layout.tables is layout.convoys.members, "the layout must come from `layout_for`"
-        self.section, trips = self.sections["demand"], layout.scenario.trips
-        moved = np.array(self.section.levers.keys, np.int64)
+        self.block, trips = self.blocks["demand"], layout.scenario.trips
+        moved = np.array(self.block.variables.keys, np.int64)
         numbers = {way: k for k, way in enumerate(dict.fromkeys(_way(trips[k]) for k in moved))}
         trip_way = np.array([numbers.get(_way(trip), NONE) for trip in trips])
         queue_way = np.array([numbers.get(way, NONE) for way in _queue_ways(layout)])
@@ -78,39 +78,39 @@ class Demand(Derivation):
                 (np.ones(len(some)), (trip_way[some], np.arange(len(some)))), (len(numbers), len(some))
             )
 
-        stated = self.section.levers.stated
+        stated = self.block.variables.stated
         self.cut(["demand"], [*stated, *(trips[k].flow for k in others)])
         self.matrix = into_queues(moved) * layout.scenario.settings.demand_scale
         self.rest = into_queues(others) @ self.sampled([trips[k].flow for k in others])
         flow = self.sampled(stated)
         flowing = self.means(
-            self.section, self.sampled([Schedule(each.starts, tuple(map(bool, each.values))) for each in stated])
+            self.block, self.sampled([Schedule(each.starts, tuple(map(bool, each.values))) for each in stated])
         )
-        self.level = self.means(self.section, flow) / np.where(flowing > 0, flowing, 1)
-        level = self.level[:, self.intervals(self.section)]
+        self.level = self.means(self.block, flow) / np.where(flowing > 0, flowing, 1)
+        level = self.level[:, self.intervals(self.block)]
         self.course = np.divide(flow, level, out=np.ones(flow.shape), where=level > 0)
         low = layout.inputs.offset("inflow") + queue
         self.targets = [Target(low, low + 1, self.steps)]
 
-    def stated(self, section: Section) -> Floats:
+    def stated(self, block: ControlBlock) -> Floats:
         return self.level
 
     def _flows(self, vector: Any) -> Any:
-        return self.section.table(vector)[:, self.intervals(self.section)] * self.course
+        return self.block.table(vector)[:, self.intervals(self.block)] * self.course
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
         return [times(self.matrix, self._flows(vector)) + self.rest]
 
     def write(self, vector: Floats, tables: Tables) -> None:
-        scenario, levers = self.layout.scenario, self.section.levers
-        flows: dict[int, dict[str, Any]] = {row: {} for row in levers.item.tolist()}
+        scenario, variables = self.layout.scenario, self.block.variables
+        flows: dict[int, dict[str, Any]] = {row: {} for row in variables.item.tolist()}
         for trip in scenario.trips:
             if trip.row in flows:
                 flows[trip.row][scenario.classes[trip.vehicle_class]] = trip.flow.scaled(
                     1 / scenario.settings.demand_scale
                 ).written()
         starts = [self.layout.grid.time(step) for step in self.steps.tolist()]
-        for key, values in zip(levers.keys, self._flows(vector.clip(0)).tolist(), strict=True):
+        for key, values in zip(variables.keys, self._flows(vector.clip(0)).tolist(), strict=True):
             trip = scenario.trips[key]
             steps = [[start, values[k]] for k, start in enumerate(starts) if not k or values[k] != values[k - 1]]
             flows[trip.row][scenario.classes[trip.vehicle_class]] = steps

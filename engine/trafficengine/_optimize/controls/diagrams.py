@@ -14,9 +14,9 @@ from trafficengine._network.scenario import Road
 from trafficengine._network.schema import Control
 from trafficengine._network.values import LARGEST, UNLIMITED, Schedule
 from trafficengine._optimize.controls.blocks import (
-    Levers,
+    ControlBlock,
+    ControlVariables,
     NonlinearDerivation,
-    Section,
     Tables,
     Target,
     bound,
@@ -61,9 +61,9 @@ def _cell_speeds(layout: Layout) -> Floats:
     return 3.6 * layout.grid.cell_length / layout.grid.dt
 
 
-def _levers(
+def _variables(
     kind: str, units: str, layout: Layout, control: Control, allowed: Flags, of: Callable[[Road], Any]
-) -> Levers:
+) -> ControlVariables:
     """`allowed` is by road, or by [road, class]."""
     road, *c = np.nonzero(allowed)
     stated = [of(layout.scenario.roads[index]) for index in road]
@@ -76,37 +76,37 @@ def _levers(
         upper = np.minimum(upper, np.minimum(tops[c[0]], _cell_speeds(layout)[road]))
     lower = np.minimum(lower, upper) if control.min is None else lower
     upper = np.maximum(lower, upper) if control.max is None and kind != "free_speed" else upper
-    return Levers(
+    return ControlVariables(
         "road", layout.network.roads, units, road, c[0] if c else None, lower, upper,
         steady=kind != "capacity", derivation=Diagrams, stated=stated,
     )  # fmt: skip
 
 
-def capacity(layout: Layout, control: Control) -> Levers:
+def capacity(layout: Layout, control: Control) -> ControlVariables:
     """Classes with jam densities of their own have no common capacity, unless one is stated."""
     common = [bool(road.stated.capacity) or len(set(road.physics.jam_density)) == 1 for road in layout.scenario.roads]
-    return _levers(
+    return _variables(
         "capacity", "h-1", layout, control, np.array(common) & roads_and_classes(layout, control).any(axis=1), _capacity
     )
 
 
-def wave_speed(layout: Layout, control: Control) -> Levers:
+def wave_speed(layout: Layout, control: Control) -> ControlVariables:
     """Unless roads or nodes are chosen, not where the wave speed follows from a `capacity`."""
     own = np.array([bool(road.stated.wave_speed or not road.stated.capacity) for road in layout.scenario.roads])
     allowed = preferring(own, np.asarray(roads_and_classes(layout, control).any(axis=1)), control)
-    return _levers("wave_speed", "km h-1", layout, control, allowed, _wave_speed)
+    return _variables("wave_speed", "km h-1", layout, control, allowed, _wave_speed)
 
 
-def jam_density(layout: Layout, control: Control) -> Levers:
-    return _levers("jam_density", "km-1", layout, control, roads_and_classes(layout, control), _jam_densities)
+def jam_density(layout: Layout, control: Control) -> ControlVariables:
+    return _variables("jam_density", "km-1", layout, control, roads_and_classes(layout, control), _jam_densities)
 
 
-def free_speed(layout: Layout, control: Control) -> Levers:
+def free_speed(layout: Layout, control: Control) -> ControlVariables:
     """The key `speed`. A schedule of it scales with its highest value."""
     roads = layout.scenario.roads
     stated = np.array([[max(speed.values) for speed in road.stated.speed] for road in roads])
     allowed = roads_and_classes(layout, control) & (stated == [road.physics.free_speed for road in roads])
-    return _levers("free_speed", "km h-1", layout, control, allowed, _free_speeds)
+    return _variables("free_speed", "km h-1", layout, control, allowed, _free_speeds)
 
 
 def _calibrated(diagram: Any, stated: tuple[bool, bool], *numbers: Any) -> tuple[Any, Any, Any]:
@@ -121,10 +121,10 @@ def _calibrated(diagram: Any, stated: tuple[bool, bool], *numbers: Any) -> tuple
 class Diagrams(NonlinearDerivation):
     """Its arrays are by [road, class, piece], over the roads that any of its kinds moves."""
 
-    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
-        super().__init__(layout, sections)
-        net, mine = layout.net, [section for section in sections if section.kind in _RANGES]
-        self.index = np.unique(np.concatenate([section.levers.item for section in mine]))
+    def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
+        super().__init__(layout, blocks)
+        net, mine = layout.net, [block for block in blocks if block.kind in _RANGES]
+        self.index = np.unique(np.concatenate([block.variables.item for block in mine]))
         self.roads = roads = [layout.scenario.roads[index] for index in self.index]
         self.bundles = (self.index[:, None] * net.classes + np.arange(net.classes)).ravel()
         speeds = [speed for road in roads for speed in road.physics.speed]
@@ -137,7 +137,7 @@ class Diagrams(NonlinearDerivation):
         )
 
         def keyed(kind: str, schedules: list[Schedule], items: Ints, classes: bool) -> tuple[Ints, Floats]:
-            return self.lever_of(kind, len(net.roads.source), classes)[items], self.sampled(schedules)
+            return self.variable_of(kind, len(net.roads.source), classes)[items], self.sampled(schedules)
 
         self.keys = {
             "capacity": keyed("capacity", [_capacity(road) for road in roads], self.index, False),
@@ -166,10 +166,12 @@ class Diagrams(NonlinearDerivation):
             return Target(inputs.offset(name) + places, inputs.offset(name) + places + 1, once)
 
         self.faster = np.flatnonzero(self.keys["free_speed"][0] != NONE)
-        self.unlimited = self.faster[self.lever_of("speed", len(net.roads.source))[self.bundles[self.faster]] == NONE]
+        self.unlimited = self.faster[
+            self.variable_of("speed", len(net.roads.source))[self.bundles[self.faster]] == NONE
+        ]
         by_capacity = np.repeat([road.priority_by_capacity for road in self.roads], net.classes)
         self.ranked = np.flatnonzero(
-            by_capacity & (self.lever_of("priority", len(net.roads.source))[self.bundles] == NONE)
+            by_capacity & (self.variable_of("priority", len(net.roads.source))[self.bundles] == NONE)
         )
         self.targets = [
             cells("jam_density"), cells("capacity"), cells("wave_speed"), cells("speed", self.unlimited),
@@ -228,18 +230,18 @@ class Diagrams(NonlinearDerivation):
             )
             return list(np.concatenate(rows).T)
 
-    def _narrow_bounds(self, sections: Sequence[Section]) -> None:
+    def _narrow_bounds(self, blocks: Sequence[ControlBlock]) -> None:
         """Until no wave skips a cell at the corner where it is fastest."""
         limit, ends = _cell_speeds(self.layout) * (1 + 1e-9), {}
-        for section in sections:
-            high = section.kind in ("capacity", "wave_speed")
-            stated = np.array([max(each.values) for each in section.levers.stated])
-            fixed = (section.settings.max if high else section.settings.min) is not None
-            ends[section.kind] = (
-                section.levers.upper if high else section.levers.lower,
+        for block in blocks:
+            high = block.kind in ("capacity", "wave_speed")
+            stated = np.array([max(each.values) for each in block.variables.stated])
+            fixed = (block.settings.max if high else block.settings.min) is not None
+            ends[block.kind] = (
+                block.variables.upper if high else block.variables.lower,
                 stated,
                 fixed,
-                section.levers.item,
+                block.variables.item,
             )
         pending = self.index
         for halving in range(_HALVINGS + 2):
@@ -282,12 +284,12 @@ class Diagrams(NonlinearDerivation):
                     "priority", dict.fromkeys(scenario.classes, capacity[index])
                 )
         for kind, stated in (("capacity", _capacity), ("wave_speed", _wave_speed), ("jam_density", _jam_densities)):
-            if kind in self.sections:
-                write_key(layout, self.sections[kind], vector, tables, kind, stated)
-        if section := self.sections.get("free_speed"):
-            assert section.levers.vehicle_class is not None
+            if kind in self.blocks:
+                write_key(layout, self.blocks[kind], vector, tables, kind, stated)
+        if block := self.blocks.get("free_speed"):
+            assert block.variables.vehicle_class is not None
             for index, c, speed in zip(
-                section.levers.item, section.levers.vehicle_class, vector[section.span].tolist(), strict=True
+                block.variables.item, block.variables.vehicle_class, vector[block.span].tolist(), strict=True
             ):
                 road = scenario.roads[index]
                 speeds = tables["roads"][road.name].setdefault("speed", by_class(scenario, road.stated.speed))

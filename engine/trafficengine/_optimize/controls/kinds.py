@@ -1,4 +1,4 @@
-"""The table of the kinds of control, and the levers of those that are linked to their inputs in proportion."""
+"""The table of the kinds of control, and the variables of those that are linked to their inputs in proportion."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +12,7 @@ from trafficengine._network.values import Rule, total
 from trafficengine._optimize.controls import demand as trips
 from trafficengine._optimize.controls import diagrams, parameters, shares, signals
 from trafficengine._optimize.controls.blocks import (
-    Levers,
+    ControlVariables,
     Links,
     bound,
     one_each,
@@ -31,7 +31,7 @@ LOWEST_SPEED_PART = 0.25  # a speed's default `min`, as a part of the road's own
 HIGHEST_TOLL_HOURS = 0.5  # a toll's default `max`, in the class's value of time
 
 
-def speed(layout: Layout, control: Control) -> Levers:
+def speed(layout: Layout, control: Control) -> ControlVariables:
     net, scenario = layout.net, layout.scenario
     road, c = np.nonzero(roads_and_classes(layout, control))
     own = np.array([each.physics.free_speed for each in scenario.roads])[road, c]
@@ -41,10 +41,10 @@ def speed(layout: Layout, control: Control) -> Levers:
         lower = np.minimum(lower, upper)  # a slow road or class keeps its own speed
     first = layout.inputs.offset("speed") + c * net.cells
     links = one_each(first + net.roads.cell_start[road], first + net.roads.cell_start[road + 1])
-    return Levers("road", layout.network.roads, "km h-1", road, c, lower, upper, links)
+    return ControlVariables("road", layout.network.roads, "km h-1", road, c, lower, upper, links)
 
 
-def metering(layout: Layout, control: Control) -> Levers:
+def metering(layout: Layout, control: Control) -> ControlVariables:
     """Unless roads or nodes are chosen, those that state a `metering`, or else all that merge with others."""
     roads = roads_and_classes(layout, control).any(axis=1)
     if control.roads is None and control.nodes is None:
@@ -55,10 +55,10 @@ def metering(layout: Layout, control: Control) -> Levers:
     upper = bound(control.max, LIMIT, layout.net.roads.capacity[road])
     lower = bound(control.min, LIMIT, np.zeros(len(road)))
     links = one_each(layout.inputs.offset("metering") + road)
-    return Levers("road", layout.network.roads, "h-1", road, None, lower, upper, links)
+    return ControlVariables("road", layout.network.roads, "h-1", road, None, lower, upper, links)
 
 
-def priority(layout: Layout, control: Control) -> Levers:
+def priority(layout: Layout, control: Control) -> ControlVariables:
     """All the roads into a node move together, if any of them is chosen."""
     net, target = layout.net, layout.net.roads.target.astype(np.int64)
     at_node = np.zeros((len(net.nodes.rule), net.classes), bool)
@@ -67,7 +67,7 @@ def priority(layout: Layout, control: Control) -> Levers:
     road, c = np.nonzero(at_node[target])
     links = one_each(layout.inputs.offset("priority") + road * net.classes + c)
     bounds, group = share_bounds(control, len(road)), target[road] * net.classes + c
-    return Levers("road", layout.network.roads, "1", road, c, *bounds, links, group, weights=True)
+    return ControlVariables("road", layout.network.roads, "1", road, c, *bounds, links, group, weights=True)
 
 
 def _follows_shares(layout: Layout) -> Flags:
@@ -76,7 +76,7 @@ def _follows_shares(layout: Layout) -> Flags:
     return follows[layout.tables.stream_commodity]
 
 
-def outflow(layout: Layout, control: Control) -> Levers:
+def outflow(layout: Layout, control: Control) -> ControlVariables:
     """Unless nodes are chosen, those that state an `outflow`, or else all where trips end."""
     net, network = layout.net, layout.network
     allowed = np.outer(chosen(control.nodes, network.nodes, "node"), chosen(control.classes, network.classes, "class"))
@@ -85,10 +85,10 @@ def outflow(layout: Layout, control: Control) -> Levers:
     most = np.bincount(net.roads.target, net.roads.capacity)[node] / net.pce[c]
     bounds = bound(control.min, LIMIT, np.zeros(len(node))), bound(control.max, LIMIT, most)
     links = one_each(layout.inputs.offset("outflow") + node * net.classes + c)
-    return Levers("node", network.nodes, "h-1", node, c, *bounds, links)
+    return ControlVariables("node", network.nodes, "h-1", node, c, *bounds, links)
 
 
-def initial_density(layout: Layout, control: Control) -> Levers:
+def initial_density(layout: Layout, control: Control) -> ControlVariables:
     """The classes' default bounds together fit under the jam density."""
     net, roads = layout.net, layout.scenario.roads
     road, c = np.nonzero(roads_and_classes(layout, control) & (layout.follower != NONE).reshape(-1, net.classes))
@@ -97,10 +97,10 @@ def initial_density(layout: Layout, control: Control) -> Levers:
     most = stated[road, c] + room[road].clip(0) / net.pce[c] / net.classes
     bounds = bound(control.min, Rule("density"), np.zeros(len(road))), bound(control.max, Rule("density"), most)
     links = one_each(layout.inputs.offset("initial_density") + road * net.classes + c)
-    return Levers("road", layout.network.roads, "km-1", road, c, *bounds, links, steady=True)
+    return ControlVariables("road", layout.network.roads, "km-1", road, c, *bounds, links, steady=True)
 
 
-def toll(layout: Layout, control: Control) -> Levers:
+def toll(layout: Layout, control: Control) -> ControlVariables:
     """Unless roads or nodes are chosen, those that state a `toll`, or else all."""
     scenario = layout.scenario
     stating = np.array([bool(road.stated.toll) for road in scenario.roads])
@@ -111,7 +111,7 @@ def toll(layout: Layout, control: Control) -> Levers:
     if scenario.settings.routing.type != "reactive":
         scenario.note('Routes are fixed in a gradient, so a toll moves only the revenue; see routing = "reactive".')
     links = one_each(layout.inputs.offset("toll") + road * layout.net.classes + c)
-    return Levers(
+    return ControlVariables(
         "road",
         layout.network.roads,
         "1",
@@ -123,25 +123,25 @@ def toll(layout: Layout, control: Control) -> Levers:
     )
 
 
-def inflow(layout: Layout, control: Control) -> Levers:
+def inflow(layout: Layout, control: Control) -> ControlVariables:
     """A node's `inflow`, which may by default rise to what its roads can take."""
     scenario, tables, network, classes = layout.scenario, layout.tables, layout.network, layout.net.classes
     road, c = np.divmod(tables.stream_bundle[tables.queue_stream], classes)
     node = layout.net.roads.source[road].astype(np.int64)
     wanted = chosen(control.nodes, network.nodes, "node")[node] & chosen(control.classes, network.classes, "class")[c]
     queue = np.flatnonzero(wanted & _follows_shares(layout)[tables.queue_stream])
-    places, lever = np.unique(node[queue] * classes + c[queue], return_inverse=True)
+    places, variable = np.unique(node[queue] * classes + c[queue], return_inverse=True)
     item, vehicle_class = np.divmod(places, classes)
     split = [scenario.nodes[node[q]].turns[road[q]][c[q]].at(layout.grid.start) for q in queue]
     low = layout.inputs.offset("inflow") + queue
-    links = Links(lever, low, low + 1, np.array(split) * scenario.settings.demand_scale)
+    links = Links(variable, low, low + 1, np.array(split) * scenario.settings.demand_scale)
     room = np.bincount(layout.net.roads.source, layout.net.roads.capacity)[item] / layout.net.pce[vehicle_class]
     stated = [max(scenario.nodes[n].inflow[k].values) for n, k in zip(item, vehicle_class, strict=True)]
     bounds = (
         bound(control.min, LIMIT, np.zeros(len(item))),
         bound(control.max, LIMIT, np.maximum(room, stated)),
     )
-    return Levers("node", network.nodes, "h-1", item, vehicle_class, *bounds, links)
+    return ControlVariables("node", network.nodes, "h-1", item, vehicle_class, *bounds, links)
 
 
 def path_label(layout: Layout, route: Sequence[int] | None) -> str:
@@ -157,7 +157,7 @@ def _paths(layout: Layout, wholes: Sequence[Sequence[int]]) -> tuple[list[Commod
     return [layout.routing.commodities[n] for n in numbers], whole, layout.inputs.offset("inflow") + queue[numbers]
 
 
-def routes(layout: Layout, control: Control) -> Levers:
+def routes(layout: Layout, control: Control) -> ControlVariables:
     """Each path's share of a pair's complying trips, on a layout that keeps those apart."""
     commodities, pairs = layout.routing.commodities, defaultdict(list)
     for number, each in enumerate(commodities):
@@ -165,7 +165,7 @@ def routes(layout: Layout, control: Control) -> Levers:
             pairs[layout.scenario.roads[each.road[0]].source, each.destination, each.vehicle_class].append(number)
     paths, pair, low = _paths(layout, list(pairs.values()))
     items = {route: item for item, route in enumerate(dict.fromkeys(path.route for path in paths))}
-    return Levers(
+    return ControlVariables(
         "path",
         [path_label(layout, route) for route in items],
         "1",
@@ -179,7 +179,7 @@ def routes(layout: Layout, control: Control) -> Levers:
     )
 
 
-def departures(layout: Layout, control: Control) -> Levers:
+def departures(layout: Layout, control: Control) -> ControlVariables:
     """The share of a group that leaves on each path in each interval."""
     grid, names, groups = layout.grid, list(layout.scenario.settings.groups), defaultdict(list)
     for number, each in enumerate(layout.routing.commodities):
@@ -190,11 +190,13 @@ def departures(layout: Layout, control: Control) -> Levers:
     keys = [(names[path.tag - 1], path.route) for path in paths]
     labels = [f"{name}: {path_label(layout, route)}" for name, route in keys]
     bounds, links = share_bounds(control, len(paths)), one_each(low, factor=size[group])
-    return Levers("group_path", labels, "1", np.arange(len(paths)), None, *bounds, links, group, keys=keys, spread=True)
+    return ControlVariables(
+        "group_path", labels, "1", np.arange(len(paths)), None, *bounds, links, group, keys=keys, spread=True
+    )
 
 
 class Kind(NamedTuple):
-    levers: Callable[[Layout, Control], Levers]
+    variables: Callable[[Layout, Control], ControlVariables]
     needs: str = "a road"
 
 
@@ -227,22 +229,25 @@ def layout_for(layout: Layout, controls: Mapping[str, Control]) -> Layout:
     return layout.without_convoys() if "demand" in controls or "outflow" in controls else layout
 
 
-def checked_levers(kind: str, layout: Layout, control: Control) -> Levers:
+def checked_variables(kind: str, layout: Layout, control: Control) -> ControlVariables:
     """There may be none."""
     if kind not in KINDS:
         raise InputError(f"unknown kind; {suggest(kind, KINDS)}")
-    levers = KINDS[kind].levers(layout, control)
-    if (levers.lower > levers.upper).any():
+    variables = KINDS[kind].variables(layout, control)
+    if (variables.lower > variables.upper).any():
         raise InputError("`min` is above `max`; lower it")
-    return levers
+    return variables
 
 
-def levers_of(kind: str, layout: Layout, control: Control) -> Levers:
-    levers = checked_levers(kind, layout, control)
-    if not len(levers.item):
+def variables_of(kind: str, layout: Layout, control: Control) -> ControlVariables:
+    variables = checked_variables(kind, layout, control)
+    if not len(variables.item):
         raise InputError(f"there is nothing to control; it needs {KINDS[kind].needs} among those chosen")
-    if levers.group is not None and not (levers.spread or levers.keeps_sum):
-        _, group = np.unique(levers.group, return_inverse=True)
-        if np.bincount(group, levers.lower).max() > 1 + 1e-12 or np.bincount(group, levers.upper).min() < 1 - 1e-12:
+    if variables.group is not None and not (variables.spread or variables.keeps_sum):
+        _, group = np.unique(variables.group, return_inverse=True)
+        if (
+            np.bincount(group, variables.lower).max() > 1 + 1e-12
+            or np.bincount(group, variables.upper).min() < 1 - 1e-12
+        ):
             raise InputError("shares between `min` and `max` cannot sum to 1 everywhere; widen the bounds")
-    return levers
+    return variables

@@ -14,7 +14,7 @@ from trafficengine._network.scenario import Node, Scenario, some
 from trafficengine._network.schema import Control, typed
 from trafficengine._network.signals import driven_nodes
 from trafficengine._network.values import Rule, Schedule
-from trafficengine._optimize.controls.blocks import Derivation, Levers, Section, Tables, Target
+from trafficengine._optimize.controls.blocks import ControlBlock, ControlVariables, Derivation, Tables, Target
 from trafficengine._optimize.objectives import chosen
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.layout import Layout
@@ -76,7 +76,7 @@ def _is_continuous(scenario: Scenario, setting: Setting) -> bool:
     return bool(changes) and max(changes) < 1e3 * _PROBE * max(np.abs(stated).max(initial=0), 1)
 
 
-def parameters(layout: Layout, control: Control) -> Levers:
+def parameters(layout: Layout, control: Control) -> ControlVariables:
     """`names` chooses some, each by its key or by its whole label. `min` and `max` may be tables by the same."""
     scenario, nodes = layout.scenario, chosen(control.nodes, layout.network.nodes, "node")
     nodes &= ~np.isin(layout.network.nodes, list(driven_nodes(scenario)))
@@ -111,30 +111,33 @@ def parameters(layout: Layout, control: Control) -> Levers:
 
     value = np.array([settings[k].value for k in item])
     lower, upper = np.sort([value / _FACTOR, np.where(value == 0, 1.0, value * _FACTOR)], axis=0)
-    return Levers(
+    return ControlVariables(
         "parameter", labels, "1", item, None, ends(control.min, lower), ends(control.max, upper),
         keys=settings, steady=True, derivation=Parameters, stated=[Schedule.constant(each) for each in value],
     )  # fmt: skip
 
 
-def only_what_people_set(layout: Layout, sections: Sequence[Section]) -> list[Section]:
-    """The sections for a search. Physics keeps its value unless it is named, and phases keep their limits."""
-    found = list(sections)
-    for number, section in enumerate(sections):
-        if section.kind == "parameters":
-            levers, control = section.levers, section.settings
+def only_what_people_set(layout: Layout, blocks: Sequence[ControlBlock]) -> list[ControlBlock]:
+    """The control blocks for a search. Physics keeps its value unless it is named, and phases keep their limits."""
+    found = list(blocks)
+    for number, block in enumerate(blocks):
+        if block.kind == "parameters":
+            variables, control = block.variables, block.settings
             named = {*(control.names or ())}.union(
                 *(end for end in (control.min, control.max) if isinstance(end, Mapping))
             )
-            limits = [_limits(layout.scenario, levers.keys[k], levers.labels[k], named) for k in levers.item]
+            limits = [_limits(layout.scenario, variables.keys[k], variables.labels[k], named) for k in variables.item]
             least, most = np.array(limits).T
-            if (least == most).all() and len(sections) == 1:
+            if (least == most).all() and len(blocks) == 1:
                 raise InputError(
-                    f"control 'parameters': none of {some([levers.labels[k] for k in levers.item], 'setting')} is for "
+                    f"control 'parameters': none of "
+                    f"{some([variables.labels[k] for k in variables.item], 'setting')} is for "
                     "people to change. To move how traffic behaves, name it under `controls.parameters.names`"
                 )
-            bounded = replace(levers, lower=levers.lower.clip(least, most), upper=levers.upper.clip(least, most))
-            found[number] = replace(section, levers=bounded)
+            bounded = replace(
+                variables, lower=variables.lower.clip(least, most), upper=variables.upper.clip(least, most)
+            )
+            found[number] = replace(block, variables=bounded)
     return found
 
 
@@ -160,33 +163,34 @@ def _limits(scenario: Scenario, setting: Setting, label: str, named: set[str]) -
 class Parameters(Derivation):
     """`prepare` reads units and names, so it is differenced. That is exact to rounding where it is linear."""
 
-    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
-        super().__init__(layout, sections)
-        self.section = self.sections["parameters"]
-        settings = [self.section.levers.keys[item] for item in self.section.levers.item]
+    def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
+        super().__init__(layout, blocks)
+        self.block = self.blocks["parameters"]
+        settings = [self.block.variables.keys[item] for item in self.block.variables.item]
         owner = np.array([setting.owner for setting in settings])
         self.owners = [
-            (levers, [settings[k] for k in levers])
+            (variables, [settings[k] for k in variables])
             for each in np.unique(owner)
-            for levers in [np.flatnonzero(owner == each)]
+            for variables in [np.flatnonzero(owner == each)]
         ]
         first = layout.inputs.offset("parameters") + starts([len(each.parameters) for each in layout.scenario.tunables])
         low = np.concatenate([np.arange(first[each], first[each + 1]) for each in np.unique(owner).tolist()])
         self.targets = [Target(low, low + 1, self.steps)]
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
-        scenario, numbers = self.layout.scenario, vector[self.section.span]
+        scenario, numbers = self.layout.scenario, vector[self.block.span]
         parts = [
-            differenced(partial(_prepared, scenario, settings), numbers[levers]) for levers, settings in self.owners
+            differenced(partial(_prepared, scenario, settings), numbers[variables])
+            for variables, settings in self.owners
         ]
         return [np.concatenate(parts)[:, None]]
 
     def write(self, vector: Floats, tables: Tables) -> None:
         scenario = self.layout.scenario
-        for levers, settings in self.owners:
+        for variables, settings in self.owners:
             owner, table = (
                 scenario.tunables[settings[0].owner],
-                _settings_with(scenario, settings, vector[self.section.span][levers]),
+                _settings_with(scenario, settings, vector[self.block.span][variables]),
             )
             if isinstance(owner, Node):
                 assert owner.rule

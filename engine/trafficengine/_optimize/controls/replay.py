@@ -9,7 +9,7 @@ import numpy as np
 from trafficengine._network.physics import DIAGRAM_KEYS
 from trafficengine._network.scenario import Scenario
 from trafficengine._network.values import Schedule
-from trafficengine._optimize.controls.blocks import Section, Tables, by_class, turns_table, write_key
+from trafficengine._optimize.controls.blocks import ControlBlock, Tables, by_class, turns_table, write_key
 from trafficengine._optimize.controls.signals import write_signals
 from trafficengine._optimize.controls.vector import derivations_of
 from trafficengine._solver.discretize.arrays import Floats
@@ -27,27 +27,27 @@ _KEYS: dict[str, tuple[str, Callable[[Any], Sequence[Schedule]]]] = {
 }
 
 
-def scenario_of(layout: Layout, sections: Sequence[Section], vector: Floats) -> dict[str, Any]:
+def scenario_of(layout: Layout, blocks: Sequence[ControlBlock], vector: Floats) -> dict[str, Any]:
     """The tables that set these controls. Classes outside a control keep their values."""
-    scenario, derivations = layout.scenario, derivations_of(layout, sections)
+    scenario, derivations = layout.scenario, derivations_of(layout, blocks)
     tables: Tables = {"roads": defaultdict(dict), "nodes": defaultdict(dict)}
     # Synthetic demand follows the capacities, and stated traffic switches it off.
     if scenario.settings.synthetic and any(
-        section.kind in ("inflow", "initial_density", *DIAGRAM_KEYS) for section in sections
+        block.kind in ("inflow", "initial_density", *DIAGRAM_KEYS) for block in blocks
     ):
         _spell_out_demand(scenario, tables)
     for derivation in derivations:
         derivation.write(vector, tables)
-    for section in sections:
-        times = [layout.grid.time(step) for step in section.first_steps.tolist()]
-        if section.kind == "routes":
-            tables["controls"] = {"routes": {"plan": _guidance(layout, section, times, vector)}}
-        elif section.kind == "departures":
-            tables["groups"] = _departures(layout, section, times, vector)
-        elif section.kind == "signals":
-            write_signals(layout, section, vector, tables)
-        elif section.kind in _KEYS:
-            write_key(layout, section, vector, tables, *_KEYS[section.kind])
+    for block in blocks:
+        times = [layout.grid.time(step) for step in block.first_steps.tolist()]
+        if block.kind == "routes":
+            tables["controls"] = {"routes": {"plan": _guidance(layout, block, times, vector)}}
+        elif block.kind == "departures":
+            tables["groups"] = _departures(layout, block, times, vector)
+        elif block.kind == "signals":
+            write_signals(layout, block, vector, tables)
+        elif block.kind in _KEYS:
+            write_key(layout, block, vector, tables, *_KEYS[block.kind])
     return {name: dict(table) if isinstance(table, dict) else table for name, table in tables.items() if table}
 
 
@@ -56,28 +56,28 @@ def _steps(times: Sequence[float], values: Sequence[float]) -> list[list[float]]
     return [[times[k], value] for k, value in enumerate(values) if not k or value != values[k - 1]]
 
 
-def _guidance(layout: Layout, section: Section, times: Sequence[float], vector: Floats) -> list[dict[str, Any]]:
-    scenario, levers = layout.scenario, section.levers
-    assert levers.vehicle_class is not None
+def _guidance(layout: Layout, block: ControlBlock, times: Sequence[float], vector: Floats) -> list[dict[str, Any]]:
+    scenario, variables = layout.scenario, block.variables
+    assert variables.vehicle_class is not None
     return [
         {
-            "route": [scenario.roads[road].name for road in levers.keys[item]],
+            "route": [scenario.roads[road].name for road in variables.keys[item]],
             "class": scenario.classes[c],
             "share": _steps(times, shares),
         }
         for item, c, shares in zip(
-            levers.item, levers.vehicle_class, section.table(vector).clip(0, 1).tolist(), strict=True
+            variables.item, variables.vehicle_class, block.table(vector).clip(0, 1).tolist(), strict=True
         )
         if any(shares)
     ]
 
 
-def _departures(layout: Layout, section: Section, times: Sequence[float], vector: Floats) -> dict[str, Any]:
-    scenario, levers, edges = layout.scenario, section.levers, [*times, layout.grid.end]
-    sizes = levers.links.factor / (scenario.settings.demand_scale or 1)
-    flows = section.table(vector).clip(0) * sizes[:, None] * 3600 / np.diff(edges)
+def _departures(layout: Layout, block: ControlBlock, times: Sequence[float], vector: Floats) -> dict[str, Any]:
+    scenario, variables, edges = layout.scenario, block.variables, [*times, layout.grid.end]
+    sizes = variables.links.factor / (scenario.settings.demand_scale or 1)
+    flows = block.table(vector).clip(0) * sizes[:, None] * 3600 / np.diff(edges)
     groups = {name: {**written, "plan": []} for name, written in scenario.settings.groups.items()}
-    for (name, route), flow in zip(levers.keys, flows.tolist(), strict=True):
+    for (name, route), flow in zip(variables.keys, flows.tolist(), strict=True):
         if any(flow):
             roads = [scenario.roads[road].name for road in route]
             groups[name]["plan"].append({"route": roads, "flow": _steps(edges, [*flow, 0.0])})

@@ -10,9 +10,9 @@ from trafficengine._core.tracing import sum_by, value_of
 from trafficengine._network.schema import Control
 from trafficengine._network.values import ZERO
 from trafficengine._optimize.controls.blocks import (
+    ControlBlock,
+    ControlVariables,
     Derivation,
-    Levers,
-    Section,
     Tables,
     Target,
     preferring,
@@ -35,7 +35,7 @@ def _movements(layout: Layout, bundles: Flags) -> tuple[Ints, Ints]:
     return movement, bundle[movement]
 
 
-def turns(layout: Layout, control: Control) -> Levers:
+def turns(layout: Layout, control: Control) -> ControlVariables:
     roads = layout.scenario.roads
     forks = np.array([[min(share.values) < 1 for share in road.exit_share] for road in roads])
     forks &= (layout.scenario.turns.counts > 1)[:, None]
@@ -48,7 +48,9 @@ def turns(layout: Layout, control: Control) -> Levers:
     labels = [f"{roads[before].name} -> {roads[after].name}" for before, after in keys]
     stated = [roads[before].turns[after][k] for before, after, k in zip(road, onward, c, strict=True)]
     bounds = share_bounds(control, len(item))
-    return Levers("turn", labels, "1", item, c, *bounds, group=bundle, keys=keys, derivation=Shares, stated=stated)
+    return ControlVariables(
+        "turn", labels, "1", item, c, *bounds, group=bundle, keys=keys, derivation=Shares, stated=stated
+    )
 
 
 def _exits(layout: Layout, control: Control) -> Flags:
@@ -58,11 +60,11 @@ def _exits(layout: Layout, control: Control) -> Flags:
     return preferring(np.array([bool(road.stated.exit_share) for road in roads]), allowed, control)
 
 
-def exit_share(layout: Layout, control: Control) -> Levers:
+def exit_share(layout: Layout, control: Control) -> ControlVariables:
     road, c = np.nonzero(_exits(layout, control))
     stated = [layout.scenario.roads[index].exit_share[k] for index, k in zip(road, c, strict=True)]
     bounds = share_bounds(control, len(road))
-    return Levers("road", layout.network.roads, "1", road, c, *bounds, derivation=Shares, stated=stated)
+    return ControlVariables("road", layout.network.roads, "1", road, c, *bounds, derivation=Shares, stated=stated)
 
 
 def with_exits(layout: Layout, control: Control) -> Layout:
@@ -80,13 +82,11 @@ def with_exits(layout: Layout, control: Control) -> Layout:
 class Shares(Derivation):
     """Where a fork or an origin states no `turns`, they follow the capacities ahead, which controls may move too."""
 
-    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
-        super().__init__(layout, sections)
+    def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
+        super().__init__(layout, blocks)
         net, scenario, tables, roads = layout.net, layout.scenario, layout.tables, layout.scenario.roads
-        reshaped = (
-            any(section.levers.derivation is Diagrams for section in sections) and not scenario.settings.synthetic
-        )
-        self.diagrams = Diagrams(layout, sections) if reshaped else None
+        reshaped = any(block.variables.derivation is Diagrams for block in blocks) and not scenario.settings.synthetic
+        self.diagrams = Diagrams(layout, blocks) if reshaped else None
         moving = set(self.diagrams.index.tolist() if self.diagrams else ())
 
         def follows(item: Any) -> bool:
@@ -99,9 +99,9 @@ class Shares(Derivation):
                 and net.roads.capacity[list(ways)].any()
             )
 
-        steered, leaving = np.zeros(len(layout.follower), bool), self.lever_of("exit_share", len(roads))
-        if section := self.sections.get("turns"):
-            steered[section.levers.group] = True
+        steered, leaving = np.zeros(len(layout.follower), bool), self.variable_of("exit_share", len(roads))
+        if block := self.blocks.get("turns"):
+            steered[block.variables.group] = True
         by_capacity = np.repeat([follows(road) for road in roads], net.classes) & ~steered
         movement, bundle = _movements(layout, steered | by_capacity | (leaving != NONE))
         self.bundle, self.onward, self.by_capacity = bundle, tables.move_next_road[movement], by_capacity[bundle]
@@ -116,17 +116,19 @@ class Shares(Derivation):
         splits = np.array([follows(each) for each in scenario.nodes])[node] & (
             layout.follower[queued] == tables.queue_stream
         )
-        queue = np.flatnonzero(splits & (self.lever_of("inflow", len(scenario.nodes))[node * net.classes + c] == NONE))
+        queue = np.flatnonzero(
+            splits & (self.variable_of("inflow", len(scenario.nodes))[node * net.classes + c] == NONE)
+        )
         self.origin, self.first_road = (node * net.classes + c)[queue], queued[queue] // net.classes
         self.kept_origins = np.setdiff1d(node[splits], node[queue])
         inflows = [scenario.nodes[n].inflow[k] for n, k in zip(node[queue], c[queue], strict=True)]
 
         self.cut(("turns", "exit_share"), [*turn, *exits, *inflows])
-        self.turn_lever = np.where(steered[bundle] & (self.onward != LEAVES), 0, NONE)
-        self.turn_lever[self.turn_lever == 0] = np.arange(
-            (self.turn_lever == 0).sum()
+        self.turn_variable = np.where(steered[bundle] & (self.onward != LEAVES), 0, NONE)
+        self.turn_variable[self.turn_variable == 0] = np.arange(
+            (self.turn_variable == 0).sum()
         )  # `turns` lists them in this order
-        self.turn, self.exit, self.exit_lever = self.sampled(turn), self.sampled(exits), leaving[bundle]
+        self.turn, self.exit, self.exit_variable = self.sampled(turn), self.sampled(exits), leaving[bundle]
         self.inflow = self.sampled(inflows) * scenario.settings.demand_scale
         places = layout.inputs.offset("share") + movement, layout.inputs.offset("inflow") + queue
         self.targets = [Target(low, low + 1, self.steps) for low in places]
@@ -134,8 +136,8 @@ class Shares(Derivation):
             self.diagrams = None
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
-        turn = self.key("turns", self.turn_lever, self.turn, vector, as_stated)
-        leaving, inflow = self.key("exit_share", self.exit_lever, self.exit, vector, as_stated), self.inflow
+        turn = self.key("turns", self.turn_variable, self.turn, vector, as_stated)
+        leaving, inflow = self.key("exit_share", self.exit_variable, self.exit, vector, as_stated), self.inflow
         if self.diagrams:
             forks, origins = self._by_capacity(self.diagrams.capacities(vector, as_stated))
             turn, inflow = np.where(self.by_capacity[:, None], forks[:, None], turn), inflow * origins[:, None]
@@ -168,12 +170,12 @@ class Shares(Derivation):
             for origin, road, share in zip(self.origin, self.first_road, origins, strict=True):
                 node, c = divmod(origin, layout.net.classes)
                 set_turn("nodes", scenario.nodes[node], road, c, share)
-        if section := self.sections.get("turns"):
-            levers = section.levers
-            assert levers.vehicle_class is not None
+        if block := self.blocks.get("turns"):
+            variables = block.variables
+            assert variables.vehicle_class is not None
             for item, c, schedule in zip(
-                levers.item, levers.vehicle_class, section.schedules(layout, vector.clip(0)), strict=True
+                variables.item, variables.vehicle_class, block.schedules(layout, vector.clip(0)), strict=True
             ):
-                set_turn("roads", scenario.roads[levers.keys[item][0]], levers.keys[item][1], c, schedule)
-        if section := self.sections.get("exit_share"):
-            write_key(layout, section, vector.clip(0, 1), tables, "exit_share", lambda road: road.exit_share)
+                set_turn("roads", scenario.roads[variables.keys[item][0]], variables.keys[item][1], c, schedule)
+        if block := self.blocks.get("exit_share"):
+            write_key(layout, block, vector.clip(0, 1), tables, "exit_share", lambda road: road.exit_share)

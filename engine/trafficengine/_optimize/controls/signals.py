@@ -7,7 +7,7 @@ import numpy as np
 from trafficengine._network.schema import Control
 from trafficengine._network.signals import Signal, driven_nodes, signals_of
 from trafficengine._network.values import Rule
-from trafficengine._optimize.controls.blocks import Levers, Links, Section, Tables, bound
+from trafficengine._optimize.controls.blocks import ControlBlock, ControlVariables, Links, Tables, bound
 from trafficengine._optimize.objectives import chosen
 from trafficengine._solver.discretize.arrays import NONE, Floats
 from trafficengine._solver.discretize.layout import Layout
@@ -18,13 +18,13 @@ _SECONDS = Rule("time", positive=True)
 
 
 class Dial(NamedTuple):
-    """What one lever is."""
+    """What one control variable is."""
 
     signal: Signal
     stage: int | None  # None for the offset
 
 
-def signals(layout: Layout, control: Control) -> Levers:
+def signals(layout: Layout, control: Control) -> ControlVariables:
     """Each signal's offset comes first. Its greens are one group, whose sum a descent keeps, and with it the cycle."""
     scenario, network = layout.scenario, layout.network
     allowed = chosen(control.nodes, network.nodes, "node") & ~np.isin(network.nodes, list(driven_nodes(scenario)))
@@ -45,9 +45,9 @@ def signals(layout: Layout, control: Control) -> Levers:
     lower = np.where(is_green, lower, np.minimum(offset, 0) - longest)
     upper = np.where(is_green, upper, np.maximum(offset, longest) + longest)
     labels = [f"{signal.name} {'offset' if stage is None else f'phase {stage + 1}'}" for signal, stage in dials]
-    lever, low = np.array(links, np.int64).reshape(-1, 2).T
-    return Levers(
-        "timing", labels, "s", np.arange(len(dials)), None, lower, upper, Links(lever, low, low + 1, np.ones(len(low))),
+    dial, low = np.array(links, np.int64).reshape(-1, 2).T
+    return ControlVariables(
+        "timing", labels, "s", np.arange(len(dials)), None, lower, upper, Links(dial, low, low + 1, np.ones(len(low))),
         np.array(groups, np.int64), weights=True, keeps_sum=True, keys=dials, steady=True,
     )  # fmt: skip
 
@@ -60,8 +60,8 @@ def _limits(dial: Dial) -> tuple[float, float, bool]:
     return max(each.least or 0 for each in stages), min(each.most for each in stages), any(each.walk for each in stages)
 
 
-def write_signals(layout: Layout, section: Section, vector: Floats, tables: Tables) -> None:
-    dials, values = section.levers.keys, vector[section.span].tolist()
+def write_signals(layout: Layout, block: ControlBlock, vector: Floats, tables: Tables) -> None:
+    dials, values = block.variables.keys, vector[block.span].tolist()
     for first, (signal, stage) in enumerate(dials):
         if stage is not None:
             continue

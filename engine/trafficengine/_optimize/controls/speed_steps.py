@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trafficengine._optimize.controls.vector import Controls, Section
+from trafficengine._optimize.controls.vector import ControlBlock, Controls
 from trafficengine._routing.static.commodities import LEAVES
 from trafficengine._solver.discretize.arrays import NONE, Floats, Ints
 
@@ -14,25 +14,25 @@ class SpeedSteps:
         self.lower, self.upper = controls.lower.copy(), controls.upper.copy()
         self.high = self.low = np.empty(0, np.int64)  # each pair stands here both ways round
         self.gap = np.empty(0)
-        for section in controls.sections:
-            if section.kind == "speed" and section.settings.max_difference is not None:
-                self._pair(controls, section, section.settings.max_difference)
+        for block in controls.blocks:
+            if block.kind == "speed" and block.settings.max_difference is not None:
+                self._pair(controls, block, block.settings.max_difference)
 
-    def _pair(self, controls: Controls, section: Section, most: float) -> None:
-        layout, levers, count = controls.layout, section.levers, len(section.first_steps)
+    def _pair(self, controls: Controls, block: ControlBlock, most: float) -> None:
+        layout, variables, count = controls.layout, block.variables, len(block.first_steps)
         tables, classes = layout.tables, layout.net.classes
-        assert levers.vehicle_class is not None
-        lever_of = np.full(len(layout.net.streams.start) - 1, NONE)  # by bundle
-        lever_of[levers.item * classes + levers.vehicle_class] = np.arange(len(levers.item))
+        assert variables.vehicle_class is not None
+        variable_of = np.full(len(layout.net.streams.start) - 1, NONE)  # by bundle
+        variable_of[variables.item * classes + variables.vehicle_class] = np.arange(len(variables.item))
         goes_on = tables.move_next_road != LEAVES
         ends = tables.stream_bundle[np.stack([tables.move_source[goes_on], tables.move_target[goes_on]])]
         one, other = np.unique(np.concatenate([ends, ends[::-1]], axis=1), axis=1)
-        one, other = one[lever_of[one] != NONE], other[lever_of[one] != NONE]
+        one, other = one[variable_of[one] != NONE], other[variable_of[one] != NONE]
 
         def controls_of(bundles: Ints) -> Ints:
-            return (section.span.start + lever_of[bundles, None] * count + np.arange(count)).ravel()
+            return (block.span.start + variable_of[bundles, None] * count + np.arange(count)).ravel()
 
-        fixed = lever_of[other] == NONE  # a neighbour outside the control keeps its own speed
+        fixed = variable_of[other] == NONE  # a neighbour outside the control keeps its own speed
         own = np.array([road.physics.free_speed for road in layout.scenario.roads]).ravel()
         beside, speed = controls_of(one[fixed]), np.repeat(own[other[fixed]], count)
         np.minimum.at(self.upper, beside, np.maximum(speed + most, self.lower[beside]))

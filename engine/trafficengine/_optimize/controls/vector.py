@@ -1,4 +1,4 @@
-"""Controls: the levers in each interval of time, as one vector that sets the values of changes."""
+"""Controls: the control variables in each interval of time, as one vector that sets the values of changes."""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -9,9 +9,9 @@ from trafficengine._core.errors import InputError, Problems, suggest
 from trafficengine._core.tracing import Traced, slopes_of, value_of
 from trafficengine._network.schema import Control
 from trafficengine._network.values import UNLIMITED, Schedule
-from trafficengine._optimize.controls.blocks import Derivation, Levers, Section, Target
+from trafficengine._optimize.controls.blocks import ControlBlock, ControlVariables, Derivation, Target
 from trafficengine._optimize.controls.diagrams import Diagrams
-from trafficengine._optimize.controls.kinds import KINDS, levers_of
+from trafficengine._optimize.controls.kinds import KINDS, variables_of
 from trafficengine._optimize.controls.shares import Shares
 from trafficengine._solver.discretize.arrays import NONE, Changes, Floats, Ints
 from trafficengine._solver.discretize.changes import durations, merged
@@ -19,37 +19,39 @@ from trafficengine._solver.discretize.inputs import TABLE
 from trafficengine._solver.discretize.layout import Layout
 
 
-def add_section(sections: list[Section], kind: str, settings: Control, levers: Levers, first_steps: Ints) -> None:
+def add_block(
+    blocks: list[ControlBlock], kind: str, settings: Control, variables: ControlVariables, first_steps: Ints
+) -> None:
     """It takes the part of the vector that follows the others'."""
-    first = sections[-1].span.stop if sections else 0
-    span = slice(first, first + len(levers.item) * len(first_steps))
-    sections.append(Section(kind, settings, levers, first_steps, span))
+    first = blocks[-1].span.stop if blocks else 0
+    span = slice(first, first + len(variables.item) * len(first_steps))
+    blocks.append(ControlBlock(kind, settings, variables, first_steps, span))
 
 
-def sections_of(layout: Layout, kinds: str | Sequence[str], intervals: int | None) -> list[Section]:
+def blocks_of(layout: Layout, kinds: str | Sequence[str], intervals: int | None) -> list[ControlBlock]:
     """`intervals`, if given, beats each kind's own setting."""
-    sections: list[Section] = []
+    blocks: list[ControlBlock] = []
     problems, stated = Problems(), layout.scenario.settings.controls
     for kind in dict.fromkeys([kinds] if isinstance(kinds, str) else kinds):
         with problems.at(f"control {kind!r}"):
             settings = stated.get(kind) or Control()
-            levers = levers_of(kind, layout, settings)
+            variables = variables_of(kind, layout, settings)
             steps = interval_starts(layout, settings.intervals if intervals is None else intervals)
-            steps = steps[:1] if levers.steady else steps
-            if levers.spread:
-                _check_spread(levers, len(steps))
-            add_section(sections, kind, settings, levers, steps)
+            steps = steps[:1] if variables.steady else steps
+            if variables.spread:
+                _check_spread(variables, len(steps))
+            add_block(blocks, kind, settings, variables, steps)
     problems.raise_if_any()
-    if not sections:
+    if not blocks:
         raise InputError(f"no control is given; {suggest('', KINDS)}")
-    return sections
+    return blocks
 
 
-def _check_spread(levers: Levers, count: int) -> None:
-    assert levers.group is not None
-    if count * np.bincount(levers.group).min() < 2:
+def _check_spread(variables: ControlVariables, count: int) -> None:
+    assert variables.group is not None
+    if count * np.bincount(variables.group).min() < 2:
         raise InputError("one interval leaves a group with one path no choice; give more `intervals`")
-    least, most = (count * np.bincount(levers.group, bound) for bound in (levers.lower, levers.upper))
+    least, most = (count * np.bincount(variables.group, bound) for bound in (variables.lower, variables.upper))
     if least.max() > 1 + 1e-12 or most.min() < 1 - 1e-12:
         raise InputError("a group's shares between `min` and `max` cannot sum to 1; widen the bounds")
 
@@ -61,11 +63,11 @@ def interval_starts(layout: Layout, count: int) -> Ints:
     return -(-np.arange(count) * steps // count)
 
 
-def derivations_of(layout: Layout, sections: Sequence[Section]) -> list[Derivation]:
-    kinds = dict.fromkeys(section.levers.derivation for section in sections if section.levers.derivation)
+def derivations_of(layout: Layout, blocks: Sequence[ControlBlock]) -> list[Derivation]:
+    kinds = dict.fromkeys(block.variables.derivation for block in blocks if block.variables.derivation)
     if Diagrams in kinds:  # default turning shares follow the capacities
         kinds[Shares] = None
-    return [kind(layout, sections) for kind in kinds]
+    return [kind(layout, blocks) for kind in kinds]
 
 
 class Controls:
@@ -75,15 +77,15 @@ class Controls:
     the difference, and an optimiser drops it.
     """
 
-    def __init__(self, layout: Layout, sections: Sequence[Section]) -> None:
-        self.layout, self.sections, self.derivations = layout, sections, derivations_of(layout, sections)
-        self.size = sections[-1].span.stop
-        self.lower = np.concatenate([np.repeat(s.levers.lower, len(s.first_steps)) for s in sections])
-        self.upper = np.concatenate([np.repeat(s.levers.upper, len(s.first_steps)) for s in sections])
+    def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
+        self.layout, self.blocks, self.derivations = layout, blocks, derivations_of(layout, blocks)
+        self.size = blocks[-1].span.stop
+        self.lower = np.concatenate([np.repeat(s.variables.lower, len(s.first_steps)) for s in blocks])
+        self.upper = np.concatenate([np.repeat(s.variables.upper, len(s.first_steps)) for s in blocks])
         self.group = self._groups()  # by control: the whole that it is a share of, or NONE
-        linked = [section for section in sections if not section.levers.derivation]
+        linked = [block for block in blocks if not block.variables.derivation]
         derived = [target for derivation in self.derivations for target in derivation.targets]
-        targets = [Target(s.levers.links.low, s.levers.links.high, s.first_steps) for s in linked]
+        targets = [Target(s.variables.links.low, s.variables.links.high, s.first_steps) for s in linked]
         self.changes = cut(layout, [*targets, *derived])
         _check_unshared(layout, [*targets, *derived])
         self._derived, self._source = _sources(self.changes, derived)
@@ -96,46 +98,46 @@ class Controls:
         idle = (reach == 0) & (self.group != NONE)  # shares of no demand
         self.stated[idle] = 1 / self.whole(np.ones(self.size))[idle]
         self.stated = np.where(self.stated > UNLIMITED / 1e10, self.upper, self.stated)  # no meter is an open one
-        for section, derivation in product(sections, self.derivations):
-            if section.levers.derivation is type(derivation):
-                self.stated[section.span] = derivation.stated(section).ravel()
+        for block, derivation in product(blocks, self.derivations):
+            if block.variables.derivation is type(derivation):
+                self.stated[block.span] = derivation.stated(block).ravel()
         self.residual = np.zeros(len(lasts))
         self.residual = self.changes.value - self.values(self.stated, as_stated=True)
-        for section in sections:
-            if section.levers.spread or section.levers.demand:
-                self._even_out(section)
+        for block in blocks:
+            if block.variables.spread or block.variables.demand:
+                self._even_out(block)
 
-    def _link(self, sections: Sequence[Section], lasts: Ints) -> None:
+    def _link(self, blocks: Sequence[ControlBlock], lasts: Ints) -> None:
         layout, control, factor = self.layout, np.full(len(lasts), NONE), np.zeros(len(lasts))
-        for section in sections:
-            links = section.levers.links
+        for block in blocks:
+            links = block.variables.links
             mine, link = _matches(self.changes.low, links.low)
             steps = self.changes.step[mine]
-            interval = np.searchsorted(section.first_steps, steps, side="right") - 1
-            control[mine] = section.span.start + links.lever[link] * len(section.first_steps) + interval
+            interval = np.searchsorted(block.first_steps, steps, side="right") - 1
+            control[mine] = block.span.start + links.variable[link] * len(block.first_steps) + interval
             factor[mine] = links.factor[link]
-            if section.levers.spread:
-                factor[mine] /= layout.net.dt * np.diff([*section.first_steps, layout.grid.steps])[interval]
-            if section.levers.demand:
-                factor[mine] *= _mean_demand(layout, section.levers, link, steps, steps + lasts[mine])
+            if block.variables.spread:
+                factor[mine] /= layout.net.dt * np.diff([*block.first_steps, layout.grid.steps])[interval]
+            if block.variables.demand:
+                factor[mine] *= _mean_demand(layout, block.variables, link, steps, steps + lasts[mine])
         self._moved = np.flatnonzero(control != NONE)
         self._control, self._factor = control[self._moved], factor[self._moved]
 
-    def _even_out(self, section: Section) -> None:
-        """Drop the residual of a section of paths: with it, less of a share could be a flow below zero."""
-        mine = self._moved[(section.span.start <= self._control) & (self._control < section.span.stop)]
+    def _even_out(self, block: ControlBlock) -> None:
+        """Drop the residual of a control block of paths: with it, less of a share could be a flow below zero."""
+        mine = self._moved[(block.span.start <= self._control) & (self._control < block.span.stop)]
         if (np.abs(self.residual[mine]) > 1e-9 * self.changes.value[mine].max()).any():
-            self.layout.scenario.note(f"The stated {section.kind} are evened out within each interval.")
+            self.layout.scenario.note(f"The stated {block.kind} are evened out within each interval.")
         self.residual[mine] = 0
 
     def _groups(self) -> Ints:
         groups, first = np.full(self.size, NONE), 0
-        for section in self.sections:
-            if section.levers.group is not None:
-                wholes, number = np.unique(section.levers.group, return_inverse=True)
-                count = 1 if section.levers.spread else len(section.first_steps)
-                section.table(groups)[:] = first + number[:, None] * count + np.arange(count)
-                section.table(groups)[section.levers.group == NONE] = NONE
+        for block in self.blocks:
+            if block.variables.group is not None:
+                wholes, number = np.unique(block.variables.group, return_inverse=True)
+                count = 1 if block.variables.spread else len(block.first_steps)
+                block.table(groups)[:] = first + number[:, None] * count + np.arange(count)
+                block.table(groups)[block.variables.group == NONE] = NONE
                 first += len(wholes) * count
         return groups
 
@@ -178,12 +180,12 @@ class Controls:
 
     def totals(self, start: Floats) -> Floats:
         """For each share, what its group adds up to in a search from this start."""
-        keeps = np.concatenate([np.full(s.span.stop - s.span.start, s.levers.keeps_sum) for s in self.sections])
+        keeps = np.concatenate([np.full(s.span.stop - s.span.start, s.variables.keeps_sum) for s in self.blocks])
         return np.where(keeps, self.whole(start).clip(self.whole(self.lower), self.whole(self.upper)), 1.0)
 
     def proper_shares(self) -> Ints:
         """Shares that must sum to 1 as the file states them."""
-        spans = [s.span for s in self.sections if s.levers.group is not None and not s.levers.weights]
+        spans = [s.span for s in self.blocks if s.variables.group is not None and not s.variables.weights]
         return np.concatenate([np.empty(0, np.int64), *(np.arange(span.start, span.stop) for span in spans)])
 
     def direction(self, vector: Floats, control: int) -> Floats:
@@ -205,22 +207,22 @@ class Controls:
         return result
 
     def describe(self, control: int) -> str:
-        section = next(section for section in self.sections if control < section.span.stop)
-        lever, interval = divmod(control - section.span.start, len(section.first_steps))
-        levers, classes = section.levers, self.layout.scenario.classes
-        words = [f"{section.kind} {levers.labels[levers.item[lever]]}"]
-        if levers.vehicle_class is not None and len(classes) > 1:
-            words.append(classes[levers.vehicle_class[lever]])
-        if len(section.first_steps) > 1:
-            words.append(f"from {self.layout.grid.time(section.first_steps[interval]):g} s")
+        block = next(block for block in self.blocks if control < block.span.stop)
+        variable, interval = divmod(control - block.span.start, len(block.first_steps))
+        variables, classes = block.variables, self.layout.scenario.classes
+        words = [f"{block.kind} {variables.labels[variables.item[variable]]}"]
+        if variables.vehicle_class is not None and len(classes) > 1:
+            words.append(classes[variables.vehicle_class[variable]])
+        if len(block.first_steps) > 1:
+            words.append(f"from {self.layout.grid.time(block.first_steps[interval]):g} s")
         return ", ".join(words)
 
 
-def _mean_demand(layout: Layout, levers: Levers, link: Ints, first_step: Ints, end_step: Ints) -> Floats:
+def _mean_demand(layout: Layout, variables: ControlVariables, link: Ints, first_step: Ints, end_step: Ints) -> Floats:
     """For changes that last from one step to another."""
-    assert levers.group is not None
-    sent = np.array([vehicles_by_state(layout, flow) for flow in levers.demand])
-    whole = levers.group[levers.links.lever[link]]
+    assert variables.group is not None
+    sent = np.array([vehicles_by_state(layout, flow) for flow in variables.demand])
+    whole = variables.group[variables.links.variable[link]]
     return (sent[whole, end_step] - sent[whole, first_step]) / ((end_step - first_step) * layout.net.dt)
 
 

@@ -138,7 +138,13 @@ class ClusterSearcher(Searcher):
         controls = copy.copy(problem.controls)
         controls.layout = dataclasses.replace(problem.layout)  # without what add-ons have cached in it
         make_problem = partial(
-            Problem, problem.goals, controls, problem.constraints, state=problem.state, memory=problem.memory, threads=1
+            Problem,
+            problem.objectives,
+            controls,
+            problem.constraints,
+            state=problem.state,
+            memory=problem.memory,
+            threads=1,
         )
         self._cluster = Cluster(scheduler, Toolbox.of(partial(_descender, make_problem)))
 

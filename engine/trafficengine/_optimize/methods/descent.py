@@ -23,7 +23,7 @@ class Merit(Protocol):
 
 
 class Search(NamedTuple):
-    merit: Merit  # of the goals' values
+    merit: Merit  # of the objectives' values
     start: Floats
     evaluations: int
     tolerance: float
@@ -38,7 +38,7 @@ class Descent:
     values: Floats | None = None  # the problem's
     merit: float = np.inf
     breach: float = np.inf  # of the constraints; 0 if they hold
-    trail: list[Floats] = field(default_factory=list)  # the goals' values at each evaluation
+    trail: list[Floats] = field(default_factory=list)  # the objectives' values at each evaluation
     converged: bool = False
     stuck: bool = False  # no control matters at the start, and nothing better was found further off
     notes: list[str] = field(default_factory=list)  # on how it went
@@ -89,10 +89,10 @@ class Walker:
         if self.left <= 0 or (best.trail and self._stop and self._stop.is_set()):
             raise Spent
         values, gradient = problem.gradient(vector, lambda values: merit(values)[1])
-        best.trail.append(of_goals := values[: len(problem.goals)].copy())
+        best.trail.append(of_objectives := values[: len(problem.objectives)].copy())
         if self._visited:
-            self._visited(of_goals)
-        if (rank := (problem.breach(values), self.search.merit(of_goals)[0])) < best.rank:
+            self._visited(of_objectives)
+        if (rank := (problem.breach(values), self.search.merit(of_objectives)[0])) < best.rank:
             if not problem.constraints and best.merit - rank[1] > self.search.tolerance * abs(rank[1]):
                 best.converged = False
             best.vector, best.values, (best.breach, best.merit) = vector, values, rank

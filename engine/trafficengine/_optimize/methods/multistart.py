@@ -15,7 +15,7 @@ from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.forward.simulator import available_cores
 
 T = TypeVar("T")
-Describe = Callable[[Floats], str]  # the progress text after an evaluation, from the goals' values
+Describe = Callable[[Floats], str]  # the progress text after an evaluation, from the objectives' values
 
 
 class Searcher:
@@ -66,7 +66,7 @@ class Searcher:
         return [future.result() for future in futures]
 
     def count(self, values: Floats, describe: Describe | None) -> None:
-        """Record one evaluation, which gave the goals these values."""
+        """Record one evaluation, which gave the objectives these values."""
         with self._lock:
             self.evaluations += 1
             if describe:

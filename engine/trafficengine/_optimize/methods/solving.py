@@ -72,7 +72,7 @@ class Lagrangian:
         self.unit = 0.0  # the size of the merit, where it is first asked for
 
     def __call__(self, values: Floats) -> tuple[float, Floats]:
-        score, slopes = self.merit(values[: len(self.problem.goals)])
+        score, slopes = self.merit(values[: len(self.problem.objectives)])
         self.unit = self.unit or abs(score) or 1.0
         pulls, weights = self._pulls(values), self.unit * self.shares
         score += weights @ (pulls**2 - self.multipliers**2) / (2 * self.penalty)

@@ -37,7 +37,7 @@ class Arrivals:
         kept[found] &= changes.step[found] % every == 0
         changes = Changes._make(column[kept] for column in changes)
         self.controls = Controls(
-            replace(layout, grid=replace(layout.grid, steps=steps), changes=changes), controls.sections
+            replace(layout, grid=replace(layout.grid, steps=steps), changes=changes), controls.blocks
         )
         changes = self.controls.changes
         self._drawn, self._queue = inputs.among("inflow", changes.low)
@@ -65,7 +65,7 @@ def excerpt_steps(problem: Problem) -> int:
     steady = len(layout.inputs.among("inflow", later)[0]) == len(later) and all(
         isinstance(term, Term)
         and all(np.shape(each)[:-2] in ((), (1,)) for each in (term.weight, term.waiting, term.arriving))
-        for _, term in problem.goals[0].terms
+        for _, term in problem.objectives[0].terms
     )
     steps = round(EXCERPT / BUNCH) * max(round(BUNCH / grid.dt), 1)
     return (

@@ -23,7 +23,7 @@ class Link(NamedTuple):
 
 class Plans:
     def __init__(self, controls: Controls) -> None:
-        self.controls, dials = controls, controls.sections[0].levers.keys
+        self.controls, dials = controls, controls.blocks[0].variables.keys
         self.offsets, self.greens = np.flatnonzero(controls.group == NONE), np.flatnonzero(controls.group != NONE)
         self.signals: list[Signal] = [dials[k].signal for k in self.offsets.tolist()]
         self.owner = np.searchsorted(self.offsets, self.greens) - 1  # by green: its signal

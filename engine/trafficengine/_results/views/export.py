@@ -15,7 +15,7 @@ from trafficengine._core.errors import InputError
 from trafficengine._core.guard import guarded
 from trafficengine._core.writing import PathLike, replacing
 from trafficengine._network.io.crs import LON_LAT
-from trafficengine._results.views import levers
+from trafficengine._results.views import controls
 from trafficengine._results.views.export_signals import timing_table, write_sumo
 from trafficengine._results.views.geometry import crs_of, first_cells, transformed
 from trafficengine._results.views.layers import added_to_cells
@@ -81,7 +81,7 @@ def _by_road(result: xr.Dataset) -> Columns:
         if variable.ndim == 1:
             column = re.sub(r"\W+", "_", f"{name} {variable.attrs.get('units', '')}".strip())
             columns[column] = np.add.reduceat(variable.values, first_cells(result)[:-1])
-    for name in levers.names(result, "control") + levers.names(result, "gradient"):
+    for name in controls.names(result, "control") + controls.names(result, "gradient"):
         if "road" in result[name].dims:
             columns |= _spread(result[name])
     return columns

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from trafficengine._core.errors import InputError, suggest
 from trafficengine._results.views import (
     change_charts,
+    controls,
     detector_charts,
-    levers,
     maps,
     signal_charts,
     study_charts,
@@ -53,17 +53,17 @@ KINDS = {
     "queues": Kind(traffic_charts.queues, _ran, ("roads",)),
     "bottlenecks": Kind(traffic_charts.bottlenecks, _ran),
     "gradient": Kind(
-        maps.gradient_map, lambda subject: maps.mapped_levers(subject, "gradient"), ("variable",), is_map=True
+        maps.gradient_map, lambda subject: maps.mapped_controls(subject, "gradient"), ("variable",), is_map=True
     ),
     "gradient-over-time": Kind(
-        study_charts.gradient_over_time, lambda subject: levers.names(subject.result, "gradient"), ("variable",)
+        study_charts.gradient_over_time, lambda subject: controls.names(subject.result, "gradient"), ("variable",)
     ),
     "controls": Kind(
-        maps.control_map, lambda subject: maps.mapped_levers(subject, "control"), ("variable",), is_map=True
+        maps.control_map, lambda subject: maps.mapped_controls(subject, "control"), ("variable",), is_map=True
     ),
     "controls-over-time": Kind(
         study_charts.controls_over_time,
-        lambda subject: levers.names(subject.result, "control") and not _is_front(subject),
+        lambda subject: controls.names(subject.result, "control") and not _is_front(subject),
         ("variable",),
     ),
     "convergence": Kind(study_charts.convergence, _holds("objective_history", "gap_history")),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from trafficengine._results.views import levers, words
+from trafficengine._results.views import controls, words
 from trafficengine._results.views.geometry import first_cells
 from trafficengine._results.views.traffic import Traffic
 from trafficengine._solver.discretize.arrays import Floats
@@ -79,10 +79,10 @@ def _of_variable(variable: xr.DataArray, title: str | None = None, ramp: str = "
     return steady(title, units, ramp, variable.values, power=power)
 
 
-def of_levers(shown: levers.Shown) -> Layer:
+def of_controls(shown: controls.Shown) -> Layer:
     if shown.signed:
         return steady(shown.title, shown.units, "signed", shown.values, power=_ROOT)
-    return steady(shown.title, shown.units, "amount", shown.values, top=1.0 if shown.units == levers.SHARE else None)
+    return steady(shown.title, shown.units, "amount", shown.values, top=1.0 if shown.units == controls.SHARE else None)
 
 
 def on_cells(result: xr.Dataset, by_road: Floats) -> Floats:
@@ -113,9 +113,9 @@ def road_layers(result: xr.Dataset, traffic: Traffic | None) -> dict[str, Layer]
     for name, (variable, title, units) in _SIGNED.items():
         if variable in result:
             layers[name] = steady(title, units, "signed", on_cells(result, result[variable].values), power=_ROOT)
-    for name in levers.names(result, "gradient") + levers.names(result, "control"):
-        if mapped := levers.on_roads(result, name):
-            layers[name] = of_levers(mapped._replace(values=on_cells(result, mapped.values)))
+    for name in controls.names(result, "gradient") + controls.names(result, "control"):
+        if mapped := controls.on_roads(result, name):
+            layers[name] = of_controls(mapped._replace(values=on_cells(result, mapped.values)))
     layers |= {name: _of_variable(variable) for name, variable in added_to_cells(result).items()}
     layers["capacity"] = steady("capacity", "veh/h", "amount", on_cells(result, result["road_capacity"].values))
     return layers

@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import blended_transform_factory
 
-from trafficengine._results.views import levers, style, words
+from trafficengine._results.views import controls, style, words
 from trafficengine._results.views.geometry import Raster, Streets
 from trafficengine._results.views.layers import Layer
 from trafficengine._results.views.subject import Subject
@@ -132,17 +132,17 @@ def road_map(ax: Axes, subject: Subject) -> ShowFrame:
     return coloured_roads(ax, subject, subject.chosen(subject.layers))
 
 
-def mapped_levers(subject: Subject, family: str) -> list[str]:
-    return [name for name in levers.names(subject.result, family) if name in subject.layers]
+def mapped_controls(subject: Subject, family: str) -> list[str]:
+    return [name for name in controls.names(subject.result, family) if name in subject.layers]
 
 
 def gradient_map(ax: Axes, subject: Subject) -> None:
     objective = words.short(subject.result["objective"].attrs["long_name"], 48)
-    coloured_roads(ax, subject, subject.chosen(mapped_levers(subject, "gradient")), f"gradient of {objective}")
+    coloured_roads(ax, subject, subject.chosen(mapped_controls(subject, "gradient")), f"gradient of {objective}")
 
 
 def control_map(ax: Axes, subject: Subject) -> None:
-    name = subject.chosen(mapped_levers(subject, "control"))
+    name = subject.chosen(mapped_controls(subject, "control"))
     coloured_roads(ax, subject, name, f"controls: {name.removeprefix('control_')}")
 
 

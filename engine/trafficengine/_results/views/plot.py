@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from trafficengine._core.errors import InputError
 from trafficengine._core.guard import guarded
 from trafficengine._core.writing import PathLike, replacing
-from trafficengine._results.views import kinds, levers, maps, style, words
+from trafficengine._results.views import controls, kinds, maps, style, words
 from trafficengine._results.views.animation import animate, save_gif
 from trafficengine._results.views.kinds import KINDS
 from trafficengine._results.views.subject import Subject, reading
@@ -77,7 +77,7 @@ def picture(subject: Subject, names: Sequence[str], ax: Axes | None = None, mana
         maps.mark_roads(axes[0], subject, subject.traffic.bottlenecks(len(words.RANKS)))
     if names[0] == "gradient" and "gradient-over-time" in names:
         maps.mark_roads(
-            axes[0], subject, levers.ranked_roads(subject.result, levers.names(subject.result, "gradient")[0])
+            axes[0], subject, controls.ranked_roads(subject.result, controls.names(subject.result, "gradient")[0])
         )
     return axes[0].figure.figure
 

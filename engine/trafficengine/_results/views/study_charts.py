@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from trafficengine._results.views import levers, style, words
-from trafficengine._results.views.layers import of_levers
+from trafficengine._results.views import controls, style, words
+from trafficengine._results.views.layers import of_controls
 from trafficengine._results.views.subject import Subject
 from trafficengine._solver.discretize.arrays import Floats
 
@@ -15,17 +15,17 @@ GROUPS = len(style.COLOURS)
 
 
 def gradient_over_time(ax: Axes, subject: Subject) -> None:
-    _over_time(ax, subject, subject.chosen(levers.names(subject.result, "gradient")), "What matters most")
+    _over_time(ax, subject, subject.chosen(controls.names(subject.result, "gradient")), "What matters most")
 
 
 def controls_over_time(ax: Axes, subject: Subject) -> None:
-    _over_time(ax, subject, subject.chosen(levers.names(subject.result, "control")), "Controls")
+    _over_time(ax, subject, subject.chosen(controls.names(subject.result, "control")), "Controls")
 
 
 def _over_time(ax: Axes, subject: Subject, name: str, title: str) -> None:
     result = subject.result
     interval = str(result[name].dims[-1])
-    labels, shown = levers.leading_rows(result, name, interval, _ROWS)
+    labels, shown = controls.leading_rows(result, name, interval, _ROWS)
     if result.sizes[interval] == 1:
         values = shown.values[:, 0]
         colours = np.where(shown.signed & (values > 0), style.RED, style.BLUE)
@@ -42,15 +42,15 @@ def _over_time(ax: Axes, subject: Subject, name: str, title: str) -> None:
 
 def controls_along_front(ax: Axes, subject: Subject) -> None:
     result = subject.result
-    labels, shown = levers.leading_rows(result, subject.chosen(levers.names(result, "control")), "point", _ROWS)
+    labels, shown = controls.leading_rows(result, subject.chosen(controls.names(result, "control")), "point", _ROWS)
     _tiles(ax, np.arange(result.sizes["point"] + 1) - 0.5, shown)
     ax.set(title="Controls along the front", xlabel="Point")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.bar_rows(ax, labels)
 
 
-def _tiles(ax: Axes, borders: np.ndarray, shown: levers.Shown) -> None:
-    layer, rows = of_levers(shown), np.arange(len(shown.values) + 1) - 0.5
+def _tiles(ax: Axes, borders: np.ndarray, shown: controls.Shown) -> None:
+    layer, rows = of_controls(shown), np.arange(len(shown.values) + 1) - 0.5
     mesh = ax.pcolormesh(borders, rows, shown.values, rasterized=True, **style.coloured_by(layer))
     ax.hlines(rows, borders[0], borders[-1], color="white", linewidth=2)
     style.colour_key(ax, mesh, layer)

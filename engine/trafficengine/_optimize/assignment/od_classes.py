@@ -1,4 +1,4 @@
-"""Parties: drivers who choose alike, being a group or the complying trips of one class between two nodes."""
+"""Origin-destination (OD) classes: a group, or the complying trips of one vehicle class between two nodes."""
 
 import operator
 from collections import defaultdict
@@ -30,7 +30,7 @@ class Pair(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Party:
+class ODClass:
     name: str
     pair: Pair
     flows: Mapping[Route, Schedule]  # as stated, on each of its paths
@@ -57,19 +57,19 @@ class Party:
             return hours, hours * per_hour
         return 1 / per_hour if per_hour else hours, 1.0
 
-    def with_paths(self, routes: Sequence[Route]) -> "Party":
+    def with_paths(self, routes: Sequence[Route]) -> "ODClass":
         """The new ones come last, and are unused."""
         unused = self.demand.scaled(0)
         return replace(self, flows={**self.flows, **{route: unused for route in routes if route not in self.flows}})
 
 
-def group_parties(base: Layout) -> list[Party]:
-    parties = []
+def group_od_classes(base: Layout) -> list[ODClass]:
+    od_classes = []
     for group, route in zip(base.scenario.groups, base.routing.group_routes, strict=True):
         flows = group.plan or {route: group.trip.flow}
-        party = Party(group.name, Pair(*group.trip[:3]), flows, bool(group.routes), group)
-        parties.append(party.with_paths(group.routes))
-    return parties
+        od_class = ODClass(group.name, Pair(*group.trip[:3]), flows, bool(group.routes), group)
+        od_classes.append(od_class.with_paths(group.routes))
+    return od_classes
 
 
 def free_pairs(base: Layout) -> dict[Pair, Schedule]:
@@ -82,14 +82,14 @@ def free_pairs(base: Layout) -> dict[Pair, Schedule]:
     return {pair: total(parts) for pair, parts in flows.items()}
 
 
-def pair_party(
+def pair_od_class(
     scenario: Scenario, pair: Pair, flow: Schedule, compliance: float, shares: Mapping[Route, Schedule]
-) -> Party:
+) -> ODClass:
     name = f"{scenario.nodes[pair.origin].name} to {scenario.nodes[pair.destination].name}"
     name += f", {scenario.classes[pair.vehicle_class]}" * (len(scenario.classes) > 1)
     demand = flow.scaled(compliance)
     flows = {route: demand.paired(share, operator.mul) for route, share in shares.items()}
-    return Party(name, pair, flows, confined=False, demand=demand, compliance=compliance)
+    return ODClass(name, pair, flows, confined=False, demand=demand, compliance=compliance)
 
 
 def given_paths(scenario: Scenario, control: Control) -> dict[tuple[int, int], list[Route]]:
@@ -101,42 +101,42 @@ def given_paths(scenario: Scenario, control: Control) -> dict[tuple[int, int], l
     return paths
 
 
-def stated_parties(base: Layout, planned_on: Scenario) -> list[Party]:
+def stated_od_classes(base: Layout, planned_on: Scenario) -> list[ODClass]:
     """The pairs that `controls.routes` has a plan for, then the groups. Checks those two kinds of control.
 
     `planned_on` is the network as the drivers know it before the run.
     """
-    scenario, parties = base.scenario, []
+    scenario, od_classes = base.scenario, []
     problems = Problems(scenario.settings.source)
     for kind, control in scenario.settings.controls.items():
         with problems.at(f"the graph, controls.{kind}"):
             _check_keys(kind, control)
             if kind == "routes":
                 _check_choices(base, control)
-                parties = _planned_pairs(base, control)
+                od_classes = _planned_pairs(base, control)
     problems.raise_if_any()
-    parties += group_parties(base)
-    return _around_closures(parties, planned_on, scenario) if parties else []
+    od_classes += group_od_classes(base)
+    return _around_closures(od_classes, planned_on, scenario) if od_classes else []
 
 
-def _around_closures(parties: list[Party], planned_on: Scenario, scenario: Scenario) -> list[Party]:
+def _around_closures(od_classes: list[ODClass], planned_on: Scenario, scenario: Scenario) -> list[ODClass]:
     """Those whose plan leads over a road that is closed throughout take the cheapest open path, if there is one."""
     costs = road_costs(planned_on).whole
     if not (closed := set(np.flatnonzero(np.isinf(costs).all(axis=0)).tolist())):
-        return parties
+        return od_classes
     ways, found, moved = ways_of(planned_on), [], []
-    for party in parties:
-        blocked = [route for route, flow in party.flows.items() if any(flow.values) and not closed.isdisjoint(route)]
-        own = costs[party.pair.vehicle_class]
-        if blocked and party.confined:
-            detour = min(party.flows, key=lambda route: own[list(route)].sum())
+    for od_class in od_classes:
+        blocked = [route for route, flow in od_class.flows.items() if any(flow.values) and not closed.isdisjoint(route)]
+        own = costs[od_class.pair.vehicle_class]
+        if blocked and od_class.confined:
+            detour = min(od_class.flows, key=lambda route: own[list(route)].sum())
         else:
-            detour = cheapest_route(ways, own, *party.pair[:2]) if blocked else ()
+            detour = cheapest_route(ways, own, *od_class.pair[:2]) if blocked else ()
         if detour and closed.isdisjoint(detour):
-            flow = total(party.flows[route] for route in (*blocked, detour) if route in party.flows)
-            party = replace(party, flows={**party.flows, **dict.fromkeys(blocked, ZERO), detour: flow})
-            moved.append(party.name)
-        found.append(party)
+            flow = total(od_class.flows[route] for route in (*blocked, detour) if route in od_class.flows)
+            od_class = replace(od_class, flows={**od_class.flows, **dict.fromkeys(blocked, ZERO), detour: flow})
+            moved.append(od_class.name)
+        found.append(od_class)
     if moved:
         scenario.warn(
             f"The `plan` of {some(moved, 'group')} leads over a closed road, so those drivers take the cheapest open "
@@ -171,7 +171,7 @@ def _no_trips(scenario: Scenario, origin: int, destination: int) -> InputError:
     )
 
 
-def _planned_pairs(base: Layout, control: Control) -> list[Party]:
+def _planned_pairs(base: Layout, control: Control) -> list[ODClass]:
     scenario, index, pairs = base.scenario, Index(base.scenario), free_pairs(base)
     plans: dict[Pair, dict[Route, Schedule]] = defaultdict(dict)
     for row in control.plan:
@@ -180,34 +180,34 @@ def _planned_pairs(base: Layout, control: Control) -> list[Party]:
         if pair not in pairs:
             raise _no_trips(scenario, pair.origin, pair.destination)
         plans[pair][route] = total([plans[pair].get(route, ZERO), row.share])
-    parties = []
+    od_classes = []
     for pair, shares in plans.items():
-        parties.append(pair_party(scenario, pair, pairs[pair], control.compliance, shares))
+        od_classes.append(pair_od_class(scenario, pair, pairs[pair], control.compliance, shares))
         whole, start = total(shares.values()), base.grid.start
         for time in (start, *(time for time in whole.starts if start < time < base.grid.end)):
             if abs(whole.at(time) - 1) > 1e-6:
                 raise InputError(
-                    f"the `plan`'s shares of {parties[-1].name} sum to {whole.at(time):g} at {time:g} s; "
+                    f"the `plan`'s shares of {od_classes[-1].name} sum to {whole.at(time):g} at {time:g} s; "
                     "make them sum to 1"
                 )
-    return parties
+    return od_classes
 
 
-def lay_out_parties(base: Layout, parties: Sequence[Party]) -> Layout:
-    """`base` with a commodity for each party's each path, in their order.
+def lay_out_od_classes(base: Layout, od_classes: Sequence[ODClass]) -> Layout:
+    """`base` with a commodity for each OD class's each path, in their order.
 
-    They take the place of their own in `base`. All other traffic keeps its routes, whatever the parties do.
+    They take the place of their own in `base`. All other traffic keeps its routes, whatever the OD classes do.
     """
-    rerouted = any(not party.group for party in parties)
+    rerouted = any(not od_class.group for od_class in od_classes)
     warnings = [text for text in base.scenario.warnings if not (rerouted and text.startswith((OVERLOAD, UNHEEDED)))]
     scenario = replace(base.scenario, notes=list(base.scenario.notes), warnings=warnings)
     trips = [
-        Trip(*party.pair, flow, route, party.group.trip.tag if party.group else GUIDED)
-        for party in parties
-        for route, flow in party.flows.items()
+        Trip(*od_class.pair, flow, route, od_class.group.trip.tag if od_class.group else GUIDED)
+        for od_class in od_classes
+        for route, flow in od_class.flows.items()
     ]
     own = along_routes(trips)
-    compliance = {party.pair: party.compliance for party in parties if not party.group}
+    compliance = {od_class.pair: od_class.compliance for od_class in od_classes if not od_class.group}
     tags = {trip.tag for trip in trips}
     others = (_without(scenario, each, compliance) for each in base.routing.commodities if each.tag not in tags)
     routing = replace(base.routing, commodities=own + [each for each in others if each])
