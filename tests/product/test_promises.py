@@ -32,7 +32,7 @@ NEW = {
     "trafficengine": "calibrate compare read_measurements",
     "testing": "",
     "plugin": "Actuator Controller Crossing Link Loop Names RoadNames Sensor Series Site Stage Table Timing "
-    "Tracked TripReader Trips Wiring",
+    "ReadOption Tracked TripReader Trips Wiring",
     "Model": "control problem start",
     "commands": "calibrate compare control",
 }

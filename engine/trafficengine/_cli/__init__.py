@@ -12,6 +12,7 @@ import click
 
 from trafficengine._cli import assignment, convert, inspect, measured, simulate, studies, sweep, views
 from trafficengine._cli.interrupts import as_ctrl_c
+from trafficengine._cli.options import with_read_options
 from trafficengine._cli.printing import say
 from trafficengine._core.errors import InputError, PluginError
 from trafficengine._core.guard import guarded
@@ -20,6 +21,10 @@ from trafficengine._core.guard import guarded
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name, command, rest = super().resolve_command(ctx, args)
+        return name, command and with_read_options(command, rest), rest
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         """A letter that the terminal's code page lacks is printed as its escape."""

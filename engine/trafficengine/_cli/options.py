@@ -1,5 +1,6 @@
 """The options that commands share."""
 
+import copy
 import functools
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import click
 import trafficengine as te
 from trafficengine._core.guard import guarded
 from trafficengine._core.writing import RESULT, claim
-from trafficengine._network.io.options import READ_OPTIONS
+from trafficengine._network.io.options import OPTIONS
 from trafficengine._results.files import note_input
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 Command = Callable[..., Any]
 
+_READ = "read__"  # starts the parameter of a reading option
 _SETTINGS = {
     "duration": "How long to simulate, such as '2 h'.",
     "dt": "The time step, such as '2 s'.",
@@ -73,7 +75,8 @@ def takes_network(command: Command, required: bool = True) -> Command:
         def given(names: Any) -> dict[str, Any]:
             return {name: value for name in names if (value := values.pop(name)) not in (None, ())}
 
-        settings, options = given(_SETTINGS), given(option.name for option in READ_OPTIONS)
+        settings, options = given(_SETTINGS), given([name for name in values if name.startswith(_READ)])
+        options = {name.removeprefix(_READ): value for name, value in options.items()}
         return command(NetworkArgument(network, [*scenario, settings], options), **values)
 
     decorators = [
@@ -85,15 +88,33 @@ def takes_network(command: Command, required: bool = True) -> Command:
             help="Settings to lay over the network. Repeats.",
         ),
         *(click.option(_flag(name), metavar="VALUE", help=text) for name, text in _SETTINGS.items()),
-        *(
-            click.option(_flag(name), multiple=repeats, metavar="NAME=VALUE" if repeats else "VALUE", help=text)
-            for name, text, repeats in READ_OPTIONS
-        ),
     ]
     return with_all(decorators, gathered)
 
 
 may_take_network = functools.partial(takes_network, required=False)
+
+
+def with_read_options(command: click.Command, words: list[str]) -> click.Command:
+    """Adds the flags of reading to a command that `takes_network`, for a call with these words.
+
+    To find those of the readers, the plugins must be loaded. Of the help pages, only that of `check` waits for it.
+    """
+    if not {"network", "scenario"} <= {param.name for param in command.params}:
+        return command
+    command, options = copy.copy(command), list(OPTIONS)
+    if words in (["-h"], ["--help"]) and command.name != "check":
+        command.epilog = "For the options of single formats, such as --layer and --tolls: trafficengine check --help"
+    else:
+        from trafficengine._network.io.checked_options import declared_options
+        from trafficengine.plugin._registry import load_registry
+
+        options = declared_options(load_registry(()).all("reader"))
+    for each in options:
+        if not any(_flag(each.name) in param.opts for param in command.params):  # the command's own flag wins
+            names, form = [_flag(each.name), _READ + each.name], "NAME=VALUE" if each.pairs else "VALUE"
+            command.params = [*command.params, click.Option(names, multiple=each.pairs, metavar=form, help=each.help)]
+    return command
 
 
 def with_all(decorators: list[Any], command: Command) -> Command:

@@ -1,6 +1,7 @@
 """The public plugin API: all that a plugin may import from trafficengine."""
 
 from trafficengine._core.errors import InputError, suggest
+from trafficengine._core.read_option import ReadOption
 from trafficengine._core.units import quantity
 from trafficengine.plugin._addon import AddOn, Observer, Variable
 from trafficengine.plugin._controller import Actuator, Controller, Link, Loop, Sensor, Site, Wiring
@@ -40,6 +41,7 @@ __all__ = [
     "Objective",
     "Observer",
     "Partials",
+    "ReadOption",
     "Reader",
     "Road",
     "RoadNames",

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from trafficengine._core.read_option import ReadOption
 from trafficengine.plugin._names import Names
 from trafficengine.plugin._source import Source
 
@@ -43,6 +44,7 @@ class Reader:
     read: Callable[[Source], Any]
     companions: tuple[str, ...] = ()
     main: tuple[str, ...] = ()
+    options: tuple[ReadOption, ...] = ()
 
 
 class Trips(NamedTuple):
@@ -70,3 +72,4 @@ class TripReader:
     recognises: Callable[[str], bool] | None
     read: Callable[[Source, Names], Iterable[Trips]]
     columns: tuple[str, ...] = ()
+    options: tuple[ReadOption, ...] = ()

@@ -5,7 +5,9 @@ from itertools import product
 
 import networkx as nx
 
-from trafficengine.plugin import Draft, Source
+from trafficengine.plugin import Draft, ReadOption, Source
+
+TOLLS = ReadOption("tolls", "A model's tolls: read or ignore. [default: ignore]", choices=("read", "ignore"))
 
 
 def settle_tolls(draft: Draft, source: Source) -> None:

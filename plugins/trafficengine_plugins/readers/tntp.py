@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from trafficengine.plugin import Draft, InputError, Reader, Source, Tracked
-from trafficengine_plugins.readers.links import settle_tolls
+from trafficengine_plugins.readers.links import TOLLS, settle_tolls
 
 _COLUMNS = ("total_capacity", "length", "free_flow_time", "bpr_b", "bpr_power")  # after the two nodes
 _METADATA = re.compile(r"^[ \t]*<([^<>\n]+)>(.*)", re.MULTILINE)
@@ -144,4 +144,6 @@ def _recognises(opening: str) -> bool:
     return ("<number of links>" in opening or "<first thru node>" in opening) and not _FLOWS.search(opening[:2000])
 
 
-READER = Reader("tntp", _recognises, _read, companions=("*.tntp", "*_trips.txt", "*_node.txt"), main=("*_net*",))
+READER = Reader(
+    "tntp", _recognises, _read, companions=("*.tntp", "*_trips.txt", "*_node.txt"), main=("*_net*",), options=(TOLLS,)
+)

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from made_files import GMNS, TNTP, geojson, line, roads, saved
 
 import trafficengine as te
-from trafficengine._cli.convert import convert
+from trafficengine._cli import main
 
 BRIEF = {"duration": "10 min"}
 REAL = [
@@ -17,7 +17,7 @@ REAL = [
 
 def converted(network, output, *flags):
     arguments = [str(network), "-o", str(output), "--json", *flags]
-    summary = json.loads(CliRunner().invoke(convert, arguments, catch_exceptions=False).stdout)
+    summary = json.loads(CliRunner().invoke(main, ["convert", *arguments], catch_exceptions=False).stdout)
     assert summary["output"] == str(output)
     return output
 
@@ -76,5 +76,5 @@ def test_result_runs_again_and_keeps_names_in_any_script(cases, tmp_path):
 
 @pytest.mark.parametrize(("output", "message"), [("roads.geojson", "overwrite"), ("roads.shp", "suffix")])
 def test_convert_refuses_its_own_input_and_unknown_formats(tmp_path, output, message):
-    with pytest.raises(te.InputError, match=message):
-        converted(overpass_grid(tmp_path), tmp_path / output)
+    done = CliRunner().invoke(main, ["convert", str(overpass_grid(tmp_path)), "-o", str(tmp_path / output)])
+    assert done.exit_code == 2 and message in done.stderr

@@ -1,41 +1,36 @@
-"""Reading options as users give them, checked and put in one form."""
+"""Reading options as users give them, checked against their declarations and put in one form."""
 
-import codecs
-import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from trafficengine._core.errors import InputError, Problems, suggest
+from trafficengine._core.errors import InputError, PluginError, Problems, suggest
 from trafficengine._core.units import quantity
-from trafficengine._network.io.options import READ_OPTIONS
+from trafficengine._network.io.options import OPTIONS
 from trafficengine._network.io.values import truth
+from trafficengine.plugin import Reader, ReadOption, TripReader
 from trafficengine.plugin._table import fold
 from trafficengine.plugin._text import option
 
-_CHOICES = {
-    "decimal": ("point", "comma"),
-    "direction": ("one_way", "two_way"),
-    "direction_code": ("forward", "backward", "both"),
-    "tolls": ("read", "ignore"),
-    "junction_tags": ("use", "ignore"),
-    "driving_side": ("left", "right"),
-    "day": ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday", "holiday"),
-    "trip_times": ("s", "min", "h", "d", "hhmm"),
-}
+
+def declared_options(readers: Iterable[Reader | TripReader]) -> list[ReadOption]:
+    """The engine's options, then the readers'. One that several readers declare alike is listed once."""
+    return list(dict.fromkeys([*OPTIONS, *(each for reader in readers for each in reader.options)]))
 
 
-def checked_options(given: Mapping[str, Any], source: str = "") -> dict[str, Any]:
-    """The options that are set. Units become their size in m, s or km/h, and pairs become a dict."""
-    repeatable = {known.name: known.repeatable for known in READ_OPTIONS}
-    problems = Problems(source)
-    options: dict[str, Any] = {}
+def checked_options(
+    given: Mapping[str, Any], source: str = "", declared: Sequence[ReadOption] = OPTIONS
+) -> dict[str, Any]:
+    """The options that are set, each with the value that its declaration gives it."""
+    problems, options = Problems(source), {}
     for key, value in given.items():
         name = fold(key)
-        if name not in repeatable:
-            problems.add(f"reading option {key!r}", f"unknown; {suggest(name, repeatable)}")
+        if not (found := [each for each in declared if each.name == name]):
+            problems.add(f"reading option {key!r}", f"unknown; {suggest(name, [each.name for each in declared])}")
         elif value not in (None, (), [], {}):
+            if len(found) > 1:
+                raise PluginError(f"two readers mean different things by {option(name)}; rename or uninstall one")
             with problems.at(option(name)):
-                options[name] = _pairs(name, value) if repeatable[name] else _single(name, value)
+                options[name] = _checked(found[0], value)
     problems.raise_if_any()
     return options
 
@@ -48,42 +43,36 @@ def unit_size(unit: object, kind: str) -> float:
     return size
 
 
-def _single(name: str, value: Any) -> Any:
-    if name.endswith("_unit"):
-        return unit_size(value, "flow" if name == "capacity_unit" else name.removesuffix("_unit"))
-    if name in ("tolls", "junction_tags") and (wanted := truth(value)) is not None:
-        return _CHOICES[name][not wanted]
-    if name in _CHOICES:
-        return _choice(name, value)
-    if name == "encoding":
-        try:
-            return codecs.lookup(str(value)).name
-        except (LookupError, ValueError):
-            raise InputError(f"{value!r} is not a code page; try cp1252, cp1251 or shift_jis") from None
-    if name == "demand" and not isinstance(value, str | os.PathLike):
-        raise InputError("give the path of a trip table")
-    if name == "modes":
-        return [str(mode).strip() for mode in (value if isinstance(value, list | tuple) else str(value).split(","))]
-    if name in ("sheet", "layer", "matrix", "lookup"):
-        return str(value).strip()
-    return fold(str(value)) if name == "format" else value
+def _checked(declared: ReadOption, value: Any) -> Any:
+    if declared.pairs:
+        value = _pairs(value)
+        if declared.choices:
+            value = {key.strip().lower(): _choice(declared.choices, text) for key, text in value.items()}
+    elif declared.choices:
+        value = _choice(declared.choices, value)
+    elif declared.unit:
+        value = unit_size(value, declared.unit)
+    elif not declared.check:
+        value = str(value).strip()
+    try:
+        return declared.check(value) if declared.check else value
+    except ValueError as error:  # as from `float`
+        raise InputError(str(error)) from None
 
 
-def _choice(name: str, value: object) -> str:
-    if (choice := fold(str(value))) not in _CHOICES[name]:
-        *others, last = (known.replace("_", "-") for known in _CHOICES[name])
-        raise InputError(f"{value!r} is unknown; use {', '.join(others)} or {last}")
-    return choice
+def _choice(choices: Sequence[str], value: object) -> str:
+    if choices[-1] == "ignore" and (wanted := truth(value)) is not None:
+        return choices[0 if wanted else -1]
+    if choice := next((each for each in choices if fold(each) == fold(value)), None):
+        return choice
+    *others, last = (known.replace("_", "-") for known in choices)
+    raise InputError(f"{value!r} is unknown; use {', '.join(others)} or {last}")
 
 
-def _pairs(name: str, value: Any) -> dict[str, str]:
+def _pairs(value: Any) -> dict[str, str]:
     if not isinstance(value, Mapping):
         items = value if isinstance(value, list | tuple) else [value]
         if not all(isinstance(item, str) and "=" in item for item in items):
             raise InputError(f"{value!r} is not of the form NAME=VALUE")
         value = dict(item.split("=", 1) for item in items)
-    if name in _CHOICES:
-        return {str(code).strip().lower(): _choice(name, meaning) for code, meaning in value.items()}
-    if name == "period":
-        return {str(key): str(times).strip() for key, times in value.items()}
-    return {fold(key): fold(str(theirs)) for key, theirs in value.items()}
+    return {str(key): str(text).strip() for key, text in value.items()}

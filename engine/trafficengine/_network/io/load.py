@@ -9,7 +9,7 @@ import networkx as nx
 
 from trafficengine._core.errors import InputError, Problems
 from trafficengine._core.guard import note_read
-from trafficengine._network.io.checked_options import checked_options
+from trafficengine._network.io.checked_options import checked_options, declared_options
 from trafficengine._network.io.demand import read_trip_table
 from trafficengine._network.io.formats import find_network
 from trafficengine._network.io.overlay import lay_over, read_scenario
@@ -17,11 +17,11 @@ from trafficengine._network.io.plausible import check_plausible
 from trafficengine._network.io.records import Records
 from trafficengine._network.io.survey import counted
 from trafficengine._network.io.tidy import draft_of, finish, interpret
-from trafficengine.plugin import Draft
+from trafficengine.plugin import Draft, ReadOption, Tracked
 from trafficengine.plugin._registry import Registry, load_registry
 from trafficengine.plugin._source import files_at, text_source
 from trafficengine.plugin._table import fold
-from trafficengine.plugin._text import option
+from trafficengine.plugin._text import WARNING, option
 
 Scenario = str | os.PathLike[str] | Mapping[str, Any]
 Layer = tuple[dict[str, Any], str | Path]  # a scenario's settings, and where they are from
@@ -45,9 +45,11 @@ def load(
     if not isinstance(path, str | os.PathLike | nx.Graph):
         raise InputError(f"load() takes the path of a network or a graph, not a {type(path).__name__}")
     plugins, notes = tuple(plugins), list[str]()
-    registry, keywords = load_registry(plugins), checked_options(options)
+    registry = load_registry(plugins)
+    declared = declared_options(registry.all("reader"))
+    keywords = checked_options(options, "", declared)
     layers = _layers(scenario, keywords, notes)
-    settled = _options(layers, keywords)
+    settled = Tracked(_options(layers, keywords, declared))
     if isinstance(path, nx.Graph):
         draft, folder = draft_of(path), Path(path.graph.get("folder", "."))
         zones = set[str]()
@@ -66,6 +68,7 @@ def load(
         lay_over(records, {"demand": keywords["demand"]})
     _require_lengths(records, draft)
     read_trip_table(records.settings, records.nodes, settled, draft.zones, registry, zones, draft.districts)
+    records.settings["notes"] += _untaken(settled, registry)
     records = finish(records, registry)
     if not isinstance(path, nx.Graph) and "notes" not in draft.settings:  # else it was checked before it was converted
         check_plausible(records, foreign=bool(draft.units) or not draft.to_scale)
@@ -91,22 +94,31 @@ def _layers(scenario: Any, keywords: Mapping[str, Any], notes: list[str]) -> lis
     return [({fold(key): value for key, value in settings.items()}, source) for settings, source in layers]
 
 
-def _options(layers: list[Layer], keywords: dict[str, Any]) -> dict[str, Any]:
+def _options(layers: list[Layer], keywords: dict[str, Any], declared: list[ReadOption]) -> dict[str, Any]:
     """The options in force. A scenario's `crs` is one, and the `demand` under its [read] is a setting."""
     given = []
     for settings, source in layers:
         table = settings.pop("read", {})
         if not isinstance(table, Mapping):
             raise InputError(f"{source}: read: must be a table of options, headed [read]")
-        given.append(checked_options({"crs": settings.pop("crs", None), **table}, str(source)))
+        given.append(checked_options({"crs": settings.pop("crs", None), **table}, str(source), declared))
         if "demand" in given[-1]:
             settings["demand"] = given[-1]["demand"]
     options: dict[str, Any] = {}
+    paired = {each.name for each in declared if each.pairs}
     for layer in (*given, keywords):
         for name, value in layer.items():
-            pairs = name != "crs" and isinstance(value, dict)
-            options[name] = options.get(name, {}) | value if pairs else value
+            options[name] = options.get(name, {}) | value if name in paired else value
     return options
+
+
+def _untaken(options: Tracked, registry: Registry) -> list[str]:
+    """A warning for each of the readers' options that was given, and that no reader asked for."""
+    return [
+        f"{WARNING}{option(name)} had no effect on these files; leave it out. It is for {', '.join(formats)}."
+        for name in sorted(options.keys() - options.read)
+        if (formats := [it.name for it in registry.all("reader") if name in (each.name for each in it.options)])
+    ]
 
 
 def _read(path: Path, registry: Registry, options: Mapping[str, Any], notes: list[str]) -> Draft:

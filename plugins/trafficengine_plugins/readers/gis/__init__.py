@@ -11,9 +11,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from trafficengine.plugin import Draft, InputError, Reader, Source
+from trafficengine.plugin import Draft, InputError, Reader, ReadOption, Source
 from trafficengine_plugins.readers import geojson
 from trafficengine_plugins.readers.gis import model
+from trafficengine_plugins.readers.links import TOLLS
 
 Feature = dict[str, Any]
 _PARTS = ("shp", "shx", "dbf", "prj", "cpg")
@@ -133,5 +134,7 @@ SHAPEFILE = Reader(
     _read_shapefile,
     companions=tuple(f"*.{part}" for part in _PARTS[1:]),
     main=("*.shp",),
+    options=(TOLLS,),
 )
-GEOPACKAGE = Reader("geopackage", _is_geopackage, _read_geopackage)
+_LAYER = ReadOption("layer", "The layer of roads in a GeoPackage that has several.")
+GEOPACKAGE = Reader("geopackage", _is_geopackage, _read_geopackage, options=(_LAYER, TOLLS))

@@ -9,7 +9,7 @@ from trafficengine_plugins.readers.gmns.signals import read_signals
 from trafficengine_plugins.readers.gmns.tables import Folder, Row
 from trafficengine_plugins.readers.gmns.zones import read_zones
 from trafficengine_plugins.readers.headings import letters
-from trafficengine_plugins.readers.links import settle_tolls
+from trafficengine_plugins.readers.links import TOLLS, settle_tolls
 
 _UNITS = {
     "km/h": r"km?p?hr?|kilomet(er|re)s?(per)?h(our|r)?|kmperh(our|r)?",
@@ -72,4 +72,5 @@ READER = Reader(
     _read,
     companions=tuple(f"*{name}.csv" for name in ("node", "demand", "config", "geometry", "movement", "lane")),
     main=("*link.csv", "*links.csv"),
+    options=(TOLLS,),
 )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trafficengine.plugin import InputError, Names, Source, TripReader, Trips
+from trafficengine.plugin import InputError, Names, ReadOption, Source, TripReader, Trips
 from trafficengine_plugins.readers.headings import listed
 
 MAX_CELLS = 2**27  # 1 GiB of doubles: 11,585 zones
@@ -100,4 +100,6 @@ def _recognises(opening: str) -> bool:
     return opening.startswith("\ufffdhdf\r\n") and ("omx_version" in opening or "_ncproperties" not in opening)
 
 
-READER = TripReader("omx", _recognises, _read)
+_MATRIX = ReadOption("matrix", "The matrix of an OMX file that has several.")
+_LOOKUP = ReadOption("lookup", "The list of zones of an OMX file that has several.")
+READER = TripReader("omx", _recognises, _read, options=(_MATRIX, _LOOKUP))

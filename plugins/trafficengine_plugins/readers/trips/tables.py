@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from trafficengine.plugin import InputError, Names, Source, Table, TripReader, Trips
+from trafficengine.plugin import InputError, Names, ReadOption, Source, Table, TripReader, Trips
 from trafficengine_plugins.readers.headings import listed
 from trafficengine_plugins.readers.trips.matrix import is_matrix_header, read_matrix
 from trafficengine_plugins.readers.trips.rows import COLUMNS, Columns, read_rows
@@ -37,4 +37,15 @@ def _reading(source: Source, table: Table, places: Names) -> Callable[[], list[T
     return None
 
 
-READER = TripReader("trip_table", None, _read, columns=tuple(COLUMNS))
+def _modes(value: object) -> list[str]:
+    return [str(mode).strip() for mode in (value if isinstance(value, list | tuple) else str(value).split(","))]
+
+
+_OPTIONS = (
+    ReadOption("trip_times", "What a trip table's bare times count: s, min, h, d, or hhmm for 730 as 7:30.",
+               choices=("s", "min", "h", "d", "hhmm")),
+    ReadOption("flow_unit", "The unit of a trip table's flows: veh/h, veh/min or veh/s.", unit="flow"),
+    ReadOption("period", "The times of a trip table's named period: AM=07:00-09:00.", pairs=True),
+    ReadOption("modes", "The modes of a trip table that drive, parted by commas.", _modes),
+)  # fmt: skip
+READER = TripReader("trip_table", None, _read, columns=tuple(COLUMNS), options=_OPTIONS)
