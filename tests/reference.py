@@ -89,18 +89,18 @@ class Plain:
         self.kind = np.array([commodity.vehicle_class for commodity in layout.routing.commodities])
         self.diagram = [scenario.roads[road].physics.diagram for road in layout.cell_road]
         self.has_exit = np.isin(np.arange(len(self.nodes)), tables.sink_node).tolist()
-        origins = np.unique(tables.stream_bundle[tables.queue_stream]) // net.classes
+        origins = np.unique(tables.stream_road_class[tables.queue_stream]) // net.classes
         self.sharing = np.bincount(origins, minlength=len(self.first)).clip(1)
 
     def inputs_in(self, number):
         """The control stage: the inputs as the schedules have set them by this step."""
         layout, roads = self.layout, len(self.first)
         values, tables = layout.inputs.all.copy(), layout.tables
-        for at, low, high, value in zip(*layout.changes, strict=True):
+        for at, low, high, value in zip(*layout.events, strict=True):
             values[low:high] = value if at <= number else values[low:high]
         inputs = type("Inputs", (), layout.inputs.over(values)._asdict())
         inputs.turns, inputs.arriving = np.zeros((len(self.kind), roads, roads + 1)), np.zeros((len(self.kind), roads))
-        commodity, road = tables.stream_commodity, tables.stream_bundle // len(self.pce)
+        commodity, road = tables.stream_commodity, tables.stream_road_class // len(self.pce)
         inputs.turns[commodity[tables.move_source], road[tables.move_source], tables.move_next_road] = inputs.share
         inputs.arriving[commodity[tables.queue_stream], road[tables.queue_stream]] = inputs.inflow
         return inputs

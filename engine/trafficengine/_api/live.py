@@ -17,7 +17,7 @@ from trafficengine._network.values import LARGEST, UNLIMITED, ZERO, ByClass, Rul
 from trafficengine._optimize.controls.blocks import by_class, turns_table
 from trafficengine._routing.static.commodities import LEAVES
 from trafficengine._solver.discretize.arrays import NONE
-from trafficengine._solver.discretize.changes import within_steps
+from trafficengine._solver.discretize.events import within_steps
 from trafficengine._solver.discretize.layout import Layout
 
 _NO_LIMIT, _WIDE_OPEN = Schedule.constant(UNLIMITED), Schedule.constant(LARGEST)

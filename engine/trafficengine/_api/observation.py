@@ -21,7 +21,7 @@ class Counts(NamedTuple):
     step: int
     cells: Floats  # vehicles by [class, cell], flat
     stores: Floats  # in origin queues and buffers
-    entered: Floats  # by bundle, so far
+    entered: Floats  # by road class, so far
     hours: Floats  # by [class, cell], flat: over the states between the first and this one, without either
     waited: Floats  # the same by [class, road], in queues
 

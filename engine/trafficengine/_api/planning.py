@@ -191,7 +191,7 @@ def _same_routes(one: Routing, other: Routing) -> bool:
         found: list[Any] = [*routing.group_routes, *(each.road for each in routing.commodities if each.reactive)]
         if static := routing.static:
             used, bush, share = static.branches
-            found += [static.bushes.way[used], static.wishes.destination[bush], share]
+            found += [static.bushes.arc[used], static.wishes.destination[bush], share]
         return found
 
     first, second = marks(one), marks(other)

@@ -133,7 +133,7 @@ def _junction_faults(rule: Junction, settings: Mapping[str, Any]) -> Iterator[tu
 
 
 def _wrong_derivative(rule: Junction, node: Node, weights: NDArray[np.float64]) -> str | None:
-    numbers, slopes = local.flat(node), local.derivatives(rule, node, weights)
+    numbers, gradient = local.flat(node), local.derivatives(rule, node, weights)
     labels = [f"{name}{list(index)}" for name in local.FIELDS for index in np.ndindex(getattr(node, name).shape)]
     here = np.sum(weights * local.served_by(rule, node))
     for k, label in enumerate(labels):
@@ -144,8 +144,8 @@ def _wrong_derivative(rule: Junction, node: Node, weights: NDArray[np.float64]) 
             (np.sum(weights * local.served_by(rule, node, numbers + s * step)) - here) / (s * step[k]) for s in (-1, 1)
         ]
         slack = 1e-4 * np.abs(sides).max() + 1e-12 / step[k]
-        if not min(sides) - slack <= slopes[k] <= max(sides) + slack:
-            return f"by {label} it is {slopes[k]:.6g}, not {sides[1]:.6g},"
+        if not min(sides) - slack <= gradient[k] <= max(sides) + slack:
+            return f"by {label} it is {gradient[k]:.6g}, not {sides[1]:.6g},"
     return None
 
 

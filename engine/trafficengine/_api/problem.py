@@ -91,7 +91,7 @@ class VectorProblem:
         controls, layout = self._problem.controls, self._problem.layout
         values, fastest = controls.values(vector), 3.6 * layout.grid.cell_length / layout.grid.dt * (1 + 1e-9)
         for name in ("speed", "wave_speed"):
-            found, cell = layout.inputs.among(name, controls.changes.low)
+            found, cell = layout.inputs.among(name, controls.events.low)
             if (values[found] > fastest[layout.cell_road[cell % layout.net.cells]]).any():
                 return False
         return controls.are_legal(values)

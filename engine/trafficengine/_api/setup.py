@@ -45,7 +45,7 @@ from trafficengine._results.files import open_result
 from trafficengine._results.recorder import Recorder
 from trafficengine._routing.static.commodities import route
 from trafficengine._routing.static.kept import table_of
-from trafficengine._solver.discretize.arrays import Changes, Floats
+from trafficengine._solver.discretize.arrays import Events, Floats
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.discretize.moving import legend_of
 from trafficengine.plugin import Variable
@@ -208,14 +208,14 @@ class Setup:
         layout: Layout,
         objectives: Sequence[WeightedObjective] = (),
         *,
-        changes: Changes | None = None,
+        events: Events | None = None,
         settings: Mapping[str, Any] | None = None,
         variables: Mapping[str, Variable] | None = None,
         path: Path | None = None,
         progress: Progress = silent,
     ) -> xr.Dataset:
-        """A run. `settings` say the same as `changes`, as a scenario, so that the result can be run again."""
-        recorder = Recorder(layout, objectives, changes, self.threads, path)
+        """A run. `settings` say the same as `events`, as a scenario, so that the result can be run again."""
+        recorder = Recorder(layout, objectives, events, self.threads, path)
         if (state := self.state_for(layout)) is not None:
             recorder.simulator.initial_state = state
         if not settings:
@@ -233,8 +233,8 @@ class Setup:
         variables: Mapping[str, Variable],
     ) -> xr.Dataset:
         """A study's result, with the run that these controls give. `settings` are the same as a scenario."""
-        changes = controls.changes._replace(value=controls.values(vector))
-        result = self.record(controls.layout, changes=changes, settings=settings, variables=variables)
+        events = controls.events._replace(value=controls.values(vector))
+        result = self.record(controls.layout, events=events, settings=settings, variables=variables)
         result.attrs |= header(controls.layout, kind) | {"warnings": result.attrs["warnings"]}
         if any(block.kind in DIAGRAM_KEYS for block in controls.blocks):
             simulated = Setup(network_in(result), self.plugins, self.threads).network

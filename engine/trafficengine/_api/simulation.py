@@ -73,9 +73,9 @@ class Simulation:
         """
         items = self._settings.read(settings)
         for table, index, _, courses in items:
-            if actor := self._simulator.actor_over(courses):
+            if law := self._simulator.law_over(courses):
                 name = getattr(self._layout.network, table)[index]
-                raise InputError(f"{table[:-1]} {name!r}: {actor} sets this already; take it out of the scenario")
+                raise InputError(f"{table[:-1]} {name!r}: {law} sets this already; take it out of the scenario")
         for table, index, values, courses in items if not self.done else ():
             self._settings.keep(table, index, values, self.time)
             self._simulator.steer(courses, self._step)
@@ -88,8 +88,8 @@ class Simulation:
         """
         layout = self._layout
         objectives = objectives_of(objective, layout)
-        changes, settings = self._simulator.all_changes(), self._settings.as_scenario()
-        result = self._setup.record(layout, objectives, changes=changes, settings=settings)
+        events, settings = self._simulator.all_events(), self._settings.as_scenario()
+        result = self._setup.record(layout, objectives, events=events, settings=settings)
         if not self.done:
             note = f"The simulation stood at {self.time:g} s. From there on its settings were left as they were."
             result.attrs["notes"] = json.dumps([*json.loads(result.attrs["notes"]), note], ensure_ascii=False)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from trafficengine._api.live import Course
-from trafficengine._solver.discretize.actors import SETS
-from trafficengine._solver.discretize.arrays import Changes, Floats
-from trafficengine._solver.discretize.changes import merged, sampled, turning_steps
+from trafficengine._solver.discretize.arrays import Events, Floats
+from trafficengine._solver.discretize.events import merged, sampled, turning_steps
+from trafficengine._solver.discretize.feedback_laws import SETS
 from trafficengine._solver.discretize.inputs import TABLE
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import Simulator
@@ -25,16 +25,16 @@ class SteeredSimulator(Simulator):
         self._offsets = dict(zip(TABLE, [0, *layout.inputs.ends().tolist()], strict=False))
         self._since: dict[int, int] = {}  # by first input: the step from which it is taken over
         self._coming: dict[int, dict[int, tuple[str, int, float]]] = defaultdict(dict)  # by step and first input
-        self._written: list[tuple[int, int, int, float]] = []  # as changes
+        self._written: list[tuple[int, int, int, float]] = []  # as events
 
     @cached_property
-    def _actors(self) -> dict[int, str]:
-        return {low: actor.name for actor in self.layout.actors for low in actor.low.tolist()}
+    def _laws(self) -> dict[int, str]:
+        return {low: law.name for law in self.layout.laws for low in law.low.tolist()}
 
-    def actor_over(self, courses: Iterable[Course]) -> str | None:
+    def law_over(self, courses: Iterable[Course]) -> str | None:
         """The name of one that sets any of these inputs."""
         lows = (self._offsets[course.row] + course.first for course in courses)
-        return next((self._actors[low] for low in lows if low in self._actors), None)
+        return next((self._laws[low] for low in lows if low in self._laws), None)
 
     def steer(self, courses: Iterable[Course], step: int) -> None:
         """From the start of `step`, which must be the next, these inputs take these courses."""
@@ -43,7 +43,7 @@ class SteeredSimulator(Simulator):
             low, high = self._offsets[row] + first, self._offsets[row] + end
             if low not in self._since:
                 self._since[low] = step
-                run.timetable.reach[(run.changes.low == low) & (run.changes.step >= step)] = 0
+                run.timetable.reach[(run.events.low == low) & (run.events.step >= step)] = 0
             for planned in self._coming.values():
                 planned.pop(low, None)
             if len(schedule.starts) == 1:
@@ -67,14 +67,14 @@ class SteeredSimulator(Simulator):
             self.run.inputs.all[low:high] = value
             self._written.append((step, low, high, value))
             stale |= TABLE[row].stale
-            for actor, due in zip(self.layout.actors, self.run.actors.due, strict=True):
-                if low in actor.heeds:
+            for law, due in zip(self.layout.laws, self.run.laws.due, strict=True):
+                if low in law.heeds:
                     due[step] = SETS
         self.run.timetable.stale[step] |= stale
 
-    def all_changes(self) -> Changes:
+    def all_events(self) -> Events:
         """Those that make a plain simulator do the same, from the start to the end."""
-        stated, inputs = self.layout.changes, self.layout.inputs.all
+        stated, inputs = self.layout.events, self.layout.inputs.all
         own = self._written + [
             (step, low, high, value) for step, each in self._coming.items() for low, (_, high, value) in each.items()
         ]
@@ -82,9 +82,9 @@ class SteeredSimulator(Simulator):
             return stated
         since, scheduled = np.full(len(inputs), np.inf), set(stated.low.tolist())
         since[list(self._since)] = list(self._since.values())
-        # An input that has any change has one at step 0.
+        # An input that has any event has one at step 0.
         own += {(0, low, high, inputs[low]) for _, low, high, _ in own if since[low] and low not in scheduled}
         kept = stated.step < since[stated.low]
         return merged(
-            [Changes._make(column[kept] for column in stated), Changes._make(map(np.array, zip(*own, strict=True)))]
+            [Events._make(column[kept] for column in stated), Events._make(map(np.array, zip(*own, strict=True)))]
         )

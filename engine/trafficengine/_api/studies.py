@@ -29,8 +29,8 @@ _CHECKED = 8  # controls, unless a number is given
 
 def gradient(setup: Setup, problem: Problem, check: bool | int) -> xr.Dataset:
     stated = problem.controls.stated
-    (value,), slopes = problem.gradient(stated, as_stated=True)
-    derivatives = problem.controls.along_directions(stated, slopes)
+    (value,), gradient = problem.gradient(stated, as_stated=True)
+    derivatives = problem.controls.along_directions(stated, gradient)
     variables = studies.gradient_variables(problem, value, derivatives)
     warnings = [chaos.WARNING.format(problem.damper.growth)] * bool(problem.damper.growth)
     if check:

@@ -44,7 +44,7 @@ def check(network: NetworkArgument, as_json: bool) -> None:
         "duration": grid.steps * grid.dt,
         "dt": grid.dt,
         "cells": layout.net.cells,
-        "streams": len(layout.convoys.members.stream_bundle),
+        "streams": len(layout.convoys.members.stream_road_class),
     }
     if as_json:
         printing.print_json(facts | {"notes": model.notes, "warnings": model.warnings})

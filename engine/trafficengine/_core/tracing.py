@@ -152,12 +152,12 @@ def value_of(number: Any) -> Any:
     return number.value if isinstance(number, Traced) else number
 
 
-def _summed_to(slopes: Any, shape: tuple[int, ...]) -> Any:
+def _summed_to(gradient: Any, shape: tuple[int, ...]) -> Any:
     """Undoes broadcasting."""
-    if slopes.shape == shape:
-        return slopes
-    slopes = slopes.sum(axis=tuple(range(slopes.ndim - len(shape))))
-    return slopes.sum(axis=tuple(axis for axis, size in enumerate(shape) if size == 1), keepdims=True)
+    if gradient.shape == shape:
+        return gradient
+    gradient = gradient.sum(axis=tuple(range(gradient.ndim - len(shape))))
+    return gradient.sum(axis=tuple(axis for axis, size in enumerate(shape) if size == 1), keepdims=True)
 
 
 def _where(condition: Any, first: Any, second: Any) -> Traced:
@@ -203,19 +203,19 @@ def sum_by(owner: Any, number: Any, count: int) -> Any:
     return Traced(sums, [(number, lambda by: by[owner])]) if isinstance(number, Traced) else sums
 
 
-def slopes_of(result: Any, arguments: Sequence[Traced], by_result: Any = 1.0) -> list[Any]:
-    """The derivatives of Σ by_result × result, by each argument."""
+def vjp(result: Any, arguments: Sequence[Traced], result_bar: Any = 1.0) -> list[Any]:
+    """The derivatives of Σ result_bar × result, by each argument."""
     reached, waiting = {}, [result] if isinstance(result, Traced) else []
     while waiting:
         if (number := waiting.pop()).birth not in reached:
             reached[number.birth] = number
             waiting += [parent for parent, _ in number.parents]
-    slopes = {result.birth: np.broadcast_to(by_result, result.shape)} if reached else {}
+    gradient = {result.birth: np.broadcast_to(result_bar, result.shape)} if reached else {}
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for birth in sorted(reached, reverse=True):
             for parent, back in reached[birth].parents:
-                slopes[parent.birth] = slopes.get(parent.birth, 0.0) + back(slopes[birth])
-    return [slopes.get(argument.birth, np.zeros(argument.shape)) for argument in arguments]
+                gradient[parent.birth] = gradient.get(parent.birth, 0.0) + back(gradient[birth])
+    return [gradient.get(argument.birth, np.zeros(argument.shape)) for argument in arguments]
 
 
 def differentiate(function: Callable[..., Any], *arguments: Any) -> tuple[float, list[Any], bool]:
@@ -226,14 +226,14 @@ def differentiate(function: Callable[..., Any], *arguments: Any) -> tuple[float,
     value = float(function(*arguments))
     traced = [Traced(argument) for argument in arguments]
     try:
-        return value, slopes_of(traceable(function)(*traced), traced), True
+        return value, vjp(traceable(function)(*traced), traced), True
     except (TypeError, AttributeError, ValueError):
         return value, [_differences(function, arguments, k) for k in range(len(arguments))], False
 
 
 def _differences(function: Callable[..., Any], arguments: Sequence[Any], k: int) -> Any:
     numbers = np.array(arguments[k], float)
-    slopes = np.zeros(numbers.shape)
+    gradient = np.zeros(numbers.shape)
     for at in np.ndindex(numbers.shape):
         step = np.zeros(numbers.shape)
         step[at] = _STEP * (abs(numbers[at]) or 1.0)
@@ -242,8 +242,8 @@ def _differences(function: Callable[..., Any], arguments: Sequence[Any], k: int)
             with contextlib.suppress(*[ValueError] * bool(side)):
                 if len(ends) < 2:
                     ends[side] = function(*arguments[:k], (numbers + side * step)[()], *arguments[k + 1 :])
-        slopes[at] = (ends[max(ends)] - ends[min(ends)]) / ((max(ends) - min(ends)) * step[at])
-    return slopes
+        gradient[at] = (ends[max(ends)] - ends[min(ends)]) / ((max(ends) - min(ends)) * step[at])
+    return gradient
 
 
 def elementwise(function: Callable[..., Sequence[Any]], columns: Sequence[Any]) -> list[Any]:
@@ -267,7 +267,7 @@ def by_group(group: Any, results_of: Callable[[Any], Sequence[Any]]) -> list[Any
 
 
 def differenced(function: Callable[[Any], Any], numbers: Any) -> Any:
-    """A function from an array to an array, for which `Traced` numbers will not do. Its slopes are differences."""
+    """A function from an array to an array, for which `Traced` numbers will not do. Its derivatives are differences."""
     values = value_of(numbers)
     return Traced(
         function(values), [(numbers, lambda by: _differences(lambda x: np.sum(function(x) * by), [values], 0))]

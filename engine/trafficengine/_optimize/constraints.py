@@ -41,9 +41,9 @@ class Constraint:
     def values(self, sums: Sequence[Floats]) -> Floats:
         return np.array([self.objective.value(sums)]) if self.objective else sums[0].ravel()
 
-    def slopes(self, sums: Sequence[Floats], weights: Floats) -> list[Any]:
+    def gradient(self, sums: Sequence[Floats], weights: Floats) -> list[Any]:
         """Of the weighted sum of its values, by each term's sum."""
-        return [weights[0] * slope for slope in self.objective.slopes(sums)] if self.objective else [weights[None]]
+        return [weights[0] * slope for slope in self.objective.gradient(sums)] if self.objective else [weights[None]]
 
     def excess(self, values: Floats) -> Floats:
         return (values - self.bound) / self.scale

@@ -38,57 +38,55 @@ class Jacobians:
 
 def assemble(problem: Problem) -> Jacobians:
     layout, controls, simulator = problem.layout, problem.controls, problem.simulator
-    size, steps, changes = layout.state_size, layout.grid.steps, controls.changes
+    size, steps, events = layout.state_size, layout.grid.steps, controls.events
     if size * steps > MOST_UNKNOWNS:
         raise InputError(
             f"{size:,} state values × {steps:,} steps is past the {MOST_UNKNOWNS:,} unknowns that sparse matrices are "
             "built for; `gradient` gives the same derivatives by the reverse sweep, at any size"
         )
-    if layout.actors:
-        raise InputError(
-            f"sparse matrices are not built with feedback, as from {layout.actors[0].name}; use `gradient`"
-        )
-    by_sums = problem.term_slopes(simulator.simulate(changes.value), np.ones(1))
-    directly, slopes = problem.adjoint.seed(by_sums), problem.adjoint.slopes
+    if layout.laws:
+        raise InputError(f"sparse matrices are not built with feedback, as from {layout.laws[0].name}; use `gradient`")
+    sums_bar = problem.term_gradients(simulator.simulate(events.value), np.ones(1))
+    directly, gradient = problem.adjoint.seed(sums_bar), problem.adjoint.gradient
     seeds, filled = (
-        (slopes.terms.copy(), slopes.readings.copy()),
-        _matrix([simulator.filling], (size, len(changes.step))),
+        (gradient.terms.copy(), gradient.readings.copy()),
+        _matrix([simulator.filling], (size, len(events.step))),
     )
 
     jacobian, in_force = StepJacobian(problem.adjoint), np.full(len(layout.inputs.all), NONE)
-    by_state: list[Entries] = [(np.arange(size * steps), np.arange(size * steps), np.ones(size * steps))]
-    by_change: list[Entries] = []
-    objective_by_state, objective_by_change = np.empty((steps + 1, size)), np.zeros(len(changes.step) + 1)
+    state_bar: list[Entries] = [(np.arange(size * steps), np.arange(size * steps), np.ones(size * steps))]
+    event_bar: list[Entries] = []
+    objective_by_state, objective_by_event = np.empty((steps + 1, size)), np.zeros(len(events.step) + 1)
     state = simulator.first_state()
     for step in range(steps + 1):
-        for change in range(*np.searchsorted(changes.step, [step, step + 1])):
-            in_force[changes.low[change] : changes.high[change]] = change
+        for event in range(*np.searchsorted(events.step, [step, step + 1])):
+            in_force[events.low[event] : events.high[event]] = event
         jacobian.take(state, step)
-        slopes.terms[:], slopes.readings[:] = seeds
-        objective_by_state[step], by_input = jacobian.reverse(np.empty(0, np.int64))
-        slopes.terms[:] = slopes.readings[:] = 0
-        np.add.at(objective_by_change, in_force, by_input)  # inputs that never change land in the spare last entry
-        for (rows, slots, by_slot), (input_rows, inputs, input_slopes) in (
+        gradient.terms[:], gradient.readings[:] = seeds
+        objective_by_state[step], input_bar = jacobian.reverse(np.empty(0, np.int64))
+        gradient.terms[:] = gradient.readings[:] = 0
+        np.add.at(objective_by_event, in_force, input_bar)  # inputs that never change land in the spare last entry
+        for (rows, slots, slot_bar), (input_rows, inputs, input_bar) in (
             jacobian.of_next_state() if step < steps else ()
         ):
             if step:
-                by_state.append((rows + step * size, slots + (step - 1) * size, -by_slot))
+                state_bar.append((rows + step * size, slots + (step - 1) * size, -slot_bar))
             else:
-                first = (_matrix([(rows, slots, -by_slot)], (size, size)) @ filled).tocoo()
-                by_change.append((first.row, first.col, first.data))
+                first = (_matrix([(rows, slots, -slot_bar)], (size, size)) @ filled).tocoo()
+                event_bar.append((first.row, first.col, first.data))
             changed = in_force[inputs] != NONE
-            by_change.append((input_rows[changed] + step * size, in_force[inputs[changed]], -input_slopes[changed]))
+            event_bar.append((input_rows[changed] + step * size, in_force[inputs[changed]], -input_bar[changed]))
 
     directions = [sparse.csr_array(controls.direction(controls.stated, k)[None]) for k in range(controls.size)]
-    by_control = _matrix([controls.entries()], (len(changes.step), controls.size)) @ sparse.vstack(directions).T
+    control_bar = _matrix([controls.entries()], (len(events.step), controls.size)) @ sparse.vstack(directions).T
     # The roads' counts of entries act on nothing, so they are left out unless the objective reads them.
     counts = slice(layout.net.entered_slot, None)
     kept = np.flatnonzero(np.tile((np.arange(size) < counts.start) | objective_by_state[1:, counts].any(), steps))
     return Jacobians(
-        dE_dy=_matrix(by_state, (size * steps, size * steps))[kept][:, kept],
-        dE_du=sparse.csr_array(_matrix(by_change, (size * steps, len(changes.step))) @ by_control)[kept],
+        dE_dy=_matrix(state_bar, (size * steps, size * steps))[kept][:, kept],
+        dE_du=sparse.csr_array(_matrix(event_bar, (size * steps, len(events.step))) @ control_bar)[kept],
         dJ_dy=objective_by_state[1:].ravel()[kept],
-        dJ_du=(objective_by_change[:-1] + directly + objective_by_state[0] @ filled) @ by_control,
+        dJ_du=(objective_by_event[:-1] + directly + objective_by_state[0] @ filled) @ control_bar,
         controls=[controls.describe(k) for k in range(controls.size)],
     )
 

@@ -61,7 +61,7 @@ class WeightedObjective:
     def __init__(self, spec: ObjectiveSpec, layout: Layout) -> None:
         self.terms: list[NamedTerm] = []
         self._parts: list[tuple[Objective, float, slice]] = []
-        self.notes: dict[str, None] = {}  # on how its slopes were found
+        self.notes: dict[str, None] = {}  # on how its derivatives were found
         problems, labels, signs = Problems(), [], []
         for part in parts_of(spec):
             with problems.at(f"objective {part!r}"):
@@ -90,18 +90,18 @@ class WeightedObjective:
             sum(weight * combined(objective, totals[span]) for objective, weight, span in self._parts)
         )
 
-    def slopes(self, sums: Sequence[Floats]) -> list[Any]:
+    def gradient(self, sums: Sequence[Floats]) -> list[Any]:
         """The value's derivative by each term's sum: a number for a Term, and an array for a Series."""
-        totals, slopes = self._totals(sums), []
+        totals, gradient = self._totals(sums), []
         for objective, weight, span in self._parts:
-            _, by_total, exact = differentiate(objective.combine or partial(_plain_sum, objective), *totals[span])
-            slopes += [self.sense * weight * slope for slope in by_total]
+            _, total_bar, exact = differentiate(objective.combine or partial(_plain_sum, objective), *totals[span])
+            gradient += [self.sense * weight * slope for slope in total_bar]
             if not exact:
                 self.notes.setdefault(
                     f"The `combine` of the objective {objective.name!r} is differentiated by finite differences, which "
                     "blur kinks. For exact derivatives keep to arithmetic and the functions of `math` and numpy."
                 )
-        return slopes
+        return gradient
 
     def _totals(self, sums: Sequence[Floats]) -> list[Any]:
         return [each if each.ndim > 1 else float(each.sum()) for each in sums]

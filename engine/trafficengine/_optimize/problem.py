@@ -43,7 +43,7 @@ class Problem:
         )
         self.state, self.memory = state, memory
         terms = [each.terms for each in objectives] + [each.terms for each in constraints]
-        self.simulator = Simulator(self.layout, [*chain(*terms)], controls.changes, threads=threads)
+        self.simulator = Simulator(self.layout, [*chain(*terms)], controls.events, threads=threads)
         self.damper, self.damps = Damper(self.simulator), False  # a search sets that, for a gradient to steer by
         if state is not None:
             self.simulator.initial_state = state
@@ -84,21 +84,21 @@ class Problem:
 
         def seed(sums: list[Floats]) -> list[Any]:
             values[:] = self._values(sums)
-            return self.term_slopes(sums, weigh(values))
+            return self.term_gradients(sums, weigh(values))
 
-        change_values, pull_back = self.controls.linearised(vector, as_stated=as_stated)
+        event_values, pull_back = self.controls.linearised(vector, as_stated=as_stated)
 
         def sweep() -> tuple[float, Floats]:
-            gradient = pull_back(self.adjoint.differentiate(change_values, seed))
+            gradient = pull_back(self.adjoint.differentiate(event_values, seed))
             return float(np.abs(values[: len(self.objectives)]).sum()), gradient
 
         return values, self.damper.gradient(sweep, self.damps)
 
-    def term_slopes(self, sums: list[Floats], weights: Floats) -> list[Any]:
+    def term_gradients(self, sums: list[Floats], weights: Floats) -> list[Any]:
         weighted = zip(self._objectives, weights, strict=False)
-        return [weight * slope for (objective, span), weight in weighted for slope in objective.slopes(sums[span])] + [
-            slope for each, span, place in self._constraints for slope in each.slopes(sums[span], weights[place])
-        ]
+        return [
+            weight * slope for (objective, span), weight in weighted for slope in objective.gradient(sums[span])
+        ] + [slope for each, span, place in self._constraints for slope in each.gradient(sums[span], weights[place])]
 
     def excesses(self, values: Floats) -> Floats:
         """Of the constraints' values over their bounds, relatively."""

@@ -65,7 +65,7 @@ def _sums(owner: Ints, values: Floats, count: int) -> Floats:
 def _demanded(simulator: Simulator, by_age: bool) -> Floats:
     """By commodity. With `by_age`, each vehicle counts once for every state after it sets out."""
     layout, convoys = simulator.layout, simulator.layout.convoys
-    flows = summed_inputs(layout.inputs, simulator.run.changes, layout.grid.steps, "inflow", by_age)
+    flows = summed_inputs(layout.inputs, simulator.run.events, layout.grid.steps, "inflow", by_age)
     commodity = convoys.members.stream_commodity[convoys.members.queue_stream]
     return _sums(commodity, flows[convoys.queue] * layout.net.dt * convoys.queue_part, len(layout.routing.commodities))
 

@@ -17,10 +17,10 @@ def diversion(layout: Layout, entries: Floats, balance: Mapping[str, Variable]) 
     if not static or not any(commodity.reactive for commodity in layout.routing.commodities):
         return {}
     bushes = loaded(
-        static.ways, static.bushes, static.wishes._replace(flow=static.flows.integral(grid.start, grid.end))
+        static.arcs, static.bushes, static.wishes._replace(flow=static.flows.integral(grid.start, grid.end))
     )
     owner = bushes.owners()
-    road, vehicles = static.ways.ahead.road[bushes.way[: len(owner)]], bushes.flow[: len(owner)]
+    road, vehicles = static.arcs.ahead.road[bushes.arc[: len(owner)]], bushes.flow[: len(owner)]
     planned = np.bincount(road, vehicles, roads)
     bound = np.zeros(roads)  # those who have no choice
     for commodity in layout.routing.commodities:

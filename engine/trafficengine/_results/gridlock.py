@@ -65,7 +65,7 @@ class GridlockWatch:
 
         tables = self.layout.tables
         road, onward = (
-            tables.stream_bundle[tables.move_source] // self.layout.net.classes,
+            tables.stream_road_class[tables.move_source] // self.layout.net.classes,
             tables.move_next_road,
         )
         waits = (onward != LEAVES) & standing[road] & standing[onward]

@@ -37,7 +37,7 @@ class Journeys:
         self.destinations, column = np.unique(ends[ends != NONE]), np.full(len(ends), NONE)
         column[ends != NONE] = np.searchsorted(self.destinations, ends[ends != NONE])
         column = column[members.stream_commodity[members.queue_stream]]
-        source = net.roads.source[members.stream_bundle[members.queue_stream] // net.classes]
+        source = net.roads.source[members.stream_road_class[members.queue_stream] // net.classes]
         is_origin = np.bincount(source[column != NONE], minlength=len(self.layout.scenario.nodes)) > 0
         self.origins = np.flatnonzero(is_origin)
         self.pair = np.where(column != NONE, (is_origin.cumsum() - 1)[source] * len(self.destinations) + column, NONE)
@@ -49,7 +49,7 @@ class Journeys:
                 "travel times only by destination; `route_travel_time` gives those of a route."
             )
 
-        affordable = max(_CHEAP // len(members.stream_bundle), saves[-1] // _STEPS_PER_FRAME)
+        affordable = max(_CHEAP // len(members.stream_road_class), saves[-1] // _STEPS_PER_FRAME)
         most = max(_LEAST_FRAMES, min(affordable, _MOST_KEPT // (net.classes * len(net.roads.source))))
         used = [*range(0, len(saves) - 1, -(-(len(saves) - 1) // most)), len(saves) - 1] if self.pairs else []
         self.steps, self._used = np.array(saves)[used], np.array(used, np.int64)
@@ -82,7 +82,7 @@ class Journeys:
             counts=Counts(*self._kept.reshape(len(self._kept), len(self.steps), -1)),
             cells=np.repeat(grid.counts, net.classes).astype(np.int64),
             capacity=(np.maximum(net.roads.capacity, 1e-3)[:, None] / 3600 / net.pce).ravel(),
-            stream_bundle=members.stream_bundle,
+            stream_road_class=members.stream_road_class,
             stream_commodity=members.stream_commodity,
             move_source=members.move_source,
             move_target=members.move_target,

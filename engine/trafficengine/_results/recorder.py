@@ -20,7 +20,7 @@ from trafficengine._results.diversion import diversion
 from trafficengine._results.frames import FileFrames, MemoryFrames, check_room
 from trafficengine._results.journeys import Journeys
 from trafficengine._results.traffic import Traffic, frame_bytes
-from trafficengine._solver.discretize.arrays import Changes, Floats
+from trafficengine._solver.discretize.arrays import Events, Floats
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.discretize.stored import marks_of, stored
 from trafficengine._solver.forward.simulator import Simulator
@@ -51,7 +51,7 @@ class Recorder:
         self,
         layout: Layout,
         objectives: Sequence[WeightedObjective] = (),
-        changes: Changes | None = None,
+        events: Events | None = None,
         threads: int | None = None,
         path: Path | None = None,
     ) -> None:
@@ -74,7 +74,7 @@ class Recorder:
         self.size = self.rows * frame_bytes(net)
         check_room(self.size)
         record = empty_record(net, every, self.rows, self.rows)
-        self.simulator = Simulator(layout, terms, changes, threads=threads, tallied=len(self.observers), record=record)
+        self.simulator = Simulator(layout, terms, events, threads=threads, tallied=len(self.observers), record=record)
         self.journeys = Journeys(self.simulator, self.saves)
 
     def record(self, network: Mapping[str, Variable], progress: Progress) -> xr.Dataset:

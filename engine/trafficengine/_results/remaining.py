@@ -18,7 +18,7 @@ from trafficengine._solver.discretize.net import starts
 
 
 class Counts(NamedTuple):
-    """By [frame, bundle]: as in `Frames` and `Watched`."""
+    """By [frame, road class]: as in `Frames` and `Watched`."""
 
     entered: Floats
     present: Floats
@@ -35,9 +35,9 @@ class Traces:
     times: Floats  # of the frames, s
     dt: float
     counts: Counts
-    cells: Ints  # by bundle, like the next
+    cells: Ints  # by road class, like the next
     capacity: Floats  # vehicles a second
-    stream_bundle: Ints  # the streams are the convoys' members
+    stream_road_class: Ints  # the streams are the convoys' members
     stream_commodity: Ints
     move_source: Ints
     move_target: Ints
@@ -54,10 +54,16 @@ class Traces:
     def sums(self) -> Floats:
         """Three tables by [period, pair]: the trips, their seconds up to the run's end, and those that end later."""
         order = np.argsort(self.move_source, kind="stable")
-        move_start = starts(np.bincount(self.move_source, minlength=len(self.stream_bundle)))
+        move_start = starts(np.bincount(self.move_source, minlength=len(self.stream_road_class)))
         first, later = self._legs()
         ways = _Ways(
-            self.times, first, later, self.stream_bundle, move_start, self.move_target[order], self.move_share[order]
+            self.times,
+            first,
+            later,
+            self.stream_road_class,
+            move_start,
+            self.move_target[order],
+            self.move_share[order],
         )
         return _sum_by_pair(ways, self._departures(), self.period, self.pairs).T
 
@@ -65,9 +71,9 @@ class Traces:
         entered, present, queued, buffered, *seconds = (np.ascontiguousarray(each.T) for each in self.counts)
         times, joined = self.times, entered + present[:, :1]
         exits = road_exits(Watched(times, self.dt, self.cells, self.capacity, joined, joined - present, *seconds))
-        set_out, bundle = np.repeat(queued[:, :1], len(times), axis=1), np.empty(len(self.departed), int)
-        bundle[self.queue_convoy] = self.stream_bundle[self.queue_stream]
-        np.add.at(set_out, bundle, self.departed)
+        set_out, road_class = np.repeat(queued[:, :1], len(times), axis=1), np.empty(len(self.departed), int)
+        road_class[self.queue_convoy] = self.stream_road_class[self.queue_stream]
+        np.add.at(set_out, road_class, self.departed)
         passed = entered - (set_out - queued)
         return [
             _with_waits(times, queue_exits(times, self.dt, self.capacity, come, waiting), exits, seconds[1].min(axis=1))
@@ -85,7 +91,7 @@ class Traces:
 
 
 class _Crossings(NamedTuple):
-    """By [bundle, frame], for a driver who comes to a road then: how long until it leaves it, and `frame_at` that."""
+    """By [road class, frame], for a driver who comes to a road then: the time to leave it, and `frame_at` that."""
 
     seconds: Floats
     frame: NDArray[np.uint32]
@@ -96,7 +102,7 @@ class _Ways(NamedTuple):
     times: Floats
     first: _Crossings  # if its trip starts there
     later: _Crossings
-    bundle: Ints  # by stream
+    road_class: Ints  # by stream
     move_start: Ints
     target: Ints  # by movement: a stream, or past those a sink
     share: Floats
@@ -116,12 +122,12 @@ class _Departures(NamedTuple):
 def _with_waits(times: Floats, entries: Floats, exits: Floats, least: Floats) -> _Crossings:
     """Nothing holds a driver up after the run's end, so that a gridlock's huge times do not blur into earlier ones."""
     legs = _Crossings(np.empty(exits.shape), np.empty(exits.shape, np.uint32), np.empty(exits.shape))
-    for bundle in range(len(exits)):
-        crossing = exits[bundle] - times
+    for road_class in range(len(exits)):
+        crossing = exits[road_class] - times
         for k, now in enumerate(times):
-            out = entries[bundle, k] + between(crossing, *frame_at(times, entries[bundle, k]))
-            legs.seconds[bundle, k] = min(out, times[-1] + least[bundle]) - now
-            legs.frame[bundle, k], legs.part[bundle, k] = frame_at(times, out)
+            out = entries[road_class, k] + between(crossing, *frame_at(times, entries[road_class, k]))
+            legs.seconds[road_class, k] = min(out, times[-1] + least[road_class]) - now
+            legs.frame[road_class, k], legs.part[road_class, k] = frame_at(times, out)
     return legs
 
 
@@ -160,7 +166,7 @@ def _work_back(ways: _Ways, first: int, cursor: Ints, stack: Ints, remaining: Fl
     while depth:
         stream = stack[depth - 1]
         if cursor[stream] == ways.move_start[stream + 1]:
-            _remaining(ways, ways.later, stream, remaining, remaining[ways.bundle[stream]])
+            _remaining(ways, ways.later, stream, remaining, remaining[ways.road_class[stream]])
             depth -= 1
             continue
         onward = ways.target[cursor[stream]]
@@ -173,13 +179,13 @@ def _work_back(ways: _Ways, first: int, cursor: Ints, stack: Ints, remaining: Fl
 @kernel
 def _remaining(ways: _Ways, legs: _Crossings, stream: int, remaining: Floats, seconds: Floats) -> None:
     """Write the `seconds` to the destination, by frame."""
-    bundle = ways.bundle[stream]
-    own, frame, part = legs.seconds[bundle], legs.frame[bundle], legs.part[bundle]
+    road_class = ways.road_class[stream]
+    own, frame, part = legs.seconds[road_class], legs.frame[road_class], legs.part[road_class]
     for k in range(len(seconds)):
         seconds[k] = own[k]
     for move in range(ways.move_start[stream], ways.move_start[stream + 1]):
-        if ways.target[move] < len(ways.bundle):
-            onward, share = ways.bundle[ways.target[move]], ways.share[move]
+        if ways.target[move] < len(ways.road_class):
+            onward, share = ways.road_class[ways.target[move]], ways.share[move]
             before, after = remaining[onward], remaining[onward, 1:]
             for k in range(len(seconds)):
                 seconds[k] += share * (before[frame[k]] + part[k] * (after[frame[k]] - before[frame[k]]))

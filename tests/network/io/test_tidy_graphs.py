@@ -28,7 +28,7 @@ def test_a_loaded_graph_is_as_networkx_would_build_it():
 def test_own_undirected_graph_gets_both_directions_and_is_not_changed():
     graph = nx.Graph(Demand=[{"Origin": 1, "destination": 2.0, "flow": "5 veh/min"}])
     graph.add_nodes_from([(1, {"pos": np.array([0, 0])}), (2, {"x": "300", "y": np.int64(400)}), 3])
-    graph.add_edge(1, 2, Lanes="2.0", speed="25 mph", lenght=4, metering="[[0, 600]]")
+    graph.add_edge(1, 2, Vector="2.0", speed="25 mph", lenght=4, metering="[[0, 600]]")
     before = copy.deepcopy(dict(graph.edges[1, 2]))
     tidied = tidy(graph)
     stated = {"lanes": 2, "speed": "25 mph", "lenght": 4, "metering": [[0, 600]], "length": 500}

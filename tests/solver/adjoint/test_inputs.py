@@ -9,7 +9,7 @@ import trafficengine as te
 from networks import network
 from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._solver.adjoint.sweep import Adjoint
-from trafficengine._solver.discretize.arrays import Changes
+from trafficengine._solver.discretize.arrays import Events
 from trafficengine._solver.discretize.inputs import TABLE
 from trafficengine._solver.forward.simulator import Simulator
 
@@ -72,11 +72,11 @@ def slope_by(name, load):
     low, high = inputs.offset(name) + borders[:-1], inputs.offset(name) + borders[1:]
     stated = inputs.all[low]
     moved = (stated > 0) & (stated < 1e9) & ((stated % 1 != 0) | (name != "parameters"))  # whole ones are indices
-    changes = Changes(0 * low[moved], low[moved], high[moved], stated[moved])
+    events = Events(0 * low[moved], low[moved], high[moved], stated[moved])
     objective = WeightedObjective(["delay", "0.01*total_travel_distance", "0.01*revenue"], layout)
-    simulator, move = Simulator(layout, objective.terms, changes), changes.value * random.uniform(-1, 1, moved.sum())
-    exact = Adjoint(simulator).differentiate(changes.value, objective.slopes) @ move
-    return exact, central(lambda step: objective.value(simulator.simulate(changes.value + step * move)), 1e-7)
+    simulator, move = Simulator(layout, objective.terms, events), events.value * random.uniform(-1, 1, moved.sum())
+    exact = Adjoint(simulator).differentiate(events.value, objective.gradient) @ move
+    return exact, central(lambda step: objective.value(simulator.simulate(events.value + step * move)), 1e-7)
 
 
 @pytest.mark.parametrize("name", TABLE)
@@ -128,8 +128,8 @@ def test_a_gradient_is_by_the_key_as_the_file_states_it(diagram, kind, place, ke
         result = te.Model(edited(graph, place, key, step, vehicle_class)).run(objective=["delay", "revenue"])
         return float(result.delay.sum() + 0.01 * result.revenue.sum())
 
-    slopes = te.Model(graph).gradient(objective, kind)[f"gradient_{kind}"]
-    slope = slopes.sel({slopes.dims[0]: label} | ({"vehicle_class": vehicle_class} if vehicle_class else {})).item()
+    gradient = te.Model(graph).gradient(objective, kind)[f"gradient_{kind}"]
+    slope = gradient.sel({gradient.dims[0]: label} | ({"vehicle_class": vehicle_class} if vehicle_class else {})).item()
     assert slope == pytest.approx(central(value, 1e-6 if kind == "exit_share" else 1e-4), rel=1e-4, abs=1e-9)
     assert slope or diagram == "greenshields"
 

@@ -80,7 +80,7 @@ def crowded(seed, rule):
 @given(st.integers(0, 10**6), st.sampled_from(["general", "non_fifo", "buffer"]))
 def test_convoys_change_no_result_and_no_gradient(seed, rule):
     together, apart = te.Model(crowded(seed, rule)), with_no_convoys(crowded(seed, rule))
-    assert len(together._layout.tables.stream_bundle) < len(apart._layout.tables.stream_bundle)
+    assert len(together._layout.tables.stream_road_class) < len(apart._layout.tables.stream_road_class)
     ours, theirs = together.run(), apart.run()
     assert ours.final_state.attrs == theirs.final_state.attrs
     for name in (

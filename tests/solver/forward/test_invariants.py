@@ -104,11 +104,11 @@ def test_a_few_cars_under_a_low_speed_limit_are_no_blockage():
 @pytest.mark.parametrize(("seconds", "lengths"), [(0.001, [10, 20, 40, 30]), (5, [10] * 10)])
 def test_calls_grow_only_while_ctrl_c_need_not_wait(monkeypatch, seconds, lengths):
     monkeypatch.setattr(team, "time", SimpleNamespace(monotonic=itertools.count(step=seconds).__next__))
-    assert [end - first for first, end in team.Crew([None]).spans(100, 10)] == lengths
+    assert [end - first for first, end in team.ThreadPool([None]).spans(100, 10)] == lengths
 
 
 @pytest.mark.parametrize(("busy_until", "first_call"), [(0, 8), (np.inf, 50)])
 def test_only_threads_on_trial_take_short_calls(monkeypatch, busy_until, first_call):
     monkeypatch.setattr(team._Load, "trusted_steps", 8)
     monkeypatch.setattr(team._Load, "busy_until", busy_until)
-    assert next(team.Crew(["one", "two"], alone="all").spans(100, 50)) == (0, first_call)
+    assert next(team.ThreadPool(["one", "two"], alone="all").spans(100, 50)) == (0, first_call)

@@ -106,7 +106,7 @@ def test_trips_that_cannot_be_made_are_counted(others):
 
 def test_a_road_stores_only_the_streams_that_use_it():
     model = te.Model(network({"ax": {}, "by": {}, "cz": {}}, demand=[trip("ax", 1), trip("by", 1)]))
-    assert model._layout.tables.stream_bundle.tolist() == [0, 1]
+    assert model._layout.tables.stream_road_class.tolist() == [0, 1]
 
 
 @pytest.mark.parametrize(("folder", "stem"), [("Anaheim", "Anaheim"), ("Chicago-Sketch", "ChicagoSketch")])

@@ -82,8 +82,8 @@ def test_live_turns_name_the_roads_after_the_junction():
 
 def test_a_control_over_a_converted_network_has_the_turn_lanes():
     graph = te.load(te.Model(crossing()).graph, {"controls": {"speed": {"roads": ["X"]}}})
-    slopes = te.Model(graph).gradient("delay", "speed").gradient_speed
-    assert sorted(slopes.dropna("road").road.values) == PARTS
+    gradient = te.Model(graph).gradient("delay", "speed").gradient_speed
+    assert sorted(gradient.dropna("road").road.values) == PARTS
 
 
 def test_an_observation_is_of_the_whole_road_and_sums_hold():

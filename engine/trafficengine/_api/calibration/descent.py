@@ -60,17 +60,17 @@ def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int,
                 weights = np.array([1.0, GUIDE * max(0.0, 1 - done / (GUIDED * steps)), UNSEEN])
                 gradient = partial(Problem.gradient, weigh=partial(_fixed, weights))
                 found = (pool.map if len(problems) > 1 else map)(gradient, problems, vectors)
-                values, slopes = map(np.array, zip(*found, strict=True))
-                slopes[:, shared] = slopes[:, shared].mean(axis=0)
-                sway += (1 - _LONG_MEMORY) * ((slopes * vectors) ** 2 - sway)
+                values, gradients = map(np.array, zip(*found, strict=True))
+                gradients[:, shared] = gradients[:, shared].mean(axis=0)
+                sway += (1 - _LONG_MEMORY) * ((gradients * vectors) ** 2 - sway)
                 penalty, pull = _penalty(controls, vectors, start, size)
                 fit.history.append(float(values[:, 0].mean()))
                 if fit.history[-1] + penalty < least:
                     fit.vectors, least = vectors, fit.history[-1] + penalty
                 progress(done, steps, f"misfit {fit.history[-1]:.4f}, from {fit.history[0]:.4f}")
-                slopes = _within_wholes(controls, vectors, slopes + pull) * size
-                mean += (1 - _MEMORY) * (slopes - mean)
-                square += (1 - _LONG_MEMORY) * (slopes**2 - square)
+                gradients = _within_wholes(controls, vectors, gradients + pull) * size
+                mean += (1 - _MEMORY) * (gradients - mean)
+                square += (1 - _LONG_MEMORY) * (gradients**2 - square)
                 spread = np.sqrt(square / (1 - _LONG_MEMORY**done)) + 1e-12
                 step_size = length * free * np.where(shared, ROAD_STEP, 1.0) * ~(speeds & (weights[1] > 0))
                 vectors = _feasible(controls, vectors - step_size * size * mean / (1 - _MEMORY**done) / spread)
@@ -120,23 +120,23 @@ def _penalty(controls: Controls, vectors: Floats, start: Floats, size: Floats) -
         span, shape = block.span, (len(vectors), -1, len(block.first_steps))
         usual, weight = (controls.stated, NEAR_STATED) if block.kind in OF_ROADS else (start, NEAR_START)
         away = ((vectors - usual) / size)[:, span].reshape(shape)
-        slopes = 2 * weight * away
+        gradients = 2 * weight * away
         total += weight * np.mean(away**2)
         if block.kind == "capacity":  # an absolute value, so that few roads are bottlenecks
             total += FEW_BOTTLENECKS * np.mean(np.hypot(away, 0.05))
-            slopes += FEW_BOTTLENECKS * away / np.hypot(away, 0.05)
+            gradients += FEW_BOTTLENECKS * away / np.hypot(away, 0.05)
         if away.shape[2] > 1 and block.kind != "outflow":
             jumps = np.diff(away, axis=2)
             total += SMOOTH * np.sum(jumps**2) / away.size
-            slopes -= 2 * SMOOTH * np.diff(jumps, axis=2, prepend=0, append=0)
-        pull[:, span] = slopes.reshape(len(vectors), -1) / (size[span] * away[0].size)
+            gradients -= 2 * SMOOTH * np.diff(jumps, axis=2, prepend=0, append=0)
+        pull[:, span] = gradients.reshape(len(vectors), -1) / (size[span] * away[0].size)
     return total, pull
 
 
-def _within_wholes(controls: Controls, vectors: Floats, slopes: Floats) -> Floats:
+def _within_wholes(controls: Controls, vectors: Floats, gradients: Floats) -> Floats:
     if (shares := controls.group != NONE).any():
-        slopes[:, shares] -= np.array([controls.whole(row) for row in slopes * vectors])[:, shares]
-    return slopes
+        gradients[:, shares] -= np.array([controls.whole(row) for row in gradients * vectors])[:, shares]
+    return gradients
 
 
 def _feasible(controls: Controls, vectors: Floats) -> Floats:

@@ -32,7 +32,7 @@ class MissingDensity(WeightedObjective):
     def value(self, sums: Sequence[Floats]) -> float:
         return float(np.sum(self._weight * (np.hypot(self._lack(sums[0]), _ROUNDING) - _ROUNDING)))
 
-    def slopes(self, sums: Sequence[Floats]) -> list[Floats]:
+    def gradient(self, sums: Sequence[Floats]) -> list[Floats]:
         lack = self._lack(sums[0])
         return [-self._weight * lack / np.hypot(lack, _ROUNDING) / (sums[0] + _TRACE)]
 
@@ -46,5 +46,5 @@ class Waiting(WeightedObjective):
     def value(self, sums: Sequence[Floats]) -> float:
         return float(sums[0].sum())
 
-    def slopes(self, sums: Sequence[Floats]) -> list[float]:
+    def gradient(self, sums: Sequence[Floats]) -> list[float]:
         return [1.0]

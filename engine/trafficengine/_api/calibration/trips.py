@@ -15,7 +15,7 @@ from trafficengine._solver.discretize.arrays import Floats
 
 STEPS, ROUNDS = 160, 4
 NEAR_PRIOR = 0.02  # the weight of the mean squared logarithm, beside the misfit
-# The last round has converged if it changed no logarithm by this much, and the misfit's slopes by them sum to less.
+# The last round has converged if it changed no logarithm by this much, and the misfit's gradient sums to less.
 LEAST_CHANGE, LEAST_SLOPE = 1e-3, 1e-3
 
 
@@ -46,12 +46,12 @@ def fit_trips(job: Job, kinds: Sequence[str], steps: int | None) -> Fitted:
         if len(history) >= last:
             raise _Enough
         vector = vector_at(logarithms)
-        values, slopes = (np.mean(each, axis=0) for each in zip(*(p.gradient(vector) for p in problems), strict=True))
+        values, gradient = (np.mean(each, axis=0) for each in zip(*(p.gradient(vector) for p in problems), strict=True))
         history.append(float(values[0]))
         job.progress(len(history), steps, f"misfit {history[-1]:.4f}, from {history[0]:.4f}")
         value = history[-1] + NEAR_PRIOR * float(np.mean(logarithms**2))
         lowest = min(lowest, (value, logarithms.copy()), key=lambda pair: pair[0])
-        return value, (slopes * vector)[moves] + 2 * NEAR_PRIOR * logarithms / len(logarithms)
+        return value, (gradient * vector)[moves] + 2 * NEAR_PRIOR * logarithms / len(logarithms)
 
     point = np.zeros(moves.sum())
     settings: Settings = {}

@@ -111,28 +111,28 @@ def _member(index: int, kind: Any) -> Any:
     return member
 
 
-value_of, slope_of = _member(0, types.float64), _member(1, types.float64)
+value_of, tangent_of = _member(0, types.float64), _member(1, types.float64)
 _slot_of, _tape_of = _member(1, types.int64), _member(2, types.int64)
 
 
-def chain(value: float, a: Any, by_a: float, b: Any, by_b: float) -> Any:
+def chain(value: float, a: Any, a_bar: float, b: Any, b_bar: float) -> Any:
     """The chain rule: `value`, as a function of the numbers a and b with these partial derivatives."""
 
 
 @overload(chain, jit_options=_OPTIONS, strict=False)
-def _chain(value: Any, a: Any, by_a: Any, b: Any, by_b: Any) -> Any:
+def _chain(value: Any, a: Any, a_bar: Any, b: Any, b_bar: Any) -> Any:
     if TAPED in (a, b):
         return _chain_taped
     if a == DUAL and b == DUAL:
-        return lambda value, a, by_a, b, by_b: dual(value, by_a * a.slope + by_b * b.slope)
+        return lambda value, a, a_bar, b, b_bar: dual(value, a_bar * a.slope + b_bar * b.slope)
     if a == DUAL:
-        return lambda value, a, by_a, b, by_b: dual(value, by_a * a.slope)
-    return lambda value, a, by_a, b, by_b: dual(value, by_b * b.slope)
+        return lambda value, a, a_bar, b, b_bar: dual(value, a_bar * a.slope)
+    return lambda value, a, a_bar, b, b_bar: dual(value, b_bar * b.slope)
 
 
-def _chain_taped(value: Any, a: Any, by_a: Any, b: Any, by_b: Any) -> Any:
+def _chain_taped(value: Any, a: Any, a_bar: Any, b: Any, b_bar: Any) -> Any:
     log = _tape_of(a) | _tape_of(b)
-    return taped(value, tape.record(log, _slot_of(a), by_a, _slot_of(b), by_b), log)
+    return taped(value, tape.record(log, _slot_of(a), a_bar, _slot_of(b), b_bar), log)
 
 
 def _extend(*targets: Any) -> Callable[[Any], Any]:
@@ -198,5 +198,5 @@ def _divide(a: Any, b: Any) -> Any:
 def _power(a: Any, b: Any) -> Any:
     base, exponent = value_of(a), value_of(b)
     power = base**exponent
-    by_base = exponent * base ** (exponent - 1) if base != 0 or exponent >= 1 else 0.0
-    return chain(power, a, by_base, b, power * math.log(base) if base > 0 else 0.0)
+    base_bar = exponent * base ** (exponent - 1) if base != 0 or exponent >= 1 else 0.0
+    return chain(power, a, base_bar, b, power * math.log(base) if base > 0 else 0.0)

@@ -26,7 +26,7 @@ def start(memory: Any) -> int:
 
 
 @inline
-def record(tape: int, slot_a: int, by_a: float, slot_b: int, by_b: float) -> int:
+def record(tape: int, slot_a: int, a_bar: float, slot_b: int, b_bar: float) -> int:
     """Log one operation, and give the address where its result's derivative collects."""
     if tape == 0:  # both operands are constants
         return 0
@@ -36,9 +36,9 @@ def record(tape: int, slot_a: int, by_a: float, slot_b: int, by_b: float) -> int
     poke(tape, entry + _ENTRY)
     poke(entry, 0.0)
     poke(entry + 8, slot_a)
-    poke(entry + 16, by_a)
+    poke(entry + 16, a_bar)
     poke(entry + 24, slot_b)
-    poke(entry + 32, by_b)
+    poke(entry + 32, b_bar)
     return entry
 
 

@@ -96,16 +96,16 @@ class _Load:
             cls.trusted_steps = min(2 * cls.trusted_steps, sys.maxsize)
 
 
-class Crew:
-    """Calls `function(team, member, *arguments)` once for each member, all at the same time.
+class ThreadPool:
+    """Calls `function(team, scratch, *arguments)` once for each thread's scratch, all at the same time.
 
-    `alone` is a member who does everyone's work, for when the machine is busy. Without one, threads are insisted on.
+    `alone` is the scratch of one thread that does all the work, for when the machine is busy.
     """
 
-    def __init__(self, members: Sequence[Any], alone: Any = None, pieces: int = 0) -> None:
-        self.members, self.alone = members, alone if len(members) > 1 else None
+    def __init__(self, scratches: Sequence[Any], alone: Any = None, pieces: int = 0) -> None:
+        self.scratches, self.alone = scratches, alone if len(scratches) > 1 else None
         self.pieces = pieces  # how many there are to `claim`
-        self.pool = ThreadPoolExecutor(max(1, len(members) - 1))  # it starts threads only when used
+        self.executor = ThreadPoolExecutor(max(1, len(scratches) - 1))  # it starts threads only when used
         self.compiled: dict[Any, Callable[..., None]] = {}
 
     def spans(self, steps: int, length: int) -> Iterator[tuple[int, int]]:
@@ -120,16 +120,16 @@ class Crew:
 
     def run(self, function: Any, *arguments: Any) -> None:
         """The argument types of a function must not change from call to call: they are checked only once."""
-        members = [self.alone] if self.alone and _Load.busy() else self.members
-        team = Team(len(members), np.zeros(_CLAIMED + self.pieces * _APART, np.int64), _give_way())
+        scratches = [self.alone] if self.alone and _Load.busy() else self.scratches
+        team = Team(len(scratches), np.zeros(_CLAIMED + self.pieces * _APART, np.int64), _give_way())
         if function not in self.compiled:
-            self.compiled[function] = specialised(function, team, members[0], *arguments)
+            self.compiled[function] = specialised(function, team, scratches[0], *arguments)
 
-        def work(member: Any) -> float:
+        def work(scratch: Any) -> float:
             """Gives the processor time that it took."""
             before = time.thread_time()
             try:
-                self.compiled[function](team, member, *arguments)
+                self.compiled[function](team, scratch, *arguments)
             except _Stopped:
                 pass  # the thread that failed says why
             except BaseException:
@@ -140,8 +140,8 @@ class Crew:
         others: list[Future[float]] = []
         began = time.monotonic()
         try:
-            others.extend(self.pool.submit(work, member) for member in members[1:])
-            worked = [work(members[0]), *(other.result() for other in others)]
+            others.extend(self.executor.submit(work, scratch) for scratch in scratches[1:])
+            worked = [work(scratches[0]), *(other.result() for other in others)]
         except BaseException:
             team.signals[_STOPPED] = 1
             wait(others)

@@ -1,8 +1,8 @@
 """Array access that lets one kernel both compute and, on Taped numbers, differentiate.
 
 Given a plain array, `read`, `write` and `add` do what they say. Given a `Watched` array, `read` gives a
-Taped number whose derivative will collect in `slopes`, and the other two store nothing: they start the
-number's derivative from `slopes`, which for an output holds what is known of it.
+Taped number whose derivative will collect in `gradient`, and the other two store nothing: they start the
+number's derivative from `gradient`, which for an output holds what is known of it.
 """
 
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ _OPTIONS = INNER | {"forceinline": True}
 
 class Watched(NamedTuple):
     values: Any
-    slopes: Any
+    gradient: Any
     tape: int  # 0 if its derivatives are not wanted
 
 
@@ -45,11 +45,11 @@ def is_watched(array: Any) -> bool:
 
 
 def _read_watched(array: Any, index: int) -> Any:
-    return taped(array.values[index], address_of(array.slopes, index), array.tape)
+    return taped(array.values[index], address_of(array.gradient, index), array.tape)
 
 
 def _seed(array: Any, index: int, number: Any) -> None:
-    tape.collect(number.slot, array.slopes[index])
+    tape.collect(number.slot, array.gradient[index])
 
 
 def _ignore(array: Any, index: int, number: Any) -> None:

@@ -15,11 +15,11 @@ from trafficengine._network.schema import Control
 from trafficengine._network.values import ZERO, Schedule, total
 from trafficengine._optimize.controls.kinds import GUIDED
 from trafficengine._optimize.objectives import chosen
+from trafficengine._routing.static.arcs import arcs_of, cheapest_route
 from trafficengine._routing.static.commodities import Commodity, Sources, along_routes
 from trafficengine._routing.static.costs import hours_per_toll, road_costs
 from trafficengine._routing.static.overload import OVERLOAD
 from trafficengine._routing.static.unheeded import UNHEEDED
-from trafficengine._routing.static.ways import cheapest_route, ways_of
 from trafficengine._solver.discretize.layout import Layout, lay_out_routing
 
 
@@ -124,14 +124,14 @@ def _around_closures(od_classes: list[ODClass], planned_on: Scenario, scenario: 
     costs = road_costs(planned_on).whole
     if not (closed := set(np.flatnonzero(np.isinf(costs).all(axis=0)).tolist())):
         return od_classes
-    ways, found, moved = ways_of(planned_on), [], []
+    arcs, found, moved = arcs_of(planned_on), [], []
     for od_class in od_classes:
         blocked = [route for route, flow in od_class.flows.items() if any(flow.values) and not closed.isdisjoint(route)]
         own = costs[od_class.pair.vehicle_class]
         if blocked and od_class.confined:
             detour = min(od_class.flows, key=lambda route: own[list(route)].sum())
         else:
-            detour = cheapest_route(ways, own, *od_class.pair[:2]) if blocked else ()
+            detour = cheapest_route(arcs, own, *od_class.pair[:2]) if blocked else ()
         if detour and closed.isdisjoint(detour):
             flow = total(od_class.flows[route] for route in (*blocked, detour) if route in od_class.flows)
             od_class = replace(od_class, flows={**od_class.flows, **dict.fromkeys(blocked, ZERO), detour: flow})

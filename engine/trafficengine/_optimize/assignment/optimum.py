@@ -101,7 +101,7 @@ class _ArrivalCost(WeightedObjective):
     def value(self, sums: Sequence[Floats]) -> float:
         return float(sums[0].sum())
 
-    def slopes(self, sums: Sequence[Floats]) -> list[float]:
+    def gradient(self, sums: Sequence[Floats]) -> list[float]:
         return [1.0]
 
 

@@ -8,7 +8,7 @@ from trafficengine._core.jit.compiler import inline
 from trafficengine._network.values import ZERO, Schedule
 from trafficengine._optimize.controls.vector import vehicles_by_state
 from trafficengine._solver.discretize.arrays import Floats, Ints
-from trafficengine._solver.discretize.changes import durations, sampled
+from trafficengine._solver.discretize.events import durations, sampled
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import Simulator
 
@@ -28,13 +28,13 @@ def served_at(times: Floats, joined: Floats, left: Floats, trace: float, pace: f
 
 def departed(simulator: Simulator, steps: Ints, owner: Ints, owners: int) -> Floats:
     """The vehicles that have set out before each of the `steps`, by [owner, step]. `owner` is by origin queue."""
-    layout, changes = simulator.layout, simulator.run.changes
-    steady, queue = layout.inputs.inflow.copy(), changes.low - layout.inputs.offset("inflow")
+    layout, events = simulator.layout, simulator.run.events
+    steady, queue = layout.inputs.inflow.copy(), events.low - layout.inputs.offset("inflow")
     mine = (queue >= 0) & (queue < len(steady))
-    queue, first, flow = queue[mine], changes.step[mine], changes.value[mine]
+    queue, first, flow = queue[mine], events.step[mine], events.value[mine]
     steady[queue] = 0
     # Each flow is a jump up where it starts, and one down where it ends.
-    when = np.concatenate([np.zeros(len(steady), int), first, first + durations(changes, layout.grid.steps)[mine]])
+    when = np.concatenate([np.zeros(len(steady), int), first, first + durations(events, layout.grid.steps)[mine]])
     place = np.concatenate([owner, owner[queue], owner[queue]]) * len(steps) + np.searchsorted(steps, when)
     jump = np.concatenate([steady, flow, -flow]) * layout.net.dt
     rate, offset = (
@@ -46,7 +46,9 @@ def departed(simulator: Simulator, steps: Ints, owner: Ints, owners: int) -> Flo
 def departed_by_road(simulator: Simulator, steps: Ints) -> Floats:
     """By [class, road, step]."""
     net, tables = simulator.layout.net, simulator.layout.tables
-    counts = departed(simulator, steps, tables.stream_bundle[tables.queue_stream], len(net.roads.source) * net.classes)
+    counts = departed(
+        simulator, steps, tables.stream_road_class[tables.queue_stream], len(net.roads.source) * net.classes
+    )
     return counts.reshape(-1, net.classes, len(steps)).swapaxes(0, 1)
 
 

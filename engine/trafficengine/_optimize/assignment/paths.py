@@ -19,9 +19,9 @@ from trafficengine._optimize.assignment.od_classes import (
     pair_od_class,
 )
 from trafficengine._optimize.objectives import chosen
+from trafficengine._routing.static.arcs import arcs_of, cheapest_route
 from trafficengine._routing.static.commodities import LEAVES, Commodity
 from trafficengine._routing.static.costs import road_costs
-from trafficengine._routing.static.ways import cheapest_route, ways_of
 from trafficengine._solver.discretize.layout import Layout
 
 _PENALTY = 1.5  # on the roads of each path found, which pushes the next search off them
@@ -33,14 +33,14 @@ class Alternatives:
     """Finds short paths that differ, by the link penalty method. The k shortest would all share one bottleneck."""
 
     def __init__(self, base: Layout) -> None:
-        self.ways, self.hours = ways_of(base.scenario), road_costs(base.scenario).whole
+        self.arcs, self.hours = arcs_of(base.scenario), road_costs(base.scenario).whole
 
     def widened(self, od_class: ODClass, count: int) -> ODClass:
         """With up to `count` paths, unless it is confined to its own."""
         origin, destination, c = od_class.pair
         cost = self.hours[c].copy()
         for _ in range(0 if od_class.confined else _SEARCHES_PER_PATH * count):
-            if len(od_class.flows) >= count or not (route := cheapest_route(self.ways, cost, origin, destination)):
+            if len(od_class.flows) >= count or not (route := cheapest_route(self.arcs, cost, origin, destination)):
                 break
             od_class = od_class.with_paths([route])
             cost[list(route)] *= _PENALTY

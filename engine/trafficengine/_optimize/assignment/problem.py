@@ -23,7 +23,7 @@ from trafficengine._optimize.controls.vector import (
     interval_starts,
     vehicles_by_state,
 )
-from trafficengine._routing.static.ways import Ways, ways_of
+from trafficengine._routing.static.arcs import Arcs, arcs_of
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import Simulator
@@ -129,7 +129,7 @@ class Assignment:
     @cached_property
     def stopwatch(self) -> Stopwatch:
         record = empty_record(self.layout.net, every=1, rows=self.layout.grid.steps + 1)
-        return Stopwatch(Simulator(self.layout, (), self.controls.changes, threads=self.threads, record=record))
+        return Stopwatch(Simulator(self.layout, (), self.controls.events, threads=self.threads, record=record))
 
     def price(self, choice: Floats, tolled: bool = True) -> Prices:
         """Simulate, and compare every step's drivers with the best that the whole network offers them."""
@@ -143,7 +143,7 @@ class Assignment:
             steps = np.flatnonzero(self.profile[numbers].any(axis=0))
             steps = np.arange(steps[0], steps[-1] + 1)
             times = passage.times[steps[0] : steps[-1] + 2]
-            fastest = FastestPaths(self._ways, passage, origin, c, hours, times)
+            fastest = FastestPaths(self._arcs, passage, origin, c, hours, times)
             for number in numbers:
                 od_class, profile = self.od_classes[number], self.profile[number, steps]
                 drivers = choice[self.spans[number]][:, self.interval[steps]] * profile
@@ -176,8 +176,8 @@ class Assignment:
         return [od_class.minds_tolls(self.layout.scenario) for od_class in self.od_classes]
 
     @cached_property
-    def _ways(self) -> Ways:
-        return ways_of(self.layout.scenario)
+    def _arcs(self) -> Arcs:
+        return arcs_of(self.layout.scenario)
 
     @cached_property
     def _by_origin(self) -> dict[tuple[int, int, float], list[int]]:

@@ -16,7 +16,7 @@ from trafficengine._network.schema import SHARE, Control
 from trafficengine._network.values import UNLIMITED, ByClass, Schedule
 from trafficengine._optimize.objectives import chosen
 from trafficengine._solver.discretize.arrays import NONE, Flags, Floats, Ints
-from trafficengine._solver.discretize.changes import in_steps, sampled, turning_steps
+from trafficengine._solver.discretize.events import in_steps, sampled, turning_steps
 from trafficengine._solver.discretize.layout import Layout
 
 Tables = dict[str, Any]  # a scenario that is being written; its `roads` and `nodes` make their own entries

@@ -26,7 +26,7 @@ def _way(trip: Trip) -> tuple[Any, ...]:
 def _queue_ways(layout: Layout) -> list[tuple[Any, ...]]:
     """By origin queue, the `_way` of the trips that wait in it."""
     tables = layout.convoys.members
-    origins = layout.net.roads.source[tables.stream_bundle[tables.queue_stream] // layout.net.classes].tolist()
+    origins = layout.net.roads.source[tables.stream_road_class[tables.queue_stream] // layout.net.classes].tolist()
     commodities = (layout.routing.commodities[number] for number in tables.stream_commodity[tables.queue_stream])
     return [
         (origin, each.destination, each.vehicle_class, each.route, each.tag)

@@ -126,7 +126,7 @@ class Diagrams(NonlinearDerivation):
         net, mine = layout.net, [block for block in blocks if block.kind in _RANGES]
         self.index = np.unique(np.concatenate([block.variables.item for block in mine]))
         self.roads = roads = [layout.scenario.roads[index] for index in self.index]
-        self.bundles = (self.index[:, None] * net.classes + np.arange(net.classes)).ravel()
+        self.road_classes = (self.index[:, None] * net.classes + np.arange(net.classes)).ravel()
         speeds = [speed for road in roads for speed in road.physics.speed]
         in_force = [_own_speed_holds(road, c) for road in roads for c in range(net.classes)]
         self.cut(_RANGES, [*speeds, *in_force, *(road.physics.wave_speed[0] for road in roads)])
@@ -143,10 +143,10 @@ class Diagrams(NonlinearDerivation):
             "capacity": keyed("capacity", [_capacity(road) for road in roads], self.index, False),
             "wave_speed": keyed("wave_speed", [_wave_speed(road) for road in roads], self.index, False),
             "jam_density": keyed(
-                "jam_density", [each for road in roads for each in _jam_densities(road)], self.bundles, True
+                "jam_density", [each for road in roads for each in _jam_densities(road)], self.road_classes, True
             ),
             "free_speed": keyed(
-                "free_speed", [each for road in roads for each in _free_speeds(road)], self.bundles, True
+                "free_speed", [each for road in roads for each in _free_speeds(road)], self.road_classes, True
             ),
         }
         self.has_capacity = (self.keys["capacity"][0] != NONE) | [bool(road.stated.capacity) for road in roads]
@@ -156,7 +156,7 @@ class Diagrams(NonlinearDerivation):
 
     def _set_targets(self) -> None:
         net, inputs, once = self.layout.net, self.layout.inputs, self.whole_steps[:1]
-        road, c = np.divmod(self.bundles, net.classes)
+        road, c = np.divmod(self.road_classes, net.classes)
         first, end = c * net.cells + net.roads.cell_start[road], c * net.cells + net.roads.cell_start[road + 1]
 
         def cells(name: str, rows: Any = slice(None), steps: Ints = self.whole_steps) -> Target:
@@ -167,29 +167,29 @@ class Diagrams(NonlinearDerivation):
 
         self.faster = np.flatnonzero(self.keys["free_speed"][0] != NONE)
         self.unlimited = self.faster[
-            self.variable_of("speed", len(net.roads.source))[self.bundles[self.faster]] == NONE
+            self.variable_of("speed", len(net.roads.source))[self.road_classes[self.faster]] == NONE
         ]
         by_capacity = np.repeat([road.priority_by_capacity for road in self.roads], net.classes)
         self.ranked = np.flatnonzero(
-            by_capacity & (self.variable_of("priority", len(net.roads.source))[self.bundles] == NONE)
+            by_capacity & (self.variable_of("priority", len(net.roads.source))[self.road_classes] == NONE)
         )
         self.targets = [
             cells("jam_density"), cells("capacity"), cells("wave_speed"), cells("speed", self.unlimited),
             cells("free_speed", self.faster, once), single("road_capacity", self.index),
-            single("priority", self.bundles[self.ranked]),
+            single("priority", self.road_classes[self.ranked]),
         ]  # fmt: skip
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
         own, jam, cap, wave, peak = self._calibrate(vector, as_stated)
         speed = self.speed * (1 + self.in_force * (own / self.keys["free_speed"][1] - 1))
-        by_bundle = peak[self.ranked // self.layout.net.classes]
+        by_road_class = peak[self.ranked // self.layout.net.classes]
         # In a step that has a cap for a part, the rest counts as the open lanes' capacity, as in `within_steps`.
         capped = value_of(cap) < LARGEST
         partly = self.by_step(capped)[:, np.searchsorted(self.whole_steps, self.steps, side="right") - 1] > 0
         most = peak[:, None] * (self.width / np.array([[_lanes(road)] for road in self.roads]))
-        cap = np.where(partly & ~capped, most[np.arange(len(self.bundles)) // self.layout.net.classes], cap)
+        cap = np.where(partly & ~capped, most[np.arange(len(self.road_classes)) // self.layout.net.classes], cap)
         by_step = map(self.by_step, (jam, cap, wave, speed[self.unlimited]))
-        return [*by_step, own[self.faster, :1], peak[:, None], by_bundle[:, None]]
+        return [*by_step, own[self.faster, :1], peak[:, None], by_road_class[:, None]]
 
     def capacities(self, vector: Any, as_stated: bool) -> Any:
         """Of all the network's roads."""
@@ -198,7 +198,7 @@ class Diagrams(NonlinearDerivation):
         return np.concatenate([stated, self._calibrate(vector, as_stated)[-1]])[source]
 
     def _calibrate(self, vector: Any, as_stated: bool) -> tuple[Any, ...]:
-        """The stated speed and the diagram's three other numbers by [bundle, piece], and the capacity by road."""
+        """The stated speed and the diagram's three other numbers by [road class, piece], and the capacity by road."""
         shape = len(self.roads), self.layout.net.classes, len(self.steps)
         most, wave, jam, own = (self.key(kind, *key, vector, as_stated) for kind, key in self.keys.items())
         own, jam, zeros = own.reshape(shape), jam.reshape(shape) * self.width[:, None], np.zeros(shape)
@@ -210,8 +210,8 @@ class Diagrams(NonlinearDerivation):
         cap, wave, peak = by_group(
             form.ravel(), lambda rows: self._alike(form.flat[rows[0]], [each[rows] for each in flat])
         )
-        by_bundle = (each.reshape(-1, shape[2]) for each in (own, jam, cap, wave))
-        return *by_bundle, peak.reshape(shape[0], -1).max(axis=1)
+        by_road_class = (each.reshape(-1, shape[2]) for each in (own, jam, cap, wave))
+        return *by_road_class, peak.reshape(shape[0], -1).max(axis=1)
 
     def _alike(self, form: int, columns: list[Any]) -> list[Any]:
         """For roads with one diagram that state the same keys."""

@@ -126,7 +126,7 @@ def toll(layout: Layout, control: Control) -> ControlVariables:
 def inflow(layout: Layout, control: Control) -> ControlVariables:
     """A node's `inflow`, which may by default rise to what its roads can take."""
     scenario, tables, network, classes = layout.scenario, layout.tables, layout.network, layout.net.classes
-    road, c = np.divmod(tables.stream_bundle[tables.queue_stream], classes)
+    road, c = np.divmod(tables.stream_road_class[tables.queue_stream], classes)
     node = layout.net.roads.source[road].astype(np.int64)
     wanted = chosen(control.nodes, network.nodes, "node")[node] & chosen(control.classes, network.classes, "class")[c]
     queue = np.flatnonzero(wanted & _follows_shares(layout)[tables.queue_stream])

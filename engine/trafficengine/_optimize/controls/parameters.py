@@ -151,13 +151,13 @@ def _limits(scenario: Scenario, setting: Setting, label: str, named: set[str]) -
     if not (node.rule.timing and (timing := node.rule.timing(node.settings, scenario.road_names(node)))):
         return free
     step = _PROBE * (abs(setting.value) or 1)
-    slopes = (_prepared(scenario, [setting], np.array([setting.value + step])) - node.parameters) / step
+    gradient = (_prepared(scenario, [setting], np.array([setting.value + step])) - node.parameters) / step
     for stage in timing.stages:
-        if slopes[stage.parameter]:
+        if gradient[stage.parameter]:
             ends = (stage.least, stage.most) if stage.least is not None else (stage.duration, stage.duration)
             low, high = (setting.value * (end / stage.duration) for end in ends)
             return low, high
-    return free if slopes.any() else held  # such as a phase's limits themselves
+    return free if gradient.any() else held  # such as a phase's limits themselves
 
 
 class Parameters(Derivation):

@@ -27,29 +27,29 @@ from trafficengine._solver.discretize.arrays import NONE, Flags, Floats, Ints
 from trafficengine._solver.discretize.layout import Layout, lay_out_routing
 
 
-def _movements(layout: Layout, bundles: Flags) -> tuple[Ints, Ints]:
-    """Those of the followers of some bundles, and each one's bundle."""
+def _movements(layout: Layout, road_classes: Flags) -> tuple[Ints, Ints]:
+    """Those of the followers of some road classes, and each one's road class."""
     source = layout.tables.move_source
-    bundle = layout.tables.stream_bundle[source]
-    movement = np.flatnonzero(bundles[bundle] & (layout.follower[bundle] == source))
-    return movement, bundle[movement]
+    road_class = layout.tables.stream_road_class[source]
+    movement = np.flatnonzero(road_classes[road_class] & (layout.follower[road_class] == source))
+    return movement, road_class[movement]
 
 
 def turns(layout: Layout, control: Control) -> ControlVariables:
     roads = layout.scenario.roads
     forks = np.array([[min(share.values) < 1 for share in road.exit_share] for road in roads])
     forks &= (layout.scenario.turns.counts > 1)[:, None]
-    movement, bundle = _movements(layout, (roads_and_classes(layout, control) & forks).ravel())
+    movement, road_class = _movements(layout, (roads_and_classes(layout, control) & forks).ravel())
     onward = layout.tables.move_next_road[movement]
-    bundle, onward = bundle[onward != LEAVES], onward[onward != LEAVES]
-    road, c = np.divmod(bundle, layout.net.classes)
+    road_class, onward = road_class[onward != LEAVES], onward[onward != LEAVES]
+    road, c = np.divmod(road_class, layout.net.classes)
     pairs, item = np.unique(road * len(roads) + onward, return_inverse=True)
     keys = [divmod(pair, len(roads)) for pair in pairs.tolist()]
     labels = [f"{roads[before].name} -> {roads[after].name}" for before, after in keys]
     stated = [roads[before].turns[after][k] for before, after, k in zip(road, onward, c, strict=True)]
     bounds = share_bounds(control, len(item))
     return ControlVariables(
-        "turn", labels, "1", item, c, *bounds, group=bundle, keys=keys, derivation=Shares, stated=stated
+        "turn", labels, "1", item, c, *bounds, group=road_class, keys=keys, derivation=Shares, stated=stated
     )
 
 
@@ -103,15 +103,19 @@ class Shares(Derivation):
         if block := self.blocks.get("turns"):
             steered[block.variables.group] = True
         by_capacity = np.repeat([follows(road) for road in roads], net.classes) & ~steered
-        movement, bundle = _movements(layout, steered | by_capacity | (leaving != NONE))
-        self.bundle, self.onward, self.by_capacity = bundle, tables.move_next_road[movement], by_capacity[bundle]
-        if (missing := np.setdiff1d(np.flatnonzero(leaving != NONE), bundle[self.onward == LEAVES])).size:
-            raise AssertionError(f"the bundles {missing} have no exit: the layout must come from `layout_for`")
-        ends = list(zip(*np.divmod(bundle, net.classes), self.onward, strict=True))
+        movement, road_class = _movements(layout, steered | by_capacity | (leaving != NONE))
+        self.road_class, self.onward, self.by_capacity = (
+            road_class,
+            tables.move_next_road[movement],
+            by_capacity[road_class],
+        )
+        if (missing := np.setdiff1d(np.flatnonzero(leaving != NONE), road_class[self.onward == LEAVES])).size:
+            raise AssertionError(f"the road classes {missing} have no exit: the layout must come from `layout_for`")
+        ends = list(zip(*np.divmod(road_class, net.classes), self.onward, strict=True))
         turn = [ZERO if after == LEAVES else roads[before].turns[after][c] for before, c, after in ends]
         exits = [roads[before].exit_share[c] for before, c, _ in ends]
 
-        queued = tables.stream_bundle[tables.queue_stream]
+        queued = tables.stream_road_class[tables.queue_stream]
         node, c = net.roads.source[queued // net.classes].astype(np.int64), queued % net.classes
         splits = np.array([follows(each) for each in scenario.nodes])[node] & (
             layout.follower[queued] == tables.queue_stream
@@ -124,11 +128,11 @@ class Shares(Derivation):
         inflows = [scenario.nodes[n].inflow[k] for n, k in zip(node[queue], c[queue], strict=True)]
 
         self.cut(("turns", "exit_share"), [*turn, *exits, *inflows])
-        self.turn_variable = np.where(steered[bundle] & (self.onward != LEAVES), 0, NONE)
+        self.turn_variable = np.where(steered[road_class] & (self.onward != LEAVES), 0, NONE)
         self.turn_variable[self.turn_variable == 0] = np.arange(
             (self.turn_variable == 0).sum()
         )  # `turns` lists them in this order
-        self.turn, self.exit, self.exit_variable = self.sampled(turn), self.sampled(exits), leaving[bundle]
+        self.turn, self.exit, self.exit_variable = self.sampled(turn), self.sampled(exits), leaving[road_class]
         self.inflow = self.sampled(inflows) * scenario.settings.demand_scale
         places = layout.inputs.offset("share") + movement, layout.inputs.offset("inflow") + queue
         self.targets = [Target(low, low + 1, self.steps) for low in places]
@@ -146,7 +150,7 @@ class Shares(Derivation):
     def _by_capacity(self, capacity: Any) -> list[Any]:
         """The default shares, by movement and by origin queue."""
         choices = (
-            (self.bundle, capacity[self.onward] * (self.onward != LEAVES)),
+            (self.road_class, capacity[self.onward] * (self.onward != LEAVES)),
             (self.origin, capacity[self.first_road]),
         )
         return [room / (sum_by(whose, room, 0)[whose] + 1e-300) for whose, room in choices]
@@ -165,7 +169,7 @@ class Shares(Derivation):
                 value_of(each).tolist() for each in self._by_capacity(self.diagrams.capacities(vector, False))
             )
             for k in np.flatnonzero(self.by_capacity & (self.onward != LEAVES)):
-                road, c = divmod(self.bundle[k], layout.net.classes)
+                road, c = divmod(self.road_class[k], layout.net.classes)
                 set_turn("roads", scenario.roads[road], self.onward[k], c, forks[k])
             for origin, road, share in zip(self.origin, self.first_road, origins, strict=True):
                 node, c = divmod(origin, layout.net.classes)

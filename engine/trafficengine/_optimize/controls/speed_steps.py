@@ -22,15 +22,15 @@ class SpeedSteps:
         layout, variables, count = controls.layout, block.variables, len(block.first_steps)
         tables, classes = layout.tables, layout.net.classes
         assert variables.vehicle_class is not None
-        variable_of = np.full(len(layout.net.streams.start) - 1, NONE)  # by bundle
+        variable_of = np.full(len(layout.net.streams.start) - 1, NONE)  # by road class
         variable_of[variables.item * classes + variables.vehicle_class] = np.arange(len(variables.item))
         goes_on = tables.move_next_road != LEAVES
-        ends = tables.stream_bundle[np.stack([tables.move_source[goes_on], tables.move_target[goes_on]])]
+        ends = tables.stream_road_class[np.stack([tables.move_source[goes_on], tables.move_target[goes_on]])]
         one, other = np.unique(np.concatenate([ends, ends[::-1]], axis=1), axis=1)
         one, other = one[variable_of[one] != NONE], other[variable_of[one] != NONE]
 
-        def controls_of(bundles: Ints) -> Ints:
-            return (block.span.start + variable_of[bundles, None] * count + np.arange(count)).ravel()
+        def controls_of(road_classes: Ints) -> Ints:
+            return (block.span.start + variable_of[road_classes, None] * count + np.arange(count)).ravel()
 
         fixed = variable_of[other] == NONE  # a neighbour outside the control keeps its own speed
         own = np.array([road.physics.free_speed for road in layout.scenario.roads]).ravel()

@@ -1,4 +1,4 @@
-"""Controls: the control variables in each interval of time, as one vector that sets the values of changes."""
+"""Controls: the control variables in each interval of time, as one vector that sets the values of events."""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -6,15 +6,15 @@ from itertools import product
 import numpy as np
 
 from trafficengine._core.errors import InputError, Problems, suggest
-from trafficengine._core.tracing import Traced, slopes_of, value_of
+from trafficengine._core.tracing import Traced, value_of, vjp
 from trafficengine._network.schema import Control
 from trafficengine._network.values import UNLIMITED, Schedule
 from trafficengine._optimize.controls.blocks import ControlBlock, ControlVariables, Derivation, Target
 from trafficengine._optimize.controls.diagrams import Diagrams
 from trafficengine._optimize.controls.kinds import KINDS, variables_of
 from trafficengine._optimize.controls.shares import Shares
-from trafficengine._solver.discretize.arrays import NONE, Changes, Floats, Ints
-from trafficengine._solver.discretize.changes import durations, merged
+from trafficengine._solver.discretize.arrays import NONE, Events, Floats, Ints
+from trafficengine._solver.discretize.events import durations, merged
 from trafficengine._solver.discretize.inputs import TABLE
 from trafficengine._solver.discretize.layout import Layout
 
@@ -71,7 +71,7 @@ def derivations_of(layout: Layout, blocks: Sequence[ControlBlock]) -> list[Deriv
 
 
 class Controls:
-    """A linked change has the value factor × control. The others are derived, or stay as stated.
+    """A linked event has the value factor × control. The others are derived, or stay as stated.
 
     Where a schedule varies within an interval, `stated` is its mean. A gradient is taken `as_stated`, which keeps
     the difference, and an optimiser drops it.
@@ -86,13 +86,13 @@ class Controls:
         linked = [block for block in blocks if not block.variables.derivation]
         derived = [target for derivation in self.derivations for target in derivation.targets]
         targets = [Target(s.variables.links.low, s.variables.links.high, s.first_steps) for s in linked]
-        self.changes = cut(layout, [*targets, *derived])
+        self.events = cut(layout, [*targets, *derived])
         _check_unshared(layout, [*targets, *derived])
-        self._derived, self._source = _sources(self.changes, derived)
+        self._derived, self._source = _sources(self.events, derived)
 
-        lasts = durations(self.changes, layout.grid.steps)
+        lasts = durations(self.events, layout.grid.steps)
         self._link(linked, lasts)
-        amount = np.bincount(self._control, (lasts * self.changes.value)[self._moved], self.size)
+        amount = np.bincount(self._control, (lasts * self.events.value)[self._moved], self.size)
         reach = np.bincount(self._control, lasts[self._moved] * self._factor, self.size)
         self.stated = amount / np.maximum(reach, 1e-300)
         idle = (reach == 0) & (self.group != NONE)  # shares of no demand
@@ -102,7 +102,7 @@ class Controls:
             if block.variables.derivation is type(derivation):
                 self.stated[block.span] = derivation.stated(block).ravel()
         self.residual = np.zeros(len(lasts))
-        self.residual = self.changes.value - self.values(self.stated, as_stated=True)
+        self.residual = self.events.value - self.values(self.stated, as_stated=True)
         for block in blocks:
             if block.variables.spread or block.variables.demand:
                 self._even_out(block)
@@ -111,8 +111,8 @@ class Controls:
         layout, control, factor = self.layout, np.full(len(lasts), NONE), np.zeros(len(lasts))
         for block in blocks:
             links = block.variables.links
-            mine, link = _matches(self.changes.low, links.low)
-            steps = self.changes.step[mine]
+            mine, link = _matches(self.events.low, links.low)
+            steps = self.events.step[mine]
             interval = np.searchsorted(block.first_steps, steps, side="right") - 1
             control[mine] = block.span.start + links.variable[link] * len(block.first_steps) + interval
             factor[mine] = links.factor[link]
@@ -126,7 +126,7 @@ class Controls:
     def _even_out(self, block: ControlBlock) -> None:
         """Drop the residual of a control block of paths: with it, less of a share could be a flow below zero."""
         mine = self._moved[(block.span.start <= self._control) & (self._control < block.span.stop)]
-        if (np.abs(self.residual[mine]) > 1e-9 * self.changes.value[mine].max()).any():
+        if (np.abs(self.residual[mine]) > 1e-9 * self.events.value[mine].max()).any():
             self.layout.scenario.note(f"The stated {block.kind} are evened out within each interval.")
         self.residual[mine] = 0
 
@@ -142,37 +142,37 @@ class Controls:
         return groups
 
     def values(self, vector: Floats, *, as_stated: bool = False) -> Floats:
-        """The values of all the changes."""
+        """The values of all the events."""
         return self.linearised(vector, as_stated=as_stated)[0]
 
     def linearised(self, vector: Floats, *, as_stated: bool = False) -> tuple[Floats, Callable[[Floats], Floats]]:
         """The same, and a function that turns a gradient by them into one by the controls."""
-        values, traced, derived = self.changes.value.copy(), Traced(vector), np.empty(0)
+        values, traced, derived = self.events.value.copy(), Traced(vector), np.empty(0)
         values[self._moved] = self._factor * vector[self._control]
         if self.derivations:
             parts = [part.ravel() for each in self.derivations for part in each.values(traced, as_stated)]
             derived = np.concatenate(parts)[self._source]
             values[self._derived] = value_of(derived)
 
-        def pull_back(by_change: Floats) -> Floats:
-            by_links = np.bincount(self._control, self._factor * by_change[self._moved], self.size)
-            return by_links + slopes_of(derived, [traced], by_change[self._derived])[0]
+        def pull_back(event_bar: Floats) -> Floats:
+            links_bar = np.bincount(self._control, self._factor * event_bar[self._moved], self.size)
+            return links_bar + vjp(derived, [traced], event_bar[self._derived])[0]
 
         return values + self.residual if as_stated else values, pull_back
 
     def are_legal(self, values: Floats) -> bool:
-        """Whether these values of the changes are within the bounds of their inputs."""
-        least, most = np.array([row.bounds for row in TABLE.values()])[self.layout.inputs.rows_of(self.changes.low)].T
+        """Whether these values of the events are within the bounds of their inputs."""
+        least, most = np.array([row.bounds for row in TABLE.values()])[self.layout.inputs.rows_of(self.events.low)].T
         return bool(((least <= values) & (values <= most)).all())
 
     def entries(self) -> tuple[Ints, Ints, Floats]:
-        """The derivative of `values` for the scenario as stated, as a sparse matrix [change, control]."""
+        """The derivative of `values` for the scenario as stated, as a sparse matrix [event, control]."""
         parts, pull_back = [(self._moved, self._control, self._factor)], self.linearised(self.stated, as_stated=True)[1]
-        for change in self._derived:
-            row = pull_back(1.0 * (np.arange(len(self.residual)) == change))
-            parts.append((np.full(np.count_nonzero(row), change), np.flatnonzero(row), row[row != 0]))
-        changes, controls, slopes = map(np.concatenate, zip(*parts, strict=True))
-        return changes, controls, slopes
+        for event in self._derived:
+            row = pull_back(1.0 * (np.arange(len(self.residual)) == event))
+            parts.append((np.full(np.count_nonzero(row), event), np.flatnonzero(row), row[row != 0]))
+        events, controls, gradient = map(np.concatenate, zip(*parts, strict=True))
+        return events, controls, gradient
 
     def whole(self, vector: Floats) -> Floats:
         """For each share, the sum over its group. Other controls get their own value."""
@@ -219,7 +219,7 @@ class Controls:
 
 
 def _mean_demand(layout: Layout, variables: ControlVariables, link: Ints, first_step: Ints, end_step: Ints) -> Floats:
-    """For changes that last from one step to another."""
+    """For events that last from one step to another."""
     assert variables.group is not None
     sent = np.array([vehicles_by_state(layout, flow) for flow in variables.demand])
     whole = variables.group[variables.links.variable[link]]
@@ -244,13 +244,13 @@ def _matches(lows: Ints, among: Ints) -> tuple[Ints, Ints]:
     return found, order[np.searchsorted(among[order], lows[found])]
 
 
-def _sources(changes: Changes, targets: Sequence[Target]) -> tuple[Ints, Ints]:
-    """The changes that are derived, and where each one's value stands when the targets' values lie end to end."""
+def _sources(events: Events, targets: Sequence[Target]) -> tuple[Ints, Ints]:
+    """The events that are derived, and where each one's value stands when the targets' values lie end to end."""
     derived, source, first = [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
     for low, _, steps in targets:
-        mine, row = _matches(changes.low, low)
+        mine, row = _matches(events.low, low)
         derived.append(mine)
-        source.append(first + row * len(steps) + np.searchsorted(steps, changes.step[mine], side="right") - 1)
+        source.append(first + row * len(steps) + np.searchsorted(steps, events.step[mine], side="right") - 1)
         first += len(low) * len(steps)
     return np.concatenate(derived), np.concatenate(source)
 
@@ -259,14 +259,14 @@ def _check_unshared(layout: Layout, targets: Sequence[Target]) -> None:
     lows = np.concatenate([target.low for target in targets])
     if len(np.unique(lows)) < len(lows):
         raise InputError("two of the kinds of control set the same numbers; give them other places, or leave one out")
-    for actor in layout.actors:
-        if np.isin(lows, actor.low).any():
-            raise InputError(f"{actor.name} sets what is to be controlled; choose other places under `controls`")
+    for law in layout.laws:
+        if np.isin(lows, law.low).any():
+            raise InputError(f"{law.name} sets what is to be controlled; choose other places under `controls`")
 
 
-def cut(layout: Layout, targets: Sequence[Target]) -> Changes:
-    """The layout's changes, and one that keeps the stated value wherever a target has none at one of its steps."""
-    stated = layout.changes
+def cut(layout: Layout, targets: Sequence[Target]) -> Events:
+    """The layout's events, and one that keeps the stated value wherever a target has none at one of its steps."""
+    stated = layout.events
     order = np.argsort(_keys(stated.low, stated.step, layout))
     keys, lows, values = (
         np.append(-1, column[order]) for column in (_keys(stated.low, stated.step, layout), stated.low, stated.value)
@@ -278,5 +278,5 @@ def cut(layout: Layout, targets: Sequence[Target]) -> Changes:
         before = np.searchsorted(keys, _keys(low, step, layout), side="right") - 1
         value = np.where(lows[before] == low, values[before], layout.inputs.all[low])
         new = keys[before] != _keys(low, step, layout)
-        parts.append(Changes(step[new], low[new], high[new], value[new]))
+        parts.append(Events(step[new], low[new], high[new], value[new]))
     return merged(parts)

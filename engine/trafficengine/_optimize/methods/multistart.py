@@ -47,7 +47,7 @@ class Searcher:
 
     def _workers(self, tasks: int) -> int:
         """A network that is large enough to use several threads by itself takes its searches in turn."""
-        return 1 if len(self.problem.simulator.crew.members) > 1 else max(min(available_cores(), tasks), 1)
+        return 1 if len(self.problem.simulator.pool.scratches) > 1 else max(min(available_cores(), tasks), 1)
 
     def side_by_side(self, tasks: Sequence[Callable[[threading.Event], T]], workers: int | None = None) -> list[T]:
         """Each task is to end soon after its event is set."""

@@ -21,9 +21,9 @@ _MOST_SHARES = 4  # of one whole, that are tried in turn
 
 def idle_controls(box: Box, here: Point) -> Flags:
     """Those that could move, and make no difference. A share is idle only with all of its whole."""
-    slopes = np.abs(box.controls_at(box.point_of(here.vector))[1](here.gradient))
-    slopes[box.shares] = box.summed(slopes[box.shares])
-    return (slopes <= _FLAT * abs(here.merit)) & (box.range > 0)
+    gradient = np.abs(box.controls_at(box.point_of(here.vector))[1](here.gradient))
+    gradient[box.shares] = box.summed(gradient[box.shares])
+    return (gradient <= _FLAT * abs(here.merit)) & (box.range > 0)
 
 
 def step_off(walker: Walker, merit: Merit, here: Point, tolerance: float) -> Point | None:

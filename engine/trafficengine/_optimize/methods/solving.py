@@ -72,11 +72,11 @@ class Lagrangian:
         self.unit = 0.0  # the size of the merit, where it is first asked for
 
     def __call__(self, values: Floats) -> tuple[float, Floats]:
-        score, slopes = self.merit(values[: len(self.problem.objectives)])
+        score, gradient = self.merit(values[: len(self.problem.objectives)])
         self.unit = self.unit or abs(score) or 1.0
         pulls, weights = self._pulls(values), self.unit * self.shares
         score += weights @ (pulls**2 - self.multipliers**2) / (2 * self.penalty)
-        return score, np.append(slopes, weights * pulls / self.scales)
+        return score, np.append(gradient, weights * pulls / self.scales)
 
     def _pulls(self, values: Floats) -> Floats:
         return np.maximum(self.multipliers + self.penalty * (self.problem.excesses(values) + self.margins), 0)

@@ -63,7 +63,7 @@ class _SuccessiveHalving:
     def judged(self, plan: Floats) -> Trial:
         if not hasattr(self._own, "judge"):
             self._own.judge = Simulator(
-                self.arrivals.controls.layout, self.terms, self.arrivals.controls.changes, threads=1
+                self.arrivals.controls.layout, self.terms, self.arrivals.controls.events, threads=1
             )
             if (state := self.searcher.problem.state) is not None:
                 self._own.judge.initial_state = state
@@ -87,12 +87,12 @@ class _SuccessiveHalving:
             if stop.is_set():
                 break
             problem.controls = arrivals.draw((self.seed, len(lengths), done))
-            values, slopes = problem.gradient(plan)
+            values, gradient = problem.gradient(plan)
             self.history += [values] * (arrivals is self.arrivals)
             self.searcher.count(values, lambda values: f"{self.objective.name}, with random arrivals: {values[0]:.5g}")
-            slopes *= self.objective.sense
-            slopes[plans.greens] -= (plans.summed(slopes[plans.greens]) / counts)[plans.owner]
-            mean, square = 0.7 * mean + 0.3 * slopes, 0.9 * square + 0.1 * slopes**2
+            gradient *= self.objective.sense
+            gradient[plans.greens] -= (plans.summed(gradient[plans.greens]) / counts)[plans.owner]
+            mean, square = 0.7 * mean + 0.3 * gradient, 0.9 * square + 0.1 * gradient**2
             spread = np.sqrt(square / (1 - 0.9**done))
             spread[plans.greens] = np.sqrt(plans.summed(spread[plans.greens] ** 2) / counts)[plans.owner]
             plan = plans.within(plan - length * step_size * mean / (1 - 0.7**done) / (spread + 1e-300), cycles)
@@ -100,15 +100,15 @@ class _SuccessiveHalving:
 
     def is_settled(self, trial: Trial) -> bool:
         """The test of convergence: on the days on which plans are judged, no step down the gradient gains much."""
-        plans, stated, slopes = self.plans, self.searcher.problem, np.zeros(len(trial.plan))
+        plans, stated, gradient = self.plans, self.searcher.problem, np.zeros(len(trial.plan))
         problem = Problem([self.objective], self.arrivals.controls, state=stated.state, memory=stated.memory)
         problem.damps = True
         for day in range(_DAYS):
             problem.controls = self.arrivals.draw((self.seed, 0, day))
-            slopes += self.objective.sense * problem.gradient(trial.plan)[1]
+            gradient += self.objective.sense * problem.gradient(trial.plan)[1]
         counts = plans.summed(np.ones(len(plans.greens))).clip(1)
-        slopes[plans.greens] -= (plans.summed(slopes[plans.greens]) / counts)[plans.owner]
-        ways = slopes / (np.abs(slopes).max() + 1e-300), np.sign(slopes)
+        gradient[plans.greens] -= (plans.summed(gradient[plans.greens]) / counts)[plans.owner]
+        ways = gradient / (np.abs(gradient).max() + 1e-300), np.sign(gradient)
         nearby = (plans.within(trial.plan - step * way, plans.cycles(trial.plan)) for way in ways for step in _PROBES)
         least = trial.merit - _SETTLED * abs(trial.value)
         return all(self.judged(plans.rounded(plan)).merit >= least for plan in nearby)

@@ -1,4 +1,4 @@
-"""Drivers who react to queues, closures and tolls. `_solver/discretize/drivers.py` makes an actor of them.
+"""Drivers who react to queues, closures and tolls. `_solver/discretize/drivers.py` makes a feedback law of them.
 
     detours   before the run: the roads that each destination's drivers may ever take
     tables    what the kernels read and remember

@@ -1,4 +1,4 @@
-"""The two functions of the drivers' actor. They choose by the clock, and whenever a road closes or opens."""
+"""The two functions of the drivers' feedback law. They choose by the clock, and whenever a road closes or opens."""
 
 from trafficengine._core.jit.compiler import inline, kernel
 from trafficengine._core.jit.machine import pin
@@ -49,29 +49,29 @@ def pull_back(
     integers: Ints,
     numbers: Floats,
     step: int,
-    by_remembered: Floats,
-    by_state: Floats,
-    by_inputs: Floats,
+    remembered_bar: Floats,
+    state_bar: Floats,
+    inputs_bar: Floats,
 ) -> float:
-    tables, seen, by_seen = pin(unpacked(integers, numbers)), Seen(state, inputs), Seen(by_state, by_inputs)
-    old, by_memory = parts_of(tables, remembered), parts_of(tables, by_remembered)
+    tables, seen, seen_bar = pin(unpacked(integers, numbers)), Seen(state, inputs), Seen(state_bar, inputs_bar)
+    old, memory_bar = parts_of(tables, remembered), parts_of(tables, remembered_bar)
     if not _updates(tables, inputs, old, step):
-        origins.reverse_set_out_by_shares(tables, inputs, old, by_memory)
-        origins.reverse_set_out_by_flows(tables, old, by_memory, by_seen)
+        origins.reverse_set_out_by_shares(tables, inputs, old, memory_bar)
+        origins.reverse_set_out_by_flows(tables, old, memory_bar, seen_bar)
         if step % tables.at[STRIDE] == tables.at[FIRST_LOOK]:
-            reverse_look(tables, seen, by_memory, by_seen)
+            reverse_look(tables, seen, memory_bar, seen_bar)
         return 0.0
 
-    copy, prices, by_prices, room = remembered.copy(), no_prices(tables), no_prices(tables), empty_room(tables)
+    copy, prices, prices_bar, room = remembered.copy(), no_prices(tables), no_prices(tables), empty_room(tables)
     new, habit = parts_of(tables, copy), HABIT * old.counts[UPDATES]
     find_prices(tables, seen, old, prices)
     _start_period(tables, seen, new, step)
-    origins.reverse_set_out_by_shares(tables, inputs, new, by_memory)
+    origins.reverse_set_out_by_shares(tables, inputs, new, memory_bar)
     for commodity in range(len(tables.ends)):
-        reverse_choice(tables, commodity, prices, habit, old.share, new.share, room, by_memory.share, by_prices)
-    origins.reverse_set_out_by_flows(tables, new, by_memory, by_seen)
-    origins.reverse_give_up(tables, new, step, by_memory, by_state)
-    reverse_prices(tables, seen, old, prices, by_prices, by_memory, by_seen)
+        reverse_choice(tables, commodity, prices, habit, old.share, new.share, room, memory_bar.share, prices_bar)
+    origins.reverse_set_out_by_flows(tables, new, memory_bar, seen_bar)
+    origins.reverse_give_up(tables, new, step, memory_bar, state_bar)
+    reverse_prices(tables, seen, old, prices, prices_bar, memory_bar, seen_bar)
     return copy[0]  # its views do not keep it alive
 
 

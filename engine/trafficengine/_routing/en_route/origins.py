@@ -11,7 +11,7 @@ _NEARLY_ALL = 1 - 1e-9  # so that rounding leaves no queue below zero
 @inline
 def _leaving_rate(tables: Tables, closed: Floats, option: int, step: int) -> float:
     """The part of a queue that gives up in an hour, such that it is empty at the next update."""
-    road = tables.fare[tables.exit_way[option]] % (len(tables.queue_start) - 1) // len(tables.pce)
+    road = tables.fare[tables.exit_arc[option]] % (len(tables.queue_start) - 1) // len(tables.pce)
     return closed[road] * _NEARLY_ALL / ((tables.next_update[step + 1] - step) * tables.dials[DT])
 
 
@@ -23,11 +23,11 @@ def give_up(tables: Tables, state: Floats, memory: Memory, step: int) -> None:
 
 
 @kernel
-def reverse_give_up(tables: Tables, memory: Memory, step: int, by_memory: Memory, by_state: Floats) -> None:
+def reverse_give_up(tables: Tables, memory: Memory, step: int, memory_bar: Memory, state_bar: Floats) -> None:
     for option in range(len(tables.exit_queue)):
-        by_queued = by_memory.giving_up[option] * _leaving_rate(tables, memory.closed, option, step)
-        by_state[tables.at[QUEUES] + tables.exit_queue[option]] += by_queued
-        by_memory.giving_up[option] = 0.0
+        queued_bar = memory_bar.giving_up[option] * _leaving_rate(tables, memory.closed, option, step)
+        state_bar[tables.at[QUEUES] + tables.exit_queue[option]] += queued_bar
+        memory_bar.giving_up[option] = 0.0
 
 
 @inline
@@ -43,25 +43,25 @@ def set_out(tables: Tables, inputs: Floats, memory: Memory) -> None:
     for pair in range(len(tables.pair_start) - 1):
         flow = _choosing(tables, inputs, memory, pair)
         for option in range(tables.pair_start[pair], tables.pair_start[pair + 1]):
-            memory.inflow[option] = flow * memory.share[tables.exit_way[option]] - memory.giving_up[option]
+            memory.inflow[option] = flow * memory.share[tables.exit_arc[option]] - memory.giving_up[option]
 
 
 @kernel
-def reverse_set_out_by_shares(tables: Tables, inputs: Floats, memory: Memory, by_memory: Memory) -> None:
+def reverse_set_out_by_shares(tables: Tables, inputs: Floats, memory: Memory, memory_bar: Memory) -> None:
     """This half needs no shares, so it can go before they are found again."""
     for pair in range(len(tables.pair_start) - 1):
         flow = _choosing(tables, inputs, memory, pair)
         for option in range(tables.pair_start[pair], tables.pair_start[pair + 1]):
-            by_memory.share[tables.exit_way[option]] += flow * by_memory.inflow[option]
+            memory_bar.share[tables.exit_arc[option]] += flow * memory_bar.inflow[option]
 
 
 @kernel
-def reverse_set_out_by_flows(tables: Tables, memory: Memory, by_memory: Memory, by_seen: Seen) -> None:
+def reverse_set_out_by_flows(tables: Tables, memory: Memory, memory_bar: Memory, seen_bar: Seen) -> None:
     for pair in range(len(tables.pair_start) - 1):
-        exits, by_flow = range(tables.pair_start[pair], tables.pair_start[pair + 1]), 0.0
+        exits, flow_bar = range(tables.pair_start[pair], tables.pair_start[pair + 1]), 0.0
         for option in exits:
-            by_flow += by_memory.inflow[option] * memory.share[tables.exit_way[option]]
+            flow_bar += memory_bar.inflow[option] * memory.share[tables.exit_arc[option]]
         for option in exits:
-            by_seen.inputs[tables.at[WISHED] + tables.exit_queue[option]] += by_flow
-            by_memory.giving_up[option] += by_flow - by_memory.inflow[option]
-            by_memory.inflow[option] = 0.0
+            seen_bar.inputs[tables.at[WISHED] + tables.exit_queue[option]] += flow_bar
+            memory_bar.giving_up[option] += flow_bar - memory_bar.inflow[option]
+            memory_bar.inflow[option] = 0.0

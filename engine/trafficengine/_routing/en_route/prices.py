@@ -9,7 +9,7 @@ from numba import types
 
 from trafficengine._core.jit.compiler import address, inline, kernel, viewing
 from trafficengine._core.jit.machine import call
-from trafficengine._core.jit.numbers import dual, slope_of, value_of
+from trafficengine._core.jit.numbers import dual, tangent_of, value_of
 from trafficengine._routing.en_route.tables import (
     CAPACITY,
     CELLS,
@@ -28,15 +28,15 @@ from trafficengine._routing.en_route.tables import (
     Memory,
     Tables,
 )
+from trafficengine._routing.static.arcs import U_TURN
 from trafficengine._routing.static.search import Floats
-from trafficengine._routing.static.ways import U_TURN
 from trafficengine.plugin import Diagram
 from trafficengine.plugin._compiling import compiling, diagram_functions
 
 CREEP = 0.02  # of the free speed: what drivers expect of a standing queue
 _TRACE = 1e-6  # car equivalents per km, added so that an empty cell has a speed and a slope
 _LEAST_CAPACITY = 1.0  # an hour
-VALUE, BY_DENSITY = -2, -1  # what a speed kernel is asked for, besides the slopes by SPEED to WAVE_SPEED
+VALUE, BY_DENSITY = -2, -1  # what a speed kernel is asked for, besides the derivatives by SPEED to WAVE_SPEED
 
 
 class Seen(NamedTuple):
@@ -49,15 +49,15 @@ class Seen(NamedTuple):
 class Prices(NamedTuple):
     """The last two are by `Tables.fare`."""
 
-    seconds: Floats  # by bundle: to drive the road
+    seconds: Floats  # by road class: to drive the road
     price: Floats  # infinite if the road is closed
     reach: Floats  # the same on to where the road next forks
 
 
 @viewing
 def no_prices(tables: Tables) -> Prices:
-    bundles = len(tables.queue_start) - 1
-    return Prices(np.zeros(bundles), np.zeros(3 * bundles), np.zeros(3 * bundles))
+    road_classes = len(tables.queue_start) - 1
+    return Prices(np.zeros(road_classes), np.zeros(3 * road_classes), np.zeros(3 * road_classes))
 
 
 @cache
@@ -72,7 +72,7 @@ def speed_kernel(diagram: Diagram) -> int:
         found = flow(r, road_of(v, most, cap, w, flow(critical_density(road), road))) / r
         if found <= 0:
             return 0.0
-        return value_of(found) if asked == VALUE else slope_of(found)
+        return value_of(found) if asked == VALUE else tangent_of(found)
 
     with compiling(f"the diagram {diagram.name!r}"):
         return address(cell_speed, (*[types.float64] * 5, types.int64))
@@ -112,20 +112,20 @@ def _seconds(tables: Tables, seen: Seen, road: int, c: int) -> float:
 
 
 @kernel
-def _reverse_seconds(tables: Tables, seen: Seen, road: int, c: int, by_seconds: float, by_seen: Seen) -> None:
+def _reverse_seconds(tables: Tables, seen: Seen, road: int, c: int, seconds_bar: float, seen_bar: Seen) -> None:
     at, inputs = tables.at, seen.inputs
-    for cell in range(tables.cell_start[road], tables.cell_start[road + 1] if by_seconds else 0):
+    for cell in range(tables.cell_start[road], tables.cell_start[road + 1] if seconds_bar else 0):
         slot, density = c * at[CELLS] + cell, _density(tables, seen.state, road, cell)
         speed = _speed(tables, inputs, road, slot, density, VALUE)
         expected = speed + CREEP * (inputs[at[SPEED] + slot] - speed)
-        by_expected = -by_seconds * 3600 * tables.cell_length[road] / expected**2
-        by_speed = by_expected * (1 - CREEP)
-        by_seen.inputs[at[SPEED] + slot] += by_expected * CREEP
+        expected_bar = -seconds_bar * 3600 * tables.cell_length[road] / expected**2
+        speed_bar = expected_bar * (1 - CREEP)
+        seen_bar.inputs[at[SPEED] + slot] += expected_bar * CREEP
         for number in range(SPEED, WAVE_SPEED + 1):
-            by_seen.inputs[at[number] + slot] += by_speed * _speed(tables, inputs, road, slot, density, number)
-        by_density = tables.dials[DAMPING] * by_speed * _speed(tables, inputs, road, slot, density, BY_DENSITY)
+            seen_bar.inputs[at[number] + slot] += speed_bar * _speed(tables, inputs, road, slot, density, number)
+        density_bar = tables.dials[DAMPING] * speed_bar * _speed(tables, inputs, road, slot, density, BY_DENSITY)
         for other in range(len(tables.pce)):
-            by_seen.state[other * at[CELLS] + cell] += by_density * tables.pce[other] / tables.cell_length[road]
+            seen_bar.state[other * at[CELLS] + cell] += density_bar * tables.pce[other] / tables.cell_length[road]
 
 
 @kernel
@@ -138,10 +138,10 @@ def look(tables: Tables, seen: Seen, memory: Memory) -> None:
 
 
 @kernel
-def reverse_look(tables: Tables, seen: Seen, by_memory: Memory, by_seen: Seen) -> None:
+def reverse_look(tables: Tables, seen: Seen, memory_bar: Memory, seen_bar: Seen) -> None:
     classes = len(tables.pce)
-    for k in range(len(by_memory.seen)):
-        _reverse_seconds(tables, seen, tables.timed[k // classes], k % classes, by_memory.seen[k], by_seen)
+    for k in range(len(memory_bar.seen)):
+        _reverse_seconds(tables, seen, tables.timed[k // classes], k % classes, memory_bar.seen[k], seen_bar)
 
 
 @inline
@@ -158,55 +158,57 @@ def _wait(tables: Tables, seen: Seen, road: int) -> tuple[float, float]:
 @kernel
 def find_prices(tables: Tables, seen: Seen, memory: Memory, prices: Prices) -> None:
     (seconds, price, reach), classes = prices, len(tables.pce)
-    bundles = len(seconds)
-    for bundle in range(bundles):
-        seconds[bundle] = _seconds(tables, seen, bundle // classes, bundle % classes)
+    road_classes = len(seconds)
+    for road_class in range(road_classes):
+        seconds[road_class] = _seconds(tables, seen, road_class // classes, road_class % classes)
     for k in range(len(memory.seen)):
-        bundle = tables.timed[k // classes] * classes + k % classes
-        seconds[bundle] = (seconds[bundle] + memory.seen[k]) / (memory.counts[LOOKS] + 1)
-    for bundle in range(bundles):
-        toll = seen.inputs[tables.at[TOLL] + bundle] * tables.toll_seconds[bundle % classes]
-        price[ONWARD * bundles + bundle] = reach[ONWARD * bundles + bundle] = seconds[bundle] + toll
+        road_class = tables.timed[k // classes] * classes + k % classes
+        seconds[road_class] = (seconds[road_class] + memory.seen[k]) / (memory.counts[LOOKS] + 1)
+    for road_class in range(road_classes):
+        toll = seen.inputs[tables.at[TOLL] + road_class] * tables.toll_seconds[road_class % classes]
+        price[ONWARD * road_classes + road_class] = reach[ONWARD * road_classes + road_class] = (
+            seconds[road_class] + toll
+        )
     for k in range(0, len(tables.stretch), 2):
         for c in range(classes):
             reach[tables.stretch[k] * classes + c] += reach[tables.stretch[k + 1] * classes + c]
-    for road in range(bundles // classes):
+    for road in range(road_classes // classes):
         wait, closed = _wait(tables, seen, road)[0], is_closed(tables, seen.inputs, road)
-        for bundle in range(road * classes, (road + 1) * classes):
-            first, back = SETTING_OUT * bundles + bundle, TURNING_BACK * bundles + bundle
+        for road_class in range(road * classes, (road + 1) * classes):
+            first, back = SETTING_OUT * road_classes + road_class, TURNING_BACK * road_classes + road_class
             if closed:
-                price[bundle] = math.inf
-            price[first], reach[first] = price[bundle] + wait, reach[bundle] + wait
-            price[back], reach[back] = price[bundle] + 3600 * U_TURN, reach[bundle]
+                price[road_class] = math.inf
+            price[first], reach[first] = price[road_class] + wait, reach[road_class] + wait
+            price[back], reach[back] = price[road_class] + 3600 * U_TURN, reach[road_class]
 
 
 @kernel
 def reverse_prices(
-    tables: Tables, seen: Seen, memory: Memory, prices: Prices, by_prices: Prices, by_memory: Memory, by_seen: Seen
+    tables: Tables, seen: Seen, memory: Memory, prices: Prices, prices_bar: Prices, memory_bar: Memory, seen_bar: Seen
 ) -> None:
-    """It uses up `by_prices`, and sets `by_memory.seen`."""
-    (by_seconds, by_price, by_reach), at, classes = by_prices, tables.at, len(tables.pce)
-    bundles = len(by_seconds)
-    for road in range(bundles // classes):
-        (wait, headway), by_wait = _wait(tables, seen, road), 0.0
-        for bundle in range(road * classes, (road + 1) * classes):
-            first, back = SETTING_OUT * bundles + bundle, TURNING_BACK * bundles + bundle
-            by_wait += by_price[first] + by_reach[first]
-            by_price[bundle] += by_price[first] + by_price[back]
-            by_reach[bundle] += by_reach[first] + by_reach[back]
-        by_seen.inputs[at[ROAD_CAPACITY] + road] -= by_wait * wait * headway / 3600
+    """It uses up `prices_bar`, and sets `memory_bar.seen`."""
+    (seconds_bar, price_bar, reach_bar), at, classes = prices_bar, tables.at, len(tables.pce)
+    road_classes = len(seconds_bar)
+    for road in range(road_classes // classes):
+        (wait, headway), wait_bar = _wait(tables, seen, road), 0.0
+        for road_class in range(road * classes, (road + 1) * classes):
+            first, back = SETTING_OUT * road_classes + road_class, TURNING_BACK * road_classes + road_class
+            wait_bar += price_bar[first] + reach_bar[first]
+            price_bar[road_class] += price_bar[first] + price_bar[back]
+            reach_bar[road_class] += reach_bar[first] + reach_bar[back]
+        seen_bar.inputs[at[ROAD_CAPACITY] + road] -= wait_bar * wait * headway / 3600
         for c in range(classes):
             for queue in range(tables.queue_start[road * classes + c], tables.queue_start[road * classes + c + 1]):
-                by_seen.state[at[QUEUES] + queue] += tables.dials[DAMPING] * by_wait * headway * tables.pce[c]
+                seen_bar.state[at[QUEUES] + queue] += tables.dials[DAMPING] * wait_bar * headway * tables.pce[c]
     for k in range(len(tables.stretch) - 2, -1, -2):
         for c in range(classes):
-            by_reach[tables.stretch[k + 1] * classes + c] += by_reach[tables.stretch[k] * classes + c]
-    for bundle in range(bundles):
-        by_seconds[bundle] = by_price[bundle] + by_reach[bundle]
-        by_seen.inputs[at[TOLL] + bundle] += by_seconds[bundle] * tables.toll_seconds[bundle % classes]
-        tables.dials[STRAIN] += abs(by_seconds[bundle] * prices.seconds[bundle])
+            reach_bar[tables.stretch[k + 1] * classes + c] += reach_bar[tables.stretch[k] * classes + c]
+    for road_class in range(road_classes):
+        seconds_bar[road_class] = price_bar[road_class] + reach_bar[road_class]
+        seen_bar.inputs[at[TOLL] + road_class] += seconds_bar[road_class] * tables.toll_seconds[road_class % classes]
+        tables.dials[STRAIN] += abs(seconds_bar[road_class] * prices.seconds[road_class])
     for k in range(len(memory.seen)):
-        bundle = tables.timed[k // classes] * classes + k % classes
-        by_memory.seen[k] = by_seconds[bundle] = by_seconds[bundle] / (memory.counts[LOOKS] + 1)
-    for bundle in range(bundles):
-        _reverse_seconds(tables, seen, bundle // classes, bundle % classes, by_seconds[bundle], by_seen)
+        road_class = tables.timed[k // classes] * classes + k % classes
+        memory_bar.seen[k] = seconds_bar[road_class] = seconds_bar[road_class] / (memory.counts[LOOKS] + 1)
+    for road_class in range(road_classes):
+        _reverse_seconds(tables, seen, road_class // classes, road_class % classes, seconds_bar[road_class], seen_bar)

@@ -1,7 +1,7 @@
-"""What the drivers' kernels read and remember. An actor has one array of integers and one of numbers for it all.
+"""What the drivers' kernels read and remember. A feedback law has one array of integers and one of numbers for it all.
 
-A *fork* is where one commodity's drivers choose: the end of a road, or an origin with several first roads. A *way* is
-one of the roads that they may take from there. Each commodity numbers its own forks and ways from zero.
+A *fork* is where one commodity's drivers choose: the end of a road, or an origin with several first roads. An *arc* is
+one of the roads that they may take from there. Each commodity numbers its own forks and arcs from zero.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from trafficengine._core.jit.compiler import viewing
 from trafficengine._core.jit.machine import view
 from trafficengine._routing.static.search import Floats, Ints
 
-ONWARD, SETTING_OUT, TURNING_BACK = range(3)  # the kinds of way, which pay differently for the same road
+ONWARD, SETTING_OUT, TURNING_BACK = range(3)  # the kinds of arc, which pay differently for the same road
 # The entries of `Tables.at`: where the inputs and the origin queues begin, and two counts. The drivers look at the
 # roads every STRIDE steps, from the step FIRST_LOOK on.
 SPEED, JAM_DENSITY, CAPACITY, WAVE_SPEED, ROAD_CAPACITY, TOLL, WISHED, QUEUES, CLASSES, CELLS = range(10)
@@ -29,23 +29,23 @@ class Tables(NamedTuple):
     speed_address: Ints  # by road, of its `prices.speed_kernel`
     timed: Ints  # the roads whose times are averaged between updates
     stretch: Ints  # pairs of a road and the only one that can follow it, downstream first
-    queue_start: Ints  # by bundle, of all origin queues
+    queue_start: Ints  # by road class, of all origin queues
     fork_start: Ints  # by commodity, like the next two
-    way_start: Ints
+    arc_start: Ints
     ends: Ints  # so many of its first forks are at the destination
-    into_start: Ints  # by fork, and one more for each commodity: the first of the ways that lead to it
-    fork: Ints  # by way: where it is chosen
+    into_start: Ints  # by fork, and one more for each commodity: the first of the arcs that lead to it
+    fork: Ints  # by arc: where it is chosen
     far: Ints  # where it leads
-    fare: Ints  # its kind × bundles + its bundle
+    fare: Ints  # its kind × road classes + its road class
     pair_start: Ints  # by pair of an origin that has a choice and a commodity: its first exit
-    exit_way: Ints  # by exit, counted through all commodities
+    exit_arc: Ints  # by exit, counted through all commodities
     exit_queue: Ints
 
     dials: Floats
     pce: Floats  # by class, like the next
     toll_seconds: Floats  # what one unit of toll is worth
     cell_length: Floats  # by road, km
-    usual: Floats  # by way: its share among drivers who are not informed
+    usual: Floats  # by arc: its share among drivers who are not informed
 
 
 FIRST_NUMBERS = Tables._fields.index("dials")
@@ -81,7 +81,7 @@ def unpacked(a: Ints, b: Floats) -> Tables:
 class Memory(NamedTuple):
     """The first two are what the drivers set."""
 
-    share: Floats  # by way
+    share: Floats  # by arc
     inflow: Floats  # by exit, veh/h
     giving_up: Floats  # by exit, veh/h: those who leave the queue for a closed road
     seen: Floats  # by [timed road, class]: the sum of its times since the last update
@@ -99,13 +99,13 @@ def first_memory(tables: Tables, inflow: Floats) -> Floats:
 
 @viewing
 def parts_of(tables: Tables, memory: Floats) -> Memory:
-    ways, exits = len(tables.fork), len(tables.exit_way)
+    arcs, exits = len(tables.fork), len(tables.exit_arc)
     seen, roads = len(tables.timed) * len(tables.pce), len(tables.cell_length)
     return Memory(
-        view(memory, 0, ways),
-        view(memory, ways, exits),
-        view(memory, ways + exits, exits),
-        view(memory, ways + 2 * exits, seen),
-        view(memory, ways + 2 * exits + seen, roads),
-        view(memory, ways + 2 * exits + seen + roads, 2),
+        view(memory, 0, arcs),
+        view(memory, arcs, exits),
+        view(memory, arcs + exits, exits),
+        view(memory, arcs + 2 * exits, seen),
+        view(memory, arcs + 2 * exits + seen, roads),
+        view(memory, arcs + 2 * exits + seen + roads, 2),
     )

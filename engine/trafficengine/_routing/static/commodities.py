@@ -16,13 +16,13 @@ from trafficengine._network.scenario import Route, Scenario, Trip, Trips, sharin
 from trafficengine._network.turns import spans
 from trafficengine._network.values import Schedule, total
 from trafficengine._routing.static import equilibrium
+from trafficengine._routing.static.arcs import arcs_of, cheapest_route
 from trafficengine._routing.static.bushes import NOWHERE, volume_of
 from trafficengine._routing.static.costs import remark_on_tolls, road_costs
 from trafficengine._routing.static.kept import kept_bushes
 from trafficengine._routing.static.overload import describe_overload
 from trafficengine._routing.static.shares import LEAVES, StaticRoutes, wishes_of
 from trafficengine._routing.static.unheeded import describe_unheeded, stated_edits
-from trafficengine._routing.static.ways import cheapest_route, ways_of
 
 _BARRIERS = "the roads' directions, and any closed roads, `banned_turns` or zones on the way"
 
@@ -110,14 +110,14 @@ def _group_routes(scenario: Scenario) -> list[Route]:
     """Each group's cheapest path, among its `routes` if it has any."""
     if not scenario.groups:
         return []
-    ways, costs, problems = ways_of(scenario), road_costs(scenario).whole, Problems(scenario.settings.source)
+    arcs, costs, problems = arcs_of(scenario), road_costs(scenario).whole, Problems(scenario.settings.source)
     routes = []
     for group in scenario.groups:
         origin, destination, c = group.trip[:3]
         if group.routes:
             routes.append(group.routes[np.argmin([costs[c, list(roads)].sum() for roads in group.routes])])
             continue
-        routes.append(cheapest_route(ways, costs[c], origin, destination))
+        routes.append(cheapest_route(arcs, costs[c], origin, destination))
         if not routes[-1]:
             ends = scenario.nodes[origin].name, scenario.nodes[destination].name
             problems.add(f"group {group.name!r}", "no path leads from {!r} to {!r}; check ".format(*ends) + _BARRIERS)
@@ -126,20 +126,20 @@ def _group_routes(scenario: Scenario) -> list[Route]:
 
 
 def _add_destinations(scenario: Scenario, trips: Trips, routing: Routing) -> None:
-    choice, ways, (wishes, flows, wish) = scenario.settings.routing, ways_of(scenario), wishes_of(scenario, trips)
+    choice, arcs, (wishes, flows, wish) = scenario.settings.routing, arcs_of(scenario), wishes_of(scenario, trips)
     congested = choice.type == "equilibrium" or (choice.type == "reactive" and choice.informed < 1)
     if choice.routes is not None:
-        bushes, congested = kept_bushes(scenario, ways, road_costs(scenario), wishes, choice.routes), False
+        bushes, congested = kept_bushes(scenario, arcs, road_costs(scenario), wishes, choice.routes), False
     else:
-        bushes, gap = equilibrium.assign(scenario, ways, road_costs(scenario), wishes, routing.volume, congested)
+        bushes, gap = equilibrium.assign(scenario, arcs, road_costs(scenario), wishes, routing.volume, congested)
     if congested:
         scenario.note(
             f"Trips with no `route` spread by a static equilibrium (relative gap {gap:.4%}); "
             'routing = "shortest" takes free-flow paths.'
         )
     remark_on_tolls(scenario)
-    routing.static = StaticRoutes(ways, wishes, flows, bushes)
-    routing.volume += volume_of(ways, bushes)
+    routing.static = StaticRoutes(arcs, wishes, flows, bushes)
+    routing.volume += volume_of(arcs, bushes)
     routing.unreachable = list(trips.take(np.flatnonzero(bushes.entry[wish] == NOWHERE)))
     routing.commodities += _by_destination(routing.static)
 
@@ -184,9 +184,9 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
     varying = {}
     for movement in np.flatnonzero(~steady[road] | np.isin(turn, list(turns.varying))).tolist():
         out = exits[road[movement]]
-        way = out if turn[movement] == LEAVES else turns[turn[movement]][c].paired(out, lambda on, off: on * (1 - off))
-        if len(way.starts) > 1:
-            varying[movement] = way
+        arc = out if turn[movement] == LEAVES else turns[turn[movement]][c].paired(out, lambda on, off: on * (1 - off))
+        if len(arc.starts) > 1:
+            varying[movement] = arc
     return Commodity(c, road, np.append(turns.onward, LEAVES)[turn], share, sources, varying=varying)
 
 

@@ -1,8 +1,8 @@
 """A static user equilibrium on bushes, with the Bureau of Public Roads' delay curve.
 
 It follows Dial's Algorithm B. A *round* searches the whole network once for each bush, which measures the gap, and
-grafts on the ways that save time. Then *sweeps* move flow within each bush, from the dearest path of every fork to
-its cheapest, by Newton steps. A bush keeps only the ways that it uses, so sweeps are cheap and streams are few.
+grafts on the arcs that save time. Then *sweeps* move flow within each bush, from the dearest path of every fork to
+its cheapest, by Newton steps. A bush keeps only the arcs that it uses, so sweeps are cheap and streams are few.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 
 from trafficengine._core.jit.compiler import entry, inline, kernel
 from trafficengine._network.scenario import Scenario
+from trafficengine._routing.static.arcs import Arcs, Tree, empty_tree, grow_toward
 from trafficengine._routing.static.bushes import (
     ARRIVED,
     NOWHERE,
@@ -25,13 +26,12 @@ from trafficengine._routing.static.bushes import (
 )
 from trafficengine._routing.static.costs import RoadCosts
 from trafficengine._routing.static.search import Floats, Ints
-from trafficengine._routing.static.ways import Tree, Ways, empty_tree, grow_toward
 
 TARGET_GAP = 1e-5  # of the total cost
 TARGET_OF_DELAY = 1e-2  # the same, of the part that congestion causes: light traffic still splits over tied paths
 MOST_ROUNDS = 50
 _MOST_SWEEPS, _SWEPT = 12, 0.05  # they end when this part of the round's gap is left within the bushes
-_WORTH = 0.3  # a way that saves less than this part of the relative gap waits, as it would add streams for little
+_WORTH = 0.3  # an arc that saves less than this part of the relative gap waits, as it would add streams for little
 _ROUNDING = 1e-10
 
 
@@ -58,7 +58,7 @@ class _Labels(NamedTuple):
 
 
 def assign(
-    scenario: Scenario, ways: Ways, costs: RoadCosts, wishes: Wishes, background: Floats, congested: bool
+    scenario: Scenario, arcs: Arcs, costs: RoadCosts, wishes: Wishes, background: Floats, congested: bool
 ) -> tuple[Bushes, float]:
     """The wishes' bushes beside a `background` volume, and their relative gap. Unless `congested`, roads never slow."""
     roads = Roads(
@@ -70,14 +70,14 @@ def assign(
         background.copy(),
         np.zeros(len(background)),
     )
-    tree, sketch, bushes, spare = empty_tree(ways), empty_sketch(ways), no_bushes(wishes), no_bushes(wishes)
+    tree, sketch, bushes, spare = empty_tree(arcs), empty_sketch(arcs), no_bushes(wishes), no_bushes(wishes)
     labels = _Labels(*np.zeros((2, len(sketch.rank))), *np.zeros((2, len(sketch.rank)), np.int64))
     gap, worth = 0.0, 0.0
     for number in range(MOST_ROUNDS + 1 if congested else 1):
         before, bushes, done, sums = bushes, spare, 0, np.zeros(3)
         while done < len(wishes.destination):
-            bushes = bushes.with_room(2 * bushes.start[done] + len(ways.fork))
-            done = _renew(ways, roads, wishes, before, bushes, done, tree, sketch, worth, sums)
+            bushes = bushes.with_room(2 * bushes.start[done] + len(arcs.fork))
+            done = _renew(arcs, roads, wishes, before, bushes, done, tree, sketch, worth, sums)
         spare, (spent, least, delay) = before, sums
         if not number:
             continue
@@ -85,7 +85,7 @@ def assign(
         if gap <= target:
             break
         for sweeps in range(_MOST_SWEEPS):
-            if _sweep(ways, roads, wishes, bushes, labels) <= _SWEPT * gap and sweeps:
+            if _sweep(arcs, roads, wishes, bushes, labels) <= _SWEPT * gap and sweeps:
                 break
         worth = min(_WORTH * gap / spent, worth / 2 or 1)
     return bushes, gap and gap / spent
@@ -93,7 +93,7 @@ def assign(
 
 @entry
 def _renew(
-    ways: Ways,
+    arcs: Arcs,
     roads: Roads,
     wishes: Wishes,
     before: Bushes,
@@ -108,75 +108,75 @@ def _renew(
 
     It adds to `sums` what their trips spent, the least that they could have, and their delay.
     """
-    star = ways.ahead
+    star = arcs.ahead
     for road in range(0 if first else len(roads.volume)):
         _add(roads, road, 0.0)
     for bush in range(first, len(wishes.destination)):
-        if bushes.start[bush] + len(ways.fork) > len(bushes.way):
+        if bushes.start[bush] + len(arcs.fork) > len(bushes.arc):
             return bush
         c = wishes.vehicle_class[bush]
-        grow_toward(ways, roads.cost[c], wishes.destination[bush], tree)
-        _sketch(ways, roads.cost[c], before, bush, tree, sketch, worth)
-        plant(ways, tree, sketch, wishes, bushes, bush)
+        grow_toward(arcs, roads.cost[c], wishes.destination[bush], tree)
+        _sketch(arcs, roads.cost[c], before, bush, tree, sketch, worth)
+        plant(arcs, tree, sketch, wishes, bushes, bush)
         is_new = before.start[bush] == before.start[bush + 1]
         for branch in range(bushes.start[bush], bushes.start[bush + 1]):
-            way, flow = bushes.way[branch], bushes.flow[branch]
-            road = star.road[way]
-            sums[0] += flow * (roads.cost[c, road] + star.penalty[way])
+            arc, flow = bushes.arc[branch], bushes.flow[branch]
+            road = star.road[arc]
+            sums[0] += flow * (roads.cost[c, road] + star.penalty[arc])
             sums[2] += flow * (roads.cost[c, road] - roads.free[c, road] - roads.toll[c, road])
             if is_new:
                 _add(roads, road, flow)
         for wish in range(wishes.start[bush], wishes.start[bush + 1]):
             if bushes.entry[wish] != NOWHERE:
-                sums[1] += wishes.flow[wish] * tree.cost[ways.fork_start[wishes.origin[wish]]]
+                sums[1] += wishes.flow[wish] * tree.cost[arcs.fork_start[wishes.origin[wish]]]
     return len(wishes.destination)
 
 
 @kernel
-def _sketch(ways: Ways, cost: Floats, bushes: Bushes, bush: int, tree: Tree, sketch: Sketch, worth: float) -> None:
+def _sketch(arcs: Arcs, cost: Floats, bushes: Bushes, bush: int, tree: Tree, sketch: Sketch, worth: float) -> None:
     """Draw the branches that are in use, and the stretches of the tree that save the part `worth` of a trip.
 
     The cost of the dearest path falls along all of them, which is why they form no loop.
     """
-    star, most = ways.ahead, sketch.passing  # by fork, for now
+    star, most = arcs.ahead, sketch.passing  # by fork, for now
     for fork in range(len(tree.cost)):
         most[fork] = 0.0 if tree.cost[fork] == 0 else -math.inf
     for branch in range(bushes.start[bush], bushes.start[bush + 1]):
-        way = bushes.way[branch]
-        if bushes.flow[branch] > 0 and most[star.far[way]] >= 0:
-            sketch.weight[way], fork = bushes.flow[branch], ways.fork[way]
-            most[fork] = max(most[fork], cost[star.road[way]] + star.penalty[way] + most[star.far[way]])
+        arc = bushes.arc[branch]
+        if bushes.flow[branch] > 0 and most[star.far[arc]] >= 0:
+            sketch.weight[arc], fork = bushes.flow[branch], arcs.fork[arc]
+            most[fork] = max(most[fork], cost[star.road[arc]] + star.penalty[arc] + most[star.far[arc]])
     for fork in range(len(tree.cost)):
-        if most[fork] > 0 and sketch.weight[tree.way[fork]] == OUTSIDE:
-            joins = star.far[tree.way[fork]]
+        if most[fork] > 0 and sketch.weight[tree.arc[fork]] == OUTSIDE:
+            joins = star.far[tree.arc[fork]]
             while most[joins] < 0:
-                joins = star.far[tree.way[joins]]
+                joins = star.far[tree.arc[joins]]
             saving = (most[fork] - tree.cost[fork]) - (most[joins] - tree.cost[joins])
             if saving > (worth + _ROUNDING) * tree.cost[fork]:
-                sketch.weight[tree.way[fork]] = 0.0
+                sketch.weight[tree.arc[fork]] = 0.0
 
 
 @entry
-def _sweep(ways: Ways, roads: Roads, wishes: Wishes, bushes: Bushes, labels: _Labels) -> float:
+def _sweep(arcs: Arcs, roads: Roads, wishes: Wishes, bushes: Bushes, labels: _Labels) -> float:
     """Gives what the flows that it moved from would have saved."""
     excess = 0.0
     for bush, c in enumerate(wishes.vehicle_class):
         first, end = bushes.start[bush], bushes.start[bush + 1]
         if first < end and bushes.rank[end - 1] < end - first:  # else no fork has a choice
-            _label(ways, roads.cost[c], bushes, first, end, labels)
+            _label(arcs, roads.cost[c], bushes, first, end, labels)
             for rank in range(bushes.rank[end - 1], ARRIVED, -1):
                 if labels.cheapest[rank] != labels.dearest[rank]:
-                    excess += _level(ways, roads, c, bushes, labels, rank)
+                    excess += _level(arcs, roads, c, bushes, labels, rank)
     return excess
 
 
 @inline
-def _label(ways: Ways, cost: Floats, bushes: Bushes, first: int, end: int, labels: _Labels) -> None:
+def _label(arcs: Arcs, cost: Floats, bushes: Bushes, first: int, end: int, labels: _Labels) -> None:
     """A fork's first branch sets its labels, and the others better them."""
     least, most, cheapest, dearest = labels
     for branch in range(first, end):
-        way, rank, onward = bushes.way[branch], bushes.rank[branch], bushes.onward[branch]
-        own = cost[ways.ahead.road[way]] + ways.ahead.penalty[way]
+        arc, rank, onward = bushes.arc[branch], bushes.rank[branch], bushes.onward[branch]
+        own = cost[arcs.ahead.road[arc]] + arcs.ahead.penalty[arc]
         opens = branch == first or bushes.rank[branch - 1] != rank
         if opens or own + least[onward] < least[rank]:
             least[rank], cheapest[rank] = own + least[onward], branch
@@ -185,22 +185,22 @@ def _label(ways: Ways, cost: Floats, bushes: Bushes, first: int, end: int, label
 
 
 @inline
-def _level(ways: Ways, roads: Roads, c: int, bushes: Bushes, labels: _Labels, rank: int) -> float:
+def _level(arcs: Arcs, roads: Roads, c: int, bushes: Bushes, labels: _Labels, rank: int) -> float:
     """Move flow from a fork's dearest path to its cheapest, up to where they meet. Gives the excess that it found."""
-    difference, slope, movable = _move(ways, roads, c, bushes, labels, rank, 0.0)
+    difference, slope, movable = _move(arcs, roads, c, bushes, labels, rank, 0.0)
     if difference <= _ROUNDING * labels.least[rank] or not movable:
         return 0.0
     amount = movable if slope * movable <= difference else difference / slope
-    left = _move(ways, roads, c, bushes, labels, rank, amount)[0]
+    left = _move(arcs, roads, c, bushes, labels, rank, amount)[0]
     while left < -difference / 2 and amount > _ROUNDING * movable:  # an empty road's curve is flat, and misleads
         amount /= 2
-        left = _move(ways, roads, c, bushes, labels, rank, -amount)[0]
+        left = _move(arcs, roads, c, bushes, labels, rank, -amount)[0]
     return difference * movable
 
 
 @kernel
 def _move(
-    ways: Ways, roads: Roads, c: int, bushes: Bushes, labels: _Labels, rank: int, amount: float
+    arcs: Arcs, roads: Roads, c: int, bushes: Bushes, labels: _Labels, rank: int, amount: float
 ) -> tuple[float, float, float]:
     """Gives by how much the dearest path then costs more, how fast moving lessens that, and the flow left to move."""
     difference, slope, movable = 0.0, 0.0, math.inf
@@ -212,13 +212,13 @@ def _move(
         else:
             branch, sign = labels.cheapest[cheap], -1.0
             cheap, parted = bushes.onward[branch], True
-        way = bushes.way[branch]
-        road = ways.ahead.road[way]
+        arc = bushes.arc[branch]
+        road = arcs.ahead.road[arc]
         if amount:
             flow = bushes.flow[branch] - sign * amount
             bushes.flow[branch] = flow if flow > _ROUNDING * bushes.flow[branch] else 0.0
             _add(roads, road, -sign * amount)
-        difference += sign * (roads.cost[c, road] + ways.ahead.penalty[way])
+        difference += sign * (roads.cost[c, road] + arcs.ahead.penalty[arc])
         slope += roads.free[c, road] * roads.slope[road]
         if sign > 0:
             movable = min(movable, bushes.flow[branch])

@@ -18,7 +18,7 @@ _PERIOD, _MOST_PERIODS = 900.0, 24  # flows are averaged over periods of so many
 def describe_overload(scenario: Scenario, static: StaticRoutes, start: float, end: float) -> list[str]:
     capacity = np.array([road.physics.capacity for road in scenario.roads])
     capacity[closed_roads(scenario, start, end)] = 0
-    if not (volume_of(static.ways, static.bushes) > _FAR_PAST * capacity).any():  # at their peaks, all at once
+    if not (volume_of(static.arcs, static.bushes) > _FAR_PAST * capacity).any():  # at their peaks, all at once
         return []
     flow = _busiest_period(scenario, static, start, end)
     over = np.flatnonzero(flow > _FAR_PAST * capacity)
@@ -43,7 +43,7 @@ def _busiest_period(scenario: Scenario, static: StaticRoutes, start: float, end:
         flow = pce * static.flows.integral(since, until) * 3600 / max(until - since, _PERIOD)
         if (flow > before * (1 + 1e-9)).any():
             most = np.maximum(
-                most, volume_of(static.ways, loaded(static.ways, static.bushes, static.wishes._replace(flow=flow)))
+                most, volume_of(static.arcs, loaded(static.arcs, static.bushes, static.wishes._replace(flow=flow)))
             )
         before = flow
     return most

@@ -8,9 +8,9 @@ import numpy as np
 from trafficengine._network.flows import Flows
 from trafficengine._network.scenario import Scenario, Trips
 from trafficengine._network.turns import spans
+from trafficengine._routing.static.arcs import Arcs
 from trafficengine._routing.static.bushes import ARRIVED, Bushes, Wishes
 from trafficengine._routing.static.search import Floats, Ints
-from trafficengine._routing.static.ways import Ways
 
 LEAVES = -1  # in place of a next road: the trip ends
 
@@ -31,7 +31,7 @@ def wishes_of(scenario: Scenario, trips: Trips) -> tuple[Wishes, Flows, Ints]:
 
 @dataclass(frozen=True, eq=False)
 class StaticRoutes:
-    ways: Ways
+    arcs: Arcs
     wishes: Wishes
     flows: Flows  # by wish
     bushes: Bushes
@@ -60,7 +60,7 @@ class StaticRoutes:
         counts = np.bincount(self._fork(owner, self.bushes.rank[used]), minlength=forks)
         fork = self._fork(bush, rank.clip(ARRIVED))
         at, branch = spans((np.cumsum(counts) - counts)[fork], counts[fork])
-        return at, self.ways.ahead.road[self.bushes.way[used[branch]]], share[branch]
+        return at, self.arcs.ahead.road[self.bushes.arc[used[branch]]], share[branch]
 
     def departures(self) -> tuple[Ints, Ints, Flows]:
         """In order of their bush: that bush, the first road, and the flow into it."""
@@ -70,8 +70,8 @@ class StaticRoutes:
     def movements(self) -> tuple[Ints, Ints, Ints, Floats]:
         """In order of their bush: that bush, a road, the next road or LEAVES, and the share that goes there."""
         used, bush, _ = self.branches
-        road = self.ways.ahead.road[self.bushes.way[used]]
-        first = np.unique(bush * len(self.ways.after) + road, return_index=True)[1]  # several forks may lead into one
+        road = self.arcs.ahead.road[self.bushes.arc[used]]
+        first = np.unique(bush * len(self.arcs.after) + road, return_index=True)[1]  # several forks may lead into one
         bush, road, onward = bush[first], road[first], self.bushes.onward[used[first]]
         at, next_road, share = self._choices(bush, onward)
         last = np.flatnonzero(onward == ARRIVED)

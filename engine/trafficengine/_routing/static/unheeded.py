@@ -56,8 +56,8 @@ def describe_unheeded(scenario: Scenario, static: StaticRoutes | None, edits: Se
     for road, _, hours in edits:
         free[:, road] += np.where(hours > 0, _STRESS * hours, hours)
     costs = costs._replace(free=np.maximum(free, 1e-9))
-    bushes, _ = equilibrium.assign(scenario, static.ways, costs, static.wishes, np.zeros(len(scenario.roads)), False)
-    moved = ~np.isclose(volume_of(static.ways, bushes), volume_of(static.ways, static.bushes), rtol=1e-6, atol=1e-9)
+    bushes, _ = equilibrium.assign(scenario, static.arcs, costs, static.wishes, np.zeros(len(scenario.roads)), False)
+    moved = ~np.isclose(volume_of(static.arcs, bushes), volume_of(static.arcs, static.bushes), rtol=1e-6, atol=1e-9)
     if not (felt := [edit for edit in edits if moved[edit.road]]):
         return []
     names = list(dict.fromkeys(scenario.roads[scenario.whole_road(edit.road)].name for edit in felt))

@@ -2,7 +2,7 @@
 
 In a jammed grid a small change moves a queue, that moves drivers, and they move other queues. The exact derivative
 then grows without bound, and holds only for changes far too small to matter. Damping scales the derivative that flows
-from an actor back into the state. The *strain* is the sum of |∂J/∂x · x| over all that it saw.
+from a feedback law back into the state. The *strain* is the sum of |∂J/∂x · x| over all that it saw.
 """
 
 from collections.abc import Callable
@@ -23,10 +23,10 @@ WARNING = (
 
 class Damper:
     def __init__(self, simulator: Simulator) -> None:
-        actors = simulator.run.actors
-        firsts = zip(simulator.layout.actors, actors.number_start, strict=False)
-        places = [first + np.array(actor.dials) for actor, first in firsts if actor.dials]
-        self._numbers, (self._damping, self._strain) = actors.numbers, np.array(places, int).reshape(-1, 2).T
+        laws = simulator.run.laws
+        firsts = zip(simulator.layout.laws, laws.number_start, strict=False)
+        places = [first + np.array(law.dials) for law, first in firsts if law.dials]
+        self._numbers, (self._damping, self._strain) = laws.numbers, np.array(places, int).reshape(-1, 2).T
         self.growth = 0.0  # of the last gradient, if that was chaotic
 
     def gradient(self, sweep: Callable[[], tuple[float, Floats]], damp: bool) -> Floats:

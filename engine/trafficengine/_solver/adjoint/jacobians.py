@@ -32,24 +32,26 @@ class StepJacobian:
     def of_next_state(self) -> Iterator[tuple[Entries, Entries]]:
         """Parts of its derivatives by the state, and by the inputs."""
         for rows, *row_of in self.probes:
-            slopes = self.reverse(rows)
-            columns = [np.flatnonzero(by) for by in slopes]
-            by_state, by_input = ((row[at], at, by[at]) for row, at, by in zip(row_of, columns, slopes, strict=True))
-            yield by_state, by_input
+            gradient = self.reverse(rows)
+            columns = [np.flatnonzero(by) for by in gradient]
+            state_bar, input_bar = (
+                (row[at], at, by[at]) for row, at, by in zip(row_of, columns, gradient, strict=True)
+            )
+            yield state_bar, input_bar
 
     def reverse(self, rows: Ints) -> tuple[Floats, Floats]:
         """The derivatives, by the state and the inputs, of these rows of the next state plus what is seeded."""
         adjoint, simulator, step = self.adjoint, self.adjoint.simulator, self._kept.first_step
-        adjoint.by_state.fill(0)
-        adjoint.slopes.inputs.all.fill(0)
-        adjoint.by_state[rows] = 1
-        change_start, applied = simulator.run.timetable.change_start, simulator.applied
-        end, change_start[step + 1] = change_start[step + 1], change_start[step]  # so that the inputs keep theirs
+        adjoint.state_bar.fill(0)
+        adjoint.gradient.inputs.all.fill(0)
+        adjoint.state_bar[rows] = 1
+        event_start, applied = simulator.run.timetable.event_start, simulator.applied
+        end, event_start[step + 1] = event_start[step + 1], event_start[step]  # so that the inputs keep theirs
         try:
             adjoint.undo(self._kept, step + 1)
         finally:
-            change_start[step + 1], simulator.applied = end, applied
-        return adjoint.by_state[: simulator.layout.state_size], adjoint.slopes.inputs.all
+            event_start[step + 1], simulator.applied = end, applied
+        return adjoint.state_bar[: simulator.layout.state_size], adjoint.gradient.inputs.all
 
 
 def _store_nodes(layout: Layout) -> Ints:
@@ -64,7 +66,7 @@ def _slot_sites(layout: Layout) -> Ints:
     sites = np.zeros(net.stores.slot[ORIGINS], np.int64)  # nothing touches the padding, so any site will do
     sites[: net.classes * net.cells] = np.tile(np.arange(net.cells), net.classes)
     slot, stream = layout.stream_slots()
-    road = layout.tables.stream_bundle // net.classes
+    road = layout.tables.stream_road_class // net.classes
     sites[slot] = net.roads.cell_start[road][stream] + places_in(layout.grid.counts[road])
     return np.concatenate(
         [sites, net.cells + _store_nodes(layout), net.cells + np.repeat(net.roads.source, net.classes)]
@@ -76,7 +78,7 @@ def _input_sites(layout: Layout) -> Ints:
     net, nodes = layout.net, layout.net.cells + np.arange(len(layout.net.nodes.rule))
     sites = {
         "cell": np.tile(np.arange(net.cells), net.classes),
-        "bundle": np.repeat(nodes[net.roads.target], net.classes),
+        "road_class": np.repeat(nodes[net.roads.target], net.classes),
         "road": net.roads.cell_start[1:] - 1,
         "movement": np.repeat(nodes, np.diff(net.movements.start)),
         "queue": nodes[_store_nodes(layout)[: len(layout.inputs.inflow)]],

@@ -33,9 +33,9 @@ def served_by(rule: Junction, node: Node, numbers: Floats | None = None) -> Floa
 def derivatives(rule: Junction, node: Node, weights: Floats) -> Floats:
     """Of Σ weights × served, by each of the node's numbers."""
     memory = _memory(node, flat(node))
-    slopes, log = np.zeros(len(memory)), np.empty(10**6 * tape.WORDS_PER_ENTRY)
-    _differentiate(taped_rule(rule)[0], memory, node, weights.ravel(), slopes, np.empty(3 * len(memory)), log)
-    return slopes[: len(flat(node))]
+    gradient, log = np.zeros(len(memory)), np.empty(10**6 * tape.WORDS_PER_ENTRY)
+    _differentiate(taped_rule(rule)[0], memory, node, weights.ravel(), gradient, np.empty(3 * len(memory)), log)
+    return gradient[: len(flat(node))]
 
 
 def _memory(node: Node, numbers: Floats) -> Floats:
@@ -61,11 +61,11 @@ def _solve(address: int, memory: Floats, like: Node) -> None:
 
 @entry
 def _differentiate(
-    address: int, values: Floats, like: Node, weights: Floats, slopes: Floats, room: Floats, log_memory: Floats
+    address: int, values: Floats, like: Node, weights: Floats, gradient: Floats, room: Floats, log_memory: Floats
 ) -> None:
     log, memory = tape.start(log_memory), taped_array(room)
     for k in range(len(values)):
-        memory[k] = taped(values[k], address_of(slopes, k), log)
+        memory[k] = taped(values[k], address_of(gradient, k), log)
     _call(address, memory, like)
     for k in range(len(weights)):
         tape.collect(memory[len(values) - len(weights) + k].slot, weights[k])

@@ -1,4 +1,4 @@
-"""The transpose of `forward/movements.py`. `by` holds the derivatives by what is in `tables`."""
+"""The transpose of `forward/movements.py`. `bar` holds the derivatives by what is in `tables`."""
 
 from trafficengine._core.jit.compiler import kernel
 from trafficengine._solver.adjoint.workspace import ReverseStep
@@ -8,33 +8,33 @@ from trafficengine._solver.forward.workspace import Run
 
 
 @kernel
-def unserve(run: Run, tables: Tables, by: Tables, step: ReverseStep) -> None:
-    net, (_, n, m), slopes = run.net, tables.sent.shape, step.slopes
-    served, by_served, sending, share = flat(tables.served), flat(by.served), run.ports.sending, run.inputs.share
-    by_sending, by_held, by_entering = slopes.ports.sending, slopes.ports.held, slopes.ports.entering
-    stores, of_shares, by_share = net.nodes.stores[tables.node], slopes.of_shares, slopes.inputs.share
+def serve_vjp(run: Run, tables: Tables, bar: Tables, step: ReverseStep) -> None:
+    net, (_, n, m), gradient = run.net, tables.sent.shape, step.gradient
+    served, served_bar, sending, share = flat(tables.served), flat(bar.served), run.ports.sending, run.inputs.share
+    sending_bar, held_bar, entering_bar = gradient.ports.sending, gradient.ports.held, gradient.ports.entering
+    stores, of_shares, share_bar = net.nodes.stores[tables.node], gradient.of_shares, gradient.inputs.share
     sources, targets, places = net.movements.source, net.movements.target, net.movements.place
     for movement in range(net.movements.start[tables.node], net.movements.start[tables.node + 1]):
         source, target, place = sources[movement], targets[movement], places[movement]
-        sent, by_passing = sending[source] * share[movement], by_entering[target]
+        sent, passing_bar = sending[source] * share[movement], entering_bar[target]
         if stores and place % m < tables.roads_out:
-            exit_, by_stored = (place // (n * m), place % m), step.spare[net.streams.buffer_slot[target]]
-            by.released[exit_] += sent * served[place] * (by_passing - by_stored)
-            by_passing = by_stored + tables.released[exit_] * (by_passing - by_stored)
-        by_served[place] += sent * (by_passing - by_held[source])
-        by_sent = served[place] * by_passing + (1 - served[place]) * by_held[source]
-        by_sending[source] += by_sent * share[movement]
+            exit_, stored_bar = (place // (n * m), place % m), step.spare[net.streams.buffer_slot[target]]
+            bar.released[exit_] += sent * served[place] * (passing_bar - stored_bar)
+            passing_bar = stored_bar + tables.released[exit_] * (passing_bar - stored_bar)
+        served_bar[place] += sent * (passing_bar - held_bar[source])
+        sent_bar = served[place] * passing_bar + (1 - served[place]) * held_bar[source]
+        sending_bar[source] += sent_bar * share[movement]
         if of_shares:
-            by_share[movement] += by_sent * sending[source]
+            share_bar[movement] += sent_bar * sending[source]
 
 
 @kernel
-def untabulate(run: Run, by: Tables, step: ReverseStep) -> None:
-    movements, slopes, by_sent, by_shares = run.net.movements, step.slopes, flat(by.sent), flat(by.shares)
+def tabulate_vjp(run: Run, bar: Tables, step: ReverseStep) -> None:
+    movements, gradient, sent_bar, shares_bar = run.net.movements, step.gradient, flat(bar.sent), flat(bar.shares)
     source, place, sending, share = movements.source, movements.place, run.ports.sending, run.inputs.share
-    by_sending, by_share = slopes.ports.sending, slopes.inputs.share
-    first, end = movements.start[by.node], movements.start[by.node + 1]
+    sending_bar, share_bar = gradient.ports.sending, gradient.inputs.share
+    first, end = movements.start[bar.node], movements.start[bar.node + 1]
     for movement in range(first, end):
-        by_sending[source[movement]] += by_sent[place[movement]] * share[movement]
-    for movement in range(first, end if slopes.of_shares else first):
-        by_share[movement] += by_sent[place[movement]] * sending[source[movement]] + by_shares[place[movement]]
+        sending_bar[source[movement]] += sent_bar[place[movement]] * share[movement]
+    for movement in range(first, end if gradient.of_shares else first):
+        share_bar[movement] += sent_bar[place[movement]] * sending[source[movement]] + shares_bar[place[movement]]

@@ -8,50 +8,50 @@ from trafficengine._core.jit.machine import pin, view
 from trafficengine._core.jit.numbers import taped_array
 from trafficengine._core.jit.sums import copy_to
 from trafficengine._core.jit.watched import Watched, read
-from trafficengine._solver.adjoint.movements import unserve, untabulate
-from trafficengine._solver.adjoint.streams import unadmit, untake_back
-from trafficengine._solver.adjoint.workspace import ReverseMember, ReverseStep, Slopes
+from trafficengine._solver.adjoint.movements import serve_vjp, tabulate_vjp
+from trafficengine._solver.adjoint.streams import admit_vjp, take_back_vjp
+from trafficengine._solver.adjoint.workspace import Gradient, ReverseScratch, ReverseStep
 from trafficengine._solver.discretize.arrays import BUFFERS, ORIGINS, SINKS, Floats, Net
 from trafficengine._solver.forward.blocks import by_block
 from trafficengine._solver.forward.junction import solve_node
 from trafficengine._solver.forward.movements import flat, tabulate
 from trafficengine._solver.forward.nodes import clear_exits, sinks_at, store_in
 from trafficengine._solver.forward.observe import store_weights, weighs, whereabouts
-from trafficengine._solver.forward.roads import bundles_of, cells_of, last_total, roads_of
+from trafficengine._solver.forward.roads import cells_of, last_total, road_classes_of, roads_of
 from trafficengine._solver.forward.sides import Sides, tables_of
 from trafficengine._solver.forward.workspace import Run, Span
 
 
 @by_block
-def reverse_nodes(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+def reverse_nodes(run: Run, scratch: ReverseScratch, span: Span, step: ReverseStep) -> None:
     """Undo the step for one block's stores, and post derivatives at the ports of its nodes."""
-    slopes = step.slopes
-    _reverse_admission(run.net, slopes.ports.entering, span, step.by_state)
+    gradient = step.gradient
+    _reverse_admission(run.net, gradient.ports.entering, span, step.state_bar)
     _reverse_stores(run, span, step)
     if run.congested[step.number]:
-        _reverse_solved(run, member, span, step)
-    _reverse_free_passage(run, slopes, span, step.by_state)
+        _reverse_solved(run, scratch, span, step)
+    _reverse_free_passage(run, gradient, span, step.state_bar)
 
 
 @compact
-def _reverse_solved(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
-    slopes = step.slopes
-    net, ports, inputs, by_ports, by_inputs = run.net, run.ports, run.inputs, slopes.ports, slopes.inputs
-    log = tape.start(member.tape)
+def _reverse_solved(run: Run, scratch: ReverseScratch, span: Span, step: ReverseStep) -> None:
+    gradient = step.gradient
+    net, ports, inputs, ports_bar, inputs_bar = run.net, run.ports, run.inputs, gradient.ports, gradient.inputs
+    log = tape.start(scratch.tape)
     sides = pin(
         Sides(
-            Watched(ports.demand, by_ports.demand, log),
-            Watched(ports.supply, by_ports.supply, log),
-            Watched(ports.capacity, by_ports.capacity, log),
-            Watched(ports.density, by_ports.density, log),
-            Watched(inputs.priority, by_inputs.priority, log),
-            Watched(inputs.origin_priority, by_inputs.origin_priority, log),
-            Watched(inputs.inflow, by_inputs.inflow, log),
-            Watched(inputs.outflow, by_inputs.outflow, log),
-            Watched(inputs.jam_density, by_inputs.jam_density, log),
-            Watched(inputs.road_capacity, by_inputs.road_capacity, log if slopes.of_junctions else 0),
-            Watched(step.state, step.by_state, log),
-            Watched(ports.entering, by_ports.entering, log),
+            Watched(ports.demand, ports_bar.demand, log),
+            Watched(ports.supply, ports_bar.supply, log),
+            Watched(ports.capacity, ports_bar.capacity, log),
+            Watched(ports.density, ports_bar.density, log),
+            Watched(inputs.priority, inputs_bar.priority, log),
+            Watched(inputs.origin_priority, inputs_bar.origin_priority, log),
+            Watched(inputs.inflow, inputs_bar.inflow, log),
+            Watched(inputs.outflow, inputs_bar.outflow, log),
+            Watched(inputs.jam_density, inputs_bar.jam_density, log),
+            Watched(inputs.road_capacity, inputs_bar.road_capacity, log if gradient.of_junctions else 0),
+            Watched(step.state, step.state_bar, log),
+            Watched(ports.entering, ports_bar.entering, log),
             Watched(step.state, step.spare, log),  # only the derivatives of an output are looked at
         )
     )
@@ -59,34 +59,34 @@ def _reverse_solved(run: Run, member: ReverseMember, span: Span, step: ReverseSt
     for index in range(len(solved)):
         if solved[index]:
             node = span.first_node + index
-            _reverse_taking_back(net, by_ports.held, node, step.by_state)
-            _reverse_node(run, sides, member, node, log, step)
-            clear_exits(net, by_ports.entering, node)  # so that free passage adds nothing
+            _reverse_taking_back(net, ports_bar.held, node, step.state_bar)
+            _reverse_node(run, sides, scratch, node, log, step)
+            clear_exits(net, ports_bar.entering, node)  # so that free passage adds nothing
 
 
 @kernel
-def _reverse_node(run: Run, sides: Sides, member: ReverseMember, node: int, log: int, step: ReverseStep) -> None:
+def _reverse_node(run: Run, sides: Sides, scratch: ReverseScratch, node: int, log: int, step: ReverseStep) -> None:
     """Its tables stand three times: as floats, as Taped numbers, and as the derivatives by them."""
-    net, slopes, parameters = run.net, step.slopes, run.inputs.parameters
-    watched = Watched(parameters, slopes.inputs.parameters, log if slopes.of_junctions else 0)
-    tables = pin(tables_of(net, parameters, member.forward.numbers, node, step.number))
-    taped = pin(tables_of(net, watched, taped_array(member.numbers), node, step.number))
-    by = pin(tables_of(net, parameters, member.by_numbers, node, step.number))
+    net, gradient, parameters = run.net, step.gradient, run.inputs.parameters
+    watched = Watched(parameters, gradient.inputs.parameters, log if gradient.of_junctions else 0)
+    tables = pin(tables_of(net, parameters, scratch.forward.numbers, node, step.number))
+    taped = pin(tables_of(net, watched, taped_array(scratch.numbers), node, step.number))
+    bar = pin(tables_of(net, parameters, scratch.numbers_bar, node, step.number))
 
     tabulate(run, tables)
-    _put_on_tape(flat(taped.sent), Watched(flat(tables.sent), flat(by.sent), log))
+    _put_on_tape(flat(taped.sent), Watched(flat(tables.sent), flat(bar.sent), log))
     # With trips, the shares of a road that sends nothing are only a stand-in.
-    _put_on_tape(flat(taped.shares), Watched(flat(tables.shares), flat(by.shares), 0 if net.streams.routed else log))
-    solve_node(run, sides, taped, slopes.rule_kernels, step.number)
+    _put_on_tape(flat(taped.shares), Watched(flat(tables.shares), flat(bar.shares), 0 if net.streams.routed else log))
+    solve_node(run, sides, taped, gradient.rule_kernels, step.number)
     _copy_values(flat(tables.served), flat(taped.served))
     _copy_values(flat(tables.released), flat(taped.released))
 
-    unserve(run, tables, by, step)
-    _seed(flat(taped.served), flat(by.served))
-    _seed(flat(taped.released), flat(by.released))
+    serve_vjp(run, tables, bar, step)
+    _seed(flat(taped.served), flat(bar.served))
+    _seed(flat(taped.released), flat(bar.released))
     if not tape.sweep(log):
-        slopes.overflow[0] = node
-    untabulate(run, by, step)
+        gradient.overflow[0] = node
+    tabulate_vjp(run, bar, step)
 
 
 @kernel
@@ -102,80 +102,80 @@ def _copy_values(values: Floats, taped: Any) -> None:
 
 
 @kernel
-def _seed(taped: Any, slopes: Floats) -> None:
+def _seed(taped: Any, gradient: Floats) -> None:
     for k in range(len(taped)):
-        tape.collect(taped[k].slot, slopes[k])
+        tape.collect(taped[k].slot, gradient[k])
 
 
 @kernel
 def _reverse_stores(run: Run, span: Span, step: ReverseStep) -> None:
     """The derivatives by what was left in them go to `spare`, where the solved nodes look for them."""
-    slopes = step.slopes
+    gradient = step.gradient
     for store in (ORIGINS, BUFFERS, SINKS):
         first, count = store_in(run.net, span, store)
-        by_vehicles = view(step.by_state, first, count)
-        copy_to(view(step.spare, first, count), by_vehicles)
+        vehicles_bar = view(step.state_bar, first, count)
+        copy_to(view(step.spare, first, count), vehicles_bar)
         vehicle_class, place = whereabouts(run.net, first, count)
         for k in range(count):
-            by_vehicles[k] = 0.0
-        for term in range(len(slopes.terms)):
+            vehicles_bar[k] = 0.0
+        for term in range(len(gradient.terms)):
             if step.number > 0 and weighs(run.terms, term, store):
                 weights, by_class, by_place = store_weights(run.terms, term, store, step.number)
                 for k in range(count):
-                    by_vehicles[k] += slopes.terms[term] * weights[vehicle_class[k] * by_class + place[k] * by_place]
+                    vehicles_bar[k] += gradient.terms[term] * weights[vehicle_class[k] * by_class + place[k] * by_place]
 
 
 @kernel
-def _reverse_admission(net: Net, by_entering: Floats, span: Span, by_state: Floats) -> None:
+def _reverse_admission(net: Net, entering_bar: Floats, span: Span, state_bar: Floats) -> None:
     """What enters a stream enters its class's total too, and its road's count."""
-    first, by_entered = roads_of(net.roads.first_cell, span), bundles_of(net, by_state[net.entered_slot :], span)
+    first, entered_bar = roads_of(net.roads.first_cell, span), road_classes_of(net, state_bar[net.entered_slot :], span)
     for c in range(net.classes):
         if net.streams.routed:
-            unadmit(net, by_entering, span, c, by_state)
+            admit_vjp(net, entering_bar, span, c, state_bar)
             continue
-        by_total, by_load = cells_of(net, by_state, span, c), bundles_of(net, by_entering, span)
+        total_bar, load_bar = cells_of(net, state_bar, span, c), road_classes_of(net, entering_bar, span)
         for road in range(len(first)):
-            by_load[road, c] = by_total[first[road]] + by_entered[road, c]
+            load_bar[road, c] = total_bar[first[road]] + entered_bar[road, c]
     slot, count = store_in(net, span, SINKS)
-    by_arrived = view(by_state, slot, count)
-    by_sink = view(by_entering, sinks_at(net, span.first_node, span.end_node)[0], count)
+    arrived_bar = view(state_bar, slot, count)
+    sink_bar = view(entering_bar, sinks_at(net, span.first_node, span.end_node)[0], count)
     for sink in range(count):
-        by_sink[sink] = by_arrived[sink]
+        sink_bar[sink] = arrived_bar[sink]
 
 
 @kernel
-def _reverse_taking_back(net: Net, by_held: Floats, node: int, by_state: Floats) -> None:
+def _reverse_taking_back(net: Net, held_bar: Floats, node: int, state_bar: Floats) -> None:
     for road in net.nodes.inlets[net.nodes.inlet_start[node] : net.nodes.inlet_start[node + 1]]:
         for c in range(net.classes):
-            by_total = by_state[last_total(net, road, c)]
+            total_bar = state_bar[last_total(net, road, c)]
             if net.streams.routed:
-                untake_back(net, by_held, road, c, by_state, by_total)
+                take_back_vjp(net, held_bar, road, c, state_bar, total_bar)
             else:
-                by_held[road * net.classes + c] = by_total
+                held_bar[road * net.classes + c] = total_bar
 
 
 @kernel
-def _reverse_free_passage(run: Run, slopes: Slopes, span: Span, by_state: Floats) -> None:
-    net, sending, by_sending, by_entering = (
+def _reverse_free_passage(run: Run, gradient: Gradient, span: Span, state_bar: Floats) -> None:
+    net, sending, sending_bar, entering_bar = (
         run.net,
         run.ports.sending,
-        slopes.ports.sending,
-        slopes.ports.entering,
+        gradient.ports.sending,
+        gradient.ports.entering,
     )
     first = net.movements.start[span.first_node]
     count = net.movements.start[span.end_node] - first
     source, target = view(net.movements.source, first, count), view(net.movements.target, first, count)
-    share, by_share = view(run.inputs.share, first, count), view(slopes.inputs.share, first, count)
+    share, share_bar = view(run.inputs.share, first, count), view(gradient.inputs.share, first, count)
     for movement in range(count):
-        by_sending[source[movement]] += by_entering[target[movement]] * share[movement]
-    if slopes.of_shares:
+        sending_bar[source[movement]] += entering_bar[target[movement]] * share[movement]
+    if gradient.of_shares:
         for movement in range(count):
-            by_share[movement] += by_entering[target[movement]] * sending[source[movement]]
+            share_bar[movement] += entering_bar[target[movement]] * sending[source[movement]]
 
     slot, count = store_in(net, span, ORIGINS)
     first, dt = slot - net.stores.slot[ORIGINS], net.dt
-    by_queued, by_inflow = view(by_state, slot, count), view(slopes.inputs.inflow, first, count)
+    queued_bar, inflow_bar = view(state_bar, slot, count), view(gradient.inputs.inflow, first, count)
     stream = view(net.stores.queue_stream, first, count)
     for queue in range(count):
-        by_queued[queue] += by_entering[stream[queue]]
-        by_inflow[queue] += by_entering[stream[queue]] * dt
+        queued_bar[queue] += entering_bar[stream[queue]]
+        inflow_bar[queue] += entering_bar[stream[queue]] * dt

@@ -10,7 +10,7 @@ from numba import njit, types
 from trafficengine._core.errors import PluginError
 from trafficengine._core.jit.compiler import address, foreign, inline, kernel, viewing
 from trafficengine._core.jit.machine import view
-from trafficengine._core.jit.numbers import TAPED, chain, dual, slope_of, taped, value_of
+from trafficengine._core.jit.numbers import TAPED, chain, dual, tangent_of, taped, value_of
 from trafficengine._solver.forward.plugin_kernels import (
     DIAGRAM_ARRAYS,
     FLOATS,
@@ -31,11 +31,11 @@ _SCRATCH = types.UniTuple(FLOATS, 7)
 
 
 @inline
-def _side(density: float, critical: float, by_demand: float, by_supply: float) -> tuple[float, float, float]:
+def _side(density: float, critical: float, demand_bar: float, supply_bar: float) -> tuple[float, float, float]:
     """A density off the kink, on the side that the value took, and the derivatives by its flow and the peak."""
     if density <= critical * TIE:
-        return min(density, critical * (2 - TIE)), by_demand, by_supply
-    return density, by_supply, by_demand
+        return min(density, critical * (2 - TIE)), demand_bar, supply_bar
+    return density, supply_bar, demand_bar
 
 
 @cache
@@ -45,17 +45,17 @@ def diagram_pullback(diagram: Diagram) -> int:
 
     def pull_back(arrays: Any, scratch: Any) -> float:
         speed, jam, capacity, wave, critical, peak, peak_slope, _ = arrays
-        density, inverse, by_demand, by_supply, by_speed, by_density, by_free_speed = scratch
+        density, inverse, demand_bar, supply_bar, speed_bar, density_bar, free_speed_bar = scratch
         for i in range(len(speed)):
-            at, by_flow, by_peak = _side(density[i], critical[i], by_demand[i], by_supply[i])
+            at, flow_bar, peak_bar = _side(density[i], critical[i], demand_bar[i], supply_bar[i])
             here = flow(dual(at, 1.0), road_of(speed[i], jam[i], capacity[i], wave[i], peak[i]))
             quicker = road_of(dual(speed[i], 1.0), jam[i], capacity[i], wave[i], dual(peak[i], peak_slope[i]))
-            flow_here, denser, faster = value_of(here), slope_of(here), slope_of(flow(at, quicker))
+            flow_here, denser, faster = value_of(here), tangent_of(here), tangent_of(flow(at, quicker))
             if at > jam[i] * TIE:  # other classes have crept in past this one's jam density, or a lane has closed
                 flow_here = denser = faster = 0.0
             speed_slope = (denser - flow_here * inverse[i]) * inverse[i] if at > _EMPTY else 0.0
-            by_density[i] += by_flow * denser + by_speed[i] * speed_slope
-            by_free_speed[i] += (by_flow + by_speed[i] * inverse[i]) * faster + by_peak * peak_slope[i]
+            density_bar[i] += flow_bar * denser + speed_bar[i] * speed_slope
+            free_speed_bar[i] += (flow_bar + speed_bar[i] * inverse[i]) * faster + peak_bar * peak_slope[i]
         return 0.0
 
     with compiling(f"the derivative of the diagram {diagram.name!r}"):
@@ -69,11 +69,11 @@ def shape_pullback(diagram: Diagram) -> int:
 
     def pull_back(arrays: Any, scratch: Any, outputs: Any) -> float:
         speed, jams, capacities, waves, critical, _, _, _ = arrays
-        density, inverse, by_demand, by_supply, by_speed, _, _ = scratch
+        density, inverse, demand_bar, supply_bar, speed_bar, _, _ = scratch
         for number in range(len(outputs)):
-            by_number = outputs[number]
+            number_bar = outputs[number]
             for i in range(len(speed)):
-                at, by_flow, by_peak = _side(density[i], critical[i], by_demand[i], by_supply[i])
+                at, flow_bar, peak_bar = _side(density[i], critical[i], demand_bar[i], supply_bar[i])
                 jam, capacity, wave = (
                     dual(jams[i], number == 0),
                     dual(capacities[i], number == 1),
@@ -81,8 +81,10 @@ def shape_pullback(diagram: Diagram) -> int:
                 )
                 road = road_of(speed[i], jam, capacity, wave, capacity)
                 peak = flow(critical_density(road), road)
-                here = slope_of(flow(at, road_of(speed[i], jam, capacity, wave, peak))) if at <= jams[i] * TIE else 0.0
-                by_number[i] += (by_flow + by_speed[i] * inverse[i]) * here + by_peak * slope_of(peak)
+                here = (
+                    tangent_of(flow(at, road_of(speed[i], jam, capacity, wave, peak))) if at <= jams[i] * TIE else 0.0
+                )
+                number_bar[i] += (flow_bar + speed_bar[i] * inverse[i]) * here + peak_bar * tangent_of(peak)
         return 0.0
 
     with compiling(f"the derivative of the diagram {diagram.name!r}"):
@@ -93,22 +95,22 @@ def shape_pullback(diagram: Diagram) -> int:
 def rate_pullback(function: Callable[[Cell], float], of_free_speed: bool) -> int:
     rate = foreign(function)
 
-    def pull_back(arrays: Any, outputs: Any, by_sum: float) -> float:
+    def pull_back(arrays: Any, outputs: Any, sum_bar: float) -> float:
         vehicles, speed, density, free, parameters, weight = arrays
-        by_vehicles, by_speed, by_density, _ = outputs
+        vehicles_bar, speed_bar, density_bar, _ = outputs
         for i in range(len(vehicles)):
-            n, v, r, by_rate = vehicles[i], speed[i], density[i], by_sum * weight[i]
-            by_vehicles[i] += by_rate * slope_of(rate(Cell(dual(n, 1.0), v, r, free[i], parameters)))
-            by_speed[i] += by_rate * slope_of(rate(Cell(n, dual(v, 1.0), r, free[i], parameters)))
-            by_density[i] += by_rate * slope_of(rate(Cell(n, v, dual(r, 1.0), free[i], parameters)))
+            n, v, r, rate_bar = vehicles[i], speed[i], density[i], sum_bar * weight[i]
+            vehicles_bar[i] += rate_bar * tangent_of(rate(Cell(dual(n, 1.0), v, r, free[i], parameters)))
+            speed_bar[i] += rate_bar * tangent_of(rate(Cell(n, dual(v, 1.0), r, free[i], parameters)))
+            density_bar[i] += rate_bar * tangent_of(rate(Cell(n, v, dual(r, 1.0), free[i], parameters)))
         return 0.0
 
-    def pull_back_all(arrays: Any, outputs: Any, by_sum: float) -> float:
+    def pull_back_all(arrays: Any, outputs: Any, sum_bar: float) -> float:
         vehicles, speed, density, free, parameters, weight = arrays
         for i in range(len(vehicles)):
             cell = Cell(vehicles[i], speed[i], density[i], dual(free[i], 1.0), parameters)
-            outputs[3][i] += by_sum * weight[i] * slope_of(rate(cell))
-        return others(arrays, outputs, by_sum)
+            outputs[3][i] += sum_bar * weight[i] * tangent_of(rate(cell))
+        return others(arrays, outputs, sum_bar)
 
     others = kernel(pull_back)
     return address(
@@ -183,13 +185,13 @@ def _with_partials(solve: Any, differentiate: Any, tuned: bool) -> int:
             np.zeros(by_inlet), np.zeros(by_exit), np.zeros((n, m, n, m)), np.zeros(by_inlet), np.zeros(by_exit)
         )
         differentiate(_plain(node), partials)
-        results, numbers, slopes = _flat(served), _inputs(node), _inputs(partials)
+        results, numbers, gradient = _flat(served), _inputs(node), _inputs(partials)
         for out in range(n * m):
             result = taped(_flat(values)[out], 0, 0)
             for field in range(len(numbers)):
-                inputs, by_input = numbers[field], slopes[field]
+                inputs, input_bar = numbers[field], gradient[field]
                 for k in range(len(inputs)):
-                    result = chain(result.value, result, 1.0, inputs[k], by_input[out * len(inputs) + k])
+                    result = chain(result.value, result, 1.0, inputs[k], input_bar[out * len(inputs) + k])
             results[out] = result
         if tuned:  # Partials has no place for these
             plain, moved = _plain(node), np.empty((n, m))
@@ -214,7 +216,7 @@ def _differences(solve: Any) -> Any:
 
     @njit
     def differentiate(node: Node, out: Partials) -> None:
-        numbers, slopes, served = _inputs(node), _inputs(out), np.empty(node.share.shape)
+        numbers, gradient, served = _inputs(node), _inputs(out), np.empty(node.share.shape)
         for field in range(len(numbers)):
             inputs = numbers[field]
             for k in range(len(inputs)):
@@ -227,7 +229,7 @@ def _differences(solve: Any) -> Any:
                     node.work.fill(0.0)
                     solve(node, served)
                     for movement in range(served.size):
-                        slopes[field][movement * len(inputs) + k] += sign * _flat(served)[movement] / (high - low)
+                        gradient[field][movement * len(inputs) + k] += sign * _flat(served)[movement] / (high - low)
                 inputs[k] = stated
 
     return differentiate

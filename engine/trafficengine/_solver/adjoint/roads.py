@@ -4,168 +4,173 @@ from trafficengine._core.jit.compiler import inline, kernel
 from trafficengine._core.jit.machine import call, view
 from trafficengine._core.jit.sums import any_in
 from trafficengine._solver.adjoint import streams
-from trafficengine._solver.adjoint.workspace import NEGLIGIBLE_SLOPE, ReverseMember, ReverseStep, Slopes
+from trafficengine._solver.adjoint.workspace import NEGLIGIBLE_GRADIENT, Gradient, ReverseScratch, ReverseStep
 from trafficengine._solver.discretize.arrays import Floats, Net
 from trafficengine._solver.forward import roads
 from trafficengine._solver.forward.blocks import by_block
 from trafficengine._solver.forward.observe import rate_arguments
-from trafficengine._solver.forward.roads import bundles_of, cells_of, roads_of
+from trafficengine._solver.forward.roads import cells_of, road_classes_of, roads_of
 from trafficengine._solver.forward.workspace import TIE, Ports, Run, Span
 
 
 @by_block
-def reverse_roads(run: Run, member: ReverseMember, span: Span, step: ReverseStep) -> None:
+def reverse_roads(run: Run, scratch: ReverseScratch, span: Span, step: ReverseStep) -> None:
     """Undo the step for one block's cells. It uses up, and clears, the derivatives at the block's ports."""
-    net, forward, by_density = run.net, member.forward, member.by_density
-    number, slopes, now, by_state = step.number, step.slopes, step.state, step.by_state
+    net, forward, density_bar = run.net, scratch.forward, scratch.density_bar
+    number, gradient, now, state_bar = step.number, step.gradient, step.state, step.state_bar
     roads.find_density(run, forward, span, now)
     for i in range(span.cells):
-        by_density[i] = 0.0
-    ends_matter = _ends_matter(net, slopes.ports, span)
+        density_bar[i] = 0.0
+    ends_matter = _ends_matter(net, gradient.ports, span)
     for c in range(net.classes):
         roads.find_leaving(run, forward, span, c)
-        _unmove_totals(run, slopes, member, span, c, now, by_state)
+        _move_totals_vjp(run, gradient, scratch, span, c, now, state_bar)
         if net.streams.routed:
-            streams.unmove(run, member, span, c, step)
+            streams.move_vjp(run, scratch, span, c, step)
         if ends_matter and run.free[span.block, c]:  # their derivatives go the long way
             roads.evaluate_diagrams(run, forward, span, c)
             roads.find_flows(run, forward, span, c)
-        _reverse_rates(run, slopes, member, span, c, now, by_state, number)
+        _reverse_rates(run, gradient, scratch, span, c, now, state_bar, number)
         if run.free[span.block, c]:
-            _reverse_free_flow(run, slopes, member, span, c)
+            _reverse_free_flow(run, gradient, scratch, span, c)
         else:
-            _reverse_flows(run, member, span, c)
-            _reverse_ends(run, slopes, member, span, c)
-            _reverse_diagrams(run, slopes, member, span, c)
+            _reverse_flows(run, scratch, span, c)
+            _reverse_ends(run, gradient, scratch, span, c)
+            _reverse_diagrams(run, gradient, scratch, span, c)
 
     per_km = cells_of(net, net.roads.inverse_length, span, 0)
     for c in range(net.classes):
-        by_vehicles, pce = cells_of(net, by_state, span, c), net.pce[c]
+        vehicles_bar, pce = cells_of(net, state_bar, span, c), net.pce[c]
         for i in range(span.cells):
-            by_vehicles[i] = _flushed(by_vehicles[i] + by_density[i] * pce * per_km[i])
+            vehicles_bar[i] = _flushed(vehicles_bar[i] + density_bar[i] * pce * per_km[i])
 
 
 @inline
-def _ends_matter(net: Net, by_ports: Ports, span: Span) -> bool:
+def _ends_matter(net: Net, ports_bar: Ports, span: Span) -> bool:
     """Whether a solved node has posted derivatives by the ends of this block's roads."""
     first, count = span.first_road * net.classes, (span.end_road - span.first_road) * net.classes
-    for by_bundle in (by_ports.demand, by_ports.supply, by_ports.capacity):
-        if any_in(view(by_bundle, first, count)):
+    for port_bar in (ports_bar.demand, ports_bar.supply, ports_bar.capacity):
+        if any_in(view(port_bar, first, count)):
             return True
-    return any_in(roads_of(by_ports.density, span))
+    return any_in(roads_of(ports_bar.density, span))
 
 
 @inline
 def _flushed(slope: float) -> float:
-    return 0.0 if abs(slope) < NEGLIGIBLE_SLOPE else slope
+    return 0.0 if abs(slope) < NEGLIGIBLE_GRADIENT else slope
 
 
 @kernel
-def _unmove_totals(
-    run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, by_state: Floats
+def _move_totals_vjp(
+    run: Run, gradient: Gradient, scratch: ReverseScratch, span: Span, c: int, now: Floats, state_bar: Floats
 ) -> None:
-    net, gain, by_leaving, leaving = run.net, member.gain, member.by_leaving, cells_of(run.net, run.leaving, span, c)
-    vehicles, by_vehicles = cells_of(net, now, span, c), cells_of(net, by_state, span, c)
+    net, gain, leaving_bar, leaving = (
+        run.net,
+        scratch.gain,
+        scratch.leaving_bar,
+        cells_of(run.net, run.leaving, span, c),
+    )
+    vehicles, vehicles_bar = cells_of(net, now, span, c), cells_of(net, state_bar, span, c)
     for i in range(span.cells - 1):
-        gain[i] = by_vehicles[i + 1] - by_vehicles[i]
+        gain[i] = vehicles_bar[i + 1] - vehicles_bar[i]
     last = roads_of(net.roads.last_cell, span)
     if net.streams.routed:  # it is the streams that the node takes
         for road in range(len(last)):
-            gain[last[road]] = -by_vehicles[last[road]]
+            gain[last[road]] = -vehicles_bar[last[road]]
     else:
-        by_sending = bundles_of(net, slopes.ports.sending, span)
+        sending_bar = road_classes_of(net, gradient.ports.sending, span)
         for road in range(len(last)):
-            gain[last[road]] = by_sending[road, c] - by_vehicles[last[road]]
-            by_sending[road, c] = 0.0
+            gain[last[road]] = sending_bar[road, c] - vehicles_bar[last[road]]
+            sending_bar[road, c] = 0.0
     for i in range(span.cells):
-        by_vehicles[i] += leaving[i] * gain[i]
-        by_leaving[i] = vehicles[i] * gain[i]
+        vehicles_bar[i] += leaving[i] * gain[i]
+        leaving_bar[i] = vehicles[i] * gain[i]
 
 
 @kernel
-def _reverse_free_flow(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int) -> None:
+def _reverse_free_flow(run: Run, gradient: Gradient, scratch: ReverseScratch, span: Span, c: int) -> None:
     """leaving = speed × dt / dx"""
-    net, by_leaving, by_speed, dt = run.net, member.by_leaving, member.by_speed, run.net.dt
-    per_km, by_input = cells_of(net, net.roads.inverse_length, span, 0), cells_of(net, slopes.inputs.speed, span, c)
+    net, leaving_bar, speed_bar, dt = run.net, scratch.leaving_bar, scratch.speed_bar, run.net.dt
+    per_km, input_bar = cells_of(net, net.roads.inverse_length, span, 0), cells_of(net, gradient.inputs.speed, span, c)
     for i in range(span.cells):
-        by_input[i] += by_leaving[i] * dt * per_km[i] + by_speed[i]
+        input_bar[i] += leaving_bar[i] * dt * per_km[i] + speed_bar[i]
 
 
 @kernel
-def _reverse_flows(run: Run, member: ReverseMember, span: Span, c: int) -> None:
+def _reverse_flows(run: Run, scratch: ReverseScratch, span: Span, c: int) -> None:
     """leaving = min(demand, supply ahead) / density × dt / dx"""
-    net, forward, dt = run.net, member.forward, run.net.dt
+    net, forward, dt = run.net, scratch.forward, run.net.dt
     demand, ahead, inverse = forward.demand, forward.supply[1:], forward.inverse
     leaving = cells_of(net, run.leaving, span, c)
-    by_demand, by_ahead, by_density = member.by_demand, member.by_supply[1:], member.by_density
-    per_km, by_leaving = cells_of(net, net.roads.inverse_length, span, 0), member.by_leaving
+    demand_bar, ahead_bar, density_bar = scratch.demand_bar, scratch.supply_bar[1:], scratch.density_bar
+    per_km, leaving_bar = cells_of(net, net.roads.inverse_length, span, 0), scratch.leaving_bar
     for i in range(span.cells):
-        by_flow = by_leaving[i] * inverse[i] * dt * per_km[i]
-        by_demand[i], by_ahead[i] = (by_flow, 0.0) if demand[i] <= ahead[i] * TIE else (0.0, by_flow)
+        flow_bar = leaving_bar[i] * inverse[i] * dt * per_km[i]
+        demand_bar[i], ahead_bar[i] = (flow_bar, 0.0) if demand[i] <= ahead[i] * TIE else (0.0, flow_bar)
     for i in range(span.cells):
-        by_density[i] -= by_leaving[i] * inverse[i] * leaving[i]
+        density_bar[i] -= leaving_bar[i] * inverse[i] * leaving[i]
 
 
 @kernel
-def _reverse_ends(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int) -> None:
-    net, demand, by_ports = run.net, member.forward.demand, slopes.ports
-    by_demand, by_supply, by_density = member.by_demand, member.by_supply, member.by_density
+def _reverse_ends(run: Run, gradient: Gradient, scratch: ReverseScratch, span: Span, c: int) -> None:
+    net, demand, ports_bar = run.net, scratch.forward.demand, gradient.ports
+    demand_bar, supply_bar, density_bar = scratch.demand_bar, scratch.supply_bar, scratch.density_bar
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
-    meter, by_meter = roads_of(run.inputs.metering, span), roads_of(slopes.inputs.metering, span)
-    by_end, by_start = bundles_of(net, by_ports.demand, span), bundles_of(net, by_ports.supply, span)
-    by_first_density, by_ahead = roads_of(by_ports.density, span), by_supply[1:]
+    meter, meter_bar = roads_of(run.inputs.metering, span), roads_of(gradient.inputs.metering, span)
+    end_bar, start_bar = road_classes_of(net, ports_bar.demand, span), road_classes_of(net, ports_bar.supply, span)
+    first_density_bar, ahead_bar = roads_of(ports_bar.density, span), supply_bar[1:]
     for road in range(len(first)):
         if demand[last[road]] <= meter[road] * TIE:
-            by_demand[last[road]] += by_end[road, c]
+            demand_bar[last[road]] += end_bar[road, c]
         else:  # the meter stands in for the supply ahead
-            by_meter[road] += by_end[road, c] + by_ahead[last[road]]
-        by_end[road, c] = 0.0
+            meter_bar[road] += end_bar[road, c] + ahead_bar[last[road]]
+        end_bar[road, c] = 0.0
     for road in range(len(first)):
-        by_supply[first[road]] = by_start[road, c]
-        by_density[first[road]] += by_first_density[road]
-        by_start[road, c] = by_first_density[road] = 0.0
+        supply_bar[first[road]] = start_bar[road, c]
+        density_bar[first[road]] += first_density_bar[road]
+        start_bar[road, c] = first_density_bar[road] = 0.0
     if net.classes > 1:
-        supply, by_capacity = (
-            bundles_of(net, run.ports.supply, span),
-            bundles_of(net, by_ports.capacity, span),
+        supply, capacity_bar = (
+            road_classes_of(net, run.ports.supply, span),
+            road_classes_of(net, ports_bar.capacity, span),
         )
         for road in range(len(first)):
-            larger = by_supply if demand[first[road]] <= supply[road, c] * TIE else by_demand
-            larger[first[road]] += by_capacity[road, c]
-            by_capacity[road, c] = 0.0
+            larger = supply_bar if demand[first[road]] <= supply[road, c] * TIE else demand_bar
+            larger[first[road]] += capacity_bar[road, c]
+            capacity_bar[road, c] = 0.0
 
 
 @kernel
 def _reverse_rates(
-    run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int, now: Floats, by_state: Floats, step: int
+    run: Run, gradient: Gradient, scratch: ReverseScratch, span: Span, c: int, now: Floats, state_bar: Floats, step: int
 ) -> None:
-    by_speed = member.by_speed
+    speed_bar = scratch.speed_bar
     for i in range(span.cells):
-        by_speed[i] = 0.0
-    for term in range(len(slopes.terms)):
-        if step > 0 and slopes.rate_kernels[term] and slopes.terms[term]:
-            arguments = rate_arguments(run, member.forward, span, c, now, term, step)
+        speed_bar[i] = 0.0
+    for term in range(len(gradient.terms)):
+        if step > 0 and gradient.rate_kernels[term] and gradient.terms[term]:
+            arguments = rate_arguments(run, scratch.forward, span, c, now, term, step)
             outputs = (
-                cells_of(run.net, by_state, span, c),
-                by_speed,
-                member.by_density,
-                cells_of(run.net, slopes.inputs.free_speed, span, c),
+                cells_of(run.net, state_bar, span, c),
+                speed_bar,
+                scratch.density_bar,
+                cells_of(run.net, gradient.inputs.free_speed, span, c),
             )
-            call(slopes.rate_kernels[term], (arguments, outputs, slopes.terms[term]))
+            call(gradient.rate_kernels[term], (arguments, outputs, gradient.terms[term]))
 
 
 @kernel
-def _reverse_diagrams(run: Run, slopes: Slopes, member: ReverseMember, span: Span, c: int) -> None:
-    net, forward = run.net, member.forward
-    by_free_speed = cells_of(net, slopes.inputs.speed, span, c)
+def _reverse_diagrams(run: Run, gradient: Gradient, scratch: ReverseScratch, span: Span, c: int) -> None:
+    net, forward = run.net, scratch.forward
+    free_speed_bar = cells_of(net, gradient.inputs.speed, span, c)
     for index in range(net.blocks.run_start[span.block], net.blocks.run_start[span.block + 1]):
         diagram, at, arrays = roads.diagram_run(run, span, c, index)
-        scratch = (
-            forward.density[at:], forward.inverse[at:], member.by_demand[at:], member.by_supply[at:],
-            member.by_speed[at:], member.by_density[at:], by_free_speed[at:],
+        work = (
+            forward.density[at:], forward.inverse[at:], scratch.demand_bar[at:], scratch.supply_bar[at:],
+            scratch.speed_bar[at:], scratch.density_bar[at:], free_speed_bar[at:],
         )  # fmt: skip
-        call(slopes.diagram_kernels[diagram], (arrays, scratch))
-        if len(slopes.shape_kernels):
-            first, by = c * net.cells + span.first_cell + at, slopes.inputs
-            outputs = by.jam_density[first:], by.capacity[first:], by.wave_speed[first:]
-            call(slopes.shape_kernels[diagram], (arrays, scratch, outputs))
+        call(gradient.diagram_kernels[diagram], (arrays, work))
+        if len(gradient.shape_kernels):
+            first, bar = c * net.cells + span.first_cell + at, gradient.inputs
+            outputs = bar.jam_density[first:], bar.capacity[first:], bar.wave_speed[first:]
+            call(gradient.shape_kernels[diagram], (arrays, work, outputs))

@@ -10,16 +10,16 @@ from trafficengine._core.jit import compiler
 from trafficengine._core.jit.fingerprint import mentions
 from trafficengine._core.jit.packing import Packed
 from trafficengine._core.jit.tape import WORDS_PER_ENTRY
-from trafficengine._core.jit.team import Crew
-from trafficengine._core.tracing import Traced, slopes_of
+from trafficengine._core.jit.team import ThreadPool
+from trafficengine._core.tracing import Traced, vjp
 from trafficengine._solver.adjoint.checkpoints import next_checkpoint, rows_within
 from trafficengine._solver.adjoint.plugin_kernels import diagram_pullback, rate_pullback, shape_pullback, taped_rule
 from trafficengine._solver.adjoint.step import retreat
-from trafficengine._solver.adjoint.workspace import ReverseMember, Slopes
+from trafficengine._solver.adjoint.workspace import Gradient, ReverseScratch
 from trafficengine._solver.discretize.arrays import NONE, Floats
 from trafficengine._solver.discretize.inputs import TABLE
-from trafficengine._solver.forward.plugin_kernels import ACTOR_ARGUMENTS, FLOATS, compiling
-from trafficengine._solver.forward.simulator import Simulator, scratch
+from trafficengine._solver.forward.plugin_kernels import FLOATS, LAW_ARGUMENTS, compiling
+from trafficengine._solver.forward.simulator import Simulator, block_arrays
 from trafficengine._solver.forward.workspace import Trajectory, empty_ports
 
 _TAPE_ENTRIES = 1_000_000  # for the rule itself; memory that is never reached is never taken
@@ -29,20 +29,22 @@ class Adjoint:
     def __init__(self, simulator: Simulator, memory: float | None = None) -> None:
         """`memory` is in MiB."""
         self.simulator, layout = simulator, simulator.layout
-        self.slopes = _slopes(simulator)
-        self._packed = Packed(self.slopes)
+        self.gradient = _empty_gradient(simulator)
+        self._packed = Packed(self.gradient)
         streams = np.diff(layout.net.streams.start[layout.net.nodes.road_start * layout.net.classes])  # by node
         entries = _TAPE_ENTRIES + 20 * int(streams.max())
 
-        def reversed_member(packed: Packed) -> Packed:
-            member = packed.value
-            numbers = np.zeros(3 * len(member.numbers)), np.zeros(len(member.numbers))
+        def reversed_scratch(packed: Packed) -> Packed:
+            scratch = packed.value
+            numbers = np.zeros(3 * len(scratch.numbers)), np.zeros(len(scratch.numbers))
             tape = np.empty(WORDS_PER_ENTRY * entries)
-            return Packed(ReverseMember(member.share, member, *numbers, tape, *scratch(layout, 6)))
+            return Packed(ReverseScratch(scratch.share, scratch, *numbers, tape, *block_arrays(layout, 6)))
 
-        members, alone = simulator.crew.members, simulator.crew.alone
-        self.crew = Crew([*map(reversed_member, members)], alone and reversed_member(alone), simulator.crew.pieces)
-        self._state, self.by_state, self._spare = layout.states(3)
+        scratches, alone = simulator.pool.scratches, simulator.pool.alone
+        self.pool = ThreadPool(
+            [*map(reversed_scratch, scratches)], alone and reversed_scratch(alone), simulator.pool.pieces
+        )
+        self._state, self.state_bar, self._spare = layout.states(3)
         rows = min(rows_within(memory, layout), simulator.total_steps)
         self._states, self._solved = layout.states(rows), np.zeros((rows, len(layout.net.nodes.rule)), np.bool_)
 
@@ -51,14 +53,14 @@ class Adjoint:
         return Trajectory(first_step, self._states[first_row:], self._solved[first_row:])
 
     def differentiate(self, values: Floats, seed: Callable[[list[Floats]], Sequence[Any]]) -> Floats:
-        """The derivatives by each change's value.
+        """The derivatives by each event's value.
 
         `seed` turns the simulator's `sums` into the derivatives by them: a number for a Term, an array for a Series.
         """
         simulator, state = self.simulator, self._state
         simulator.restart(values)
-        self.by_state.fill(0)
-        self.slopes.inputs.all.fill(0)
+        self.state_bar.fill(0)
+        self.gradient.inputs.all.fill(0)
         simulator.start_in(self._states[0])
         checkpoints, end = [0], simulator.total_steps  # row k holds the state at the step checkpoints[k]
         while checkpoints:
@@ -68,26 +70,26 @@ class Adjoint:
                 directly = self.seed(seed(simulator.sums(state)))
             self.undo(kept, end)
             end = checkpoints.pop()
-        slots, change, vehicles = simulator.filling
-        by_change = self.slopes.changes + directly + np.bincount(change, vehicles * self.by_state[slots], len(values))
-        if not np.isfinite(by_change).all():
+        slots, event, vehicles = simulator.filling
+        event_bar = self.gradient.events + directly + np.bincount(event, vehicles * self.state_bar[slots], len(values))
+        if not np.isfinite(event_bar).all():
             raise PluginError(
                 "the gradient is not finite. Either a plugin's derivatives are at fault, which `trafficengine plugins "
                 "--check NAME` tests, or shares of exactly zero meet a gridlock"
             )
-        return by_change
+        return event_bar
 
-    def seed(self, by_sums: Sequence[Any]) -> Floats:
+    def seed(self, sums_bar: Sequence[Any]) -> Floats:
         """Start from these derivatives by the sums. Gives the part of the gradient that passes through no state."""
-        simulator, slopes, total = self.simulator, self.slopes, 0.0
-        numbers = Traced(simulator.run.gauges.readings), Traced(simulator.run.changes.value)
-        slopes.terms.fill(0)
-        for by_sum, row, measure in zip(by_sums, simulator.rows, simulator.measures, strict=True):
+        simulator, gradient, total = self.simulator, self.gradient, 0.0
+        numbers = Traced(simulator.run.observables.readings), Traced(simulator.run.events.value)
+        gradient.terms.fill(0)
+        for sum_bar, row, measure in zip(sums_bar, simulator.rows, simulator.measures, strict=True):
             if row != NONE:
-                slopes.terms[row] += by_sum
+                gradient.terms[row] += sum_bar
             if measure:
-                total = total + (measure(*numbers) * by_sum).sum()
-        slopes.readings[:], directly = slopes_of(total, numbers)
+                total = total + (measure(*numbers) * sum_bar).sum()
+        gradient.readings[:], directly = vjp(total, numbers)
         return directly
 
     def _approach(self, checkpoints: list[int], end: int) -> Trajectory:
@@ -104,21 +106,21 @@ class Adjoint:
     def undo(self, kept: Trajectory, end_step: int) -> None:
         """Go back from `end_step` to the trajectory's start. The inputs must be those of the last of these steps."""
         simulator, layout = self.simulator, self.simulator.layout
-        for undone, to_undo in self.crew.spans(end_step - kept.first_step, simulator.steps_per_call):
+        for undone, to_undo in self.pool.spans(end_step - kept.first_step, simulator.steps_per_call):
             first, end = end_step - to_undo, end_step - undone
-            simulator.call(self.crew, retreat, kept, self._packed, self.by_state, self._spare, first, end)
-            simulator.applied = int(np.searchsorted(simulator.run.changes.step, first))
-        if (node := self.slopes.overflow[0]) != NONE:
+            simulator.call(self.pool, retreat, kept, self._packed, self.state_bar, self._spare, first, end)
+            simulator.applied = int(np.searchsorted(simulator.run.events.step, first))
+        if (node := self.gradient.overflow[0]) != NONE:
             raise PluginError(
                 f"the junction {layout.rules[layout.net.nodes.rule[node]].name!r} takes over {_TAPE_ENTRIES:,} "
                 "operations for one node, too many to differentiate; give it `partials`"
             )
 
 
-def _slopes(simulator: Simulator) -> Slopes:
+def _empty_gradient(simulator: Simulator) -> Gradient:
     """The kernels leave out some derivatives that nothing asks for: those by inputs that nothing sets."""
-    layout, run, rates, rules, actors = simulator.layout, simulator.run, [], [], []
-    rows = np.unique(layout.inputs.rows_of(np.append(run.changes.low, run.actors.low)))
+    layout, run, rates, rules, laws = simulator.layout, simulator.run, [], [], []
+    rows = np.unique(layout.inputs.rows_of(np.append(run.events.low, run.laws.low)))
     wanted = {name for row, name in enumerate(TABLE) if row in rows}
     for name, term in simulator.summed:
         with compiling(f"the derivative of {name}"):
@@ -132,24 +134,24 @@ def _slopes(simulator: Simulator) -> Slopes:
                 f"The junction {rule.name!r} is differentiated by local finite differences, which are slower and "
                 "blur ties. For exact derivatives keep to scalar arithmetic and `node.work`."
             )
-    for actor in layout.actors:
-        with compiling(f"the derivative of {actor.name}"):
-            actors.append(compiler.address(actor.pull_back, (*ACTOR_ARGUMENTS, FLOATS, FLOATS, FLOATS)))
-    if switching := list(dict.fromkeys(actor.name for actor in layout.actors if actor.switches)):
+    for law in layout.laws:
+        with compiling(f"the derivative of {law.name}"):
+            laws.append(compiler.address(law.pull_back, (*LAW_ARGUMENTS, FLOATS, FLOATS, FLOATS)))
+    if switching := list(dict.fromkeys(law.name for law in layout.laws if law.switches)):
         layout.scenario.warn(
             f"The gradient holds each switch of {' and '.join(switching)} at its moment, so it misses how the "
             "switches would move. Compare whole runs instead, as `sweep` does."
         )
     shaped = layout.diagrams if wanted & {"jam_density", "capacity", "wave_speed"} else []
-    return Slopes(
+    return Gradient(
         layout.inputs.over(np.zeros(len(layout.inputs.all))),
         empty_ports(layout.net),
-        changes=np.zeros(len(run.changes.step)),
+        events=np.zeros(len(run.events.step)),
         terms=np.zeros(len(simulator.summed)),
-        readings=np.zeros(len(run.gauges.readings)),
+        readings=np.zeros(len(run.observables.readings)),
         diagram_kernels=np.array([diagram_pullback(diagram) for diagram in layout.diagrams], np.int64),
         shape_kernels=np.array([shape_pullback(diagram) for diagram in shaped], np.int64),
-        actor_kernels=np.array(actors, np.int64),
+        law_kernels=np.array(laws, np.int64),
         rule_kernels=np.array(rules, np.int64),
         rate_kernels=np.array(rates, np.int64),
         of_shares="share" in wanted,

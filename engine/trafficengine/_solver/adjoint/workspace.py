@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 from trafficengine._solver.discretize.arrays import Flags, Floats, Ints
 from trafficengine._solver.discretize.inputs import Inputs
-from trafficengine._solver.forward.workspace import Member, Ports, Share
+from trafficengine._solver.forward.workspace import Ports, Scratch, Share
 
-NEGLIGIBLE_SLOPE = 1e-150  # derivatives die away too, and must not become subnormal
+NEGLIGIBLE_GRADIENT = 1e-150  # derivatives die away too, and must not become subnormal
 
 
-class Slopes(NamedTuple):
+class Gradient(NamedTuple):
     inputs: Inputs  # collected since each input last changed
     ports: Ports
-    changes: Floats  # the gradient: by each change's value
+    events: Floats  # the gradient: by each event's value
     terms: Floats  # by each term's sum
-    readings: Floats  # by each of the gauges'
+    readings: Floats  # by each of the observables'
     diagram_kernels: Ints
     shape_kernels: Ints  # by diagram, for its numbers other than the speed; none unless those derivatives are wanted
-    actor_kernels: Ints
+    law_kernels: Ints
     rule_kernels: Ints
     rate_kernels: Ints
     of_shares: bool  # whether the derivatives by turning shares are wanted
@@ -25,25 +25,25 @@ class Slopes(NamedTuple):
     overflow: Ints  # the node whose rule filled the tape, or NONE
 
 
-class ReverseMember(NamedTuple):
+class ReverseScratch(NamedTuple):
     share: Share
-    forward: Member
+    forward: Scratch
     numbers: Floats  # memory for Taped numbers
-    by_numbers: Floats
+    numbers_bar: Floats
     tape: Floats
-    by_density: Floats
-    by_speed: Floats
-    by_demand: Floats
-    by_supply: Floats
-    by_leaving: Floats
+    density_bar: Floats
+    speed_bar: Floats
+    demand_bar: Floats
+    supply_bar: Floats
+    leaving_bar: Floats
     gain: Floats  # what moving one vehicle on from a cell is worth
 
 
 class ReverseStep(NamedTuple):
     number: int
     first: bool  # of a call
-    slopes: Slopes
+    gradient: Gradient
     state: Floats  # the one that it started from
     solved: Flags  # by node
-    by_state: Floats  # the derivative by the state after it, which is turned in place into that by `state`
+    state_bar: Floats  # the derivative by the state after it, which is turned in place into that by `state`
     spare: Floats  # as long as a state, of which little is touched

@@ -1,6 +1,6 @@
 """The flat arrays that describe a network to the kernels.
 
-A *bundle* is one class on one road, numbered road × classes + class. It holds one or more *streams*, each
+A *road class* is one class on one road, numbered road × classes + class. It holds one or more *streams*, each
 a commodity of that class. A *sink* is where one commodity leaves the network at one node.
 
 The *state* is one vector, of vehicles, in these parts:
@@ -10,8 +10,8 @@ The *state* is one vector, of vehicles, in these parts:
     origin queues     one for each stream that starts on its road
     buffers           one for each stream that leaves a node whose rule stores vehicles
     sinks             the vehicles that arrived in the last step
-    entered           by bundle, the vehicles that have entered the road so far
-    memory            what the control stage remembers, as `actors.py` says
+    entered           by road class, the vehicles that have entered the road so far
+    memory            what the control stage remembers, as `feedback_laws.py` says
 
 An array named `x_start` gives where each item's range of x begins, and has one more entry for the end.
 Roads are in order of their source node, so a range of nodes owns a range of roads, cells and streams.
@@ -55,10 +55,10 @@ class Roads(NamedTuple):
 
 class Streams(NamedTuple):
     routed: bool  # whether streams are stored apart from the totals
-    start: Ints  # by bundle. If routed, each bundle's numbers are padded to whole `Lanes`, which stay empty
-    size: Ints  # by bundle, without the padding
-    strip_start: Ints  # [class, road]
-    strips: Lookup  # [strip, 4], in order of class, then road; see `streams.strip_at`. None unless routed
+    start: Ints  # by road class. If routed, each road class's numbers are padded to whole vectors, which stay empty
+    size: Ints  # by road class, without the padding
+    tile_start: Ints  # [class, road]
+    tiles: Lookup  # [tile, 4], in order of class, then road; see `streams.tile_at`. None unless routed
     buffer_slot: Lookup  # by stream, where its node stores vehicles
 
 
@@ -100,7 +100,7 @@ class Nodes(NamedTuple):
 
 class Stores(NamedTuple):
     slot: Ints  # where each store begins in the state, and where the last one ends
-    queue_start: Ints  # origin queues by bundle
+    queue_start: Ints  # origin queues by road class
     queue_stream: Lookup
     place: Lookup  # for each slot from the first store on: the road waited for, or a sink's node
     vehicle_class: Lookup
@@ -124,7 +124,7 @@ class Net(NamedTuple):
     stores: Stores
 
 
-class Changes(NamedTuple):
+class Events(NamedTuple):
     """At the start of `step`, the inputs from `low` up to `high` take `value`. In order of step."""
 
     step: Ints

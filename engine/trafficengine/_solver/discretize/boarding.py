@@ -97,10 +97,10 @@ class Boarding:
 
 
 def _ways_out(members: StreamTables, scenario: Scenario) -> Ints:
-    """A number for each stream. It is the same for those of a bundle that the node ahead is bound to serve alike."""
-    classes, way = len(scenario.classes), members.stream_bundle.copy()
+    """A number for each stream. It is the same for those of a road class that the node ahead must serve alike."""
+    classes, way = len(scenario.classes), members.stream_road_class.copy()
     in_order = np.array([_keeps_order(node, classes) for node in scenario.nodes])
-    sorts = np.repeat(~in_order[scenario.records.target], classes)  # by bundle
+    sorts = np.repeat(~in_order[scenario.records.target], classes)  # by road class
     turns: dict[int, list[tuple[int, float]]] = defaultdict(list)
     moves = np.flatnonzero(sorts[way[members.move_source]])
     columns = (column[moves].tolist() for column in (members.move_source, members.move_next_road, members.move_share))

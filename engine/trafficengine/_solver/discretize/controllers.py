@@ -1,7 +1,7 @@
-"""Makes an actor of each feedback loop. One kernel reads, calls the plugin and sets; on Taped numbers it is its own
-derivative, as a junction is.
+"""Makes a feedback law of each controller. One kernel reads, calls the plugin and sets; on Taped numbers it is its
+own derivative, as a junction is.
 
-The actor's memory holds what it sets, then the plugin's outputs and memory, then each sensor's last sum, and last the
+Its memory holds what it sets, then the plugin's outputs and memory, then each sensor's last sum, and last the
 time of that.
 """
 
@@ -19,9 +19,9 @@ from trafficengine._core.jit.watched import Watched, read, write
 from trafficengine._network.controllers import Places
 from trafficengine._network.scenario import Scenario
 from trafficengine._network.values import UNLIMITED
-from trafficengine._solver.discretize.actors import IDLE, SETS, Actor
 from trafficengine._solver.discretize.arrays import Floats, Ints, Net
 from trafficengine._solver.discretize.cells import Grid
+from trafficengine._solver.discretize.feedback_laws import IDLE, SETS, FeedbackLaw
 from trafficengine._solver.discretize.inputs import Inputs
 from trafficengine._solver.discretize.net import starts
 from trafficengine._solver.discretize.sensors import Entries, Sensors, joined
@@ -30,7 +30,7 @@ from trafficengine.plugin import Actuator, Loop, Sensor, Wiring
 _SLOWEST = 1e-3  # km/h
 _TAPE_ENTRIES = 2000  # for the law itself, beside ten for each number that it is given
 
-# An actor's `integers` and `numbers` are each several arrays. The integers begin with where all of those start.
+# A feedback law's `integers` and `numbers` are each several arrays. The integers begin with where all of those start.
 _SIZES, _ENTRY_START, _SLOT, _IS_FLOW, _SOURCE, _CLOCK, _WEIGHT, _LEAST, _MOST, _CONSTANTS, _WORK, _LATER, _TAPE = (
     range(13)
 )
@@ -45,7 +45,7 @@ class _Setting(NamedTuple):
     most: float
 
 
-def controller_actors(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) -> Iterator[Actor]:
+def controller_laws(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) -> Iterator[FeedbackLaw]:
     places, sensors = Places(scenario), Sensors(net, grid)
     first = inputs.offset("parameters") + int(net.nodes.parameter_start[-1])
     for feedback in scenario.controllers:
@@ -62,7 +62,7 @@ def controller_actors(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) 
                 np.zeros(len(wiring.reads)),
                 [-UNLIMITED],
             ]
-            yield Actor(
+            yield FeedbackLaw(
                 f"the controller {feedback.name!r}",
                 *_kernels(feedback.law.act),
                 _due(grid, wiring.every),
@@ -78,19 +78,19 @@ def controller_actors(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) 
 def _entries(scenario: Scenario, sensors: Sensors, places: Places, number: int, sensor: Sensor) -> Entries:
     index, position = places.spot(sensor.place)
     grid, parts = sensors.grid, np.array([index, *scenario.bays.get(index, ())])
-    gauge, whole = (
+    observable, whole = (
         np.full(len(parts), number),
         scenario.whole_length(index) / grid.true_length[index] if parts[1:].size else 1,
     )
     if position is None and sensor.position is not None:
         position = sensor.position * whole
     if sensor.quantity == "vehicles":
-        return sensors.vehicles(gauge, parts)
+        return sensors.vehicles(observable, parts)
     if sensor.quantity == "flow":
-        return sensors.passed(gauge[:1], parts[:1], whole if position is None else position)
+        return sensors.passed(observable[:1], parts[:1], whole if position is None else position)
     if position is None:
-        return sensors.on_road(gauge, parts, 1000 / (grid.cell_length[parts[:2]] @ grid.counts[parts[:2]]))
-    return sensors.density(gauge[:1], parts[:1], position)
+        return sensors.on_road(observable, parts, 1000 / (grid.cell_length[parts[:2]] @ grid.counts[parts[:2]]))
+    return sensors.density(observable[:1], parts[:1], position)
 
 
 def _settings(scenario: Scenario, places: Places, net: Net, inputs: Inputs, actuator: Actuator) -> Iterator[_Setting]:
@@ -117,12 +117,12 @@ def _due(grid: Grid, every: float) -> Any:
 def _tables(
     grid: Grid, wiring: Wiring, first_parameter: int, entries: Entries, source: Ints, least: Floats, most: Floats
 ) -> tuple[Ints, Floats]:
-    gauge, slot, weight = entries
+    observable, slot, weight = entries
     sizes = [len(wiring.sets), len(wiring.memory), len(wiring.parameters)]
     seen = len(wiring.reads) + sum(sizes)
     operations = _TAPE_ENTRIES + 10 * (len(slot) + len(wiring.constants) + seen)
     is_flow = [sensor.quantity == "flow" for sensor in wiring.reads]
-    entry_start = starts(np.bincount(gauge, minlength=len(is_flow)))
+    entry_start = starts(np.bincount(observable, minlength=len(is_flow)))
     integers: list[Any] = [[*sizes, first_parameter], entry_start, slot, is_flow, source]
     numbers: list[Any] = [[grid.start, grid.dt, max(wiring.every, grid.dt)], weight, least, most, wiring.constants]
     numbers += [np.zeros(size) for size in (3 * seen, len(source) + seen + 1, operations * tape.WORDS_PER_ENTRY)]
@@ -217,15 +217,22 @@ def _kernels(function: Callable[[Loop], None]) -> tuple[Callable[..., float], Ca
 
     def pull_back(
         state: Floats, memory: Floats, inputs: Floats, integers: Ints, numbers: Floats, step: int,
-        by_memory: Floats, by_state: Floats, by_inputs: Floats,
+        memory_bar: Floats, state_bar: Floats, inputs_bar: Floats,
     ) -> float:  # fmt: skip
         later, log = _part(numbers, integers, _LATER), tape.start(_part(numbers, integers, _TAPE))
-        for k in range(len(by_memory)):
-            later[k], by_memory[k] = by_memory[k], 0.0
-        before, after = Watched(memory, by_memory, log), Watched(memory, later, log)
+        for k in range(len(memory_bar)):
+            later[k], memory_bar[k] = memory_bar[k], 0.0
+        before, after = Watched(memory, memory_bar, log), Watched(memory, later, log)
         work = taped_array(_part(numbers, integers, _WORK))
         call(
-            Watched(state, by_state, log), before, after, Watched(inputs, by_inputs, log), integers, numbers, work, step
+            Watched(state, state_bar, log),
+            before,
+            after,
+            Watched(inputs, inputs_bar, log),
+            integers,
+            numbers,
+            work,
+            step,
         )
         if not tape.sweep(log):
             raise ValueError("too many operations in one call to differentiate")

@@ -29,7 +29,7 @@ class Convoys:
 
 
 def alone(members: StreamTables) -> Convoys:
-    each, queues = np.arange(len(members.stream_bundle)), len(members.queue_stream)
+    each, queues = np.arange(len(members.stream_road_class)), len(members.queue_stream)
     return Convoys(members, members, Seats(each, each, np.ones(len(each))), np.arange(queues), np.ones(queues))
 
 
@@ -38,7 +38,7 @@ def form_convoys(members: StreamTables, commodities: Sequence[Commodity], scenar
     unsteered = np.array([each.destination is not None and not (each.route or each.reactive) for each in commodities])
     if not unsteered.any():
         return alone(members)
-    boarding, count = Boarding(members, unsteered[members.stream_commodity], scenario), len(members.stream_bundle)
+    boarding, count = Boarding(members, unsteered[members.stream_commodity], scenario), len(members.stream_road_class)
     member, _, part = boarding.seats
     if len(member) == count + len(members.sink_node):
         return alone(members)
@@ -47,7 +47,7 @@ def form_convoys(members: StreamTables, commodities: Sequence[Commodity], scenar
     queue_stream, queue = np.unique(stream[boarding.queue_seat], return_inverse=True)
     tables = replace(
         _with_movements(members, boarding, stream, scenario),
-        stream_bundle=members.stream_bundle[first[first < count]],
+        stream_road_class=members.stream_road_class[first[first < count]],
         stream_commodity=members.stream_commodity[first[first < count]],
         queue_stream=queue_stream,
         queue_flow=members.queue_flow.summed(queue),
@@ -76,7 +76,7 @@ def _with_movements(members: StreamTables, boarding: Boarding, stream: Ints, sce
     joined, pairs = pd.factorize(stream[source] * size + stream[target])
     example = np.empty(len(pairs), np.int64)
     example[joined] = move
-    node = scenario.records.target[members.stream_bundle[members.move_source[example]] // len(scenario.classes)]
+    node = scenario.records.target[members.stream_road_class[members.move_source[example]] // len(scenario.classes)]
     order = np.argsort(node * size + pairs // size, kind="stable")
     joined, pairs, example = np.argsort(order)[joined], pairs[order], example[order]
 

@@ -1,4 +1,4 @@
-"""Lays out the drivers who react as an actor. `_routing/en_route/tables.py` says what each array is."""
+"""Lays out the drivers who react as a feedback law. `_routing/en_route/tables.py` says what each array is."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,9 +22,9 @@ from trafficengine._routing.en_route.tables import (
 )
 from trafficengine._routing.static.commodities import LEAVES, Commodity
 from trafficengine._routing.static.costs import hours_per_toll
-from trafficengine._solver.discretize.actors import IDLE, LOOKS, SETS, Actor
 from trafficengine._solver.discretize.arrays import NONE, ORIGINS, Floats, Ints, Net
 from trafficengine._solver.discretize.cells import Grid
+from trafficengine._solver.discretize.feedback_laws import IDLE, LOOKS, SETS, FeedbackLaw
 from trafficengine._solver.discretize.inputs import Inputs
 from trafficengine._solver.discretize.net import starts
 from trafficengine._solver.discretize.streams import StreamTables
@@ -39,7 +39,7 @@ class Choices(NamedTuple):
 
     commodity: Ints  # by fork
     arrives: Ints  # the forks at a destination
-    fork: Ints  # by way: the movements, and after them the exits from the origins
+    fork: Ints  # by arc: the movements, and after them the exits from the origins
     far: Ints
     kind: Ints
     usual: Floats
@@ -50,15 +50,15 @@ class Choices(NamedTuple):
 
 def drivers_of(
     scenario: Scenario, grid: Grid, net: Net, inputs: Inputs, streams: StreamTables, commodities: Sequence[Commodity]
-) -> list[Actor]:
+) -> list[FeedbackLaw]:
     """One, or none if nobody reacts."""
     if not any(commodity.reactive for commodity in commodities):
         return []
     choices = _choices(net, streams, commodities)
-    tables, way = _tables(scenario, grid, net, inputs, streams, choices)
+    tables, arc = _tables(scenario, grid, net, inputs, streams, choices)
     inflow = inputs.offset("inflow") + choices.queue
-    low = np.append(np.append(inputs.offset("share") + choices.movement, inflow)[way], inflow)
-    high = low + np.append(way < len(choices.movement), np.ones(len(inflow), bool))  # an exit's share sets nothing
+    low = np.append(np.append(inputs.offset("share") + choices.movement, inflow)[arc], inflow)
+    high = low + np.append(arc < len(choices.movement), np.ones(len(inflow), bool))  # an exit's share sets nothing
     due = np.full(grid.steps + 1, IDLE, np.int8)
     if len(tables.timed):
         due[tables.at[FIRST_LOOK] :: tables.at[STRIDE]] = LOOKS
@@ -67,13 +67,13 @@ def drivers_of(
     memory = first_memory(tables, inputs.inflow[choices.queue])
     heeds = np.concatenate([inflow, *closing])
     acts, dials = (drivers.act, drivers.pull_back), (DAMPING, STRAIN)
-    return [Actor(NAME, *acts, due, low, high, memory, *packed(tables), dials=dials, heeds=heeds)]
+    return [FeedbackLaw(NAME, *acts, due, low, high, memory, *packed(tables), dials=dials, heeds=heeds)]
 
 
 def _choices(net: Net, tables: StreamTables, commodities: Sequence[Commodity]) -> Choices:
     roads = net.roads
     reacts = np.array([commodity.reactive for commodity in commodities])[tables.stream_commodity]
-    road, leaves = tables.stream_bundle // net.classes, tables.move_next_road == LEAVES
+    road, leaves = tables.stream_road_class // net.classes, tables.move_next_road == LEAVES
     movement = np.flatnonzero(reacts[tables.move_source] & ~leaves)
     source, target = tables.move_source[movement], tables.move_target[movement]
     turns_back = roads.source[road[source]] == roads.target[road[target]]
@@ -102,7 +102,7 @@ def _choices(net: Net, tables: StreamTables, commodities: Sequence[Commodity]) -
 def _tables(
     scenario: Scenario, grid: Grid, net: Net, inputs: Inputs, streams: StreamTables, choices: Choices
 ) -> tuple[Tables, Ints]:
-    """Also gives each of their ways' numbers among the `choices`."""
+    """Also gives each of their arcs' numbers among the `choices`."""
     rule = scenario.settings.routing
     goes_on = np.ones(len(choices.commodity), bool)
     goes_on[choices.arrives] = False
@@ -111,11 +111,11 @@ def _tables(
     number = np.empty(len(goes_on), np.int64)
     number[forks] = np.arange(len(forks))
     _, owner, counts = np.unique(choices.commodity[forks], return_inverse=True, return_counts=True)
-    fork_start, way = starts(counts), np.argsort(number[choices.far], kind="stable")
-    fork, far = number[choices.fork[way]], number[choices.far[way]]
+    fork_start, arc = starts(counts), np.argsort(number[choices.far], kind="stable")
+    fork, far = number[choices.fork[arc]], number[choices.far[arc]]
     into = starts(np.bincount(far, minlength=len(forks)))
-    way_start, place = into[fork_start], np.empty(len(way), np.int64)
-    place[way] = np.arange(len(way))
+    arc_start, place = into[fork_start], np.empty(len(arc), np.int64)
+    place[arc] = np.arange(len(arc))
 
     stride = max(1, int(min(_LOOK_EVERY, rule.every) / grid.dt))
     counts_at = net.classes, net.cells, stride, -round(grid.elapsed / grid.dt) % stride
@@ -130,21 +130,21 @@ def _tables(
         stretch=_stretches(scenario).ravel(),
         queue_start=net.stores.queue_start,
         fork_start=fork_start,
-        way_start=way_start,
+        arc_start=arc_start,
         ends=np.bincount(owner[~goes_on[forks]], minlength=len(counts)),
-        into_start=np.insert(into[:-1] - way_start[owner], fork_start[1:], np.diff(way_start)),
+        into_start=np.insert(into[:-1] - arc_start[owner], fork_start[1:], np.diff(arc_start)),
         fork=fork - fork_start[owner[far]],
         far=far - fork_start[owner[far]],
-        fare=choices.kind[way] * len(inputs.toll) + streams.stream_bundle[choices.far[way]],
+        fare=choices.kind[arc] * len(inputs.toll) + streams.stream_road_class[choices.far[arc]],
         pair_start=choices.pair_start,
-        exit_way=place[len(choices.movement) :],
+        exit_arc=place[len(choices.movement) :],
         exit_queue=choices.queue,
         dials=np.array([rule.informed, rule.scale, 1.0, net.dt, 0.0]),
         pce=net.pce,
         toll_seconds=3600 * hours_per_toll(scenario),
         cell_length=grid.cell_length / 1000,
-        usual=choices.usual[way],
-    ), way
+        usual=choices.usual[arc],
+    ), arc
 
 
 def _stretches(scenario: Scenario) -> Ints:

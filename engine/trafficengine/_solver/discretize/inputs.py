@@ -1,7 +1,7 @@
 """The table of inputs: every number that the time loop reads and that a schedule, a control or a controller may set.
 
-They lie end to end in one vector. Anything that varies in time is a list of *changes* to it, and the reverse sweep
-gives the derivative by each change. So no kernel knows the kinds of control, and a new input is one more row here.
+They lie end to end in one vector. Anything that varies in time is a list of *events* to it, and the reverse sweep
+gives the derivative by each event. So no kernel knows the kinds of control, and a new input is one more row here.
 """
 
 import math
@@ -13,9 +13,9 @@ import numpy as np
 
 from trafficengine._network.scenario import Road, Scenario, sharing
 from trafficengine._network.values import UNLIMITED, ZERO, ByClass, Schedule
-from trafficengine._solver.discretize.arrays import Changes, Floats, Ints
+from trafficengine._solver.discretize.arrays import Events, Floats, Ints
 from trafficengine._solver.discretize.cells import Grid
-from trafficengine._solver.discretize.changes import changes_of, durations, within_steps
+from trafficengine._solver.discretize.events import durations, events_of, within_steps
 from trafficengine._solver.discretize.net import starts
 from trafficengine._solver.discretize.streams import StreamTables
 
@@ -30,7 +30,7 @@ LIMITS = ("capacity", "metering")  # rows by road in which a schedule may pass b
 
 class Row(NamedTuple):
     # What there is one of each for. "cell" is [class, cell], stated by road; "exit" is [node, class].
-    by: Literal["cell", "bundle", "road", "movement", "queue", "exit", "node", "parameter"]
+    by: Literal["cell", "road_class", "road", "movement", "queue", "exit", "node", "parameter"]
     unit: str
     stated: Reader
     stale: int = 0  # what must be derived again when it changes
@@ -64,8 +64,10 @@ def _cells(unit: str, of: Callable[[Road], ByClass]) -> Row:
     return Row("cell", unit, stated, PEAKS)
 
 
-def _bundles(unit: str, of: Callable[[Road], ByClass]) -> Row:
-    return Row("bundle", unit, lambda scenario, _: _shared([*map(of, scenario.roads)], (ZERO,) * len(scenario.classes)))
+def _road_classes(unit: str, of: Callable[[Road], ByClass]) -> Row:
+    return Row(
+        "road_class", unit, lambda scenario, _: _shared([*map(of, scenario.roads)], (ZERO,) * len(scenario.classes))
+    )
 
 
 def _meters(scenario: Scenario, _: StreamTables) -> Stated:
@@ -107,17 +109,17 @@ class Inputs(NamedTuple):
     road_capacity: Annotated[Floats, Row("road", "pce/h", _capacities)]
     # The nodes.
     share: Annotated[Floats, Row("movement", "1", lambda _, tables: (tables.move_share, tables.move_schedule), FEEDS)]
-    priority: Annotated[Floats, _bundles("1", lambda road: road.priority)]
+    priority: Annotated[Floats, _road_classes("1", lambda road: road.priority)]
     origin_priority: Annotated[Floats, Row("node", "1", _origin_priorities)]
     metering: Annotated[Floats, Row("road", "pce/h", _meters)]
-    toll: Annotated[Floats, _bundles("currency", lambda road: road.stated.toll)]
+    toll: Annotated[Floats, _road_classes("currency", lambda road: road.stated.toll)]
     parameters: Annotated[Floats, Row("parameter", "the plugin's", _parameters, bounds=(-math.inf, math.inf))]
     # The boundaries, in space and in time.
     inflow: Annotated[Floats, Row("queue", "veh/h", lambda _, tables: _listed(tables.queue_flow))]
-    # What schedules and controls say of an `inflow` that an actor sets.
+    # What schedules and controls say of an `inflow` that a feedback law sets.
     wished: Annotated[Floats, Row("queue", "veh/h", lambda _, tables: (_listed(tables.queue_flow)[0], {}))]
     outflow: Annotated[Floats, Row("exit", "veh/h", _outflows)]
-    initial_density: Annotated[Floats, _bundles("veh/km", lambda road: road.stated.initial_density)]
+    initial_density: Annotated[Floats, _road_classes("veh/km", lambda road: road.stated.initial_density)]
 
     def over(self, vector: Floats) -> "Inputs":
         """The same parts of another vector."""
@@ -145,8 +147,8 @@ TABLE: dict[str, Row] = {
 }
 
 
-def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tuple[Inputs, Changes]:
-    """An input that a schedule touches has a change at step 0, and one at each step where it differs."""
+def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tuple[Inputs, Events]:
+    """An input that a schedule touches has an event at step 0, and one at each step where it differs."""
     stated = [row.stated(scenario, tables) for row in TABLE.values()]
     for name, (_, varying) in zip(TABLE, stated, strict=True):
         for item in varying if name in LIMITS else ():
@@ -166,11 +168,11 @@ def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tup
             part[:] = first
         edges = offset + (starts(by_cell) if row.by == "cell" else np.arange(len(first) + 1)) if varying else ()
         scheduled += [(edges[item], edges[item + 1], schedule) for item, schedule in varying.items()]
-    return inputs, changes_of(grid, scheduled)
+    return inputs, events_of(grid, scheduled)
 
 
-def summed_inputs(inputs: Inputs, changes: Changes, steps: int, name: str, by_age: bool = False) -> Floats:
-    """The sum over all steps of each input in a part whose changes each set a single input.
+def summed_inputs(inputs: Inputs, events: Events, steps: int, name: str, by_age: bool = False) -> Floats:
+    """The sum over all steps of each input in a part whose events each set a single input.
 
     With `by_age`, step k counts steps − k times.
     """
@@ -178,8 +180,8 @@ def summed_inputs(inputs: Inputs, changes: Changes, steps: int, name: str, by_ag
     def weight(first: Ints | int, count: Ints | int) -> Floats | Ints | float:
         return count * (steps - first - (count - 1) / 2) if by_age else count
 
-    sums, (found, places) = getattr(inputs, name) * weight(0, steps), inputs.among(name, changes.low)
-    mine = Changes._make(column[found] for column in changes)
+    sums, (found, places) = getattr(inputs, name) * weight(0, steps), inputs.among(name, events.low)
+    mine = Events._make(column[found] for column in events)
     sums[places] = 0
     np.add.at(sums, places, mine.value * weight(mine.step, durations(mine, steps)))
     return sums

@@ -6,18 +6,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from trafficengine._core.jit.lanes import WIDTH, aligned_zeros
+from trafficengine._core.jit.vectors import WIDTH, aligned_zeros
 from trafficengine._network.export import road_widths
 from trafficengine._network.scenario import Scenario, some
 from trafficengine._routing.static.commodities import Routing
-from trafficengine._solver.discretize.actors import Actor
-from trafficengine._solver.discretize.arrays import NONE, Changes, Flags, Floats, Ints, Net
+from trafficengine._solver.discretize.arrays import NONE, Events, Flags, Floats, Ints, Net
 from trafficengine._solver.discretize.cells import Grid
-from trafficengine._solver.discretize.controllers import controller_actors
+from trafficengine._solver.discretize.controllers import controller_laws
 from trafficengine._solver.discretize.convoys import Convoys, alone, form_convoys
 from trafficengine._solver.discretize.detectors import lay_out_detectors
 from trafficengine._solver.discretize.diffusion import describe_diffusion
 from trafficengine._solver.discretize.drivers import drivers_of
+from trafficengine._solver.discretize.feedback_laws import FeedbackLaw
 from trafficengine._solver.discretize.inputs import Inputs, schedule_inputs
 from trafficengine._solver.discretize.lines import road_geometry
 from trafficengine._solver.discretize.net import NetBuilder, padded, places_in
@@ -33,7 +33,7 @@ class Layout:
     convoys: Convoys
     net: Net
     inputs: Inputs
-    changes: Changes
+    events: Events
     diagrams: list[Diagram]  # in the order that `net` numbers them
     rules: list[Junction]
 
@@ -43,37 +43,37 @@ class Layout:
         return self.convoys.tables
 
     @cached_property
-    def actors(self) -> list[Actor]:
+    def laws(self) -> list[FeedbackLaw]:
         """In the order of their memories in the state."""
         parts = self.scenario, self.grid, self.net, self.inputs
-        return [*controller_actors(*parts), *drivers_of(*parts, self.tables, self.routing.commodities)]
+        return [*controller_laws(*parts), *drivers_of(*parts, self.tables, self.routing.commodities)]
 
     @property
     def state_size(self) -> int:
-        return self.net.memory_slot + sum(len(actor.memory) for actor in self.actors)
+        return self.net.memory_slot + sum(len(law.memory) for law in self.laws)
 
     def states(self, count: int) -> Floats:
-        """Room for so many states, each aligned for `Lanes`."""
+        """Room for so many states, each aligned for vectors."""
         return aligned_zeros(count, padded(self.state_size))
 
     @cached_property
     def first_slots(self) -> Ints:
         """By stream, that of its first cell."""
-        net, bundle = self.net, self.tables.stream_bundle
+        net, road_class = self.net, self.tables.stream_road_class
         if not net.streams.routed:
-            return bundle % net.classes * net.cells + net.roads.cell_start[bundle // net.classes]
-        strip, lane = np.divmod(net.streams.start[bundle] + places_in(net.streams.size), WIDTH)
-        return np.sort(net.streams.strips[:, 1]).astype(np.int64)[strip] + lane
+            return road_class % net.classes * net.cells + net.roads.cell_start[road_class // net.classes]
+        tile, within = np.divmod(net.streams.start[road_class] + places_in(net.streams.size), WIDTH)
+        return np.sort(net.streams.tiles[:, 1]).astype(np.int64)[tile] + within
 
     def stream_slots(self, streams: Ints | slice = slice(None)) -> tuple[Ints, Ints]:
         """Each stream's slots in turn, from its first cell to its last, and to which of `streams` each belongs."""
-        cells = self.grid.counts[self.tables.stream_bundle[streams] // self.net.classes]
+        cells = self.grid.counts[self.tables.stream_road_class[streams] // self.net.classes]
         owner, stride = np.repeat(np.arange(len(cells)), cells), WIDTH if self.net.streams.routed else 1
         return self.first_slots[streams][owner] + stride * places_in(cells), owner
 
     def buffered(self, tables: StreamTables) -> Flags:
         """By stream: whether the node at its start stores vehicles."""
-        return self.net.nodes.stores[self.net.roads.source[tables.stream_bundle // self.net.classes]]
+        return self.net.nodes.stores[self.net.roads.source[tables.stream_road_class // self.net.classes]]
 
     def without_convoys(self) -> "Layout":
         if self.tables is self.convoys.members:
@@ -87,7 +87,7 @@ class Layout:
         digest = hashlib.sha256(repr((self.network.roads, self.network.classes, ways)).encode())
         tables, buffered = self.convoys.members, self.buffered(self.convoys.members)
         sizes = np.array([len(tables.queue_stream), buffered.sum(), len(tables.sink_node)])
-        for array in (self.grid.counts, sizes, tables.stream_bundle, tables.stream_commodity, tables.queue_stream):
+        for array in (self.grid.counts, sizes, tables.stream_road_class, tables.stream_commodity, tables.queue_stream):
             digest.update(array.astype("<i8").tobytes())
         return digest.hexdigest()[:16]
 
@@ -104,19 +104,19 @@ class Layout:
 
     @cached_property
     def follower(self) -> Ints:
-        """By bundle, its stream that follows the turning shares, or NONE."""
+        """By road class, its stream that follows the turning shares, or NONE."""
         follows = np.array([commodity.destination is None for commodity in self.routing.commodities])
         streams, follower = np.flatnonzero(follows[self.tables.stream_commodity]), np.full(len(self.inputs.toll), NONE)
-        follower[self.tables.stream_bundle[streams]] = streams
+        follower[self.tables.stream_road_class[streams]] = streams
         return follower
 
-    def filling(self, bundles: Ints) -> tuple[Ints, Ints, Floats]:
-        """Where these bundles' initial densities go: slots, whose each is, and its vehicles for each veh/km.
+    def filling(self, road_classes: Ints) -> tuple[Ints, Ints, Floats]:
+        """Where these road classes' initial densities go: slots, whose each is, and its vehicles for each veh/km.
 
         Vehicles that start on a road follow the turning shares.
         """
-        net, (road, vehicle_class) = self.net, np.divmod(bundles, self.net.classes)
-        slots, owner = self.stream_slots(self.follower[bundles])
+        net, (road, vehicle_class) = self.net, np.divmod(road_classes, self.net.classes)
+        slots, owner = self.stream_slots(self.follower[road_classes])
         if net.streams.routed:
             totals = (vehicle_class * net.cells + net.roads.cell_start[road])[owner] + places_in(self.grid.counts[road])
             slots, owner = np.append(slots, totals), np.tile(owner, 2)
@@ -126,10 +126,10 @@ class Layout:
     def initial_state(self) -> Floats:
         """Copy it before changing it."""
         state = np.zeros(self.state_size)  # which takes no memory until it is written
-        state[self.net.memory_slot :] = np.concatenate([[], *(actor.memory for actor in self.actors)])
-        if (bundles := np.flatnonzero(self.inputs.initial_density)).size:
-            slots, owner, vehicles = self.filling(bundles)
-            state[slots] = self.inputs.initial_density[bundles[owner]] * vehicles
+        state[self.net.memory_slot :] = np.concatenate([[], *(law.memory for law in self.laws)])
+        if (road_classes := np.flatnonzero(self.inputs.initial_density)).size:
+            slots, owner, vehicles = self.filling(road_classes)
+            state[slots] = self.inputs.initial_density[road_classes[owner]] * vehicles
         return state
 
     @cached_property
@@ -183,5 +183,5 @@ def _carrying(scenario: Scenario, grid: Grid, routing: Routing, convoys: Convoys
     tables, routed = convoys.tables, any(each.destination is not None for each in routing.commodities)
     builder = NetBuilder(scenario, grid, tables, routed)
     net = builder.build()
-    inputs, changes = schedule_inputs(scenario, grid, tables)
-    return Layout(scenario, grid, routing, convoys, net, inputs, changes, builder.diagrams, builder.rules)
+    inputs, events = schedule_inputs(scenario, grid, tables)
+    return Layout(scenario, grid, routing, convoys, net, inputs, events, builder.diagrams, builder.rules)

@@ -11,10 +11,10 @@ from trafficengine._core.errors import InputError
 from trafficengine._network.flows import Flows
 from trafficengine._network.scenario import some
 from trafficengine._network.values import ZERO
+from trafficengine._routing.static.arcs import arcs_of
 from trafficengine._routing.static.commodities import LEAVES, Commodity, Sources
 from trafficengine._routing.static.costs import road_costs
 from trafficengine._routing.static.kept import next_roads
-from trafficengine._routing.static.ways import ways_of
 from trafficengine._solver.discretize.arrays import Flags, Floats, Ints
 from trafficengine._solver.discretize.layout import Layout, lay_out_routing
 from trafficengine._solver.discretize.net import starts
@@ -31,7 +31,7 @@ class Legend(NamedTuple):
     kinds: list[Any]  # by commodity
     routed: bool
     cells: Ints  # by road
-    bundle: Ints  # by stream, like the next two
+    road_class: Ints  # by stream, like the next two
     commodity: Ints
     buffered: Flags
     queue_stream: Ints
@@ -58,7 +58,7 @@ def legend_of(layout: Layout) -> Legend:
         )
         for each in layout.routing.commodities
     ]
-    streams = tables.stream_bundle, tables.stream_commodity, layout.buffered(tables), tables.queue_stream
+    streams = tables.stream_road_class, tables.stream_commodity, layout.buffered(tables), tables.queue_stream
     routed = bool(layout.net.streams.routed)
     return Legend(list(network.roads), list(network.classes), kinds, routed, layout.grid.counts, *streams)
 
@@ -67,7 +67,7 @@ class _Places:
     """Where each stream's vehicles stand among the stored values. A stream with no queue or buffer has -1."""
 
     def __init__(self, legend: Legend) -> None:
-        self.road, vehicle_class = np.divmod(legend.bundle, len(legend.classes))
+        self.road, vehicle_class = np.divmod(legend.road_class, len(legend.classes))
         self.cells, end = legend.cells[self.road], len(legend.classes) * legend.cells.sum()
         self.total = self.own = vehicle_class * legend.cells.sum() + starts(legend.cells)[self.road]
         if legend.routed:
@@ -98,7 +98,7 @@ def with_room_for(layout: Layout, legend: Legend, values: Floats) -> Layout:
     loads: dict[Kind, list[Load]] = defaultdict(list)
     for load in _loads(legend, values, own):
         loads[load.kind].append(load)
-    ways, costs, source = ways_of(scenario), road_costs(scenario).whole.clip(max=_CLOSED), scenario.records.source
+    arcs, costs, source = arcs_of(scenario), road_costs(scenario).whole.clip(max=_CLOSED), scenario.records.source
     for kind, held in loads.items():
         if kind[0] not in own.classes or any(load.road not in roads for load in held) or kind[1] not in (None, *nodes):
             raise _no_room(held)
@@ -112,7 +112,7 @@ def with_room_for(layout: Layout, legend: Legend, values: Floats) -> Layout:
             continue
         if kind[1] is None:
             raise _no_room([load for load in held if roads[load.road] not in taken or load.queued])
-        onward, moves = next_roads(ways, costs[c], nodes[kind[1]]), []
+        onward, moves = next_roads(arcs, costs[c], nodes[kind[1]]), []
         for road in strays:
             while road != LEAVES and road not in taken:
                 taken.add(road)
@@ -170,7 +170,7 @@ def moved(layout: Layout, legend: Legend, values: Floats) -> Floats:
                 vehicles[0] += load.buffered
             for first in {places.total[stream], places.own[stream]}:
                 result[first : first + len(vehicles)] += vehicles
-    reacts = any(each.reactive for each in layout.routing.commodities)  # the drivers' memory is by their ways
+    reacts = any(each.reactive for each in layout.routing.commodities)  # the drivers' memory is by their arcs
     return np.append(result, [] if reacts or own.roads != legend.roads else values[_Places(legend).end :])
 
 

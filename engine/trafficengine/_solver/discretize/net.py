@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trafficengine._core.jit.lanes import WIDTH
+from trafficengine._core.jit.vectors import WIDTH
 from trafficengine._network.scenario import Scenario
 from trafficengine._routing.static.commodities import LEAVES
 from trafficengine._solver.discretize.arrays import (
@@ -47,7 +47,7 @@ def _starts_in(sorted_owners: Ints, count: int) -> Ints:
 
 
 def padded(count: Any) -> Any:
-    """Rounded up to whole `Lanes`."""
+    """Rounded up to whole vectors."""
     return -(-count // WIDTH) * WIDTH
 
 
@@ -62,17 +62,17 @@ class NetBuilder:
         self.source, self.target = scenario.records.source, scenario.records.target
         self.cell_start = starts(grid.counts)
         self.road_start = _starts_in(self.source, len(scenario.nodes))
-        self.stream_count = np.bincount(tables.stream_bundle, minlength=len(scenario.roads) * self.classes)
+        self.stream_count = np.bincount(tables.stream_road_class, minlength=len(scenario.roads) * self.classes)
         self.stream_start = starts(padded(self.stream_count) if routed else self.stream_count)
         # What the kernels call each stream of the tables, and then each sink.
         self.number = np.concatenate(
             [
-                self.stream_start[tables.stream_bundle] + places_in(self.stream_count),
+                self.stream_start[tables.stream_road_class] + places_in(self.stream_count),
                 self.stream_start[-1] + np.arange(len(tables.sink_node)),
             ]
         )
         self.stores = np.array([bool(node.rule and node.rule.stores) for node in scenario.nodes])
-        self.buffered = self.stores[self.source[tables.stream_bundle // self.classes]]  # by stream
+        self.buffered = self.stores[self.source[tables.stream_road_class // self.classes]]  # by stream
         self.sink_start = _starts_in(
             tables.sink_node * self.classes + tables.sink_class, len(scenario.nodes) * self.classes
         )
@@ -84,8 +84,8 @@ class NetBuilder:
 
     def build(self) -> Net:
         cells = int(self.cell_start[-1])
-        strip_bundle, strip_slot = self._strips(self.classes * cells)
-        first_store = int(strip_slot[-1])
+        tile_road_class, tile_slot = self._tiles(self.classes * cells)
+        first_store = int(tile_slot[-1])
         check_size(self.scenario, first_store, self.grid.steps)
         stores, node_stores = self._stores(first_store)
         blocks = self._blocks(node_stores)
@@ -101,37 +101,37 @@ class NetBuilder:
             int(stores.slot[-1]) + len(self.stream_count),
             blocks,
             roads,
-            self._streams(strip_bundle, strip_slot[:-1], roads, stores),
+            self._streams(tile_road_class, tile_slot[:-1], roads, stores),
             *self._movements(),
             self._nodes(),
             stores,
         )
 
-    def _strips(self, totals: int) -> tuple[Ints, Ints]:
-        """Each one's bundle, and the starts of their slots, which follow the totals."""
+    def _tiles(self, totals: int) -> tuple[Ints, Ints]:
+        """Each one's road class, and the starts of their slots, which follow the totals."""
         if not self.routed:
             return np.empty(0, np.int64), np.array([totals])
-        bundle = np.repeat(np.arange(len(self.stream_count)), np.diff(self.stream_start) // WIDTH)
-        return bundle, padded(totals) + starts(WIDTH * self.grid.counts[bundle // self.classes])
+        road_class = np.repeat(np.arange(len(self.stream_count)), np.diff(self.stream_start) // WIDTH)
+        return road_class, padded(totals) + starts(WIDTH * self.grid.counts[road_class // self.classes])
 
-    def _streams(self, strip_bundle: Ints, strip_slot: Ints, roads: Roads, stores: Stores) -> Streams:
-        road, vehicle_class = np.divmod(strip_bundle, self.classes)
-        strips = np.stack([WIDTH * np.arange(len(road)), strip_slot, roads.first_cell[road], self.grid.counts[road]], 1)
+    def _streams(self, tile_road_class: Ints, tile_slot: Ints, roads: Roads, stores: Stores) -> Streams:
+        road, vehicle_class = np.divmod(tile_road_class, self.classes)
+        tiles = np.stack([WIDTH * np.arange(len(road)), tile_slot, roads.first_cell[road], self.grid.counts[road]], 1)
         order, row = np.argsort(vehicle_class, kind="stable"), len(self.source) + 1
-        strip_start = np.searchsorted(
+        tile_start = np.searchsorted(
             (vehicle_class * row + road)[order], np.arange(self.classes * row).reshape(-1, row)
         )
         buffer_slot = np.zeros(self.stream_start[-1], np.uint32)
         buffer_slot[self.number[np.flatnonzero(self.buffered)]] = np.arange(stores.slot[BUFFERS], stores.slot[SINKS])
         return Streams(
-            self.routed, self.stream_start, self.stream_count, strip_start, _lookup(strips[order]), buffer_slot
+            self.routed, self.stream_start, self.stream_count, tile_start, _lookup(tiles[order]), buffer_slot
         )
 
     def _stores(self, first_slot: int) -> tuple[Stores, Ints]:
         """Also gives the first slot of each [node, store]."""
         tables, nodes = self.tables, self.scenario.nodes
-        buffered = tables.stream_bundle[self.buffered]
-        queued = tables.stream_bundle[tables.queue_stream]
+        buffered = tables.stream_road_class[self.buffered]
+        queued = tables.stream_road_class[tables.queue_stream]
         slot = first_slot + starts([len(queued), len(buffered), len(tables.sink_node)])
         owners = {
             ORIGINS: self.source[queued // self.classes],
@@ -174,7 +174,7 @@ class NetBuilder:
 
     def _movements(self) -> tuple[Movements, Feeds]:
         tables = self.tables
-        road, vehicle_class = np.divmod(tables.stream_bundle[tables.move_source], self.classes)
+        road, vehicle_class = np.divmod(tables.stream_road_class[tables.move_source], self.classes)
         node = self.target[road]
         inlet = np.argsort(np.argsort(self.target, kind="stable"))[road] - starts(self.roads_in)[node]
         onward = tables.move_next_road - self.road_start[node]
@@ -193,7 +193,7 @@ class NetBuilder:
         further = (first[target] != np.arange(len(target))) | (target >= streams)
         before = starts(further)
         feed = np.where(further, streams + before[:-1], target)
-        sources = np.zeros(streams + before[-1] + WIDTH, np.uint32)  # `lanes.pick` looks past the end
+        sources = np.zeros(streams + before[-1] + WIDTH, np.uint32)  # `vectors.pick` looks past the end
         sources[feed] = source
         return feed, Feeds(sources, streams + before[start], _lookup(target[further]))
 

@@ -20,8 +20,8 @@ def joined(parts: Sequence[Entries]) -> Entries:
     if len(parts) == 1:
         return parts[0]
     nothing = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
-    gauge, slot, weight = map(np.concatenate, zip(nothing, *parts, strict=True))
-    return gauge, slot, weight
+    observable, slot, weight = map(np.concatenate, zip(nothing, *parts, strict=True))
+    return observable, slot, weight
 
 
 class Sensors:
@@ -30,64 +30,72 @@ class Sensors:
     def __init__(self, net: Net, grid: Grid) -> None:
         self.net, self.grid = net, grid
 
-    def cells(self, gauge: Ints, road: Ints, c: Ints | int, first: Ints | int, count: Ints, weight: Any) -> Entries:
+    def cells(
+        self, observable: Ints, road: Ints, c: Ints | int, first: Ints | int, count: Ints, weight: Any
+    ) -> Entries:
         """`count` cells of each road, from its cell `first` on."""
         start = c * self.net.cells + self.net.roads.cell_start[road] + first
         weights = np.repeat(weight * np.ones(len(road)), count)
-        return np.repeat(gauge, count), np.repeat(start, count) + places_in(count), weights
+        return np.repeat(observable, count), np.repeat(start, count) + places_in(count), weights
 
-    def entered(self, gauge: Ints, road: Ints, c: Ints | int, weight: Any = 1.0) -> Entries:
-        return gauge, self.net.entered_slot + road * self.net.classes + c, weight * np.ones(len(road))
+    def entered(self, observable: Ints, road: Ints, c: Ints | int, weight: Any = 1.0) -> Entries:
+        return observable, self.net.entered_slot + road * self.net.classes + c, weight * np.ones(len(road))
 
-    def on_road(self, gauge: Ints, road: Ints, weight: Any = 1.0) -> Entries:
-        return joined([self.cells(gauge, road, c, 0, self.grid.counts[road], weight) for c in range(self.net.classes)])
+    def on_road(self, observable: Ints, road: Ints, weight: Any = 1.0) -> Entries:
+        return joined(
+            [self.cells(observable, road, c, 0, self.grid.counts[road], weight) for c in range(self.net.classes)]
+        )
 
-    def vehicles(self, gauge: Ints, road: Ints) -> Entries:
+    def vehicles(self, observable: Ints, road: Ints) -> Entries:
         """On the road, and queued for it."""
         stores = self.net.stores
         waits_for = stores.place[: stores.slot[SINKS] - stores.slot[ORIGINS]]
         order = np.argsort(waits_for, kind="stable")
         first, end = (np.searchsorted(waits_for[order], road, side) for side in ("left", "right"))
         slots = stores.slot[ORIGINS] + order[np.repeat(first, end - first) + places_in(end - first)]
-        return joined([self.on_road(gauge, road), (np.repeat(gauge, end - first), slots, np.ones(len(slots)))])
+        return joined(
+            [self.on_road(observable, road), (np.repeat(observable, end - first), slots, np.ones(len(slots)))]
+        )
 
-    def passed(self, gauge: Ints, road: Ints, position: Any) -> Entries:
+    def passed(self, observable: Ints, road: Ints, position: Any) -> Entries:
         """The vehicles that have crossed the border nearest to a fraction of the road, up to a constant."""
-        gauge, road, position = self._into_bays(gauge, road, position)
+        observable, road, position = self._into_bays(observable, road, position)
         before, classes = self._border(road, position), range(self.net.classes)
-        entered = [self.entered(gauge, road, c) for c in classes]
-        return joined([*entered, *(self.cells(gauge, road, c, 0, before, -1.0) for c in classes)])
+        entered = [self.entered(observable, road, c) for c in classes]
+        return joined([*entered, *(self.cells(observable, road, c, 0, before, -1.0) for c in classes)])
 
     def passages(self) -> Entries:
         """How often a vehicle has left a cell, up to a constant, with a sum for each [class, road] in turn."""
         net, counts = self.net, np.tile(self.grid.counts, self.net.classes)
-        gauge, end = np.arange(len(counts)), np.cumsum(counts)
-        c, road = np.divmod(gauge, len(self.grid.counts))
-        slot, owner = np.arange(-1, end[-1] + len(end) - 1), np.repeat(gauge, counts + 1)
+        observable, end = np.arange(len(counts)), np.cumsum(counts)
+        c, road = np.divmod(observable, len(self.grid.counts))
+        slot, owner = np.arange(-1, end[-1] + len(end) - 1), np.repeat(observable, counts + 1)
         slot -= owner
         weight = np.repeat(-1.0 * end, counts + 1)
         weight += slot  # less the cells that those on the road still have ahead
-        first = end - counts + gauge
+        first = end - counts + observable
         slot[first], weight[first] = net.entered_slot + road * net.classes + c, counts
         return owner, slot, weight
 
-    def density(self, gauge: Ints, road: Ints, position: Any) -> Entries:
+    def density(self, observable: Ints, road: Ints, position: Any) -> Entries:
         """In the cell before that border."""
-        gauge, road, position = self._into_bays(gauge, road, position)
+        observable, road, position = self._into_bays(observable, road, position)
         cell, per_km = self._border(road, position) - 1, 1000 / self.grid.cell_length[road]
-        return joined([self.cells(gauge, road, c, cell, np.ones_like(road), per_km) for c in range(self.net.classes)])
+        return joined(
+            [self.cells(observable, road, c, cell, np.ones_like(road), per_km) for c in range(self.net.classes)]
+        )
 
-    def _into_bays(self, gauge: Ints, road: Ints, position: Any) -> tuple[Ints, Ints, Any]:
+    def _into_bays(self, observable: Ints, road: Ints, position: Any) -> tuple[Ints, Ints, Any]:
         """A position past 1 lies in the road's turn lanes, and is a place in each of those."""
         bays, length = self.grid.bays, self.grid.true_length
         if not (bays and np.any(np.greater(position, 1))):
-            return gauge, road, position
+            return observable, road, position
         places: list[tuple[int, int, float]] = []
-        for number, own, part in zip(gauge, road.tolist(), np.broadcast_to(position, len(road)), strict=True):
+        for number, own, part in zip(observable, road.tolist(), np.broadcast_to(position, len(road)), strict=True):
             onward = [(number, bay, (part - 1) * length[own] / length[bay]) for bay in bays.get(own, ()) if part > 1]
             places += onward or [(number, own, part)]
-        gauge, road, position = map(np.array, zip(*places, strict=True))
-        return gauge, road, position
+        observable, road, position = map(np.array, zip(*places, strict=True))
+        return observable, road, position
 
     def _border(self, road: Ints, position: Any) -> Ints:
         return np.round(np.multiply(position, self.grid.counts[road])).clip(1, self.grid.counts[road]).astype(np.int64)

@@ -1,7 +1,7 @@
 """What a file keeps of a state. It depends neither on the convoys, nor on the places in memory.
 
 That is the totals; then the members' vehicles on their roads, if there are trips, at origins and in buffers; and then
-the entries and the memories, if there are actors.
+the entries and the memories, if there are feedback laws.
 """
 
 from typing import Any
@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from trafficengine._core.jit.compiler import entry
-from trafficengine._core.jit.lanes import WIDTH
 from trafficengine._core.jit.machine import keep_rolled
+from trafficengine._core.jit.vectors import WIDTH
 from trafficengine._solver.discretize.arrays import BUFFERS, ORIGINS, SINKS, Floats, Ints
 from trafficengine._solver.discretize.boarding import Seats
 from trafficengine._solver.discretize.layout import Layout
@@ -19,16 +19,16 @@ from trafficengine._solver.discretize.net import starts
 
 def stored(layout: Layout, state: Floats) -> Floats:
     net, convoys, first = layout.net, layout.convoys, layout.net.stores.slot
-    seats, bundle, totals = convoys.seats, convoys.members.stream_bundle, net.classes * net.cells
+    seats, road_class, totals = convoys.seats, convoys.members.stream_road_class, net.classes * net.cells
     rest = [state[first[ORIGINS] + convoys.queue] * convoys.queue_part]
     if first[SINKS] > first[BUFFERS]:
         buffered = layout.buffered(layout.tables)
         member, stream, part = seats.take(buffered[seats.stream])
-        vehicles = np.bincount(member, state[first[BUFFERS] + starts(buffered)[stream]] * part, len(bundle))
+        vehicles = np.bincount(member, state[first[BUFFERS] + starts(buffered)[stream]] * part, len(road_class))
         rest.append(vehicles[layout.buffered(convoys.members)])
-    rest.append(state[net.entered_slot : layout.state_size if layout.actors else 0])
+    rest.append(state[net.entered_slot : layout.state_size if layout.laws else 0])
 
-    places = totals + starts(layout.grid.counts[bundle // net.classes] if net.streams.routed else [])
+    places = totals + starts(layout.grid.counts[road_class // net.classes] if net.streams.routed else [])
     values = np.zeros(places[-1] + sum(map(len, rest)))
     values[:totals], values[places[-1] :] = state[:totals], np.concatenate(rest)
     if net.streams.routed:
@@ -61,6 +61,6 @@ def resumed(layout: Layout, values: Floats) -> Floats:
         [np.arange(net.classes * net.cells), on_roads, np.arange(*net.stores.slot[[ORIGINS, SINKS]])]
     )
     state[slots], remembered = values[: len(slots)], values[len(slots) :]
-    if len(remembered) == len(state) - net.entered_slot:  # else the actors are others, and start afresh
+    if len(remembered) == len(state) - net.entered_slot:  # else the feedback laws are others, and start afresh
         state[net.entered_slot :] = remembered
     return state

@@ -15,7 +15,7 @@ from trafficengine._solver.discretize.arrays import Floats, Ints
 class StreamTables:
     """One array for each column of four tables."""
 
-    stream_bundle: Ints
+    stream_road_class: Ints
     stream_commodity: Ints
     sink_node: Ints
     sink_commodity: Ints
@@ -44,7 +44,7 @@ def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
     road = np.concatenate([commodity.road for commodity in commodities])
     next_road = np.concatenate([commodity.next_road for commodity in commodities])
     streams, source = np.unique(key(road, owner), return_inverse=True)
-    bundle = streams // count
+    road_class = streams // count
     leaves = next_road == LEAVES
     sinks, sink = np.unique(key(end_node[road], owner)[leaves], return_inverse=True)
     target = np.searchsorted(streams, key(next_road, owner))
@@ -63,7 +63,7 @@ def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
     queue_stream = np.searchsorted(streams, key(np.concatenate(first_roads), source_owner))
     queue_order = np.argsort(queue_stream)
     return StreamTables(
-        stream_bundle=bundle,
+        stream_road_class=road_class,
         stream_commodity=streams % count,
         sink_node=sinks // (count * classes),
         sink_commodity=sinks % count,
@@ -72,7 +72,7 @@ def tabulate(scenario: Scenario, commodities: list[Commodity]) -> StreamTables:
         move_target=target[order],
         move_next_road=next_road[order],
         move_share=np.concatenate([commodity.share for commodity in commodities])[order],
-        move_weight=1 / np.bincount(bundle)[bundle[source[order]]],
+        move_weight=1 / np.bincount(road_class)[road_class[source[order]]],
         move_schedule=varying,
         queue_stream=queue_stream[queue_order],
         queue_flow=Flows.joined(flows).take(queue_order),

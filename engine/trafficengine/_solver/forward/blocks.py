@@ -8,7 +8,7 @@ from trafficengine._core.jit.team import Team, claim, meet, turn_of
 from trafficengine._solver.discretize.arrays import Net
 from trafficengine._solver.forward.workspace import Run, Span
 
-M = TypeVar("M")  # a `Member` and a `Step`, or those of the reverse sweep
+M = TypeVar("M")  # a `Scratch` and a `Step`, or those of the reverse sweep
 S = TypeVar("S")
 
 
@@ -16,13 +16,13 @@ def by_block(stage: Callable[[Run, M, Span, S], None]) -> Callable[[Team, Run, M
     """From a stage for one block, to a kernel that returns when the team has done all blocks."""
     on_block = kernel(stage)
 
-    def on_all_blocks(team: Team, run: Run, member: Any, step: Any) -> None:
-        share, turn = member.share, turn_of(team)
+    def on_all_blocks(team: Team, run: Run, scratch: Any, step: Any) -> None:
+        share, turn = scratch.share, turn_of(team)
         for piece in share.order:
             if not claim(team, piece, turn):
                 break
             for block in range(share.piece_start[piece], share.piece_start[piece + 1]):
-                on_block(run, member, span_of(run.net, block), step)
+                on_block(run, scratch, span_of(run.net, block), step)
         meet(team)
 
     on_all_blocks.__qualname__ = f"all_{stage.__name__}"  # compiled symbols need names of their own
@@ -30,9 +30,9 @@ def by_block(stage: Callable[[Run, M, Span, S], None]) -> Callable[[Team, Run, M
 
 
 @inline
-def leads(member: Any) -> bool:
+def leads(scratch: Any) -> bool:
     """One thread does what is not by block."""
-    return member.share.order[0] == 0
+    return scratch.share.order[0] == 0
 
 
 @inline

@@ -4,8 +4,8 @@ from trafficengine._core.jit.compiler import inline, kernel
 from trafficengine._core.jit.machine import keep_rolled, view
 from trafficengine._core.jit.sums import copy_to, sum_of
 from trafficengine._solver.discretize.arrays import NONE, Floats
-from trafficengine._solver.forward.roads import bundles_of, cells_of, roads_of, speeds_of
-from trafficengine._solver.forward.workspace import Member, Run, Span, Step
+from trafficengine._solver.forward.roads import cells_of, road_classes_of, roads_of, speeds_of
+from trafficengine._solver.forward.workspace import Run, Scratch, Span, Step
 
 CRAWL = 1e-3  # of the free speed: what a standstill counts as in a travel time, to keep that finite
 _NOBODY = 1e-7  # vehicle-hours; with less, a speed would be all rounding
@@ -22,10 +22,10 @@ def frame_row(run: Run, step: int) -> int:
 
 
 @kernel
-def keep(run: Run, member: Member, span: Span, c: int, now: Floats, row: int) -> None:
+def keep(run: Run, scratch: Scratch, span: Span, c: int, now: Floats, row: int) -> None:
     """One class's part of a frame, but for the queues and the driving."""
-    net, frames, speed, seconds = run.net, run.record.frames, speeds_of(run, member, span, c), member.seconds
-    vehicles, entered = cells_of(net, now, span, c), bundles_of(net, now[net.entered_slot :], span)
+    net, frames, speed, seconds = run.net, run.record.frames, speeds_of(run, scratch, span, c), scratch.seconds
+    vehicles, entered = cells_of(net, now, span, c), road_classes_of(net, now[net.entered_slot :], span)
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
     entries, on_road = roads_of(frames.entries[row, c], span), roads_of(frames.on_road[row, c], span)
     for road in range(len(entries)):

@@ -16,7 +16,7 @@ from trafficengine._solver.forward import movements
 from trafficengine._solver.forward.nodes import clear_exits, solved_in
 from trafficengine._solver.forward.sides import Sides, Tables, tables_of
 from trafficengine._solver.forward.streams import streams_in, sum_loads
-from trafficengine._solver.forward.workspace import TIE, TINY, Member, Run, Span, Step
+from trafficengine._solver.forward.workspace import TIE, TINY, Run, Scratch, Span, Step
 from trafficengine.plugin import Node
 
 # Added to what a rule sees. An empty road's TINY demand then fits even a full exit, and blocks no one.
@@ -26,7 +26,7 @@ _SLACK = 1e-9  # how far outside [0, 1] rounding may take a served fraction
 
 
 @compact
-def solve_marked(run: Run, member: Member, span: Span, step: Step) -> None:
+def solve_marked(run: Run, scratch: Scratch, span: Span, step: Step) -> None:
     net, ports, inputs, solved = run.net, run.ports, run.inputs, solved_in(run, span)
     if not any_in(solved):
         return
@@ -41,7 +41,7 @@ def solve_marked(run: Run, member: Member, span: Span, step: Step) -> None:
         if solved[index]:
             node, run.congested[step.number] = span.first_node + index, True
             clear_exits(net, ports.entering, node)
-            tables = pin(tables_of(net, inputs.parameters, member.numbers, node, step.number))
+            tables = pin(tables_of(net, inputs.parameters, scratch.numbers, node, step.number))
             movements.tabulate(run, tables)
             solve_node(run, sides, tables, run.kernels.solve, step.number)
             movements.serve(run, tables, step.state)
@@ -93,8 +93,8 @@ def _through_supply(net: Net, sides: Sides, road: int, c: int) -> Any:
     if priority == 0:
         return supply
     for other in range(net.classes):
-        bundle = road * net.classes + other
-        for queue in range(net.stores.queue_start[bundle], net.stores.queue_start[bundle + 1]):
+        road_class = road * net.classes + other
+        for queue in range(net.stores.queue_start[road_class], net.stores.queue_start[road_class + 1]):
             wanted += net.pce[other] * _at_origin(net, sides, queue) / net.dt
     return supply - min(wanted, supply * priority / (1 + priority))
 
@@ -105,11 +105,14 @@ def _pose(net: Net, sides: Sides, tables: Tables, c: int) -> None:
     rule, (classes, n, m) = tables.rule, tables.sent.shape
     all_priority = 0.0
     for i in range(n):
-        bundle = tables.inlets[i] * classes
-        rule.demand[i], rule.capacity[i] = read(sides.demand, bundle + c), read(sides.road_capacity, tables.inlets[i])
+        road_class = tables.inlets[i] * classes
+        rule.demand[i], rule.capacity[i] = (
+            read(sides.demand, road_class + c),
+            read(sides.road_capacity, tables.inlets[i]),
+        )
         if rule.demand[i] <= 0:  # the road is closed, and rules may divide by a demand
             rule.demand[i] += TINY
-        rule.priority[i] = read(sides.priority, bundle + c)
+        rule.priority[i] = read(sides.priority, road_class + c)
         for j in range(m):
             rule.share[i, j] = tables.shares[c, i, j]
         if net.nodes.mixes_classes[tables.node] if classes > 1 else net.streams.routed:
@@ -135,8 +138,8 @@ def _mix_road(net: Net, sides: Sides, tables: Tables, i: int) -> None:
     for j in range(m):
         tables.bound[j] = 0.0
     for c in range(classes):
-        bundle = tables.inlets[i] * classes + c
-        demand = read(sides.demand, bundle)
+        road_class = tables.inlets[i] * classes + c
+        demand = read(sides.demand, road_class)
         if demand <= 0:  # the road is closed
             continue
         to_part, part = net.pce[c] / (demand * net.dt), 0.0  # from vehicles sent, of the density
@@ -144,7 +147,7 @@ def _mix_road(net: Net, sides: Sides, tables: Tables, i: int) -> None:
             tables.bound[j] += tables.sent[c, i, j] * to_part
             part += tables.sent[c, i, j] * to_part
         present += part
-        priority += part * read(sides.priority, bundle)
+        priority += part * read(sides.priority, road_class)
     if present > 0.5:  # it is 1, unless the density is only what rounding has left, whose mix has huge derivatives
         rule.priority[i] = priority / present
         for j in range(m):
@@ -237,11 +240,11 @@ def _release_buffer(net: Net, sides: Sides, tables: Tables, j: int, waiting: Any
     classes, n, _ = tables.sent.shape
     slot = net.streams.buffer_slot
     for c in range(classes):
-        bundle = (tables.first_out + j) * classes + c
+        road_class = (tables.first_out + j) * classes + c
         room = _through_supply(net, sides, tables.first_out + j, c) * net.dt
         part = 1.0 if waiting <= room * TIE else room / waiting
         tables.released[c, j] = part
-        first, streams = streams_in(net, bundle)
+        first, streams = streams_in(net, road_class)
         for stream in range(first, first + streams):
             stored = read(sides.now, slot[stream])
             add(sides.entering, stream, stored * part)
@@ -255,8 +258,8 @@ def _release_buffer(net: Net, sides: Sides, tables: Tables, j: int, waiting: Any
 def _release_origin(net: Net, sides: Sides, tables: Tables, j: int) -> None:
     """The classes that wait for a road share the supply which through traffic leaves."""
     classes, first_slot = net.classes, net.stores.slot[ORIGINS]
-    bundle = (tables.first_out + j) * classes
-    queue_start = view(net.stores.queue_start, bundle, classes + 1)
+    road_class = (tables.first_out + j) * classes
+    queue_start = view(net.stores.queue_start, road_class, classes + 1)
     if queue_start[0] == queue_start[classes]:
         return
     sharing = 0
@@ -266,7 +269,7 @@ def _release_origin(net: Net, sides: Sides, tables: Tables, j: int) -> None:
             tables.waiting[c] += net.pce[c] * _at_origin(net, sides, queue)
         tables.wanted[c] = tables.waiting[c]
         if classes > 1:
-            most = read(sides.capacity, bundle + c) * net.dt
+            most = read(sides.capacity, road_class + c) * net.dt
             tables.wanted[c] = tables.waiting[c] if tables.waiting[c] <= most * TIE else most
         sharing += queue_start[c + 1] > queue_start[c]
     for c in range(classes):

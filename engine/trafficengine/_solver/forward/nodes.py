@@ -1,11 +1,11 @@
 """The nodes stage in free flow: let everything through, then mark the nodes where that was too much."""
 
 from trafficengine._core.jit.compiler import inline, kernel, viewing
-from trafficengine._core.jit.lanes import WIDTH, load, pick, store
 from trafficengine._core.jit.machine import view
 from trafficengine._core.jit.sums import clear, sum_of
+from trafficengine._core.jit.vectors import WIDTH, load, pick, store
 from trafficengine._solver.discretize.arrays import ORIGINS, Flags, Floats, Net
-from trafficengine._solver.forward.roads import bundles_of, roads_of
+from trafficengine._solver.forward.roads import road_classes_of, roads_of
 from trafficengine._solver.forward.streams import sum_loads
 from trafficengine._solver.forward.workspace import TIE, Run, Span
 
@@ -91,7 +91,7 @@ def mark_congestion(run: Run, span: Span) -> None:
         marks[node] = always[node]
 
     source = roads_of(net.roads.source, span)
-    loads, supply = bundles_of(net, run.ports.load, span), bundles_of(net, run.ports.supply, span)
+    loads, supply = road_classes_of(net, run.ports.load, span), road_classes_of(net, run.ports.supply, span)
     if net.classes == 1:
         room = net.dt * TIE / net.pce[0]
         for road in range(len(source)):

@@ -18,9 +18,9 @@ from trafficengine._solver.forward.workspace import (
     OFFSET,
     ON_CELLS,
     WAITING,
-    Gauges,
-    Member,
+    Observables,
     Run,
+    Scratch,
     Span,
     Step,
     Terms,
@@ -28,13 +28,13 @@ from trafficengine._solver.forward.workspace import (
 
 
 @kernel
-def cells(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
+def cells(run: Run, scratch: Scratch, span: Span, c: int, step: Step) -> None:
     """What needs the speeds: one class's part of the terms, and of a frame."""
     if step.number > 0:
-        _sum_cells(run, member, span, c, step.state, step.number)
+        _sum_cells(run, scratch, span, c, step.state, step.number)
     row = frame_row(run, step.number)
     if row != NONE:
-        frames.keep(run, member, span, c, step.state, row)
+        frames.keep(run, scratch, span, c, step.state, row)
 
 
 @kernel
@@ -48,19 +48,19 @@ def counts(run: Run, span: Span, step: Step) -> None:
     if row != NONE:
         _keep_queues(run, span, step.state, row)
     if step.number == 0 and span.block == 0:
-        gauges(run.gauges, step.state, 0)
+        observables(run.observables, step.state, 0)
 
 
 @kernel
-def gauges(all_gauges: Gauges, state: Floats, number: int) -> None:
-    start, slot, weight = all_gauges.entry_start, all_gauges.slot, all_gauges.weight
-    for group in range(len(all_gauges.place)):
-        first, place = all_gauges.group_start[group], all_gauges.place[group, number]
-        for k in range(all_gauges.group_start[group + 1] - first if place != NONE else 0):
+def observables(all_observables: Observables, state: Floats, number: int) -> None:
+    start, slot, weight = all_observables.entry_start, all_observables.slot, all_observables.weight
+    for group in range(len(all_observables.place)):
+        first, place = all_observables.group_start[group], all_observables.place[group, number]
+        for k in range(all_observables.group_start[group + 1] - first if place != NONE else 0):
             reading = 0.0
             for entry in range(start[first + k], start[first + k + 1]):
                 reading += weight[entry] * state[slot[entry]]
-            all_gauges.readings[place + k] += reading
+            all_observables.readings[place + k] += reading
 
 
 @inline
@@ -71,13 +71,13 @@ def _weight_index(terms: Terms, term: int, kind: int, step: int, c: int, place: 
 
 
 @inline
-def rate_arguments(run: Run, member: Member, span: Span, c: int, now: Floats, term: int, step: int) -> Any:
+def rate_arguments(run: Run, scratch: Scratch, span: Span, c: int, now: Floats, term: int, step: int) -> Any:
     """The arrays that both of a rate's kernels start with."""
     net, terms = run.net, run.terms
     return (
         cells_of(net, now, span, c),
-        speeds_of(run, member, span, c),
-        member.density,
+        speeds_of(run, scratch, span, c),
+        scratch.density,
         cells_of(net, run.inputs.free_speed, span, c),
         view(terms.parameters[term, c], 0, terms.parameter_count[term]),
         view(terms.weights, _weight_index(terms, term, ON_CELLS, step, c, span.first_cell), span.cells),
@@ -85,13 +85,13 @@ def rate_arguments(run: Run, member: Member, span: Span, c: int, now: Floats, te
 
 
 @kernel
-def _sum_cells(run: Run, member: Member, span: Span, c: int, now: Floats, step: int) -> None:
+def _sum_cells(run: Run, scratch: Scratch, span: Span, c: int, now: Floats, step: int) -> None:
     terms = run.terms
     for term in range(len(terms.rate)):
         if terms.rate[term]:
             tallied = term < terms.tallied
             tally = cells_of(run.net, terms.on_cells, span, term * run.net.classes + c)
-            arguments = rate_arguments(run, member, span, c, now, term, step)
+            arguments = rate_arguments(run, scratch, span, c, now, term, step)
             terms.sums[span.block, term, c] += call(terms.rate[term], (arguments, tally, tallied))
 
 

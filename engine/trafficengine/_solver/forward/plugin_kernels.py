@@ -8,7 +8,7 @@ from typing import Any
 from numba import types
 
 from trafficengine._core.jit.compiler import address, foreign
-from trafficengine._core.jit.numbers import dual, slope_of, value_of
+from trafficengine._core.jit.numbers import dual, tangent_of, value_of
 from trafficengine.plugin import Cell, Diagram, Node
 from trafficengine.plugin._compiling import compiling, diagram_functions
 
@@ -16,7 +16,7 @@ _ROUNDING = 1e-14
 FLOATS = types.float64[::1]
 DIAGRAM_ARRAYS = types.UniTuple(FLOATS, 8)
 RATE_ARRAYS = types.UniTuple(FLOATS, 6)
-ACTOR_ARGUMENTS = (FLOATS, FLOATS, FLOATS, types.int64[::1], FLOATS, types.int64)
+LAW_ARGUMENTS = (FLOATS, FLOATS, FLOATS, types.int64[::1], FLOATS, types.int64)
 
 
 @cache
@@ -30,7 +30,7 @@ def diagram_kernels(diagram: Diagram) -> tuple[int, int]:
             road = road_of(dual(speed[i], 1.0), jam[i], capacity[i], wave[i], capacity[i])
             density = critical_density(road)
             peak = flow(density, road)
-            critical[i], peak_flow[i], peak_slope[i] = value_of(density), value_of(peak), slope_of(peak)
+            critical[i], peak_flow[i], peak_slope[i] = value_of(density), value_of(peak), tangent_of(peak)
             # A concave flow that starts at the free speed, and has it at its peak, has it in between.
             straight = abs(value_of(peak) - speed[i] * critical[i]) <= _ROUNDING * value_of(peak)
             linear_up_to[i] = critical[i] if straight else -math.inf

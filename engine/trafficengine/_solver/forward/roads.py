@@ -11,7 +11,7 @@ from trafficengine._core.jit.compiler import inline, kernel, viewing
 from trafficengine._core.jit.machine import call, keep_rolled, view
 from trafficengine._solver.discretize.arrays import Floats, Net
 from trafficengine._solver.forward import streams
-from trafficengine._solver.forward.workspace import TINY, Member, Run, Span
+from trafficengine._solver.forward.workspace import TINY, Run, Scratch, Span
 
 
 @viewing
@@ -26,8 +26,8 @@ def roads_of(array: Any, span: Span) -> Any:
 
 
 @viewing
-def bundles_of(net: Net, array: Floats, span: Span) -> Floats:
-    """One block of an array by bundle, as [road, class]."""
+def road_classes_of(net: Net, array: Floats, span: Span) -> Floats:
+    """One block of an array by road class, as [road, class]."""
     return view(array, span.first_road * net.classes, (span.end_road - span.first_road, net.classes))
 
 
@@ -70,8 +70,8 @@ def find_peaks(run: Run, span: Span) -> None:
 
 
 @kernel
-def find_density(run: Run, member: Member, span: Span, now: Floats) -> None:
-    net, density = run.net, member.density
+def find_density(run: Run, scratch: Scratch, span: Span, now: Floats) -> None:
+    net, density = run.net, scratch.density
     per_km = cells_of(net, net.roads.inverse_length, span, 0)
     for c in range(net.classes):
         vehicles, pce = cells_of(net, now, span, c), net.pce[c]
@@ -80,23 +80,23 @@ def find_density(run: Run, member: Member, span: Span, now: Floats) -> None:
 
 
 @viewing
-def speeds_of(run: Run, member: Member, span: Span, c: int) -> Floats:
+def speeds_of(run: Run, scratch: Scratch, span: Span, c: int) -> Floats:
     """Of the cells, after `find_leaving`."""
-    return cells_of(run.net, run.inputs.speed, span, c) if run.free[span.block, c] else member.speed
+    return cells_of(run.net, run.inputs.speed, span, c) if run.free[span.block, c] else scratch.speed
 
 
 @kernel
-def find_leaving(run: Run, member: Member, span: Span, c: int) -> None:
+def find_leaving(run: Run, scratch: Scratch, span: Span, c: int) -> None:
     """Find each cell's speed and the part of it that moves on, and post each road's two ends at the ports."""
-    if not flows_freely(run, member, span, c):
-        evaluate_diagrams(run, member, span, c)
-        find_flows(run, member, span, c)
+    if not flows_freely(run, scratch, span, c):
+        evaluate_diagrams(run, scratch, span, c)
+        find_flows(run, scratch, span, c)
 
 
 @kernel
-def flows_freely(run: Run, member: Member, span: Span, c: int) -> bool:
+def flows_freely(run: Run, scratch: Scratch, span: Span, c: int) -> bool:
     """Whether all move at the free speed, as most do on a triangular diagram. If so, this was `find_leaving`."""
-    net, ports, density, hindered = run.net, run.ports, member.density, False
+    net, ports, density, hindered = run.net, run.ports, scratch.density, False
     speed, limit = cells_of(net, run.inputs.speed, span, c), cells_of(net, run.kernels.linear_up_to, span, c)
     for i in range(span.cells):
         hindered |= density[i] > limit[i]
@@ -105,7 +105,7 @@ def flows_freely(run: Run, member: Member, span: Span, c: int) -> bool:
 
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
     meter, first_density = roads_of(run.inputs.metering, span), roads_of(ports.density, span)
-    end_demand = bundles_of(net, ports.demand, span)
+    end_demand = road_classes_of(net, ports.demand, span)
     for road in range(len(first)):
         keep_rolled()
         end_demand[road, c] = demand = speed[last[road]] * density[last[road]]
@@ -125,7 +125,7 @@ def _set_free(run: Run, span: Span, c: int) -> None:
     leaving, per_km = cells_of(net, run.leaving, span, c), cells_of(net, net.roads.inverse_length, span, 0)
     for i in range(span.cells):
         leaving[i] = min(speed[i] * net.dt * per_km[i], 1.0)
-    supply, capacity = bundles_of(net, run.ports.supply, span), bundles_of(net, run.ports.capacity, span)
+    supply, capacity = road_classes_of(net, run.ports.supply, span), road_classes_of(net, run.ports.capacity, span)
     for road in range(len(last)):
         keep_rolled()
         supply[road, c] = capacity[road, c] = speed[last[road]] * limit[last[road]]
@@ -133,22 +133,22 @@ def _set_free(run: Run, span: Span, c: int) -> None:
 
 
 @kernel
-def evaluate_diagrams(run: Run, member: Member, span: Span, c: int) -> None:
+def evaluate_diagrams(run: Run, scratch: Scratch, span: Span, c: int) -> None:
     """Find each cell's demand, supply and speed, and the inverse of its density."""
     for index in range(run.net.blocks.run_start[span.block], run.net.blocks.run_start[span.block + 1]):
         diagram, at, arrays = diagram_run(run, span, c, index)
-        scratch = (
-            member.density[at:],
-            member.inverse[at:],
-            member.demand[at:],
-            member.supply[at:],
-            member.speed[at:],
+        work = (
+            scratch.density[at:],
+            scratch.inverse[at:],
+            scratch.demand[at:],
+            scratch.supply[at:],
+            scratch.speed[at:],
         )
-        call(run.kernels.evaluate[diagram], (arrays, scratch))
+        call(run.kernels.evaluate[diagram], (arrays, work))
 
 
 @kernel
-def find_flows(run: Run, member: Member, span: Span, c: int) -> None:
+def find_flows(run: Run, scratch: Scratch, span: Span, c: int) -> None:
     """The rest of `find_leaving`.
 
     A road's last cell is limited by the road's meter alone; the node has its say later. To spare the main
@@ -157,12 +157,12 @@ def find_flows(run: Run, member: Member, span: Span, c: int) -> None:
     net, ports, leaving = run.net, run.ports, cells_of(run.net, run.leaving, span, c)
     if run.free[span.block, c]:  # the threads share this cache line
         run.free[span.block, c] = False
-    demand, supply, density, inverse = member.demand, member.supply, member.density, member.inverse
+    demand, supply, density, inverse = scratch.demand, scratch.supply, scratch.density, scratch.inverse
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
     meter, first_density = roads_of(run.inputs.metering, span), roads_of(ports.density, span)
-    end_demand, start_supply = bundles_of(net, ports.demand, span), bundles_of(net, ports.supply, span)
+    end_demand, start_supply = road_classes_of(net, ports.demand, span), road_classes_of(net, ports.supply, span)
     if net.classes > 1:
-        capacity = bundles_of(net, ports.capacity, span)
+        capacity = road_classes_of(net, ports.capacity, span)
         for road in range(len(first)):
             capacity[road, c] = max(demand[first[road]], supply[first[road]])
     ahead = supply[1:]
@@ -185,7 +185,7 @@ def find_sending(run: Run, span: Span, c: int, now: Floats) -> None:
     if net.streams.routed:
         streams.find_sending(run, span, c, leaving)
         return
-    vehicles, sending = cells_of(net, now, span, c), bundles_of(net, run.ports.sending, span)
+    vehicles, sending = cells_of(net, now, span, c), road_classes_of(net, run.ports.sending, span)
     for road in range(len(last)):
         sending[road, c] = vehicles[last[road]] * leaving[last[road]]
 

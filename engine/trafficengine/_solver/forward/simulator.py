@@ -9,26 +9,26 @@ import numpy as np
 
 from trafficengine._core.errors import InputError, PluginError
 from trafficengine._core.jit.compiler import specialised
-from trafficengine._core.jit.lanes import LINE, aligned_zeros
 from trafficengine._core.jit.packing import Packed
-from trafficengine._core.jit.team import Crew
-from trafficengine._solver.discretize.arrays import NONE, Changes, Floats, Ints, Net
+from trafficengine._core.jit.team import ThreadPool
+from trafficengine._core.jit.vectors import LINE, aligned_zeros
+from trafficengine._solver.discretize.arrays import NONE, Events, Floats, Ints, Net
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.discretize.net import starts
 from trafficengine._solver.forward import control
-from trafficengine._solver.forward.gauges import Gauger
+from trafficengine._solver.forward.observables import Observer
 from trafficengine._solver.forward.plugin_kernels import compiling, diagram_kernels, rule_kernel
 from trafficengine._solver.forward.sides import numbers_needed
 from trafficengine._solver.forward.step import advance
 from trafficengine._solver.forward.terms import NamedTerm, flatten, longest_block
-from trafficengine._solver.forward.timetable import flatten_actors, timetable_of
+from trafficengine._solver.forward.timetable import flatten_laws, timetable_of
 from trafficengine._solver.forward.workspace import (
     NEVER,
     NO_TRAJECTORY,
     Kernels,
-    Member,
     Record,
     Run,
+    Scratch,
     Share,
     Trajectory,
     empty_ports,
@@ -41,7 +41,7 @@ _WORK_PER_CALL = 50_000_000  # at first, in cells
 
 
 class Simulator:
-    """One set of terms and changes on one layout, to be run any number of times.
+    """One set of terms and events on one layout, to be run any number of times.
 
     Step k measures the state k and makes the state k + 1. So a whole run takes one step more than the grid
     has, to measure the last state; what that step makes is not used.
@@ -51,34 +51,34 @@ class Simulator:
         self,
         layout: Layout,
         terms: Sequence[NamedTerm] = (),
-        changes: Changes | None = None,
+        events: Events | None = None,
         *,
         threads: int | None = None,
         tallied: int = 0,
         record: Record | None = None,
     ) -> None:
         self.layout, self.terms, net = layout, terms, layout.net
-        changes = layout.changes if changes is None else changes
-        actors, gauger, blocks = (
-            flatten_actors(layout, changes),
-            Gauger(layout, changes, terms),
+        events = layout.events if events is None else events
+        laws, observer, blocks = (
+            flatten_laws(layout, events),
+            Observer(layout, events, terms),
             len(net.blocks.node_start) - 1,
         )
         self.summed = _distinct(terms, tallied)  # what the kernels sum
-        self.measures = gauger.measures  # and what follows from the gauges
+        self.measures = observer.measures  # and what follows from the observables
         self.run = Run(
-            _with_limits(layout, np.append(changes.low, actors.low)),
+            _with_limits(layout, np.append(events.low, laws.low)),
             layout.inputs.over(layout.inputs.all.copy()),
-            changes._replace(value=changes.value.copy()),
-            np.zeros(len(changes.step)),
-            timetable_of(layout, changes, actors),
-            actors,
+            events._replace(value=events.value.copy()),
+            np.zeros(len(events.step)),
+            timetable_of(layout, events, laws),
+            laws,
             aligned_zeros(1, net.classes * net.cells)[0],
             np.zeros((blocks, net.classes), np.bool_),
             empty_ports(net),
             _kernels(layout),
             flatten(self.summed, layout, tallied),
-            gauger.gauges(),
+            observer.observables(),
             record or empty_record(net),
             np.zeros(layout.grid.steps + 1, np.bool_),
             np.full(len(net.nodes.rule), NEVER),
@@ -86,14 +86,14 @@ class Simulator:
         # By term, its row among those that are `summed`, or NONE.
         rows = {id(term): row for row, (_, term) in enumerate(self.summed)}
         self.rows = [k if k < tallied else rows.get(id(term), NONE) for k, (_, term) in enumerate(terms)]
-        filled, bundles = layout.inputs.among("initial_density", changes.low)
-        slots, owner, vehicles = layout.filling(bundles) if len(filled) else (filled, filled, np.empty(0))
-        self.filling = slots, filled[owner], vehicles  # how changes set the first state: `Layout.filling`, by change
-        self.crew = _crew(layout, threads)
+        filled, road_classes = layout.inputs.among("initial_density", events.low)
+        slots, owner, vehicles = layout.filling(road_classes) if len(filled) else (filled, filled, np.empty(0))
+        self.filling = slots, filled[owner], vehicles  # how events set the first state: `Layout.filling`, by event
+        self.pool = _pool(layout, threads)
         self.steps_per_call = max(1, _WORK_PER_CALL // (int(_work(layout)[-1]) + 1000))
         self.initial_state = layout.initial_state
         self.total_steps = layout.grid.steps + 1
-        self.applied = 0  # how many of the changes are in force
+        self.applied = 0  # how many of the events are in force
         self._packed = Packed(self.run)
         self._seek = specialised(control.seek, self._packed, 0, 0)
         self._seek(self._packed, 0, 0)
@@ -105,38 +105,38 @@ class Simulator:
 
     def start_in(self, state: Floats) -> None:
         state[: len(self.initial_state)] = self.initial_state
-        slots, change, vehicles = self.filling
-        state[slots] = self.run.changes.value[change] * vehicles
+        slots, event, vehicles = self.filling
+        state[slots] = self.run.events.value[event] * vehicles
 
     def restart(self, values: Floats | None = None) -> None:
-        """Clear the sums for a new run, in which the changes take these `values`."""
+        """Clear the sums for a new run, in which the events take these `values`."""
         self.seek(0)
         if values is not None:
-            self.run.changes.value[:] = values
-        for array in (self.run.terms.sums, self.run.gauges.readings, self.run.congested, *self.run.record[2:]):
+            self.run.events.value[:] = values
+        for array in (self.run.terms.sums, self.run.observables.readings, self.run.congested, *self.run.record[2:]):
             array.fill(0)
 
     def seek(self, step: int) -> None:
         """Put the inputs as they are just before `step`."""
-        wanted = int(np.searchsorted(self.run.changes.step, step))
+        wanted = int(np.searchsorted(self.run.events.step, step))
         if wanted != self.applied:
             self._seek(self._packed, self.applied, wanted)
             self.applied = wanted
 
     def advance(self, state: Floats, first_step: int, end_step: int, kept: Trajectory = NO_TRAJECTORY) -> None:
         self.seek(first_step)
-        for first, end in self.crew.spans(end_step - first_step, self.steps_per_call):
-            self.call(self.crew, advance, kept, state, first_step + first, first_step + end)
-            self.applied = int(np.searchsorted(self.run.changes.step, first_step + end))
+        for first, end in self.pool.spans(end_step - first_step, self.steps_per_call):
+            self.call(self.pool, advance, kept, state, first_step + first, first_step + end)
+            self.applied = int(np.searchsorted(self.run.events.step, first_step + end))
 
-    def call(self, crew: Crew, function: Any, *arguments: Any) -> None:
+    def call(self, pool: ThreadPool, function: Any, *arguments: Any) -> None:
         """Run a kernel, and blame the plugins for what goes wrong in it."""
         layout = self.layout
         try:
-            crew.run(function, self._packed, *arguments)
+            pool.run(function, self._packed, *arguments)
         except (ArithmeticError, LookupError, ValueError, AssertionError) as error:
             names = [repr(rule.name) for rule in layout.rules] + [repr(diagram.name) for diagram in layout.diagrams]
-            names += [actor.name for actor in layout.actors]
+            names += [law.name for law in layout.laws]
             raise PluginError(f"one of the plugins {', '.join(names)} or an objective raised {error!r}") from error
         node = self.run.fault.argmin()
         if (step := self.run.fault[node]) != NEVER:
@@ -155,7 +155,7 @@ class Simulator:
         return self.sums(state)
 
     def sums(self, last_state: Floats) -> list[Floats]:
-        """After the last step: by class for each Term, and by [gauge, period] for each Series."""
+        """After the last step: by class for each Term, and by [observable, period] for each Series."""
         if not np.isfinite(last_state).all():
             names = " or ".join(repr(diagram.name) for diagram in self.layout.diagrams)
             raise PluginError(f"the diagram {names} gave NaN; `trafficengine plugins --check NAME` finds where")
@@ -163,7 +163,7 @@ class Simulator:
         for (name, _), row, measure in zip(self.terms, self.rows, self.measures, strict=True):
             value = np.zeros(self.layout.net.classes) if row == NONE else summed[row]
             if measure:
-                measured = measure(self.run.gauges.readings, self.run.changes.value)
+                measured = measure(self.run.observables.readings, self.run.events.value)
                 value = measured if row == NONE else value + measured
             if not np.isfinite(value).all():
                 raise PluginError(f"{name} gave NaN or infinity; guard its rate for empty and jammed cells")
@@ -197,15 +197,15 @@ def _kernels(layout: Layout) -> Kernels:
     return Kernels(find_peak, evaluate, np.array(rules, np.int64), *derived)
 
 
-def _crew(layout: Layout, threads: int | None) -> Crew:
+def _pool(layout: Layout, threads: int | None) -> ThreadPool:
     stated = os.environ.get("TRAFFICENGINE_THREADS", "") if threads is None else str(threads)
     blocks = len(layout.net.blocks.node_start) - 1
     if not stated:
         worthwhile = max(1, min(available_cores(), layout.state_size // _SLOTS_PER_THREAD))
-        return Crew(_members(layout, worthwhile), alone=_members(layout, 1)[0], pieces=blocks)
+        return ThreadPool(_scratches(layout, worthwhile), alone=_scratches(layout, 1)[0], pieces=blocks)
     if not stated.isdecimal() or int(stated) < 1:
         raise InputError(f"the number of threads is {stated!r}; give a whole number, 1 or more")
-    return Crew(_members(layout, int(stated)), pieces=blocks)
+    return ThreadPool(_scratches(layout, int(stated)), pieces=blocks)
 
 
 def available_cores() -> int:
@@ -218,12 +218,12 @@ def _work(layout: Layout) -> Ints:
     road = net.nodes.road_start[net.blocks.node_start]
     work = net.classes * net.roads.cell_start[road] + net.movements.start[net.blocks.node_start]
     if net.streams.routed:
-        lanes = np.diff(net.streams.start[:: net.classes])
-        work += starts(lanes * layout.grid.counts)[road] // 3
+        streams = np.diff(net.streams.start[:: net.classes])
+        work += starts(streams * layout.grid.counts)[road] // 3
     return work
 
 
-def _members(layout: Layout, threads: int) -> list[Packed]:
+def _scratches(layout: Layout, threads: int) -> list[Packed]:
     """Share the blocks out evenly by their work."""
     net, work = layout.net, _work(layout)
     cuts = np.abs(work[:, None] - np.linspace(work[0], work[-1], threads + 1)[1:-1]).argmin(axis=0)
@@ -232,12 +232,12 @@ def _members(layout: Layout, threads: int) -> list[Packed]:
     exits = np.diff(net.nodes.road_start) + 1
     own = net.nodes.work_shape.prod(axis=1), np.diff(net.nodes.parameter_start)
     numbers = numbers_needed(net.classes, np.diff(net.nodes.inlet_start), exits, *own)
-    members = []
+    scratches = []
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
-        member = Member(Share(piece_start, order), np.zeros(numbers.max()), *scratch(layout, 7))
-        members.append(Packed(member))
-    return members
+        scratch = Scratch(Share(piece_start, order), np.zeros(numbers.max()), *block_arrays(layout, 7))
+        scratches.append(Packed(scratch))
+    return scratches
 
 
 def _piece_starts(first_block: int, end_block: int) -> list[int]:
@@ -249,6 +249,6 @@ def _piece_starts(first_block: int, end_block: int) -> list[int]:
     return firsts
 
 
-def scratch(layout: Layout, count: int) -> Floats:
+def block_arrays(layout: Layout, count: int) -> Floats:
     """Arrays for one block's cells and a cache line more. Each starts a line, an odd number of lines apart."""
     return aligned_zeros(count, (longest_block(layout) // (2 * LINE) + 1) * 2 * LINE + LINE)

@@ -17,70 +17,70 @@ from trafficengine._core.jit.team import Team, meet
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.forward import control, frames, junction, nodes, observe, roads, streams, trajectory, update
 from trafficengine._solver.forward.blocks import by_block, leads
-from trafficengine._solver.forward.workspace import Member, Run, Span, Step, Trajectory
+from trafficengine._solver.forward.workspace import Run, Scratch, Span, Step, Trajectory
 
 
 @entry
 def advance(
-    team: Team, member: Member, run: Run, kept: Trajectory, state: Floats, first_step: int, end_step: int
+    team: Team, scratch: Scratch, run: Run, kept: Trajectory, state: Floats, first_step: int, end_step: int
 ) -> None:
     for number in range(first_step, end_step):
         step = Step(number, state, number == first_step, pin(kept))
         if len(kept.states):
-            trajectory.keep_state(team, run, member, step)
-        control_stage(team, run, member, step)
-        roads_stage(team, run, member, step)
-        nodes_stage(team, run, member, step)
-        update_stage(team, run, member, step)
-        observe_stage(team, run, member, step)
+            trajectory.keep_state(team, run, scratch, step)
+        control_stage(team, run, scratch, step)
+        roads_stage(team, run, scratch, step)
+        nodes_stage(team, run, scratch, step)
+        update_stage(team, run, scratch, step)
+        observe_stage(team, run, scratch, step)
 
 
 @kernel
-def control_stage(team: Team, run: Run, member: Member, step: Step) -> None:
-    """Bring the inputs up to date: by the clock, and then by what the actors see."""
-    if leads(member):
-        control.apply_changes(run, run.timetable.change_start[step.number], run.timetable.change_start[step.number + 1])
-        control.let_actors_act(run, step)
+def control_stage(team: Team, run: Run, scratch: Scratch, step: Step) -> None:
+    """Bring the inputs up to date: by the clock, and then by what the feedback laws see."""
+    if leads(scratch):
+        control.apply_events(run, run.timetable.event_start[step.number], run.timetable.event_start[step.number + 1])
+        control.apply_laws(run, step)
     if control.sets_inputs(run, step):
         meet(team)
 
 
 @by_block
-def roads_stage(run: Run, member: Member, span: Span, step: Step) -> None:
+def roads_stage(run: Run, scratch: Scratch, span: Span, step: Step) -> None:
     """F = ρ min(D(r), S(r ahead)) / r between cells. Each road posts its end's demand and its start's supply."""
     control.derive(run, span, control.stale_in(run, step))
     if step.first:
         streams.copy_to_port(run, span, step.state, run.ports.at_end, last=True)
     observe.counts(run, span, step)
-    roads.find_density(run, member, span, step.state)
+    roads.find_density(run, scratch, span, step.state)
     for c in range(run.net.classes):
-        roads.find_leaving(run, member, span, c)
+        roads.find_leaving(run, scratch, span, c)
         roads.find_sending(run, span, c, step.state)
-        observe.cells(run, member, span, c, step)  # here, while their speeds are at hand
+        observe.cells(run, scratch, span, c, step)  # here, while their speeds are at hand
 
 
 @by_block
-def nodes_stage(run: Run, member: Member, span: Span, step: Step) -> None:
+def nodes_stage(run: Run, scratch: Scratch, span: Span, step: Step) -> None:
     """Let every movement through. Where that is too much for an exit, the node's rule says who is served."""
     nodes.pass_freely(run, span, step.state)
     nodes.mark_congestion(run, span)
-    junction.solve_marked(run, member, span, step)
+    junction.solve_marked(run, scratch, span, step)
     if len(step.trajectory.solved):
         trajectory.keep_solved(run, span, step)
 
 
 @by_block
-def update_stage(run: Run, member: Member, span: Span, step: Step) -> None:
+def update_stage(run: Run, scratch: Scratch, span: Span, step: Step) -> None:
     """N ← N + in − out in every cell, with what the nodes let through at the roads' two ends."""
     for c in range(run.net.classes):
-        update.move(run, member, span, c, step)
+        update.move(run, scratch, span, c, step)
     update.take_back(run, span, step)
     update.count(run, span, step)
     frames.keep_driving(run, span, step)  # here, before another thread goes on with the block
 
 
 @kernel
-def observe_stage(team: Team, run: Run, member: Member, step: Step) -> None:
-    """Read the new state: gauges for objectives, constraints and detectors. The rest is read in passing, above."""
-    if leads(member):
-        observe.gauges(run.gauges, step.state, step.number + 1)
+def observe_stage(team: Team, run: Run, scratch: Scratch, step: Step) -> None:
+    """Read the new state: observables for objectives, constraints and detectors. The rest is read in passing, above."""
+    if leads(scratch):
+        observe.observables(run.observables, step.state, step.number + 1)

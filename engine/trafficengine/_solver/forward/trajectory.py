@@ -5,11 +5,11 @@ from trafficengine._core.jit.machine import view
 from trafficengine._core.jit.sums import copy_to
 from trafficengine._solver.forward.blocks import by_block
 from trafficengine._solver.forward.nodes import solved_in
-from trafficengine._solver.forward.workspace import Member, Run, Span, Step
+from trafficengine._solver.forward.workspace import Run, Scratch, Span, Step
 
 
 @by_block
-def keep_state(run: Run, member: Member, span: Span, step: Step) -> None:
+def keep_state(run: Run, scratch: Scratch, span: Span, step: Step) -> None:
     """Each block copies an equal part of the state."""
     kept = step.trajectory.states[step.number - step.trajectory.first_step]
     blocks = len(run.net.blocks.node_start) - 1

@@ -3,32 +3,32 @@
 from typing import Any
 
 from trafficengine._core.jit.compiler import inline, kernel
-from trafficengine._core.jit.lanes import LINE, WIDTH, flushed, load, store, total
 from trafficengine._core.jit.machine import keep_rolled, view
 from trafficengine._core.jit.sums import any_in, copy_to
+from trafficengine._core.jit.vectors import LINE, WIDTH, flushed, load, store, total
 from trafficengine._solver.discretize.arrays import ORIGINS, SINKS, Floats
 from trafficengine._solver.forward.nodes import sinks_at, store_in
-from trafficengine._solver.forward.roads import bundles_of, cells_of, entered_in, last_total, roads_of
-from trafficengine._solver.forward.streams import strip_at, strips_of
-from trafficengine._solver.forward.workspace import NEGLIGIBLE, Member, Run, Span, Step
+from trafficengine._solver.forward.roads import cells_of, entered_in, last_total, road_classes_of, roads_of
+from trafficengine._solver.forward.streams import tile_at, tiles_of
+from trafficengine._solver.forward.workspace import NEGLIGIBLE, Run, Scratch, Span, Step
 
 
 @inline
 def _parted(vehicles: Any, leaving: Any) -> tuple[Any, Any]:
-    """Those that stay in a cell and those that move on, as numbers or as `Lanes`."""
+    """Those that stay in a cell and those that move on, as numbers or as vectors."""
     moving = vehicles * leaving
     return vehicles - moving, moving
 
 
 @kernel
-def move(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
+def move(run: Run, scratch: Scratch, span: Span, c: int, step: Step) -> None:
     """Move one class along its roads, as if the nodes had served all who were sent."""
     net, least = run.net, NEGLIGIBLE if step.number % 2 else 0.0
     totals = cells_of(net, step.state, span, c)
-    leaving, coming, moving = cells_of(net, run.leaving, span, c), member.coming[LINE - 1 :], member.coming[LINE:]
+    leaving, coming, moving = cells_of(net, run.leaving, span, c), scratch.coming[LINE - 1 :], scratch.coming[LINE:]
     for i in range(span.cells):
         moving[i] = _parted(totals[i], leaving[i])[1]
-    first, entering = roads_of(net.roads.first_cell, span), bundles_of(net, run.ports.load, span)
+    first, entering = roads_of(net.roads.first_cell, span), road_classes_of(net, run.ports.load, span)
     for road in range(len(first)):
         coming[first[road]] = entering[road, c]  # the cell before it is another road's
     for i in range(span.cells):
@@ -40,17 +40,17 @@ def move(run: Run, member: Member, span: Span, c: int, step: Step) -> None:
 
 @kernel
 def _move_streams(run: Run, span: Span, c: int, step: Step, all_leaving: Floats, least: float) -> None:
-    strips, entering = strips_of(run.net, c, span.first_road, span.end_road), run.ports.entering
-    for k in range(len(strips)):
-        stream, slot, first, cells = strip_at(strips, k)
-        strip = view(step.state, slot, cells * WIDTH)
+    tiles, entering = tiles_of(run.net, c, span.first_road, span.end_road), run.ports.entering
+    for k in range(len(tiles)):
+        stream, slot, first, cells = tile_at(tiles, k)
+        tile = view(step.state, slot, cells * WIDTH)
         leaving, coming = view(all_leaving, first, cells), load(entering, stream, WIDTH)
         for cell in range(cells):
             keep_rolled()
-            staying, moving = _parted(load(strip, cell * WIDTH, WIDTH), leaving[cell])
-            store(strip, cell * WIDTH, WIDTH, flushed(staying + coming, least))
+            staying, moving = _parted(load(tile, cell * WIDTH, WIDTH), leaving[cell])
+            store(tile, cell * WIDTH, WIDTH, flushed(staying + coming, least))
             coming = moving
-        store(run.ports.at_end, stream, WIDTH, load(strip, (cells - 1) * WIDTH, WIDTH))
+        store(run.ports.at_end, stream, WIDTH, load(tile, (cells - 1) * WIDTH, WIDTH))
 
 
 @kernel
@@ -61,16 +61,18 @@ def take_back(run: Run, span: Span, step: Step) -> None:
         if solved[targets[index]]:
             road = span.first_road + index
             for c in range(net.classes):
-                bundle = road * net.classes + c
-                held = _take_back_streams(run, road, c, step.state) if net.streams.routed else run.ports.held[bundle]
+                road_class = road * net.classes + c
+                held = (
+                    _take_back_streams(run, road, c, step.state) if net.streams.routed else run.ports.held[road_class]
+                )
                 step.state[last_total(net, road, c)] += held
 
 
 @inline
 def _take_back_streams(run: Run, road: int, c: int, after: Floats) -> float:
-    strips, sums = strips_of(run.net, c, road, road + 1), load(after, 0, 0)
-    for k in range(len(strips)):
-        stream, slot, _, cells = strip_at(strips, k)
+    tiles, sums = tiles_of(run.net, c, road, road + 1), load(after, 0, 0)
+    for k in range(len(tiles)):
+        stream, slot, _, cells = tile_at(tiles, k)
         held, last = load(run.ports.held, stream, WIDTH), slot + (cells - 1) * WIDTH
         vehicles = load(run.ports.at_end, stream, WIDTH) + held
         store(after, last, WIDTH, vehicles)
@@ -82,10 +84,13 @@ def _take_back_streams(run: Run, road: int, c: int, after: Floats) -> float:
 @kernel
 def count(run: Run, span: Span, step: Step) -> None:
     """Count the entries and the arrivals. The origins of the nodes that were not solved are empty now."""
-    net, (slot, bundles) = run.net, entered_in(run.net, span)
-    entered, entering = view(step.state, slot, bundles), view(run.ports.load, span.first_road * net.classes, bundles)
-    for bundle in range(bundles):
-        entered[bundle] += entering[bundle]
+    net, (slot, road_classes) = run.net, entered_in(run.net, span)
+    entered, entering = (
+        view(step.state, slot, road_classes),
+        view(run.ports.load, span.first_road * net.classes, road_classes),
+    )
+    for road_class in range(road_classes):
+        entered[road_class] += entering[road_class]
 
     slot, sinks = store_in(net, span, SINKS)
     copy_to(

@@ -1,12 +1,12 @@
-"""The arrays that the kernels write, and the bundle of everything that they read."""
+"""The arrays that the kernels write, and the tuple of everything that they read."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trafficengine._core.jit.lanes import aligned_zeros
-from trafficengine._solver.discretize.arrays import Changes, Flags, Floats, Ints, Net
+from trafficengine._core.jit.vectors import aligned_zeros
+from trafficengine._solver.discretize.arrays import Events, Flags, Floats, Ints, Net
 from trafficengine._solver.discretize.inputs import Inputs
 
 # Added to every density, so that an empty cell has the speed of a nearly empty one, and the derivatives too.
@@ -20,31 +20,31 @@ TIE = 1 + 1e-12
 class Ports(NamedTuple):
     """What roads and nodes tell each other in one step. Flows by stream are in vehicles per step."""
 
-    demand: Floats  # by bundle, of the last cell
-    supply: Floats  # by bundle, of the first cell
-    capacity: Floats  # by bundle, of the first cell
+    demand: Floats  # by road class, of the last cell
+    supply: Floats  # by road class, of the first cell
+    capacity: Floats  # by road class, of the first cell
     density: Floats  # by road, of the first cell
     sending: Floats  # by stream: what leaves the last cell, unless the node holds it back
     at_end: Floats  # by stream, if routed: its last cell again, which spares a search of the state
     held: Floats  # by stream, at a solved node
     entering: Floats  # by stream, then by sink
-    load: Floats  # `entering` summed by bundle; with one stream a bundle, the same memory
+    load: Floats  # `entering` summed by road class; with one stream a road class, the same memory
     solved: Flags  # by node: not everything fits, or the rule always has a say
 
 
 def empty_ports(net: Net) -> Ports:
-    bundles, streams = len(net.streams.start) - 1, net.streams.start[-1]
+    road_classes, streams = len(net.streams.start) - 1, net.streams.start[-1]
     entering = aligned_zeros(1, streams + net.nodes.sink_start[-1])[0]
     return Ports(
-        demand=np.zeros(bundles),
-        supply=np.zeros(bundles),
-        capacity=np.zeros(bundles),
+        demand=np.zeros(road_classes),
+        supply=np.zeros(road_classes),
+        capacity=np.zeros(road_classes),
         density=np.zeros(len(net.roads.source)),
         sending=aligned_zeros(1, streams)[0],
         at_end=aligned_zeros(1, streams * net.streams.routed)[0],
         held=np.zeros(streams),
         entering=entering,
-        load=np.zeros(bundles) if net.streams.routed else entering[:bundles],
+        load=np.zeros(road_classes) if net.streams.routed else entering[:road_classes],
         solved=np.zeros(len(net.nodes.rule), np.bool_),
     )
 
@@ -131,11 +131,11 @@ def empty_record(net: Net, every: int = 0, rows: int = 0, cell_rows: int = 0) ->
     )
 
 
-class Gauges(NamedTuple):
-    """Weighted sums of some slots of the state, in *groups* that are read at the same times. `gauges.py` makes them."""
+class Observables(NamedTuple):
+    """Weighted sums of some slots of the state, in *groups* that are read at the same times."""
 
-    group_start: Ints  # each group's first gauge
-    entry_start: Ints  # by gauge
+    group_start: Ints  # each group's first observable
+    entry_start: Ints  # by observable
     slot: Ints  # by entry
     weight: Floats
     place: Ints  # [group, state]: where in `readings` the group's sums of that state are added, or NONE
@@ -145,18 +145,18 @@ class Gauges(NamedTuple):
 class Timetable(NamedTuple):
     """What the control stage has to do, by step."""
 
-    change_start: Ints
+    event_start: Ints
     sets: Flags  # whether any input is set
     stale: NDArray[np.int8]  # what must then be derived again
-    low: Ints  # by change, the first input that it sets
-    reach: Ints  # and how many: none, where an actor overrides it
+    low: Ints  # by event, the first input that it sets
+    reach: Ints  # and how many: none, where a feedback law overrides it
 
 
-class Actors(NamedTuple):
-    """`Actor` objects, end to end."""
+class FeedbackLaws(NamedTuple):
+    """`FeedbackLaw` objects, end to end."""
 
     act: Ints  # addresses
-    due: NDArray[np.int8]  # [actor, step]
+    due: NDArray[np.int8]  # [feedback law, step]
     stale: int  # what any of them makes stale
     memory_start: Ints  # slots of the state
     set_start: Ints
@@ -183,16 +183,16 @@ NEVER = np.iinfo(np.int64).max
 class Run(NamedTuple):
     net: Net
     inputs: Inputs
-    changes: Changes
-    replaced: Floats  # by change, the value that it overwrote
+    events: Events
+    replaced: Floats  # by event, the value that it overwrote
     timetable: Timetable
-    actors: Actors
+    laws: FeedbackLaws
     leaving: Floats  # [class, cell], flat: the part of a cell's vehicles that moves on in this step
     free: Flags  # [block, class]: `leaving` and the supplies at the ports are those of free flow, as the inputs are now
     ports: Ports
     kernels: Kernels
     terms: Terms
-    gauges: Gauges
+    observables: Observables
     record: Record
     congested: Flags  # by step: whether any node was solved
     fault: Ints  # by node: the first step in which its rule broke its contract, or NEVER
@@ -205,7 +205,7 @@ class Share(NamedTuple):
     order: Ints  # its own pieces, then the others' from the far end, to help those that lag
 
 
-class Member(NamedTuple):
+class Scratch(NamedTuple):
     """One thread's scratch arrays, for the cells of one block and class."""
 
     share: Share

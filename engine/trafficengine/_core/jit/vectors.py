@@ -1,7 +1,7 @@
 """Four floats at a time, for loops that are too short for the compiler to vectorise well.
 
 A loop `for k in range(0, count, WIDTH)` loads and stores `count - k` floats, of which at most WIDTH are taken.
-Lanes add to and subtract from each other, and multiply by each other or by a float.
+Vectors add to and subtract from each other, and multiply by each other or by a float.
 """
 
 import operator
@@ -27,22 +27,22 @@ def aligned_zeros(rows: int, length: int) -> Any:
     return memory[-memory.ctypes.data // memory.itemsize % LINE :][: rows * length].reshape(rows, length)
 
 
-class Lanes(types.Type):
+class Vector(types.Type):
     def __init__(self) -> None:
-        super().__init__("Lanes")
+        super().__init__("Vector")
 
 
-LANES = Lanes()
+VECTOR_TYPE = Vector()
 
 
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Lanes) -> None:
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
         super().__init__(manager, kind, _VECTOR)
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    """A scalar in every lane."""
+    """A scalar in every element."""
     if value.type == _VECTOR:
         return value
     one = builder.insert_element(ir.VectorType(value.type, WIDTH)(ir.Undefined), value, _INT(0))
@@ -64,13 +64,13 @@ def _masked(context: Any, builder: Any, signature: Any, values: Any) -> tuple[An
 
 @intrinsic
 def load(_: Any, array: Any, start: Any, count: Any) -> Lowered:
-    """Lanes past `count` are zero."""
+    """Elements past `count` are zero."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = _masked(context, builder, signature, values)
         return _llvm(builder, f"masked.load.v{WIDTH}f64.p0", _VECTOR, *place, _VECTOR(None))
 
-    return LANES(array, types.int64, types.int64), build
+    return VECTOR_TYPE(array, types.int64, types.int64), build
 
 
 @intrinsic
@@ -79,48 +79,48 @@ def pick(_: Any, array: Any, indices: Any, start: Any) -> Lowered:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data, places = (context.make_array(signature.args[k])(context, builder, values[k]).data for k in range(2))
-        places, lanes = builder.gep(places, [values[2]]), _VECTOR(ir.Undefined)
-        for lane in range(WIDTH):
-            index = builder.zext(builder.load(builder.gep(places, [_INT(lane)])), ir.IntType(64))
-            lanes = builder.insert_element(lanes, builder.load(builder.gep(data, [index])), _INT(lane))
-        return lanes
+        places, vector = builder.gep(places, [values[2]]), _VECTOR(ir.Undefined)
+        for element in range(WIDTH):
+            index = builder.zext(builder.load(builder.gep(places, [_INT(element)])), ir.IntType(64))
+            vector = builder.insert_element(vector, builder.load(builder.gep(data, [index])), _INT(element))
+        return vector
 
-    return LANES(array, indices, types.int64), build
+    return VECTOR_TYPE(array, indices, types.int64), build
 
 
 @intrinsic
-def store(_: Any, array: Any, start: Any, count: Any, lanes: Any) -> Lowered:
+def store(_: Any, array: Any, start: Any, count: Any, vector: Any) -> Lowered:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = _masked(context, builder, signature, values)
         _llvm(builder, f"masked.store.v{WIDTH}f64.p0", ir.VoidType(), values[3], *place)
         return context.get_dummy_value()
 
-    return types.none(array, types.int64, types.int64, LANES), build
+    return types.none(array, types.int64, types.int64, VECTOR_TYPE), build
 
 
 @intrinsic
-def flushed(_: Any, lanes: Any, least: Any) -> Lowered:
+def flushed(_: Any, vector: Any, least: Any) -> Lowered:
     """With zero in place of what is smaller than `least` in size."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         size = _llvm(builder, f"fabs.v{WIDTH}f64", _VECTOR, values[0])
         return builder.select(builder.fcmp_ordered("<", size, _spread(builder, values[1])), _VECTOR(None), values[0])
 
-    return LANES(LANES, types.float64), build
+    return VECTOR_TYPE(VECTOR_TYPE, types.float64), build
 
 
 @intrinsic
-def multiply_add(_: Any, lanes: Any, factor: Any, addend: Any) -> Lowered:
-    """lanes × factor + addend, in one instruction and with one rounding where the processor has that."""
+def multiply_add(_: Any, vector: Any, factor: Any, addend: Any) -> Lowered:
+    """vector × factor + addend, in one instruction and with one rounding where the processor has that."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _llvm(builder, f"fmuladd.v{WIDTH}f64", _VECTOR, *(_spread(builder, value) for value in values))
 
-    return LANES(LANES, types.float64, LANES), build
+    return VECTOR_TYPE(VECTOR_TYPE, types.float64, VECTOR_TYPE), build
 
 
 @intrinsic
-def total(_: Any, lanes: Any) -> Lowered:
+def total(_: Any, vector: Any) -> Lowered:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sums, half = values[0], WIDTH // 2
         while half:
@@ -129,24 +129,24 @@ def total(_: Any, lanes: Any) -> Lowered:
             half //= 2
         return builder.extract_element(sums, _INT(0))
 
-    return types.float64(LANES), build
+    return types.float64(VECTOR_TYPE), build
 
 
 def _arithmetic(instruction: str, *operators: Any) -> None:
     @intrinsic
-    def apply(_: Any, lanes: Any, other: Any) -> Lowered:
+    def apply(_: Any, vector: Any, other: Any) -> Lowered:
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return getattr(builder, instruction)(values[0], _spread(builder, values[1]))
 
-        return LANES(LANES, LANES if other == LANES else types.float64), build
+        return VECTOR_TYPE(VECTOR_TYPE, VECTOR_TYPE if other == VECTOR_TYPE else types.float64), build
 
-    def operate(lanes: Any, other: Any) -> Any:
-        return apply(lanes, other)
+    def operate(vector: Any, other: Any) -> Any:
+        return apply(vector, other)
 
     operate.__qualname__ += instruction  # compiled symbols need names of their own
     for each in operators:
         overload(each, jit_options=INNER | {"forceinline": True}, strict=False)(
-            lambda a, b: operate if a == LANES else None
+            lambda a, b: operate if a == VECTOR_TYPE else None
         )
 
 

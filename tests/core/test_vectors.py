@@ -3,14 +3,14 @@
 import numba
 import numpy as np
 
-from trafficengine._core.jit import lanes
+from trafficengine._core.jit import vectors
 
 
 def test_picking_equals_indexing():
     @numba.njit
     def take(values, indices, taken):
-        for k in range(0, len(taken), lanes.WIDTH):
-            lanes.store(taken, k, len(taken) - k, lanes.pick(values, indices, k))
+        for k in range(0, len(taken), vectors.WIDTH):
+            vectors.store(taken, k, len(taken) - k, vectors.pick(values, indices, k))
 
     random = np.random.default_rng(0)
     values, taken = random.random(100_000), np.full(24, -1.0)

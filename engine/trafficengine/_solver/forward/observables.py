@@ -1,6 +1,6 @@
-"""Series, and the terms that come from the fluxes, as gauges: weighted sums of the state.
+"""Series, and the terms that come from the fluxes, as observables: weighted sums of the state.
 
-The time loop only adds those up. The rest is arithmetic on the readings, and on the values of the changes, which
+The time loop only adds those up. The rest is arithmetic on the readings, and on the values of the events, which
 `_core/tracing.py` differentiates.
 """
 
@@ -11,24 +11,24 @@ import numpy as np
 
 from trafficengine._core.errors import PluginError
 from trafficengine._core.tracing import sum_by
-from trafficengine._solver.discretize.arrays import NONE, Changes, Floats, Ints
-from trafficengine._solver.discretize.changes import durations
+from trafficengine._solver.discretize.arrays import NONE, Events, Floats, Ints
+from trafficengine._solver.discretize.events import durations
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.discretize.net import starts
 from trafficengine._solver.discretize.sensors import Entries, Sensors, joined
-from trafficengine._solver.forward.workspace import Gauges
+from trafficengine._solver.forward.workspace import Observables
 from trafficengine.plugin._objective import Series, Term
 
-Measure = Callable[[Any, Any], Any]  # of the readings and the changes' values, as arrays or Traced
+Measure = Callable[[Any, Any], Any]  # of the readings and the events' values, as arrays or Traced
 
 
-class Gauger:
-    """Gathers the gauges that some terms need. `measures` has a function for each term, or None."""
+class Observer:
+    """Gathers the observables that some terms need. `measures` has a function for each term, or None."""
 
-    def __init__(self, layout: Layout, changes: Changes, terms: Sequence[tuple[str, Term | Series]]) -> None:
-        self.layout, self.changes, self.net = layout, changes, layout.net
+    def __init__(self, layout: Layout, events: Events, terms: Sequence[tuple[str, Term | Series]]) -> None:
+        self.layout, self.events, self.net = layout, events, layout.net
         self.sensors = Sensors(layout.net, layout.grid)
-        self._groups: list[tuple[int, Entries, Ints]] = []  # with the gauges' sizes, and their entries in order
+        self._groups: list[tuple[int, Entries, Ints]] = []  # with the observables' sizes, and their entries in order
         self._size = 0
         self._passages: Callable[[Any], Any] | None = None
         self.measures: list[Measure | None] = []
@@ -38,19 +38,19 @@ class Gauger:
             except (ValueError, IndexError) as error:
                 raise PluginError(f"{name} has a series or a weight that does not fit the network: {error}") from error
 
-    def gauges(self) -> Gauges:
+    def observables(self) -> Observables:
         group_start = starts([count for count, *_ in self._groups])
         sizes, slot, weight = joined([rows for _, rows, _ in self._groups])
         place = np.array([place for *_, place in self._groups], np.int64).reshape(-1, self.layout.grid.steps + 2)
-        return Gauges(group_start, starts(sizes), slot, weight, place, np.zeros(self._size))
+        return Observables(group_start, starts(sizes), slot, weight, place, np.zeros(self._size))
 
     def _add(self, count: int, entries: Entries, states: Ints, periods: Ints) -> Callable[[Any], Any]:
-        """A group, whose sums of these states go to these periods. Gives what picks them out, as [period, gauge]."""
+        """A group, whose sums of these states go to these periods. Gives their reader, by [period, observable]."""
         place, first, size = np.full(self.layout.grid.steps + 2, NONE), self._size, count * (periods.max() + 1)
         place[states] = first + periods * count
-        gauge, slot, weight = entries
-        order = slice(None) if (gauge[1:] >= gauge[:-1]).all() else np.argsort(gauge, kind="stable")
-        self._groups.append((count, (np.bincount(gauge, minlength=count), slot[order], weight[order]), place))
+        observable, slot, weight = entries
+        order = slice(None) if (observable[1:] >= observable[:-1]).all() else np.argsort(observable, kind="stable")
+        self._groups.append((count, (np.bincount(observable, minlength=count), slot[order], weight[order]), place))
         self._size += size
         return lambda readings: readings[first : first + size].reshape(-1, count)
 
@@ -62,23 +62,25 @@ class Gauger:
     def _series(self, series: Series) -> Measure:
         net, grid = self.net, self.layout.grid
         roads = np.arange(len(grid.counts))[np.atleast_1d(series.road)]
-        gauges = (
+        observables = (
             np.arange(len(roads)) if series.gauge is None else np.broadcast_to(series.gauge, len(roads)).astype(int)
         )
         edges = np.arange(grid.steps + 1) if series.edges is None else np.asarray(series.edges, np.int64)
         lengths = np.diff(edges)
-        if not (len(lengths) and lengths.min() > 0 and edges[0] >= 0 and edges[-1] <= grid.steps and gauges.min() >= 0):
+        if not (
+            len(lengths) and lengths.min() > 0 and edges[0] >= 0 and edges[-1] <= grid.steps and observables.min() >= 0
+        ):
             raise ValueError(f"edges must rise from 0 or more to at most {grid.steps}, and gauges count from 0")
-        count = int(gauges.max()) + 1
+        count = int(observables.max()) + 1
         states, periods = np.arange(edges[0], edges[-1]), np.repeat(np.arange(len(lengths)), lengths)
 
         if series.quantity == "flow":
-            read = self._growth(count, self.sensors.passed(gauges, roads, series.position), edges)
+            read = self._growth(count, self.sensors.passed(observables, roads, series.position), edges)
             return lambda readings, _: read(readings).T / (lengths * net.dt)
         if series.quantity == "density":
-            read = self._add(count, self.sensors.density(gauges, roads, series.position), states, periods)
+            read = self._add(count, self.sensors.density(observables, roads, series.position), states, periods)
         elif series.quantity == "vehicles":
-            read = self._add(count, self.sensors.vehicles(gauges, roads), states + 1, periods)
+            read = self._add(count, self.sensors.vehicles(observables, roads), states + 1, periods)
         else:
             raise ValueError(f"{series.quantity!r} is none of vehicles, flow and density")
         return lambda readings, _: read(readings).T / lengths
@@ -102,7 +104,7 @@ class Gauger:
         return (lambda *numbers: sum(part(*numbers) for part in parts)) if parts else None
 
     def _cells_passed(self) -> Callable[[Any], Any]:
-        """How often a vehicle has left a cell, by [class, road]. All terms share these gauges."""
+        """How often a vehicle has left a cell, by [class, road]. All terms share these observables."""
         if self._passages is None:
             grid, classes = self.layout.grid, self.net.classes
             read = self._growth(classes * len(grid.counts), self.sensors.passages(), np.array([1, grid.steps + 1]))
@@ -110,10 +112,10 @@ class Gauger:
         return self._passages
 
     def _free_speed(self) -> Callable[[Any], Any]:
-        """By [class, road], from the changes' values. It holds for the whole run."""
+        """By [class, road], from the events' values. It holds for the whole run."""
         net, inputs = self.net, self.layout.inputs
         first = (np.arange(net.classes)[:, None] * net.cells + net.roads.cell_start[:-1]).ravel()
-        found, cell = inputs.among("free_speed", self.changes.low)
+        found, cell = inputs.among("free_speed", self.events.low)
         source = np.arange(len(first))
         source[np.searchsorted(first, cell)] = len(first) + np.arange(len(found))
         return lambda values: np.concatenate([inputs.free_speed[first], values[found]])[source].reshape(net.classes, -1)
@@ -121,20 +123,25 @@ class Gauger:
     def _paid(self, weight: Floats) -> Measure:
         """Each toll, times the entries while it holds."""
         net, inputs, steps = self.net, self.layout.inputs, self.layout.grid.steps
-        found, varying = inputs.among("toll", self.changes.low)
+        found, varying = inputs.among("toll", self.events.low)
         steady = np.setdiff1d(np.flatnonzero(inputs.toll), varying)
-        bundle, begin = np.append(steady, varying), np.append(0 * steady, self.changes.step[found])
-        end = begin + np.append(np.full(len(steady), steps), durations(self.changes, steps)[found])
-        if not len(bundle):
+        road_class, begin = np.append(steady, varying), np.append(0 * steady, self.events.step[found])
+        end = begin + np.append(np.full(len(steady), steps), durations(self.events, steps)[found])
+        if not len(road_class):
             return lambda *_: np.zeros(net.classes)
-        tolled, gauge = np.unique(bundle, return_inverse=True)
+        tolled, observable = np.unique(road_class, return_inverse=True)
         edges = np.union1d(begin, end)
         entries = self.sensors.entered(np.arange(len(tolled)), *np.divmod(tolled, net.classes))
-        read, (road, c) = self._add(len(tolled), entries, edges, np.arange(len(edges))), np.divmod(bundle, net.classes)
+        read, (road, c) = (
+            self._add(len(tolled), entries, edges, np.arange(len(edges))),
+            np.divmod(road_class, net.classes),
+        )
 
         def paid(readings: Any, values: Any) -> Any:
             counts, toll = read(readings), np.concatenate([inputs.toll[steady], values[found]])
-            vehicles = counts[np.searchsorted(edges, end), gauge] - counts[np.searchsorted(edges, begin), gauge]
+            vehicles = (
+                counts[np.searchsorted(edges, end), observable] - counts[np.searchsorted(edges, begin), observable]
+            )
             return sum_by(c, weight[c, road] * toll * vehicles, net.classes)
 
         return paid

@@ -1,4 +1,4 @@
-"""The network as a route search sees it: *forks*, where a driver chooses, and the *ways* on from each.
+"""The network as a route search sees it: *forks*, where a driver chooses, and the *arcs* on from each.
 
 Where every turn is allowed, a node is one fork. Where turns are banned, what a driver may do depends on the road that
 it came by, so each road ends at a fork of its own. Roads into a zone end at a fork with no way on.
@@ -18,26 +18,26 @@ U_TURN = 1.0  # h: so much that a driver turns back only where nothing else lead
 
 
 class Star(NamedTuple):
-    """The ways, in order of the fork from which a search reaches them."""
+    """The arcs, in order of the fork from which a search reaches them."""
 
     start: Ints  # by fork
-    way: Ints  # by position, like the rest
+    arc: Ints  # by position, like the rest
     road: Ints
     far: Ints  # the fork at its other end
     penalty: Floats  # h
 
 
-class Ways(NamedTuple):
-    """Forks are in order of their node, and ways in order of their fork and then their road."""
+class Arcs(NamedTuple):
+    """Forks are in order of their node, and arcs in order of their fork and then their road."""
 
     fork_start: Ints  # by node. Trips start from a node's first fork, and end at any of them
     after: Ints  # by road: the fork at its end
-    fork: Ints  # by way
-    ahead: Star  # out of each fork. Its positions are the ways' numbers
+    fork: Ints  # by arc
+    ahead: Star  # out of each fork. Its positions are the arcs' numbers
     behind: Star  # into each fork
 
 
-def ways_of(scenario: Scenario, by_road: bool = False) -> Ways:
+def arcs_of(scenario: Scenario, by_road: bool = False) -> Arcs:
     """With `by_road`, each road has its own fork even if no turn is banned, so that U-turns can be told."""
     roads, nodes = scenario.roads, len(scenario.nodes)
     source, target = scenario.records.source, scenario.records.target
@@ -58,52 +58,52 @@ def ways_of(scenario: Scenario, by_road: bool = False) -> Ways:
     penalty = U_TURN * ((came_by[fork] >= 0) & (target[road] == source[came_by[fork]]))
 
     def star(near: Ints, far: Ints) -> Star:
-        way = np.argsort(near, kind="stable")
-        return Star(np.searchsorted(near[way], np.arange(len(node) + 1)), way, road[way], far[way], penalty[way])
+        arc = np.argsort(near, kind="stable")
+        return Star(np.searchsorted(near[arc], np.arange(len(node) + 1)), arc, road[arc], far[arc], penalty[arc])
 
-    return Ways(np.append(number[:nodes], len(node)), after, fork, star(fork, after[road]), star(after[road], fork))
+    return Arcs(np.append(number[:nodes], len(node)), after, fork, star(fork, after[road]), star(after[road], fork))
 
 
 class Tree(NamedTuple):
     """Every fork's cheapest path to a destination, and the room to find it in."""
 
     cost: Floats  # by fork; infinite if there is no path
-    way: Ints  # by fork: the one to take, or SEED
+    arc: Ints  # by fork: the one to take, or SEED
     before: Ints
     queue: Ints
     prices: Floats
 
 
-def empty_tree(ways: Ways) -> Tree:
-    forks = ways.fork_start[-1]
-    way, before, queue = (np.empty(size, np.int64) for size in (forks, forks, 3 * forks))
-    return Tree(np.empty(forks), way, before, queue, np.empty(len(ways.fork)))
+def empty_tree(arcs: Arcs) -> Tree:
+    forks = arcs.fork_start[-1]
+    arc, before, queue = (np.empty(size, np.int64) for size in (forks, forks, 3 * forks))
+    return Tree(np.empty(forks), arc, before, queue, np.empty(len(arcs.fork)))
 
 
 @kernel
-def grow_toward(ways: Ways, costs: Floats, destination: int, tree: Tree) -> None:
+def grow_toward(arcs: Arcs, costs: Floats, destination: int, tree: Tree) -> None:
     """`costs` are by road, in hours."""
-    star = ways.behind
+    star = arcs.behind
     for k in range(len(star.road)):
         tree.prices[k] = costs[star.road[k]] + star.penalty[k]
     for fork in range(len(tree.cost)):
-        tree.cost[fork] = 0.0 if ways.fork_start[destination] <= fork < ways.fork_start[destination + 1] else math.inf
-    settle(star.start, star.far, tree.prices, tree.cost, tree.way, tree.before, tree.queue)
-    for fork in range(len(tree.way)):
-        if tree.way[fork] != SEED:
-            tree.way[fork] = star.way[tree.way[fork]]
+        tree.cost[fork] = 0.0 if arcs.fork_start[destination] <= fork < arcs.fork_start[destination + 1] else math.inf
+    settle(star.start, star.far, tree.prices, tree.cost, tree.arc, tree.before, tree.queue)
+    for fork in range(len(tree.arc)):
+        if tree.arc[fork] != SEED:
+            tree.arc[fork] = star.arc[tree.arc[fork]]
 
 
 @entry
-def _grow(ways: Ways, costs: Floats, destination: int, tree: Tree) -> None:
-    grow_toward(ways, costs, destination, tree)
+def _grow(arcs: Arcs, costs: Floats, destination: int, tree: Tree) -> None:
+    grow_toward(arcs, costs, destination, tree)
 
 
-def cheapest_route(ways: Ways, costs: Floats, origin: int, destination: int) -> Route:
+def cheapest_route(arcs: Arcs, costs: Floats, origin: int, destination: int) -> Route:
     """Empty if there is none."""
-    tree, route, fork = empty_tree(ways), [], ways.fork_start[origin]
-    _grow(ways, costs, destination, tree)
-    while (way := tree.way[fork]) != SEED:
-        route.append(int(ways.ahead.road[way]))
-        fork = ways.ahead.far[way]
+    tree, route, fork = empty_tree(arcs), [], arcs.fork_start[origin]
+    _grow(arcs, costs, destination, tree)
+    while (arc := tree.arc[fork]) != SEED:
+        route.append(int(arcs.ahead.road[arc]))
+        fork = arcs.ahead.far[arc]
     return tuple(route)

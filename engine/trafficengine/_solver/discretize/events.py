@@ -1,4 +1,4 @@
-"""Schedules as changes to the inputs, on the grid of steps."""
+"""Schedules as events to the inputs, on the grid of steps."""
 
 import math
 from collections import defaultdict
@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from trafficengine._network.values import LARGEST, Schedule
-from trafficengine._solver.discretize.arrays import Changes, Floats, Ints
+from trafficengine._solver.discretize.arrays import Events, Floats, Ints
 from trafficengine._solver.discretize.cells import Grid
 
 
-def changes_of(grid: Grid, scheduled: Iterable[tuple[int, int, Schedule]]) -> Changes:
+def events_of(grid: Grid, scheduled: Iterable[tuple[int, int, Schedule]]) -> Events:
     """Each schedule sets the inputs from one index up to another."""
     alike: dict[tuple[float, ...], list[tuple[float, ...]]] = defaultdict(list)  # by their starts
     for low, high, schedule in scheduled:
@@ -20,7 +20,7 @@ def changes_of(grid: Grid, scheduled: Iterable[tuple[int, int, Schedule]]) -> Ch
     for starts, listed in alike.items():
         rows, steps = np.array(listed), turning_steps(grid, starts)
         low, high = np.repeat(rows[:, :2].astype(np.int64), len(steps), axis=0).T
-        parts.append(Changes(np.tile(steps, len(rows)), low, high, _means(grid, starts, rows[:, 2:], steps).ravel()))
+        parts.append(Events(np.tile(steps, len(rows)), low, high, _means(grid, starts, rows[:, 2:], steps).ravel()))
     return merged(parts)
 
 
@@ -69,17 +69,17 @@ def _means(grid: Grid, starts: tuple[float, ...], values: Floats, steps: Ints) -
     return means
 
 
-def merged(parts: Sequence[Changes]) -> Changes:
-    nothing = Changes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+def merged(parts: Sequence[Events]) -> Events:
+    nothing = Events(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
     columns = [np.concatenate(column) for column in zip(nothing, *parts, strict=True)]
     order = np.lexsort((columns[1], columns[0]))
-    return Changes(*(column[order] for column in columns))
+    return Events(*(column[order] for column in columns))
 
 
-def durations(changes: Changes, steps: int) -> Ints:
-    """For how many steps each change holds."""
-    order = np.lexsort((changes.step, changes.low))
-    step, low = changes.step[order], changes.low[order]
+def durations(events: Events, steps: int) -> Ints:
+    """For how many steps each event holds."""
+    order = np.lexsort((events.step, events.low))
+    step, low = events.step[order], events.low[order]
     ends = np.full(len(step), steps)
     ends[:-1] = np.where(low[1:] == low[:-1], step[1:], steps)
     return (ends - step)[np.argsort(order)]

@@ -1,13 +1,13 @@
-"""Actors: what makes inputs depend on the state. Controllers are actors, and so are drivers who choose their way.
+"""Feedback laws, u = k(x), make inputs depend on the state: controllers, and drivers who choose their route.
 
 The control stage calls each by address, so each is compiled by itself, and only when it is used:
 
     act(state, memory, inputs, integers, numbers, step) -> float
-    pull_back(state, memory, inputs, integers, numbers, step, by_memory, by_state, by_inputs) -> float
+    pull_back(state, memory, inputs, integers, numbers, step, memory_bar, state_bar, inputs_bar) -> float
 
 `act` updates its `memory`, which is part of the state, so a checkpoint holds it. It may read the state up to
 `Net.memory_slot`, and `Inputs.all`. The memory starts with what it sets, which changes only in a step that SETS.
-`pull_back` gets the memory from before the step. It turns `by_memory`, the derivative by the new memory, into that by
+`pull_back` gets the memory from before the step. It turns `memory_bar`, the derivative by the new memory, into that by
 the old, and adds to the other two. Neither's result is used.
 """
 
@@ -19,11 +19,11 @@ from numpy.typing import NDArray
 
 from trafficengine._solver.discretize.arrays import Floats, Ints
 
-IDLE, LOOKS, SETS = range(3)  # what an actor does in a step: nothing, update its memory, or set its inputs too
+IDLE, LOOKS, SETS = range(3)  # what a feedback law does in a step: nothing, update its memory, or set its inputs too
 
 
 @dataclass(frozen=True, eq=False)
-class Actor:
+class FeedbackLaw:
     name: str  # words that name it in an error
     act: Callable[..., float]  # plain functions, which may call kernels
     pull_back: Callable[..., float]
