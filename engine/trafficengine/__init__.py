@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from trafficengine._network.measurements.load import read_measurements
     from trafficengine._results.files import save
     from trafficengine._results.routes import route_travel_time
+    from trafficengine._results.tables.api import bottlenecks, junctions
     from trafficengine._results.views.export import export
     from trafficengine._results.views.plot import plot
     from trafficengine._results.views.report import report
@@ -25,9 +26,11 @@ __all__ = [
     "InputError",
     "Model",
     "PluginError",
+    "bottlenecks",
     "calibrate",
     "compare",
     "export",
+    "junctions",
     "load",
     "plot",
     "read_measurements",
@@ -46,6 +49,8 @@ _HOMES = {
     "read_measurements": "_network.measurements.load",
     "load": "_network.io.load",
     "export": "_results.views.export",
+    "bottlenecks": "_results.tables.api",
+    "junctions": "_results.tables.api",
     "plot": "_results.views.plot",
     "report": "_results.views.report",
     "route_travel_time": "_results.routes",

@@ -2,8 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -80,6 +80,17 @@ def open_result(result: "xr.Dataset | PathLike") -> "xr.Dataset":
     opened = open_unguarded(result)
     note_input(None if opened is result else cast(PathLike, result), opened.attrs)
     return opened
+
+
+@contextmanager
+def reading(result: "xr.Dataset | PathLike") -> Iterator["xr.Dataset"]:
+    """A file is closed again afterwards, so that the next run can replace it."""
+    opened = open_result(result)
+    try:
+        yield opened
+    finally:
+        if opened is not result:
+            opened.close()
 
 
 def open_unguarded(result: "xr.Dataset | PathLike") -> "xr.Dataset":

@@ -1,0 +1,101 @@
+"""`junctions` and `bottlenecks`, and `Tables`, which gives both from one run."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from trafficengine._core.errors import InputError
+from trafficengine._core.units import quantity
+from trafficengine._core.writing import PathLike
+from trafficengine._results.files import reading
+from trafficengine._results.tables.bottlenecks import Bottlenecks
+from trafficengine._results.tables.junctions import Junctions
+from trafficengine._results.tables.queues import Follower
+from trafficengine._results.tables.survey import Survey
+from trafficengine._solver.discretize.cells import Grid
+
+Time = float | str | None
+
+
+class Tables:
+    """`start` and `end` are the junction table's period. The bottlenecks are of the whole run."""
+
+    def __init__(
+        self, result: xr.Dataset | PathLike, start: Time = None, end: Time = None, plugins: Sequence[object] = ()
+    ) -> None:
+        with reading(result) as opened:
+            survey = Survey(opened, plugins)
+            stored = float(opened["road_delay"][-1].sum()) if "road_delay" in opened else None
+        steps = _steps(survey.layout.grid, start, end)
+        self._junctions, self._bottlenecks, follower = Junctions(survey, steps), Bottlenecks(survey), Follower(survey)
+        for window in survey.windows(steps):
+            chains = follower.follow(window)
+            self._bottlenecks.see(window, chains)
+            self._junctions.see(window, chains)
+        self.warnings = survey.warnings()
+        self._delay = survey.counts.delay[0] * survey.layout.net.dt if stored is None or self.warnings else stored
+
+    @cached_property
+    def bottlenecks(self) -> pd.DataFrame:
+        return self._bottlenecks.table(self._delay)
+
+    @cached_property
+    def queue_roads(self) -> dict[str, list[str]]:
+        """By a bottleneck's road, the roads that its queue reached."""
+        reached = self._bottlenecks.queue_roads()
+        return {road: reached.get(road, []) for road in self.bottlenecks["road"][:-1]}
+
+    @cached_property
+    def junctions(self) -> pd.DataFrame:
+        return self._junctions.table()
+
+
+def _steps(grid: Grid, start: Time, end: Time) -> tuple[int, int]:
+    steps = []
+    for name, time, default in (("start", start, grid.start), ("end", end, grid.end)):
+        try:
+            seconds = default if time is None else quantity(time, "time")
+        except InputError as error:
+            raise InputError(f"the period's {name}: {error}") from None
+        if not grid.start - grid.dt <= seconds <= grid.end + grid.dt:
+            raise InputError(
+                f"the period's {name}, {seconds:g} s, is outside the run; give a time on its clock, from "
+                f"{grid.start:g} s to {grid.end:g} s"
+            )
+        steps.append(min(max(round((seconds - grid.start) / grid.dt), 0), grid.steps))
+    if steps[0] >= steps[1]:
+        raise InputError(f"the period holds no step of {grid.dt:g} s; give an end that is later than its start")
+    return steps[0], steps[1]
+
+
+def warn_of(texts: Iterable[str]) -> None:
+    for text in texts:
+        warnings.warn(text, stacklevel=3)
+
+
+def junctions(
+    result: xr.Dataset | PathLike, *, start: Time = None, end: Time = None, plugins: Sequence[object] = ()
+) -> pd.DataFrame:
+    """Flow, capacity, v/c, delay, level of service and queues, for each movement, approach and junction.
+
+    The column `level` says which of the three a row is. An approach has no `next_road`, and a junction no `road`.
+    `start` and `end` are times on the scenario's clock, such as "7:30" or 1800; by default the period is the whole run.
+    The result's scenario is run again, so `plugins` are those that its model had.
+    """
+    tables = Tables(result, start, end, plugins)
+    warn_of(tables.warnings)
+    return tables.junctions
+
+
+def bottlenecks(result: xr.Dataset | PathLike, *, plugins: Sequence[object] = ()) -> pd.DataFrame:
+    """A row for the head of each queue, the worst first, and a last one with no `road` for all other delay.
+
+    `road` is the one that lacks capacity, or the approach to the junction that does. `delay_h` is the cost of its whole
+    queue, on the roads behind it and at origins. The result's scenario is run again, with these `plugins`.
+    """
+    tables = Tables(result, plugins=plugins)
+    warn_of(tables.warnings)
+    return tables.bottlenecks
