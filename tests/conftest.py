@@ -11,6 +11,14 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """What needs real networks or field data is for `make judge`, so `make test` is the same with and without them."""
+    for item in items:
+        if {"shared_data", "field"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.judge)
+
+
 @pytest.fixture(scope="session")
 def cases():
     """The folder of networks with known reference values."""
