@@ -14,8 +14,10 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-test
 	$(BIN)/pytest -n auto --dist worksteal -m "not judge"
 
-judge: $(VENV)/installed-test
-	$(BIN)/pytest -n auto --dist worksteal -m judge
+# With SECTIONS="signals fitted", only those figures are printed, and no tests run.
+judge: $(VENV)/installed-judge
+	$(if $(SECTIONS),,$(BIN)/pytest -n auto --dist worksteal -m judge)
+	$(BIN)/python tools/judge.py $(SECTIONS)
 
 test-lowest: $(VENV)/installed
 	$(BIN)/pip install --quiet uv
@@ -37,4 +39,8 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/installed-test: $(VENV)/installed
 	$(BIN)/pip install --quiet --editable ".[test,lint]"
+	touch $@
+
+$(VENV)/installed-judge: $(VENV)/installed-test
+	$(BIN)/pip install --quiet --editable ".[judge]"
 	touch $@

@@ -3,7 +3,7 @@ import pytest
 from commutes import EXAMPLES, bridge, commuters, example, hours, warnings_of
 
 import trafficengine as te
-from bench_sioux_falls import sioux_falls
+from figures.equilibria import sioux_falls
 from networks import network
 
 FREEWAY = ["approach", "freeway", "site", "onward"]

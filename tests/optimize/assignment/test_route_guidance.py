@@ -3,7 +3,7 @@ import pytest
 from commutes import example, hours, warnings_of
 
 import trafficengine as te
-from bench_incident import TOLERANCE, largest_rise, least_travel_time
+from figures.incident import TOLERANCE, largest_rise, least_travel_time
 from networks import network
 
 

@@ -1,6 +1,5 @@
 """A crossing that SUMO's own tools build: read, timed, and judged in SUMO."""
 
-import importlib.util
 import re
 import subprocess
 from pathlib import Path
@@ -11,15 +10,9 @@ import pytest
 import trafficengine as te
 
 sumo = pytest.importorskip("sumo")
+in_sumo = pytest.importorskip("figures.signals").in_sumo
 ENDS = {"w": (-300, 0), "e": (300, 0), "s": (0, -300), "n": (0, 300)}
 FLOWS = {"we": 450, "ew": 350, "sn": 90, "ns": 70, "wn": 40}  # veh/h
-
-
-@pytest.fixture(scope="module")
-def in_sumo():
-    spec = importlib.util.spec_from_file_location("judge", Path(__file__).parents[3] / "tools" / "bench_signals.py")
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return module.in_sumo
 
 
 @pytest.fixture(scope="module")
@@ -47,14 +40,14 @@ def crossing(tmp_path_factory):
     return folder / "c.sumocfg"
 
 
-def test_a_trip_takes_about_as_long_as_in_sumo(crossing, in_sumo):
+def test_a_trip_takes_about_as_long_as_in_sumo(crossing):
     result = te.run(crossing, {"duration": 3600})
     assert result.vehicles_arrived.sum().item() == pytest.approx(sum(FLOWS.values()) / 3)
     seconds = 3600 * (result.total_travel_time.sum() / result.vehicles_arrived.sum()).item()
     assert seconds == pytest.approx(in_sumo(crossing)[1], rel=0.15)
 
 
-def test_sumo_loads_our_plan_and_finds_it_better(crossing, in_sumo, tmp_path):
+def test_sumo_loads_our_plan_and_finds_it_better(crossing, tmp_path):
     te.export(te.Model(te.load(crossing)).optimize("total_travel_time", "signals"), plan := tmp_path / "plan.add.xml")
     assert in_sumo(crossing, plan)[0] < 0.8 * in_sumo(crossing)[0]
 

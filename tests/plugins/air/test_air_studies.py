@@ -10,14 +10,8 @@ import pytest
 from air_scenes import NETWORKS
 
 import trafficengine as te
-from bench_air import with_air
+from figures.air import landmarks, six_roads, with_air
 from make_town import make_town
-
-
-def six_roads(idle_weight=0):
-    graph = te.load(NETWORKS / "six_roads.graphml", NETWORKS / "six_roads_air.toml")
-    graph.graph["air"]["idle_weight"] = idle_weight
-    return te.Model(graph)
 
 
 def test_six_roads_pollute_as_exact_transport_says():
@@ -30,10 +24,7 @@ def test_six_roads_pollute_as_exact_transport_says():
 )
 def test_six_roads_have_ghus_front(idle_weight, published, exact):
     """The flow of the cleanest point, the pollution at 80% of the most flow, and that at the most flow."""
-    front = six_roads(idle_weight).pareto(["max:total_travel_distance", "air_pollution"], "speed", points=10)
-    flow, pollution = np.array(sorted(front.objective.values.tolist())).T
-    flow, pollution = flow / flow.max(), pollution / pollution.min()
-    found = flow[pollution.argmin()], np.interp(0.8, flow, pollution), pollution[-1]
+    found = landmarks(idle_weight, points=10)
     assert found == pytest.approx(published, abs=0.05)
     assert found == pytest.approx(exact, abs=0.05)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import trafficengine as te
+from figures.volumes import r_squared
 from make_grid import grid
 from networks import network, unaccounted
 
@@ -109,16 +110,6 @@ def test_a_road_stores_only_the_streams_that_use_it():
     assert model._layout.tables.stream_road_class.tolist() == [0, 1]
 
 
-@pytest.mark.parametrize(("folder", "stem"), [("Anaheim", "Anaheim"), ("Chicago-Sketch", "ChicagoSketch")])
-def test_the_default_routing_matches_the_published_volumes(shared_data, folder, stem):
-    result = te.run(shared_data / "tntp" / folder, {"duration": 20})
-    ours = dict(
-        zip(
-            zip(result.road_source.values, result.road_target.values, strict=True),
-            result.assigned_flow.values,
-            strict=True,
-        )
-    )
-    rows = [line.split() for line in (shared_data / "tntp" / folder / f"{stem}_flow.tntp").read_text().splitlines()[1:]]
-    published, found = np.array([(float(row[2]), ours[row[0], row[1]]) for row in rows if row]).T
-    assert 1 - np.sum((found - published) ** 2) / np.sum((published - published.mean()) ** 2) >= 0.999
+@pytest.mark.parametrize("folder", ["Anaheim", "Chicago-Sketch"])
+def test_the_default_routing_matches_the_published_volumes(shared_data, folder):
+    assert r_squared(shared_data / "tntp" / folder) >= 0.999

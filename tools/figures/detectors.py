@@ -1,10 +1,5 @@
-#!/usr/bin/env python3
-"""The figures of docs/calibration.md: bench_detectors.py FOLDER [fitted] [left_out] [next_week]
+"""How well fitted afternoons of freeways replay their detectors, and predict those that were left out."""
 
-FOLDER holds i405_north.csv.gz and i15_north.csv.gz.
-"""
-
-import sys
 import tempfile
 import time
 import timeit
@@ -15,8 +10,12 @@ import xarray as xr
 
 import trafficengine as te
 
-HOURS = {"i405_north": {"start": "13:00", "end": "20:00"}, "i15_north": {"start": "14:00", "end": "20:00"}}
 DAYS = 5
+
+
+def hours_of(file: Path) -> dict[str, str]:
+    """The afternoon, from before its queues form."""
+    return {"start": "13:00" if file.name.startswith("i405") else "14:00", "end": "20:00"}
 
 
 def report(title: str, comparisons: list[xr.Dataset], readings: str) -> None:
@@ -26,9 +25,17 @@ def report(title: str, comparisons: list[xr.Dataset], readings: str) -> None:
     )
 
 
-def each_day(folder: Path, every_third: bool) -> None:
-    for name, hours in HOURS.items():
-        measured, comparisons, costs = te.read_measurements(folder / f"{name}.csv.gz"), [], []
+def fitted(*files: Path) -> None:
+    each_day(files, every_third=False)
+
+
+def left_out(*files: Path) -> None:
+    each_day(files, every_third=True)
+
+
+def each_day(files: tuple[Path, ...], every_third: bool) -> None:
+    for file in files:
+        hours, measured, comparisons, costs = hours_of(file), te.read_measurements(file), [], []
         for day in measured.days[:DAYS]:
             started, hidden = time.process_time(), measured.detectors[1:-1:3] * every_third
             model = te.Model(replayed(te.calibrate(measurements=measured, dates=day, leave_out=hidden, **hours)))
@@ -37,7 +44,7 @@ def each_day(folder: Path, every_third: bool) -> None:
             comparisons.append(te.compare(run, measurements=measured, **hours))
         seconds, runs = np.median(costs, axis=0)
         report(
-            f"{name}: a day takes {seconds:.0f} s, or {runs:,.0f} runs; at most {np.max(costs, axis=0)[1]:,.0f}",
+            f"{file.name}: a day takes {seconds:.0f} s, or {runs:,.0f} runs; at most {np.max(costs, axis=0)[1]:,.0f}",
             comparisons,
             ("fitted", "left out")[every_third],
         )
@@ -49,9 +56,9 @@ def replayed(result: xr.Dataset) -> object:
         return te.load(Path(folder) / "fit.nc")
 
 
-def next_week(folder: Path) -> None:
+def next_week(file: Path) -> None:
     """The second week's days are fitted to their flows, and to the speeds at the two ends alone."""
-    hours, measured = HOURS["i15_north"], te.read_measurements(folder / "i15_north.csv.gz")
+    hours, measured = hours_of(file), te.read_measurements(file)
     scratch = tempfile.TemporaryDirectory()
     te.save(
         te.calibrate(measurements=measured, dates=measured.days[:DAYS], **hours),
@@ -63,15 +70,4 @@ def next_week(folder: Path) -> None:
         given.loc[given.detector.isin(measured.detectors[1:-1]), "speed_km_h"] = np.nan
         known = table[table.time.dt.date.astype(str).isin([*measured.days[:DAYS], day])]
         comparisons.append(te.compare(te.calibrate(network, measurements=given, **hours), measurements=known, **hours))
-    report("i15_north: the second week's inner speeds", comparisons, "left out")
-
-
-def main(folder: str, *parts: str) -> None:
-    for part in parts or ("fitted", "left_out", "next_week"):
-        next_week(Path(folder)) if part == "next_week" else each_day(Path(folder), part == "left_out")
-
-
-if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    main(*sys.argv[1:])
+    report(f"{file.name}: the second week's inner speeds", comparisons, "left out")

@@ -1,12 +1,10 @@
-#!/usr/bin/env python3
-"""Measure air pollution on a city: bench_air.py NETWORK [EVALUATIONS]
+"""Air pollution on GHU's six roads, and on a city.
 
-NOx by the eea model on a 50 m grid, with exposure at 20 of the network's nodes. It maps the concentration,
+The city has NOx by the eea model on a 50 m grid, with exposure at 20 of the network's nodes. It maps the concentration,
 optimises every road's speed limit, and then times gradients as the best of interleaved repeats.
 """
 
 import resource
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -15,11 +13,14 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 import trafficengine as te
 
+EXAMPLES = Path(__file__).resolve().parents[2] / "networks"
 SCHOOLS = 20
 REPEATS = 4
+EVALUATIONS = 15
 
 
 def with_air(graph: nx.MultiDiGraph) -> nx.MultiDiGraph:
@@ -38,7 +39,7 @@ def peak_memory() -> str:
     return f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GiB"
 
 
-def map_and_optimize(graph: nx.MultiDiGraph, evaluations: int) -> None:
+def map_and_optimize(graph: nx.MultiDiGraph) -> None:
     model = te.Model(graph)
     with TemporaryDirectory() as folder:
         result, seconds = timed(lambda: model.run(output=Path(folder) / "air.nc"))
@@ -47,7 +48,7 @@ def map_and_optimize(graph: nx.MultiDiGraph, evaluations: int) -> None:
                 f"run: {result.sizes['road']} roads, {result.sizes['x']} × {result.sizes['y']} grid cells, "
                 f"{float(result.emitted) / 1000:.1f} kg of NOx, {seconds:.1f} s, {peak_memory()}"
             )
-    best, seconds = timed(lambda: model.optimize("air_pollution", "speed", evaluations=evaluations))
+    best, seconds = timed(lambda: model.optimize("air_pollution", "speed", evaluations=EVALUATIONS))
     before, after = float(best.initial_objective), float(best.objective)
     print(
         f"optimize: exposure {before:.4f} to {after:.4f} µg/m³ ({after / before - 1:+.1%}) in "
@@ -65,9 +66,27 @@ def compare_gradients(graph: nx.MultiDiGraph) -> None:
     print(f"ratio: {best[1] / best[0]:.2f}")
 
 
-if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
-        sys.exit(__doc__)
-    city = with_air(te.load(sys.argv[1]))
-    map_and_optimize(city, int(sys.argv[2]) if len(sys.argv) == 3 else 15)
+def of_city(network: Path) -> None:
+    city = with_air(te.load(network))
+    map_and_optimize(city)
     compare_gradients(city)
+
+
+def six_roads(idle_weight: float = 0) -> te.Model:
+    graph = te.load(EXAMPLES / "six_roads.graphml", EXAMPLES / "six_roads_air.toml")
+    graph.graph["air"]["idle_weight"] = idle_weight
+    return te.Model(graph)
+
+
+def landmarks(idle_weight: float, points: int) -> tuple[float, float, float]:
+    """Of GHU's front: the distance of the cleanest point, and the pollution at 80% and at all of the most distance."""
+    front = six_roads(idle_weight).pareto(["max:total_travel_distance", "air_pollution"], "speed", points=points)
+    distance, pollution = np.array(sorted(front.objective.values.tolist())).T
+    distance, pollution = distance / distance.max(), pollution / pollution.min()
+    return distance[pollution.argmin()], np.interp(0.8, distance, pollution), pollution[-1]
+
+
+def of_six_roads() -> None:
+    for weight in (0, 0.5):
+        print("idle_weight {}: ({:.2f}, 1), (0.8, {:.2f}), (1, {:.2f})".format(weight, *landmarks(weight, 20)))
+    print(f"air_pollution at the stated speeds: {float(six_roads().run().air_pollution):.3f}")

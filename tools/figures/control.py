@@ -1,17 +1,12 @@
-#!/usr/bin/env python3
-"""The table of docs/feedback.md: bench_control.py i15_north.csv.gz [FIT.nc]
+"""Fits the third afternoon of a freeway's detectors, and meters the fitted ramps in several ways."""
 
-It fits the third afternoon, unless FIT.nc holds that already, and meters the fitted ramps in four ways.
-"""
-
-import sys
-import tempfile
 import time
 from pathlib import Path
 
 import xarray as xr
 
 import trafficengine as te
+from figures.detectors import hours_of, replayed
 
 QUEUE = 60.0  # vehicles on a ramp, unless more wait there with no control
 OBJECTIVE = "total_travel_time"
@@ -22,11 +17,10 @@ def longest_queues(result: xr.Dataset) -> xr.DataArray:
     return (result["road_vehicles"] + result["queue"]).sel(road=ramps).sum("vehicle_class").max("time")
 
 
-def main(measurements: str, fit: str) -> None:
-    if not Path(fit).exists():
-        measured = te.read_measurements(measurements)
-        te.save(te.calibrate(measurements=measured, dates=measured.days[2], start="14:00", end="20:00"), fit)
-    graph = te.load(fit, {"save_every": 30})
+def side_by_side(detectors: Path) -> None:
+    measured = te.read_measurements(detectors)
+    fit = te.calibrate(measurements=measured, dates=measured.days[2], **hours_of(detectors))
+    graph = te.load(replayed(fit), {"save_every": 30})
     model = te.Model(graph)
     limits = longest_queues(free := model.run()).clip(QUEUE).round()
     queues = limits.to_series().to_dict()
@@ -49,6 +43,7 @@ def main(measurements: str, fit: str) -> None:
         "optimum": lambda: from_plan(results["receding horizon"]).optimize(
             OBJECTIVE, "metering", 72, constraints=constraints
         ),
+        "from open meters": lambda: model.optimize(OBJECTIVE, "metering", 72, constraints=constraints),
     }
     print(f"{len(queues)} ramps, with limits of {limits.min().item():g} to {limits.max().item():g} vehicles")
     print(f"{'':<18}{'hours':>8}{'queue / limit':>15}{'seconds':>9}{'longest step':>14}")
@@ -58,10 +53,3 @@ def main(measurements: str, fit: str) -> None:
         figures = f"{result[OBJECTIVE].sum():8,.0f}{(longest_queues(result) / limits).max():15.2f}"
         step = f"{result['computing_time'].max():14.1f}" if "computing_time" in result else ""
         print(f"{name:<18}{figures}{time.perf_counter() - started:9.1f}{step}", flush=True)
-
-
-if __name__ == "__main__":
-    if not 2 <= len(sys.argv) <= 3:
-        sys.exit(__doc__)
-    with tempfile.TemporaryDirectory() as folder:
-        main(sys.argv[1], sys.argv[2] if sys.argv[2:] else f"{folder}/fit.nc")

@@ -1,17 +1,15 @@
-#!/usr/bin/env python3
 """The least total travel time in the example `incident`, against the share of drivers who follow guidance.
 
-Each search starts afresh from the default routes. More compliance can always do what less did, so the exit
-status is 1 if the travel time ever rises by more than the optimiser's tolerance.
+Each search starts afresh from the default routes. More compliance can always do what less did, so the section
+fails if the travel time ever rises by more than the optimiser's tolerance.
 """
 
-import sys
 from itertools import pairwise
 from pathlib import Path
 
 import trafficengine as te
 
-NETWORK = Path(__file__).resolve().parent.parent / "networks" / "incident.graphml"
+NETWORK = Path(__file__).resolve().parents[2] / "networks" / "incident.graphml"
 TOLERANCE = 1e-6  # the optimiser's, relative
 
 
@@ -25,7 +23,7 @@ def largest_rise(hours: list[float]) -> float:
     return max(after / before - 1 for before, after in pairwise(hours))
 
 
-def main() -> None:
+def by_compliance() -> None:
     hours: list[float] = []
     print("compliance  travel time (h)  saved")
     for percent in range(0, 101, 10):
@@ -33,8 +31,5 @@ def main() -> None:
         print(f"{percent:9}%  {hours[-1]:15,.4f}  {1 - hours[-1] / hours[0]:5.1%}")
     print(f"Largest rise: {max(largest_rise(hours), 0):.1e}, against a tolerance of {TOLERANCE:.0e}")
     print(f"Selfish choice by all: {float(te.Model(te.load(NETWORK)).equilibrium()['total_cost']):,.1f} h")
-    sys.exit(largest_rise(hours) > TOLERANCE)
-
-
-if __name__ == "__main__":
-    main()
+    if largest_rise(hours) > TOLERANCE:
+        raise RuntimeError("more compliance cost more")

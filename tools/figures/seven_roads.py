@@ -1,10 +1,9 @@
 """The experiments of Goatin, Klar and Mezquita-Nieto (arXiv:2604.00670) on their seven roads.
 
-python tools/bench_seven_roads.py adjoint    their section 5.1: the adjoint against finite differences
-python tools/bench_seven_roads.py front      their section 5.2: the front, against pymoo's NSGA-II
+`adjoint` is their section 5.1: the adjoint against finite differences
+`front` is their section 5.2: the front, against pymoo's NSGA-II
 """
 
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +14,7 @@ from scipy.optimize import minimize
 
 import trafficengine as te
 
-NETWORK = Path(__file__).parent.parent / "networks" / "seven_roads.graphml"
+NETWORK = Path(__file__).resolve().parents[2] / "networks" / "seven_roads.graphml"
 OBJECTIVES = ["total_travel_time", "total_travel_distance"]
 POINTS = 40
 
@@ -48,7 +47,8 @@ class Splits:
         return values.sum(), -np.diff(by_share.reshape(4, 2, self.intervals), axis=1).ravel()
 
 
-def adjoint(model: te.Model) -> None:
+def adjoint() -> None:
+    model = te.Model(te.load(NETWORK))
     print("           one gradient, ms          SLSQP, adjoint   SLSQP, differences   trafficengine optimize")
     print("controls   adjoint  differences      veh h        s   veh h            s   veh h        s")
     for intervals in 2 ** np.arange(7):
@@ -69,13 +69,13 @@ def adjoint(model: te.Model) -> None:
         print(f"{row}{best:10.2f} {time.perf_counter() - began:6.1f}", flush=True)
 
 
-def front(model: te.Model) -> None:
+def front() -> None:
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem
     from pymoo.indicators.hv import HV
     from pymoo.optimize import minimize as evolve
 
-    fronts = {}
+    model, fronts = te.Model(te.load(NETWORK)), {}
     results = {intervals: model.pareto(OBJECTIVES, "turns", intervals, points=POINTS) for intervals in (4, 16)}
     for intervals, result in results.items():
         fronts[f"ours, {intervals} intervals, {int(result.evaluations):,} gradients"] = result.objective.values
@@ -88,18 +88,10 @@ def front(model: te.Model) -> None:
         def _evaluate(self, x: np.ndarray, out: dict[str, Any]) -> None:
             out["F"] = np.array([splits.values(row) for row in x])
 
-    for seed in range(int(sys.argv[2]) if sys.argv[2:] else 1):
-        problem = Routing(n_var=len(splits.start), n_obj=2, xl=0.0, xu=1.0)
-        fronts[f"NSGA-II, 4 intervals, seed {seed}"] = evolve(problem, NSGA2(POINTS), ("n_eval", budget), seed=seed).F
+    problem = Routing(n_var=len(splits.start), n_obj=2, xl=0.0, xu=1.0)
+    fronts["NSGA-II, 4 intervals, one seed"] = evolve(problem, NSGA2(POINTS), ("n_eval", budget), seed=0).F
     everything = np.concatenate(list(fronts.values()))
     best, extent = everything.min(axis=0), np.ptp(everything, axis=0)
     print("Hypervolume, with all the fronts scaled into the unit square and the reference point (1.1, 1.1):")
     for name, values in fronts.items():
         print(f"  {HV(ref_point=np.array([1.1, 1.1]))((values - best) / extent):.4f}  {name}")
-
-
-if __name__ == "__main__":
-    experiments = {"adjoint": adjoint, "front": front}
-    if len(sys.argv) < 2 or sys.argv[1] not in experiments:
-        sys.exit(__doc__)
-    experiments[sys.argv[1]](te.Model(te.load(NETWORK)))

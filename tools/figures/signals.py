@@ -1,12 +1,10 @@
-#!/usr/bin/env python3
-"""Times the signals of SUMO scenarios, and judges the plans in SUMO: bench_signals.py CITY.sumocfg ...
+"""Times the signals of SUMO scenarios, and judges the plans in SUMO.
 
 A trip's delay is its time lost on the way and its wait to set out, over three seeds, with an extra hour for the last.
 """
 
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -38,9 +36,9 @@ def in_sumo(config: Path, plan: Path | None = None, seeds: tuple[int, ...] = (1,
     return delay, duration
 
 
-def main(*configs: str) -> None:
+def judged_in_sumo(*configs: Path) -> None:
     print("city          stated  ours   search (s)  as SUMO runs  trip time: SUMO  ours")
-    for config in map(Path, configs):
+    for config in configs:
         started = time.perf_counter()
         stated, trip = in_sumo(config)
         one_run, started = (time.perf_counter() - started) / 3, time.perf_counter()
@@ -54,9 +52,3 @@ def main(*configs: str) -> None:
         our_trip = 3600 * float(run["total_travel_time"].sum() / run["vehicles_demanded"].sum())
         figures = f"{stated:6.1f} {ours:6.1f} {search:10.0f} {search / one_run:13.0f} {trip:16.1f} {our_trip:6.1f}"
         print(f"{config.stem:<13}{figures}", flush=True)
-
-
-if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    main(*sys.argv[1:])

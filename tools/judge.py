@@ -1,0 +1,78 @@
+#!/usr/bin/env python3
+"""Print the figures that the docs quote, but for speed, which benchmark.py measures.
+
+A section reads its inputs from ../shared, and is skipped without them. To give it files of your own,
+write SECTION=PATH,PATH. The exit status is 1 if a section failed.
+"""
+
+import argparse
+import importlib
+import sys
+import time
+import traceback
+from pathlib import Path
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+CITIES = [f"field/sumo/{city}/{city}.sumocfg" for city in ("cologne1", "cologne8", "ingolstadt7")]
+I405, I15 = (f"field/detectors/{road}_north.csv.gz" for road in ("i405", "i15"))
+
+# A section's function in tools/figures, the page that quotes it, and its inputs. The function gets their paths.
+SECTIONS = {
+    "small_sumo": ("small_sumo.trip_times", "sumo.md"),
+    "signals": ("signals.judged_in_sumo", "signals.md", *CITIES),
+    "fitted": ("detectors.fitted", "calibration.md", I405, I15),
+    "left_out": ("detectors.left_out", "calibration.md", I405, I15),
+    "next_week": ("detectors.next_week", "calibration.md", I15),
+    "control": ("control.side_by_side", "feedback.md", I15),
+    "incident": ("incident.by_compliance", "assignment.md"),
+    "equilibria": ("equilibria.examples", "assignment.md"),
+    "tolls": ("equilibria.tolls", "routes.md"),
+    "sioux_falls": ("equilibria.of_sioux_falls", "assignment.md", "data/tntp/SiouxFalls"),
+    "volumes": ("volumes.against_published", "performance.md", "data/tntp/Anaheim", "data/tntp/Chicago-Sketch"),
+    "adjoint": ("seven_roads.adjoint", "performance.md"),
+    "front": ("seven_roads.front", "performance.md"),
+    "six_roads": ("air.of_six_roads", "air.md"),
+    "air": ("air.of_city", "performance.md", "data/graphml/manhattan_0x.graphml.zip"),
+}
+
+
+def judge(name: str, own: list[Path]) -> str:
+    """Run a section, and say whether it was printed, skipped or failed."""
+    place, page, *inputs = SECTIONS[name]
+    module, function = place.split(".")
+    paths, started = own or [SHARED / path for path in inputs], time.perf_counter()
+    print(f"\n== {name}, for docs/{page}")
+    if missing := [str(path) for path in paths if not path.exists()]:
+        print(f"There is no {', '.join(missing)}.")
+        return "failed" if own else "skipped"
+    try:
+        getattr(importlib.import_module(f"figures.{module}"), function)(*paths)
+    except ModuleNotFoundError as error:
+        print(f'{error}; run: pip install ".[judge]"')
+        return "failed"
+    except Exception:
+        traceback.print_exc()
+        return "failed"
+    print(f"({time.perf_counter() - started:.0f} s)")
+    return "printed"
+
+
+def main(words: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"by default all: {', '.join(SECTIONS)}")
+    chosen = [word.partition("=") for word in parser.parse_args(words).sections or SECTIONS]
+    for name, _, paths in chosen:
+        if name not in SECTIONS:
+            parser.error(f"there is no section {name!r}; choose from {', '.join(SECTIONS)}")
+        if paths and not SECTIONS[name][2:]:
+            parser.error(f"the section {name} reads no files")
+    outcomes: dict[str, list[str]] = {}
+    for name, _, paths in chosen:
+        outcomes.setdefault(judge(name, [Path(path) for path in paths.split(",") if path]), []).append(name)
+    print("", *(f"{outcome}: {', '.join(names)}" for outcome, names in outcomes.items()), sep="\n")
+    return int("failed" in outcomes)
+
+
+if __name__ == "__main__":
+    sys.stdout.reconfigure(line_buffering=True)
+    sys.exit(main())
