@@ -7,7 +7,6 @@ from scipy.optimize import LinearConstraint, minimize
 
 import trafficengine as te
 from networks import network, random_network, seven_roads
-from trafficengine._network.io.overlay import overlay
 from trafficengine._optimize.controls.box import Box
 from trafficengine._optimize.problem import Problem
 from trafficengine.plugin import Objective, Term, hookimpl
@@ -65,9 +64,13 @@ def test_successive_speeds_stay_close_and_are_still_the_best(cases):
     steps = np.zeros((6, 6))
     steps[range(6), [0, 0, 1, 2, 3, 4]], steps[range(6), [1, 2, 3, 4, 5, 5]] = 1, -1
     assert np.abs(steps @ result.control_speed.values.ravel()).max() == pytest.approx(0.3)
-    problem = model._problem([objective], "speed", None, None)
+    problem = model.problem(objective, "speed")
     exact = minimize(
-        problem.gradient, np.ones(6), jac=True, bounds=[(0.25, 2)] * 6, constraints=LinearConstraint(steps, -0.3, 0.3)
+        problem.value_and_gradient,
+        np.ones(6),
+        jac=True,
+        bounds=[(0.25, 2)] * 6,
+        constraints=LinearConstraint(steps, -0.3, 0.3),
     )
     assert float(result.objective) <= exact.fun * (1 + 1e-4)
 
@@ -97,7 +100,7 @@ def test_the_optimised_controls_replay_exactly(tmp_path, synthetic):
     result = model.optimize("delay", CONTROLS, 3, evaluations=6)
     assert float(result.objective) < float(result.initial_objective)
     te.save(result, tmp_path / "best.nc")
-    for replayed in (overlay(te.load(graph), model.scenario(tmp_path / "best.nc")), te.load(tmp_path / "best.nc")):
+    for replayed in (te.load(graph, model.scenario(tmp_path / "best.nc")), te.load(tmp_path / "best.nc")):
         assert te.run(replayed).density.values == pytest.approx(result.density.values, abs=1e-9)
 
 
@@ -135,7 +138,7 @@ def test_a_front_that_is_nowhere_convex_is_covered_evenly():
     gaps = np.hypot(*np.diff(values / np.ptp(values, axis=0), axis=0).T)
     assert len(gaps) == 8
     assert gaps.max() < 1.3 * gaps.min()
-    replayed = te.run(overlay(te.load(graph), model.scenario(front.isel(point=3))))
+    replayed = te.run(te.load(graph, model.scenario(front.isel(point=3))))
     assert float(replayed.vehicles_arrived.sum()) == pytest.approx(values[3, 0])
 
 

@@ -5,9 +5,9 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
+import tomli_w
 
 import trafficengine as te
-from trafficengine._cli.searching import write_scenario
 
 OBJECTIVE = "total_travel_time"
 
@@ -95,7 +95,7 @@ def test_vehicles_on_a_route_that_is_given_up_still_arrive(tmp_path):
 def test_an_optimum_replays_from_its_result_and_from_its_scenario(kind, tmp_path):
     model = te.Model(two_ways(controls={"demand": {"min": 2200}}))
     best = model.optimize(OBJECTIVE, kind, evaluations=20)
-    write_scenario(model.scenario(best), tmp_path / "best.toml")
+    (tmp_path / "best.toml").write_text(tomli_w.dumps(model.scenario(best)), "utf-8")
     for replay in (again(best, tmp_path), te.run(two_ways(), tmp_path / "best.toml")):
         assert hours(replay) == pytest.approx(best.objective.item(), rel=1e-9)
     assert hours(again(again(best, tmp_path), tmp_path)) == pytest.approx(best.objective.item(), rel=1e-9)

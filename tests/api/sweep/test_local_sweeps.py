@@ -11,7 +11,6 @@ from click.testing import CliRunner
 import trafficengine as te
 from networks import network
 from trafficengine._cli import main
-from trafficengine._network.io.load import from_json
 
 
 def one_road():
@@ -19,7 +18,7 @@ def one_road():
     return network({"ab": {"length": 100}}, {"a": {"inflow": 600}}, dt=1, duration=60)
 
 
-def test_a_grid_of_turning_shares_gives_the_reference_values(cases):
+def test_a_grid_of_turning_shares_gives_the_reference_values(cases, tmp_path):
     table = {"r1.turns.r2.fast": [0.7, 1], "r1.turns.r2.slow": [0.4, 1], "r2.turns.r4": [0]}
     result = te.sweep(
         cases / "seven_roads.graphml", {f"roads.{key}": values for key, values in table.items()}, workers=1
@@ -30,7 +29,8 @@ def test_a_grid_of_turning_shares_gives_the_reference_values(cases):
     assert corner.total_travel_time.sum() == pytest.approx(1624.573392410, rel=1e-10)
     assert corner.total_travel_distance.sum() == pytest.approx(16875.94625861, rel=1e-10)
 
-    base = from_json(result.scenario.values.tobytes().decode())
+    te.save(result, tmp_path / "grid.nc")
+    base = te.load(tmp_path / "grid.nc")
     assert te.run(base).total_travel_time.sum() == pytest.approx(1385.774664289, rel=1e-10)
     for *_, road in base.edges(data=True):
         if road["road"] == "r1":

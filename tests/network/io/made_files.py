@@ -6,8 +6,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from trafficengine._network.io.tidy import tidy as tidy_records
-from trafficengine.plugin._registry import load_registry
+from trafficengine import load
 
 AWKWARD = Path(__file__).parent / "awkward"
 TNTP_NET = """<NUMBER OF ZONES> 2
@@ -60,10 +59,6 @@ def geojson(folder, *features, **members):
     return saved(folder, {"roads.geojson": text})
 
 
-def tidy(graph):
-    return tidy_records(graph, load_registry(())).graph()
-
-
 def roads(graph):
     return {road["road"]: road for *_, road in graph.edges(data=True)}
 
@@ -86,7 +81,7 @@ def osm_street(two_way=False, **tags):
     graph.add_edge(1, 2, reversed=False, **tags)
     if two_way:
         graph.add_edge(2, 1, reversed=True, **tags)
-    return roads(tidy(graph))
+    return roads(load(graph))
 
 
 def workbook(**sheets):

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from made_files import GMNS, TNTP, TNTP_NET, content, geojson, line, noted, roads, saved
 
-from trafficengine._core.errors import InputError
-from trafficengine._network.io.load import load
+from trafficengine import InputError, load
 from trafficengine.plugin import Draft, Reader, hookimpl
 
 MILE = 1609.344

@@ -2,9 +2,9 @@ import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_files import content, geojson, line, noted, osm_street, roads, tidy
+from made_files import content, geojson, line, noted, osm_street, roads
 
-from trafficengine._network.io.load import load
+from trafficengine import load
 
 MPH = 1.609344
 
@@ -80,12 +80,12 @@ def test_undirected_graph_shows_one_way_streets_by_their_geometry():
     graph.add_edge(0, 1, osmid=1, oneway=True, geometry=LineString([(100, 0), (50, 9), (0, 0)]))
     graph.add_edge(1, 2, osmid=2, oneway=True, **{"from": 2, "to": 1})
     graph.add_edge(2, 3, osmid=3, oneway=True, lanes="2")
-    tidied = tidy(graph)
+    tidied = load(graph)
     assert set(roads(tidied)) == {"1-0", "2-1", "2-3", "3-2"}
     assert roads(tidied)["1-0"]["geometry"] == [[100, 0], [50, 9], [0, 0]]
     assert noted(tidied, "Opened 1 one-way road both ways")
     assert tidied.nodes["0"] == {"x": 0, "y": 0}
-    assert content(tidy(tidied)) == content(tidied)
+    assert content(load(tidied)) == content(tidied)
 
 
 WORDS = st.sampled_from(

@@ -4,10 +4,10 @@ import math
 
 import networkx as nx
 import pytest
-from made_files import content, noted, roads, tidy
+from made_files import content, noted, roads
 
 import trafficengine as te
-from trafficengine._core.errors import InputError
+from trafficengine import InputError
 
 COMPLETE = [
     "graphml/manhattan_0x.graphml.zip", "graphml/atlanta_mph_0x.graphml", "graphml/liechtenstein_utm.graphml",
@@ -60,7 +60,7 @@ def test_network_that_lacks_units_asks_for_them_and_then_runs(shared_data, name)
 def test_overpass_ways_are_joined_into_a_city(shared_data):
     graph = te.load(shared_data / "geojson/overpass_providence.geojson")
     assert max(map(len, nx.strongly_connected_components(graph))) > 0.95 * len(graph)
-    assert content(tidy(graph)) == content(graph)
+    assert content(te.load(graph)) == content(graph)
 
 
 def test_edge_list_with_both_directions_is_neither_split_nor_doubled(shared_data):

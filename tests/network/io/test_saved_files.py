@@ -8,8 +8,7 @@ import zipfile
 import pytest
 from made_files import TNTP, content, noted, roads, saved
 
-from trafficengine._core.errors import InputError
-from trafficengine._network.io.load import load
+from trafficengine import InputError, load
 
 
 def zipped(files):

@@ -1,8 +1,7 @@
 import pytest
 from made_files import roads, saved
 
-from trafficengine._core.errors import InputError
-from trafficengine._network.io.load import load
+from trafficengine import InputError, load
 
 
 def test_scenarios_apply_in_order_and_tables_merge(cases):

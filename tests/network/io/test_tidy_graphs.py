@@ -6,11 +6,11 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
-from made_files import content, noted, roads, saved, tidy
+from made_files import content, noted, roads, saved
 
 from networks import random_network
-from trafficengine._core.errors import InputError
-from trafficengine._network.io.load import from_json, load
+from trafficengine import InputError, load
+from trafficengine._network.io.load import from_json
 from trafficengine._network.io.write import to_json, write
 
 
@@ -28,9 +28,9 @@ def test_a_loaded_graph_is_as_networkx_would_build_it():
 def test_own_undirected_graph_gets_both_directions_and_is_not_changed():
     graph = nx.Graph(Demand=[{"Origin": 1, "destination": 2.0, "flow": "5 veh/min"}])
     graph.add_nodes_from([(1, {"pos": np.array([0, 0])}), (2, {"x": "300", "y": np.int64(400)}), 3])
-    graph.add_edge(1, 2, Vector="2.0", speed="25 mph", lenght=4, metering="[[0, 600]]")
+    graph.add_edge(1, 2, Lanes="2.0", speed="25 mph", lenght=4, metering="[[0, 600]]")
     before = copy.deepcopy(dict(graph.edges[1, 2]))
-    tidied = tidy(graph)
+    tidied = load(graph)
     stated = {"lanes": 2, "speed": "25 mph", "lenght": 4, "metering": [[0, 600]], "length": 500}
     assert roads(tidied) == {name: {"road": name, **stated} for name in ("1-2", "2-1")}
     assert tidied.graph["demand"] == [{"origin": "1", "destination": "2", "flow": "5 veh/min"}]
@@ -43,7 +43,7 @@ def test_road_added_to_a_loaded_graph_is_completed_and_the_others_are_untouched(
     before = roads(graph)
     graph.add_edge("a", "f")
     graph.add_edge("a", "f", speed=80)
-    after = roads(tidy(graph))
+    after = roads(load(graph))
     assert after.pop("a-f") == {"road": "a-f", "length": math.hypot(3000, 1000), "speed": 50, "lanes": 1}
     assert after.pop("a-f#1")["speed"] == 80
     assert after == before
@@ -52,18 +52,19 @@ def test_road_added_to_a_loaded_graph_is_completed_and_the_others_are_untouched(
 def test_schematic_layout_separates_nodes_and_never_gives_a_length():
     graph = nx.disjoint_union(nx.star_graph(30), nx.grid_2d_graph(5, 5))
     nx.set_edge_attributes(graph, 200, "length")
-    tidied = tidy(graph)
+    tidied = load(graph)
     assert len({(node["x"], node["y"]) for node in tidied.nodes.values()}) == 56
-    assert content(tidy(graph)) == content(tidied)
+    assert content(load(graph)) == content(tidied)
     tidied.add_edge("1", "2")
-    assert "length" not in roads(tidy(tidied))["1-2"]
+    with pytest.raises(InputError, match=r"1 road \(1-2\): no length"):
+        load(tidied)
 
 
 def test_node_without_roads_stays_only_if_trips_name_it():
     graph = nx.DiGraph(demand=[{"origin": "a", "destination": "island", "flow": 5}])
     graph.add_edge("a", "b", length=5)
     graph.add_nodes_from(["island", "rock"])
-    assert list(tidy(graph)) == ["a", "b", "island"]
+    assert list(load(graph)) == ["a", "b", "island"]
 
 
 def test_all_faults_come_together_with_their_places():
@@ -71,14 +72,14 @@ def test_all_faults_come_together_with_their_places():
     graph.add_node("a", x="east", y=0)
     graph.add_edge("a", "b", road="r1", turns="{r2: 1}", geometry="POINT (1 2)")
     with pytest.raises(InputError) as error:
-        tidy(graph)
+        load(graph)
     places = {problem.split(": ")[0] + " " + problem.split(": ")[1] for problem in error.value.problems}
     assert places == {"node a x", "road r1 turns", "road r1 geometry"}
 
 
 def test_two_roads_of_one_name_are_refused():
     with pytest.raises(InputError, match="road r: 2 roads have this name"):
-        tidy(nx.DiGraph([("a", "b", {"road": "r"}), ("b", "c", {"road": "r"})]))
+        load(nx.DiGraph([("a", "b", {"road": "r"}), ("b", "c", {"road": "r"})]))
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_two_roads_of_one_name_are_refused():
 def test_spellings_of_longitude_and_latitude(crs):
     graph = nx.DiGraph([("a", "b", {"length": 9})], crs=crs)
     graph.add_nodes_from("ab", x=1, y=2)
-    assert tidy(graph).graph["crs"] == "EPSG:4326"
+    assert load(graph).graph["crs"] == "EPSG:4326"
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857", "EPSG:2249", "EPSG:32619"])
@@ -101,14 +102,14 @@ def test_length_is_on_the_ground_whatever_the_projection(crs):
     graph = nx.DiGraph([(0, 1)], crs=pyproj.CRS(crs))
     graph.add_nodes_from((n, {"pos": project(*end)}) for n, end in enumerate(ends))
     metres = pyproj.Geod(ellps="WGS84").inv(*ends[0], *ends[1])[2]
-    assert roads(tidy(graph))["0-1"]["length"] == pytest.approx(metres, rel=1e-3)
+    assert roads(load(graph))["0-1"]["length"] == pytest.approx(metres, rel=1e-3)
 
 
 @pytest.mark.parametrize("stated", [{"length": 100}, {"length": "1 km"}, {}])
 def test_small_round_coordinates_are_not_degrees(stated):
     graph = nx.DiGraph([("a", "b", stated)])
     graph.add_nodes_from([("a", {"x": 0, "y": 0}), ("b", {"x": 1, "y": 0})])
-    assert "crs" not in tidy(graph).graph
+    assert "crs" not in load(graph).graph
 
 
 def awkward_graph():
@@ -119,7 +120,7 @@ def awkward_graph():
     graph.add_edge("z <&>", "Красный 路", length="3 km", geometry=[[5e5, 5.2e6], [1, 2], [5e5, 5.2e6 + 0.1]])
     graph.add_edge("z <&>", "z <&>", length=0, speed=[[0, 30], [60, 50.5]], lanes=1.5)
     graph.add_edge("z <&>", "Красный 路", length=7, highway="footway", speed=5)
-    return tidy(graph)
+    return load(graph)
 
 
 @pytest.mark.parametrize("suffix", [".graphml", ".geojson"])

@@ -1,8 +1,7 @@
 import pytest
 from made_files import noted, saved
 
-from trafficengine._core.errors import InputError
-from trafficengine._network.io.load import load
+from trafficengine import InputError, load
 
 
 @pytest.fixture
