@@ -49,7 +49,7 @@ def test_city_centrelines_with_their_own_names_units_and_codes(tmp_path):
         tmp_path,
         line([5e5, 5e6, 12], [5e5 + 100, 5e6, 13], LIMIT="25", FLOW="A", OBJECTID=1),
         line([[5e5 + 100, 5e6], [5e5 + 150, 5e6]], [[5e5 + 150, 5e6], [5e5 + 300, 5e6]],
-             kind="MultiLineString", LIMIT=0, FLOW="B", Vector=4),
+             kind="MultiLineString", LIMIT=0, FLOW="B", Lanes=4),
         line(5e5, 5e6, kind="Point", sign="stop"),
         line([[0, 0], [1, 1], [1, 0], [0, 0]], kind="Polygon"),
         crs={"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32632"}},
