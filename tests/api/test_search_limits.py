@@ -127,3 +127,16 @@ def test_too_little_memory_is_explained(monkeypatch):
     for study in (te.Model(freeway()).gradient, te.Model(freeway()).optimize):
         with pytest.raises(te.InputError, match="fewer `intervals`"):
             study(OBJECTIVE, "speed")
+
+
+def test_the_signal_search_takes_its_settings():
+    model = te.Model(crossing(controls={"signals": {"cycles": [65]}}))
+
+    def whole_runs(**tuning):
+        return model.optimize(OBJECTIVE, "signals", evaluations=10, tuning=tuning).sizes["evaluation"]
+
+    assert whole_runs(finalists=1, last_rung=0.5) - whole_runs(finalists=1) == 5 - 1
+    with pytest.raises(te.InputError, match="did you mean 'finalists'"):
+        whole_runs(finalist=1)
+    with pytest.raises(te.InputError, match="`tuning` is for"):
+        model.optimize(OBJECTIVE, "speed", tuning={"finalists": 1})

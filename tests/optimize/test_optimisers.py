@@ -1,5 +1,6 @@
 import _thread
 import json
+import signal
 
 import numpy as np
 import pytest
@@ -110,7 +111,15 @@ def test_ten_thousand_controls(cases):
     assert float(result.objective) < 1375
 
 
-def test_ctrl_c_gives_the_best_so_far(cases):
+@pytest.fixture
+def hears_ctrl_c():
+    """A shell starts its background jobs with SIGINT ignored, and then Python sets no handler."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
+
+
+def test_ctrl_c_gives_the_best_so_far(cases, hears_ctrl_c):
     def interrupt(done, total, words):
         if done == 4:
             _thread.interrupt_main()

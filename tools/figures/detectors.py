@@ -33,12 +33,18 @@ def left_out(*files: Path) -> None:
     each_day(files, every_third=True)
 
 
-def each_day(files: tuple[Path, ...], every_third: bool) -> None:
+def no_midpoints(*files: Path) -> None:
+    for every_third in (False, True):
+        each_day(files, every_third, midpoints=False)
+
+
+def each_day(files: tuple[Path, ...], every_third: bool, **tuning: object) -> None:
     for file in files:
         hours, measured, comparisons, costs = hours_of(file), te.read_measurements(file), [], []
         for day in measured.days[:DAYS]:
             started, hidden = time.process_time(), measured.detectors[1:-1:3] * every_third
-            model = te.Model(replayed(te.calibrate(measurements=measured, dates=day, leave_out=hidden, **hours)))
+            fit = te.calibrate(measurements=measured, dates=day, leave_out=hidden, tuning=tuning, **hours)
+            model = te.Model(replayed(fit))
             seconds, run = time.process_time() - started, model.run()
             costs.append((seconds, seconds / np.median(timeit.repeat(model.run, timer=time.process_time, number=1))))
             comparisons.append(te.compare(run, measurements=measured, **hours))

@@ -1,6 +1,6 @@
 """The Python API."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -158,6 +158,7 @@ class Model:
         seed: int = 0,
         memory: float | None = None,
         scheduler: str | None = None,
+        tuning: Mapping[str, Any] | None = None,
         progress: Progress = silent,
     ) -> xr.Dataset:
         """The best controls that a local search finds, and the run that they give.
@@ -166,21 +167,11 @@ class Model:
         for some roads at every moment, as in "vehicles@roads=ramp <= 50".
         The first of the `starts` (1) is the scenario as stated, and the others are random. Each may take so many
         `evaluations` (1000). Ctrl-C ends the search and gives the best so far. `scheduler` is a Dask address.
-        The control "signals" alone has a search of its own, with 4 `starts` and 200 `evaluations`: docs/signals.md.
+        The control "signals" alone has a search of its own, with 4 `starts` and 200 `evaluations`, whose other settings
+        `tuning` changes by name: see docs/signals.md.
         """
-        return studies.optimum(
-            self._setup,
-            objective,
-            control,
-            intervals,
-            constraints,
-            starts,
-            evaluations,
-            seed,
-            memory,
-            scheduler,
-            progress,
-        )
+        search = starts, evaluations, seed, memory, scheduler, tuning, progress
+        return studies.optimum(self._setup, objective, control, intervals, constraints, *search)
 
     @explaining_memory()
     def control(

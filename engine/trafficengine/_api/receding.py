@@ -16,6 +16,7 @@ from trafficengine._network.values import UNLIMITED, Schedule
 from trafficengine._optimize.controls.blocks import by_class
 from trafficengine._optimize.controls.replay import scenario_of
 from trafficengine._optimize.controls.vector import ControlBlock, Controls, add_block, blocks_of
+from trafficengine._optimize.methods.budget import Interruption
 from trafficengine._optimize.methods.descent import Search
 from trafficengine._optimize.methods.solving import solve
 from trafficengine._optimize.objectives import ObjectiveSpec
@@ -57,7 +58,7 @@ def control(
     whole = true.problem([objective], kinds, 1, None, constraints)  # which also checks them before the work
     simulation, firsts = Simulation(true), np.arange(0, grid.steps, stride)
     done, warnings = list[_Interval](), []
-    try:
+    with Interruption(done) as interruption:
         for first in firsts.tolist():
             progress(first, grid.steps, f"controlling from {grid.time(first):g} s")
             started, steps = time.perf_counter(), min(-(-ahead // stride) * stride, grid.steps - first)
@@ -70,9 +71,7 @@ def control(
             plan, span = [block.table(vector) for block in controls.blocks], min(stride, steps) * grid.dt
             done.append(_Interval(plan, settings, span, time.perf_counter() - started))
             done[-1].apply(simulation)
-    except KeyboardInterrupt:
-        if not done:
-            raise
+    if interruption.happened:
         simulation = Simulation(true)  # the other may have been stopped in the middle of a step
         for interval in done:
             interval.apply(simulation)

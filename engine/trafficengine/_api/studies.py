@@ -1,6 +1,6 @@
 """Gradients, optima and fronts, as results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -49,10 +49,11 @@ def optimum(
     seed: int,
     memory: float | None,
     scheduler: str | None,
+    tuning: Mapping[str, Any] | None,
     progress: Progress,
 ) -> xr.Dataset:
     problem = setup.problem([objective], control, intervals, memory, constraints, searched=True)
-    found = optimize(_searcher(problem, scheduler, progress), starts, evaluations, seed)
+    found = optimize(_searcher(problem, scheduler, progress), starts, evaluations, seed, tuning)
     controls, vector = problem.controls, found.best.vector
     variables, warnings = studies.optimum_variables(problem, found), studies.optimum_warnings(problem, found)
     notes = [*problem.notes, *found.best.notes, *studies.bound_notes(controls, vector[None])]
@@ -85,7 +86,7 @@ def front(
     points_ran = [setup.changed(scenario_of(controls.layout, controls.blocks, vector)) for vector in found[0]]
     texts = names(_changes_as_json(stated, Records.of(each.graph)) for each in points_ran)
     variables["point_changes"] = Variable(("point",), texts, None, "what the point changes in `scenario`, as JSON")
-    warnings = [studies.INTERRUPTED] * searcher.interrupted
+    warnings = [studies.INTERRUPTED] * searcher.interruption.happened
     warnings += next((each.warnings for each in points_ran if each.planned), [])
     notes = [*searcher.problem.notes, *studies.bound_notes(controls, found[0])]
     return with_remarks(setup.result(controls.layout, "pareto", variables), warnings, notes)

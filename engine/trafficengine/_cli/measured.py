@@ -8,7 +8,7 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import Command, NetworkArgument, default_name, json_option, may_take_network, with_all
-from trafficengine._cli.searching import scenario_option, write_scenario
+from trafficengine._cli.searching import pairs, scenario_option, tuning_option, write_scenario
 from trafficengine._core.errors import InputError
 from trafficengine._core.writing import RESULT, SCENARIO, claim
 from trafficengine._results.files import note_input, save
@@ -31,7 +31,7 @@ def _takes_measurements(command: Command) -> Command:
         def read(**options: Any) -> Any:
             from trafficengine._network.measurements.load import read_measurements
 
-            columns, units = _pairs("column", own["column"]), _pairs("unit", own["unit"])
+            columns, units = pairs("column", own["column"]), pairs("unit", own["unit"])
             others = {"period": own["interval"], "date_order": own["date_order"], "reverse": own["reverse"]}
             return read_measurements(list(measurements), columns=columns, units=units, **others, **options)
 
@@ -51,18 +51,13 @@ def _takes_measurements(command: Command) -> Command:
     return with_all(decorators, gathered)
 
 
-def _pairs(option: str, stated: tuple[str, ...]) -> dict[str, str]:
-    if wrong := [pair for pair in stated if "=" not in pair]:
-        raise InputError(f"--{option} {wrong[0]}: write it as ROLE=VALUE, such as speed=...")
-    return {role.strip().lower(): value for role, _, value in (pair.partition("=") for pair in stated)}
-
-
 @click.command()
 @may_take_network
 @_takes_measurements
 @click.option("--fit", multiple=True, metavar="KIND", help="A kind of control to fit, such as demand. Repeats.")
 @click.option("--leave-out", multiple=True, metavar="DETECTOR", help="Report it, but do not fit it. Repeats.")
 @click.option("--evaluations", type=int, help="The gradients to take for each day.")
+@tuning_option
 @click.option("-o", "--output", metavar="FILE.nc", help="The result. [default: the first file's name, here]")
 @json_option
 @scenario_option
@@ -84,16 +79,8 @@ def calibrate(
     span = {name: options[name] for name in ("start", "end")}
     chosen = chosen_measurements(given, dates=options["dates"], **span).leaving_out(options["leave_out"], ASKED)
     with printing.progress_bar() as progress:
-        result, settings = fitted(
-            network.path,
-            network.scenarios,
-            chosen,
-            options["fit"],
-            options["evaluations"],
-            (),
-            progress,
-            network.read_options,
-        )
+        search = options["fit"], options["evaluations"], options["tuning"]
+        result, settings = fitted(network.path, network.scenarios, chosen, *search, (), progress, network.read_options)
     save(result, path)
     if save_scenario:
         write_scenario(settings, save_scenario)

@@ -7,6 +7,7 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument
+from trafficengine._core.errors import InputError
 from trafficengine._core.writing import SCENARIO, claim, replacing
 from trafficengine._results.files import save
 
@@ -14,6 +15,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 scenario_option = click.option("--save-scenario", metavar="FILE.toml", help="Write the answer as a scenario for `run`.")
+tuning_option = click.option(
+    "--tune", "tuning", multiple=True, metavar="NAME=VALUE", help="Change a setting of the search. Repeats.",
+    callback=lambda _context, _option, stated: pairs("tune", stated, "NAME=VALUE"),
+)  # fmt: skip
+
+
+def pairs(option: str, stated: tuple[str, ...], form: str = "ROLE=VALUE, such as speed=...") -> dict[str, str]:
+    if wrong := [pair for pair in stated if "=" not in pair]:
+        raise InputError(f"--{option} {wrong[0]}: write it as {form}")
+    return {name.strip().lower(): value for name, _, value in (pair.partition("=") for pair in stated)}
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import click
 
 from trafficengine._cli import printing
 from trafficengine._cli.options import NetworkArgument, computes, controls, objectives, scheduler_option
-from trafficengine._cli.searching import given, scenario_option, search
+from trafficengine._cli.searching import given, scenario_option, search, tuning_option
 from trafficengine._results.files import save
 
 if TYPE_CHECKING:
@@ -94,6 +94,7 @@ def _largest(result: "xr.Dataset", count: int) -> list[dict[str, Any]]:
 @_evaluations
 @_seed
 @scheduler_option
+@tuning_option
 @scenario_option
 def optimize(network: NetworkArgument, as_json: bool, **options: Any) -> None:
     """The controls that make an objective best. Ctrl-C saves the best so far."""

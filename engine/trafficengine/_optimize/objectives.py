@@ -107,6 +107,19 @@ class WeightedObjective:
         return [each if each.ndim > 1 else float(each.sum()) for each in sums]
 
 
+class TermTotal(WeightedObjective):
+    """The sum of one term that the engine makes itself."""
+
+    def __init__(self, name: str, term: Term) -> None:
+        self.terms = [(name, term)]
+
+    def value(self, sums: Sequence[Floats]) -> float:
+        return float(sums[0].sum())
+
+    def gradient(self, sums: Sequence[Floats]) -> list[float]:
+        return [1.0]
+
+
 def objectives_of(spec: ObjectiveSpec, layout: Layout) -> list[WeightedObjective]:
     """One for each part, to be reported by itself."""
     return [WeightedObjective(part, layout) for part in parts_of(spec)]

@@ -1,14 +1,17 @@
 """The best controls for one objective."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from trafficengine._core.errors import InputError
 from trafficengine._optimize.controls.vector import Controls
-from trafficengine._optimize.methods.descent import TOLERANCE, Descent, Merit, Search
-from trafficengine._optimize.methods.multistart import Describe, Searcher
+from trafficengine._optimize.methods.descent import TOLERANCE, Descent, Search
+from trafficengine._optimize.methods.multistart import Searcher
 from trafficengine._optimize.signals.search import time_signals
+from trafficengine._optimize.signals.tuning import SignalTuning
 from trafficengine._solver.discretize.arrays import NONE, Floats
 
 EVALUATIONS = 1000  # for each start
@@ -53,15 +56,9 @@ def starting_points(controls: Controls, count: int, seed: int) -> list[Floats]:
     return points
 
 
-def search_from_starts(
-    searcher: Searcher, merit: Merit, starts: int | None, evaluations: int | None, seed: int, describe: Describe
-) -> list[Descent]:
-    points = starting_points(searcher.problem.controls, starts or 1, seed)
-    searches = [Search(merit, point, evaluations or EVALUATIONS, TOLERANCE, thorough=True) for point in points]
-    return searcher.run(searches, describe)
-
-
-def optimize(searcher: Searcher, starts: int | None, evaluations: int | None, seed: int) -> Optimum:
+def optimize(
+    searcher: Searcher, starts: int | None, evaluations: int | None, seed: int, tuning: Mapping[str, Any] | None
+) -> Optimum:
     for name, count in (("starts", starts), ("evaluations", evaluations)):
         if count is not None and count < 1:
             raise InputError(f"{name} is {count}; give 1 or more")
@@ -77,13 +74,17 @@ def optimize(searcher: Searcher, starts: int | None, evaluations: int | None, se
         return f"{objective.name}: {shown}, from {initial:.7g}"
 
     if [block.kind for block in problem.controls.blocks] == ["signals"] and not problem.constraints:
-        descents = [time_signals(searcher, starts, evaluations, seed)]
+        descents = [time_signals(searcher, starts, evaluations, seed, SignalTuning.of(tuning))]
+    elif tuning:
+        raise InputError("`tuning` is for the search of the control 'signals' alone, with no constraints; leave it out")
     else:
-        descents = search_from_starts(searcher, Weighted((objective.sense,)), starts, evaluations, seed, describe)
+        merit, points = Weighted((objective.sense,)), starting_points(problem.controls, starts or 1, seed)
+        searches = [Search(merit, point, evaluations or EVALUATIONS, TOLERANCE, thorough=True) for point in points]
+        descents = searcher.run(searches, describe)
     if not descents:
         raise KeyboardInterrupt
     winner = min(descents, key=lambda descent: descent.rank)
-    winner.converged &= not searcher.interrupted
-    history = np.concatenate([descent.trail for descent in descents])[:, 0]
+    winner.converged &= not searcher.interruption.happened
+    history = np.concatenate([descent.history for descent in descents])[:, 0]
     worse = winner.merit - objective.sense * initial > 1e-9 * abs(initial) and not problem.breach(stated)
-    return Optimum(winner, objective.sense * winner.merit, initial, history, worse, searcher.interrupted)
+    return Optimum(winner, objective.sense * winner.merit, initial, history, worse, searcher.interruption.happened)

@@ -89,7 +89,7 @@ def trace_front(searcher: Searcher, points: int, evaluations: int, seed: int) ->
 
     def search(searches: list[Search], words: str) -> list[Descent]:
         limited = [each._replace(evaluations=min(each.evaluations, evaluations)) for each in searches]
-        descents = [] if searcher.interrupted else searcher.run(limited, lambda _: words)
+        descents = [] if searcher.interruption.happened else searcher.run(limited, lambda _: words)
         front.add(descents)
         if not len(front.values):
             raise KeyboardInterrupt
@@ -102,7 +102,7 @@ def trace_front(searcher: Searcher, points: int, evaluations: int, seed: int) ->
         [
             Search(merit, sample.vector, _END_EVALUATIONS, _GAIN)
             for merit in alone
-            for sample in sorted(samples, key=lambda sample: merit(sample.trail[0])[0])[:_STARTS]
+            for sample in sorted(samples, key=lambda sample: merit(sample.history[0])[0])[:_STARTS]
         ],
         "each objective alone",
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trafficengine._core.jit.compiler import entry, inline, kernel
-from trafficengine._optimize.assignment.passage import TRACE
+from trafficengine._optimize.cumulative import TRACE, exit_time, flow_after
 from trafficengine._solver.discretize.arrays import Floats, Ints
 
 _ENDING = 0.1  # a flow that falls to this part of itself from one frame to the next has ended
@@ -73,11 +73,11 @@ def _hold_up(roads: Watched, by_speeds: Floats, exits: Floats) -> None:
         joined, left, capacity = roads.joined[road], roads.left[road], roads.capacity[road]
         for k in range(len(times)):
             unhindered = exits[road, k]
-            exits[road, k] = latest = max(_served(times, left, k, joined[k], capacity, roads.dt)[1], unhindered)
+            exits[road, k] = latest = max(exit_time(times, left, k, joined[k], capacity, roads.dt)[1], unhindered)
             if by_speeds[road, k] < latest:
                 smeared = _smeared(times, joined, times[k], roads.cells[road], unhindered - times[k], roads.dt)
-                earliest = _served(times, left, k, min(smeared, joined[k]), capacity, roads.dt)[0]
-                ending = _slope(times, joined, k) <= _ENDING * _slope(times, joined, k - 1)
+                earliest = exit_time(times, left, k, min(smeared, joined[k]), capacity, roads.dt)[0]
+                ending = flow_after(times, joined, k) <= _ENDING * flow_after(times, joined, k - 1)
                 if ending and by_speeds[road, k] < unhindered + 1e-6:
                     earliest = times[frame_at(times, earliest - 1e-6)[0]]  # the last of a pulse, at any pace
                 exits[road, k] = min(max(by_speeds[road, k], earliest), latest)
@@ -87,36 +87,10 @@ def _hold_up(roads: Watched, by_speeds: Floats, exits: Floats) -> None:
 def _wait(times: Floats, dt: float, capacity: Floats, used: Ints, joined: Floats, left: Floats, exits: Floats) -> None:
     for road in used:
         for k in range(len(times)):
-            earliest, latest = _served(times, left[road], k, joined[road, k], capacity[road], dt)
+            earliest, latest = exit_time(times, left[road], k, joined[road, k], capacity[road], dt)
             after = frame_at(times, latest - 1e-6)[0] + 1
             emptied = joined[road, after] - left[road, after] <= TRACE * capacity[road] * dt
             exits[road, k] = earliest if emptied else latest
-
-
-@kernel
-def _served(times: Floats, left: Floats, k: int, number: float, capacity: float, dt: float) -> tuple[float, float]:
-    """When the vehicle with this number leaves, from frame `k` on: at the earliest, and if the pace is even.
-
-    The time between two frames may have begun at the pace before or after it, or at capacity if none left before.
-    """
-    after, wanted = k, number - TRACE * capacity * dt
-    while after < len(times) and left[after] < wanted:
-        after += 1
-    if after == k:
-        return times[k], times[k]
-    start, ahead = times[after - 1], number - left[after - 1]
-    if after == len(times):
-        return start + ahead / capacity, start + ahead / capacity
-    even, before = _slope(times, left, after - 1), _slope(times, left, after - 2)
-    brisk = max(even, before if before > TRACE * capacity else capacity, _slope(times, left, after))
-    return min(start + ahead / brisk, times[after]), min(start + ahead / even, times[after])
-
-
-@inline
-def _slope(times: Floats, counts: Floats, frame: int) -> float:
-    if not 0 <= frame < len(times) - 1:
-        return 0.0
-    return (counts[frame + 1] - counts[frame]) / (times[frame + 1] - times[frame])
 
 
 @kernel

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 import trafficengine as te
 from networks import network
 from trafficengine._api.calibration.background import expected_speeds
+from trafficengine._api.calibration.tuning import CalibrationTuning
 from trafficengine._cli import main
 
 
@@ -77,6 +78,30 @@ def test_between_far_apart_detectors_the_road_is_like_both():
     np.testing.assert_allclose(fit.detector_speed.sel(detector="D1"), 108, rtol=0.02)
     assert "Nothing measures it" in fit.attrs["notes"]
 
+    bare = te.calibrate(measurements=pd.DataFrame(rows), leave_out="D1", evaluations=60, tuning={"midpoints": False})
+    assert abs(bare.detector_speed.sel(detector="D1").mean() / 108 - 1) > 0.05
+    assert "Nothing measures it" not in bare.attrs["notes"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [("midpoint=false", "did you mean 'midpoints'"), ("rounds=0", "tuning, rounds"), ("ridge", "NAME=VALUE")],
+)
+def test_a_wrong_setting_of_the_search_is_named(freeway, tmp_path, setting, words):
+    line = ["calibrate", "--measurements", str(freeway), "--tune", setting, "-o", str(tmp_path / "fit.nc")]
+    ran = CliRunner().invoke(main, line, catch_exceptions=False)
+    assert ran.exit_code and words in ran.stderr
+
+
+def test_ctrl_c_gives_the_best_fit_so_far(freeway):
+    def interrupt(done, total, words):
+        if done == 3:
+            raise KeyboardInterrupt
+
+    fit = te.calibrate(measurements=freeway, progress=interrupt)
+    assert fit.sizes["evaluation"] == 3
+    assert "Interrupted" in fit.attrs["warnings"]
+
 
 def test_a_given_network_gets_back_its_speed_and_its_inflow():
     def road(speed, inflow):
@@ -124,6 +149,6 @@ def test_a_missing_speed_follows_its_neighbour_s_as_on_other_days():
         for name, part in (("a", 1.0), ("b", 0.8 if day < 3 else np.nan))
     ]
     measured = te.read_measurements(pd.concat(rows).assign(flow_veh_h=3000))
-    expected, usual = expected_speeds(measured, measured), 0.8 * np.mean(dips[:3], axis=0)
+    expected, usual = expected_speeds(measured, measured, CalibrationTuning()), 0.8 * np.mean(dips[:3], axis=0)
     assert abs(expected[3, 1] - 0.8 * dips[3]).mean() < abs(usual - 0.8 * dips[3]).mean() / 3
     np.testing.assert_array_equal(expected[:3], measured.speed[:3])

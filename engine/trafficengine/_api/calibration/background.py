@@ -8,10 +8,8 @@ far the day's readings are from their own usual values. The fit then finds traff
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from trafficengine._api.calibration.tuning import CalibrationTuning
 from trafficengine._network.measurements.readings import Floats, Measurements, mean_of
-
-RIDGE = 0.3  # of each reading's variance
-SMOOTHING = 300.0  # s, of the readings
 
 
 def lacks_speeds(measured: Measurements) -> np.ndarray:
@@ -22,13 +20,13 @@ def lacks_speeds(measured: Measurements) -> np.ndarray:
     return 2 * timed <= counted
 
 
-def expected_speeds(measured: Measurements, others: Measurements) -> Floats:
+def expected_speeds(measured: Measurements, others: Measurements, tuning: CalibrationTuning) -> Floats:
     """The measured speeds, with those that a day lacks filled in where the `others` have that detector and period."""
     speed, known = measured.speed.copy(), _logarithms(_on_grid_of(measured, others))[~lacks_speeds(others)]
     if not (len(known) and lacks_speeds(measured).any()):
         return speed
     usual, count = mean_of(known, 0), len(measured.detectors)
-    width = SMOOTHING / (measured.period or SMOOTHING)
+    width = tuning.smoothing / (measured.period or tuning.smoothing)
 
     def smoothed(values: Floats) -> Floats:
         return _by_moment(gaussian_filter1d(np.nan_to_num(values - usual), width, mode="nearest"))
@@ -41,7 +39,7 @@ def expected_speeds(measured: Measurements, others: Measurements) -> Floats:
         given = usable & np.isfinite(readings[day]).any(axis=1)
         chosen = causes[:, given]
         spread = chosen.T @ chosen
-        weights = np.linalg.solve(spread + RIDGE * np.diag(spread.diagonal()), chosen.T @ effects)
+        weights = np.linalg.solve(spread + tuning.ridge * np.diag(spread.diagonal()), chosen.T @ effects)
         expected = np.exp(usual[:count] + (smoothed(readings[day])[:, given] @ weights).T) - 1
         speed[day] = np.where(np.isnan(speed[day]), expected.clip(*limits), speed[day])
     return speed

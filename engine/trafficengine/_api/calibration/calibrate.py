@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from trafficengine._api.calibration.held import held_by
 from trafficengine._api.calibration.job import Job, Settings
 from trafficengine._api.calibration.mainline import places_of
 from trafficengine._api.calibration.midpoints import MADE_UP, with_midpoints
+from trafficengine._api.calibration.tuning import CalibrationTuning
 from trafficengine._core.errors import InputError
 from trafficengine._core.guard import guarded
 from trafficengine._core.progress import Progress, silent
@@ -48,6 +49,7 @@ def calibrate(
     fit: str | Sequence[str] = (),
     leave_out: str | Sequence[str] = (),
     evaluations: int | None = None,
+    tuning: Mapping[str, Any] | None = None,
     plugins: Iterable[object] = (),
     progress: Progress = silent,
     **options: Any,
@@ -58,10 +60,11 @@ def calibrate(
     them, as in "13:00" and "2024-03-05". `fit` names the kinds of control to move; by default they are the roads and
     the day's inputs, or `demand` if the network has trips. The detectors to `leave_out` are reported, but not fitted.
     Several days share their roads. The run is then that of their mean inputs, and the detectors' readings are by `day`.
+    `tuning` changes the search's settings by name, as in {"midpoints": False}: docs/calibration.md lists them.
     `scenario` and `options` are those of `load`. Ctrl-C gives the best fit so far.
     """
     chosen = chosen_measurements(measurements, start, end, dates).leaving_out(_several(leave_out), ASKED)
-    return fitted(network, scenario, chosen, _several(fit), evaluations, tuple(plugins), progress, options)[0]
+    return fitted(network, scenario, chosen, _several(fit), evaluations, tuning, tuple(plugins), progress, options)[0]
 
 
 def _several(given: str | Sequence[str]) -> list[str]:
@@ -84,6 +87,7 @@ def fitted(
     measured: Measurements,
     kinds: Sequence[str],
     steps: int | None,
+    tuned: Mapping[str, Any] | None,
     plugins: Sequence[object],
     progress: Progress,
     options: dict[str, Any],
@@ -93,15 +97,18 @@ def fitted(
         raise InputError(f"evaluations is {steps}; give 1 or more")
     if not measured.fitted.any():
         raise InputError(f"{measured.source}: no sound detector is left to fit; leave out fewer, or give other hours")
-    targets, made_up = with_midpoints(measured, spaced(measured) if network is None else [])
+    tuning = CalibrationTuning.of(tuned)
+    targets, made_up = with_midpoints(
+        measured, spaced(measured) if network is None and tuning.midpoints else [], tuning
+    )
     graph = load(build_corridor(targets) if network is None else network, scenario, plugins=plugins, **options)
     readings = graph.graph.pop("detectors", {})
-    job = Job(graph, targets, {}, plugins, progress, list(measured.notes), _fitted_to(network))
+    job = Job(graph, targets, {}, plugins, progress, tuning, list(measured.notes), _fitted_to(network))
     layout = job.setup({"detectors": _places_only(readings)}).layout
     job.places, notes = places_of(targets, layout.scenario)
     for name, weight in made_up.items():
         job.places[name]["weight"] = weight
-    job.notes += notes + [MADE_UP] * bool(made_up)
+    job.notes += notes + [MADE_UP.format(tuning.midpoint_gap)] * bool(made_up)
     if asked := [name for name, why in measured.left_out.items() if why == ASKED]:
         job.notes.append(f"Left out, as asked: {listed(asked, 40)}.")
     has_trips = bool(layout.scenario.settings.demand) and not any(node.inflow for node in layout.scenario.nodes)

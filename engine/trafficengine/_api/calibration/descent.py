@@ -1,4 +1,4 @@
-"""Adam's method (Kingma and Ba 2015) on several days, which share their roads.
+"""Projected Adam on the regularised misfit of several days, which share their roads.
 
 The misfit has a kink wherever a queue starts or ends. A line search stops at those, and steps that ignore them do not.
 """
@@ -10,30 +10,26 @@ from functools import partial
 
 import numpy as np
 
-from trafficengine._core.progress import Progress
+from trafficengine._api.calibration.job import Job
+from trafficengine._api.calibration.tuning import CalibrationTuning
 from trafficengine._optimize.controls.vector import Controls
+from trafficengine._optimize.methods.adam import Adam
+from trafficengine._optimize.methods.budget import Budget, Interruption
 from trafficengine._optimize.problem import Problem
 from trafficengine._solver.discretize.arrays import NONE, Flags, Floats
 from trafficengine._solver.forward.simulator import available_cores
 
 OF_ROADS = ("capacity", "free_speed", "wave_speed", "jam_density")
-FIRST_STEP, LAST_STEP = 0.04, 0.004  # of a control's size
-ROAD_STEP = 0.3  # of that, for a road's numbers, which act all day
-RAMP_PART = 0.2  # of the mainline's flow: the size of a ramp's
-# The weights of what is added to the misfit, each for a mean over its controls.
-NEAR_STATED, FEW_BOTTLENECKS, SMOOTH, NEAR_START = 0.02, 0.07, 0.01, 0.002
-GUIDE, GUIDED = 6.0, 0.4  # the first weight of the missing density, and the part of the steps over which it fades
-UNSEEN = 0.1  # the weight of the waiting at origins
-RELEASE_AT, NEEDLESS = 0.6, 0.03  # a part of the steps, and of the misfit: see `_released`
-_MEMORY, _LONG_MEMORY = 0.9, 0.97
+_BETA2 = 0.97  # Adam's, and that of the running mean in `sensitivity`
+_ROUNDING = 0.05  # δ in `_penalty`
 
 
 @dataclass
 class Fit:
     vectors: Floats  # by [day, control]
     history: list[float]  # the mean misfit at each step
-    sway: Floats  # by control: the size of the misfit's derivative by its logarithm, in the last steps
-    interrupted: bool = False
+    sensitivity: Floats  # by control x: the root mean square of x ∂misfit/∂x, over the last steps
+    interrupted: bool
 
 
 def _of_kinds(controls: Controls, kinds: Sequence[str]) -> Flags:
@@ -45,45 +41,36 @@ def of_roads(controls: Controls) -> Flags:
     return _of_kinds(controls, OF_ROADS)
 
 
-def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int, progress: Progress) -> Fit:
+def descend(problems: Sequence[Problem], start: Floats, free: Flags, steps: int, job: Job) -> Fit:
     """The best of so many steps, which move only the `free` controls. Ctrl-C ends it early."""
     controls, shared = problems[0].controls, of_roads(problems[0].controls)
-    vectors, size = _feasible(controls, start), _sizes(controls, start)
-    speeds = _of_kinds(controls, ["free_speed"])  # they wait for the guide to fade, which would only slow the roads
-    start, (mean, square, sway) = vectors, np.zeros((3, *start.shape))
-    fit, least = Fit(vectors, [], sway[0]), np.inf
-    with ThreadPoolExecutor(min(available_cores(), len(problems))) as pool:
-        try:
-            for done, length in enumerate(np.geomspace(FIRST_STEP, LAST_STEP, steps), 1):
-                if done == round(RELEASE_AT * steps) > 1:
-                    vectors, least = _released(problems, vectors, free), np.inf
-                weights = np.array([1.0, GUIDE * max(0.0, 1 - done / (GUIDED * steps)), UNSEEN])
-                gradient = partial(Problem.gradient, weigh=partial(_fixed, weights))
-                found = (pool.map if len(problems) > 1 else map)(gradient, problems, vectors)
-                values, gradients = map(np.array, zip(*found, strict=True))
-                gradients[:, shared] = gradients[:, shared].mean(axis=0)
-                sway += (1 - _LONG_MEMORY) * ((gradients * vectors) ** 2 - sway)
-                penalty, pull = _penalty(controls, vectors, start, size)
-                fit.history.append(float(values[:, 0].mean()))
-                if fit.history[-1] + penalty < least:
-                    fit.vectors, least = vectors, fit.history[-1] + penalty
-                progress(done, steps, f"misfit {fit.history[-1]:.4f}, from {fit.history[0]:.4f}")
-                gradients = _within_wholes(controls, vectors, gradients + pull) * size
-                mean += (1 - _MEMORY) * (gradients - mean)
-                square += (1 - _LONG_MEMORY) * (gradients**2 - square)
-                spread = np.sqrt(square / (1 - _LONG_MEMORY**done)) + 1e-12
-                step_size = length * free * np.where(shared, ROAD_STEP, 1.0) * ~(speeds & (weights[1] > 0))
-                vectors = _feasible(controls, vectors - step_size * size * mean / (1 - _MEMORY**done) / spread)
-        except KeyboardInterrupt:
-            if not fit.history:
-                raise
-            fit.interrupted = True
-    fit.sway = np.sqrt(sway[0])
-    return fit
+    tuning, vectors, size = job.tuning, _feasible(controls, start), _scales(controls, start, job.tuning.ramp_scale)
+    speeds = _of_kinds(controls, ["free_speed"])  # they wait for the missing density to fade, which would slow them
+    start, squares = vectors, np.zeros(controls.size)
+    adam, budget = Adam(beta2=_BETA2, epsilon=1e-12), Budget(steps, vectors)
+    interruption = Interruption(budget.history)
+    with ThreadPoolExecutor(min(available_cores(), len(problems))) as pool, interruption:
+        for done, length in enumerate(np.geomspace(tuning.first_step, tuning.last_step, steps), 1):
+            if done == round(tuning.release_at * steps) > 1:
+                vectors, budget.merit = _released(problems, vectors, free, tuning.release_loss), np.inf
+            fading = 1 - done / max(tuning.density_until * steps, done)
+            weights = np.array([1.0, tuning.density_weight * fading, tuning.waiting_weight])
+            evaluate = partial(Problem.gradient, weigh=partial(_fixed, weights))
+            found = (pool.map if len(problems) > 1 else map)(evaluate, problems, vectors)
+            values, gradient = map(np.array, zip(*found, strict=True))
+            gradient[:, shared] = gradient[:, shared].mean(axis=0)
+            squares += (1 - _BETA2) * ((gradient[0] * vectors[0]) ** 2 - squares)
+            misfit, (penalty, pull) = float(values[:, 0].mean()), _penalty(controls, vectors, start, size, tuning)
+            budget.record(vectors, misfit, misfit + penalty)
+            job.progress(done, steps, f"misfit {misfit:.4f}, from {budget.history[0]:.4f}")
+            mean, spread = adam.update(_within_wholes(controls, vectors, gradient + pull) * size)
+            step_size = length * free * np.where(shared, tuning.road_step, 1.0) * ~(speeds & (weights[1] > 0))
+            vectors = _feasible(controls, vectors - step_size * size * mean / spread)
+    return Fit(budget.best, budget.history, np.sqrt(squares), interruption.happened)
 
 
-def _released(problems: Sequence[Problem], vectors: Floats, free: Flags) -> Floats:
-    """Every capacity started tight. One that explains next to nothing is no bottleneck, and goes back to as stated."""
+def _released(problems: Sequence[Problem], vectors: Floats, free: Flags, loss: float) -> Floats:
+    """Backward elimination: each lowered capacity goes back to as stated, if that raises an error by at most `loss`."""
     controls = problems[0].controls
 
     def errors(vectors: Floats) -> Floats:
@@ -94,41 +81,48 @@ def _released(problems: Sequence[Problem], vectors: Floats, free: Flags) -> Floa
         usual, present = controls.stated.clip(controls.lower, controls.upper), errors(vectors)
         for control in np.flatnonzero((free & (vectors[0] < usual))[block.span]) + block.span.start:
             trial = np.where(np.arange(controls.size) == control, usual, vectors)
-            if ((found := errors(trial)) <= (1 + NEEDLESS) * present).any():
+            if ((found := errors(trial)) <= (1 + loss) * present).any():
                 vectors, present = trial, found
     return vectors
 
 
-def _sizes(controls: Controls, start: Floats) -> Floats:
-    """By control, a change that is as bold as any other's."""
+def _scales(controls: Controls, start: Floats, ramp: float) -> Floats:
+    """By control: its typical size, which is the unit of its steps and of its regularisation."""
     size, flow = start.mean(axis=0), np.nanmean(controls.layout.network.detectors.measured_flow)  # type: ignore[union-attr]
     for block in controls.blocks:
         own = block.table(size)
         if block.kind in ("inflow", "demand"):
-            own[:] = np.maximum(own.mean(axis=1, keepdims=True), RAMP_PART * np.nan_to_num(flow))
+            own[:] = np.maximum(own.mean(axis=1, keepdims=True), ramp * np.nan_to_num(flow))
         elif block.kind in ("exit_share", "turns"):
-            own[:] = RAMP_PART
+            own[:] = ramp
         elif block.kind == "initial_density":
             own[:] = own.max(initial=0)
-    return np.where(size > 0, size, RAMP_PART * (controls.upper - controls.lower) + 1e-12)
+    return np.where(size > 0, size, ramp * (controls.upper - controls.lower) + 1e-12)
 
 
-def _penalty(controls: Controls, vectors: Floats, start: Floats, size: Floats) -> tuple[float, Floats]:
-    """There is an unknown for every two readings. So roads stay near what is stated, and a day changes smoothly."""
+def _penalty(
+    controls: Controls, vectors: Floats, start: Floats, size: Floats, tuning: CalibrationTuning
+) -> tuple[float, Floats]:
+    """The regularisation and its gradient. It is needed since there is an unknown for every two readings.
+
+    With u = (x − prior) / size, each block adds weighted means of u² (Tikhonov), of (uₜ₊₁ − uₜ)² over the intervals,
+    and for capacities of √(u² + δ²), a smoothed lasso. A road's prior is as stated, and an input's is its start.
+    """
     total, pull = 0.0, np.zeros(vectors.shape)
     for block in controls.blocks:
         span, shape = block.span, (len(vectors), -1, len(block.first_steps))
-        usual, weight = (controls.stated, NEAR_STATED) if block.kind in OF_ROADS else (start, NEAR_START)
+        of_road = block.kind in OF_ROADS
+        usual, weight = (controls.stated, tuning.road_weight) if of_road else (start, tuning.input_weight)
         away = ((vectors - usual) / size)[:, span].reshape(shape)
         gradients = 2 * weight * away
         total += weight * np.mean(away**2)
         if block.kind == "capacity":  # an absolute value, so that few roads are bottlenecks
-            total += FEW_BOTTLENECKS * np.mean(np.hypot(away, 0.05))
-            gradients += FEW_BOTTLENECKS * away / np.hypot(away, 0.05)
+            total += tuning.capacity_weight * np.mean(np.hypot(away, _ROUNDING))
+            gradients += tuning.capacity_weight * away / np.hypot(away, _ROUNDING)
         if away.shape[2] > 1 and block.kind != "outflow":
             jumps = np.diff(away, axis=2)
-            total += SMOOTH * np.sum(jumps**2) / away.size
-            gradients -= 2 * SMOOTH * np.diff(jumps, axis=2, prepend=0, append=0)
+            total += tuning.smoothness_weight * np.sum(jumps**2) / away.size
+            gradients -= 2 * tuning.smoothness_weight * np.diff(jumps, axis=2, prepend=0, append=0)
         pull[:, span] = gradients.reshape(len(vectors), -1) / (size[span] * away[0].size)
     return total, pull
 

@@ -25,7 +25,7 @@ OF_A_DAY = ("inflow", "exit_share", "turns", "outflow")
 STEPS = 750  # a gradient here costs up to 3.8 runs
 SHORTEST_INTERVAL = 300.0  # s, in which a day's inputs are constant
 _OPEN_EXIT = 1e-12  # a share of 0 would take the exit out of the run, whose state would then fit no other day's
-_UNSWAYED = 1e-4  # of the misfit, by a parameter's logarithm
+_INSENSITIVE = 1e-4  # of the misfit, by a parameter's logarithm
 
 
 def usual_kinds(layout: Layout, has_speeds: bool) -> list[str]:
@@ -43,7 +43,7 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
     """
     lacking, settings = lacks_speeds(job.measured), _controls(job, layout, kinds)
     whole, partial = np.flatnonzero(~lacking), np.flatnonzero(lacking)
-    speed = expected_speeds(job.measured, job.measured if len(whole) else job.earlier or job.measured)
+    speed = expected_speeds(job.measured, job.measured if len(whole) else job.earlier or job.measured, job.tuning)
     if guessed := int((np.isfinite(speed) & np.isnan(job.measured.speed)).sum()):
         job.notes.append(
             f"Estimated {guessed:,} missing speeds from the other days, by regression, and fitted those too."
@@ -56,14 +56,14 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
 
     def start_from_readings(days: np.ndarray) -> None:
         for day in days.tolist():
-            start = Start(controls, measured, vectors[day])
+            start = Start(controls, measured, vectors[day], job.tuning)
             if free.all():
                 start.set_roads()
             start.set_ramps(day)
             start.set_limit(day)
 
     def fit(days: np.ndarray) -> None:
-        fits.append(descend([problems[day] for day in days], vectors[days], free, steps or STEPS, job.progress))
+        fits.append(descend([problems[day] for day in days], vectors[days], free, steps or STEPS, job))
         vectors[days] = fits[-1].vectors
 
     has_traffic = len(whole) or (layout.tables.queue_flow.peak.any() and not layout.scenario.settings.synthetic)
@@ -71,7 +71,7 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
         start_from_readings(whole)
         fit(whole)
         vectors[partial] = vectors[whole].mean(axis=0)
-        if idle := _named(controls, fits[0].sway < _UNSWAYED):
+        if idle := _named(controls, fits[0].sensitivity < _INSENSITIVE):
             job.notes.append(f"Not determined by the measurements: {idle}.")
     if len(partial) and not any(each.interrupted for each in fits):
         if has_traffic and (shared := of_roads(controls)).any():
@@ -80,8 +80,8 @@ def fit_days(job: Job, layout: Layout, kinds: Sequence[str], steps: int | None) 
         if guessed or not has_traffic:
             start_from_readings(partial)
         fit(partial)
-    swayed = np.any([each.sway >= _UNSWAYED for each in fits], axis=0)
-    job.notes += bound_notes(controls, vectors, ~of_roads(controls) | (swayed & (len(whole) > 0 or free)))
+    determined = np.any([each.sensitivity >= _INSENSITIVE for each in fits], axis=0)
+    job.notes += bound_notes(controls, vectors, ~of_roads(controls) | (determined & (len(whole) > 0 or free)))
     job.notes.append(f"Fitted: {', '.join(kinds)}, which makes {_unknowns(controls, len(problems)):,} unknowns.")
     for block in (block for block in controls.blocks if block.kind == "exit_share"):
         vectors[:, block.span] = vectors[:, block.span].clip(np.minimum(_OPEN_EXIT, controls.upper[block.span]))

@@ -1,4 +1,4 @@
-"""Two more objectives, which lead a fit to the queues that were seen, and away from those that nobody could see.
+"""An auxiliary objective, which leads a fit to the queues that were measured.
 
 In free flow a speed does not change with the traffic, so a queue that the model lacks gives the misfit no slope. The
 density does rise with the flow. Asking for the queue's density draws traffic in until some road is full and it forms.
@@ -10,15 +10,15 @@ import numpy as np
 
 from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._solver.discretize.arrays import Floats
-from trafficengine.plugin import Series, Term
+from trafficengine.plugin import Series
 from trafficengine.plugin._detectors import Detectors
 
-_TRACE = 1.0  # veh/km
-_ROUNDING = 0.1
+_TRACE = 1.0  # veh/km, added to both densities so that an empty road has a logarithm
+_ROUNDING = 0.1  # δ
 
 
 class MissingDensity(WeightedObjective):
-    """The mean of log(measured / modelled density), where that is above zero."""
+    """The weighted mean of √(d² + δ²) − δ, with d = max(0, log(measured / modelled density)): a pseudo-Huber loss."""
 
     def __init__(self, detectors: Detectors) -> None:
         self.terms = [("the detectors", Series("density", detectors.road, detectors.position, None, detectors.edges))]
@@ -35,16 +35,3 @@ class MissingDensity(WeightedObjective):
     def gradient(self, sums: Sequence[Floats]) -> list[Floats]:
         lack = self._lack(sums[0])
         return [-self._weight * lack / np.hypot(lack, _ROUNDING) / (sums[0] + _TRACE)]
-
-
-class Waiting(WeightedObjective):
-    """The hours spent queued at origins, as a part of `hours`. No detector sees those, so the least will do."""
-
-    def __init__(self, hours: float) -> None:
-        self.terms = [("the origins", Term(waiting=1 / hours))]
-
-    def value(self, sums: Sequence[Floats]) -> float:
-        return float(sums[0].sum())
-
-    def gradient(self, sums: Sequence[Floats]) -> list[float]:
-        return [1.0]

@@ -6,15 +6,17 @@ from typing import Any
 
 import networkx as nx
 
-from trafficengine._api.calibration.guide import MissingDensity, Waiting
+from trafficengine._api.calibration.guide import MissingDensity
 from trafficengine._api.calibration.mainline import detector_tables
+from trafficengine._api.calibration.tuning import CalibrationTuning
 from trafficengine._api.setup import Setup
 from trafficengine._core.progress import Progress
 from trafficengine._network.io.overlay import overlay
 from trafficengine._network.measurements.readings import Measurements
 from trafficengine._optimize.controls.vector import Controls, blocks_of
-from trafficengine._optimize.objectives import WeightedObjective
+from trafficengine._optimize.objectives import TermTotal, WeightedObjective
 from trafficengine._optimize.problem import Problem
+from trafficengine.plugin import Term
 
 Settings = dict[str, Any]
 
@@ -26,6 +28,7 @@ class Job:
     places: dict[str, dict[str, Any]]  # by detector
     plugins: Sequence[object]
     progress: Progress
+    tuning: CalibrationTuning
     notes: list[str] = field(default_factory=list)
     earlier: Measurements | None = None  # those that the network was fitted to
 
@@ -39,17 +42,18 @@ class Job:
         return Setup(graph, self.plugins, None)
 
     def problem(self, day: int, kinds: Sequence[str], *scenarios: Mapping[str, Any], guided: bool = False) -> Problem:
-        """Its objectives are the misfit and, if it is `guided`, the missing density and the waiting."""
+        """Its objectives are the misfit and, if it is `guided`, the missing density and the waiting at origins.
+
+        That is a part of the vehicle-hours that the roads would hold at capacity.
+        """
         threads = 1 if len(self.measured.days) > 1 else None  # days are fitted side by side
         setup = self.setup(*scenarios, self.detectors(day))
         layout = setup.layout_for(kinds)
         objectives = [WeightedObjective(layout.scenario.registry.default("objective").name, layout)]
         if guided and layout.network.detectors:
             at_capacity = layout.net.roads.capacity @ layout.grid.true_length / 1000 / max(layout.inputs.free_speed)
-            objectives += [
-                MissingDensity(layout.network.detectors),
-                Waiting(at_capacity * layout.grid.steps * layout.net.dt),
-            ]
+            waiting = Term(waiting=1 / (at_capacity * layout.grid.steps * layout.net.dt))
+            objectives += [MissingDensity(layout.network.detectors), TermTotal("the origins", waiting)]
         controls = Controls(layout, blocks_of(layout, kinds, None))
         return Problem(objectives, controls, state=setup.state_for(layout), threads=threads)
 

@@ -1,4 +1,4 @@
-"""Made-up readings between detectors that are far apart, which a fit heeds a little.
+"""Interpolated readings between detectors that are far apart, which enter the misfit with a small weight.
 
 Without them each detector's road would reach to the middle of the gap, where the speed would jump from one's to the
 other's. And a fit would hide queues wherever nothing looks.
@@ -10,27 +10,27 @@ from itertools import pairwise
 import numpy as np
 
 from trafficengine._api.calibration.stations import stations
+from trafficengine._api.calibration.tuning import CalibrationTuning
 from trafficengine._network.measurements.readings import Floats, Measurements, mean_of
 
-WIDE_GAP = 0.75  # km: four cells of a freeway, so that the middle half and both ends have whole ones
-WEIGHT = 0.3  # in the misfit, where a detector has 1
-DOUBT = 0.5  # the weight halves where the two detectors' speeds are typically so far apart, in logarithms
 # Each reading's place in the gap, and the part that the second detector has in it. The middle gets a flow, and so a
 # road of its own. The others are speeds at the ends of roads, where queues start, that are like those of their middles.
 _PLACES = {"_start": (0.24, 0.0), "": (0.5, 0.5), "_end": (0.74, 0.5)}
 MADE_UP = (
-    f"Where two detectors are over {1000 * WIDE_GAP:g} m apart, a road A_to_B lies between theirs. Nothing measures "
+    "Where two detectors are over {:g} m apart, a road A_to_B lies between theirs. Nothing measures "
     "it, so it is fitted loosely to the means of their readings."
 )
 
 
-def with_midpoints(measured: Measurements, chosen: list[int]) -> tuple[Measurements, dict[str, float]]:
+def with_midpoints(
+    measured: Measurements, chosen: list[int], tuning: CalibrationTuning
+) -> tuple[Measurements, dict[str, float]]:
     """Between neighbours among the `chosen` detectors, with their weights. Means are geometric, as the misfit is."""
     at, names = measured.position, measured.detectors
     added = {
         f"{names[a]}_to_{names[b]}{suffix}": (a, b, *parts)
         for a, b in pairwise(chosen)
-        if at[b] - at[a] > WIDE_GAP
+        if at[b] - at[a] > tuning.midpoint_gap / 1000
         for suffix, parts in _PLACES.items()
     }
     if not added or added.keys() & names:
@@ -49,7 +49,7 @@ def with_midpoints(measured: Measurements, chosen: list[int]) -> tuple[Measureme
     queued = np.stack([station.queued for station in stations(measured)], axis=1)
     flow = np.where(queued[:, before] & ~queued[:, after], measured.flow[:, after], means(measured.flow))
     apart = mean_of(np.abs(np.diff(np.log1p(measured.speed[:, [before, after]]), axis=1)), (0, 1, 3))
-    weights = WEIGHT / (1 + (np.nan_to_num(apart) / DOUBT) ** 2)
+    weights = tuning.midpoint_weight / (1 + (np.nan_to_num(apart) / tuning.midpoint_doubt) ** 2)
     return replace(
         measured,
         detectors=tuple(np.array([*names, *added], object)[order]),

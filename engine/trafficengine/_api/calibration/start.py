@@ -5,18 +5,16 @@ from scipy.ndimage import gaussian_filter1d
 
 from trafficengine._api.calibration.mainline import Mainline
 from trafficengine._api.calibration.stations import QUEUED, Station, stations
+from trafficengine._api.calibration.tuning import CalibrationTuning
 from trafficengine._network.measurements.readings import Floats, Measurements, interpolated
 from trafficengine._optimize.controls.vector import Controls
-
-# A capacity that no flow reaches has no derivative, so each starts at this part of its detector's peak flow.
-TIGHT = 0.9
-SMOOTHING = 300.0  # s, of the differences between neighbours' flows
 
 
 class Start:
     """Changes a vector of controls in place. Its arrays are by the fitted detectors along the mainline."""
 
-    def __init__(self, controls: Controls, measured: Measurements, vector: Floats) -> None:
+    def __init__(self, controls: Controls, measured: Measurements, vector: Floats, tuning: CalibrationTuning) -> None:
+        self.tuning = tuning
         self.layout, self.measured, detectors = controls.layout, measured, controls.layout.network.detectors
         assert detectors
         self.line, self.blocks = Mainline(self.layout.scenario), {each.kind: each for each in controls.blocks}
@@ -42,7 +40,7 @@ class Start:
                     road = self.layout.scenario.roads[index]
                     lanes, wave_speed = max(road.stated.lanes.values), max(road.physics.wave_speed[0].values)
                     seen = {
-                        "capacity": np.minimum(row[0], TIGHT * station.peak_flow / lanes),
+                        "capacity": np.minimum(row[0], self.tuning.start_capacity * station.peak_flow / lanes),
                         "free_speed": station.free_speed if self.layout.net.classes == 1 else np.nan,
                         "jam_density": station.jam_density(wave_speed) / lanes,
                     }[kind]
@@ -56,7 +54,7 @@ class Start:
         density = np.nan_to_num(self._filled(self.measured.flow[day] / self.measured.speed[day]))
         stored = np.diff(self.distance)[:, None] / 1000 * (density[1:] + density[:-1]) / 2
         growth = np.gradient(stored, period / 3600, axis=1) if flow.shape[1] > 1 else 0.0
-        gain = gaussian_filter1d(np.diff(flow, axis=0) + growth, SMOOTHING / period, axis=1, mode="nearest")
+        gain = gaussian_filter1d(np.diff(flow, axis=0) + growth, self.tuning.smoothing / period, axis=1, mode="nearest")
         places = [-1, *(self.line.place[road] for road in self.road)]
         for k, (arriving, gained) in enumerate(zip([0 * flow[0], *flow], [flow[0], *gain], strict=False)):
             self._share_out(range(places[k], places[k + 1]), arriving, gained)
@@ -107,14 +105,8 @@ class Start:
             rows = zip(self.tables["exit_share"], block.variables.item, strict=True)
             exits = [(row, row.copy()) for row, road in rows if line.place.get(road, -2) in places]
         if (block := self.blocks.get("turns")) and block.variables.group is not None:
-            turns = list(
-                zip(
-                    self.tables["turns"],
-                    (block.variables.keys[k] for k in block.variables.item),
-                    block.variables.group,
-                    strict=True,
-                )
-            )
+            keys = (block.variables.keys[k] for k in block.variables.item)
+            turns = list(zip(self.tables["turns"], keys, block.variables.group, strict=True))
             through = {
                 group: row
                 for row, (road, onward), group in turns

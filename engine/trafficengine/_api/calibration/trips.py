@@ -11,16 +11,12 @@ import numpy as np
 from trafficengine._api.calibration.bounds import bound_notes
 from trafficengine._api.calibration.job import Fitted, Job, Settings
 from trafficengine._optimize.controls.replay import scenario_of
+from trafficengine._optimize.methods.budget import Budget, Interruption
 from trafficengine._solver.discretize.arrays import Floats
 
-STEPS, ROUNDS = 160, 4
-NEAR_PRIOR = 0.02  # the weight of the mean squared logarithm, beside the misfit
+STEPS = 160
 # The last round has converged if it changed no logarithm by this much, and the misfit's gradient sums to less.
 LEAST_CHANGE, LEAST_SLOPE = 1e-3, 1e-3
-
-
-class _Enough(Exception):
-    pass
 
 
 def fit_trips(job: Job, kinds: Sequence[str], steps: int | None) -> Fitted:
@@ -29,10 +25,10 @@ def fit_trips(job: Job, kinds: Sequence[str], steps: int | None) -> Fitted:
 
     days, steps = range(len(job.measured.days)), steps or STEPS
     problems = [job.problem(day, kinds) for day in days]
-    controls, history, interrupted = problems[0].controls, list[float](), False
+    controls, history = problems[0].controls, list[float]()
+    weight, rounds, interruption = job.tuning.prior_weight, job.tuning.rounds, Interruption(history)
     prior = controls.stated.clip(controls.lower, controls.upper)
     moves = prior > 0
-    lowest: tuple[float, Floats]
     with np.errstate(divide="ignore"):
         bounds = np.log(np.column_stack([controls.lower, controls.upper])[moves] / prior[moves, None])
 
@@ -41,36 +37,28 @@ def fit_trips(job: Job, kinds: Sequence[str], steps: int | None) -> Fitted:
         vector[moves] *= np.exp(logarithms)
         return vector
 
-    def merit(logarithms: Floats, last: int) -> tuple[float, Floats]:
-        nonlocal lowest
-        if len(history) >= last:
-            raise _Enough
+    def merit(logarithms: Floats, budget: Budget[Floats]) -> tuple[float, Floats]:
+        budget.check()
         vector = vector_at(logarithms)
         values, gradient = (np.mean(each, axis=0) for each in zip(*(p.gradient(vector) for p in problems), strict=True))
-        history.append(float(values[0]))
+        value = float(values[0]) + weight * float(np.mean(logarithms**2))
+        budget.record(logarithms.copy(), float(values[0]), value)
         job.progress(len(history), steps, f"misfit {history[-1]:.4f}, from {history[0]:.4f}")
-        value = history[-1] + NEAR_PRIOR * float(np.mean(logarithms**2))
-        lowest = min(lowest, (value, logarithms.copy()), key=lambda pair: pair[0])
-        return value, (gradient * vector)[moves] + 2 * NEAR_PRIOR * logarithms / len(logarithms)
+        return value, (gradient * vector)[moves] + 2 * weight * logarithms / len(logarithms)
 
     point = np.zeros(moves.sum())
     settings: Settings = {}
-    for number in range(1, ROUNDS + 1):
-        lowest, converged = (np.inf, point), False
-        try:
+    for number in range(1, rounds + 1):
+        budget, converged = Budget(-(-number * steps // rounds), point, history=history), False
+        with interruption, budget:
             options = {"gtol": 0, "ftol": 1e-12, "maxcor": 30}
-            last = -(-number * steps // ROUNDS)
-            found = minimize(merit, point, (last,), "L-BFGS-B", True, bounds=bounds, options=options)
+            found = minimize(merit, point, (budget,), "L-BFGS-B", True, bounds=bounds, options=options)
             # The search also stops at a kink, and its routes are those of the round's start.
             pull = (found.x - found.jac).clip(*bounds.T) - found.x
             converged = np.abs(pull).sum() < LEAST_SLOPE and np.abs(found.x - point).max() < LEAST_CHANGE
-        except _Enough:
-            pass
-        except KeyboardInterrupt:
-            interrupted = True
-        point = lowest[1]
+        point, interrupted = budget.best, interruption.happened
         settings = scenario_of(controls.layout, controls.blocks, vector_at(point))
-        if interrupted or number == ROUNDS:
+        if interrupted or number == rounds:
             break
         if "demand" in settings:
             rerouted = [job.problem(day, kinds, {"demand": settings["demand"]}) for day in days]

@@ -1,6 +1,6 @@
 """The system optimum: the choice with the least total cost, by descent along the adjoint's gradient."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +10,10 @@ from trafficengine._core.progress import Progress
 from trafficengine._network.scenario import Node
 from trafficengine._optimize.assignment.od_classes import ODClass, lay_out_od_classes
 from trafficengine._optimize.assignment.problem import Assignment
+from trafficengine._optimize.methods.adam import Adam
+from trafficengine._optimize.methods.budget import Budget, Interruption
 from trafficengine._optimize.methods.multistart import Search, Searcher
-from trafficengine._optimize.objectives import WeightedObjective
+from trafficengine._optimize.objectives import TermTotal
 from trafficengine._optimize.optimum import Weighted
 from trafficengine._optimize.problem import Problem
 from trafficengine._solver.discretize.arrays import ORIGINS, SINKS, Floats, Ints
@@ -35,32 +37,26 @@ class LeastCost:
 def least_cost(assignment: Assignment, start: Floats, evaluations: int, progress: Progress) -> LeastCost:
     """At an optimum many roads are exactly full, and each is a kink on which a line search stops.
 
-    So two thirds of the `evaluations` go to shrinking steps that ignore kinks, and L-BFGS-B only finishes. Those
-    steps swing across the kinks, so their mean gradient also gives the marginal costs, which no single one does.
+    So two thirds of the `evaluations` go to projected Adam, which ignores kinks, and L-BFGS-B only finishes. Adam's
+    steps cross the kinks, so their mean gradient estimates a subgradient, which gives the groups' marginal costs.
     """
     if evaluations < 1:
         raise InputError(f"evaluations is {evaluations}; give 1 or more")
     problem, count = TotalCost(assignment), -(-2 * evaluations // 3)
-    history, levels, best, least, interrupted = [], [], start.ravel(), np.inf, False
-    try:
-        for vector, value, level in _shrinking_steps(problem, start.ravel(), count):
-            if value < least:
-                best, least = vector, value
-            history.append(value)
+    budget, levels = Budget(count, start.ravel()), list[Floats]()
+    with Interruption(levels) as interruption:
+        for vector, value, level in _projected_adam(problem, start.ravel(), count):
+            budget.record(vector, value)
             levels.append(level)
-            progress(len(history), evaluations, f"total cost: best {least:.7g}, from {history[0]:.7g}")
-    except KeyboardInterrupt:
-        if not levels:
-            raise
-        interrupted = True
-    converged = False
+            progress(len(levels), evaluations, f"total cost: best {budget.merit:.7g}, from {budget.history[0]:.7g}")
+    best, history, converged, interrupted = budget.best, budget.history, False, interruption.happened
     if evaluations > count and not interrupted:
         searcher = Searcher(problem, lambda done, _, words: progress(count + done, evaluations, words))
         search = Search(Weighted((1,)), best, evaluations - count, _TOLERANCE)
         for descent in searcher.run([search], lambda values: f"total cost {values[0]:.7g}"):
             best, converged = descent.vector, descent.converged
-            history += [values[0] for values in descent.trail]
-        interrupted = searcher.interrupted
+            history += [values[0] for values in descent.history]
+        interrupted = searcher.interruption.happened
     sizes = np.array([od_class.group.size for od_class in assignment.od_classes if od_class.group])
     level = np.mean(levels[len(levels) // 2 :], axis=0)
     return LeastCost(
@@ -68,41 +64,31 @@ def least_cost(assignment: Assignment, start: Floats, evaluations: int, progress
     )
 
 
-def _shrinking_steps(problem: Problem, vector: Floats, count: int) -> Iterator[tuple[Floats, float, Floats]]:
-    """Projected steps, scaled as in Adam (Kingma and Ba 2015). Yields each point, its value and each whole's slope."""
-    whole = problem.controls.group
-    mean, square = np.zeros((2, len(vector)))
-    for done, length in enumerate(np.geomspace(_FIRST_STEP, _LAST_STEP, count), 1):
+def _projected_adam(problem: Problem, vector: Floats, count: int) -> Iterator[tuple[Floats, float, Floats]]:
+    """Adam on a product of simplices. Yields each point x, its value, and Σ xᵢ ∂f/∂xᵢ for each simplex.
+
+    That sum estimates the simplex's Lagrange multiplier, and Adam gets the gradient less it. A part of the simplex's
+    mean √v̂ is added to each share's, so that a share whose gradient is small takes no large step.
+    """
+    whole, adam = problem.controls.group, Adam(beta1=0.8, beta2=0.95, epsilon=0.0)
+    for length in np.geomspace(_FIRST_STEP, _LAST_STEP, count):
         (value,), gradient = problem.gradient(vector)
         level = np.bincount(whole, gradient * vector).astype(float)
         yield vector, value, level
-        excess = gradient - level[whole]
-        mean, square = 0.8 * mean + 0.2 * excess, 0.95 * square + 0.05 * excess**2
-        spread = np.sqrt(square / (1 - 0.95**done))
+        mean, spread = adam.update(gradient - level[whole])
         spread += 0.3 * np.bincount(whole, spread * vector)[whole] + 1e-9 * np.abs(level[whole]) + 1e-100
         reach = length * np.bincount(whole, vector**2)[whole] / spread
-        vector = _as_shares(vector - reach * mean / (1 - 0.8**done), reach, whole)
+        vector = _as_shares(vector - reach * mean, reach, whole)
 
 
 def _as_shares(vector: Floats, reach: Floats, whole: Ints) -> Floats:
-    """The nearest shares of each whole, where each moves in proportion to its `reach`."""
+    """The projection on each simplex, in the metric Σ dxᵢ² / reachᵢ, by dropping negative shares until none is left."""
     used = np.ones(len(vector), bool)
     while True:
         shares = vector + reach * ((1 - np.bincount(whole, vector * used)) / np.bincount(whole, reach * used))[whole]
         if (shares[used] >= 0).all():
             return np.where(used, shares, 0.0)
         used &= shares >= 0
-
-
-class _ArrivalCost(WeightedObjective):
-    def __init__(self, arriving: Floats) -> None:
-        self.terms = [("the arrival costs", Term(arriving=arriving))]
-
-    def value(self, sums: Sequence[Floats]) -> float:
-        return float(sums[0].sum())
-
-    def gradient(self, sums: Sequence[Floats]) -> list[float]:
-        return [1.0]
 
 
 class TotalCost(Problem):
@@ -125,7 +111,8 @@ class TotalCost(Problem):
         departing = np.array([od_class.departure_cost(times) for od_class in od_classes]) + charge[account, None]
         by_interval = np.add.reduceat(departing * assignment.profile, assignment.first_steps, axis=1)
         self.on_departure = by_interval[assignment.owner].ravel()
-        super().__init__([_ArrivalCost(arriving)], assignment.controls_on(layout), threads=assignment.threads)
+        on_arrival = TermTotal("the arrival costs", Term(arriving=arriving))
+        super().__init__([on_arrival], assignment.controls_on(layout), threads=assignment.threads)
 
     def gradient(
         self, vector: Floats, weigh: Callable[[Floats], Floats] = np.ones_like, *, as_stated: bool = False

@@ -1,4 +1,4 @@
-"""When a driver gets through each road and queue of a run, first in and first out, by its cumulative counts."""
+"""Time-dependent travel times on each road and in each queue of a run, from its cumulative counts."""
 
 from typing import NamedTuple
 
@@ -7,23 +7,11 @@ import numpy as np
 from trafficengine._core.jit.compiler import inline
 from trafficengine._network.values import ZERO, Schedule
 from trafficengine._optimize.controls.vector import vehicles_by_state
+from trafficengine._optimize.cumulative import travel_times
 from trafficengine._solver.discretize.arrays import Floats, Ints
 from trafficengine._solver.discretize.events import durations, sampled
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import Simulator
-
-TRACE = 1e-3  # of what a road can carry in a step: the numerical tail of a platoon, which holds nobody up
-
-
-def served_at(times: Floats, joined: Floats, left: Floats, trace: float, pace: float) -> Floats:
-    """When the driver who joins at each of the `times` leaves. Those left at the end take `pace` seconds each."""
-    left = np.maximum.accumulate(left)
-    after = np.searchsorted(left, joined - trace)
-    upper = after.clip(1, len(times) - 1)
-    part = (joined - left[upper - 1]) / np.maximum(left[upper] - left[upper - 1], 1e-300)
-    within = times[upper - 1] + part.clip(0, 1) * (times[upper] - times[upper - 1])
-    when = np.where(after == len(times), times[-1] + (joined - left[-1]) * pace, within)
-    return np.where(joined - left > trace, np.maximum(when, times), times)
 
 
 def departed(simulator: Simulator, steps: Ints, owner: Ints, owners: int) -> Floats:
@@ -130,7 +118,7 @@ class Stopwatch:
         for c, road in zip(*np.nonzero(present.any(axis=2)), strict=True):
             capacity = max(net.roads.capacity[road], 1e-3) / net.pce[c]
             curves = joined[c, road], joined[c, road] - present[c, road]
-            seconds[c, road] = served_at(self.times, *curves, TRACE * capacity * net.dt, 3600 / capacity) - self.times
+            seconds[c, road] = travel_times(self.times, *curves, capacity / 3600, 3600 * net.dt)
         return seconds
 
     def _shared(self, delay: Floats, joined: Floats) -> Floats:
@@ -152,8 +140,8 @@ def _empty_road(layout: Layout, times: Floats, road: int, c: int) -> Floats:
     )
     closed = physics.flow_cap[c].paired(physics.wave_speed[c], min)
     speed: Schedule = physics.speed[c].paired(closed, lambda speed, room: speed if room else 0.0)
-    pace = 3600 / max(speed.at(layout.grid.end), 1e-3)
+    last = max(speed.at(layout.grid.end), 1e-3) / 3600  # km/s
     if len(speed.values) == 1:
-        return np.full(len(times), kilometres * pace)
-    driven = vehicles_by_state(layout, speed)
-    return served_at(times, driven + kilometres, driven, 0.0, pace) - times
+        return np.full(len(times), kilometres / last)
+    driven = vehicles_by_state(layout, speed)  # the integral of the speed, km
+    return travel_times(times, driven + kilometres, driven, last, 0.0)

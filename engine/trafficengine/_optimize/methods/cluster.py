@@ -158,17 +158,16 @@ class ClusterSearcher(Searcher):
         def gather() -> None:
             for index, descent in self._cluster.finished(pending):
                 descents[index] = descent
-                for values in descent.trail:
+                for values in descent.history:
                     self.count(values, describe)
 
-        try:
+        with self.interruption:
             gather()
-        except KeyboardInterrupt:
-            self.interrupted = True
+        if self.interruption.happened:
             stop.set()
             gather()
             stop.clear()
-        return [descent for _, descent in sorted(descents.items()) if descent.trail]
+        return [descent for _, descent in sorted(descents.items()) if descent.history]
 
 
 def _descender(make_problem: Callable[[], Problem]) -> Callable[[tuple[Search, str]], Descent]:
@@ -176,7 +175,7 @@ def _descender(make_problem: Callable[[], Problem]) -> Callable[[tuple[Search, s
 
     def work(task: tuple[Search, str]) -> Descent:
         search, stop = task[0], _RemoteStop(task[1])
-        return Descent(search.start) if stop.is_set() else solve(problem, search, stop)  # type: ignore[arg-type]
+        return Descent(search.start) if stop.is_set() else solve(problem, search, stop.is_set)
 
     return work
 

@@ -1,6 +1,5 @@
 """Local minimisation by L-BFGS-B and a bundle method, restarted, since traffic objectives have kinks and even jumps."""
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,12 +8,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from trafficengine._optimize.controls.box import Box
+from trafficengine._optimize.methods.budget import Budget
 from trafficengine._optimize.methods.bundle import Function, follow_kinks
 from trafficengine._optimize.problem import Problem
 from trafficengine._solver.discretize.arrays import Floats
 
 TOLERANCE = 1e-6  # a restart that gains less than this, relatively, has found nothing
 _MOST_FOR_SLSQP = 400  # controls
+Visited = Callable[[Floats], object]
 
 
 class Merit(Protocol):
@@ -38,7 +39,7 @@ class Descent:
     values: Floats | None = None  # the problem's
     merit: float = np.inf
     breach: float = np.inf  # of the constraints; 0 if they hold
-    trail: list[Floats] = field(default_factory=list)  # the objectives' values at each evaluation
+    history: list[Floats] = field(default_factory=list)  # the objectives' values at each evaluation
     converged: bool = False
     stuck: bool = False  # no control matters at the start, and nothing better was found further off
     notes: list[str] = field(default_factory=list)  # on how it went
@@ -55,47 +56,28 @@ class Point(NamedTuple):
     gradient: Floats  # by the controls
 
 
-class Spent(Exception):
-    """The search has had its evaluations, or was told to stop."""
-
-
-class _Enough(Exception):
-    """One descent has had its share of them."""
-
-
 class Walker:
-    """Makes all the evaluations of one search, whatever merit steers it at the time, and keeps the `best`.
-
-    `visited(values)` hears of each.
+    """Makes and counts all the evaluations of one search. `best` is judged by the search's own merit, even while
+    another, such as an augmented Lagrangian, steers it. `visited(values)` is called after each evaluation.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        search: Search,
-        stop: threading.Event | None = None,
-        visited: Callable[[Floats], None] | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, search: Search, stop: Callable[[], bool], visited: Visited) -> None:
         self.problem, self.search, self.box = problem, search, Box(problem.controls, search.start)
-        self.best, self._stop, self._visited = Descent(search.start), stop, visited
-
-    @property
-    def left(self) -> int:
-        """Of the evaluations."""
-        return self.search.evaluations - len(self.best.trail)
+        self.best, self._visited = Descent(search.start), visited
+        self.budget = Budget(search.evaluations, search.start, self.best.rank, self.best.history, stop)
 
     def evaluate(self, merit: Merit, vector: Floats) -> Point:
         problem, best = self.problem, self.best
-        if self.left <= 0 or (best.trail and self._stop and self._stop.is_set()):
-            raise Spent
+        self.budget.check()
         values, gradient = problem.gradient(vector, lambda values: merit(values)[1])
-        best.trail.append(of_objectives := values[: len(problem.objectives)].copy())
-        if self._visited:
-            self._visited(of_objectives)
-        if (rank := (problem.breach(values), self.search.merit(of_objectives)[0])) < best.rank:
+        of_objectives = values[: len(problem.objectives)].copy()
+        if self.budget.record(
+            vector, of_objectives, rank := (problem.breach(values), self.search.merit(of_objectives)[0])
+        ):
             if not problem.constraints and best.merit - rank[1] > self.search.tolerance * abs(rank[1]):
                 best.converged = False
             best.vector, best.values, (best.breach, best.merit) = vector, values, rank
+        self._visited(of_objectives)
         return Point(vector, values, merit(values)[0], gradient)
 
     def start(self, merit: Merit, vector: Floats) -> Point:
@@ -103,25 +85,21 @@ class Walker:
         return self.evaluate(merit, self.box.controls_at(self.box.point_of(vector))[0])
 
     def descend(self, merit: Merit, lowest: Point, tolerance: float, most: float = np.inf) -> tuple[Point, bool]:
-        """The lowest point within so many evaluations, and whether it ended because nothing more was gained."""
-        box, last = self.box, self.left - most
+        """The lowest point within `most` evaluations, and whether it converged: no kind of restart gained any more."""
+        box, budget = self.box, Budget(most, lowest, lowest.merit)
 
         def scaled(point: Floats, origin: float, scale: float) -> tuple[float, Floats]:
-            nonlocal lowest
-            vector, pull_back = box.controls_at(point)
-            here = lowest
-            if not np.allclose(vector, lowest.vector, rtol=1e-14, atol=1e-15):
-                if self.left <= last:
-                    raise _Enough
-                here = self.evaluate(merit, vector)
-                lowest = here if here.merit < lowest.merit else lowest
+            (vector, pull_back), here = box.controls_at(point), budget.best
+            if not np.allclose(vector, here.vector, rtol=1e-14, atol=1e-15):
+                budget.check()
+                budget.record(here := self.evaluate(merit, vector), here.merit)
             return (here.merit - origin) * scale, pull_back(here.gradient) * scale
 
         restarts = _THOROUGH if self.search.thorough and not len(box.speed_steps.gap) else _QUICK
         failures, turn = 0, 0
-        try:
+        with budget:
             while failures < len(restarts):
-                point = box.point_of(lowest.vector)
+                point = box.point_of(budget.best.vector)
                 before, gradient = scaled(point, 0.0, 1.0)
                 steepest = np.abs(gradient[np.where(gradient > 0, point > 0, point < box.top)]).max(initial=0)
                 if steepest <= 1e-14 * abs(before):
@@ -129,10 +107,9 @@ class Walker:
                 method, first_move = restarts[turn % len(restarts) if restarts is _THOROUGH else failures]
                 scale = first_move / steepest  # so that a step of one gradient goes that far
                 method(partial(scaled, origin=before, scale=scale), point, box, tolerance * abs(before) * scale)
-                failures, turn = failures + 1 if before - lowest.merit <= tolerance * abs(before) else 0, turn + 1
-        except _Enough:
-            return lowest, False
-        return lowest, True
+                failures, turn = failures + 1 if before - budget.merit <= tolerance * abs(before) else 0, turn + 1
+            return budget.best, True
+        return budget.best, False
 
 
 def _quasi_newton(function: Function, point: Floats, box: Box, least_gain: float, trials: int = 12) -> None:

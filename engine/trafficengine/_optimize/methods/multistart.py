@@ -8,6 +8,7 @@ from functools import partial
 from typing import TypeVar
 
 from trafficengine._core.progress import Progress
+from trafficengine._optimize.methods.budget import Interruption
 from trafficengine._optimize.methods.descent import Descent, Search
 from trafficengine._optimize.methods.solving import solve
 from trafficengine._optimize.problem import Problem
@@ -21,13 +22,12 @@ Describe = Callable[[Floats], str]  # the progress text after an evaluation, fro
 class Searcher:
     """Uses threads: the kernels release the interpreter, and the layout is shared.
 
-    After Ctrl-C each search gives its best point so far, and `interrupted` is set.
+    After Ctrl-C each search gives its best point so far, and `interruption.happened` is set.
     """
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self.problem, self.progress = problem, progress
-        self.interrupted = False
-        self.evaluations = 0
+        self.interruption, self.evaluations = Interruption(), 0
         self._twins: queue.SimpleQueue[Problem] = queue.SimpleQueue()
         self._lock = threading.Lock()
 
@@ -38,12 +38,12 @@ class Searcher:
             if stop.is_set():
                 return Descent(search.start)
             problem = self.problem if workers == 1 else self._idle_twin()
-            descent = solve(problem, search, stop, lambda values: self.count(values, describe))
+            descent = solve(problem, search, stop.is_set, lambda values: self.count(values, describe))
             if workers > 1:
                 self._twins.put(problem)
             return descent
 
-        return [descent for descent in self.side_by_side([partial(work, each) for each in searches]) if descent.trail]
+        return [found for found in self.side_by_side([partial(work, each) for each in searches]) if found.history]
 
     def _workers(self, tasks: int) -> int:
         """A network that is large enough to use several threads by itself takes its searches in turn."""
@@ -54,14 +54,12 @@ class Searcher:
         stop = threading.Event()
         with ThreadPoolExecutor(workers or self._workers(len(tasks))) as pool:
             futures = [pool.submit(task, stop) for task in tasks]
-            try:
+            with self.interruption:
                 for future in futures:
                     while wait([future], timeout=0.1).not_done:  # an endless wait would not hear Ctrl-C everywhere
                         pass
                     if future.exception():
                         break
-            except KeyboardInterrupt:
-                self.interrupted = True
             stop.set()
         return [future.result() for future in futures]
 

@@ -1,12 +1,10 @@
 """One search from start to end: descents, steps off flat pieces, and the rounds that enforce constraints."""
 
-import threading
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
-from trafficengine._optimize.methods.descent import Descent, Merit, Point, Search, Spent, Walker
+from trafficengine._optimize.methods.descent import Descent, Merit, Point, Search, Visited, Walker
 from trafficengine._optimize.methods.plateaus import idle_controls, step_off
 from trafficengine._optimize.problem import Problem
 from trafficengine._solver.discretize.arrays import Floats
@@ -21,23 +19,20 @@ _REPAIRS = 6
 
 
 def solve(
-    problem: Problem,
-    search: Search,
-    stop: threading.Event | None = None,
-    visited: Callable[[Floats], None] | None = None,
+    problem: Problem, search: Search, stop: Callable[[], bool] = bool, visited: Visited = lambda _: None
 ) -> Descent:
-    """Search until nothing is gained, the evaluations are spent, or `stop` is set."""
+    """Search until nothing is gained, the evaluations are spent, or `stop()` is true."""
     walker = Walker(problem, search, stop, visited)
     problem.damps, problem.damper.growth = True, 0.0
     try:
-        with suppress(Spent):
+        with walker.budget:
             (_constrained if problem.constraints else _free)(walker)
     finally:
         problem.damps = False
     if problem.damper.growth:
         walker.best.notes.append("The drivers' reactions were chaotic, so the search damped their gradient.")
     best = walker.best
-    best.stuck = best.stuck and search.merit(best.trail[0])[0] - best.merit <= search.tolerance * abs(best.merit)
+    best.stuck = best.stuck and search.merit(best.history[0])[0] - best.merit <= search.tolerance * abs(best.merit)
     best.converged = best.converged and not best.stuck and not best.breach
     return best
 
@@ -93,8 +88,8 @@ def _constrained(walker: Walker) -> None:
     problem, search = walker.problem, walker.search
     merit, distance = Lagrangian(problem, search.merit), np.inf
     tolerance, here = max(search.tolerance, _ROUND_TOLERANCE), _first_point(walker, merit)
-    while walker.left > _REPAIRS + 1 and merit.penalty <= _HIGHEST_PENALTY:
-        share = min(max(walker.left // _ROUNDS_AHEAD, _LEAST_ROUND), walker.left - _REPAIRS - 1)
+    while walker.budget.left > _REPAIRS + 1 and merit.penalty <= _HIGHEST_PENALTY:
+        share = min(max(walker.budget.left // _ROUNDS_AHEAD, _LEAST_ROUND), walker.budget.left - _REPAIRS - 1)
         before = here.merit
         here, settled = walker.descend(merit, here, tolerance, share)
         settled = settled or before - here.merit <= tolerance * abs(before)

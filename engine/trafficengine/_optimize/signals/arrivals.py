@@ -8,25 +8,25 @@ import numpy as np
 from trafficengine._optimize.controls.blocks import Target
 from trafficengine._optimize.controls.vector import Controls, cut
 from trafficengine._optimize.problem import Problem
+from trafficengine._optimize.signals.tuning import SignalTuning
 from trafficengine._solver.discretize.arrays import Events
 from trafficengine._solver.discretize.events import durations
 from trafficengine.plugin import Term
 
-BUNCH = 20.0  # s: the vehicles that set out in each such time are drawn anew
-EXCERPT = 720.0  # s: six of the longest cycles
 _MOST_DRAWS = 500_000  # for one run; a larger network has longer bunches
 
 
 class Arrivals:
     """`controls` are the given ones, with an event for each origin queue and bunch, whose values `draw` sets.
 
+    A *bunch* is the vehicles that set out from one origin in one `period` of seconds.
     With fewer `steps` than the run has, each draw is an excerpt: it takes the demand from a time chosen at random.
     """
 
-    def __init__(self, controls: Controls, steps: int) -> None:
+    def __init__(self, controls: Controls, steps: int, period: float) -> None:
         layout, inputs = controls.layout, controls.layout.inputs
         low, whole = inputs.offset("inflow") + np.arange(len(inputs.inflow)), layout.grid.steps
-        every = max(round(BUNCH / layout.grid.dt), -(-whole * len(low) // _MOST_DRAWS), 1)
+        every = max(round(period / layout.grid.dt), -(-whole * len(low) // _MOST_DRAWS), 1)
         firsts = np.arange(0, whole, every)
         events = cut(layout, [Target(low, low + 1, firsts)])
         found, queue = inputs.among("inflow", events.low)
@@ -58,7 +58,7 @@ class Arrivals:
         return controls
 
 
-def excerpt_steps(problem: Problem) -> int:
+def excerpt_steps(problem: Problem, tuning: SignalTuning) -> int:
     """All steps, unless the run is long, starts empty, and differs from moment to moment only by its demand."""
     layout, grid = problem.layout, problem.layout.grid
     later = layout.events.low[layout.events.step > 0]
@@ -67,9 +67,6 @@ def excerpt_steps(problem: Problem) -> int:
         and all(np.shape(each)[:-2] in ((), (1,)) for each in (term.weight, term.waiting, term.arriving))
         for _, term in problem.objectives[0].terms
     )
-    steps = round(EXCERPT / BUNCH) * max(round(BUNCH / grid.dt), 1)
-    return (
-        steps
-        if steady and problem.state is None and not layout.initial_state.any() and 2 * steps < grid.steps
-        else grid.steps
-    )
+    steps = max(round(tuning.excerpt / tuning.arrival_period), 1) * max(round(tuning.arrival_period / grid.dt), 1)
+    empty = problem.state is None and not layout.initial_state.any()
+    return steps if steady and empty and 2 * steps < grid.steps else grid.steps

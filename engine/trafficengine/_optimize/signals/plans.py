@@ -8,7 +8,6 @@ from trafficengine._network.signals import Signal, stages_for
 from trafficengine._optimize.controls.vector import Controls
 from trafficengine._solver.discretize.arrays import NONE, Floats
 
-_FARTHEST = 180.0  # s: a platoon has spread by then
 _HALVINGS = 40
 
 
@@ -33,11 +32,15 @@ class Plans:
     def summed(self, by_green: Floats) -> Floats:
         return np.bincount(self.owner, by_green, len(self.signals)).astype(float)
 
+    def mean(self, by_green: Floats) -> Floats:
+        """By green: the mean over its signal."""
+        return (self.summed(by_green) / np.bincount(self.owner, minlength=len(self.signals)).clip(1))[self.owner]
+
     def cycles(self, plan: Floats) -> Floats:
         return self.clearance + self.summed(plan[self.greens])
 
     def within(self, plan: Floats, cycles: Floats) -> Floats:
-        """The nearest plan with these cycles, or with the nearest that the greens' bounds allow."""
+        """The Euclidean projection on plans with these cycles, or with the nearest that the greens' bounds allow."""
         greens, plan = plan[self.greens], plan.copy()
         low, high = np.full((2, len(cycles)), [[-1.0], [1.0]]) * (np.abs(greens).max(initial=0) + cycles.max())
         for _ in range(_HALVINGS):
@@ -65,13 +68,13 @@ class Plans:
         plan[self.offsets] = (plan[self.offsets] % cycles).round() % cycles
         return plan
 
-    def links(self, flow: Floats) -> list[Link]:
-        """From each stop line back along the busiest roads, to the signal before. `flow` is by road."""
+    def links(self, flow: Floats, farthest: float) -> list[Link]:
+        """From each stop line back along the busiest roads, to a signal within `farthest` s. `flow` is by road."""
         scenario, links = self.controls.layout.scenario, []
         roads, timed = scenario.roads, {node: k for k, signal in enumerate(self.signals) for node in signal.nodes}
         for last in (road for each in timed for road in scenario.nodes[each].incoming if flow[road] > 0):
             node, way, seconds = roads[last].target, [last], 0.0
-            while seconds < _FARTHEST and (len(way) == 1 or roads[way[-1]].target not in timed):
+            while seconds < farthest and (len(way) == 1 or roads[way[-1]].target not in timed):
                 road = roads[way[-1]]
                 seconds += 3.6 * max(road.stated.length, 1) / max(road.physics.free_speed)
                 if not (feeders := [k for k in scenario.nodes[road.source].incoming if way[-1] in roads[k].turns]):
