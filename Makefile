@@ -11,8 +11,10 @@ demo: $(VENV)/installed
 	$(BIN)/trafficengine report demo/town.nc -o demo/town.html
 	@echo "Open demo/town.html in a browser."
 
+# Tests start many processes, each of which would compile the source again where Python keeps no bytecode by itself.
 test: $(VENV)/installed-test
-	$(BIN)/pytest -n auto --dist worksteal -m "not judge"
+	$(BIN)/python -m compileall -q engine plugins/trafficengine_plugins
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder -m "not judge"
 
 # With SECTIONS="signals fitted", only those figures are printed, and no tests run.
 judge: $(VENV)/installed-judge

@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -9,11 +10,21 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+gc.set_threshold(100_000)  # at Python's 700, a fifth of numba's compiling is the search for garbage
+
+# Workers take whole files in this order. While one compiles the time loop and its adjoint for the first file, another
+# reads networks, which needs neither. Then come the longest files, so that no worker is left alone at the end.
+FIRST = [
+    "test_detectors",
+    *("test_damaged_files", "test_network_formats", "test_count_files", "test_measurements", "test_imports"),
+    *("test_mixed_features", "test_manual"),
+]
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """What needs real networks or field data is for `make judge`, so `make test` is the same with and without them."""
+    items.sort(key=lambda item: FIRST.index(item.path.stem) if item.path.stem in FIRST else len(FIRST))
     for item in items:
         if {"shared_data", "field"} & set(item.fixturenames):
             item.add_marker(pytest.mark.judge)

@@ -1,7 +1,9 @@
 """What a plugin's author may rely on."""
 
+import importlib
 import math
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -92,9 +94,9 @@ def test_a_false_claim_to_pass_free_flow_is_caught():
 def test_wrong_partials_are_caught():
     def halved(node, out):
         partials(node, out)
-        out.demand[:] *= 0.5
+        out.demand[:] = 0.5 * out.demand[0, 0, 0]
 
-    assert "by demand[0]" in str(check_plugin(Junction("halved", with_arrays, halved, max_outgoing=1)))
+    assert "by demand[0]" in str(check_plugin(Junction("halved", scalar, halved, max_outgoing=1)))
 
 
 def test_code_that_does_not_compile_names_the_plugin():
@@ -186,7 +188,7 @@ def test_a_plugin_runs_after_its_file_is_renamed(tmp_path):
         (tmp_path / f"{name}.py").unlink()
 
 
-def test_an_edit_in_a_helper_file_reaches_the_compiled_kernel(tmp_path):
+def test_an_edit_in_a_helper_file_reaches_the_compiled_kernel(tmp_path, monkeypatch):
     (tmp_path / "main.py").write_text(
         "import helper\n"
         "from helper import half\n"
@@ -194,12 +196,17 @@ def test_an_edit_in_a_helper_file_reaches_the_compiled_kernel(tmp_path):
         "from trafficengine.testing import solve_junction\n"
         "def solve(node, served):\n"
         "    served[0, 0] = half(helper.PART)\n"
-        "print(solve_junction(Junction('x', solve), 1, 1, 1)[0, 0])\n"
+        "served = solve_junction(Junction('x', solve), 1, 1, 1)[0, 0]\n"
     )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def served(part, divisor):
         (tmp_path / "helper.py").write_text(f"PART = {part}\ndef half(x):\n    return x / {divisor}\n")
-        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-        return float(subprocess.check_output([sys.executable, "main.py"], cwd=tmp_path, env=environment))
+        importlib.invalidate_caches()
+        try:
+            return runpy.run_path(str(tmp_path / "main.py"))["served"]
+        finally:
+            sys.modules.pop("helper", None)
 
     assert [served(0.5, 2), served(0.5, 4), served(0.25, 4)] == [0.25, 0.125, 0.0625]
