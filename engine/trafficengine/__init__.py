@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from trafficengine._network.measurements.load import read_measurements
     from trafficengine._results.files import save
     from trafficengine._results.routes import route_travel_time
-    from trafficengine._results.tables.api import bottlenecks, junctions
+    from trafficengine._results.tables.api import bottlenecks, junctions, select_link, skims
     from trafficengine._results.views.export import export
     from trafficengine._results.views.plot import plot
     from trafficengine._results.views.report import report
@@ -38,6 +38,8 @@ __all__ = [
     "route_travel_time",
     "run",
     "save",
+    "select_link",
+    "skims",
     "sweep",
 ]
 
@@ -51,6 +53,8 @@ _HOMES = {
     "export": "_results.views.export",
     "bottlenecks": "_results.tables.api",
     "junctions": "_results.tables.api",
+    "select_link": "_results.tables.api",
+    "skims": "_results.tables.api",
     "plot": "_results.views.plot",
     "report": "_results.views.report",
     "route_travel_time": "_results.routes",

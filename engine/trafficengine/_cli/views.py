@@ -98,13 +98,25 @@ def report(result: str, after: str | None, output: str | None) -> None:
 
 @click.command()
 @click.argument("result", metavar="RESULT.nc")
-@_output_option(".csv or .geojson, or .add.xml for SUMO's signal programs", ".roads.csv")
-@click.option("--signals", is_flag=True, help="A timing table: a row for each phase of each signal.")
+@_output_option(".csv, .xlsx, .geojson, .gpkg or .omx, or .xml for SUMO", ".TABLE.csv")
+@click.option("--bottlenecks", is_flag=True, help="A row for the head of each queue, with all that the queue costs.")
+@click.option("--junctions", is_flag=True, help="Capacity, delay, level of service and queues, by movement.")
+@click.option("--roads", is_flag=True, help="A row for each road. This is the default for .csv and .geojson.")
 @click.option("--over-time", is_flag=True, help="A row for each road at each saved moment.")
+@click.option("--signals", is_flag=True, help="A timing table: a row for each phase of each signal.")
+@click.option("--skims", is_flag=True, help="Time and distance from each origin to each destination.")
+@click.option("--trips", is_flag=True, help="The trip table, by period and class.")
+@click.option("--select-link", metavar="ROAD", help="Where the trips that use this road come from and go.")
+@click.option("--start", metavar="TIME", help="Of the junction table's period, such as 7:30. [default: the run's]")
+@click.option("--end", metavar="TIME", help="Likewise.")
 @_vehicle_class
 def export(result: str, output: str | None, **options: Any) -> None:
-    """Write each road's results for a spreadsheet or a GIS, or the signals' plans."""
-    from trafficengine._results.views.export import export
+    """Write a result's tables for a spreadsheet, a GIS or another model.
 
-    with _saving(output, result, ".signals.csv" if options["signals"] else ".roads.csv") as path:
+    A workbook (.xlsx) or a GeoPackage holds several, and by default all.
+    """
+    from trafficengine._results.views.export import FORMATS, export
+
+    names = [name for name in FORMATS if options[name] and name != "over_time"] or ["roads"]
+    with _saving(output, result, f".{names[0]}.csv" if len(names) == 1 else ".xlsx") as path:
         export(result, output=path, **options)

@@ -5,11 +5,12 @@ Traffic emits (`emission`, `linear`, `eea`) onto a grid (`grid`, `footprint`), w
 a run. The modules that need a grid are imported only when one is used.
 """
 
+from functools import partial
 from typing import Any
 
 from trafficengine.plugin import AddOn, EmissionModel, Network, Objective, Observer, Term, hookimpl
-from trafficengine_plugins.air.eea import EEA
-from trafficengine_plugins.air.emission import emission_terms, energy_terms
+from trafficengine_plugins.air.eea import CO2, EEA, ENERGY
+from trafficengine_plugins.air.emission import emission_terms, fuel_terms
 from trafficengine_plugins.air.linear import LINEAR
 
 
@@ -40,8 +41,9 @@ def trafficengine_emission_models() -> list[EmissionModel]:
 def trafficengine_objectives() -> list[Objective]:
     return [
         Objective("total_emission", emission_terms, "g", "mass emitted on the roads and in queues"),
-        Objective("total_energy", energy_terms, "MJ", "fuel energy used on the roads and in queues"),
+        Objective("total_energy", partial(fuel_terms, ENERGY), "MJ", "fuel energy used on the roads and in queues"),
         Objective("air_pollution", _pollution_terms, "ug m-3", "concentration, averaged over time and place"),
+        Objective("total_co2", partial(fuel_terms, CO2), "kg", "CO2 from the fuel used on the roads and in queues"),
     ]
 
 

@@ -1,4 +1,4 @@
-"""Hot-exhaust NOx and energy use by speed.
+"""Hot-exhaust NOx, energy use and CO2 by speed.
 
 eea.csv holds coefficients from the EMEP/EEA air pollutant emission inventory guidebook, as tabulated in
 the R package vein 1.5.0. With v in km/h, the amount per km is
@@ -20,7 +20,10 @@ import numpy as np
 from trafficengine.plugin import Cell, EmissionModel, Fleet, Network
 from trafficengine_plugins.air.settings import Table, one_of
 
-NOX, ENERGY = "NOx g/km", "energy MJ/km"
+NOX, ENERGY, CO2 = "NOx g/km", "energy MJ/km", "CO2 kg/km"
+# kg of CO2 for each MJ of fuel: the defaults for motor gasoline and diesel oil in the 2006 IPCC Guidelines for National
+# Greenhouse Gas Inventories, volume 2, table 3.2.1.
+CO2_OF_FUEL = {"petrol_car": 0.0693, "diesel_car": 0.0741, "truck_40t": 0.0741}
 KEYS = ("classes",)
 STANDARD = "Euro VI A/B/C"  # the one recent standard that every vehicle has
 NO_EXHAUST = "none"
@@ -49,8 +52,9 @@ def curves() -> dict[str, dict[str, dict[str, tuple[float, ...]]]]:
     for line in Path(__file__).with_name("eea.csv").read_text().splitlines()[1:]:
         vehicle, standard, output, *numbers = line.split(",")
         slowest, fastest, a, b, c, d, e, z, h, reduction, _check = map(float, numbers)
-        curve = (slowest, fastest, *(term * (1 - reduction) for term in (a, b, c, d)), e, z, h)
-        found.setdefault(vehicle, {}).setdefault(standard, {})[output] = curve
+        for name, factor in ({output: 1.0} | ({CO2: CO2_OF_FUEL[vehicle]} if output == ENERGY else {})).items():
+            curve = (slowest, fastest, *(term * (1 - reduction) * factor for term in (a, b, c, d)), e, z, h)
+            found.setdefault(vehicle, {}).setdefault(standard, {})[name] = curve
     return found
 
 

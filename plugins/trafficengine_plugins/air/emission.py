@@ -38,12 +38,12 @@ def emission_terms(network: Network) -> list[Term]:
     return [emission.term(waiting=emission.idle)]
 
 
-def energy_terms(network: Network) -> list[Term]:
-    """Energy always follows the EEA curves, with the vehicles that `air.emission` gives the classes."""
+def fuel_terms(output: str, network: Network) -> list[Term]:
+    """Energy and CO2 always follow the EEA curves, with the vehicles that `air.emission` gives the classes."""
     with air_table(network) as table:
-        fleet = table.read("emission", lambda stated: eea.prepare(_as_table(stated), network, eea.ENERGY), {})
-    energy = Emission(eea.rate, fleet)
-    return [energy.term(waiting=energy.idle)]
+        fleet = table.read("emission", lambda stated: eea.prepare(_as_table(stated), network, output), {})
+    fuel = Emission(eea.rate, fleet)
+    return [fuel.term(waiting=fuel.idle)]
 
 
 def _emission(stated: object, network: Network) -> Emission:

@@ -50,10 +50,12 @@ def test_the_shipped_table_is_the_published_one(shared_data):
 )
 def test_free_flow_emits_distance_times_the_factor_with_no_air_table(name, vehicle):
     model = te.Model(street(classes=[name]))
-    result = model.run(objective=["total_emission", "total_energy"])
+    result = model.run(objective=["total_emission", "total_energy", "total_co2"])
     distance = float(result.total_travel_distance.sum())
     assert float(result.total_emission) == pytest.approx(distance * grams_per_km(row_of(vehicle), 50))
     assert float(result.total_energy) == pytest.approx(distance * grams_per_km(row_of(vehicle, eea.ENERGY), 50))
+    kg_per_tj = 69_300 if vehicle == "petrol_car" else 74_100
+    assert float(result.total_co2) == pytest.approx(float(result.total_energy) * kg_per_tj / 1e6)
     assert any(vehicle in note for note in model.notes)
     assert "concentration" not in result
 

@@ -63,8 +63,8 @@ def test_geojson_of_a_projected_network_is_in_longitude_and_latitude(tmp_path):
 @pytest.mark.parametrize(
     ("result", "name", "over_time", "words"),
     [
-        (shown.street, "roads.xlsx", False, "end it with .csv or .geojson"),
-        (shown.street, "roads.geojson", True, "end it with .csv$"),
+        (shown.street, "roads.ods", False, "end it with .csv, .xlsx, .geojson or .gpkg"),
+        (shown.street, "roads.geojson", True, "end it with .csv or .xlsx$"),
         (shown.gradient, "roads.csv", True, "holds no roads over time"),
         (shown.sweep, "roads.csv", False, "holds no roads"),
     ],

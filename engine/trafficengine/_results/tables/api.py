@@ -1,5 +1,6 @@
-"""`junctions` and `bottlenecks`, and `Tables`, which gives both from one run."""
+"""The public tables, and two classes that give several from one run."""
 
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -10,12 +11,18 @@ import xarray as xr
 from trafficengine._core.errors import InputError
 from trafficengine._core.units import quantity
 from trafficengine._core.writing import PathLike
+from trafficengine._network.io.records import Records
+from trafficengine._network.resolve import resolve
+from trafficengine._results.dataset import network_in
 from trafficengine._results.files import reading
 from trafficengine._results.tables.bottlenecks import Bottlenecks
 from trafficengine._results.tables.junctions import Junctions
+from trafficengine._results.tables.matrices import skim_table, trip_table
+from trafficengine._results.tables.paths import Paths, selected_link
 from trafficengine._results.tables.queues import Follower
-from trafficengine._results.tables.survey import Survey
+from trafficengine._results.tables.survey import Survey, require_run
 from trafficengine._solver.discretize.cells import Grid
+from trafficengine.plugin._registry import load_registry
 
 Time = float | str | None
 
@@ -30,6 +37,7 @@ class Tables:
             survey = Survey(opened, plugins)
             stored = float(opened["road_delay"][-1].sum()) if "road_delay" in opened else None
         steps = _steps(survey.layout.grid, start, end)
+        self.period = [survey.layout.grid.time(step) for step in steps]
         self._junctions, self._bottlenecks, follower = Junctions(survey, steps), Bottlenecks(survey), Follower(survey)
         for window in survey.windows(steps):
             chains = follower.follow(window)
@@ -53,11 +61,44 @@ class Tables:
         return self._junctions.table()
 
 
+class Matrices:
+    """The tables by origin and destination. The result must stay open while they are read."""
+
+    def __init__(self, result: xr.Dataset, vehicle_class: str | None = None, plugins: Sequence[object] = ()) -> None:
+        require_run(result)
+        self.result, self.vehicle_class, self.plugins = result, vehicle_class, plugins
+        self.scenario = resolve(Records.of(network_in(result)), load_registry(plugins))
+        self.warnings: list[str] = []
+
+    @cached_property
+    def _traced(self) -> pd.DataFrame:
+        survey = Survey(self.result, self.plugins, by_trip=True)
+        traced = Paths(survey).skims()
+        self.warnings += survey.warnings()
+        return traced
+
+    @cached_property
+    def skims(self) -> pd.DataFrame:
+        return skim_table(self.scenario, self._traced, None if self.warnings else self.result, self.vehicle_class)
+
+    @cached_property
+    def trips(self) -> pd.DataFrame:
+        times = self.result["time"].values
+        has_shares = any(any(flow.values) for node in self.scenario.nodes for flow in node.inflow)
+        span = float(times[0]), float(times[-1])
+        return trip_table(self.scenario, span, self._traced if has_shares else None, self.vehicle_class)
+
+
+def _seconds(time: float | str) -> float:
+    clock = re.fullmatch(r"\s*(\d+):([0-5]\d)(?::([0-5]\d))?\s*", time) if isinstance(time, str) else None
+    return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0) if clock else quantity(time, "time")
+
+
 def _steps(grid: Grid, start: Time, end: Time) -> tuple[int, int]:
     steps = []
     for name, time, default in (("start", start, grid.start), ("end", end, grid.end)):
         try:
-            seconds = default if time is None else quantity(time, "time")
+            seconds = default if time is None else _seconds(time)
         except InputError as error:
             raise InputError(f"the period's {name}: {error}") from None
         if not grid.start - grid.dt <= seconds <= grid.end + grid.dt:
@@ -99,3 +140,30 @@ def bottlenecks(result: xr.Dataset | PathLike, *, plugins: Sequence[object] = ()
     tables = Tables(result, plugins=plugins)
     warn_of(tables.warnings)
     return tables.bottlenecks
+
+
+def select_link(result: xr.Dataset | PathLike, road: str, *, plugins: Sequence[object] = ()) -> xr.Dataset:
+    """The trips that use a road: their `flow` on every road, and `od_trips` by origin and destination.
+
+    Both are vehicles over the whole run, and `od_trips` sums to the road's entries. The result's scenario is run again,
+    with these `plugins`.
+    """
+    with reading(result) as opened:
+        survey = Survey(opened, plugins, by_trip=True)
+    selected = selected_link(survey, str(road))
+    warn_of(survey.warnings())
+    return selected
+
+
+def skims(
+    result: xr.Dataset | PathLike, *, vehicle_class: str | None = None, plugins: Sequence[object] = ()
+) -> pd.DataFrame:
+    """The `trips`, mean `time_s` and mean `distance_m` for each origin and destination that has trips.
+
+    The result's scenario is run again, with these `plugins`.
+    """
+    with reading(result) as opened:
+        matrices = Matrices(opened, vehicle_class, plugins)
+        table = matrices.skims
+    warn_of(matrices.warnings)
+    return table

@@ -15,7 +15,7 @@ CAPACITY, CLOSURE, SIGNAL, JUNCTION, GRIDLOCK = range(len(CAUSES))
 REST = "All other delay"
 _LEAST_PART = 1e-3  # of the run's delay: a queue that costs less has no row of its own
 _LEAST_HOURS = 1e-3
-_BACKLOG, _GROWTH = 10.0, 1.1  # vehicles, and a factor: see `_charged`
+_BACKLOG, _NEARLY_ALL, _GROWTH = 10.0, 0.9, 1.1  # vehicles, a part of a queue, and a factor: see `_charged`
 _NOTICED = 1.0  # vehicles: a queue lasts while it holds as many, or half its most if that is less
 
 
@@ -63,14 +63,19 @@ class Bottlenecks:
         """By place: the head that its delay is put down to.
 
         When a road reopens, its backlog may queue again a little further on, where traffic would otherwise flow. So a
-        queue whose head moves downstream stays with the earlier one, unless it goes on growing.
+        queue whose head moves downstream stays with the earlier one, unless it goes on growing or meets another queue.
         """
         count, places = len(chains.head), np.flatnonzero(window.held[0])
         pairs, pair = np.unique(chains.head[places] * count + self._owner[places], return_inverse=True)
         (head, earlier), backlog = np.divmod(pairs, count), np.bincount(pair, window.held[0, places])
         first, last = (np.bincount(chains.head, window.held[row], count)[head] for row in (0, -1))
         most = np.where(self._inherited[earlier] > 0, self._inherited[earlier], np.maximum(first, last))
-        stays = (earlier != head) & (chains.head[earlier] == head) & (backlog > first / 2) & (last <= _GROWTH * most)
+        stays = (
+            (earlier != head)
+            & (chains.head[earlier] == head)
+            & (backlog > _NEARLY_ALL * first)
+            & (last <= _GROWTH * most)
+        )
         stays &= (backlog >= _BACKLOG) & ~chains.in_ring[head]
         self._inherited[:] = 0
         self._inherited[earlier[stays]] = most[stays]

@@ -21,6 +21,7 @@ from trafficengine._solver.discretize.arrays import Floats, Ints
 from trafficengine._solver.discretize.net import places_in, starts
 from trafficengine._solver.forward.sides import numbers_needed
 from trafficengine._solver.forward.simulator import Simulator
+from trafficengine._solver.forward.workspace import empty_record
 
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 60.0, 300.0  # s
 _SAME = 0.01  # the part of the vehicles by which the run may differ from the result, with no warning
@@ -54,11 +55,12 @@ class Survey:
         require_run(result)
         setup = Setup(network_in(result), plugins, None)
         self.layout = layout = setup.layout.without_convoys() if by_trip else setup.layout
-        self.scenario, self.simulator = layout.scenario, Simulator(layout)
+        record = empty_record(layout.net, layout.grid.steps, 1, 1) if by_trip else None  # for the vehicle-hours
+        self.scenario, self.simulator = layout.scenario, Simulator(layout, record=record)
         if (state := setup.state_for(layout)) is not None:
             self.simulator.initial_state = state
         self.state = self.simulator.first_state()
-        self._entries = result["entries"][-1].values.sum(axis=0)
+        self.stored_entries = result["entries"][-1].values.sum(axis=0)
 
         net, roads, signals = layout.net, len(layout.scenario.roads), signals_of(layout.scenario)
         self.is_signal = np.zeros(len(net.nodes.rule), bool)  # by node
@@ -140,7 +142,7 @@ class Survey:
 
     def warnings(self) -> list[str]:
         """After the run."""
-        stored, again = self._entries, self.entered().sum(axis=1)
+        stored, again = self.stored_entries, self.entered().sum(axis=1)
         if stored.shape == again.shape and np.abs(again - stored).sum() <= _SAME * stored.sum() + 1e-6:
             return []
         return [
