@@ -29,7 +29,7 @@ RELEASED = {
 }
 # These join the others at the next release.
 NEW = {
-    "trafficengine": "calibrate compare read_measurements",
+    "trafficengine": "bottlenecks calibrate compare junctions read_measurements select_link skims",
     "testing": "",
     "plugin": "Actuator Controller Crossing Link Loop Names RoadNames Sensor Series Site Stage Table Timing "
     "ReadOption Tracked TripReader Trips Wiring",

@@ -112,13 +112,13 @@ class Junctions:
         survey, net, roads = self.survey, self.survey.layout.net, len(self.own)
         passed, steps = np.bincount(survey.turns.road, vehicles, roads), self.steps[1] - self.steps[0]
         flow, demand = passed / self.hours, np.maximum(passed + self.growth, 0) / self.hours
-        pce = np.where(passed > 0, np.bincount(survey.turns.road, self.turned, roads) / (passed + 1e-300), 1.0)
-        capacity = self.capacity / np.maximum(self.probes, 1) / pce
-        with np.errstate(divide="ignore", invalid="ignore"):
-            v_c = demand / capacity
-            seconds, on_own = (np.nan_to_num(each / passed, posinf=np.inf) for each in (self.queued, self.own))
+        pce = np.where(passed > 1e-9, np.bincount(survey.turns.road, self.turned, roads) / (passed + 1e-300), 1.0)
+        capacity = (self.capacity / np.maximum(self.probes, 1) / pce).round(9)
+        v_c = np.divide(demand, capacity, out=np.full(roads, np.inf), where=capacity > 0)
+        counted = np.maximum(flow, demand / 2) * self.hours + 1e-9  # so that a blocked road's delay is finite
+        seconds, on_own = self.queued / counted, self.own / counted
         is_bay = survey.whole_road != np.arange(roads)
-        delay = np.where(is_bay, on_own + seconds[survey.whole_road], seconds) * net.dt_seconds
+        delay = np.where(is_bay, on_own + seconds[survey.whole_road], seconds).clip(0, self.steps[1]) * net.dt_seconds
         mean, (shortest, longest) = self.metres / steps, np.stack(self.spans, axis=1).astype(float)
         spacing = 1000 * pce / net.roads.jam_density  # m for each vehicle, spread over the lanes
         lanes = np.array([max(1.0, *road.stated.lanes.values) for road in survey.scenario.roads])
@@ -165,7 +165,7 @@ def _together(groups: list[Row]) -> Row:
     """Their capacity is the flow, in the same mix, at which the first of them is saturated."""
     row = {key: sum(group[key] for group in groups) for key in ("flow_veh_h", "demand_veh_h")}
     row |= {key: max(group[key] for group in groups) for key in ("v_c", "queue_m", "queue_95_m")}
-    weights = [group["flow_veh_h"] or group["demand_veh_h"] for group in groups]
+    weights = [max(group["flow_veh_h"], group["demand_veh_h"] / 2) for group in groups]
     row["delay_s"] = float(np.average([group["delay_s"] for group in groups], weights=weights))
     row["capacity_veh_h"] = row["demand_veh_h"] / row["v_c"] if row["v_c"] else sum(g["capacity_veh_h"] for g in groups)
     return row
