@@ -15,7 +15,9 @@ from trafficengine.plugin import Objective, Term, hookimpl
 CONTROLS = ["turns", "priority", "speed", "inflow", "metering"]
 
 
-@pytest.mark.parametrize(("intervals", "target"), [(1, 1378.0), (4, 1373.1), (16, 1367.0), (64, 1366.5)])
+@pytest.mark.parametrize(
+    ("intervals", "target"), [(1, 1378.0), (4, 1373.1), (16, 1367.0), pytest.param(64, 1366.5, marks=pytest.mark.judge)]
+)
 def test_the_best_routing_of_the_seven_roads(cases, intervals, target):
     result = te.Model(seven_roads(cases)).optimize("total_travel_time", "turns", intervals)
     assert result.converged

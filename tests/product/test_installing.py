@@ -23,7 +23,7 @@ def python(folder, *arguments):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.judge)])
 def test_an_installed_copy_runs_a_shipped_example(tmp_path, source):
     if source == "git" and not ((ROOT / ".git").exists() and shutil.which("git")):
         pytest.skip("this is not a git checkout")

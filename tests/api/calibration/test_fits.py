@@ -32,6 +32,7 @@ def fit(freeway, tmp_path_factory):
     return path
 
 
+@pytest.mark.judge
 def test_the_bottleneck_is_found_with_its_capacity(fit):
     result = te.run(fit)
     capacity = result.road_capacity.to_series().filter(regex="^D")
@@ -39,6 +40,7 @@ def test_the_bottleneck_is_found_with_its_capacity(fit):
     assert capacity.idxmin()[:3] in ("D07", "D08", "D09")
 
 
+@pytest.mark.judge
 def test_a_fit_replays_and_is_as_near_as_the_noise_allows(fit, freeway):
     stored, again = te.compare(fit), te.compare(te.run(fit), measurements=freeway)
     errors = again.sel(guess="model", readings="fitted")
@@ -47,7 +49,8 @@ def test_a_fit_replays_and_is_as_near_as_the_noise_allows(fit, freeway):
     assert errors.flow_error < 3.5
 
 
-def test_a_fit_is_drawn_and_reported(fit, tmp_path):
+def test_a_fit_is_drawn_and_reported(freeway, tmp_path):
+    te.save(te.calibrate(measurements=freeway, end="15:45", evaluations=10), fit := tmp_path / "fit.nc")
     for kind in ("detectors", "counts", "diagrams"):
         assert te.plot(fit, kind, output=tmp_path / f"{kind}.png").axes
     te.report(fit, output=tmp_path / "fit.html")

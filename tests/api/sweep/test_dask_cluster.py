@@ -113,6 +113,7 @@ def test_files_that_a_scenario_names_travel_with_it(cluster, cases, tmp_path):
     np.testing.assert_array_equal(result.air_pollution, expected)
 
 
+@pytest.mark.judge
 def test_a_sweep_equals_the_local_one_though_a_worker_is_killed_midway(cluster, probe):
     def run(**where):
         graph = network({"ab": {"length": 100}, "bc": {"capacity": 500}}, {"a": {"inflow": 900}}, dt=1)

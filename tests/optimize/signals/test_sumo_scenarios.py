@@ -47,6 +47,7 @@ def test_a_trip_takes_about_as_long_as_in_sumo(crossing):
     assert seconds == pytest.approx(in_sumo(crossing)[1], rel=0.15)
 
 
+@pytest.mark.judge
 def test_sumo_loads_our_plan_and_finds_it_better(crossing, tmp_path):
     te.export(te.Model(te.load(crossing)).optimize("total_travel_time", "signals"), plan := tmp_path / "plan.add.xml")
     assert in_sumo(crossing, plan)[0] < 0.8 * in_sumo(crossing)[0]
