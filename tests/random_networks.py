@@ -210,6 +210,17 @@ def yields(mix, node):
     return {"yields": [{"turn": [minor, turn], "to": [major]} for turn in mix.onward(minor)], "gap": mix.uniform(3, 6)}
 
 
+def follow_ups(mix):
+    for node in mix.nodes.values():
+        if node.get("junction", {}).get("type") == "give_way":
+            node["junction"]["follow_up"] = mix.uniform(2, 4)
+
+
+def turn_penalties(mix):
+    for road in mix.some(mix.forks()):
+        mix.roads[road]["turn_penalty"] = {mix.choice(mix.onward(road)): mix.uniform(0, 30)}
+
+
 def alinea(mix):
     road, watch = mix.sample(list(mix.roads), 2)
     law = {"type": "alinea", "road": road, "watch": watch, "set_point": mix.uniform(5, 25)}
@@ -298,6 +309,9 @@ FEATURES = {
     "demand scale": (0.2, on_graph("demand_scale", lambda mix: mix.uniform(0.2, 2))),
     "shortest": (0.4, on_graph("routing", lambda mix: {"type": "shortest"})),
     "reactive": (0.35, on_graph("routing", reactive)),
+    "departure": (0.25, on_graph("routing", lambda mix: {"type": "departure", "every": mix.choice([35, 60])})),
+    "perceived speeds": (0.4, on_graph("perceived_times", lambda mix: "speeds")),
+    "turn penalty": (0.3, turn_penalties),
     "turn lanes": (0.35, turn_lanes),
     "priority rule": (0.2, junction("priority")),
     "max_flow": (0.2, junction("max_flow")),
@@ -310,6 +324,8 @@ FEATURES = {
     "give_way": (0.25, junction("give_way", yields, fits=meeting)),
     "signals": (0.45, junction("signal", phases, fits=meeting)),
     "signals by turn": (0.2, junction("signal", phases_by_turn, fits=meeting)),
+    "gap acceptance": (0.5, follow_ups),
+    "random delay": (0.4, on_graph("random_delay", lambda mix: True)),
     "adaptive signals": (0.4, adaptive_signals),
     "alinea": (0.25, alinea),
     "closed by capacity": (0.25, closure("capacity", 0, 1200)),

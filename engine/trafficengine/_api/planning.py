@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from trafficengine._core.errors import InputError
+from trafficengine._network.export import written_out
 from trafficengine._network.io.records import Records, Values
 from trafficengine._network.resolve import resolve
 from trafficengine._network.scenario import Scenario, some
@@ -24,10 +25,12 @@ from trafficengine._routing.static.kept import table_of
 from trafficengine._routing.static.unheeded import kept_routes
 from trafficengine._solver.discretize.cells import make_grid
 from trafficengine._solver.discretize.layout import Layout, lay_out, lay_out_routing
+from trafficengine._solver.pilot import with_departure_routes
 
 KEY = "ran_with"
 Row = dict[str, Any]  # the `table` and `name` of a place, a `key` of it, what that `was`, and a digest of it `now`
 _PLACE = ("table", "name", "key")
+_OF_THE_SPAN = ("start", "duration", "dt", "save_every")
 _NOT_OF_THE_NETWORK = (KEY, "notes", "source", "folder")
 
 
@@ -100,6 +103,16 @@ def as_planned(records: Records) -> tuple[Records, list[Row]]:
     return records, applied
 
 
+def planned_as(earlier: Scenario, records: Records) -> Records:
+    """A network whose drivers choose as they set out, but by the times that they would have on an earlier one."""
+    records.settings["routing"] = earlier.records.settings["routing"]
+    scenario = resolve(records, earlier.registry)
+    ours = Records.of(written_out(scenario, make_grid(_aside(scenario)).dt).graph())
+    rows = [row for row in rows_between(as_planned(earlier.records)[0], ours) if row["key"] not in _OF_THE_SPAN]
+    ours.settings[KEY] = ran_with(ours.settings) | {"planned": rows}
+    return ours
+
+
 def planned_on(scenario: Scenario) -> tuple[Scenario, list[Row]]:
     """The scenario as its drivers knew it when they planned, and the rows in which that differs."""
     records, rows = as_planned(scenario.records)
@@ -110,10 +123,11 @@ def planned_on(scenario: Scenario) -> tuple[Scenario, list[Row]]:
         return scenario, []
 
 
-def route_and_lay_out(scenario: Scenario) -> Layout:
+def route_and_lay_out(scenario: Scenario, known: Scenario | None = None) -> Layout:
     """The roads' numbers of cells come before the routes, since they say how many detours fit the memory."""
     grid = make_grid(scenario)
     routing = with_detours(scenario, route(scenario), grid.counts)
+    routing = with_departure_routes(scenario, grid, routing, known)
     scenario.warnings += describe_routing(scenario, routing, grid.start, grid.end)
     return lay_out(scenario, grid, routing)
 
@@ -128,7 +142,7 @@ def lay_out_as_planned(scenario: Scenario, planning: Scenario, rows: Sequence[Ro
     paths = {group.name: path for group, path in zip(planning.groups, planned.group_routes, strict=True)}
     scenario.groups = [replace(each, routes=(paths[each.name],)) if each.name in paths else each for each in groups]
     scenario.controllers = planning.controllers
-    layout = route_and_lay_out(scenario)
+    layout = route_and_lay_out(scenario, planning)
     if any(each.reactive for each in layout.routing.commodities):
         known = with_detours(planning, route(_aside(scenario)), layout.grid.counts)
         layout = lay_out_routing(scenario, layout.grid, known)
@@ -157,7 +171,7 @@ def held_back(planning: Scenario, kept: Routing, scenario: Scenario, anew: Routi
         known = [[set(each.road.tolist()) for each in either.commodities if each.reactive] for either in (kept, anew)]
         same = known[0] == known[1] and kept.group_routes == anew.group_routes
     else:
-        same = _same_routes(kept, anew)
+        same = _same_routes(kept, anew) or (bool(kept.departing) and all(row["table"] != "roads" for row in rows))
     if not rows or (same and not _closes_plans(planning, scenario)):
         return []
     cause, remedy = _cause(rows), f"To let them plan anew, run the result with the scenario `{KEY}.planned = []`."
@@ -194,6 +208,8 @@ def _same_routes(one: Routing, other: Routing) -> bool:
             found += [static.bushes.arc[used], static.wishes.destination[bush], share]
         return found
 
+    if one.departing:  # only another pilot run could tell
+        return False
     first, second = marks(one), marks(other)
     return len(first) == len(second) and all(
         np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=0, atol=1e-12) for a, b in zip(first, second, strict=True)

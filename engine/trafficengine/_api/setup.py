@@ -131,18 +131,17 @@ class Setup:
         """Its network with a scenario laid over it, of which the drivers knew nothing when they planned."""
         graph = load(self.graph(), settings, plugins=self.plugins)
         routing = self.unplanned.routing
-        if not (routing.static or routing.group_routes or self._planned_on.controllers):
+        if not (routing.static or routing.departing or routing.group_routes or self._planned_on.controllers):
             return Changed(graph, [], [])
         held, own = planning.ran_with(graph.graph), self.unplanned.scenario
         graph.graph.pop("ran_with", None)
-        anew = planning.route_and_lay_out(
-            resolve(_with_kept_routes(tidy(graph, own.registry), self.plugins), own.registry)
-        )
-        rows, warnings = [], [each for each in anew.scenario.warnings if each not in own.warnings]
-        sides = self._planned_on, routing, anew.scenario, anew.routing
+        anew = resolve(_with_kept_routes(tidy(graph, own.registry), self.plugins), own.registry)
+        rerouted = route(anew) if routing.departing else planning.route_and_lay_out(anew).routing
+        rows, warnings = [], [each for each in anew.warnings if each not in own.warnings]
+        sides = self._planned_on, routing, anew, rerouted
         if planning.would_differ(*sides):
             planned, _ = planning.as_planned(tidy(self.graph(), own.registry))
-            rows = planning.rows_between(planned, anew.scenario.records)
+            rows = planning.rows_between(planned, anew.records)
             warnings = planning.held_back(*sides, rows) or warnings
         if held := {key: value for key, value in (held | {"planned": rows}).items() if value}:
             graph.graph["ran_with"] = held
@@ -263,6 +262,8 @@ def _with_kept_routes(records: Records, plugins: Sequence[object]) -> Records:
     choice = records.settings.get("routing")
     if isinstance(choice, Mapping) and isinstance(named := choice.get("routes"), str | os.PathLike | xr.Dataset):
         earlier = resolve(Records.of(network_in(open_result(named))), load_registry(plugins))
+        if earlier.settings.routing.type == "departure":
+            return planning.planned_as(earlier, records)
         if not (static := route(earlier).static):
             raise InputError("routing.routes: in that result no trip chooses its route; leave `routes` out")
         records.settings["routing"] = {**choice, "routes": table_of(earlier, static)}

@@ -9,7 +9,7 @@ import numpy as np
 
 from trafficengine._core.errors import InputError, Problems, suggest
 from trafficengine._network.flows import Flows, Ints
-from trafficengine._network.scenario import Route, Scenario, Trip, Trips
+from trafficengine._network.scenario import NO_ROAD, Route, Scenario, Trip, Trips
 from trafficengine._network.schema import DemandRow, validate
 from trafficengine._network.turn_lanes import through_bays
 from trafficengine._network.values import LARGEST
@@ -59,6 +59,21 @@ class Index:
 
     def ends(self, route: Route) -> tuple[int, int]:
         return self.scenario.roads[route[0]].source, self.scenario.roads[route[-1]].target
+
+    def end_roads(self, row: DemandRow, origin: int, destination: int) -> tuple[int, int]:
+        """Its `first_road` and `last_road`, or NO_ROAD twice."""
+        if row.first_road is None and row.last_road is None:
+            return NO_ROAD, NO_ROAD
+        if row.first_road is None or row.last_road is None or row.route is not None:
+            raise InputError("give both `first_road` and `last_road`, or else a whole `route`")
+        scenario = self.scenario
+        first, last = (index_of(name, scenario.road_numbers, "road") for name in (row.first_road, row.last_road))
+        if self.ends((first, *scenario.bays.get(last, [last]))) != (origin, destination):
+            raise InputError(
+                f"{row.first_road!r} must start at its origin {row.origin!r}, and {row.last_road!r} end at its "
+                f"destination {row.destination!r}; name other roads or nodes"
+            )
+        return first, last
 
     def vehicle_class(self, name: str | None, whose: str) -> int:
         """The first, if none is named."""
@@ -120,7 +135,8 @@ def _plain_trips(index: Index, numbers: Ints, steps: int | None) -> Trips | None
     place, c = np.nonzero(shares)
     flow = Flows.tabulated(starts[kept], values[kept]).take(place).scaled(shares[place, c])
     k, scale = kept[place], scenario.settings.demand_scale
-    return Trips(origin[k], destination[k], c, flow.scaled(scale), np.full(len(k), None), 0 * k, numbers[k])
+    ends = np.full((2, len(k)), NO_ROAD)
+    return Trips(origin[k], destination[k], c, flow.scaled(scale), np.full(len(k), None), 0 * k, numbers[k], *ends)
 
 
 def _checked_trips(index: Index, numbers: list[int], problems: Problems) -> list[Trip]:
@@ -135,10 +151,11 @@ def _checked_trips(index: Index, numbers: list[int], problems: Problems) -> list
         with problems.at(place):
             origin, destination = index.node(row.origin), index.node(row.destination)
             route = None if row.route is None else index.route(row.route, (origin, destination))
+            ends = index.end_roads(row, origin, destination)
             for c, flow in enumerate(row.flow):
                 if any(flow.values):
                     scaled = flow.scaled(scenario.settings.demand_scale)
-                    trips.append(Trip(origin, destination, c, scaled, route, row=number))
+                    trips.append(Trip(origin, destination, c, scaled, route, 0, number, *ends))
     return trips
 
 

@@ -66,6 +66,19 @@ class Flows:
     def scaled(self, factor: float | Floats) -> "Flows":
         return Flows(self.courses, self.course, self.peak * factor)
 
+    def within(self, since: Floats, until: Floats) -> "Flows":
+        """Each from one time to another, and zero otherwise."""
+        cut = np.flatnonzero(np.isfinite(since) | np.isfinite(until))
+        kinds, kind = np.unique(
+            np.stack([self.course[cut], since[cut], until[cut]], axis=1), axis=0, return_inverse=True
+        )
+        parts = Flows.of(self.courses[int(course)].within(*times) for course, *times in kinds.tolist()).take(
+            kind.ravel()
+        )
+        place = np.arange(len(self))
+        place[cut] = len(self) + np.arange(len(cut))
+        return Flows.joined([self, parts.scaled(self.peak[cut])]).take(place)
+
     def integral(self, start: float, end: float) -> Floats:
         """Each one's vehicles between two times."""
         return np.array([course.integral(start, end) for course in self.courses], float)[self.course] * self.peak

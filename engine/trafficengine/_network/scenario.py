@@ -24,6 +24,7 @@ from trafficengine.plugin._junction import RoadNames
 from trafficengine.plugin._registry import Registry
 
 Route = tuple[int, ...]
+NO_ROAD = -1
 
 
 class Physics(NamedTuple):
@@ -58,6 +59,7 @@ class Road:
     priority: ByClass = ()
     priority_by_capacity: bool = False
     banned: frozenset[int] = frozenset()  # the roads that may not follow it
+    penalties: Mapping[int, float] = field(default_factory=dict)  # h, by next road: its `turn_penalty`
 
     @property
     def turns(self) -> dict[int, ByClass]:
@@ -102,6 +104,8 @@ class Trip(NamedTuple):
     route: tuple[int, ...] | None = None
     tag: int = 0  # trips along one route stay apart on the roads if their tags differ
     row: int = -1  # of `demand`, if it is from there
+    first_road: int = NO_ROAD  # of a trip that names both, and no route
+    last_road: int = NO_ROAD
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,13 +119,15 @@ class Trips:
     route: NDArray[np.object_]
     tag: Ints
     row: Ints
+    first_road: Ints
+    last_road: Ints
 
     @staticmethod
     def of(trips: Iterable[Trip] = ()) -> "Trips":
         listed = list(trips)
-        origin, destination, c, tag, row = np.array([(*t[:3], t.tag, t.row) for t in listed], np.int64).reshape(-1, 5).T
+        origin, destination, c, *rest = np.array([(*t[:3], *t[5:]) for t in listed], np.int64).reshape(-1, 7).T
         routes = np.fromiter((trip.route for trip in listed), object, len(listed))
-        return Trips(origin, destination, c, Flows.of(trip.flow for trip in listed), routes, tag, row)
+        return Trips(origin, destination, c, Flows.of(trip.flow for trip in listed), routes, *rest)
 
     @staticmethod
     def joined(parts: Sequence["Trips"]) -> "Trips":
@@ -269,7 +275,8 @@ class Scenario:
 
     def road_names(self, node: Node) -> RoadNames:
         """As a rule's `prepare` gets them."""
-        return RoadNames(*([self.roads[index].name for index in roads] for roads in (node.incoming, node.outgoing)))
+        incoming, outgoing = ([self.roads[index].name for index in roads] for roads in (node.incoming, node.outgoing))
+        return RoadNames(incoming, outgoing, [max(self.roads[index].stated.lanes.values) for index in node.incoming])
 
     def prepare(self, owner: Node | Feedback, settings: Mapping[str, Any]) -> tuple[float, ...]:
         """The `parameters` that one of the tunables would have with these settings."""

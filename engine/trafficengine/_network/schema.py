@@ -166,11 +166,12 @@ class Control(Table):
 
 
 class RouteChoice(Table):
-    type: Literal["equilibrium", "shortest", "reactive"] = "equilibrium"
+    type: Literal["equilibrium", "shortest", "reactive", "departure"] = "equilibrium"
     informed: Annotated[float, _number(SHARE)] = 1.0
     every: Duration = 60.0
     scale: Duration = 60.0
     detour: Annotated[float, _number(Rule("time"))] | None = None  # the most that reacting drivers know of
+    zones: bool | None = None  # whether trips that choose as they set out travel by zones; by default if they are many
     routes: dict[str, dict[str, list[tuple[str, str, Annotated[float, Field(ge=0, le=1)]]]]] | None = None  # to keep
 
 
@@ -198,6 +199,8 @@ class Settings(BaseModel):
     source: Name = ""
     synthetic: bool = False
     origin_priority: Amount = 0.0
+    random_delay: bool = False
+    perceived_times: Literal["driven", "speeds"] = "driven"
     detectors: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
     controllers: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
 
@@ -227,6 +230,7 @@ class RoadSettings(NamedTuple):
     banned_turns: Names = ()
     turn_lanes: Any = None
     cell_speed: Speed | None = None
+    turn_penalty: dict[str, Annotated[float, _number(Rule("time"))]] | None = None
 
 
 class NodeSettings(NamedTuple):
@@ -245,6 +249,8 @@ class DemandRow(Table):
     destination: Name
     flow: Annotated[ByClass, _by_class(FLOW)]
     route: Names | None = None
+    first_road: Name | None = None
+    last_road: Name | None = None
 
 
 class Departures(Table):

@@ -43,6 +43,11 @@ def set_turns(scenario: Scenario, problems: Problems) -> None:
     for road in (road for road in roads if road.stated.banned_turns):
         with problems.at(f"road {road.name!r}, banned_turns"):
             road.banned = frozenset(_leaving(scenario, road.stated.banned_turns, scenario.nodes[road.target]))
+    for road in roads:
+        if penalty := road.stated.turn_penalty:
+            with problems.at(f"road {road.name!r}, turn_penalty"):
+                onward = _leaving(scenario, penalty, scenario.nodes[road.target])
+                road.penalties = {index: time / 3600 for index, time in zip(onward, penalty.values(), strict=True)}
     _fill_turns(scenario, problems)
     nobody, everybody = (ZERO,) * classes, (_ALL,) * classes
     for road, leads_on in zip(roads, turns.counts.tolist(), strict=True):

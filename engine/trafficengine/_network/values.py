@@ -33,6 +33,11 @@ class Schedule(NamedTuple):
         """The values that it has from one time up to another."""
         return [self.at(time) for time in (start, *self.starts) if start <= time < end]
 
+    def within(self, start: float, end: float) -> "Schedule":
+        """The same from one time to another, and zero otherwise."""
+        starts = sorted({-math.inf, start, end, *(time for time in self.starts if start < time < end)} - {math.inf})
+        return Schedule(tuple(starts), tuple(self.at(time) if start <= time < end else 0.0 for time in starts))
+
     def scaled(self, factor: float) -> "Schedule":
         return self if factor == 1 else Schedule(self.starts, tuple(value * factor for value in self.values))
 
@@ -72,7 +77,12 @@ def total(schedules: Iterable[Schedule]) -> Schedule:
     if len(parts) == 1:
         return parts[0]
     starts = tuple(sorted({-math.inf}.union(*(part.starts for part in parts))))
-    return Schedule(starts, tuple(sum(part.at(time) for part in parts) for time in starts))
+    place, values = {time: k for k, time in enumerate(starts)}, [0.0] * len(starts)
+    for part in parts:
+        for since, until, value in zip(part.starts, (*part.starts[1:], None), part.values, strict=True):
+            for k in range(place[since], place.get(until, len(starts))) if value else ():
+                values[k] += value
+    return Schedule(starts, tuple(values))
 
 
 def written(values: ByClass, classes: Sequence[str]) -> Any:

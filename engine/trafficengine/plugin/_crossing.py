@@ -16,11 +16,15 @@ class Approach(NamedTuple):
     sign: str  # "stop", "yield" or ""
 
 
-class Crossing(NamedTuple):
-    """A junction on a map that has lights or signs, but no settings."""
-
+class _Crossing(NamedTuple):
     has_lights: bool
     approaches: Sequence[Approach]
     # The turns that may be taken, in degrees: 0 is straight on, and 90 across the oncoming traffic.
     turns: Mapping[Turn, float]
     conflicts: Mapping[Turn, Sequence[Turn]]  # the turns from other roads that cross or join each
+
+
+class Crossing(_Crossing):
+    """A junction on a map that has lights or signs, but no settings."""
+
+    is_roundabout = False  # whether it is an entry into one. It is no item of the tuple, which plugins may unpack

@@ -42,11 +42,15 @@ class Partials(NamedTuple):
 
 
 class RoadNames(list[str]):
-    """The names of a node's incoming roads, by i. `outgoing` holds those of the roads that leave it, by j."""
+    """The names of a node's incoming roads, by i. `outgoing` holds those of the roads that leave it, by j.
 
-    def __init__(self, incoming: Iterable[str], outgoing: Iterable[str] = ()) -> None:
+    `lanes` holds each incoming road's number of lanes.
+    """
+
+    def __init__(self, incoming: Iterable[str], outgoing: Iterable[str] = (), lanes: Iterable[float] = ()) -> None:
         super().__init__(incoming)
         self.outgoing = list(outgoing)
+        self.lanes = list(lanes) or [1.0] * len(self)
 
 
 class Stage(NamedTuple):
@@ -107,3 +111,6 @@ class Junction:
     assume: Callable[[Crossing], Mapping[str, Any] | None] | None = None
     # Those of the `settings` that say how traffic behaves, which nobody can set. A search moves one only by name.
     physics: Sequence[str] = ()
+    # Under `random_delay`, the engine sets the last of its parameters in every step: one for each incoming road, to the
+    # car equivalents that wait there. Else they stay as `prepare` made them.
+    sees_queues: bool = False

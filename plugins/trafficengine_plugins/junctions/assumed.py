@@ -13,8 +13,15 @@ CLEARANCE, LOST_TIME, LEAST_GREEN = 3, 2, 7  # s
 WALK = 15  # s of red, where no other road needs a phase
 OPPOSITE, ALONGSIDE = 35, 20  # degrees by which roads in one phase may differ from head-on, and from parallel
 SHARPER = 20  # degrees: of two turns with equal right, one that crosses over by this much more waits
-GAPS = {"yield": 4.0, "stop": 5.0}  # s
-GAP_IN_TURNS = 1.5  # s: four full roads that all wait for each other then pass about 400 veh/h each
+STRAIGHT = 35  # degrees by which a movement that goes straight on may bend
+
+# The critical gaps and follow-up times of the Highway Capacity Manual (2016), in s.
+AT_A_SIGN = {"near": (6.2, 3.3), "straight": (6.5, 4.0), "across": (7.1, 3.5)}
+ON_THE_MAIN_ROAD = 4.1, 2.2  # turning across the oncoming traffic
+AT_A_SIGNAL, SNEAKERS = (4.5, 2.5), 2  # the same; and the vehicles that turn as the green ends
+INTO_A_ROUNDABOUT = 4.98, 2.61  # which give its capacity of 1380 exp(−0.00102 q)
+# Its headway with nobody else there, and the gap with which four full lanes pass about 425 veh/h each.
+AT_AN_ALL_WAY_STOP = 5.1, 3.9
 
 
 def signal_plan(crossing: Crossing) -> dict[str, Any] | None:
@@ -30,7 +37,8 @@ def signal_plan(crossing: Crossing) -> dict[str, Any] | None:
         yields = _yields(crossing, turns, lambda turn, other: _crosses_over(crossing, turn, other))
         phases.append({"duration": duration, "green": group} | ({"yields": yields} if yields else {}))
         phases.append({"duration": CLEARANCE if len(groups) > 1 else WALK})
-    return {"phases": phases, "lost_time": LOST_TIME}
+    gap, follow_up = AT_A_SIGNAL
+    return {"phases": phases, "lost_time": LOST_TIME, "gap": gap, "follow_up": follow_up, "sneakers": SNEAKERS}
 
 
 def right_of_way(crossing: Crossing) -> dict[str, Any] | None:
@@ -44,9 +52,21 @@ def right_of_way(crossing: Crossing) -> dict[str, Any] | None:
         signed, other_signed = bool(signs[turn[0]]), bool(signs[other[0]])
         return in_turns or signed > other_signed or (signed == other_signed and _crosses_over(crossing, turn, other))
 
-    yields = _yields(crossing, crossing.turns, waits)
-    gap = GAP_IN_TURNS if in_turns else max(GAPS[sign] for sign in signs.values() if sign)
-    return {"yields": yields, "gap": gap} if yields else None
+    def times(turn: Turn) -> dict[str, float]:
+        angle = crossing.turns[turn]
+        at_a_sign = AT_A_SIGN["straight" if abs(angle) <= STRAIGHT else "across" if angle > 0 else "near"]
+        if not signs[turn[0]]:
+            gap, follow_up = ON_THE_MAIN_ROAD
+        else:
+            gap, follow_up = (
+                AT_AN_ALL_WAY_STOP if in_turns else INTO_A_ROUNDABOUT if crossing.is_roundabout else at_a_sign
+            )
+        return {"gap": gap, "follow_up": follow_up}
+
+    before = {tuple(row["turn"]): row["to"] for row in _yields(crossing, crossing.turns, waits)}
+    slowed = [turn for turn in crossing.turns if turn in before or signs[turn[0]] == "stop"]
+    yields = [{"turn": list(turn), "to": before.get(turn, []), **times(turn)} for turn in slowed]
+    return {"yields": yields} if yields else None
 
 
 def _groups(crossing: Crossing) -> list[list[str]]:

@@ -17,38 +17,38 @@ SETTLED = -1.0  # in place of what a road asks
 def solve(node: Node, served: Array) -> None:
     for i in range(len(node.demand)):
         node.work[WANTED, i] = node.demand[i]
-    share_out(node, node.share, served)
+    share_out(node, node.share, node.priority, served)
 
 
-def share_out(node: Node, share: Array, served: Array) -> None:
+def share_out(node: Node, share: Array, priority: Array, served: Array) -> None:
     """Fill `served` with the part that passes of the flows in the row WANTED, which turn by `share`."""
     wanted, remaining = node.work[WANTED], node.work[REMAINING]
     roads = range(len(node.demand))
     for j in range(len(node.supply)):
         remaining[j] = node.supply[j]
     for _ in roads:  # each round settles at least one road
-        tightest, level = tightest_exit(node, share)
+        tightest, level = tightest_exit(node, share, priority)
         if tightest < 0:
             return
         some_fit = False
         for i in roads:  # levels only rise, so a road that fits this one fits whichever exits it uses
-            if wanted[i] != SETTLED and wanted[i] <= node.priority[i] * level * TIE:
+            if wanted[i] != SETTLED and wanted[i] <= priority[i] * level * TIE:
                 settle(node, share, served, i, wanted[i])
                 some_fit = True
         if not some_fit:
             for i in roads:
                 if wanted[i] != SETTLED and share[i, tightest] > 0:
-                    settle(node, share, served, i, node.priority[i] * level)
+                    settle(node, share, served, i, priority[i] * level)
 
 
-def tightest_exit(node: Node, share: Array) -> tuple[int, float]:
+def tightest_exit(node: Node, share: Array, priority: Array) -> tuple[int, float]:
     """The exit with the least supply left for each unit of priority that still claims it, and that ratio."""
     tightest, level = -1, math.inf
     for j in range(len(node.supply)):
         claim = 0.0
         for i in range(len(node.demand)):
             if node.work[WANTED, i] != SETTLED:
-                claim += node.priority[i] * share[i, j]
+                claim += priority[i] * share[i, j]
         if claim > 0 and node.work[REMAINING, j] < level * claim:
             tightest, level = j, max(node.work[REMAINING, j], 0.0) / claim
     return tightest, level

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from trafficengine.plugin import InputError, RoadNames, quantity, suggest
 
@@ -12,17 +12,29 @@ DEFAULT_CYCLE = 60.0  # s
 MIN_GREEN = 5.0  # s
 GAP = 4.0  # s: the gap in the opposing traffic that a driver who gives way waits for
 PHASE = '{"duration": 30, "green": ["ROAD", ["ROAD", "NEXT ROAD"], ...]}'
-YIELD = '{"turn": ["ROAD", "NEXT ROAD"], "to": ["ROAD", ...]}'
+YIELD = '{"turn": ["ROAD", "NEXT ROAD"], "to": ["ROAD", ...]}, each with its own "gap" and "follow_up" if you like'
 PHASE_KEYS = ("duration", "green", "yields", "fixed", "min_green", "max_green", "walk", "state")
 
 Movement = tuple[int, int]  # a road in and an exit. The exit after the roads out is for trips that end here
+
+
+class Yield(NamedTuple):
+    """How a movement gives way."""
+
+    to: Mapping[Movement, float]  # the green movements that go before it, each with the critical gap in s
+    follow_up: float
+
+
+class Gaps(NamedTuple):
+    gap: float = GAP
+    follow_up: float = 0.0  # s between drivers who use the same gap; 0 if it is not stated
 
 
 @dataclass(frozen=True)
 class Phase:
     duration: float
     green: frozenset[Movement]
-    yields: Mapping[Movement, frozenset[Movement]]  # a green movement -> the green ones that go before it
+    yields: Mapping[Movement, Yield]
     fixed: bool  # a clearance, which no optimiser or controller may shorten or stretch
     min_green: float
     state: str  # SUMO's letters for it, kept for the way back
@@ -44,19 +56,35 @@ class Plan:
     phases: list[Phase]
     offset: float = 0.0  # a time at which the first phase starts
     lost_time: float = 0.0
-    gap: float = GAP
+    sneakers: float = 0.0  # vehicles that waited for a gap, and leave as their green ends
 
 
 def read_plan(settings: Mapping[str, Any], roads: RoadNames) -> Plan:
     """With an empty list of `phases`, all roads are always green."""
-    min_green = seconds(settings, "min_green", MIN_GREEN)
+    min_green, usual = seconds(settings, "min_green", MIN_GREEN), _gaps(settings, Gaps())
+    if (sneakers := quantity(settings.get("sneakers", 0), "number")) < 0:
+        raise InputError(f"`sneakers` is {sneakers:g}; give zero or more")
     always = [{"duration": DEFAULT_CYCLE, "green": list(roads), "fixed": True}]
     return Plan(
-        [read_phase(phase, roads, min_green) for phase in stated_phases(settings, roads) or always],
+        [read_phase(phase, roads, usual, min_green) for phase in stated_phases(settings, roads) or always],
         quantity(settings.get("offset", 0), "time"),
         seconds(settings, "lost_time", 0.0),
-        seconds(settings, "gap", GAP),
+        sneakers,
     )
+
+
+def read_give_way(settings: Mapping[str, Any], roads: RoadNames) -> Plan:
+    always = {"duration": DEFAULT_CYCLE, "green": list(roads), "yields": settings.get("yields", [])}
+    return Plan([read_phase(always, roads, _gaps(settings, Gaps()))])
+
+
+def _gaps(stated: Mapping[str, Any], usual: Gaps) -> Gaps:
+    gap, follow_up = seconds(stated, "gap", usual.gap), seconds(stated, "follow_up", usual.follow_up)
+    if "follow_up" in stated and not follow_up:
+        raise InputError(
+            "`follow_up` is 0 s; give the headway of drivers who use one gap, such as 3 s, or leave it out"
+        )
+    return Gaps(gap, follow_up)
 
 
 def stated_phases(settings: Mapping[str, Any], roads: RoadNames) -> list[Any]:
@@ -75,7 +103,7 @@ def seconds(settings: Mapping[str, Any], key: str, default: float) -> float:
     return value
 
 
-def read_phase(stated: Any, roads: RoadNames, min_green: float = MIN_GREEN) -> Phase:
+def read_phase(stated: Any, roads: RoadNames, usual: Gaps, min_green: float = MIN_GREEN) -> Phase:
     if not isinstance(stated, Mapping) or "duration" not in stated:
         raise InputError(f"{stated!r} is not a phase; write {PHASE}")
     for key in stated:
@@ -86,7 +114,7 @@ def read_phase(stated: Any, roads: RoadNames, min_green: float = MIN_GREEN) -> P
         raise InputError(f"a phase lasts {duration:g} s; give a duration above zero")
     walk = _flag(stated, "walk", False)
     fixed = _flag(stated, "fixed", not green) or (walk and not green)
-    yields = _yields(stated.get("yields", []), green, roads)
+    yields = _yields(stated.get("yields", []), green, roads, usual)
     least = seconds(stated, "min_green", min_green)
     most = seconds(stated, "max_green", 0.0) if "max_green" in stated else math.inf
     return Phase(duration, green, yields, fixed, least, str(stated.get("state", "")), most, walk)
@@ -98,19 +126,27 @@ def _flag(stated: Mapping[str, Any], key: str, default: bool) -> bool:
     return value
 
 
-def _yields(stated: Any, green: frozenset[Movement], roads: RoadNames) -> dict[Movement, frozenset[Movement]]:
+def _yields(stated: Any, green: frozenset[Movement], roads: RoadNames, usual: Gaps) -> dict[Movement, Yield]:
     """No one gives way to their own road, or to trips that end before the crossing."""
-    if not isinstance(stated, list) or not all(isinstance(row, Mapping) and {*row} == {"turn", "to"} for row in stated):
+    if not isinstance(stated, list) or not all(map(_is_yield, stated)):
         raise InputError(f"`yields` is {repr(stated)[:80]}; write a list of {YIELD}")
-    yields: dict[Movement, frozenset[Movement]] = {}
+    yields: dict[Movement, Yield] = {}
     crossing = {(i, j) for i, j in green if j < len(roads.outgoing)}
     for row in stated:
         turns, opposing = _movements([row["turn"]], roads), _movements(row["to"], roads)
         if not turns & green:
             raise InputError(f"{row['turn']!r} gives way in a phase in which it is red; add it to that `green`")
         for turn in turns & crossing:
-            yields[turn] = yields.get(turn, frozenset()) | {foe for foe in opposing & crossing if foe[0] != turn[0]}
-    return yields
+            earlier = yields.get(turn, Yield({}, usual.follow_up))
+            gap, follow_up = _gaps(row, Gaps(usual.gap, earlier.follow_up))
+            yields[turn] = Yield(
+                {**earlier.to, **{foe: gap for foe in opposing & crossing if foe[0] != turn[0]}}, follow_up
+            )
+    return {turn: rule for turn, rule in yields.items() if rule.to or rule.follow_up}
+
+
+def _is_yield(row: Any) -> bool:
+    return isinstance(row, Mapping) and {*row} - {"gap", "follow_up"} == {"turn", "to"}
 
 
 def _movements(stated: Any, roads: RoadNames) -> frozenset[Movement]:

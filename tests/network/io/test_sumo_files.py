@@ -69,7 +69,9 @@ def test_the_length_of_a_trip(case):
 
 @pytest.mark.parametrize("case", SECONDS)
 def test_the_time_of_a_trip(case):
-    assert 3600 * per_trip(run(case), "total_travel_time") == pytest.approx(SECONDS[case], rel=0.08)
+    """These flows are evenly spaced in SUMO, so nothing in them is random."""
+    result = te.run(HERE / case / "run.sumocfg", {"random_delay": False})
+    assert 3600 * per_trip(result, "total_travel_time") == pytest.approx(SECONDS[case], rel=0.08)
 
 
 def test_a_type_s_own_probability_is_its_weight():
@@ -151,7 +153,7 @@ def test_a_road_that_is_barred_admits_nobody_until_it_opens(scenario):
 def test_a_road_that_is_barred_during_the_run_traps_nobody(scenario):
     flow = '<route id="r" edges="ab bc cd"/><flow id="f" route="r" begin="0" end="900" number="90"/>'
     closure = '<interval begin="300" end="600"><closingReroute id="bc" disallow="all"/></interval>'
-    result = te.run(scenario(flow, f'<rerouter id="r" edges="ab">{closure}</rerouter>'))
+    result = te.run(scenario(flow, f'<rerouter id="r" edges="ab">{closure}</rerouter>'), {"random_delay": False})
     assert result.exits.isel(time=-1).sum("vehicle_class").sel(road=["bc", "be"]).values == pytest.approx([60, 30])
     assert 3600 * per_trip(result, "total_travel_time") == pytest.approx((2 * 160 + 286) / 3, rel=0.02)
 

@@ -152,12 +152,19 @@ def two_halves_are_the_whole(case, folder):
     half = te.Model(case.mix.graph(duration=DURATION / 2, dt=case.run.attrs["dt"], **routes_of(case)))
     first = half.run()
     second = half.run(continue_from=first)
+    if gone_around(first) != gone_around(case.run):  # stated routes avoid a road that is closed for all of the half
+        assert any(since == 0 and DURATION / 2 <= until < DURATION for *_, since, until in case.mix.closures)
+        return assert_conserved(second)
     assert_same_traffic(first, case.run)
     assert_same_traffic(second, case.run)
     np.testing.assert_allclose(
         first.total_travel_time + second.total_travel_time, case.run.total_travel_time, rtol=1e-7
     )
     assert_replays(second, folder)
+
+
+def gone_around(result):
+    return re.findall("Stated routes [^.]*", result.attrs["notes"]), bool(result.vehicles_unreachable.any())
 
 
 def routes_of(case):

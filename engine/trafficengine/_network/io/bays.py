@@ -16,7 +16,7 @@ from trafficengine._network.io.values import label
 BAY_MARK = "|"
 OWN_LANES = {"own": True}  # the `turn_lanes` of the bay that is the road's own lanes, for the turns that no lane names
 UPSTREAM_ONLY = ("toll", "metering", "exit_share")  # they act once on a vehicle, before it chooses a lane
-BAYS_ONLY = ("priority", "banned_turns")  # they act at the junction
+BAYS_ONLY = ("priority", "banned_turns", "turn_penalty")  # they act at the junction
 _NOT_HANDED_ON = (*UPSTREAM_ONLY, "turns", "turn_lanes", "road", "length", "geometry")
 _OF_ALL_LANES = {"initial_density": "density", "width": "length", "priority": "number"}
 

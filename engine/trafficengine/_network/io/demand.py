@@ -72,7 +72,7 @@ def _named(stated: Mapping[str, Any]) -> dict[str, Any]:
     """A row of the user's own, with nodes and roads named as the tidy graph names them."""
     plain = stated.keys() == _PLAIN_ROW and type(stated["flow"]) is list
     row = dict(stated) if plain else filled(stated)
-    for end in ("origin", "destination"):
+    for end in ("origin", "destination", "first_road", "last_road"):
         if end in row:
             row[end] = label(row[end])
     if isinstance(row.get("route"), list | tuple):

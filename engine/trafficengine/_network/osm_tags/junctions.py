@@ -13,6 +13,7 @@ from trafficengine._network.osm_tags.restrictions import ban_restricted_turns
 from trafficengine._network.osm_tags.side import driving_side
 from trafficengine._network.osm_tags.sites import place_signs, signal_sites
 from trafficengine._network.osm_tags.streets import Streets
+from trafficengine._network.osm_tags.tags import is_roundabout
 from trafficengine._network.osm_tags.turn_lanes import arrows, turn_lanes
 from trafficengine.plugin import Crossing, Junction
 from trafficengine.plugin._crossing import Approach
@@ -105,6 +106,9 @@ def _set_rules(streets: Streets, signals: list[str]) -> None:
         "across them give way. State the real one in a node's `junction`, or search with --control signals.",
     )
     survey.note(len(without_lights), "junction", "Traffic gives way at {} with a sign or on a roundabout.")
+    if settled and "random_delay" not in survey.settings:
+        survey.settings["random_delay"] = True
+        survey.notes.append("Signals and signs add the delay of random arrivals; `random_delay = false` leaves it out.")
     if settled and how_known:
         survey.notes.append(how_known)
 
@@ -150,7 +154,9 @@ def _crossing(streets: Streets, node: str, has_lights: bool, side: str) -> Cross
         for link in streets.into[node]
     ]
     conflicts = {name: [each for each in turns if conflict(turn, turns[each])] for name, turn in turns.items()}
-    return Crossing(has_lights, approaches, {name: angle(*turn) for name, turn in turns.items()}, conflicts)
+    crossing = Crossing(has_lights, approaches, {name: angle(*turn) for name, turn in turns.items()}, conflicts)
+    crossing.is_roundabout = any(is_roundabout(link.tags) for link in streets.into[node])
+    return crossing
 
 
 def _set_turns(streets: Streets, signals: set[str]) -> None:

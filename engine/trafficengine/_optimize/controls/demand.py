@@ -8,7 +8,7 @@ from scipy import sparse
 
 from trafficengine._core.errors import InputError
 from trafficengine._core.tracing import times
-from trafficengine._network.scenario import Trip
+from trafficengine._network.scenario import NO_ROAD, Trip
 from trafficengine._network.schema import LIMIT, Control
 from trafficengine._network.values import Schedule
 from trafficengine._optimize.controls.blocks import ControlBlock, ControlVariables, Derivation, Tables, Target, bound
@@ -19,19 +19,20 @@ from trafficengine._solver.discretize.layout import Layout
 HIGHEST_PART = 3.0  # a row's default `max`, as a part of its highest flow
 
 
-def _way(trip: Trip) -> tuple[Any, ...]:
-    return trip.origin, trip.destination, trip.vehicle_class, trip.route, trip.tag
+def _way(trip: Trip, layout: Layout) -> tuple[Any, ...]:
+    ends = (trip.first_road, trip.last_road) if layout.routing.departing else (NO_ROAD, NO_ROAD)
+    return trip.origin, trip.destination, trip.vehicle_class, trip.route, *ends, trip.tag
 
 
 def _queue_ways(layout: Layout) -> list[tuple[Any, ...]]:
     """By origin queue, the `_way` of the trips that wait in it."""
     tables = layout.convoys.members
-    origins = layout.net.roads.source[tables.stream_road_class[tables.queue_stream] // layout.net.classes].tolist()
-    commodities = (layout.routing.commodities[number] for number in tables.stream_commodity[tables.queue_stream])
-    return [
-        (origin, each.destination, each.vehicle_class, each.route, each.tag)
-        for origin, each in zip(origins, commodities, strict=True)
-    ]
+    roads, ways = tables.stream_road_class[tables.queue_stream] // layout.net.classes, []
+    for road, number in zip(roads.tolist(), tables.stream_commodity[tables.queue_stream].tolist(), strict=True):
+        each, origin = layout.routing.commodities[number], layout.scenario.roads[road].source
+        ends = NO_ROAD if each.last_road == NO_ROAD else road, each.last_road
+        ways.append((origin, each.destination, each.vehicle_class, each.route, *ends, each.tag))
+    return ways
 
 
 def demand(layout: Layout, control: Control) -> ControlVariables:
@@ -43,7 +44,7 @@ def demand(layout: Layout, control: Control) -> ControlVariables:
     keys = [
         k for k, trip in enumerate(scenario.trips)
         if trip.row != NONE and nodes[trip.origin] and classes[trip.vehicle_class]
-        and _way(trip) in ways and any(trip.flow.values)
+        and _way(trip, layout) in ways and any(trip.flow.values)
     ]  # fmt: skip
     trips = [scenario.trips[k] for k in keys]
     stated = [trip.flow.scaled(1 / scenario.settings.demand_scale) for trip in trips]
@@ -65,13 +66,12 @@ class Demand(Derivation):
         assert layout.tables is layout.convoys.members, "the layout must come from `layout_for`"
         self.block, trips = self.blocks["demand"], layout.scenario.trips
         moved = np.array(self.block.variables.keys, np.int64)
-        numbers = {way: k for k, way in enumerate(dict.fromkeys(_way(trips[k]) for k in moved))}
-        trip_way = np.array([numbers.get(_way(trip), NONE) for trip in trips])
+        numbers = {way: k for k, way in enumerate(dict.fromkeys(_way(trips[k], layout) for k in moved))}
+        trip_way = np.array([numbers.get(_way(trip, layout), NONE) for trip in trips])
         queue_way = np.array([numbers.get(way, NONE) for way in _queue_ways(layout)])
         others, queue = np.setdiff1d(np.flatnonzero(trip_way != NONE), moved), np.flatnonzero(queue_way != NONE)
-        peak = np.array([max(layout.tables.queue_flow[k].values) for k in queue])
-        share = peak / np.bincount(queue_way[queue], peak)[queue_way[queue]]
-        spread = sparse.csr_array((share, (np.arange(len(queue)), queue_way[queue])), (len(queue), len(numbers)))
+        queued, own = layout.tables.queue_flow.take(queue), (np.arange(len(queue)), queue_way[queue])
+        spread = sparse.csr_array((np.ones(len(queue)), own), (len(queue), len(numbers)))
 
         def into_queues(some: Any) -> Any:
             return spread @ sparse.csr_array(
@@ -79,7 +79,12 @@ class Demand(Derivation):
             )
 
         stated = self.block.variables.stated
-        self.cut(["demand"], [*stated, *(trips[k].flow for k in others)])
+        self.cut(["demand"], [*stated, *(trips[k].flow for k in others), *(queued if layout.routing.departing else ())])
+        # By [queue, step]: its part of its trips' flow. That changes as drivers choose other routes when they set out.
+        self.share = (queued.peak / (spread @ (spread.T @ queued.peak)))[:, None]
+        if layout.routing.departing:
+            whole = spread @ (spread.T @ (flow := self.sampled(list(queued))))
+            self.share = np.where(whole > 0, flow / np.where(whole > 0, whole, 1), self.share)
         self.matrix = into_queues(moved) * layout.scenario.settings.demand_scale
         self.rest = into_queues(others) @ self.sampled([trips[k].flow for k in others])
         flow = self.sampled(stated)
@@ -99,7 +104,7 @@ class Demand(Derivation):
         return self.block.table(vector)[:, self.intervals(self.block)] * self.course
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
-        return [times(self.matrix, self._flows(vector)) + self.rest]
+        return [(times(self.matrix, self._flows(vector)) + self.rest) * self.share]
 
     def write(self, vector: Floats, tables: Tables) -> None:
         scenario, variables = self.layout.scenario, self.block.variables

@@ -44,7 +44,9 @@ def arcs_of(scenario: Scenario, by_road: bool = False) -> Arcs:
     through = np.array([node.stated.through for node in scenario.nodes])
     banned = [index * len(roads) + onward for index, road in enumerate(roads) for onward in road.banned]
 
-    own = np.arange(len(roads)) if by_road or banned else np.flatnonzero(~through[target])
+    stated = {road.index * len(roads) + onward: hours for road in roads for onward, hours in road.penalties.items()}
+
+    own = np.arange(len(roads)) if by_road or banned or stated else np.flatnonzero(~through[target])
     node = np.append(np.arange(nodes), target[own])
     order = np.argsort(node, kind="stable")
     node, came_by, number = node[order], np.append(np.full(nodes, -1), own)[order], np.argsort(order)
@@ -56,6 +58,9 @@ def arcs_of(scenario: Scenario, by_road: bool = False) -> Arcs:
     allowed = ~np.isin(came_by[fork] * len(roads) + road, banned)
     fork, road = fork[allowed], road[allowed]
     penalty = U_TURN * ((came_by[fork] >= 0) & (target[road] == source[came_by[fork]]))
+    turn = came_by[fork] * len(roads) + road
+    penalised = np.flatnonzero(np.isin(turn, list(stated)))
+    penalty[penalised] = [stated[key] for key in turn[penalised].tolist()]
 
     def star(near: Ints, far: Ints) -> Star:
         arc = np.argsort(near, kind="stable")

@@ -12,17 +12,19 @@ from numpy.typing import NDArray
 
 from trafficengine._core.errors import Problems
 from trafficengine._network.flows import Flows
-from trafficengine._network.scenario import Route, Scenario, Trip, Trips, sharing, some
+from trafficengine._network.scenario import NO_ROAD, Route, Scenario, Trip, Trips, sharing, some
 from trafficengine._network.turns import spans
 from trafficengine._network.values import Schedule, total
 from trafficengine._routing.static import equilibrium
 from trafficengine._routing.static.arcs import arcs_of, cheapest_route
+from trafficengine._routing.static.around import around_closures
 from trafficengine._routing.static.bushes import NOWHERE, volume_of
 from trafficengine._routing.static.costs import remark_on_tolls, road_costs
 from trafficengine._routing.static.kept import kept_bushes
 from trafficengine._routing.static.overload import describe_overload
-from trafficengine._routing.static.shares import LEAVES, StaticRoutes, wishes_of
+from trafficengine._routing.static.shares import StaticRoutes, wishes_of
 from trafficengine._routing.static.unheeded import describe_unheeded, stated_edits
+from trafficengine._routing.turn_graph import LEAVES
 
 _BARRIERS = "the roads' directions, and any closed roads, `banned_turns` or zones on the way"
 
@@ -48,6 +50,10 @@ class Commodity:
     tag: int = 0
     varying: dict[int, Schedule] = field(default_factory=dict)  # the shares that change, by movement
     reactive: bool = False  # its drivers change their shares as the run goes
+    # These are for trips that choose as they set out.
+    last_road: int = NO_ROAD
+    edition: str = ""  # tells it from the destination's other routes, also on a changed network
+    cohort: object = None  # those of one cohort may travel by zones
 
 
 @dataclass(eq=False)
@@ -58,6 +64,7 @@ class Routing:
     unreachable: list[Trip] = field(default_factory=list)
     group_routes: list[Route] = field(default_factory=list)  # each group's cheapest
     static: StaticRoutes | None = None  # of the trips that state no route
+    departing: Trips = field(default_factory=Trips.of)  # or those trips, if they choose as they set out
 
 
 def route(scenario: Scenario) -> Routing:
@@ -67,12 +74,18 @@ def route(scenario: Scenario) -> Routing:
     given = [
         trip._replace(route=trip.route or group_routes[trip.tag - 1]) for trip in trips.take(np.flatnonzero(bound))
     ]
-    routing = Routing(along_routes(given), np.zeros(len(scenario.roads)), group_routes=group_routes)
+    stated, cut_off = around_closures(scenario, [trip for trip in given if not trip.tag])
+    given = stated + [trip for trip in given if trip.tag]
+    routing = Routing(along_routes(given), np.zeros(len(scenario.roads)), [], cut_off, group_routes)
     for trip in given:
         routing.volume[list(trip.route or ())] += max(trip.flow.values) * scenario.pce[trip.vehicle_class]
-    within = trips.origin == trips.destination
+    departs = scenario.settings.routing.type == "departure"
+    within = (trips.origin == trips.destination) & ~(departs & (trips.first_road != NO_ROAD))
     routing.within_zone = list(trips.take(np.flatnonzero(~bound & within)))
-    if free := trips.take(np.flatnonzero(~bound & ~within)):
+    if (free := trips.take(np.flatnonzero(~bound & ~within))) and departs:
+        remark_on_tolls(scenario)
+        routing.departing = free
+    elif free:
         _add_destinations(scenario, free, routing)
     return with_followers(scenario, routing)
 
@@ -137,10 +150,15 @@ def _add_destinations(scenario: Scenario, trips: Trips, routing: Routing) -> Non
             f"Trips with no `route` spread by a static equilibrium (relative gap {gap:.4%}); "
             'routing = "shortest" takes free-flow paths.'
         )
+    if (trips.first_road != NO_ROAD).any():
+        scenario.note(
+            'Only under routing = "departure" do trips keep to their `first_road` and `last_road`. Here those give the '
+            "nodes at which they start and end."
+        )
     remark_on_tolls(scenario)
     routing.static = StaticRoutes(arcs, wishes, flows, bushes)
     routing.volume += volume_of(arcs, bushes)
-    routing.unreachable = list(trips.take(np.flatnonzero(bushes.entry[wish] == NOWHERE)))
+    routing.unreachable += list(trips.take(np.flatnonzero(bushes.entry[wish] == NOWHERE)))
     routing.commodities += _by_destination(routing.static)
 
 

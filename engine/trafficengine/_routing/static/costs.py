@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trafficengine._network.scenario import Physics, Scenario, some
 from trafficengine._routing.static.search import Floats
@@ -36,7 +37,7 @@ def road_costs(scenario: Scenario) -> RoadCosts:
         if road.stated.toll:
             tolls[:, index] = [3600 * toll.integral(since, until) / (until - since) for toll in road.stated.toll]
     toll = tolls * hours_per_toll(scenario)[:, None]
-    toll[:, closed_roads(scenario, min(start, first), max(end, last))] = np.inf
+    toll[barred_roads(scenario, min(start, first), max(end, last))] = np.inf
     return RoadCosts(free, toll)
 
 
@@ -62,6 +63,13 @@ def closed_roads(scenario: Scenario, start: float, end: float) -> list[int]:
     return np.flatnonzero(scenario.by_kind(lambda road: _is_closed(road.physics, start, end))).tolist()
 
 
+def barred_roads(scenario: Scenario, start: float, end: float) -> NDArray[np.bool_]:
+    """By [class, road]: whether it cannot be used at any time between these two."""
+    barred = np.zeros((len(scenario.classes), len(scenario.roads)), bool)
+    barred[:, closed_roads(scenario, start, end)] = True
+    return barred
+
+
 def _is_closed(physics: Physics, start: float, end: float) -> bool:
     return not physics.capacity or not any(openness(physics, start, end))
 
@@ -84,6 +92,8 @@ def remark_on_tolls(scenario: Scenario) -> None:
             f"Tolls do not change the routes of {', '.join(map(repr, unmoved))}, for want of a `value_of_time`. "
             "Under `classes`, give what an hour is worth in the tolls' currency."
         )
+    if scenario.settings.routing.type == "departure":
+        return
     if varying := [road.name for road in tolled if any(len(set(toll.values)) > 1 for toll in road.stated.toll)]:
         scenario.note(
             f"The `toll` of {some(varying, 'road')} changes with time: static routes go by its mean while trips start."

@@ -15,7 +15,8 @@ from trafficengine._routing.static.arcs import Arcs, Tree, _grow, empty_tree, gr
 from trafficengine._routing.static.bushes import OUTSIDE, SOUND, Bushes, Sketch, Wishes, empty_sketch, no_bushes, plant
 from trafficengine._routing.static.costs import RoadCosts
 from trafficengine._routing.static.search import SEED, Floats, Ints
-from trafficengine._routing.static.shares import LEAVES, StaticRoutes
+from trafficengine._routing.static.shares import StaticRoutes
+from trafficengine._routing.turn_graph import LEAVES
 
 Table = dict[str, dict[str, list[Any]]]
 

@@ -11,8 +11,7 @@ from trafficengine._network.turns import spans
 from trafficengine._routing.static.arcs import Arcs
 from trafficengine._routing.static.bushes import ARRIVED, Bushes, Wishes
 from trafficengine._routing.static.search import Floats, Ints
-
-LEAVES = -1  # in place of a next road: the trip ends
+from trafficengine._routing.turn_graph import LEAVES
 
 
 def wishes_of(scenario: Scenario, trips: Trips) -> tuple[Wishes, Flows, Ints]:

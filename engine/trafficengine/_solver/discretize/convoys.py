@@ -35,7 +35,9 @@ def alone(members: StreamTables) -> Convoys:
 
 def form_convoys(members: StreamTables, commodities: Sequence[Commodity], scenario: Scenario) -> Convoys:
     """Only of trips with no `route`. Controls and schedules can change the mix of the others."""
-    unsteered = np.array([each.destination is not None and not (each.route or each.reactive) for each in commodities])
+    unsteered = np.array(
+        [each.destination is not None and not (each.route or each.reactive or each.varying) for each in commodities]
+    )
     if not unsteered.any():
         return alone(members)
     boarding, count = Boarding(members, unsteered[members.stream_commodity], scenario), len(members.stream_road_class)

@@ -21,6 +21,8 @@ from trafficengine._solver.discretize.feedback_laws import FeedbackLaw
 from trafficengine._solver.discretize.inputs import Inputs, schedule_inputs
 from trafficengine._solver.discretize.lines import road_geometry
 from trafficengine._solver.discretize.net import NetBuilder, padded, places_in
+from trafficengine._solver.discretize.pools import form_pools, wants_zones
+from trafficengine._solver.discretize.queues import queue_counters
 from trafficengine._solver.discretize.streams import StreamTables, tabulate
 from trafficengine.plugin import Diagram, Junction, Network
 
@@ -46,7 +48,11 @@ class Layout:
     def laws(self) -> list[FeedbackLaw]:
         """In the order of their memories in the state."""
         parts = self.scenario, self.grid, self.net, self.inputs
-        return [*controller_laws(*parts), *drivers_of(*parts, self.tables, self.routing.commodities)]
+        return [
+            *controller_laws(*parts),
+            *drivers_of(*parts, self.tables, self.routing.commodities),
+            *queue_counters(*parts),
+        ]
 
     @property
     def state_size(self) -> int:
@@ -83,7 +89,7 @@ class Layout:
     @cached_property
     def state_signature(self) -> str:
         """Two layouts with one signature give each value of a stored state the same meaning."""
-        ways = [(each.vehicle_class, each.destination, each.route) for each in self.routing.commodities]
+        ways = [(each.vehicle_class, each.destination, each.edition or each.route) for each in self.routing.commodities]
         digest = hashlib.sha256(repr((self.network.roads, self.network.classes, ways)).encode())
         tables, buffered = self.convoys.members, self.buffered(self.convoys.members)
         sizes = np.array([len(tables.queue_stream), buffered.sum(), len(tables.sink_node)])
@@ -176,7 +182,14 @@ def lay_out(scenario: Scenario, grid: Grid, routing: Routing) -> Layout:
 
 def lay_out_routing(scenario: Scenario, grid: Grid, routing: Routing) -> Layout:
     members = tabulate(scenario, routing.commodities)
+    if wants_zones(members, routing.commodities, scenario):
+        return _carrying(scenario, grid, routing, form_pools(members, routing.commodities, scenario, grid))
     return _carrying(scenario, grid, routing, form_convoys(members, routing.commodities, scenario))
+
+
+def lay_out_alone(scenario: Scenario, grid: Grid, routing: Routing) -> Layout:
+    """With a stream for each commodity on each of its roads."""
+    return _carrying(scenario, grid, routing, alone(tabulate(scenario, routing.commodities)))
 
 
 def _carrying(scenario: Scenario, grid: Grid, routing: Routing, convoys: Convoys) -> Layout:

@@ -20,7 +20,9 @@ from trafficengine._solver.discretize.layout import Layout, lay_out_routing
 from trafficengine._solver.discretize.net import starts
 
 _CLOSED = 1e6  # h: those who have no other way on go up to a closed road, and wait
-Kind = tuple[str, str | None, tuple[str, ...] | None, int]  # a commodity's class, destination, route and tag, by name
+Kind = tuple[
+    str, str | None, tuple[str, ...] | None, int | str
+]  # a commodity's class, destination, route and tag, by name
 
 
 class Legend(NamedTuple):
@@ -54,7 +56,7 @@ def legend_of(layout: Layout) -> Legend:
             network.classes[each.vehicle_class],
             None if each.destination is None else network.nodes[each.destination],
             tuple(network.roads[road] for road in each.route) if each.route else None,
-            int(each.tag),
+            each.edition or int(each.tag),
         )
         for each in layout.routing.commodities
     ]

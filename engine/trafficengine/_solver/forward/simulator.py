@@ -123,6 +123,12 @@ class Simulator:
             self._seek(self._packed, self.applied, wanted)
             self.applied = wanted
 
+    def set_inputs(self, **parts: tuple[Ints, Floats]) -> None:
+        """Give some inputs of each named part these values, from now on. No change may touch them."""
+        for name, (indices, values) in parts.items():
+            getattr(self.run.inputs, name)[indices] = values
+        self._seek(self._packed, self.applied, self.applied)
+
     def advance(self, state: Floats, first_step: int, end_step: int, kept: Trajectory = NO_TRAJECTORY) -> None:
         self.seek(first_step)
         for first, end in self.pool.spans(end_step - first_step, self.steps_per_call):

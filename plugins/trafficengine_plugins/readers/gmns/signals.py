@@ -61,6 +61,7 @@ def read_signals(folder: Folder, draft: Draft, movements: dict[str, Movement], c
             ]
             draft.nodes.setdefault(node, {})["junction"] = {"type": "signal", **settings, "phases": stages}
     if used:
+        draft.settings["random_delay"] = True
         folder.source.note(f"Signals run one plan all day, each phase for its longest green: {listed(used)}.")
     if unused:
         folder.source.warn(

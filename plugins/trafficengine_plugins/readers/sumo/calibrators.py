@@ -60,5 +60,5 @@ def _divided(trips: Sequence[Trip], edge: Edge, start: float, end: float) -> tup
         first, last = round(start - lag), round(end - lag)
         for group, period in ((others, (-math.inf, first)), (passing, (first, last)), (others, (last, math.inf))):
             if (span := trip.span.within(*period)).vehicles:
-                group.append(trip._replace(span=span))
+                group.append(trip._replace(span=span, places=()))
     return others, passing

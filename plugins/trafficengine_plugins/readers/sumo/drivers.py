@@ -15,6 +15,9 @@ NOT_ON_ROADS = {
 }  # fmt: skip
 USUAL_SPREAD = 0.1  # SUMO's own deviation of speed factors, for which their mean may stand
 SPEED_STEP = 1.25  # types of one vClass whose speeds differ by about this factor are classes of their own
+# A queue moves off no faster than this, in m/s, and each driver takes this much longer than `tau` to follow, in s.
+DISCHARGE_SPEED, HESITATION = 13.9, 0.4
+PER_TAU = 0.82  # s of a queue's headway for each s that `tau` is over 1, as measured at a signal in SUMO up to 3 s
 _ATTRIBUTES = {
     "length": "length", "gap": "minGap", "tau": "tau", "sigma": "sigma", "accel": "accel", "decel": "decel",
     "max_speed": "maxSpeed", "desired_speed": "desiredMaxSpeed",
@@ -58,6 +61,11 @@ class Driver(NamedTuple):
         low = self.wanted(slowest)
         changes = ((self.wanted(before), self.decel), (self.wanted(after), self.accel * (1 - self.sigma / 2)))
         return sum((speed - low) ** 2 / (2 * rate * speed) for speed, rate in changes if speed > low)
+
+    def headway(self, speed: float) -> float:
+        """The seconds between the vehicles of a queue that moves off, up to this speed."""
+        reaction = min(self.tau, 1 + PER_TAU * (self.tau - 1))
+        return reaction + HESITATION + self.spacing / min(speed, DISCHARGE_SPEED)
 
     def pace(self, fastest_limit: float) -> tuple[int, int]:
         """Equal for drivers whose speeds are alike, on slow roads and on the fastest."""

@@ -83,6 +83,10 @@ class Link:
     def allows(self, vehicle_class: str) -> bool:
         return all(part.access.allows(vehicle_class) for part in (self, self.from_lane, self.to_lane))
 
+    def slowest(self, top_speed: float) -> float:
+        """The least speed across the junction."""
+        return min([top_speed, *(lane.speed for lane in self.inside)])
+
     def goes_after(self, others: Sequence["Link"]) -> list["Link"]:
         """Those of the others at its junction to which it gives way."""
         responses = self.before.target.responses
@@ -103,6 +107,7 @@ class Network:
         self.lanes: dict[str, tuple[Edge, Lane]] = {}  # of those edges
         self.crossings: dict[str, set[int]] = defaultdict(set)  # by signal, the letters of a state that are for walkers
         self._read_links(root, *self._read_edges(root))
+        self.ring_edges = {name for each in root.find("roundabout") for name in each.get("edges", "").split()}
         for _ in root.find("type"):  # the lanes repeat its attributes, but not what is inside it
             pass
         location = next(root.find("location"), Element(root.source, "location", {}))

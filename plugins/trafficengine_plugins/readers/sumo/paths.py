@@ -30,8 +30,8 @@ def with_routes(trips: Sequence[Trip], network: Network, changes: Changes, left_
                 left_out["whose ends no route joins"] += 1
                 break
             routed += finder.diverted(part._replace(route=route))
-    if any(trip.places for trip in routed):
-        network.source.note("Trips with no route take the fastest one through empty streets.")
+    if any(len(trip.places) > 2 for trip in routed):
+        network.source.note("Trips with a `via` or a stop take the fastest route past those through empty streets.")
     return routed
 
 
@@ -88,7 +88,7 @@ class _Finder:
                 way = (edge,)  # SUMO ends the trip here
             if way and set(avoid).isdisjoint(way[1:]):
                 heeded = max(closure.heeded for closure in shown)
-                yield trip._replace(route=route[:k] + way, span=trip.span.times(heeded))
+                yield trip._replace(route=route[:k] + way, places=(), span=trip.span.times(heeded))
                 break
         if heeded < 1:
             yield trip._replace(span=trip.span.times(1 - heeded)) if heeded else trip

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from trafficengine_plugins.readers.sumo.departures import DAY
 from trafficengine_plugins.readers.sumo.files import Element
-from trafficengine_plugins.readers.sumo.network import Network
+from trafficengine_plugins.readers.sumo.network import Link, Network
 from trafficengine_plugins.readers.sumo.options import Options
 
 OFF = "off"
+PROTECTED, PERMITTED, AMBER = "GO", "gso", "yY"  # the letters of a phase's state. Amber counts as red
 _MOST_REPEATS = 1000  # of a timetable within a run
 
 
@@ -19,6 +20,17 @@ class Program(NamedTuple):
     logic: Element
     phases: list[Element]  # one cycle
     offset: float  # a time at which that starts
+
+    def states(self, links: Sequence[Link]) -> list[str]:
+        """Each phase's, which has a letter for all these links."""
+        states, needed = [phase.get("state", "") for phase in self.phases], 1 + max(link.signal_index for link in links)
+        for state in (state for state in states if len(state) < needed):
+            self.logic.fail(f"the state {state!r} is too short; give a letter for each of its {needed} links")
+        return states
+
+
+def letter_of(link: Link, state: str) -> str:
+    return state[link.signal_index] if link.signal_index >= 0 else "g" if link.gives_way else "G"
 
 
 def running_programs(network: Network, files: Sequence[Element], options: Options) -> dict[str, Program]:

@@ -1,25 +1,28 @@
 """SUMO's edges as roads, with the speeds and capacities that its drivers make of them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from trafficengine.plugin import Draft
 from trafficengine_plugins.readers.sumo.changes import Changes
 from trafficengine_plugins.readers.sumo.drivers import Driver, Fleet
 from trafficengine_plugins.readers.sumo.lanes import LaneUse
-from trafficengine_plugins.readers.sumo.network import Edge, Link
+from trafficengine_plugins.readers.sumo.network import CARS, Edge, Link
+from trafficengine_plugins.readers.sumo.programs import Program
 from trafficengine_plugins.readers.sumo.streets import Streets
 
-# A queue moves off no faster than this, in m/s, and each driver takes this much longer than `tau` to follow, in s.
-DISCHARGE_SPEED, HESITATION = 13.9, 0.4
-PER_TAU = 0.82  # s of a queue's headway for each s that `tau` is over 1, as measured at a signal in SUMO up to 3 s
-LOOKING_SPEED = 6.0  # m/s, at which a driver who must give way can stop within sight of the junction
 STRAIGHT_ON, TURNING, TURNING_BACK = 1e-3, 2e-4, 1e-6  # vehicles: the weights of turns that no trip takes
-CRAWL = 3.0  # m/s: time lost at a very short edge is really lost beside it, and slows it no further than this
+MINOR_PENALTY = 1.5  # s that SUMO's router adds for a turn that gives way. It adds none for turning back
+NOT_FOR_CARS = 600.0  # s, for a turn that is kept for buses
+ON_THE_RING = 10  # the `priority` of a roundabout against its entries
+# Time lost at a very short edge is really lost beside it. It slows the edge to no less than this many times the speed
+# at which bumper-to-bumper traffic would carry its capacity.
+CRAWL = 1.4
 CUT_SHORT = 0.05  # the part of a road that trips must skip for a note
 
 
-def draft_roads(streets: Streets, fleet: Fleet, changes: Changes) -> Draft:
-    network, lane_use = streets.network, LaneUse(streets)
+def draft_roads(streets: Streets, fleet: Fleet, changes: Changes, programs: Mapping[str, Program]) -> Draft:
+    network, lane_use = streets.network, LaneUse(streets, programs)
     network.source.note(
         "Capacities and speeds follow from SUMO's car-following model, `lanes` counts those that the trips can use, "
         "and a road includes the junction before it."
@@ -31,6 +34,8 @@ def draft_roads(streets: Streets, fleet: Fleet, changes: Changes) -> Draft:
             road["turn_lanes"] = {"length": max(edge.length, 1), "lanes": groups}
         elif groups and any(link.signal for link in edge.links):
             road["lanes"] = groups[0]["lanes"]
+        if any(each.name in network.ring_edges for each in edge.target.incoming):
+            road["priority"] = ON_THE_RING if edge.name in network.ring_edges else 1
         if edge in changes.limits:
             road |= _limited(streets, edge, fleet, changes)
         draft.roads.append(road)
@@ -48,8 +53,7 @@ def _road(streets: Streets, edge: Edge, fleet: Fleet) -> dict[str, Any]:
     lanes, car = streets.kept[edge], fleet.car
     limit = max(lane.speed for lane in lanes)
     length, speed = _crossed(streets, edge, car, limit)
-    reaction = min(car.tau, 1 + PER_TAU * (car.tau - 1))
-    headway = reaction + HESITATION + car.spacing * _pace_out(streets, edge, min(speed, DISCHARGE_SPEED))
+    headway = car.headway(1 / _pace_out(streets, edge, car.cruise(limit)))
     return {
         "road": edge.name,
         **({"name": edge.street} if edge.street else {}),
@@ -90,11 +94,17 @@ def _limited(streets: Streets, edge: Edge, fleet: Fleet, changes: Changes) -> di
 
 def _turns(streets: Streets, edge: Edge) -> dict[str, Any]:
     weights = {link.after: _weight(streets, link) for link in streets.links[edge]}
+    penalties = {link.after: _penalty(link) for link in streets.links[edge]}
     keys = {
         "turns": {out.name: weight / sum(weights.values()) for out, weight in weights.items()},
+        "turn_penalty": {out.name: time for out, time in penalties.items() if time or out.target is edge.source},
         "banned_turns": [out.name for out in edge.target.outgoing if out in streets.kept and out not in weights],
     }
     return {key: value for key, value in keys.items() if value}
+
+
+def _penalty(link: Link) -> float:
+    return MINOR_PENALTY * (link.gives_way and not link.signal) if link.allows(CARS) else NOT_FOR_CARS
 
 
 def _driven(streets: Streets, edge: Edge) -> float:
@@ -111,23 +121,20 @@ def _crossed(streets: Streets, edge: Edge, driver: Driver, limit: float) -> tupl
     for before, link in edge.entries.items():
         if before in streets.kept:
             seconds = sum(lane.length / driver.cruise(lane.speed) for lane in link.inside)
-            seconds += driver.loses(before.speed, _slowest(link, min(limit, before.speed)), limit)
+            seconds += driver.loses(before.speed, link.slowest(min(limit, before.speed)), limit)
             ways.append((_weight(streets, link), sum(lane.length for lane in link.inside), seconds))
     whole, along, cruise = sum(weight for weight, _, _ in ways) or 1.0, _driven(streets, edge), driver.cruise(limit)
     length = along + sum(weight * metres for weight, metres, _ in ways) / whole
     seconds = along / cruise + sum(weight * time for weight, _, time in ways) / whole
-    return length, max(length / seconds, min(cruise, CRAWL)) if length else cruise
-
-
-def _slowest(link: Link, top_speed: float) -> float:
-    looking = [LOOKING_SPEED] * (link.gives_way)
-    return float(min([top_speed, *looking, *(lane.speed for lane in link.inside)]))
+    return length, max(
+        length / seconds, min(cruise, CRAWL * driver.spacing / driver.headway(cruise))
+    ) if length else cruise
 
 
 def _pace_out(streets: Streets, edge: Edge, top_speed: float) -> float:
     """The mean seconds a metre at which a queue leaves the edge: turns slow it."""
     ways = [
-        (_weight(streets, link), _slowest(link, top_speed))
+        (_weight(streets, link), link.slowest(top_speed))
         for link in {link.after: link for link in streets.links[edge]}.values()
     ] or [(1.0, top_speed)]
     return sum(weight / speed for weight, speed in ways) / sum(weight for weight, _ in ways)

@@ -14,6 +14,7 @@ from trafficengine_plugins.readers.sumo.places import Zone
 from trafficengine_plugins.readers.sumo.streets import Streets
 from trafficengine_plugins.readers.sumo.trips import Trip
 
+AS_IN_SUMO = {"routing": "departure", "perceived_times": "speeds", "random_delay": True}
 LAST_TRIP = 900.0  # s that a run with no stated end goes on after the last departure
 
 
@@ -33,7 +34,7 @@ def without_loops(trips: Sequence[Trip], source: Source) -> list[Trip]:
 
 def settings(trips: Sequence[Trip], fleet: Fleet, options: Options, source: Source) -> dict[str, Any]:
     """The graph's keys."""
-    keys: dict[str, Any] = {"start": options.begin}
+    keys: dict[str, Any] = {"start": options.begin, **AS_IN_SUMO}
     if options.scale != 1:
         keys["demand_scale"] = options.scale
     if options.end < math.inf:
@@ -50,20 +51,26 @@ def settings(trips: Sequence[Trip], fleet: Fleet, options: Options, source: Sour
         }
         for name, driver in fleet.classes.items()
     }
-    spans: dict[tuple[Route, str], list[Span]] = defaultdict(list)
+    spans: dict[tuple[Route, bool, str], list[Span]] = defaultdict(list)
     for trip in trips:
-        spans[trip.route, fleet.class_of[trip.driver]].append(trip.span)
+        chooses = len(trip.places) == 2
+        route = (trip.route[0], trip.route[-1]) if chooses else trip.route
+        spans[route, chooses, fleet.class_of[trip.driver]].append(trip.span)
     keys["demand"] = [
         {
             "origin": route[0].source.name,
             "destination": route[-1].target.name,
             "class": name,
-            "route": [edge.name for edge in route],
+            **({"first_road": route[0].name, "last_road": route[1].name} if chooses else {"route": _names(route)}),
             "flow": _schedule(departures),
         }
-        for (route, name), departures in spans.items()
+        for (route, chooses, name), departures in spans.items()
     ]
     return keys
+
+
+def _names(route: Route) -> list[str]:
+    return [edge.name for edge in route]
 
 
 def districts(zones: Mapping[str, Zone], streets: Streets) -> dict[str, tuple[dict[str, float], dict[str, float]]]:

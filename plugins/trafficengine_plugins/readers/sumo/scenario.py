@@ -18,7 +18,7 @@ from trafficengine_plugins.readers.sumo.places import Places
 from trafficengine_plugins.readers.sumo.programs import running_programs
 from trafficengine_plugins.readers.sumo.roads import draft_roads
 from trafficengine_plugins.readers.sumo.streets import Streets
-from trafficengine_plugins.readers.sumo.trips import Demand
+from trafficengine_plugins.readers.sumo.trips import Demand, evened_out
 
 
 def from_configuration(source: Source) -> Draft:
@@ -44,7 +44,7 @@ def _draft(net: Element, others: Sequence[Element], options: Options) -> Draft:
     places = Places(network, files, options.zones_first)
     demand = Demand(places, others, options)
 
-    trips = with_routes(demand.trips, network, changes, demand.left_out)
+    trips = with_routes(evened_out(demand.trips, options.begin), network, changes, demand.left_out)
     trips = rows.without_loops([trip for trip in calibrated(trips, others, demand) if trip.span.vehicles > 0], source)
     if demand.outside:
         (source.note if trips else source.warn)(f"Left out trips that depart outside the run ({demand.outside:,}).")
@@ -56,9 +56,9 @@ def _draft(net: Element, others: Sequence[Element], options: Options) -> Draft:
         counts[trip.driver] += trip.span.vehicles
     fleet = Fleet(counts, max((edge.speed for edge in network.edges.values()), default=1.0))
     streets = Streets(network, trips)
-    draft = draft_roads(streets, fleet, changes)
+    draft = draft_roads(streets, fleet, changes, programs)
     add_closures(draft, streets, fleet, changes)
-    add_junctions(draft, streets, programs)
+    add_junctions(draft, streets, programs, fleet.car)
     draft.settings |= rows.settings(trips, fleet, options, source)
     draft.districts = rows.districts(places.zones, streets)
     unread.report(files)

@@ -1,18 +1,19 @@
 """What the files say of each vehicle, trip and flow, as plain records. No path is sought here."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from trafficengine_plugins.readers.sumo.departures import Span, departures, is_triggered
+from trafficengine_plugins.readers.sumo.departures import PULSE, Span, departures, is_triggered
 from trafficengine_plugins.readers.sumo.drivers import BUILT_IN, NOT_ON_ROADS, Driver, read_driver, speed_factor
 from trafficengine_plugins.readers.sumo.files import Element
 from trafficengine_plugins.readers.sumo.network import Edge, Route
 from trafficengine_plugins.readers.sumo.options import Options
 from trafficengine_plugins.readers.sumo.places import Place, Places
 
+EVEN = 300.0  # s: the usual period of a count
 _AT_SPEED = ("max", "desired", "speedLimit", "last", "avg")
 _ANYWHERE = ("random", "random_free", "center")
 
@@ -143,6 +144,27 @@ class Demand:
             if speed == "random"
             else max(element.parsed("departSpeed", speed), 0.0),
         )
+
+
+def evened_out(trips: Sequence[Trip], begin: float) -> list[Trip]:
+    """Single vehicles that set out from one place in the same few minutes become one even flow.
+
+    Their bunching is one draw of random arrivals, whose delay `random_delay` adds already.
+    """
+    bunches: dict[tuple[Place, float], list[int]] = defaultdict(list)
+    for number, trip in enumerate(trips):
+        if trip.span.end - trip.span.start <= PULSE:
+            bunches[trip.route[:1] or trip.places[0], (trip.span.start - begin) // EVEN].append(number)
+    evened, last = list(trips), max((trip.span.end for trip in trips), default=begin)
+    for (_, period), numbers in bunches.items():
+        times = {trips[number].span.start for number in numbers}
+        if len(times) > 1:
+            margin = (max(times) - min(times)) / (len(times) - 1) // PULSE * PULSE  # their usual headway
+            start = max(min(times) - margin, begin + period * EVEN)
+            end = min(max(times) + PULSE + margin, begin + (period + 1) * EVEN, last)
+            for number in numbers:
+                evened[number] = trips[number]._replace(span=Span(start, end, trips[number].span.vehicles))
+    return evened
 
 
 def _index(element: Element, key: str, default: int) -> int:

@@ -23,7 +23,7 @@ _HARMLESS = (
     # what netconvert has already worked into the lanes and connections
     "net@* location@* type@* edge@type edge@priority edge@spreadType edge@length edge@distance lane@shape lane@width "
     "lane@type *@customShape *@outlineShape edge@crossingEdges junction@* request@* connection@shape "
-    "connection@uncontrolled <roundabout> <prohibition> edge/<param> lane/<param> junction/<param>"
+    "connection@uncontrolled roundabout@* <prohibition> edge/<param> lane/<param> junction/<param>"
 )
 HARMLESS = re.compile("|".join(map(translate, _HARMLESS.lower().split())))
 
