@@ -25,7 +25,7 @@ test-lowest: $(VENV)/installed
 	$(BIN)/pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml --extra formats
-	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable . eclipse-sumo hypothesis openpyxl pytest
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable . eclipse-sumo hypothesis pytest
 	$(LOWEST)/bin/pytest tests/network/io tests/api/calibration/test_count_files.py tests/network/test_measurements.py
 
 lint: $(VENV)/installed-test
