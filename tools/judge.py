@@ -22,6 +22,7 @@ SECTIONS = {
     "signals": ("signals.judged_in_sumo", "signals.md", *CITIES),
     "fitted": ("detectors.fitted", "calibration.md", I405, I15),
     "left_out": ("detectors.left_out", "calibration.md", I405, I15),
+    "no_midpoints": ("detectors.no_midpoints", "calibration.md", I405, I15),
     "next_week": ("detectors.next_week", "calibration.md", I15),
     "control": ("control.side_by_side", "feedback.md", I15),
     "incident": ("incident.by_compliance", "assignment.md"),

@@ -51,7 +51,7 @@ def test_bounds_and_sums_hold_at_every_evaluation(monkeypatch):
 def test_the_box_pulls_gradients_back_exactly():
     graph = random_network(4)
     graph.graph["controls"] = {"turns": {"min": 0.05, "max": 0.6}, "speed": {"max_difference": 8}}
-    box = Box(te.Model(graph)._problem(["delay"], CONTROLS, 2, None).controls)
+    box = Box(te.Model(graph)._setup.problem(["delay"], CONTROLS, 2, None).controls)
     point, weights, move = np.random.default_rng(0).random((3, len(box.top)))
     difference = (box.controls_at(point + 1e-7 * move)[0] - box.controls_at(point - 1e-7 * move)[0]) / 2e-7
     assert box.controls_at(point)[1](weights) @ move == pytest.approx(weights @ difference, rel=1e-6)

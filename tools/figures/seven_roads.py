@@ -32,7 +32,7 @@ class Splits:
     """The objectives by the paper's controls: one share for each fork, class and interval."""
 
     def __init__(self, model: te.Model, objectives: list[str], intervals: int) -> None:
-        self.problem, self.intervals = model._problem(objectives, "turns", intervals, None), intervals
+        self.problem, self.intervals = model._setup.problem(objectives, "turns", intervals, None), intervals
         self.start = self.problem.controls.stated.reshape(4, 2, intervals)[:, 0].ravel()
 
     def shares(self, splits: np.ndarray) -> np.ndarray:

@@ -19,9 +19,8 @@ from trafficengine._core.writing import PathLike
 from trafficengine._network.io.load import load
 from trafficengine._optimize.assignment import optimum, study
 from trafficengine._optimize.controls.kinds import checked_variables
-from trafficengine._optimize.objectives import ObjectiveSpec, objectives_of
+from trafficengine._optimize.objectives import ObjectiveSpec, objectives_of, parts_of
 from trafficengine._optimize.optimum import EVALUATIONS
-from trafficengine._optimize.problem import Problem
 from trafficengine._results.files import open_result, replacing_result
 from trafficengine._results.netcdf import write_variables
 
@@ -134,7 +133,7 @@ class Model:
 
         `check` compares 8 controls, or that many, with finite differences.
         """
-        return studies.gradient(self._setup, self._problem([objective], control, intervals, memory), check)
+        return studies.gradient(self._setup, self._setup.problem([objective], control, intervals, memory), check)
 
     @explaining_memory()
     def jacobians(
@@ -143,7 +142,7 @@ class Model:
         """The sparse matrices of the discrete adjoint, for the scenario as stated. For small networks."""
         from trafficengine._optimize.jacobians import assemble
 
-        return assemble(self._problem([objective], control, intervals, None))
+        return assemble(self._setup.problem([objective], control, intervals, None))
 
     @explaining_memory()
     def optimize(
@@ -170,8 +169,9 @@ class Model:
         The control "signals" alone has a search of its own, with 4 `starts` and 200 `evaluations`, whose other settings
         `tuning` changes by name: see docs/signals.md.
         """
-        search = starts, evaluations, seed, memory, scheduler, tuning, progress
-        return studies.optimum(self._setup, objective, control, intervals, constraints, *search)
+        pose = partial(self._setup.problem, [objective], control, intervals, memory, constraints, searched=True)
+        search = {"starts": starts, "evaluations": evaluations, "seed": seed, "tuning": tuning}
+        return studies.optimum(self._setup, pose, scheduler, progress, **search)
 
     @explaining_memory()
     def control(
@@ -214,9 +214,10 @@ class Model:
 
         No single search takes more than `evaluations`.
         """
-        return studies.front(
-            self._setup, objective, control, intervals, points, evaluations, seed, memory, scheduler, progress
-        )
+        if len(parts_of(objective)) != 2:  # type: ignore[arg-type]
+            raise InputError("a front is between two objectives; give exactly two")
+        problem = self._setup.problem(objective, control, intervals, memory, searched=True)
+        return studies.front(self._setup, studies.searcher_for(problem, scheduler, progress), points, evaluations, seed)
 
     @explaining_memory()
     def departures(
@@ -263,15 +264,6 @@ class Model:
         Lay it over the network, after any other scenarios, with `load(..., scenario=...)`.
         """
         return studies.scenario_in(self._setup, open_result(result))
-
-    def _problem(
-        self,
-        objectives: Sequence[ObjectiveSpec],
-        control: str | Sequence[str],
-        intervals: int | None,
-        memory: float | None,
-    ) -> Problem:
-        return self._setup.problem(objectives, control, intervals, memory)
 
     def _check_settings(self) -> None:
         """Of the parts that a plain run would not look at, or only late."""

@@ -30,7 +30,7 @@ class Moment(NamedTuple):
 
     @property
     def elapsed(self) -> float:
-        """The seconds since the first run started. An older file does not say, and its beat was the clock's."""
+        """The seconds since the first run started. An older file does not say, and counted by the clock."""
         return float(self.result["final_state"].attrs.get("elapsed", self.time))
 
     def fits(self, layout: Layout) -> bool:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from trafficengine._api.memory import explaining_memory
 from trafficengine._api.setup import Setup
 from trafficengine._core.errors import InputError
-from trafficengine._optimize.controls.replay import scenario_of
 from trafficengine._optimize.optimum import feasible_start
 from trafficengine._optimize.problem import Problem
 from trafficengine._results.controls import control_variables
@@ -60,11 +59,10 @@ class VectorProblem:
         problem, controls, (vector, _) = self._problem, self._problem.controls, self._vector(x)
         variables = control_variables(problem.layout, controls.blocks, vector)
         variables["objective"] = objective_variable(problem.objectives[0], problem.values(vector)[0])
-        settings = scenario_of(problem.layout, controls.blocks, vector)
-        return self._setup.run_with("run", controls, vector, settings, variables)
+        return self._setup.run_with("run", controls, vector, variables)
 
     def _vector(self, x: ArrayLike) -> tuple[Floats, Floats]:
-        """The controls, with each whole's shares summing to 1, and for each share what it was divided by."""
+        """The controls, with each group's shares summing to 1, and for each share what it was divided by."""
         controls = self._problem.controls
         try:
             vector = np.array(x, float)

@@ -1,4 +1,7 @@
-"""Receding-horizon control: optimise from the present state, apply the first interval, and go on."""
+"""Model predictive (receding-horizon) control: optimise from the present state, apply the first interval, repeat.
+
+The *plant* is the simulation that stands for the true day, and the *model* is what the controller predicts it with.
+"""
 
 import time
 from collections.abc import Sequence
@@ -77,14 +80,8 @@ def control(
             interval.apply(simulation)
         warnings = [f"Interrupted: from {simulation.time:g} s on the day follows the last plan, and then holds it."]
     blocks, later = _blocks(whole.controls.blocks, firsts), np.arange(1, len(firsts) - len(done) + 1)
-    applied = np.concatenate(
-        [
-            np.column_stack(
-                [*(each.plan[k][:, 0] for each in done), last[:, later.clip(max=last.shape[1] - 1)]]
-            ).ravel()
-            for k, last in enumerate(done[-1].plan)
-        ]
-    )
+    rest = [last[:, later.clip(max=last.shape[1] - 1)] for last in done[-1].plan]
+    applied = np.hstack([np.c_[*(each.plan[k][:, 0] for each in done), last].ravel() for k, last in enumerate(rest)])
     seconds = [each.seconds for each in done] + [0.0] * len(later)
     return with_remarks(_result(simulation.result(), whole, blocks, applied, seconds), warnings)
 
@@ -126,6 +123,8 @@ def _plant(setup: Setup, scenario: Any) -> Setup:
 
 
 def _learnt(model: Layout, plant: Layout, now: float) -> dict[str, Any]:
+    """Settings by road, where the plant's now differ from the model's. They are forecast to stay as they are."""
+
     def held(expected: Schedule | None, true: Schedule) -> Schedule:
         before = max((expected or true).values)  # so that the road keeps its size
         return Schedule((-np.inf, now), (before, true.at(now)))
@@ -160,7 +159,7 @@ def _blocks(stated: Sequence[ControlBlock], first_steps: np.ndarray) -> list[Con
 
 
 def _shifted(controls: Controls, plan: list[Floats]) -> Floats:
-    """The last plan, one interval on."""
+    """The warm start: the last plan, one interval on, with its last interval repeated."""
     start = feasible_start(controls)
     for block, table in zip(controls.blocks, plan, strict=True):
         block.table(start)[:] = table[:, np.minimum(np.arange(len(block.first_steps)) + 1, table.shape[1] - 1)]

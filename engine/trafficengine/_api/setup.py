@@ -28,6 +28,7 @@ from trafficengine._optimize.assignment.paths import layout_with_choices
 from trafficengine._optimize.constraints import constraints_of
 from trafficengine._optimize.controls.kinds import layout_for
 from trafficengine._optimize.controls.parameters import only_what_people_set
+from trafficengine._optimize.controls.replay import scenario_of
 from trafficengine._optimize.controls.vector import Controls, blocks_of
 from trafficengine._optimize.objectives import ObjectiveSpec, WeightedObjective
 from trafficengine._optimize.problem import Problem
@@ -89,7 +90,7 @@ class Setup:
         return written_out(self.layout.scenario, self.layout.grid.dt)
 
     def after(self, earlier: xr.Dataset | PathLike | None) -> "Setup":
-        """The same from an earlier run's end, if one is given."""
+        """A setup that starts from an earlier run's last state, or this one if none is given."""
         if earlier is None:
             return self
         earlier = open_result(earlier)
@@ -169,7 +170,7 @@ class Setup:
     ) -> Problem:
         """The last one is kept, with its memory, so that asking again costs only the simulations.
 
-        In one that is to be `searched`, what people cannot change is held as it is.
+        One that is to be `searched` holds physical parameters fixed: see `only_what_people_set`.
         """
         key = repr((objectives, control, intervals, memory, constraints, searched))
         if not self._last_problem or self._last_problem[0] != key:
@@ -181,11 +182,7 @@ class Setup:
         return self._last_problem[1]
 
     def problem_on(
-        self,
-        controls: Controls,
-        objectives: Sequence[ObjectiveSpec],
-        memory: float | None,
-        constraints: str | Sequence[str],
+        self, controls: Controls, objectives: Sequence[ObjectiveSpec], memory: float | None, constraints: Any
     ) -> Problem:
         layout = controls.layout
         weighted, limits = [WeightedObjective(spec, layout) for spec in objectives], constraints_of(constraints, layout)
@@ -224,14 +221,10 @@ class Setup:
         return with_remarks(result, warnings)
 
     def run_with(
-        self,
-        kind: str,
-        controls: Controls,
-        vector: Floats,
-        settings: Mapping[str, Any],
-        variables: Mapping[str, Variable],
+        self, kind: str, controls: Controls, vector: Floats, variables: Mapping[str, Variable], settings: Any = None
     ) -> xr.Dataset:
-        """A study's result, with the run that these controls give. `settings` are the same as a scenario."""
+        """A study's result, with the run that these controls give. `settings` replace their usual scenario."""
+        settings = settings or scenario_of(controls.layout, controls.blocks, vector)
         events = controls.events._replace(value=controls.values(vector))
         result = self.record(controls.layout, events=events, settings=settings, variables=variables)
         result.attrs |= header(controls.layout, kind) | {"warnings": result.attrs["warnings"]}

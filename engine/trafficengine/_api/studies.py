@@ -1,20 +1,18 @@
 """Gradients, optima and fronts, as results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
 
 from trafficengine._api.planning import as_json, differences
-from trafficengine._api.setup import Kinds, Setup
-from trafficengine._core.errors import InputError
+from trafficengine._api.setup import Setup
 from trafficengine._core.progress import Progress
 from trafficengine._network.io.records import Records
 from trafficengine._optimize.assignment.study import Outcome
 from trafficengine._optimize.controls.replay import scenario_of
 from trafficengine._optimize.gradient_check import compare
 from trafficengine._optimize.methods.multistart import Searcher
-from trafficengine._optimize.objectives import ObjectiveSpec, parts_of
 from trafficengine._optimize.optimum import EVALUATIONS, optimize
 from trafficengine._optimize.problem import Problem
 from trafficengine._results import studies
@@ -39,47 +37,22 @@ def gradient(setup: Setup, problem: Problem, check: bool | int) -> xr.Dataset:
 
 
 def optimum(
-    setup: Setup,
-    objective: ObjectiveSpec,
-    control: Kinds,
-    intervals: int | None,
-    constraints: str | Sequence[str],
-    starts: int | None,
-    evaluations: int | None,
-    seed: int,
-    memory: float | None,
-    scheduler: str | None,
-    tuning: Mapping[str, Any] | None,
-    progress: Progress,
+    setup: Setup, pose: Callable[[], Problem], scheduler: str | None, progress: Progress, **search: Any
 ) -> xr.Dataset:
-    problem = setup.problem([objective], control, intervals, memory, constraints, searched=True)
-    found = optimize(_searcher(problem, scheduler, progress), starts, evaluations, seed, tuning)
+    """`pose` makes the problem, so that no caller holds on to its memory. `search` are `optimize`'s arguments."""
+    problem = pose()
+    found = optimize(searcher_for(problem, scheduler, progress), **search)
     controls, vector = problem.controls, found.best.vector
     variables, warnings = studies.optimum_variables(problem, found), studies.optimum_warnings(problem, found)
     notes = [*problem.notes, *found.best.notes, *studies.bound_notes(controls, vector[None])]
     del problem  # its stored states make room for the run
     setup.forget_problem()
-    settings = scenario_of(controls.layout, controls.blocks, vector)
-    return with_remarks(setup.run_with("optimize", controls, vector, settings, variables), warnings, notes)
+    return with_remarks(setup.run_with("optimize", controls, vector, variables), warnings, notes)
 
 
-def front(
-    setup: Setup,
-    objectives: Sequence[ObjectiveSpec],
-    control: Kinds,
-    intervals: int | None,
-    points: int,
-    evaluations: int | None,
-    seed: int,
-    memory: float | None,
-    scheduler: str | None,
-    progress: Progress,
-) -> xr.Dataset:
+def front(setup: Setup, searcher: Searcher, points: int, evaluations: int | None, seed: int) -> xr.Dataset:
     from trafficengine._optimize.pareto import trace_front
 
-    if len(parts_of(objectives)) != 2:  # type: ignore[arg-type]
-        raise InputError("a front is between two objectives; give exactly two")
-    searcher = _searcher(setup.problem(objectives, control, intervals, memory, searched=True), scheduler, progress)
     found = trace_front(searcher, points, EVALUATIONS if evaluations is None else evaluations, seed)
     variables = studies.front_variables(searcher.problem, *found, searcher.evaluations)
     controls, stated = searcher.problem.controls, Records.of(setup.graph())
@@ -99,7 +72,7 @@ def _changes_as_json(stated: Records, changed: Records) -> str:
 
 def assigned(setup: Setup, kind: str, outcome: Outcome) -> xr.Dataset:
     controls, warnings = outcome.assignment.controls, [studies.INTERRUPTED] * outcome.interrupted
-    result = setup.run_with(kind, controls, outcome.choice.ravel(), outcome.settings(), outcome_variables(outcome))
+    result = setup.run_with(kind, controls, outcome.choice.ravel(), outcome_variables(outcome), outcome.settings())
     return with_remarks(result, warnings, studies.bound_notes(controls, outcome.choice.reshape(1, -1)))
 
 
@@ -112,7 +85,7 @@ def scenario_in(setup: Setup, result: xr.Dataset) -> dict[str, Any]:
     return settings | ({"ran_with": {"planned": planned}} if planned else {})
 
 
-def _searcher(problem: Problem, scheduler: str | None, progress: Progress) -> Searcher:
+def searcher_for(problem: Problem, scheduler: str | None, progress: Progress) -> Searcher:
     if scheduler is None:
         return Searcher(problem, progress)
     from trafficengine._optimize.methods.cluster import ClusterSearcher

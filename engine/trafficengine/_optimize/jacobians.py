@@ -48,10 +48,8 @@ def assemble(problem: Problem) -> Jacobians:
         raise InputError(f"sparse matrices are not built with feedback, as from {layout.laws[0].name}; use `gradient`")
     sums_bar = problem.term_gradients(simulator.simulate(events.value), np.ones(1))
     directly, gradient = problem.adjoint.seed(sums_bar), problem.adjoint.gradient
-    seeds, filled = (
-        (gradient.terms.copy(), gradient.readings.copy()),
-        _matrix([simulator.filling], (size, len(events.step))),
-    )
+    seeds = (gradient.terms.copy(), gradient.readings.copy())
+    filled = _matrix([simulator.filling], (size, len(events.step)))
 
     jacobian, in_force = StepJacobian(problem.adjoint), np.full(len(layout.inputs.all), NONE)
     state_bar: list[Entries] = [(np.arange(size * steps), np.arange(size * steps), np.ones(size * steps))]

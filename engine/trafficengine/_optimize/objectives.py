@@ -53,7 +53,7 @@ def _parsed(part: Part) -> dict[str, Any]:
 
 
 class WeightedObjective:
-    """Its value has the natural sign. `sense` is -1 if that is to be maximised, and else 1.
+    """Σ weightᵢ × objectiveᵢ, with its natural sign. `sense` is -1 if that is to be maximised, and else 1.
 
     In a sum that mixes the two, the parts to maximise count negatively and the sum is minimised.
     """
@@ -151,10 +151,6 @@ def _limited(term: Term | Series, settings: Mapping[str, Any], layout: Layout) -
         return term
     if isinstance(term, Series):
         raise InputError("it reads places of its own and all classes together; leave out @roads and @classes")
-    return dataclasses.replace(
-        term,
-        weight=np.multiply(term.weight, on_cells),
-        waiting=np.multiply(term.waiting, on_roads),
-        arriving=np.multiply(term.arriving, at_nodes),
-        **{name: np.multiply(getattr(term, name), on_roads) for name in ("driving", "free_flow", "paying")},
-    )
+    masks = dict.fromkeys(("waiting", "driving", "free_flow", "paying"), on_roads)
+    masks |= {"weight": on_cells, "arriving": at_nodes}
+    return dataclasses.replace(term, **{name: np.multiply(getattr(term, name), mask) for name, mask in masks.items()})

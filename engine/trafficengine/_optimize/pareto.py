@@ -22,7 +22,7 @@ _END_EVALUATIONS, _INNER_EVALUATIONS = 60, 25
 
 @dataclass(frozen=True, eq=False)
 class Beyond:
-    """A merit that asks for both objectives to be better than a target: a smooth maximum of the two shortfalls.
+    """A smooth Chebyshev scalarisation: 1 + log(Σ wᵢ exp(s dᵢ)) / s, with dᵢ = (valueᵢ − targetᵢ) / scaleᵢ.
 
     Near the target it is a weighted sum. Unlike one, it has its minimum there even where the front is not convex.
     """
@@ -39,7 +39,7 @@ class Beyond:
 
 
 class Front:
-    """The points found so far that no other beats, from the best of the first objective to the best of the second."""
+    """The non-dominated points so far, from the best of the first objective to the best of the second."""
 
     def __init__(self, sense: Floats, size: int) -> None:
         self.sense, self.vectors, self.values = sense, np.empty((0, size)), np.empty((0, 2))
@@ -98,14 +98,9 @@ def trace_front(searcher: Searcher, points: int, evaluations: int, seed: int) ->
     alone = [Weighted(tuple(weights)) for weights in np.diag(front.sense)]
     starts = starting_points(controls, _SAMPLES, seed)
     samples = search([Search(alone[0], start, 1, TOLERANCE) for start in starts], "sampling")
-    search(
-        [
-            Search(merit, sample.vector, _END_EVALUATIONS, _GAIN)
-            for merit in alone
-            for sample in sorted(samples, key=lambda sample: merit(sample.history[0])[0])[:_STARTS]
-        ],
-        "each objective alone",
-    )
+    best = [(merit, sorted(samples, key=lambda sample: merit(sample.history[0])[0])[:_STARTS]) for merit in alone]
+    ends = [Search(merit, sample.vector, _END_EVALUATIONS, _GAIN) for merit, own in best for sample in own]
+    search(ends, "each objective alone")
     for count in (count for count in (4, 8, 16, 32, 64) if count < points):
         from_both_sides = _inner_searches(front, count, -1) + _inner_searches(front, count, 1)
         search(_end_searches(front) + from_both_sides, f"spreading {count} points")

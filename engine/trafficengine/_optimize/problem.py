@@ -1,7 +1,7 @@
-"""Goals as functions of the controls."""
+"""Objectives and constraints as functions of the controls, with their adjoint gradients."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, chain, pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -35,13 +35,8 @@ class Problem:
         threads: int | None = None,
     ) -> None:
         """`state` is the first one, unless that is as stated."""
-        self.objectives, self.controls, self.constraints, self.layout = (
-            objectives,
-            controls,
-            constraints,
-            controls.layout,
-        )
-        self.state, self.memory = state, memory
+        self.objectives, self.controls, self.constraints = objectives, controls, constraints
+        self.layout, self.state, self.memory = controls.layout, state, memory
         terms = [each.terms for each in objectives] + [each.terms for each in constraints]
         self.simulator = Simulator(self.layout, [*chain(*terms)], controls.events, threads=threads)
         self.damper, self.damps = Damper(self.simulator), False  # a search sets that, for a gradient to steer by
@@ -52,10 +47,13 @@ class Problem:
         places = _spans((constraint.size for constraint in constraints), len(objectives))
         self._constraints = list(zip(constraints, spans[len(objectives) :], places, strict=True))
 
+    def recipe(self, controls: Controls, threads: int | None = 1) -> Callable[[], "Problem"]:
+        """Makes the same problem on these controls, with a simulator of its own. It can be sent to another process."""
+        options = {"state": self.state, "memory": self.memory, "threads": threads}
+        return partial(Problem, self.objectives, controls, self.constraints, **options)  # type: ignore[arg-type]
+
     def twin(self, threads: int | None = 1) -> "Problem":
-        return Problem(
-            self.objectives, self.controls, self.constraints, state=self.state, memory=self.memory, threads=threads
-        )
+        return self.recipe(self.controls, threads)()
 
     @property
     def notes(self) -> list[str]:

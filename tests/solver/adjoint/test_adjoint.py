@@ -10,7 +10,7 @@ OBJECTIVES = ["total_travel_time", "total_travel_distance", "delay", "throughput
 
 def derivatives(model, objective, control, intervals=None):
     """The problem, its value, and the derivatives in the order of `jacobians`."""
-    problem = model._problem([objective], control, intervals, None)
+    problem = model._setup.problem([objective], control, intervals, None)
     stated = problem.controls.stated
     (value,), gradient = problem.gradient(stated, as_stated=True)
     return problem, value, problem.controls.along_directions(stated, gradient)

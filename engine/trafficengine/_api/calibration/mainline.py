@@ -46,11 +46,7 @@ class Mainline:
 
     def distance(self, road: int, fraction: float) -> float:
         """From the start, in m. NaN on any other road."""
-        return (
-            float(np.interp(self.place[road] + fraction, range(len(self.borders)), self.borders))
-            if road in self.place
-            else np.nan
-        )
+        return float(np.interp(self.place.get(road, np.nan) + fraction, range(len(self.borders)), self.borders))
 
     def joined_at(self, node: int) -> int | None:
         """The place of the first through road that traffic from this node reaches, if it has only one way there."""

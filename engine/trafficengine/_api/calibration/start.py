@@ -1,4 +1,4 @@
-"""Where the search on a freeway starts: at what the measurements say by themselves."""
+"""The initial guess of a freeway's fit, from the measurements alone."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -47,7 +47,7 @@ class Start:
                     row[:] = seen if np.isfinite(seen) else row
 
     def set_ramps(self, day: int) -> None:
-        """Vehicles are conserved: what the flow gains between two detectors, and what is stored there, came by ramp."""
+        """By conservation, the net ramp flow between two detectors is q_down − q_up + dN/dt, for N vehicles."""
         if not self.stations or np.isnan(self.measured.flow[day, self.order]).all():
             return
         flow, period = self._filled(self.measured.flow[day]), self.measured.period or 1.0
@@ -107,16 +107,9 @@ class Start:
         if (block := self.blocks.get("turns")) and block.variables.group is not None:
             keys = (block.variables.keys[k] for k in block.variables.item)
             turns = list(zip(self.tables["turns"], keys, block.variables.group, strict=True))
-            through = {
-                group: row
-                for row, (road, onward), group in turns
-                if line.place.get(road, -2) in places and onward in line.place
-            }
-            exits += [
-                (row, through[group])
-                for row, (_, onward), group in turns
-                if group in through and onward not in line.place
-            ]
+            turns = [each for each in turns if line.place.get(each[1][0], -2) in places]
+            through = {group: row for row, (_, onward), group in turns if onward in line.place}
+            exits += [(row, through[k]) for row, (_, onward), k in turns if k in through and onward not in line.place]
         return entries, exits
 
 

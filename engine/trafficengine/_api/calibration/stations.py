@@ -35,7 +35,7 @@ class Station:
         return self.speed < QUEUED * self.free_speed
 
     def jam_density(self, wave_speed: float) -> float:
-        """Of all lanes: where waves of this speed through the queued readings reach no flow."""
+        """Of all lanes: the median of k + q / w over the queued readings, for a triangular diagram."""
         reached = (self.flow / self.speed + self.flow / wave_speed)[self.queued]
         return _quantile(reached, 0.5) if len(reached) > 2 else np.nan
 

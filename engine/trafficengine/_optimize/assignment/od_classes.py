@@ -194,7 +194,7 @@ def _planned_pairs(base: Layout, control: Control) -> list[ODClass]:
 
 
 def lay_out_od_classes(base: Layout, od_classes: Sequence[ODClass]) -> Layout:
-    """`base` with a commodity for each OD class's each path, in their order.
+    """`base` with a commodity for each path of each OD class, in their order.
 
     They take the place of their own in `base`. All other traffic keeps its routes, whatever the OD classes do.
     """

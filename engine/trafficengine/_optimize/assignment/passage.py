@@ -134,10 +134,8 @@ class Stopwatch:
 
 def _empty_road(layout: Layout, times: Floats, road: int, c: int) -> Floats:
     """The time to cross it alone, at the speeds in force, and standing still while it has no capacity."""
-    physics, kilometres = (
-        layout.scenario.roads[road].physics,
-        layout.grid.counts[road] * layout.grid.cell_length[road] / 1000,
-    )
+    physics = layout.scenario.roads[road].physics
+    kilometres = layout.grid.counts[road] * layout.grid.cell_length[road] / 1000
     closed = physics.flow_cap[c].paired(physics.wave_speed[c], min)
     speed: Schedule = physics.speed[c].paired(closed, lambda speed, room: speed if room else 0.0)
     last = max(speed.at(layout.grid.end), 1e-3) / 3600  # km/s

@@ -1,4 +1,4 @@
-"""The paths that an OD class starts a study with."""
+"""The initial path set of each OD class."""
 
 import heapq
 from collections import defaultdict
@@ -114,10 +114,8 @@ def pair_od_classes(base: Layout, control: Control, planned: Sequence[ODClass] =
 def with_choices(base: Layout, stated: Sequence[ODClass], kinds: Sequence[str]) -> list[ODClass]:
     """The `stated` OD classes, and more OD classes and paths for those of the `kinds` of control that move them."""
     controls, finder = base.scenario.settings.controls, Alternatives(base)
-    pairs, groups = (
-        [od_class for od_class in stated if not od_class.group],
-        [od_class for od_class in stated if od_class.group],
-    )
+    pairs = [od_class for od_class in stated if not od_class.group]
+    groups = [od_class for od_class in stated if od_class.group]
     if "routes" in kinds:
         control = controls.get("routes") or Control()
         if not control.compliance:

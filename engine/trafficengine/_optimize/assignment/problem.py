@@ -15,14 +15,9 @@ from trafficengine._optimize.assignment.fastest import FastestPaths
 from trafficengine._optimize.assignment.od_classes import ODClass, lay_out_od_classes
 from trafficengine._optimize.assignment.passage import Passage, Stopwatch
 from trafficengine._optimize.assignment.paths import drop_even_departures
+from trafficengine._optimize.controls.blocks import ControlBlock
 from trafficengine._optimize.controls.kinds import KINDS
-from trafficengine._optimize.controls.vector import (
-    ControlBlock,
-    Controls,
-    add_block,
-    interval_starts,
-    vehicles_by_state,
-)
+from trafficengine._optimize.controls.vector import Controls, add_block, interval_starts, vehicles_by_state
 from trafficengine._routing.static.arcs import Arcs, arcs_of
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.layout import Layout
@@ -47,6 +42,7 @@ class Prices:
 
     @property
     def gap(self) -> float:
+        """The relative gap, Σ (paid − least) / Σ |least|. It is 0 at an equilibrium."""
         return self.relative(self.paid - self.least)
 
     def relative(self, amounts: Floats) -> float:
@@ -71,18 +67,13 @@ class Assignment:
 
         lengths = np.diff(self.edges)
         self.interval = np.repeat(np.arange(intervals), lengths)  # by step
-        self.profile = np.array(  # by [OD class, step]: the vehicles that a share of 1 sends
-            [
-                od_class.group.size / lengths[self.interval]
-                if od_class.group
-                else np.diff(vehicles_by_state(layout, od_class.demand))
-                for od_class in od_classes
-            ]
-        )
+        profiles = [
+            each.group.size / lengths[self.interval] if each.group else np.diff(vehicles_by_state(layout, each.demand))
+            for each in od_classes
+        ]
+        self.profile = np.array(profiles)  # by [OD class, step]: the vehicles that a share of 1 sends
         self.amount = np.add.reduceat(self.profile, self.first_steps, axis=1)  # the same by [OD class, interval]
-        self.size = np.where(
-            [bool(od_class.group) for od_class in od_classes], self.amount[:, 0], self.amount.sum(axis=1)
-        )
+        self.size = np.where([bool(each.group) for each in od_classes], self.amount[:, 0], self.amount.sum(axis=1))
         self.controls = self.controls_on(layout)
 
     def controls_on(self, layout: Layout) -> Controls:
@@ -152,10 +143,8 @@ class Assignment:
                 cost = leaving + od_class.arrival_cost(arrival) + rate * toll
                 best = own_best = cost.min(axis=0)
                 if not od_class.confined:
-                    earliest, its_toll = (
-                        fastest.arrival[od_class.pair.destination],
-                        fastest.toll[od_class.pair.destination],
-                    )
+                    earliest = fastest.arrival[od_class.pair.destination]
+                    its_toll = fastest.toll[od_class.pair.destination]
                     best = np.minimum(best, leaving + od_class.arrival_cost(earliest) + rate * its_toll)
                     faster = (earliest - arrival + 3600 * hours * (its_toll - toll)).max(axis=0) < -_ROUNDING
                     gain = np.where(faster, own_best.min() - best if od_class.group else own_best - best, 0.0)

@@ -1,4 +1,4 @@
-"""How each OD class answers the costs of a run: a Newton step in which every path is a point queue.
+"""One iteration of the equilibrium: a Newton step for each OD class, with each path as a Vickrey point queue.
 
 Stepping against the costs alone circles around an equilibrium, since a driver delays all who follow. So the
 step goes forward in time, and foresees what its own changes do to the queue. That model only shapes the step:
@@ -47,7 +47,7 @@ def _carry(queues: _Queues, path: int, k: int, carried: float, vehicles: float) 
 
 @allocating
 def _choose_paths(queues: _Queues) -> Any:
-    """In each interval, level the arrival times."""
+    """In each interval, equalise the arrival times of the used paths (Wardrop's condition), by bisection."""
     paths, intervals = queues.vehicles.shape
     vehicles, carried = np.zeros((paths, intervals)), np.zeros(paths)
     for k in range(intervals):

@@ -62,12 +62,8 @@ def bound(stated: Any, rule: Callable[[Any], float], default: Floats) -> Floats:
 
 
 def one_each(low: Ints, high: Ints | None = None, factor: Floats | None = None) -> Links:
-    return Links(
-        np.arange(len(low)),
-        low,
-        low + 1 if high is None else high,
-        np.ones(len(low)) if factor is None else factor,
-    )
+    high, factor = low + 1 if high is None else high, np.ones(len(low)) if factor is None else factor
+    return Links(np.arange(len(low)), low, high, factor)
 
 
 def roads_and_classes(layout: Layout, control: Control) -> Flags:
@@ -149,10 +145,8 @@ class Derivation:
         return self.means(block, self.sampled(block.variables.stated))
 
     def means(self, block: ControlBlock, by_piece: Floats) -> Floats:
-        lengths, first = (
-            np.diff(self.steps, append=self.layout.grid.steps),
-            np.searchsorted(self.steps, block.first_steps),
-        )
+        lengths = np.diff(self.steps, append=self.layout.grid.steps)
+        first = np.searchsorted(self.steps, block.first_steps)
         return np.add.reduceat(by_piece * (lengths / np.add.reduceat(lengths, first)[self.intervals(block)]), first, 1)
 
     def intervals(self, block: ControlBlock) -> Ints:

@@ -1,7 +1,8 @@
 """Maps a plain box onto the controls' feasible set, so that a box-bounded optimiser never leaves it.
 
-A control with bounds is scaled to [0, 1]. A share is its weight over its group's total, which can reach
-exactly 0 or 1 and still has a gradient there. Speeds are lowered until successive roads are close enough.
+A control with bounds is u = lower + range × x, for x in [0, 1]. A share of a group is uᵢ = lowerᵢ + r xᵢ / Σ xⱼ, where
+r is what the group's lower bounds leave of its total. Unlike a softmax, that reaches exactly 0 and 1, and still has a
+gradient there. Speeds are then lowered until those of successive roads differ by at most `max_difference`.
 """
 
 from collections.abc import Callable
@@ -53,7 +54,7 @@ class Box:
         return point
 
     def controls_at(self, point: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The controls, and a function that turns a gradient by them into one by the point."""
+        """The controls, and the map's vector-Jacobian product, which takes a gradient by them to one by the point."""
         weights = np.where(self.summed(point[self.shares]) > 0, point[self.shares], 1.0)
         total = self.summed(weights)
         parts = weights / total

@@ -56,9 +56,9 @@ def demand(layout: Layout, control: Control) -> ControlVariables:
 
 
 class Demand(Derivation):
-    """A control is a row's mean flow over the time that it flows at all, and scales its course within the interval.
+    """A control u is a row's mean flow in an interval, over the time that it flows at all: q(t) = u q₀(t) / mean(q₀).
 
-    In an interval with no flow, it is one throughout.
+    In an interval where the stated flow q₀ is zero throughout, q(t) = u.
     """
 
     def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:

@@ -52,7 +52,7 @@ def _replaced(table: Any, path: tuple[Any, ...], value: Any) -> Any:
 
 
 def _settings_with(scenario: Scenario, settings: Sequence[Setting], values: Floats) -> Any:
-    """Of their one owner."""
+    """The settings table of the junction or controller that owns them, with these values put in."""
     table = scenario.tunables[settings[0].owner].settings
     for setting, value in zip(settings, values.tolist(), strict=True):
         table = _replaced(table, setting.path, f"{value!r} {setting.unit}" if setting.unit else value)
@@ -161,37 +161,29 @@ def _limits(scenario: Scenario, setting: Setting, label: str, named: set[str]) -
 
 
 class Parameters(Derivation):
-    """`prepare` reads units and names, so it is differenced. That is exact to rounding where it is linear."""
+    """A plugin's `prepare` reads units and names, so it gets finite differences: exact to rounding if it is linear."""
 
     def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
         super().__init__(layout, blocks)
         self.block = self.blocks["parameters"]
         settings = [self.block.variables.keys[item] for item in self.block.variables.item]
         owner = np.array([setting.owner for setting in settings])
-        self.owners = [
-            (variables, [settings[k] for k in variables])
-            for each in np.unique(owner)
-            for variables in [np.flatnonzero(owner == each)]
-        ]
+        by_owner = [np.flatnonzero(owner == each) for each in np.unique(owner)]
+        self.owners = [(own, [settings[k] for k in own]) for own in by_owner]
         first = layout.inputs.offset("parameters") + starts([len(each.parameters) for each in layout.scenario.tunables])
         low = np.concatenate([np.arange(first[each], first[each + 1]) for each in np.unique(owner).tolist()])
         self.targets = [Target(low, low + 1, self.steps)]
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
         scenario, numbers = self.layout.scenario, vector[self.block.span]
-        parts = [
-            differenced(partial(_prepared, scenario, settings), numbers[variables])
-            for variables, settings in self.owners
-        ]
+        parts = [differenced(partial(_prepared, scenario, settings), numbers[own]) for own, settings in self.owners]
         return [np.concatenate(parts)[:, None]]
 
     def write(self, vector: Floats, tables: Tables) -> None:
         scenario = self.layout.scenario
         for variables, settings in self.owners:
-            owner, table = (
-                scenario.tunables[settings[0].owner],
-                _settings_with(scenario, settings, vector[self.block.span][variables]),
-            )
+            owner = scenario.tunables[settings[0].owner]
+            table = _settings_with(scenario, settings, vector[self.block.span][variables])
             if isinstance(owner, Node):
                 assert owner.rule
                 tables["nodes"][owner.name]["junction"] = {"type": owner.rule.name, **table}

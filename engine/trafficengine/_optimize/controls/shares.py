@@ -28,7 +28,7 @@ from trafficengine._solver.discretize.layout import Layout, lay_out_routing
 
 
 def _movements(layout: Layout, road_classes: Flags) -> tuple[Ints, Ints]:
-    """Those of the followers of some road classes, and each one's road class."""
+    """The movements of the traffic that follows shares on these road classes, and each one's road class."""
     source = layout.tables.move_source
     road_class = layout.tables.stream_road_class[source]
     movement = np.flatnonzero(road_classes[road_class] & (layout.follower[road_class] == source))
@@ -93,22 +93,16 @@ class Shares(Derivation):
             if not moving:
                 return False
             ways = item.turns
-            return bool(
-                len(ways) > 1
-                and not (item.stated.turns or moving.isdisjoint(ways))
-                and net.roads.capacity[list(ways)].any()
-            )
+            follows = len(ways) > 1 and not (item.stated.turns or moving.isdisjoint(ways))
+            return bool(follows and net.roads.capacity[list(ways)].any())
 
         steered, leaving = np.zeros(len(layout.follower), bool), self.variable_of("exit_share", len(roads))
         if block := self.blocks.get("turns"):
             steered[block.variables.group] = True
         by_capacity = np.repeat([follows(road) for road in roads], net.classes) & ~steered
         movement, road_class = _movements(layout, steered | by_capacity | (leaving != NONE))
-        self.road_class, self.onward, self.by_capacity = (
-            road_class,
-            tables.move_next_road[movement],
-            by_capacity[road_class],
-        )
+        self.road_class, self.onward = road_class, tables.move_next_road[movement]
+        self.by_capacity = by_capacity[road_class]
         if (missing := np.setdiff1d(np.flatnonzero(leaving != NONE), road_class[self.onward == LEAVES])).size:
             raise AssertionError(f"the road classes {missing} have no exit: the layout must come from `layout_for`")
         ends = list(zip(*np.divmod(road_class, net.classes), self.onward, strict=True))

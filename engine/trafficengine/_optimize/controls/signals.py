@@ -18,7 +18,7 @@ _SECONDS = Rule("time", positive=True)
 
 
 class Dial(NamedTuple):
-    """What one control variable is."""
+    """What one control variable sets: the green of a signal's stage, or with no stage its offset."""
 
     signal: Signal
     stage: int | None  # None for the offset
@@ -70,7 +70,5 @@ def write_signals(layout: Layout, block: ControlBlock, vector: Floats, tables: T
         for index, timing in signal.nodes.items():
             node = layout.scenario.nodes[index]
             assert node.rule
-            tables["nodes"][node.name]["junction"] = {
-                "type": node.rule.name,
-                **timing.retimed(durations, values[first]),
-            }
+            retimed = timing.retimed(durations, values[first])
+            tables["nodes"][node.name]["junction"] = {"type": node.rule.name, **retimed}

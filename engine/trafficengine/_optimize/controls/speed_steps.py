@@ -57,8 +57,6 @@ class SpeedSteps:
         while (over := np.flatnonzero(vector[self.high] > vector[self.low] + self.gap + 1e-10)).size:
             allowed = vector[self.low[over]] + self.gap[over]
             order = np.argsort(-allowed)  # of several limits on one control, the lowest is written last
-            vector[self.high[over[order]]], source[self.high[over[order]]] = (
-                allowed[order],
-                source[self.low[over[order]]],
-            )
+            vector[self.high[over[order]]] = allowed[order]
+            source[self.high[over[order]]] = source[self.low[over[order]]]
         return vector, source

@@ -22,7 +22,7 @@ from trafficengine._solver.discretize.layout import Layout
 def add_block(
     blocks: list[ControlBlock], kind: str, settings: Control, variables: ControlVariables, first_steps: Ints
 ) -> None:
-    """It takes the part of the vector that follows the others'."""
+    """Append a block, whose controls follow those of the others in the vector."""
     first = blocks[-1].span.stop if blocks else 0
     span = slice(first, first + len(variables.item) * len(first_steps))
     blocks.append(ControlBlock(kind, settings, variables, first_steps, span))
@@ -71,10 +71,12 @@ def derivations_of(layout: Layout, blocks: Sequence[ControlBlock]) -> list[Deriv
 
 
 class Controls:
-    """A linked event has the value factor × control. The others are derived, or stay as stated.
+    """The map from the control vector u to the values of the solver's events, and its transpose.
 
-    Where a schedule varies within an interval, `stated` is its mean. A gradient is taken `as_stated`, which keeps
-    the difference, and an optimiser drops it.
+    An event that is linked to a control has the value factor × u. The others are derived from u, or stay as stated.
+    Where a stated schedule varies within an interval, `stated` is its mean and `residual` is the rest. A gradient adds
+    the residual (`as_stated`), so that it is taken at the scenario itself; an optimiser leaves it out.
+    The shares of one `group` make a *whole*: they lie on a simplex.
     """
 
     def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
@@ -146,7 +148,7 @@ class Controls:
         return self.linearised(vector, as_stated=as_stated)[0]
 
     def linearised(self, vector: Floats, *, as_stated: bool = False) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The same, and a function that turns a gradient by them into one by the controls."""
+        """The same, and the vector-Jacobian product, which takes a gradient by them to one by the controls."""
         values, traced, derived = self.events.value.copy(), Traced(vector), np.empty(0)
         values[self._moved] = self._factor * vector[self._control]
         if self.derivations:
@@ -198,7 +200,7 @@ class Controls:
         return direction
 
     def along_directions(self, vector: Floats, gradient: Floats) -> Floats:
-        """The derivative along each control's `direction`."""
+        """The derivative along each control's `direction`: for a share, gᵢ − Σ uⱼ gⱼ / Σ uⱼ over the others j."""
         shares, result = self.proper_shares(), gradient.copy()
         rest = (self.whole(vector) - vector)[shares]
         weighted = (self.whole(vector * gradient) - vector * gradient)[shares]

@@ -1,6 +1,6 @@
 """A proximal bundle method, for following a kink at which line searches stall.
 
-It keeps the tangent planes of the latest points, and steps to the lowest point of their maximum that is not far off.
+It keeps the cutting planes of the latest points, and minimises their maximum plus a proximal term |d|² / 2t.
 Across a kink, two planes show the way along it, which neither gradient does alone. A plane that cuts above the present
 value is lowered, as the function need not be convex (Schramm and Zowe 1992, doi:10.1137/0802008).
 """

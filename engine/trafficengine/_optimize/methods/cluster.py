@@ -137,16 +137,7 @@ class ClusterSearcher(Searcher):
         super().__init__(problem, progress)
         controls = copy.copy(problem.controls)
         controls.layout = dataclasses.replace(problem.layout)  # without what add-ons have cached in it
-        make_problem = partial(
-            Problem,
-            problem.objectives,
-            controls,
-            problem.constraints,
-            state=problem.state,
-            memory=problem.memory,
-            threads=1,
-        )
-        self._cluster = Cluster(scheduler, Toolbox.of(partial(_descender, make_problem)))
+        self._cluster = Cluster(scheduler, Toolbox.of(partial(_descender, problem.recipe(controls))))
 
     def run(self, searches: Sequence[Search], describe: Callable[[Floats], str] | None = None) -> list[Descent]:
         from distributed import Event

@@ -1,4 +1,4 @@
-"""Gets a search off a flat piece.
+"""Gets a search off a plateau, where some controls are *idle*: their derivatives are zero.
 
 A meter above the flow, a limit that is never reached and a priority that nobody needs change nothing, so their
 derivatives are zero and no descent moves them. Each matters only beyond an edge, which bisection finds.

@@ -1,4 +1,4 @@
-"""One search from start to end: descents, steps off flat pieces, and the rounds that enforce constraints."""
+"""One local search: descents, escapes from plateaus, and the augmented Lagrangian's outer iterations."""
 
 from collections.abc import Callable
 
@@ -77,7 +77,7 @@ class Lagrangian:
         return np.maximum(self.multipliers + self.penalty * (self.problem.excesses(values) + self.margins), 0)
 
     def update(self, values: Floats) -> float:
-        """Take the multipliers that a minimum shows. Gives how far it was from the constrained one, in margins."""
+        """The first-order update λ ← max(0, λ + ρ c). Gives the largest |Δλ| / ρ in margins: 0 at a solution."""
         pulls = self._pulls(values)
         distance = np.abs((pulls - self.multipliers) / (self.penalty * self.margins)).max()
         self.multipliers = pulls

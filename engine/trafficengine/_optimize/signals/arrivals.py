@@ -41,10 +41,8 @@ class Arrivals:
         )
         events = self.controls.events
         self._drawn, self._queue = inputs.among("inflow", events.low)
-        self._bunch, self._hours = (
-            events.step[self._drawn] // every,
-            durations(events, steps)[self._drawn] * layout.net.dt,
-        )
+        self._bunch = events.step[self._drawn] // every
+        self._hours = durations(events, steps)[self._drawn] * layout.net.dt
         by_start = np.convolve(self._expected.sum(axis=0), np.ones(-(-steps // every)), "valid") + 1e-300
         self._chances = by_start / by_start.sum()  # so that an excerpt is seldom of an empty network
 

@@ -60,10 +60,7 @@ class _SuccessiveHalving:
         return (self.arrivals.draw((self.seed, 0, k)) for k in range(self.tuning.replications))
 
     def _problem(self, arrivals: Arrivals, threads: int | None) -> Problem:
-        stated = self.searcher.problem
-        problem = Problem(
-            [self.objective], arrivals.controls, state=stated.state, memory=stated.memory, threads=threads
-        )
+        problem = self.searcher.problem.recipe(arrivals.controls, threads)()
         problem.damps = True
         return problem
 
