@@ -1,5 +1,6 @@
 """What later releases must keep: the public names, and files of every format version. Only ever add here."""
 
+import pickle
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,39 @@ def test_no_name_is_public_by_accident(place):
 @pytest.mark.parametrize("module", [te, testing, plugin], ids=lambda module: module.__name__)
 def test_the_public_names_are_described(module):
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+
+
+# Programs unpack these, so none may gain a field.
+TUPLES = {
+    "Actuator": "key place initial parameter",
+    "Cell": "vehicles speed density free_speed parameters",
+    "Crossing": "has_lights approaches turns conflicts",
+    "Link": "length lanes speed capacity critical_density jam_density",
+    "Loop": "reading output memory parameters constants time every",
+    "Node": "demand supply share priority capacity stored work parameters time dt",
+    "Partials": "demand supply share priority stored",
+    "Road": "speed jam_density capacity wave_speed",
+    "Sensor": "quantity place position",
+    "Stage": "duration least green state parameter",
+    "StatedRoad": "speed jam_density capacity wave_speed",
+    "Timing": "name stages offset parameter retimed",
+    "Trips": "origin destination amount line hourly period vehicle_class route between_nodes",
+    "Report": "name checked failures",
+}
+
+
+def test_every_public_tuple_keeps_its_fields():
+    public = {name: getattr(module, name) for module in (te, testing, plugin) for name in module.__all__}
+    assert {name: " ".join(public[name]._fields) for name in TUPLES} == TUPLES
+
+
+def test_a_stage_is_five_values_and_carries_its_limits():
+    stage = plugin.Stage(30.0, 5.0, frozenset(), "G", 2, most=45.0, walk=True)
+    for same in (stage, stage._replace(state="G"), pickle.loads(pickle.dumps(stage))):
+        duration, least, _, state, parameter = same
+        assert (duration, least, state, parameter, same.most, same.walk) == (30, 5, "G", 2, 45, True)
+    assert (plugin.Stage(*stage).most, plugin.Stage(*stage).walk) == (float("inf"), False)
+    assert stage._replace(most=60.0).most == 60
 
 
 def test_files_of_format_1_are_read_run_again_continued_and_shown(tmp_path):

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from numpy.typing import NDArray
 
 from trafficengine.plugin._crossing import Crossing
+from trafficengine.plugin._extras import Extras
 
 Array = NDArray[Any]
 
@@ -53,16 +54,27 @@ class RoadNames(list[str]):
         self.lanes = list(lanes) or [1.0] * len(self)
 
 
-class Stage(NamedTuple):
-    """One phase of a timed rule."""
-
+class _Stage(NamedTuple):
     duration: float  # s
     least: float | None  # the shortest that it may be made, s; None for a clearance, which keeps its duration
     green: frozenset[tuple[int, int]]  # the movements (i, j) that go
     state: str  # how another program spells it, or ""
     parameter: int  # where `Node.parameters` holds the duration
+
+
+class Stage(Extras, _Stage):
+    """One phase of a timed rule: the tuple (duration, least, green, state, parameter), with two attributes more."""
+
     most: float = math.inf  # the longest that it may be made, s
     walk: bool = False  # pedestrians cross in it, so no setting of a controller may undercut `least`
+
+    def __new__(
+        cls, duration: float, least: float | None, green: frozenset[tuple[int, int]], state: str, parameter: int,
+        most: float = math.inf, walk: bool = False,
+    ) -> Self:  # fmt: skip
+        stage = super().__new__(cls, duration, least, green, state, parameter)
+        stage.most, stage.walk = most, walk
+        return stage
 
 
 class Timing(NamedTuple):
