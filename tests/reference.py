@@ -38,6 +38,7 @@ def diagrams(net, density, inputs):
     for c, cell in np.ndindex(sides.shape[1:]):
         diagram, at = net.diagram[cell], c * len(density) + cell
         road = Road(inputs.speed[at], inputs.jam_density[at], inputs.capacity[at], inputs.wave_speed[at])
+        road = road._replace(parameters=inputs.diagram_parameters[at :: len(inputs.speed)])
         sides[:, c, cell] = [diagram.flow(r, road) for r in sorted([density[cell], diagram.critical_density(road)])]
     return sides.clip(0)
 

@@ -15,8 +15,7 @@ import pytest
 from click.testing import CliRunner
 
 from trafficengine._cli import main
-from trafficengine._core.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
-from trafficengine._network.schema import NodeSettings, RoadSettings, Settings
+from trafficengine._network.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -79,10 +78,7 @@ def test_every_example_is_listed_and_runs_with_its_scenarios(path, folder):
         assert sum(vehicles.values()) == pytest.approx(2 * (vehicles["initial"] + vehicles["demanded"]), rel=1e-10)
 
 
-@pytest.mark.parametrize(
-    ("keys", "schema"), [(GRAPH_KEYS, Settings), (ROAD_KEYS, RoadSettings), (NODE_KEYS, NodeSettings)]
-)
-def test_every_key_is_in_the_schema_and_the_manual(keys, schema):
-    assert set(keys) == set(getattr(schema, "_fields", None) or schema.model_fields)
+@pytest.mark.parametrize("keys", [GRAPH_KEYS, ROAD_KEYS, NODE_KEYS])
+def test_every_key_is_in_the_manual(keys):
     page = (ROOT / "docs" / "network-format.md").read_text("utf-8")
     assert [key for key in keys if f"`{key}`" not in page and key != "source"] == []

@@ -2,25 +2,28 @@
 
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trafficengine._core.errors import InputError, suggest
+from trafficengine._network.keys import KEYS
 from trafficengine._network.physics import calibrate
-from trafficengine._network.scenario import Node, Physics, Road
-from trafficengine._network.schema import FLOW, LIMIT, SHARE, SPEED, TOLL
+from trafficengine._network.scenario import Node, Physics, Road, settled
+from trafficengine._network.schema import SHARE, read_diagram, settings_for
 from trafficengine._network.turn_lanes import live_keys
 from trafficengine._network.turning import SHARE_TOLERANCE
-from trafficengine._network.values import LARGEST, UNLIMITED, ZERO, ByClass, Rule, Schedule, total
+from trafficengine._network.values import LARGEST, UNLIMITED, ZERO, ByClass, Schedule, total
 from trafficengine._optimize.controls.blocks import by_class, turns_table
 from trafficengine._routing.static.commodities import LEAVES
 from trafficengine._solver.discretize.arrays import NONE
 from trafficengine._solver.discretize.events import within_steps
 from trafficengine._solver.discretize.layout import Layout
 
-_NO_LIMIT, _WIDE_OPEN = Schedule.constant(UNLIMITED), Schedule.constant(LARGEST)
+_WIDE_OPEN = Schedule.constant(LARGEST)
+_KEYS = {
+    table: {name: key for name, key in keys.items() if key.varies and not key.fixed} for table, keys in KEYS.items()
+}
 Now = Callable[[str], Any]  # gives any key of one road or node, as it is from now on
 
 
@@ -57,7 +60,8 @@ class LiveSettings:
                     for key, value in patch.items():
                         values[key] = self._parsed(table, index, key, value)
                     for key in values:
-                        courses += _KEYS[table][key].courses(self, index, self._now(table, index, values))
+                        of = _COURSES[key if table == "nodes" else _KEYS[table][key].acts]
+                        courses += of(self, key, index, self._now(table, index, values))
                 except InputError as error:
                     raise InputError(f"{place}, {key}: {error}") from None
                 items.append((table, index, values, courses))
@@ -93,14 +97,14 @@ class LiveSettings:
         return value
 
     def stated(self, table: str, index: int, key: str) -> Any:
-        item, classes = getattr(self.scenario, table)[index], len(self._shares)
-        if key in ("priority", "turns", "exit_share", "inflow"):
-            return getattr(item, key)
-        if stated := getattr(item.stated, key):
+        item, row = getattr(self.scenario, table)[index], _KEYS[table][key]
+        if key == "diagram":
+            return item.physics.parameters
+        if (stated := settled(item, key)) or hasattr(item, key):
             return stated
         if key == "capacity":
             return Schedule.constant(item.physics.capacity / max(item.stated.lanes.values))
-        return _NO_LIMIT if key == "metering" else (ZERO if key == "toll" else _NO_LIMIT,) * classes
+        return row.unstated(len(self._shares)) if row.form == "classes" else row.unstated(1)[0]
 
     def _parsed(self, table: str, index: int, key: str, value: Any) -> Any:
         """By the rules of the network description. None brings back what is stated."""
@@ -109,8 +113,15 @@ class LiveSettings:
         value = _plain(value)
         if key == "turns":
             return self._parsed_turns(self.scenario.roads[index], value)
-        rule = _KEYS[table][key].rule
-        return rule.schedule(value) if key in ("metering", "capacity", "lanes") else rule.by_class(value, self._shares)
+        if key == "diagram":
+            diagram = self.scenario.roads[index].physics.diagram
+            named = dict(read_diagram({"type": diagram.name, **value} if isinstance(value, Mapping) else value))
+            if named.get("type") != diagram.name:
+                raise InputError(
+                    f"the road keeps the diagram {diagram.name!r} for the whole run; set only its settings"
+                )
+            return self._now(table, index, {})(key) | settings_for(diagram, named)
+        return _KEYS[table][key].read(value, self._shares)
 
     def _parsed_turns(self, road: Road, stated: Any) -> dict[int, ByClass]:
         onward = {self.scenario.roads[index].name: index for index in road.turns}
@@ -133,17 +144,19 @@ class LiveSettings:
             item: Road | Node = getattr(scenario, table)[index]
             settings = tables.setdefault(table, {}).setdefault(item.name, {})
             whole = _spliced(self.stated(table, index, key), history)
-            if key in ("speed_limit", "outflow"):
-                free = item.stated.speed if isinstance(item, Road) else (_WIDE_OPEN,) * len(whole)
+            if _KEYS[table][key].form == "classes" and _KEYS[table][key].rule.absent == UNLIMITED:
+                free = scenario.roads[index].stated.speed if key == "speed_limit" else (_WIDE_OPEN,) * len(whole)
                 whole = tuple(map(_limited, whole, free))
             if key == "lanes" and not any(whole.values):  # closed throughout, with the room that it has
                 whole = Schedule((-np.inf, grid.end + 1), (0.0, max(self.stated(table, index, key).values)))
             if isinstance(whole, Schedule):
                 whole = _limited(whole, _WIDE_OPEN)
                 settings[key] = whole.written()
+            elif key == "diagram":
+                settings[key] = scenario.roads[index].physics._replace(parameters=whole).written_diagram()
             else:
                 settings[key] = turns_table(scenario, whole) if key == "turns" else by_class(scenario, whole)
-            if _KEYS[table][key].courses is _diagram:
+            if _KEYS[table][key].acts == "diagram":
                 settings["cell_speed"] = 3.6 * float(grid.cell_length[index]) / grid.dt
             if key == "priority":  # a weight beside none would make theirs 1
                 for other in scenario.nodes[scenario.roads[index].target].incoming:
@@ -185,36 +198,32 @@ def _limited(limit: Schedule, otherwise: Schedule) -> Schedule:
     return whole._replace(values=(limit.values[0], *whole.values[1:]))
 
 
-def _metering(live: LiveSettings, road: int, now: Now) -> Iterator[Course]:
-    most = Schedule.constant(live.scenario.roads[road].physics.capacity)
-    yield Course("metering", road, road + 1, within_steps(live.layout.grid, now("metering"), most))
+def _input(live: LiveSettings, key: str, item: int, now: Now) -> Iterator[Course]:
+    if isinstance(value := now(key), Schedule):
+        most = Schedule.constant(live.scenario.roads[item].physics.capacity)
+        yield Course(key, item, item + 1, within_steps(live.layout.grid, value, most))
+    else:
+        yield from (Course(key, place, place + 1, each) for place, each in enumerate(value, item * len(value)))
 
 
-def _by_class(key: str) -> Callable[[LiveSettings, int, Now], Iterator[Course]]:
-    def courses(live: LiveSettings, item: int, now: Now) -> Iterator[Course]:
-        for place, values in enumerate(now(key), item * live.layout.net.classes):
-            yield Course(key, place, place + 1, values)
-
-    return courses
-
-
-def _outflow(live: LiveSettings, node: int, now: Now) -> Iterator[Course]:
+def _outflow(live: LiveSettings, key: str, node: int, now: Now) -> Iterator[Course]:
     if node not in live.layout.tables.sink_node:
         raise InputError("no trip ends here, so it would limit nothing; set a road's `metering`")
-    return _by_class("outflow")(live, node, now)
+    return _input(live, key, node, now)
 
 
 def _physics(live: LiveSettings, index: int, now: Now) -> Physics:
-    grid, road = live.layout.grid, live.scenario.roads[index]
-    keys = {key: now(key) for key in ("speed_limit", "lanes", "capacity")}
+    grid, road, classes = live.layout.grid, live.scenario.roads[index], live.scenario.settings.classes
+    keys = {name: now(name) for name, key in _KEYS["roads"].items() if key.acts == "diagram"}
     if not road.stated.capacity and keys["capacity"] == live.stated("roads", index, "capacity"):
         del keys["capacity"]
     if not any(keys["lanes"].values):  # closed, with the room that it has
         keys["lanes"] = Schedule((-np.inf, grid.end + 1), (0.0, max(road.stated.lanes.values)))
-    return calibrate(road.stated._replace(**keys), road.physics.diagram, list(live.scenario.settings.classes.values()))
+    parameters = keys.pop("diagram")
+    return calibrate(road.stated._replace(**keys), road.physics.diagram, parameters, list(classes.values()))
 
 
-def _diagram(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
+def _diagram(live: LiveSettings, _: str, index: int, now: Now) -> Iterator[Course]:
     """The cells are cut, and rules and defaults have taken the road at its best. So it can only be made worse."""
     net, grid, road = live.layout.net, live.layout.grid, live.scenario.roads[index]
     physics = _physics(live, index, now)
@@ -222,11 +231,9 @@ def _diagram(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
         raise InputError(f"the road's cells allow at most {most:.4g} km/h; give it a higher `cell_speed` beforehand")
     if physics.capacity > road.physics.capacity * (1 + 1e-9) or physics.jam_density > road.physics.jam_density:
         raise InputError("it is more than the road ever has; state the most beforehand, and set less at the start")
-    rows = {
-        "speed": physics.speed,
-        "jam_density": physics.jam,
+    rows = physics.inputs | {
         "capacity": tuple(within_steps(grid, cap, road.physics.capacity_of(physics.jam)) for cap in physics.flow_cap),
-        "wave_speed": physics.wave_speed,
+        "diagram_parameters": tuple(each for each in physics.parameters.values() for _ in range(net.classes)),
     }
     for row, schedules in rows.items():
         for c, values in enumerate(schedules):
@@ -234,7 +241,7 @@ def _diagram(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
             yield Course(row, first, end, values)
 
 
-def _shares(live: LiveSettings, road: int, now: Now) -> Iterator[Course]:
+def _shares(live: LiveSettings, _: str, road: int, now: Now) -> Iterator[Course]:
     layout, tables = live.layout, live.layout.tables
     followers = layout.follower.reshape(-1, layout.net.classes)[road]
     if (followers == NONE).all() or not now("turns"):
@@ -252,7 +259,7 @@ def _going_on(turn: float, leaving: float) -> float:
     return turn * (1 - leaving)
 
 
-def _inflow(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
+def _inflow(live: LiveSettings, _: str, index: int, now: Now) -> Iterator[Course]:
     layout, node = live.layout, live.scenario.nodes[index]
     if not node.inflow:
         raise InputError("the node is no origin; state `inflow = 0` for it beforehand")
@@ -263,21 +270,7 @@ def _inflow(live: LiveSettings, index: int, now: Now) -> Iterator[Course]:
             yield Course("inflow", queue, queue + 1, part)
 
 
-class Key(NamedTuple):
-    rule: Rule
-    courses: Callable[[LiveSettings, int, Now], Iterator[Course]]
-
-
-_KEYS = {
-    "roads": {
-        "metering": Key(LIMIT, _metering),
-        "speed_limit": Key(replace(SPEED, absent=UNLIMITED), _diagram),
-        "capacity": Key(Rule("flow"), _diagram),
-        "lanes": Key(Rule("number"), _diagram),
-        "priority": Key(Rule("number"), _by_class("priority")),
-        "toll": Key(TOLL, _by_class("toll")),
-        "turns": Key(SHARE, _shares),
-        "exit_share": Key(SHARE, _shares),
-    },
-    "nodes": {"inflow": Key(FLOW, _inflow), "outflow": Key(LIMIT, _outflow)},
-}
+# By how a road's key acts, and by the name of a node's.
+_COURSES: dict[str | None, Callable[[LiveSettings, str, int, Now], Iterator[Course]]] = {
+    "input": _input, "diagram": _diagram, "shares": _shares, "inflow": _inflow, "outflow": _outflow,
+}  # fmt: skip

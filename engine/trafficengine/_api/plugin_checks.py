@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from trafficengine._api.model import Model
 from trafficengine._core.errors import InputError, PluginError, suggest
+from trafficengine._network.capped import road_from
 from trafficengine._solver.adjoint import local
-from trafficengine.plugin import Controller, Diagram, Junction, Node, Objective, Road, RoadNames, StatedRoad, hookimpl
+from trafficengine.plugin import Controller, Diagram, Junction, Node, Objective, RoadNames, StatedRoad, hookimpl
 from trafficengine.plugin._registry import load_registry
 
 _KINDS = {"junction": Junction, "diagram": Diagram, "objective": Objective, "controller": Controller}
@@ -151,7 +152,8 @@ def _wrong_derivative(rule: Junction, node: Node, weights: NDArray[np.float64]) 
 
 def _diagram_faults(diagram: Diagram, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for speed, jam in ((10.0, 150.0), (50.0, 150.0), (110.0, 400.0)):
-        road = Road(speed, jam, *diagram.calibrate(StatedRoad(speed, jam, None, None)))
+        stated = StatedRoad(speed, jam, None, None)._replace(parameters=list(diagram.settings.values()))
+        road = road_from(stated, *diagram.calibrate(stated))
         density = np.linspace(0, jam, 401)
         flow = np.array([diagram.flow(value, road) for value in density])
         slope, slack = np.diff(flow) / np.diff(density), _SLACK * speed * jam
@@ -179,7 +181,8 @@ def _gradient_faults(kind: str, plugin: Any, settings: Mapping[str, Any]) -> Ite
     if kind == "diagram":
         graph.graph["diagram"] = name
     objective = name if kind == "objective" else "total_travel_time"
-    yield from _disagreements(Model(graph, plugins=hooks).gradient(objective, ["speed", "turns", "inflow"], check=16))
+    controls = ["speed", "turns", "inflow", *(plugin.settings if kind == "diagram" else ())]
+    yield from _disagreements(Model(graph, plugins=hooks).gradient(objective, controls, check=16))
 
 
 def _controller_faults(controller: Controller, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -19,13 +19,13 @@ from trafficengine._network.export import written_out
 from trafficengine._network.io.load import load
 from trafficengine._network.io.records import Parts, Records
 from trafficengine._network.io.tidy import tidy
-from trafficengine._network.physics import DIAGRAM_KEYS
 from trafficengine._network.resolve import resolve
 from trafficengine._network.scenario import Scenario
 from trafficengine._network.schema import Control
 from trafficengine._optimize.assignment.od_classes import lay_out_od_classes, stated_od_classes
 from trafficengine._optimize.assignment.paths import layout_with_choices
 from trafficengine._optimize.constraints import constraints_of
+from trafficengine._optimize.controls.diagrams import Diagrams
 from trafficengine._optimize.controls.kinds import layout_for
 from trafficengine._optimize.controls.parameters import only_what_people_set
 from trafficengine._optimize.controls.replay import scenario_of
@@ -228,7 +228,7 @@ class Setup:
         events = controls.events._replace(value=controls.values(vector))
         result = self.record(controls.layout, events=events, settings=settings, variables=variables)
         result.attrs |= header(controls.layout, kind) | {"warnings": result.attrs["warnings"]}
-        if any(block.kind in DIAGRAM_KEYS for block in controls.blocks):
+        if any(block.variables.derivation is Diagrams for block in controls.blocks):
             simulated = Setup(network_in(result), self.plugins, self.threads).network
             result.update({name: result[name].variable.copy(data=simulated[name].data) for name in _OF_DIAGRAMS})
         is_of_choices = kind == "optimize" and any(block.kind in CHOICES for block in controls.blocks)

@@ -18,10 +18,11 @@ def capped(diagram: Diagram) -> Diagram:
     One whose flow passes its own `Road.capacity` means something else by that number, and cannot be cut.
     """
     kept = True
-    for stated in _SAMPLES:
+    for sample in _SAMPLES:
+        stated = sample._replace(parameters=list(diagram.settings.values()))
         try:
             cap, wave_speed = diagram.calibrate(stated)
-            peak = peak_of(diagram, Road(stated.speed, stated.jam_density, min(cap, UNLIMITED), wave_speed))
+            peak = peak_of(diagram, road_from(stated, cap, wave_speed))
         except Exception:  # a real road will show what is wrong; but a closed one must work
             kept &= bool(stated.capacity)
             continue
@@ -29,6 +30,13 @@ def capped(diagram: Diagram) -> Diagram:
             return diagram
         kept &= peak <= (stated.capacity or 0.0) * (1 + 1e-9)
     return diagram if kept else _cut_off(diagram)
+
+
+def road_from(stated: StatedRoad, cap: float, wave_speed: float) -> Road:
+    """With the two numbers that `calibrate` gave."""
+    return Road(stated.speed, stated.jam_density, min(cap, UNLIMITED), wave_speed)._replace(
+        parameters=stated.parameters
+    )
 
 
 def peak_of(diagram: Diagram, road: Road) -> float:
@@ -51,7 +59,7 @@ def _cut_off(diagram: Diagram) -> Diagram:
         if stated.capacity <= 0:
             return stated.capacity, 0.0 if stated.wave_speed is None else stated.wave_speed
         cap, wave_speed = own_calibrate(stated)
-        road = Road(stated.speed, stated.jam_density, min(cap, UNLIMITED), wave_speed)
+        road = road_from(stated, cap, wave_speed)
         peak = own_flow(own_critical_density(road), road)
         return stated.capacity if stated.capacity < peak * _AT_THE_PEAK else cap, wave_speed
 

@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from trafficengine._network.io.records import BATCH, Values, column, keys_in
+from trafficengine._network.keys import NodeSettings, RoadSettings, misspellings
 from trafficengine._network.scenario import sharing
-from trafficengine._network.schema import MISSING, NodeSettings, RoadSettings, explain, misspellings
+from trafficengine._network.schema import MISSING, explain
 
 T = TypeVar("T", RoadSettings, NodeSettings)
 Faults = dict[int, list[tuple[str, str]]]  # by the table's number: the key, which may be none, and what is wrong

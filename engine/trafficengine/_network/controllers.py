@@ -9,7 +9,7 @@ from trafficengine._core.errors import InputError, PluginError, Problems, sugges
 from trafficengine._network.detectors import Detector, read_detectors
 from trafficengine._network.scenario import Feedback, Scenario
 from trafficengine._network.schema import settings_for, typed
-from trafficengine.plugin import Actuator, Link, Road, RoadNames, Timing, Wiring
+from trafficengine.plugin import Actuator, Link, RoadNames, Timing, Wiring
 
 
 class Places:
@@ -39,11 +39,10 @@ class Places:
     def road(self, name: str) -> Link:
         road = self._scenario.roads[self.spot(name)[0]]
         physics, speed = road.physics, max(road.physics.free_speed)
-        c = physics.free_speed.index(speed)
-        shape = Road(speed, physics.jam_density[c], max(physics.flow_cap[c].values), max(physics.wave_speed[c].values))
+        shape = physics.road(physics.free_speed.index(speed))._replace(speed=speed)
         critical = physics.diagram.critical_density(shape)
         length = self._scenario.whole_length(road.index)
-        return Link(length, max(road.stated.lanes.values), speed, physics.capacity, critical, shape[1])
+        return Link(length, max(road.stated.lanes.values), speed, physics.capacity, critical, shape.jam_density)
 
     def signals(self) -> Mapping[str, tuple[RoadNames, Timing]]:
         found = {}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trafficengine._core.keys import FORMAT_VERSION
 from trafficengine._network.io.records import Parts, Values
 from trafficengine._network.scenario import Road, Scenario
+from trafficengine._network.schema import FORMAT_VERSION
 from trafficengine._network.values import ZERO, ByClass, written
 
 LANE_WIDTH = 3.5  # m
@@ -73,5 +73,5 @@ def _roads(scenario: Scenario) -> Iterator[Values]:
 def _diagram_keys(road: Road) -> list[tuple[str, float]]:
     physics, lanes = road.physics, max(road.stated.lanes.values)
     keys = [("lanes", lanes), ("width", _usual_width(road)), ("jam_density", physics.jam_density[0] / lanes)]
-    one_peak = road.stated.wave_speed is None and len(set(physics.jam_density)) == 1
+    one_peak = road.stated.wave_speed is None and len(set(physics.jam_density)) == 1 and not physics.parameters
     return keys + [("capacity", physics.capacity / lanes)] * one_peak

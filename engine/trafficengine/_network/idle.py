@@ -45,6 +45,7 @@ def _ignores_wave_speed(road: Road) -> bool:
     if wave_speed is None:
         return False
     stated = StatedRoad(max(physics.free_speed), physics.jam_density[0], physics.capacity or None, wave_speed)
+    stated = stated._replace(parameters=physics.road(0).parameters)
     try:
         return physics.diagram.calibrate(stated) == physics.diagram.calibrate(
             stated._replace(wave_speed=wave_speed / 2)

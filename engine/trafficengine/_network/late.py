@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from trafficengine._core.units import quantity
+from trafficengine._network.keys import ROADS
 from trafficengine._network.scenario import Scenario, some
 
-_HELD = frozenset(("speed", "lanes", "capacity", "priority", "turns", "exit_share"))  # the others have an "absent"
+_HELD = {name for name, key in ROADS.items() if key.varies and (key.rule.absent is None or key.rule.from_first)}
 
 
 def warn_of_late_schedules(scenario: Scenario) -> None:

@@ -1,27 +1,23 @@
 """Calibrates each road's fundamental diagram from what the network states."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from trafficengine._core.errors import InputError, PluginError
-from trafficengine._network.capped import peak_of
+from trafficengine._network.capped import peak_of, road_from
+from trafficengine._network.keys import RoadSettings
 from trafficengine._network.scenario import Physics
 from trafficengine._network.scenario import Road as ScenarioRoad
-from trafficengine._network.schema import SPEED, RoadSettings, VehicleClass
-from trafficengine._network.values import UNLIMITED, Rule, Schedule
+from trafficengine._network.schema import VehicleClass
+from trafficengine._network.values import UNLIMITED, Schedule, total
 from trafficengine.plugin import Diagram, Road, StatedRoad
 
 JAM_DENSITY = 150.0  # veh/km on each lane: a car and its gap take 6.7 m
-# The kinds of control that shape a diagram, and how their bounds are read.
-DIAGRAM_KEYS = {
-    "capacity": Rule("flow"),
-    "free_speed": SPEED,
-    "wave_speed": SPEED,
-    "jam_density": Rule("density", positive=True),
-}
 
 
-def calibrate(road: RoadSettings, diagram: Diagram, classes: Sequence[VehicleClass]) -> Physics:
+def calibrate(
+    road: RoadSettings, diagram: Diagram, parameters: dict[str, Schedule], classes: Sequence[VehicleClass]
+) -> Physics:
     """A `speed_limit` changes the speed that is driven, and leaves the calibration to the road's own."""
     tops = [Schedule.constant(vehicle.max_speed) for vehicle in classes]
     speed = tuple(own.paired(top, min) for own, top in zip(road.speed, tops, strict=True))
@@ -30,13 +26,14 @@ def calibrate(road: RoadSettings, diagram: Diagram, classes: Sequence[VehicleCla
         limited = zip(speed, road.speed_limit, tops, strict=True)
         speed = tuple(own.paired(limit, _in_force).paired(top, min) for own, limit, top in limited)
     jams = [jam.values[0] for jam in road.jam_density] if road.jam_density else [JAM_DENSITY] * len(classes)
-    starts, widths, stated_capacities = cross_sections(road)
+    starts, widths, stated_capacities = cross_sections(road, *parameters.values())
+    tuned = [[each.at(start) for each in parameters.values()] for start in starts]
 
     jam, flow_cap, wave_speed, capacity = [], [], [], 0.0
     for free, per_lane in zip(free_speed, jams, strict=True):
         stated = [
-            StatedRoad(max(free_speed), per_lane * lanes, value, road.wave_speed)
-            for lanes, value in zip(widths, stated_capacities, strict=True)
+            StatedRoad(max(free_speed), per_lane * lanes, value, road.wave_speed)._replace(parameters=own)
+            for lanes, value, own in zip(widths, stated_capacities, tuned, strict=True)
         ]
         pieces = [_calibrated(diagram, piece, free) for piece in stated]
         if any(piece.capacity == 0 < peak for piece, (_, peak) in zip(stated, pieces, strict=True)):
@@ -53,13 +50,22 @@ def calibrate(road: RoadSettings, diagram: Diagram, classes: Sequence[VehicleCla
     if len(set(widths)) == 1:
         jam = [Schedule.constant(density) for density in jam_density]
     return Physics(
-        diagram, speed, jam_density, tuple(flow_cap), tuple(wave_speed), capacity, free_speed, fastest, tuple(jam)
+        diagram,
+        speed,
+        jam_density,
+        tuple(flow_cap),
+        tuple(wave_speed),
+        capacity,
+        free_speed,
+        fastest,
+        tuple(jam),
+        parameters,
     )
 
 
-def cross_sections(road: RoadSettings) -> tuple[tuple[float, ...], list[float], list[float | None]]:
+def cross_sections(road: RoadSettings, *others: Schedule) -> tuple[tuple[float, ...], list[float], list[float | None]]:
     """When the road changes, and from then on its lanes and their stated capacity. With none open, it is closed."""
-    starts = road.lanes.paired(road.capacity, max).starts if road.capacity else road.lanes.starts
+    starts = total((road.lanes, *filter(None, [road.capacity]), *others)).starts
     lanes = [road.lanes.at(start) for start in starts]
     capacities = [
         road.capacity.at(start) * count if road.capacity else None if count else 0.0
@@ -68,22 +74,18 @@ def cross_sections(road: RoadSettings) -> tuple[tuple[float, ...], list[float], 
     return starts, [count or max(lanes) for count in lanes], capacities
 
 
-def fastest_wave(
-    road: ScenarioRoad,
-    capacity: float | None = None,
-    free_speed: float | None = None,
-    wave_speed: float | None = None,
-    jam_density: float | None = None,
-) -> float:
-    """The backward wave that the road would have with these keys in place of its own. Infinite if they make no road."""
+def fastest_wave(road: ScenarioRoad, controls: Mapping[str, float]) -> float:
+    """The backward wave that the road would have with these values of some kinds of control. Infinite if invalid."""
     stated, physics, lanes = road.stated, road.physics, max(road.stated.lanes.values)
-    if capacity is None and stated.capacity:
-        capacity = max(stated.capacity.values)
-    speed, jam = free_speed or max(physics.free_speed), jam_density * lanes if jam_density else min(physics.jam_density)
+    capacity = controls.get("capacity", max(stated.capacity.values) if stated.capacity else None)
+    changed = StatedRoad(
+        controls.get("free_speed", max(physics.free_speed)),
+        controls["jam_density"] * lanes if "jam_density" in controls else min(physics.jam_density),
+        capacity and capacity * lanes,
+        controls.get("wave_speed", stated.wave_speed),
+    )._replace(parameters=[controls.get(name, max(each.values)) for name, each in physics.parameters.items()])
     try:
-        return physics.diagram.calibrate(
-            StatedRoad(speed, jam, capacity and capacity * lanes, wave_speed or stated.wave_speed)
-        )[1]
+        return physics.diagram.calibrate(changed)[1]
     except InputError:
         return math.inf
 
@@ -95,8 +97,7 @@ def _in_force(own: float, limit: float) -> float:
 def _calibrated(diagram: Diagram, stated: StatedRoad, speed: float) -> tuple[Road, float]:
     """One class's parameters, and its peak flow."""
     try:
-        capacity, wave_speed = diagram.calibrate(stated)
-        road = Road(speed, stated.jam_density, min(float(capacity), UNLIMITED), float(wave_speed))
+        road = road_from(stated._replace(speed=speed), *map(float, diagram.calibrate(stated)))
         peak = peak_of(diagram, road)
     except InputError:
         raise

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from trafficengine._core.errors import InputError, PluginError, Problems
-from trafficengine._core.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._network.capped import capped
 from trafficengine._network.columns import Faults, validate_all
 from trafficengine._network.controllers import read_controllers
@@ -18,18 +17,28 @@ from trafficengine._network.flows import Ints
 from trafficengine._network.groups import read_groups
 from trafficengine._network.idle import remark_on_idle_keys
 from trafficengine._network.io.records import Records, column
+from trafficengine._network.keys import (
+    GRAPH_KEYS,
+    NODE_KEYS,
+    ROAD_KEYS,
+    ROADS,
+    NodeSettings,
+    RoadSettings,
+    misspellings,
+)
 from trafficengine._network.late import warn_of_late_schedules
 from trafficengine._network.physics import JAM_DENSITY, calibrate
 from trafficengine._network.scenario import Node, Physics, Road, Scenario, Trips, some
-from trafficengine._network.schema import NodeSettings, RoadSettings, Settings, misspellings, settings_for, validate
+from trafficengine._network.schema import Settings, settings_for, validate
 from trafficengine._network.synthetic import add_synthetic_demand
 from trafficengine._network.turn_lanes import with_turn_lanes
 from trafficengine._network.turning import note_default_turns, set_turns
-from trafficengine.plugin import Junction
+from trafficengine._network.values import Schedule
+from trafficengine.plugin import Diagram, Junction
 from trafficengine.plugin._registry import Registry
 from trafficengine.plugin._text import WARNING, not_read
 
-_SHAPE = operator.attrgetter("diagram", "speed", "speed_limit", "lanes", "capacity", "jam_density", "wave_speed")
+_SHAPE = operator.attrgetter(*(name for name, key in ROADS.items() if key.acts == "diagram"))
 
 
 def resolve(records: Records, registry: Registry) -> Scenario:
@@ -130,21 +139,28 @@ def _by_node(number: Any, node: Ints, nodes: int) -> list[list[int]]:
 def _physics(scenario: Scenario, roads: list[RoadSettings], faults: Faults) -> list[Physics]:
     """Of the roads that have no fault. Those that are alike share theirs."""
     calibrated: dict[Any, Physics] = {}
-    found, classes, registry = [], list(scenario.settings.classes.values()), scenario.registry
+    found, classes = [], list(scenario.settings.classes.values())
     for index, (road, key) in enumerate(zip(roads, map(_SHAPE, roads), strict=True)):
         if index in faults and any(key for key, _ in faults[index]):
             continue
         try:
             if (physics := calibrated.get(key)) is None:
-                name = road.diagram or scenario.settings.diagram
-                diagram = registry.find("diagram", name) if name else registry.default("diagram")
-                physics = calibrated[key] = calibrate(road, capped(diagram), classes)
+                physics = calibrated[key] = calibrate(road, *_diagram(scenario, road), classes)
             if road.initial_density:
                 _check_room(road, physics, scenario.pce)
             found.append(physics)
         except InputError as error:
             faults.setdefault(index, []).extend(("", problem) for problem in error.problems)
     return found
+
+
+def _diagram(scenario: Scenario, road: RoadSettings) -> tuple[Diagram, dict[str, Schedule]]:
+    """With its settings: the road's own, else the graph's if that names the same diagram, else the defaults."""
+    common, own, registry = dict(scenario.settings.diagram), dict(road.diagram), scenario.registry
+    table = own if own and own["type"] != common.get("type") else common | own
+    diagram = registry.find("diagram", table["type"]) if table else registry.default("diagram")
+    defaults = {name: Schedule.constant(float(value)) for name, value in diagram.settings.items()}
+    return capped(diagram), defaults | settings_for(diagram, table)
 
 
 def _check_room(road: RoadSettings, physics: Physics, pce: list[float]) -> None:

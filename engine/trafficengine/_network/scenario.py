@@ -15,10 +15,12 @@ from trafficengine._core.errors import PluginError
 from trafficengine._network.flows import Flows, Ints
 from trafficengine._network.io.bays import bays_in
 from trafficengine._network.io.records import Records
-from trafficengine._network.schema import NodeSettings, RoadSettings, Settings
+from trafficengine._network.keys import NodeSettings, RoadSettings
+from trafficengine._network.schema import Settings
 from trafficengine._network.turns import Turns
 from trafficengine._network.values import ByClass, Schedule
 from trafficengine.plugin import Controller, Diagram, Junction, Wiring
+from trafficengine.plugin import Road as PluginRoad
 from trafficengine.plugin._cost import Cost
 from trafficengine.plugin._junction import RoadNames
 from trafficengine.plugin._registry import Registry
@@ -39,6 +41,21 @@ class Physics(NamedTuple):
     free_speed: tuple[float, ...]  # each class's highest stated speed
     fastest_wave: float  # km/h, in either direction
     jam: ByClass  # the jam density of the lanes that are open
+    parameters: dict[str, Schedule]  # by each of the diagram's `settings`
+
+    @property
+    def inputs(self) -> dict[str, ByClass]:
+        """By each field of `plugin.Road`."""
+        return {"speed": self.speed, "jam_density": self.jam, "capacity": self.flow_cap, "wave_speed": self.wave_speed}
+
+    def road(self, c: int) -> PluginRoad:
+        """What the diagram sees for one class, with every schedule at its highest."""
+        road = PluginRoad(**{name: max(each[c].values) for name, each in self.inputs.items()})
+        return road._replace(parameters=[max(each.values) for each in self.parameters.values()])
+
+    def written_diagram(self) -> dict[str, Any]:
+        """The key `diagram`, as a file would hold it."""
+        return {"type": self.diagram.name} | {name: each.written() for name, each in self.parameters.items()}
 
     def capacity_of(self, jam: ByClass) -> Schedule:
         """The part of the `capacity` that is left to the lanes with this jam density."""
@@ -78,6 +95,11 @@ class Node:
     rule: Junction | None = None  # None where no road leads in, or none out
     settings: Mapping[str, Any] = field(default_factory=dict)  # the rule's
     parameters: tuple[float, ...] = ()  # what the rule made of them
+
+
+def settled(item: Road | Node, key: str) -> Any:
+    """A key's value as the engine has filled it in, if it does, and else as it is stated."""
+    return getattr(item if hasattr(item, key) else item.stated, key)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,33 +1,27 @@
-"""The one schema of the network description, whichever file carried it."""
+"""The schema of the graph's own settings, whichever file carried them. Those of roads and nodes are in `keys.py`."""
 
-import difflib
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
-from functools import cache
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, WrapValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from trafficengine._core.errors import InputError, Problems, suggest
-from trafficengine._core.keys import FORMAT_VERSION, LATER_KEYS, ROAD_KEYS
-from trafficengine._network.values import LARGEST, UNLIMITED, ByClass, Rule, Schedule
+from trafficengine._network.values import UNLIMITED, ByClass, Rule, Schedule
+
+FORMAT_VERSION = 1
 
 SHARE = Rule("number", most=1.0, absent=0.0, from_first=True)
 FLOW = Rule("flow", absent=0.0, split=True)
 LIMIT = Rule("flow", absent=UNLIMITED)
 SPEED = Rule("speed", positive=True, most=10_000)
 TOLL = Rule("number", absent=0.0)
+PARAMETER = Rule("number", signed=True)  # of a diagram
 
-
-_LANES, _CAPACITY = Rule("number"), Rule("flow")
+DiagramTable = tuple[tuple[str, Any], ...]  # the items of a table: its `type`, and a Schedule for each setting
 
 
 def _number(rule: Rule) -> Any:
     return PlainValidator(lambda value: rule(value))
-
-
-def _by_class(rule: Rule) -> Any:
-    return PlainValidator(lambda value, info: rule.by_class(value, info.context))
 
 
 def _listed(value: Any) -> tuple[str, ...]:
@@ -74,32 +68,14 @@ def _routing(value: Any) -> Any:
     return {"type": value.strip()} if isinstance(value, str) else value
 
 
-def _lanes(value: Any) -> Schedule:
-    """A schedule may close all lanes for a while."""
-    lanes = _LANES.schedule(value)
-    if max(lanes.values) < 1 / LARGEST:
-        raise InputError(
-            "the road never has a lane, and needs a number above zero. To close it for the whole run, keep its lanes "
-            'and set `capacity = 0`; for a while, write lanes = [[0, 2], ["10 min", 0], ["40 min", 2]]'
-        )
-    return lanes
-
-
-def _toll(value: Any, info: Any) -> ByClass:
-    """A map only says whether there is a toll, which is no price."""
-    words = value if isinstance(value, list | tuple) else [value]
-    if all(isinstance(word, bool) or (isinstance(word, str) and word.isalpha()) for word in words):
-        return ()
-    return TOLL.by_class(value, info.context)
-
-
-def _checked_only(turns: Any, check: Callable[[Any], Any]) -> Any:
-    """They stay as they are stated, for `turning.py` to read all at once."""
-    for share in turns.values() if type(turns) is dict else [None]:
-        if not (type(share) is float and 0 <= share <= 1):
-            check(turns)
-            break
-    return turns
+def read_diagram(value: Any) -> DiagramTable:
+    table = {} if value in (None, "") else typed(value)
+    for name in table.keys() - {"type"}:
+        try:
+            table[name] = PARAMETER.schedule(table[name])
+        except InputError as error:
+            raise InputError(f"`{name}`: {error}") from None
+    return tuple(table.items())
 
 
 def _class_table(value: Any) -> Any:
@@ -125,7 +101,6 @@ Duration = Annotated[float, _number(Rule("time", positive=True))]
 Time = Annotated[float, _number(Rule("time", signed=True))]
 Speed = Annotated[float, _number(SPEED)]
 Typed = Annotated[dict[str, Any], PlainValidator(typed)]
-Turns = Annotated[dict[str, Annotated[Any, _by_class(SHARE)]], WrapValidator(_checked_only)]
 
 
 class Table(BaseModel):
@@ -187,7 +162,7 @@ class Settings(BaseModel):
     classes: Annotated[dict[str, VehicleClass], BeforeValidator(_class_table), Field(min_length=1)] = {
         "car": VehicleClass()
     }
-    diagram: str | None = None
+    diagram: Annotated[DiagramTable, PlainValidator(read_diagram)] = ()
     junction: Typed | None = None
     crs: str | None = None
     demand: list[Any] = []
@@ -203,51 +178,13 @@ class Settings(BaseModel):
     perceived_times: Literal["driven", "speeds"] = "driven"
     detectors: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
     controllers: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
-
-
-class RoadSettings(NamedTuple):
-    road: str
-    length: Annotated[float, _number(Rule("length"))]
-    speed: Annotated[ByClass, _by_class(SPEED)]
-    speed_limit: Annotated[ByClass, _by_class(replace(SPEED, absent=UNLIMITED))] = ()
-    lanes: Annotated[Schedule, PlainValidator(lambda value: _lanes(value))] = Schedule.constant(1.0)
-    capacity: Annotated[Schedule, PlainValidator(lambda value: _CAPACITY.schedule(value))] | None = None
-    jam_density: Annotated[ByClass, _by_class(Rule("density", positive=True, steady=True))] | None = None
-    wave_speed: Speed | None = None
-    diagram: str | None = None
-    initial_density: Annotated[ByClass, _by_class(Rule("density", absent=0.0, split=True, steady=True))] = ()
-    width: Annotated[float, _number(Rule("length", positive=True))] | None = None
-    priority: Annotated[ByClass, _by_class(Rule("number"))] = ()
-    turns: Turns | None = None
-    exit_share: Annotated[ByClass, _by_class(SHARE)] = ()
-    metering: Annotated[Schedule, PlainValidator(lambda value: LIMIT.schedule(value))] | None = None
-    bpr_b: Amount = 0.15
-    bpr_power: Amount = 4.0
-    geometry: Any = None
-    name: Any = None
-    highway: Any = None
-    toll: Annotated[ByClass, PlainValidator(_toll)] = ()
-    banned_turns: Names = ()
-    turn_lanes: Any = None
-    cell_speed: Speed | None = None
-    turn_penalty: dict[str, Annotated[float, _number(Rule("time"))]] | None = None
-
-
-class NodeSettings(NamedTuple):
-    x: float
-    y: float
-    junction: Typed | None = None
-    inflow: Annotated[ByClass, _by_class(FLOW)] = ()
-    outflow: Annotated[ByClass, _by_class(LIMIT)] = ()
-    turns: Turns | None = None
-    through: bool = True
-    priority: Amount | None = None  # of its origin, against the through traffic's 1
+    ran_with: Any = None  # `_api/planning.py` checks it
 
 
 class DemandRow(Table):
     origin: Name
     destination: Name
-    flow: Annotated[ByClass, _by_class(FLOW)]
+    flow: Annotated[ByClass, PlainValidator(lambda value, info: FLOW.by_class(value, info.context))]
     route: Names | None = None
     first_road: Name | None = None
     last_road: Name | None = None
@@ -273,7 +210,6 @@ class GroupRow(Table):
 
 M = TypeVar("M", bound=BaseModel)
 MISSING = "this is missing; state it in the network or in a scenario file"
-_DESCRIPTIVE = {"name", "geometry", "highway", "notes", "source", "road"}
 
 
 def validate(model: type[M], data: Any, place: str, problems: Problems, shares: Any = None) -> M | None:
@@ -307,19 +243,3 @@ def explain(model: type, fault: Any, path: list[str]) -> str:
         return f"this release reads version {FORMAT_VERSION}, not {fault['input']!r}; upgrade trafficengine"
     rule = "should be a table" if fault["type"] in ("model_type", "dict_type") else fault["msg"].removeprefix("Input ")
     return f"{repr(fault['input'])[:80]} {rule}"
-
-
-@cache
-def _meant(key: str, known: frozenset[str]) -> str | None:
-    later = LATER_KEYS - {"priority"} if known == frozenset(ROAD_KEYS) else LATER_KEYS
-    alike = [name for name in sorted(known - _DESCRIPTIVE - later) if abs(len(name) - len(key)) <= 1]
-    return next(iter(difflib.get_close_matches(key.lower(), alike, n=1, cutoff=0.8)), None)
-
-
-def misspellings(keys: Collection[str], known: frozenset[str]) -> list[str]:
-    """An attribute that means nothing here is a fault only if it is a letter away from a missing key."""
-    return [
-        f"unknown setting {key!r}; did you mean {meant!r}? If not, rename it"
-        for key in sorted(str(key) for key in keys if key not in known)
-        if (meant := _meant(key, known)) and meant not in keys
-    ]

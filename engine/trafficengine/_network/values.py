@@ -109,6 +109,11 @@ class Rule:
     from_first: bool = False  # a schedule's first value holds before its start, whatever `absent` is
     steady: bool = False  # takes no schedule
 
+    @property
+    def units(self) -> str:
+        """Of a bare number, as a result spells them."""
+        return {"length": "m", "time": "s", "speed": "km h-1", "flow": "h-1", "density": "km-1"}.get(self.kind, "1")
+
     def __call__(self, value: Any) -> float:
         number = quantity(_plain(value), self.kind)
         if self.positive and number < 1 / LARGEST:

@@ -8,7 +8,7 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from trafficengine._core.errors import PluginError
 from trafficengine._core.jit.compiler import foreign, inline
-from trafficengine._core.jit.fingerprint import mentions
+from trafficengine._core.jit.extras import with_extras
 from trafficengine.plugin import Diagram, Road
 
 
@@ -25,23 +25,25 @@ def compiling(what: str) -> Iterator[None]:
         ) from error
 
 
-class _RoadWithPeak(NamedTuple):
-    speed: Any
-    jam_density: Any
-    capacity: Any
-    wave_speed: Any
+_FIELDS, _CAPACITY = len(Road._fields), Road._fields.index("capacity")
+
+
+class _Extras(NamedTuple):
     peak_flow: Any
+    parameters: Any
 
 
 @inline
-def _road(speed: Any, jam_density: Any, capacity: Any, wave_speed: Any, _: Any) -> Road:
-    return Road(speed, jam_density, capacity, wave_speed)
+def road_of(numbers: Any, peak_flow: Any) -> Road:
+    """A diagram's *numbers* are the fields of a Road and then its parameters, each a float or a Dual."""
+    return with_extras(Road(*numbers[:_FIELDS]), _Extras(peak_flow, numbers[_FIELDS:]))
 
 
-def diagram_functions(diagram: Diagram) -> tuple[Any, Any, Any]:
-    """Its `flow`, its `critical_density`, and what makes their `road` of five numbers.
+@inline
+def road_before_peak(numbers: Any) -> Road:
+    return road_of(numbers, numbers[_CAPACITY])
 
-    A Road stays a tuple of four, since plugins may unpack it. Only a diagram that names `peak_flow` gets a fifth.
-    """
-    asks = mentions((diagram.flow, diagram.critical_density), "peak_flow")
-    return foreign(diagram.flow), foreign(diagram.critical_density), _RoadWithPeak if asks else _road
+
+def diagram_functions(diagram: Diagram) -> tuple[Any, Any, int]:
+    """Its `flow` and its `critical_density` for kernels to call, and how many numbers it has."""
+    return foreign(diagram.flow), foreign(diagram.critical_density), _FIELDS + len(diagram.settings)

@@ -5,8 +5,10 @@ import copy
 import numpy as np
 import pytest
 
+import bent
 import trafficengine as te
 from networks import network
+from trafficengine._network.keys import ROADS
 from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._solver.adjoint.sweep import Adjoint
 from trafficengine._solver.discretize.arrays import Events
@@ -64,11 +66,13 @@ def slope_by(name, load):
     graph = town(load)
     if name == "wished":  # only drivers who choose their first road read it
         graph.graph.update(routing="reactive", demand=[{"origin": "f", "destination": "z", "flow": 300 * load}])
-    layout = te.Model(graph)._layout.without_convoys()
+    if name == "diagram_parameters":
+        graph.graph["diagram"] = "bent"
+    layout = te.Model(graph, plugins=[bent])._layout.without_convoys()
     inputs, net, random = layout.inputs, layout.net, np.random.default_rng(1)
     borders = np.arange(len(getattr(inputs, name)) + 1)
     if TABLE[name].by == "cell":
-        borders = np.unique(np.arange(net.classes)[:, None] * net.cells + net.roads.cell_start)
+        borders = np.unique(np.arange(borders[-1] // net.cells)[:, None] * net.cells + net.roads.cell_start)
     low, high = inputs.offset(name) + borders[:-1], inputs.offset(name) + borders[1:]
     stated = inputs.all[low]
     moved = (stated > 0) & (stated < 1e9) & ((stated % 1 != 0) | (name != "parameters"))  # whole ones are indices
@@ -85,6 +89,13 @@ def test_each_input_has_its_derivative_in_free_flow_and_in_queues(name):
     assert free == pytest.approx(by_differences, rel=1e-5, abs=1e-6)
     assert queued == pytest.approx(by_differences_queued, rel=1e-5, abs=1e-6)
     assert abs(queued) > 1e-4
+
+
+@pytest.mark.parametrize("name", [name for name, key in ROADS.items() if key.acts and key.control is not None])
+def test_each_key_that_acts_on_the_run_has_a_gradient(name):
+    graph, kind = town(1.0), ROADS[name].control or name
+    result = te.Model(graph).gradient(["delay", "0.01*revenue"], kind)
+    assert np.nanmax(np.abs(result[f"gradient_{kind}"])) > 1e-6
 
 
 def edited(graph, place, key, step, vehicle_class=None):

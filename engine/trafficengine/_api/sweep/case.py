@@ -14,8 +14,8 @@ import xarray as xr
 from trafficengine._api.model import Model
 from trafficengine._core.errors import InputError, PluginError, suggest
 from trafficengine._core.guard import note_read
-from trafficengine._core.keys import GRAPH_KEYS
 from trafficengine._network.io.overlay import overlay
+from trafficengine._network.keys import GRAPH_KEYS
 from trafficengine._optimize.objectives import Part
 from trafficengine._results.catalogue import is_headline
 

@@ -10,16 +10,12 @@ import xarray as xr
 
 from trafficengine._api.sweep.case import Outcome
 from trafficengine._api.sweep.design import LABEL, Design, as_text
+from trafficengine._network.keys import NODES, ROADS
 from trafficengine._results.dataset import names
 
 _SHOWN = 10  # failures and warnings of single cases, in the sweep's own warnings
-_UNITS = {  # of a bare number
-    "s": ("duration", "start", "dt", "save_every"),
-    "m": ("length", "width", "cell_length"),
-    "km h-1": ("speed", "speed_limit", "wave_speed"),
-    "h-1": ("capacity", "inflow", "outflow", "metering"),
-    "km-1": ("jam_density", "initial_density"),
-}
+_UNITS = dict.fromkeys(("duration", "start", "dt", "save_every"), "s") | {"cell_length": "m"}  # of a bare number
+_UNITS |= {name: key.rule.units for name, key in (NODES | ROADS).items() if key.rule.units != "1"}
 
 
 def gather(design: Design, keys: Mapping[str, str], outcomes: Sequence[Outcome], base: Mapping[str, Any]) -> xr.Dataset:
@@ -93,7 +89,7 @@ def _values(values: Sequence[Any]) -> Any:
 
 def _coordinate(values: Sequence[Any], parameter: str, key: str) -> tuple[Any, dict[str, str]]:
     data = _values(values)
-    units = next((unit for unit, keys in _UNITS.items() if key in keys), None)
+    units = _UNITS.get(key)
     return data, {"long_name": parameter} | ({"units": units} if units and data.dtype != object else {})
 
 

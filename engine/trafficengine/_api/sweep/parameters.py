@@ -6,17 +6,15 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from trafficengine._core.errors import InputError, Problems, suggest
-from trafficengine._core.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._core.units import quantity
+from trafficengine._network.keys import GRAPH_KEYS, KEYS, NODES, ROADS
 from trafficengine._network.scenario import Scenario
 from trafficengine._network.turn_lanes import whole_turns
 from trafficengine._network.values import ZERO, ByClass, Schedule, total, written
 from trafficengine.plugin._table import fold
 
-_ITEM_KEYS = {"roads": ROAD_KEYS, "nodes": NODE_KEYS}
 _EVERY = "*"
-_BY_CLASS = ("speed", "speed_limit", "jam_density", "priority", "exit_share", "outflow")
-_TOTALS = ("inflow", "initial_density")  # by class too, but a plain value is shared out among the classes
+_BY_CLASS = {name: key.rule for name, key in (NODES | ROADS).items() if key.form == "classes"}
 _OF_READING = ("format_version", "crs", "notes", "source", "synthetic", "road")
 
 
@@ -78,18 +76,18 @@ class Parameters:
     def _parse(self, text: str) -> list[Place]:
         head, rest = _first(text, ())
         table = key = fold(head)
-        if table in _ITEM_KEYS:
+        if table in KEYS:
             name, rest = _first(rest, self._items[table].keys() - {rest})  # a key must follow the name
             if name not in self._items[table] and name != _EVERY:
                 raise InputError(f"there is no {table[:-1]} {name!r}; {suggest(name, self._items[table])}")
             items = [name] if name in self._items[table] else self._every(table)
             head, rest = _first(rest, ())
-            key, known = fold(head), list(_ITEM_KEYS[table])
+            key, known = fold(head), list(KEYS[table])
         else:
             table, items = "", [""]
             known = [*GRAPH_KEYS, *(addon.name for addon in self.scenario.registry.all("addon"))]
         if key not in known:
-            owners = [f"{name}.NAME.{key}" for name, keys in _ITEM_KEYS.items() if key in keys]
+            owners = [f"{name}.NAME.{key}" for name, keys in KEYS.items() if key in keys]
             remedy = f"write {owners[0]}" if owners and not table else suggest(key, known)
             raise InputError(f"there is no setting {key!r} here; {remedy}")
         if key in _OF_READING:
@@ -106,7 +104,7 @@ class Parameters:
         """Each step names an entry of a table, or counts from 0 in a list. Only open tables take new entries."""
         steps: list[str | int] = []
         value = self._parts(setting)
-        closed = {"turns": 2, "classes": 1, **dict.fromkeys((*_BY_CLASS, *_TOTALS), 1)}.get(setting.key, 0)
+        closed = {"turns": 2, "classes": 1, **dict.fromkeys(_BY_CLASS, 1)}.get(setting.key, 0)
         while text:
             names = [str(index) for index in range(len(value))] if isinstance(value, list) else _table(value)
             name, text = _first(text, names)
@@ -128,7 +126,9 @@ class Parameters:
             }
         if key == "junction" and stated is None:
             return self.scenario.settings.junction
-        if key in _TOTALS:
+        if key == "diagram" and table:
+            return self._items[table][item].physics.written_diagram()
+        if key in _BY_CLASS and _BY_CLASS[key].split:  # a plain value is shared out among the classes
             schedules = getattr(self._items[table][item].stated, key) or (ZERO,) * len(classes)
             return {name: schedule.written() for name, schedule in zip(classes, schedules, strict=True)}
         if key in _BY_CLASS:

@@ -196,3 +196,16 @@ def view(_: Any, array: Any, start: Any, shape: Any) -> Lowered:
         return array_at(context, builder, result, data, extents)
 
     return result(array, types.int64, types.UniTuple(types.int64, len(shape)) if is_tuple else types.int64), build
+
+
+@intrinsic(prefer_literal=True)
+def strided(_: Any, array: Any, start: Any, stride: Any, count: Any) -> Lowered:
+    """The tuple of array[start + k × stride] for k below `count`, which is a constant. Unchecked."""
+    result = types.UniTuple(array.dtype, count.literal_value)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, (first, step) = context.make_array(array)(context, builder, values[0]).data, values[1:3]
+        rows = (builder.gep(data, [builder.mul(step, step.type(k))]) for k in range(len(result)))
+        return context.make_tuple(builder, result, [builder.load(builder.gep(row, [first])) for row in rows])
+
+    return result(array, types.int64, types.int64, count), build

@@ -80,6 +80,21 @@ def dual(_: Any, value: Any, slope: Any) -> Lowered:
 
 
 @intrinsic
+def seeded(_: Any, numbers: Any, which: Any) -> Lowered:
+    """A tuple of floats as Duals, which carry the derivative by `numbers[which]`."""
+    result = types.UniTuple(DUAL, len(numbers))
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats, chosen = cgutils.unpack_tuple(builder, values[0]), values[1]
+        pairs = (
+            [x, builder.uitofp(builder.icmp_signed("==", chosen, chosen.type(k)), x.type)] for k, x in enumerate(floats)
+        )
+        return context.make_tuple(builder, result, [_assemble(context, builder, signature, pair) for pair in pairs])
+
+    return result(numbers, types.int64), build
+
+
+@intrinsic
 def taped(_: Any, value: Any, slot: Any, tape: Any) -> Lowered:
     return TAPED(types.float64, types.int64, types.int64), _assemble
 

@@ -6,11 +6,11 @@ from itertools import chain
 from typing import Any
 
 from trafficengine._core.errors import suggest
-from trafficengine._core.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._network.io.formats import trip_columns
 from trafficengine._network.io.records import Values, column, in_batches, keys_in
 from trafficengine._network.io.survey import Link, Survey
 from trafficengine._network.io.values import coordinate, decode_all, decode_text, filled, label, points, resembles
+from trafficengine._network.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._network.osm_tags.marks import take_marks
 from trafficengine._network.osm_tags.tags import NODE_JUNCTIONS, is_tagged
 from trafficengine._network.osm_tags.ways import set_tags_aside, unpacked

@@ -12,13 +12,13 @@ from trafficengine._core.errors import InputError
 from trafficengine._core.units import quantity
 from trafficengine._network.io.records import Records, Values
 from trafficengine._network.io.values import label
+from trafficengine._network.keys import ROADS
 
 BAY_MARK = "|"
 OWN_LANES = {"own": True}  # the `turn_lanes` of the bay that is the road's own lanes, for the turns that no lane names
-UPSTREAM_ONLY = ("toll", "metering", "exit_share")  # they act once on a vehicle, before it chooses a lane
-BAYS_ONLY = ("priority", "banned_turns", "turn_penalty")  # they act at the junction
-_NOT_HANDED_ON = (*UPSTREAM_ONLY, "turns", "turn_lanes", "road", "length", "geometry")
-_OF_ALL_LANES = {"initial_density": "density", "width": "length", "priority": "number"}
+UPSTREAM_ONLY, BAYS_ONLY, _OF_THE_ROAD = (
+    tuple(name for name, key in ROADS.items() if key.bays == where) for where in ("upstream", "junction", "none")
+)
 
 
 def find_bays(roads: Sequence[str], sources: Iterable[str]) -> dict[int, list[int]]:
@@ -40,7 +40,7 @@ def bays_in(records: Records) -> dict[int, list[int]]:
 def handed_on(keys: Mapping[str, Any], lanes: Any, bays: Sequence[Values]) -> list[Values]:
     """What these keys of a road with so many `lanes` set on each of its bays. A value of None stays that."""
     patches: list[Values] = [{} for _ in bays]
-    for key in (key for key in keys if key not in _NOT_HANDED_ON):
+    for key in (key for key in keys if key not in UPSTREAM_ONLY + _OF_THE_ROAD):
         try:
             for bay, patch in zip(bays, patches, strict=True):
                 patch[key] = _for_bay(key, keys[key], lanes, bay, bays)
@@ -50,9 +50,9 @@ def handed_on(keys: Mapping[str, Any], lanes: Any, bays: Sequence[Values]) -> li
 
 
 def _for_bay(key: str, value: Any, lanes: Any, bay: Values, bays: Sequence[Values]) -> Any:
-    if key in _OF_ALL_LANES:
+    if key in ROADS and ROADS[key].all_lanes:
         among = sum(_most(each.get("lanes")) for each in bays) if key == "priority" else _most(lanes)
-        return _scaled(value, _OF_ALL_LANES[key], _most(bay.get("lanes")) / among)
+        return _scaled(value, ROADS[key].rule.kind, _most(bay.get("lanes")) / among)
     if key == "banned_turns":
         return list(dict.fromkeys(listed(value) + listed(bay.get("banned_turns"))))
     if key == "lanes" and value is not None and bay.get("turn_lanes") != OWN_LANES:

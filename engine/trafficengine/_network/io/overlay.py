@@ -10,10 +10,10 @@ from typing import Any
 import networkx as nx
 
 from trafficengine._core.errors import SHOWN_PROBLEMS, InputError, Problems, suggest
-from trafficengine._core.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine._network.io.bays import bays_in, patch_bays, patch_road
 from trafficengine._network.io.records import Records
 from trafficengine._network.io.values import coordinate, decode_text, label, points
+from trafficengine._network.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 from trafficengine.plugin._registry import load_registry
 from trafficengine.plugin._source import files_at
 from trafficengine.plugin._table import fold

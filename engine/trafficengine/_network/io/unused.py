@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 
-from trafficengine._core.keys import ROAD_KEYS
 from trafficengine._network.io.survey import Survey
 from trafficengine._network.io.values import label
+from trafficengine._network.keys import ROAD_KEYS
 from trafficengine._network.osm_tags import harmless
 from trafficengine._network.osm_tags.marks import uses_junction_tags
 from trafficengine.plugin import Tracked

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from trafficengine._core.keys import NODE_KEYS
 from trafficengine._network.io.survey import Link, Survey
+from trafficengine._network.keys import NODE_KEYS
 from trafficengine._network.osm_tags.access import blocks_cars
 from trafficengine._network.osm_tags.tags import Tags, first
 from trafficengine._network.osm_tags.ways import sides, unpacked

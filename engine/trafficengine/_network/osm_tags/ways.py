@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 from trafficengine._core.errors import InputError
-from trafficengine._core.keys import ROAD_KEYS
 from trafficengine._network.io.survey import Link, Survey
 from trafficengine._network.io.values import filled, truth
+from trafficengine._network.keys import ROAD_KEYS
 from trafficengine._network.osm_tags import access, tags
 from trafficengine._network.osm_tags.lanes import car_lanes
 from trafficengine.plugin._text import parse_json

@@ -16,7 +16,6 @@ from trafficengine._optimize.assignment.od_classes import ODClass
 from trafficengine._optimize.assignment.paths import Alternatives
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.layout import Layout
-from trafficengine.plugin import Road
 
 _DENSITIES, _TIMES = 4001, 40_001  # in the tables
 _WIDENINGS = 8  # of the span of time searched, each of which doubles it
@@ -85,12 +84,7 @@ def _only_road(base: Layout, od_classes: Sequence[ODClass]) -> int:
 def _waves(base: Layout, index: int, c: int) -> _Waves:
     road, pce = base.scenario.roads[index], base.net.pce[c]
     physics, diagram, kilometres = road.physics, road.physics.diagram, road.stated.length / 1000
-    own = Road(
-        physics.speed[c].values[0],
-        physics.jam_density[c],
-        physics.flow_cap[c].values[0],
-        physics.wave_speed[c].values[0],
-    )
+    own = physics.road(c)
     density = np.linspace(0, diagram.critical_density(own), _DENSITIES)
     flow = np.array([diagram.flow(each, own) for each in density.tolist()])
     speed = np.gradient(flow, density, edge_order=2) if flow[-1] else flow

@@ -1,7 +1,9 @@
 """The controls that shape a road's diagram. They act through its `calibrate`, as the same keys of a file do."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,12 @@ import numpy as np
 from trafficengine import plugin
 from trafficengine._core.errors import InputError
 from trafficengine._core.tracing import by_group, differenced, elementwise, traceable, value_of
-from trafficengine._network.physics import DIAGRAM_KEYS, cross_sections, fastest_wave
+from trafficengine._network.capped import road_from
+from trafficengine._network.keys import DIAGRAM_KINDS, ROADS
+from trafficengine._network.physics import cross_sections, fastest_wave
 from trafficengine._network.scenario import Road
 from trafficengine._network.schema import Control
-from trafficengine._network.values import LARGEST, UNLIMITED, Schedule
+from trafficengine._network.values import LARGEST, UNLIMITED, ZERO, Schedule
 from trafficengine._optimize.controls.blocks import (
     ControlBlock,
     ControlVariables,
@@ -28,8 +32,6 @@ from trafficengine._optimize.controls.blocks import (
 from trafficengine._solver.discretize.arrays import NONE, Flags, Floats, Ints
 from trafficengine._solver.discretize.layout import Layout
 
-# Default bounds, as parts of the stated value. They are narrowed where a wave would skip a cell.
-_RANGES = {"capacity": (0.5, 1.25), "free_speed": (0.5, 1.25), "wave_speed": (0.5, 1.5), "jam_density": (0.75, 1.25)}
 _BELOW_THE_CORNER = 1 - 1e-12  # a capacity that is not stated starts where it just binds
 _HALVINGS = 6
 
@@ -62,31 +64,38 @@ def _cell_speeds(layout: Layout) -> Floats:
 
 
 def _variables(
-    kind: str, units: str, layout: Layout, control: Control, allowed: Flags, of: Callable[[Road], Any]
+    kind: str, layout: Layout, control: Control, allowed: Flags, of: Callable[[Road], Any]
 ) -> ControlVariables:
-    """`allowed` is by road, or by [road, class]."""
-    road, *c = np.nonzero(allowed)
+    """`allowed` is by road, or by [road, class]. `Diagrams` narrows the bounds where a wave would skip a cell."""
+    (road, *c), key = np.nonzero(allowed), DIAGRAM_KINDS.get(kind, ROADS["diagram"])
     stated = [of(layout.scenario.roads[index]) for index in road]
     stated = [each[k] for each, k in zip(stated, c[0], strict=True)] if c else stated
-    lower = _RANGES[kind][0] * np.array([min(each.values) for each in stated])
-    upper = _RANGES[kind][1] * np.array([max(each.values) for each in stated])
-    lower, upper = bound(control.min, DIAGRAM_KEYS[kind], lower), bound(control.max, DIAGRAM_KEYS[kind], upper)
+    assert key.bounds
+    lower = bound(control.min, key.rule, np.outer(key.bounds, [min(each.values) for each in stated]).min(axis=0))
+    upper = bound(control.max, key.rule, np.outer(key.bounds, [max(each.values) for each in stated]).max(axis=0))
     if kind == "free_speed":
         tops = np.array([vehicle.max_speed for vehicle in layout.scenario.settings.classes.values()])
         upper = np.minimum(upper, np.minimum(tops[c[0]], _cell_speeds(layout)[road]))
     lower = np.minimum(lower, upper) if control.min is None else lower
     upper = np.maximum(lower, upper) if control.max is None and kind != "free_speed" else upper
     return ControlVariables(
-        "road", layout.network.roads, units, road, c[0] if c else None, lower, upper,
-        steady=kind != "capacity", derivation=Diagrams, stated=stated,
+        "road", layout.network.roads, key.rule.units, road, c[0] if c else None, lower, upper,
+        steady=key.form != "schedule", derivation=Diagrams, stated=stated,
     )  # fmt: skip
+
+
+def setting(name: str, layout: Layout, control: Control) -> ControlVariables:
+    """One of a diagram's own `settings`, on the roads whose diagram has it."""
+    having = layout.scenario.by_kind(lambda road: name in road.physics.parameters)
+    allowed = having & roads_and_classes(layout, control).any(axis=1)
+    return _variables(name, layout, control, allowed, lambda road: road.physics.parameters[name])
 
 
 def capacity(layout: Layout, control: Control) -> ControlVariables:
     """Classes with jam densities of their own have no common capacity, unless one is stated."""
     common = [bool(road.stated.capacity) or len(set(road.physics.jam_density)) == 1 for road in layout.scenario.roads]
     return _variables(
-        "capacity", "h-1", layout, control, np.array(common) & roads_and_classes(layout, control).any(axis=1), _capacity
+        "capacity", layout, control, np.array(common) & roads_and_classes(layout, control).any(axis=1), _capacity
     )
 
 
@@ -94,11 +103,11 @@ def wave_speed(layout: Layout, control: Control) -> ControlVariables:
     """Unless roads or nodes are chosen, not where the wave speed follows from a `capacity`."""
     own = np.array([bool(road.stated.wave_speed or not road.stated.capacity) for road in layout.scenario.roads])
     allowed = preferring(own, np.asarray(roads_and_classes(layout, control).any(axis=1)), control)
-    return _variables("wave_speed", "km h-1", layout, control, allowed, _wave_speed)
+    return _variables("wave_speed", layout, control, allowed, _wave_speed)
 
 
 def jam_density(layout: Layout, control: Control) -> ControlVariables:
-    return _variables("jam_density", "km-1", layout, control, roads_and_classes(layout, control), _jam_densities)
+    return _variables("jam_density", layout, control, roads_and_classes(layout, control), _jam_densities)
 
 
 def free_speed(layout: Layout, control: Control) -> ControlVariables:
@@ -106,16 +115,17 @@ def free_speed(layout: Layout, control: Control) -> ControlVariables:
     roads = layout.scenario.roads
     stated = np.array([[max(speed.values) for speed in road.stated.speed] for road in roads])
     allowed = roads_and_classes(layout, control) & (stated == [road.physics.free_speed for road in roads])
-    return _variables("free_speed", "km h-1", layout, control, allowed, _free_speeds)
+    return _variables("free_speed", layout, control, allowed, _free_speeds)
 
 
 def _calibrated(diagram: Any, stated: tuple[bool, bool], *numbers: Any) -> tuple[Any, Any, Any]:
     """As `physics.calibrate` does for one class: the cap on the flow, the wave speed, and the peak flow."""
     calibrate, flow, critical_density = diagram
-    own, fastest, jam, most, wave = numbers
-    cap, wave = calibrate(plugin.StatedRoad(fastest, jam, most if stated[0] else None, wave if stated[1] else None))
-    road = plugin.Road(own, jam, min(cap, UNLIMITED), wave)
-    return road.capacity, wave, flow(critical_density(road), road)
+    own, fastest, jam, most, wave, *parameters = numbers
+    keys = plugin.StatedRoad(fastest, jam, most if stated[0] else None, wave if stated[1] else None)
+    keys = keys._replace(parameters=parameters)
+    road = road_from(keys._replace(speed=own), *calibrate(keys))
+    return road.capacity, road.wave_speed, flow(critical_density(road), road)
 
 
 class Diagrams(NonlinearDerivation):
@@ -123,13 +133,13 @@ class Diagrams(NonlinearDerivation):
 
     def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
         super().__init__(layout, blocks)
-        net, mine = layout.net, [block for block in blocks if block.kind in _RANGES]
+        net, mine = layout.net, [block for block in blocks if block.variables.derivation is Diagrams]
         self.index = np.unique(np.concatenate([block.variables.item for block in mine]))
         self.roads = roads = [layout.scenario.roads[index] for index in self.index]
         self.road_classes = (self.index[:, None] * net.classes + np.arange(net.classes)).ravel()
         speeds = [speed for road in roads for speed in road.physics.speed]
         in_force = [_own_speed_holds(road, c) for road in roads for c in range(net.classes)]
-        self.cut(_RANGES, [*speeds, *in_force, *(road.physics.wave_speed[0] for road in roads)])
+        self.cut([block.kind for block in mine], [*speeds, *in_force, *(road.physics.wave_speed[0] for road in roads)])
         self.speed, self.in_force = self.sampled(speeds), self.sampled(in_force)
         self.open_lanes = self.sampled([road.stated.lanes for road in roads])
         self.width = self.sampled(
@@ -149,18 +159,28 @@ class Diagrams(NonlinearDerivation):
                 "free_speed", [each for road in roads for each in _free_speeds(road)], self.road_classes, True
             ),
         }
+        own = [road.physics.parameters for road in roads]
+        self.settings = {
+            name: keyed(name, [each.get(name, ZERO) for each in own], self.index, False)
+            for name in dict.fromkeys(name for each in own for name in each)
+        }
+        count = max(map(len, own))
+        self.names = np.array([[*each, *[""] * (count - len(each))] for each in own]).T  # by [parameter, road]
         self.has_capacity = (self.keys["capacity"][0] != NONE) | [bool(road.stated.capacity) for road in roads]
         self.has_wave = (self.keys["wave_speed"][0] != NONE) | [bool(road.stated.wave_speed) for road in roads]
         self._set_targets()
-        self._narrow_bounds(mine)
+        fastest_at = {"capacity": [True], "wave_speed": [True], "jam_density": [False], "free_speed": [False]}
+        for upper in product(*(fastest_at.get(block.kind, [False, True]) for block in mine)):
+            self._narrow_bounds(mine, upper)
 
     def _set_targets(self) -> None:
         net, inputs, once = self.layout.net, self.layout.inputs, self.whole_steps[:1]
         road, c = np.divmod(self.road_classes, net.classes)
         first, end = c * net.cells + net.roads.cell_start[road], c * net.cells + net.roads.cell_start[road + 1]
 
-        def cells(name: str, rows: Any = slice(None), steps: Ints = self.whole_steps) -> Target:
-            return Target(inputs.offset(name) + first[rows], inputs.offset(name) + end[rows], steps)
+        def cells(name: str, rows: Any = slice(None), steps: Ints = self.whole_steps, k: int = 0) -> Target:
+            offset = inputs.offset(name) + k * len(inputs.speed)
+            return Target(offset + first[rows], offset + end[rows], steps)
 
         def single(name: str, places: Ints) -> Target:
             return Target(inputs.offset(name) + places, inputs.offset(name) + places + 1, once)
@@ -177,6 +197,7 @@ class Diagrams(NonlinearDerivation):
             cells("jam_density"), cells("capacity"), cells("wave_speed"), cells("speed", self.unlimited),
             cells("free_speed", self.faster, once), single("road_capacity", self.index),
             single("priority", self.road_classes[self.ranked]),
+            *(cells("diagram_parameters", k=k) for k in range(len(self.names))),
         ]  # fmt: skip
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
@@ -187,9 +208,16 @@ class Diagrams(NonlinearDerivation):
         capped = value_of(cap) < LARGEST
         partly = self.by_step(capped)[:, np.searchsorted(self.whole_steps, self.steps, side="right") - 1] > 0
         most = peak[:, None] * (self.width / np.array([[_lanes(road)] for road in self.roads]))
-        cap = np.where(partly & ~capped, most[np.arange(len(self.road_classes)) // self.layout.net.classes], cap)
+        road = np.arange(len(self.road_classes)) // self.layout.net.classes
+        cap = np.where(partly & ~capped, most[road], cap)
         by_step = map(self.by_step, (jam, cap, wave, speed[self.unlimited]))
-        return [*by_step, own[self.faster, :1], peak[:, None], by_road_class[:, None]]
+        tuned = (self.by_step(each[road]) for each in self._parameters(vector, as_stated))
+        return [*by_step, own[self.faster, :1], peak[:, None], by_road_class[:, None], *tuned]
+
+    def _parameters(self, vector: Any, as_stated: bool) -> list[Any]:
+        """Each by [road, piece]. Roads with different diagrams have different settings in the same place."""
+        values = {name: self.key(name, *key, vector, as_stated) for name, key in self.settings.items()}
+        return [sum(each * (names == name)[:, None] for name, each in values.items()) for names in self.names]
 
     def capacities(self, vector: Any, as_stated: bool) -> Any:
         """Of all the network's roads."""
@@ -206,7 +234,8 @@ class Diagrams(NonlinearDerivation):
         numbers = {id(diagram): number for number, diagram in enumerate(self.layout.diagrams)}
         form = 4 * np.array([numbers[id(road.physics.diagram)] for road in self.roads]) + self.has_wave
         form = (form[:, None] + 2 * (self.has_capacity[:, None] | (self.open_lanes == 0)))[:, None] + zeros.astype(int)
-        flat = [(column + zeros).ravel() for column in columns]
+        parameters = (each[:, None] for each in self._parameters(vector, as_stated))
+        flat = [(column + zeros).ravel() for column in (*columns, *parameters)]
         cap, wave, peak = by_group(
             form.ravel(), lambda rows: self._alike(form.flat[rows[0]], [each[rows] for each in flat])
         )
@@ -217,6 +246,7 @@ class Diagrams(NonlinearDerivation):
         """For roads with one diagram that state the same keys."""
         diagram, stated = self.layout.diagrams[form // 4], (bool(form & 2), bool(form & 1))
         functions = diagram.calibrate, diagram.flow, diagram.critical_density
+        columns = columns[: len(columns) - len(self.names) + len(diagram.settings)]
         try:
             return elementwise(partial(_calibrated, tuple(map(traceable, functions)), stated), columns)
         except (TypeError, AttributeError, ValueError):
@@ -230,29 +260,20 @@ class Diagrams(NonlinearDerivation):
             )
             return list(np.concatenate(rows).T)
 
-    def _narrow_bounds(self, blocks: Sequence[ControlBlock]) -> None:
-        """Until no wave skips a cell at the corner where it is fastest."""
-        limit, ends = _cell_speeds(self.layout) * (1 + 1e-9), {}
-        for block in blocks:
-            high = block.kind in ("capacity", "wave_speed")
-            stated = np.array([max(each.values) for each in block.variables.stated])
-            fixed = (block.settings.max if high else block.settings.min) is not None
-            ends[block.kind] = (
-                block.variables.upper if high else block.variables.lower,
-                stated,
-                fixed,
-                block.variables.item,
-            )
+    def _narrow_bounds(self, blocks: Sequence[ControlBlock], upper: Sequence[bool]) -> None:
+        """Until no wave skips a cell at one corner of the bounds: each block's `upper` ones, or else its lower."""
+        limit, roads, ends = _cell_speeds(self.layout) * (1 + 1e-9), self.layout.scenario.roads, {}
+        for block, high in zip(blocks, upper, strict=True):
+            own, fixed = block.variables, (block.settings.max if high else block.settings.min) is not None
+            stated = np.array([max(each.values) for each in own.stated])
+            ends[block.kind] = own.upper if high else own.lower, stated, fixed, own.item
         pending = self.index
         for halving in range(_HALVINGS + 2):
-            corners = {
-                kind: dict(zip(item.tolist(), end.tolist(), strict=True)) for kind, (end, _, _, item) in ends.items()
-            }
-            roads = self.layout.scenario.roads
-            waves = [
-                fastest_wave(roads[k], **{kind: each.get(k) for kind, each in corners.items()})
-                for k in pending.tolist()
-            ]
+            corner: dict[int, dict[str, float]] = defaultdict(dict)
+            for kind, (end, _, _, item) in ends.items():
+                for index, value in zip(item.tolist(), end.tolist(), strict=True):
+                    corner[index][kind] = value
+            waves = [fastest_wave(roads[k], corner[k]) for k in pending.tolist()]
             if not len(pending := pending[waves > limit[pending]]):
                 return
             for end, stated, fixed, item in ends.values():
@@ -273,7 +294,8 @@ class Diagrams(NonlinearDerivation):
         for index, road, peak, jam, wave in zip(self.index, self.roads, peaks.tolist(), jams, waves, strict=True):
             table = tables["roads"][road.name]
             table["cell_speed"] = float(_cell_speeds(layout)[index])
-            if not (road.stated.capacity or road.stated.wave_speed) and len(set(road.physics.jam_density)) == 1:
+            unstated = not (road.stated.capacity or road.stated.wave_speed or road.physics.parameters)
+            if unstated and len(set(road.physics.jam_density)) == 1:
                 table["capacity"] = peak / _lanes(road)
                 if (jam != jam[0]).any() and wave.any():  # else one capacity would give each class its own wave
                     table["wave_speed"] = float(wave.max())
@@ -286,6 +308,10 @@ class Diagrams(NonlinearDerivation):
         for kind, stated in (("capacity", _capacity), ("wave_speed", _wave_speed), ("jam_density", _jam_densities)):
             if kind in self.blocks:
                 write_key(layout, self.blocks[kind], vector, tables, kind, stated)
+        for tuned in (self.blocks[name] for name in self.settings if name in self.blocks):
+            for index, schedule in zip(tuned.variables.item, tuned.schedules(layout, vector), strict=True):
+                road = scenario.roads[index]
+                tables["roads"][road.name].setdefault("diagram", road.physics.written_diagram())[tuned.kind] = schedule
         if block := self.blocks.get("free_speed"):
             assert block.variables.vehicle_class is not None
             for index, c, speed in zip(

@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from trafficengine._core.errors import InputError, suggest
-from trafficengine._network.schema import LIMIT, SPEED, TOLL, Control
-from trafficengine._network.values import Rule, total
+from trafficengine._core.errors import InputError, PluginError, suggest
+from trafficengine._network.keys import ROAD_INPUTS
+from trafficengine._network.scenario import settled
+from trafficengine._network.schema import LIMIT, SPEED, Control
+from trafficengine._network.values import total
 from trafficengine._optimize.controls import demand as trips
 from trafficengine._optimize.controls import diagrams, parameters, shares, signals
 from trafficengine._optimize.controls.blocks import (
@@ -22,7 +25,7 @@ from trafficengine._optimize.controls.blocks import (
 )
 from trafficengine._optimize.objectives import chosen
 from trafficengine._routing.static.commodities import Commodity
-from trafficengine._solver.discretize.arrays import NONE, Flags, Ints
+from trafficengine._solver.discretize.arrays import NONE, Flags, Floats, Ints
 from trafficengine._solver.discretize.cells import top_speeds
 from trafficengine._solver.discretize.layout import Layout
 
@@ -44,6 +47,36 @@ def speed(layout: Layout, control: Control) -> ControlVariables:
     return ControlVariables("road", layout.network.roads, "km h-1", road, c, lower, upper, links)
 
 
+def _highest(name: str, layout: Layout) -> Floats:
+    """The highest value of a key, by [road, class], or by road unless the key is by class."""
+    key, values = ROAD_INPUTS[name], [settled(road, name) for road in layout.scenario.roads]
+    unstated = key.unstated(layout.net.classes)
+    if key.form == "classes":
+        return np.array([[max(each.values) for each in stated or unstated] for stated in values])
+    return np.array([max((stated or unstated[0]).values) for stated in values])
+
+
+def road_input(
+    name: str, layout: Layout, control: Control, allowed: Flags | None = None, most: Floats | None = None
+) -> ControlVariables:
+    """A key that the kernels read as it is stated. `allowed` and the default upper bound `most` are like `_highest`.
+
+    Unless roads or nodes are chosen, it takes those that state the key, or else all.
+    """
+    key, roads = ROAD_INPUTS[name], layout.scenario.roads
+    if allowed is None:
+        stating = np.array([bool(getattr(road.stated, name)) for road in roads])
+        allowed = preferring(stating, roads_and_classes(layout, control), control)
+        allowed = allowed if key.form == "classes" else np.asarray(allowed.any(axis=1))
+    least, most = np.multiply.outer(key.bounds or (0, 2), _highest(name, layout)) if most is None else (0 * most, most)
+    road, *c = np.nonzero(allowed)
+    return ControlVariables(
+        "road", layout.network.roads, key.rule.units, road, c[0] if c else None,
+        bound(control.min, key.rule, least[allowed]), bound(control.max, key.rule, most[allowed]),
+        one_each(layout.inputs.offset(name) + np.flatnonzero(allowed)), steady=key.rule.steady,
+    )  # fmt: skip
+
+
 def metering(layout: Layout, control: Control) -> ControlVariables:
     """Unless roads or nodes are chosen, those that state a `metering`, or else all that merge with others."""
     roads = roads_and_classes(layout, control).any(axis=1)
@@ -51,11 +84,7 @@ def metering(layout: Layout, control: Control) -> ControlVariables:
         stated = np.array([road.stated.metering is not None for road in layout.scenario.roads])
         merging = (np.diff(layout.net.nodes.inlet_start) > 1)[layout.net.roads.target]
         roads = stated if stated.any() else merging if merging.any() else roads
-    road = np.flatnonzero(roads)
-    upper = bound(control.max, LIMIT, layout.net.roads.capacity[road])
-    lower = bound(control.min, LIMIT, np.zeros(len(road)))
-    links = one_each(layout.inputs.offset("metering") + road)
-    return ControlVariables("road", layout.network.roads, "h-1", road, None, lower, upper, links)
+    return road_input("metering", layout, control, np.asarray(roads), layout.net.roads.capacity)
 
 
 def priority(layout: Layout, control: Control) -> ControlVariables:
@@ -91,35 +120,21 @@ def outflow(layout: Layout, control: Control) -> ControlVariables:
 def initial_density(layout: Layout, control: Control) -> ControlVariables:
     """The classes' default bounds together fit under the jam density."""
     net, roads = layout.net, layout.scenario.roads
-    road, c = np.nonzero(roads_and_classes(layout, control) & (layout.follower != NONE).reshape(-1, net.classes))
+    allowed = roads_and_classes(layout, control) & (layout.follower != NONE).reshape(-1, net.classes)
     stated = layout.inputs.initial_density.reshape(-1, net.classes)
     room = np.array([min(each.physics.jam_density) for each in roads]) - stated @ net.pce
-    most = stated[road, c] + room[road].clip(0) / net.pce[c] / net.classes
-    bounds = bound(control.min, Rule("density"), np.zeros(len(road))), bound(control.max, Rule("density"), most)
-    links = one_each(layout.inputs.offset("initial_density") + road * net.classes + c)
-    return ControlVariables("road", layout.network.roads, "km-1", road, c, *bounds, links, steady=True)
+    return road_input(
+        "initial_density", layout, control, allowed, stated + room.clip(0)[:, None] / net.pce / net.classes
+    )
 
 
 def toll(layout: Layout, control: Control) -> ControlVariables:
-    """Unless roads or nodes are chosen, those that state a `toll`, or else all."""
     scenario = layout.scenario
-    stating = np.array([bool(road.stated.toll) for road in scenario.roads])
-    road, c = np.nonzero(preferring(stating, roads_and_classes(layout, control), control))
-    stated = [max(scenario.roads[r].stated.toll[k].values) if stating[r] else 0.0 for r, k in zip(road, c, strict=True)]
-    worth = np.array([vehicle.value_of_time or 1.0 for vehicle in scenario.settings.classes.values()])
-    most = np.maximum(2 * np.array(stated), HIGHEST_TOLL_HOURS * worth[c])
     if scenario.settings.routing.type != "reactive":
         scenario.note('Routes are fixed in a gradient, so a toll moves only the revenue; see routing = "reactive".')
-    links = one_each(layout.inputs.offset("toll") + road * layout.net.classes + c)
-    return ControlVariables(
-        "road",
-        layout.network.roads,
-        "1",
-        road,
-        c,
-        bound(control.min, TOLL, 0 * most),
-        bound(control.max, TOLL, most),
-        links,
+    worth = np.array([vehicle.value_of_time or 1.0 for vehicle in scenario.settings.classes.values()])
+    return road_input(
+        "toll", layout, control, most=np.maximum(2 * _highest("toll", layout), HIGHEST_TOLL_HOURS * worth)
     )
 
 
@@ -220,6 +235,19 @@ KINDS = {
     "signals": Kind(signals.signals, "a junction with phases, which no controller drives"),
     "parameters": Kind(parameters.parameters, "a number in the settings of a junction or a controller"),
 }
+KINDS |= {name: Kind(partial(road_input, name)) for name in ROAD_INPUTS if name not in KINDS}
+
+
+def _kind(name: str, layout: Layout) -> Kind:
+    """One of the table's, or a setting of one of the network's diagrams."""
+    settings = {setting: diagram.name for diagram in layout.diagrams for setting in diagram.settings}
+    if name in settings and name in KINDS:
+        raise PluginError(f"the diagram {settings[name]!r} has a setting {name!r}, like a kind of control; rename it")
+    if name in settings:
+        return Kind(partial(diagrams.setting, name), f"a road with the diagram {settings[name]!r}")
+    if name not in KINDS:
+        raise InputError(f"unknown kind; {suggest(name, [*KINDS, *settings])}")
+    return KINDS[name]
 
 
 def layout_for(layout: Layout, controls: Mapping[str, Control]) -> Layout:
@@ -231,9 +259,7 @@ def layout_for(layout: Layout, controls: Mapping[str, Control]) -> Layout:
 
 def checked_variables(kind: str, layout: Layout, control: Control) -> ControlVariables:
     """There may be none."""
-    if kind not in KINDS:
-        raise InputError(f"unknown kind; {suggest(kind, KINDS)}")
-    variables = KINDS[kind].variables(layout, control)
+    variables = _kind(kind, layout).variables(layout, control)
     if (variables.lower > variables.upper).any():
         raise InputError("`min` is above `max`; lower it")
     return variables
@@ -242,7 +268,7 @@ def checked_variables(kind: str, layout: Layout, control: Control) -> ControlVar
 def variables_of(kind: str, layout: Layout, control: Control) -> ControlVariables:
     variables = checked_variables(kind, layout, control)
     if not len(variables.item):
-        raise InputError(f"there is nothing to control; it needs {KINDS[kind].needs} among those chosen")
+        raise InputError(f"there is nothing to control; it needs {_kind(kind, layout).needs} among those chosen")
     if variables.group is not None and not (variables.spread or variables.keeps_sum):
         _, group = np.unique(variables.group, return_inverse=True)
         if (

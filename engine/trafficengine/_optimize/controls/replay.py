@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from trafficengine._network.physics import DIAGRAM_KEYS
-from trafficengine._network.scenario import Scenario
+from trafficengine._network.keys import KEYS
+from trafficengine._network.scenario import Scenario, settled
 from trafficengine._network.values import Schedule
 from trafficengine._optimize.controls.blocks import ControlBlock, Tables, by_class, turns_table, write_key
+from trafficengine._optimize.controls.diagrams import Diagrams
 from trafficengine._optimize.controls.signals import write_signals
 from trafficengine._optimize.controls.vector import derivations_of
 from trafficengine._solver.discretize.arrays import Floats
@@ -18,12 +20,12 @@ from trafficengine._solver.discretize.layout import Layout
 # The kinds that are linked to a key of roads or nodes: that key, and what an item has of it by class.
 _KEYS: dict[str, tuple[str, Callable[[Any], Sequence[Schedule]]]] = {
     "speed": ("speed_limit", lambda road: road.physics.speed if road.stated.speed_limit else ()),
-    "priority": ("priority", lambda road: road.priority),
-    "metering": ("metering", lambda road: ()),
-    "toll": ("toll", lambda road: road.stated.toll),
-    "initial_density": ("initial_density", lambda road: road.stated.initial_density),
-    "inflow": ("inflow", lambda node: node.inflow),
-    "outflow": ("outflow", lambda node: node.stated.outflow),
+    **{
+        name: (name, partial(settled, key=name))
+        for table in KEYS.values()
+        for name, key in table.items()
+        if key.acts == "input"
+    },
 }
 
 
@@ -33,7 +35,7 @@ def scenario_of(layout: Layout, blocks: Sequence[ControlBlock], vector: Floats) 
     tables: Tables = {"roads": defaultdict(dict), "nodes": defaultdict(dict)}
     # Synthetic demand follows the capacities, and stated traffic switches it off.
     if scenario.settings.synthetic and any(
-        block.kind in ("inflow", "initial_density", *DIAGRAM_KEYS) for block in blocks
+        block.kind in ("inflow", "initial_density") or block.variables.derivation is Diagrams for block in blocks
     ):
         _spell_out_demand(scenario, tables)
     for derivation in derivations:

@@ -11,7 +11,6 @@ from trafficengine._results.views import style, words
 from trafficengine._results.views.layers import steady
 from trafficengine._results.views.subject import Subject
 from trafficengine._solver.discretize.arrays import Floats
-from trafficengine.plugin import Road
 
 _MOST_NAMES, _MOST_DIAGRAMS = 24, 24
 
@@ -93,7 +92,6 @@ def diagrams(ax: Axes, subject: Subject) -> None:
 
 
 def _curve(physics: Physics) -> tuple[Floats, list[float]]:
-    capacity, wave = (max(each[0].values) for each in (physics.flow_cap, physics.wave_speed))
-    road = Road(physics.free_speed[0], physics.jam_density[0], capacity, wave)
+    road = physics.road(0)._replace(speed=physics.free_speed[0])
     density = np.linspace(0, road.jam_density, 300)
     return density, [physics.diagram.flow(each, road) for each in density.tolist()]

@@ -8,14 +8,14 @@ import numpy as np
 from numba import types
 
 from trafficengine._core.jit.compiler import address, inline, kernel, viewing
-from trafficengine._core.jit.machine import call
-from trafficengine._core.jit.numbers import dual, tangent_of, value_of
+from trafficengine._core.jit.machine import call, strided, view
+from trafficengine._core.jit.numbers import dual, seeded, tangent_of, value_of
 from trafficengine._routing.en_route.tables import (
-    CAPACITY,
     CELLS,
+    CLASSES,
     DAMPING,
-    JAM_DENSITY,
     LOOKS,
+    NUMBERS,
     ONWARD,
     QUEUES,
     ROAD_CAPACITY,
@@ -24,19 +24,18 @@ from trafficengine._routing.en_route.tables import (
     STRAIN,
     TOLL,
     TURNING_BACK,
-    WAVE_SPEED,
     Memory,
     Tables,
 )
 from trafficengine._routing.static.arcs import U_TURN
 from trafficengine._routing.static.search import Floats
 from trafficengine.plugin import Diagram
-from trafficengine.plugin._compiling import compiling, diagram_functions
+from trafficengine.plugin._compiling import compiling, diagram_functions, road_before_peak, road_of
 
 CREEP = 0.02  # of the free speed: what drivers expect of a standing queue
 _TRACE = 1e-6  # car equivalents per km, added so that an empty cell has a speed and a slope
 _LEAST_CAPACITY = 1.0  # an hour
-VALUE, BY_DENSITY = -2, -1  # what a speed kernel is asked for, besides the derivatives by SPEED to WAVE_SPEED
+VALUE, BY_DENSITY = -2, -1  # what a speed kernel is asked for, besides the derivative by a diagram's number
 
 
 class Seen(NamedTuple):
@@ -63,29 +62,25 @@ def no_prices(tables: Tables) -> Prices:
 @cache
 def speed_kernel(diagram: Diagram) -> int:
     """The address of a function that gives a cell's speed, or one of its derivatives."""
-    flow, critical_density, road_of = diagram_functions(diagram)
+    flow, critical_density, count = diagram_functions(diagram)
 
-    def cell_speed(density: float, speed: float, jam: float, capacity: float, wave: float, asked: int) -> float:
-        r, v, w = dual(density, asked == BY_DENSITY), dual(speed, asked == SPEED), dual(wave, asked == WAVE_SPEED)
-        most, cap = dual(jam, asked == JAM_DENSITY), dual(capacity, asked == CAPACITY)
-        road = road_of(v, most, cap, w, cap)
-        found = flow(r, road_of(v, most, cap, w, flow(critical_density(road), road))) / r
+    def cell_speed(density: float, speed: Floats, stride: int, asked: int) -> float:
+        r, numbers = dual(density, asked == BY_DENSITY), seeded(strided(speed, 0, stride, count), asked)
+        road = road_before_peak(numbers)
+        found = flow(r, road_of(numbers, flow(critical_density(road), road))) / r
         if found <= 0:
             return 0.0
         return value_of(found) if asked == VALUE else tangent_of(found)
 
     with compiling(f"the diagram {diagram.name!r}"):
-        return address(cell_speed, (*[types.float64] * 5, types.int64))
+        return address(cell_speed, (types.float64, types.float64[::1], types.int64, types.int64))
 
 
 @inline
 def _speed(tables: Tables, inputs: Floats, road: int, slot: int, density: float, asked: int) -> float:
     """`slot` is that of a class in a cell."""
-    at = tables.at
-    speed, jam, capacity, wave = at[SPEED] + slot, at[JAM_DENSITY] + slot, at[CAPACITY] + slot, at[WAVE_SPEED] + slot
-    return call(
-        tables.speed_address[road], (density, inputs[speed], inputs[jam], inputs[capacity], inputs[wave], asked)
-    )
+    speed, stride = view(inputs, tables.at[SPEED] + slot, 1), tables.at[CLASSES] * tables.at[CELLS]
+    return call(tables.speed_address[road], (density, speed, stride, asked))
 
 
 @inline
@@ -121,8 +116,9 @@ def _reverse_seconds(tables: Tables, seen: Seen, road: int, c: int, seconds_bar:
         expected_bar = -seconds_bar * 3600 * tables.cell_length[road] / expected**2
         speed_bar = expected_bar * (1 - CREEP)
         seen_bar.inputs[at[SPEED] + slot] += expected_bar * CREEP
-        for number in range(SPEED, WAVE_SPEED + 1):
-            seen_bar.inputs[at[number] + slot] += speed_bar * _speed(tables, inputs, road, slot, density, number)
+        for number in range(at[NUMBERS]):
+            place = at[SPEED] + number * at[CLASSES] * at[CELLS] + slot
+            seen_bar.inputs[place] += speed_bar * _speed(tables, inputs, road, slot, density, number)
         density_bar = tables.dials[DAMPING] * speed_bar * _speed(tables, inputs, road, slot, density, BY_DENSITY)
         for other in range(len(tables.pce)):
             seen_bar.state[other * at[CELLS] + cell] += density_bar * tables.pce[other] / tables.cell_length[road]

@@ -14,10 +14,9 @@ from trafficengine._core.jit.machine import view
 from trafficengine._routing.static.search import Floats, Ints
 
 ONWARD, SETTING_OUT, TURNING_BACK = range(3)  # the kinds of arc, which pay differently for the same road
-# The entries of `Tables.at`: where the inputs and the origin queues begin, and two counts. The drivers look at the
-# roads every STRIDE steps, from the step FIRST_LOOK on.
-SPEED, JAM_DENSITY, CAPACITY, WAVE_SPEED, ROAD_CAPACITY, TOLL, WISHED, QUEUES, CLASSES, CELLS = range(10)
-STRIDE, FIRST_LOOK = 10, 11
+# The entries of `Tables.at`: where the inputs and the origin queues begin, and three counts, of which NUMBERS is the
+# most that a diagram has. The drivers look at the roads every STRIDE steps, from the step FIRST_LOOK on.
+SPEED, ROAD_CAPACITY, TOLL, WISHED, QUEUES, CLASSES, CELLS, NUMBERS, STRIDE, FIRST_LOOK = range(10)
 # The entries of `Tables.dials`. `_solver/adjoint/chaos.py` says what DAMPING and STRAIN are for.
 INFORMED, SCALE, DAMPING, DT, STRAIN = range(5)
 

@@ -86,7 +86,7 @@ def _input_sites(layout: Layout) -> Ints:
         "node": nodes,
         "parameter": np.repeat(nodes, np.diff(net.nodes.parameter_start)),
     }
-    return np.concatenate([sites[row.by] for row in TABLE.values()])
+    return np.concatenate([np.resize(sites[row.by], len(getattr(layout.inputs, name))) for name, row in TABLE.items()])
 
 
 def _dependence(layout: Layout) -> sparse.csr_array:

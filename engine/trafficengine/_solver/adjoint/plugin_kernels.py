@@ -9,25 +9,24 @@ from numba import njit, types
 
 from trafficengine._core.errors import PluginError
 from trafficengine._core.jit.compiler import address, foreign, inline, kernel, viewing
-from trafficengine._core.jit.machine import view
-from trafficengine._core.jit.numbers import TAPED, chain, dual, tangent_of, taped, value_of
+from trafficengine._core.jit.machine import strided, view
+from trafficengine._core.jit.numbers import TAPED, chain, dual, seeded, tangent_of, taped, value_of
+from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.forward.plugin_kernels import (
-    DIAGRAM_ARRAYS,
+    DIAGRAM_CELLS,
     FLOATS,
     RATE_ARRAYS,
-    compiling,
-    diagram_functions,
+    TRAFFIC,
     rule_arguments,
     rule_kernel,
 )
-from trafficengine._solver.forward.workspace import TIE
+from trafficengine._solver.forward.workspace import TIE, DiagramCells, Traffic
 from trafficengine.plugin import Cell, Diagram, Junction, Node, Partials
+from trafficengine.plugin._compiling import compiling, diagram_functions, road_before_peak, road_of
 
 _EMPTY = 1e-9  # car equivalents per km, below which the slope of flow / density is all rounding
 _STEP = 1e-7  # of a finite difference, relative
-
-
-_SCRATCH = types.UniTuple(FLOATS, 7)
+_PULLBACK = (DIAGRAM_CELLS, FLOATS, FLOATS, TRAFFIC, FLOATS)
 
 
 @inline
@@ -41,54 +40,46 @@ def _side(density: float, critical: float, demand_bar: float, supply_bar: float)
 @cache
 def diagram_pullback(diagram: Diagram) -> int:
     """From the derivatives by demand, supply and speed, to those by density and free speed."""
-    flow, _, road_of = diagram_functions(diagram)
+    flow, _, count = diagram_functions(diagram)
 
-    def pull_back(arrays: Any, scratch: Any) -> float:
-        speed, jam, capacity, wave, critical, peak, peak_slope, _ = arrays
-        density, inverse, demand_bar, supply_bar, speed_bar, density_bar, free_speed_bar = scratch
-        for i in range(len(speed)):
-            at, flow_bar, peak_bar = _side(density[i], critical[i], demand_bar[i], supply_bar[i])
-            here = flow(dual(at, 1.0), road_of(speed[i], jam[i], capacity[i], wave[i], peak[i]))
-            quicker = road_of(dual(speed[i], 1.0), jam[i], capacity[i], wave[i], dual(peak[i], peak_slope[i]))
+    def pull_back(cells: DiagramCells, density: Floats, inverse: Floats, bar: Traffic, free_speed_bar: Floats) -> float:
+        for i in range(len(cells.speed)):
+            at, flow_bar, peak_bar = _side(density[i], cells.critical_density[i], bar.demand[i], bar.supply[i])
+            numbers, peak_slope = strided(cells.speed, i, cells.stride, count), cells.peak_slope[i]
+            road = road_of(numbers, cells.peak_flow[i])
+            quicker = road_of((dual(road.speed, 1.0), *numbers[1:]), dual(road.peak_flow, peak_slope))
+            here = flow(dual(at, 1.0), road)
             flow_here, denser, faster = value_of(here), tangent_of(here), tangent_of(flow(at, quicker))
-            if at > jam[i] * TIE:  # other classes have crept in past this one's jam density, or a lane has closed
+            if at > road.jam_density * TIE:  # other classes have crept in past it, or a lane has closed
                 flow_here = denser = faster = 0.0
             speed_slope = (denser - flow_here * inverse[i]) * inverse[i] if at > _EMPTY else 0.0
-            density_bar[i] += flow_bar * denser + speed_bar[i] * speed_slope
-            free_speed_bar[i] += (flow_bar + speed_bar[i] * inverse[i]) * faster + peak_bar * peak_slope[i]
+            bar.density[i] += flow_bar * denser + bar.speed[i] * speed_slope
+            free_speed_bar[i] += (flow_bar + bar.speed[i] * inverse[i]) * faster + peak_bar * peak_slope
         return 0.0
 
     with compiling(f"the derivative of the diagram {diagram.name!r}"):
-        return address(pull_back, (DIAGRAM_ARRAYS, _SCRATCH))
+        return address(pull_back, _PULLBACK)
 
 
 @cache
 def shape_pullback(diagram: Diagram) -> int:
-    """The same, to those by jam density, capacity and wave speed."""
-    flow, critical_density, road_of = diagram_functions(diagram)
+    """The same, to those by each of the diagram's other numbers, in one forward-mode pass each."""
+    flow, critical_density, count = diagram_functions(diagram)
 
-    def pull_back(arrays: Any, scratch: Any, outputs: Any) -> float:
-        speed, jams, capacities, waves, critical, _, _, _ = arrays
-        density, inverse, demand_bar, supply_bar, speed_bar, _, _ = scratch
-        for number in range(len(outputs)):
-            number_bar = outputs[number]
-            for i in range(len(speed)):
-                at, flow_bar, peak_bar = _side(density[i], critical[i], demand_bar[i], supply_bar[i])
-                jam, capacity, wave = (
-                    dual(jams[i], number == 0),
-                    dual(capacities[i], number == 1),
-                    dual(waves[i], number == 2),
-                )
-                road = road_of(speed[i], jam, capacity, wave, capacity)
+    def pull_back(cells: DiagramCells, density: Floats, inverse: Floats, bar: Traffic, numbers_bar: Floats) -> float:
+        for number in range(1, count):
+            number_bar = view(numbers_bar, number * cells.stride, len(cells.speed))
+            for i in range(len(cells.speed)):
+                at, flow_bar, peak_bar = _side(density[i], cells.critical_density[i], bar.demand[i], bar.supply[i])
+                numbers = seeded(strided(cells.speed, i, cells.stride, count), number)
+                road = road_before_peak(numbers)
                 peak = flow(critical_density(road), road)
-                here = (
-                    tangent_of(flow(at, road_of(speed[i], jam, capacity, wave, peak))) if at <= jams[i] * TIE else 0.0
-                )
-                number_bar[i] += (flow_bar + speed_bar[i] * inverse[i]) * here + peak_bar * tangent_of(peak)
+                here = tangent_of(flow(at, road_of(numbers, peak))) if at <= road.jam_density * TIE else 0.0
+                number_bar[i] += (flow_bar + bar.speed[i] * inverse[i]) * here + peak_bar * tangent_of(peak)
         return 0.0
 
     with compiling(f"the derivative of the diagram {diagram.name!r}"):
-        return address(pull_back, (DIAGRAM_ARRAYS, _SCRATCH, types.UniTuple(FLOATS, 3)))
+        return address(pull_back, _PULLBACK)
 
 
 @cache

@@ -10,7 +10,7 @@ from trafficengine._solver.forward import roads
 from trafficengine._solver.forward.blocks import by_block
 from trafficengine._solver.forward.observe import rate_arguments
 from trafficengine._solver.forward.roads import cells_of, road_classes_of, roads_of
-from trafficengine._solver.forward.workspace import TIE, Ports, Run, Span
+from trafficengine._solver.forward.workspace import TIE, Ports, Run, Span, Traffic
 
 
 @by_block
@@ -162,15 +162,13 @@ def _reverse_rates(
 @kernel
 def _reverse_diagrams(run: Run, gradient: Gradient, scratch: ReverseScratch, span: Span, c: int) -> None:
     net, forward = run.net, scratch.forward
-    free_speed_bar = cells_of(net, gradient.inputs.speed, span, c)
+    inputs_bar = cells_of(net, gradient.inputs.speed, span, c)
     for index in range(net.blocks.run_start[span.block], net.blocks.run_start[span.block + 1]):
-        diagram, at, arrays = roads.diagram_run(run, span, c, index)
-        work = (
-            forward.density[at:], forward.inverse[at:], scratch.demand_bar[at:], scratch.supply_bar[at:],
-            scratch.speed_bar[at:], scratch.density_bar[at:], free_speed_bar[at:],
-        )  # fmt: skip
-        call(gradient.diagram_kernels[diagram], (arrays, work))
+        diagram, at, cells = roads.diagram_run(run, span, c, index)
+        bar = Traffic(
+            scratch.density_bar[at:], scratch.demand_bar[at:], scratch.supply_bar[at:], scratch.speed_bar[at:]
+        )
+        arguments = cells, forward.density[at:], forward.inverse[at:], bar, inputs_bar[at:]
+        call(gradient.diagram_kernels[diagram], arguments)
         if len(gradient.shape_kernels):
-            first, bar = c * net.cells + span.first_cell + at, gradient.inputs
-            outputs = bar.jam_density[first:], bar.capacity[first:], bar.wave_speed[first:]
-            call(gradient.shape_kernels[diagram], (arrays, work, outputs))
+            call(gradient.shape_kernels[diagram], arguments)

@@ -17,7 +17,7 @@ from trafficengine._solver.adjoint.plugin_kernels import diagram_pullback, rate_
 from trafficengine._solver.adjoint.step import retreat
 from trafficengine._solver.adjoint.workspace import Gradient, ReverseScratch
 from trafficengine._solver.discretize.arrays import NONE, Floats
-from trafficengine._solver.discretize.inputs import TABLE
+from trafficengine._solver.discretize.inputs import DIAGRAM_ROWS, TABLE
 from trafficengine._solver.forward.plugin_kernels import FLOATS, LAW_ARGUMENTS, compiling
 from trafficengine._solver.forward.simulator import Simulator, block_arrays
 from trafficengine._solver.forward.workspace import Trajectory, empty_ports
@@ -142,7 +142,7 @@ def _empty_gradient(simulator: Simulator) -> Gradient:
             f"The gradient holds each switch of {' and '.join(switching)} at its moment, so it misses how the "
             "switches would move. Compare whole runs instead, as `sweep` does."
         )
-    shaped = layout.diagrams if wanted & {"jam_density", "capacity", "wave_speed"} else []
+    shaped = layout.diagrams if wanted & {*DIAGRAM_ROWS[1:]} else []
     return Gradient(
         layout.inputs.over(np.zeros(len(layout.inputs.all))),
         empty_ports(layout.net),

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trafficengine._core.errors import InputError, Problems
-from trafficengine._network.physics import DIAGRAM_KEYS, fastest_wave
+from trafficengine._network.keys import DIAGRAM_KINDS
+from trafficengine._network.physics import fastest_wave
 from trafficengine._network.scenario import Scenario, some
 from trafficengine._network.schema import SPEED
 from trafficengine._solver.discretize.arrays import Floats, Ints
@@ -82,12 +83,15 @@ def _controlled_waves(scenario: Scenario) -> Floats:
     ):
         if (control := scenario.settings.controls.get(kind)) and (stated := getattr(control, end)) is not None:
             with problems.at(f"the graph, controls.{kind}.{end}"):
-                ends[kind, end] = DIAGRAM_KEYS[kind](stated), None if control.roads is None else set(control.roads)
+                ends[kind, end] = (
+                    DIAGRAM_KINDS[kind].rule(stated),
+                    None if control.roads is None else set(control.roads),
+                )
     problems.raise_if_any()
     for index, road in enumerate(scenario.roads if ends else ()):
         own = {key: value for key, (value, roads) in ends.items() if roads is None or road.name in roads}
         top = own.pop(("free_speed", "max"), 0.0)
-        wave = fastest_wave(road, **{kind: value for (kind, _), value in own.items()})
+        wave = fastest_wave(road, {kind: value for (kind, _), value in own.items()})
         waves[index] = max(top, wave if wave < math.inf else 0.0)  # the control itself refuses such bounds
     return waves
 

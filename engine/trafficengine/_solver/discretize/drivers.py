@@ -25,13 +25,13 @@ from trafficengine._routing.static.costs import hours_per_toll
 from trafficengine._solver.discretize.arrays import NONE, ORIGINS, Floats, Ints, Net
 from trafficengine._solver.discretize.cells import Grid
 from trafficengine._solver.discretize.feedback_laws import IDLE, LOOKS, SETS, FeedbackLaw
-from trafficengine._solver.discretize.inputs import Inputs
+from trafficengine._solver.discretize.inputs import DIAGRAM_ROWS, Inputs
 from trafficengine._solver.discretize.net import starts
 from trafficengine._solver.discretize.streams import StreamTables
 
 NAME = "the drivers who react"
 _LOOK_EVERY = 5.0  # s, at the roads before signals
-_READ = ("speed", "jam_density", "capacity", "wave_speed", "road_capacity", "toll", "wished")
+_READ = ("speed", "road_capacity", "toll", "wished")
 
 
 class Choices(NamedTuple):
@@ -118,7 +118,8 @@ def _tables(
     place[arc] = np.arange(len(arc))
 
     stride = max(1, int(min(_LOOK_EVERY, rule.every) / grid.dt))
-    counts_at = net.classes, net.cells, stride, -round(grid.elapsed / grid.dt) % stride
+    numbers = sum(len(getattr(inputs, name)) for name in DIAGRAM_ROWS) // len(inputs.speed)
+    counts_at = net.classes, net.cells, numbers, stride, -round(grid.elapsed / grid.dt) % stride
     diagrams = {id(road.physics.diagram): road.physics.diagram for road in scenario.kinds[0]}
     kernels = {key: prices.speed_kernel(diagram) for key, diagram in diagrams.items()}
     return Tables(

@@ -1,37 +1,37 @@
 """The table of inputs: every number that the time loop reads and that a schedule, a control or a controller may set.
 
-They lie end to end in one vector. Anything that varies in time is a list of *events* to it, and the reverse sweep
-gives the derivative by each event. So no kernel knows the kinds of control, and a new input is one more row here.
+They lie end to end in one vector, u. Whatever varies by the clock is a list of *events* that set parts of it, and the
+reverse sweep gives the derivative by each event's value. So no kernel knows the kinds of control. A key of roads
+that is read as it is stated gets its row from `_network/keys.py`.
 """
 
 import math
+from collections import namedtuple
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
-from typing import Annotated, Literal, NamedTuple, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
 
 import numpy as np
 
-from trafficengine._network.scenario import Road, Scenario, sharing
-from trafficengine._network.values import UNLIMITED, ZERO, ByClass, Schedule
+from trafficengine._network.keys import NODES, ROAD_INPUTS
+from trafficengine._network.scenario import Scenario, settled, sharing
+from trafficengine._network.values import ZERO, ByClass, Schedule
 from trafficengine._solver.discretize.arrays import Events, Floats, Ints
 from trafficengine._solver.discretize.cells import Grid
 from trafficengine._solver.discretize.events import durations, events_of, within_steps
 from trafficengine._solver.discretize.net import starts
 from trafficengine._solver.discretize.streams import StreamTables
+from trafficengine.plugin import Road
 
 PEAKS, FEEDS = 1, 2  # what is derived from the inputs, as bits: the diagrams' peaks, and the shares by feed
-_NO_LIMIT = Schedule.constant(UNLIMITED)
 
 Stated = tuple[Floats, dict[int, Schedule]]  # each item's first value, and the schedules of those that vary
 Reader = Callable[[Scenario, StreamTables], Stated]
 
-LIMITS = ("capacity", "metering")  # rows by road in which a schedule may pass between a number and no limit
-
 
 class Row(NamedTuple):
-    # What there is one of each for. "cell" is [class, cell], stated by road; "exit" is [node, class].
+    # What there is one of each for. "cell" is [class, cell], or several such, stated by road; "exit" is [node, class].
     by: Literal["cell", "road_class", "road", "movement", "queue", "exit", "node", "parameter"]
-    unit: str
     stated: Reader
     stale: int = 0  # what must be derived again when it changes
     bounds: tuple[float, float] = (0.0, math.inf)
@@ -56,26 +56,35 @@ def _spread(kinds: Iterable[ByClass], place: Ints) -> Stated:
     return first[place], {k: varying[each] for k, each in zip(varies.tolist(), place[varies].tolist(), strict=True)}
 
 
-def _cells(unit: str, of: Callable[[Road], ByClass]) -> Row:
+def _of_diagram(name: str) -> Row:
     def stated(scenario: Scenario, _: StreamTables) -> Stated:
         (examples, kind), classes = scenario.kinds, len(scenario.classes)
-        return _spread(map(of, examples), kind * classes + np.arange(classes)[:, None])
+        return _spread((road.physics.inputs[name] for road in examples), kind * classes + np.arange(classes)[:, None])
 
-    return Row("cell", unit, stated, PEAKS)
-
-
-def _road_classes(unit: str, of: Callable[[Road], ByClass]) -> Row:
-    return Row(
-        "road_class", unit, lambda scenario, _: _shared([*map(of, scenario.roads)], (ZERO,) * len(scenario.classes))
-    )
+    return Row("cell", stated, PEAKS)
 
 
-def _meters(scenario: Scenario, _: StreamTables) -> Stated:
-    return _shared([(limit,) if (limit := road.stated.metering) else () for road in scenario.roads], (_NO_LIMIT,))
+def _diagram_parameters(scenario: Scenario, _: StreamTables) -> Stated:
+    """By [parameter, class, road]. A diagram that has fewer than another gets zeros for the rest."""
+    own, kind = [tuple(road.physics.parameters.values()) for road in scenario.kinds[0]], scenario.kinds[1]
+    count = max(map(len, own))
+    place = kind * count + np.arange(count).repeat(len(scenario.classes))[:, None]
+    return _spread(((*each, *(ZERO,) * (count - len(each))) for each in own), place)
+
+
+def _of_key(name: str) -> Row:
+    key = ROAD_INPUTS[name]
+
+    def stated(scenario: Scenario, _: StreamTables) -> Stated:
+        values = [settled(road, name) for road in scenario.roads]
+        listed = values if key.form == "classes" else [(each,) if each else () for each in values]
+        return _shared(listed, key.unstated(len(scenario.classes)))
+
+    return Row("road_class" if key.form == "classes" else "road", stated)
 
 
 def _outflows(scenario: Scenario, _: StreamTables) -> Stated:
-    return _shared([node.stated.outflow for node in scenario.nodes], (_NO_LIMIT,) * len(scenario.classes))
+    return _shared([node.stated.outflow for node in scenario.nodes], NODES["outflow"].unstated(len(scenario.classes)))
 
 
 def _free_speeds(scenario: Scenario, _: StreamTables) -> Stated:
@@ -95,31 +104,35 @@ def _parameters(scenario: Scenario, _: StreamTables) -> Stated:
     return np.array([number for owner in scenario.tunables for number in owner.parameters], float), {}
 
 
-class Inputs(NamedTuple):
-    """One vector, and its parts by name."""
-
-    all: Floats
-    # What a diagram sees: `plugin.Road`.
-    speed: Annotated[Floats, _cells("km/h", lambda road: road.physics.speed)]
-    jam_density: Annotated[Floats, _cells("pce/km", lambda road: road.physics.jam)]
-    capacity: Annotated[Floats, _cells("pce/h", lambda road: road.physics.flow_cap)]
-    wave_speed: Annotated[Floats, _cells("km/h", lambda road: road.physics.wave_speed)]
+_SIGNED = (-math.inf, math.inf)
+DIAGRAM_ROWS = (*Road._fields, "diagram_parameters")  # they adjoin, so a cell's numbers lie classes × cells apart
+TABLE = {
+    **{name: _of_diagram(name) for name in Road._fields},
+    "diagram_parameters": Row("cell", _diagram_parameters, PEAKS, _SIGNED),
+    **{name: _of_key(name) for name in ROAD_INPUTS},
     # What objectives and junction rules are told of a road.
-    free_speed: Annotated[Floats, Row("cell", "km/h", _free_speeds)]
-    road_capacity: Annotated[Floats, Row("road", "pce/h", _capacities)]
+    "free_speed": Row("cell", _free_speeds),
+    "road_capacity": Row("road", _capacities),
     # The nodes.
-    share: Annotated[Floats, Row("movement", "1", lambda _, tables: (tables.move_share, tables.move_schedule), FEEDS)]
-    priority: Annotated[Floats, _road_classes("1", lambda road: road.priority)]
-    origin_priority: Annotated[Floats, Row("node", "1", _origin_priorities)]
-    metering: Annotated[Floats, Row("road", "pce/h", _meters)]
-    toll: Annotated[Floats, _road_classes("currency", lambda road: road.stated.toll)]
-    parameters: Annotated[Floats, Row("parameter", "the plugin's", _parameters, bounds=(-math.inf, math.inf))]
-    # The boundaries, in space and in time.
-    inflow: Annotated[Floats, Row("queue", "veh/h", lambda _, tables: _listed(tables.queue_flow))]
+    "share": Row("movement", lambda _, tables: (tables.move_share, tables.move_schedule), FEEDS),
+    "origin_priority": Row("node", _origin_priorities),
+    "parameters": Row("parameter", _parameters, bounds=_SIGNED),
+    "outflow": Row("exit", _outflows),
+    "inflow": Row("queue", lambda _, tables: _listed(tables.queue_flow)),
     # What schedules and controls say of an `inflow` that a feedback law sets.
-    wished: Annotated[Floats, Row("queue", "veh/h", lambda _, tables: (_listed(tables.queue_flow)[0], {}))]
-    outflow: Annotated[Floats, Row("exit", "veh/h", _outflows)]
-    initial_density: Annotated[Floats, _road_classes("veh/km", lambda road: road.stated.initial_density)]
+    "wished": Row("queue", lambda _, tables: (_listed(tables.queue_flow)[0], {})),
+}
+
+
+_Parts = cast(Any, namedtuple)("_Parts", ["all", *TABLE])
+
+
+class Inputs(_Parts):  # type: ignore[misc, valid-type]
+    """The vector `all`, and its part for each row of the table. The units are km and h."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Floats: ...
 
     def over(self, vector: Floats) -> "Inputs":
         """The same parts of another vector."""
@@ -142,33 +155,23 @@ class Inputs(NamedTuple):
         return found, places[found]
 
 
-TABLE: dict[str, Row] = {
-    name: hint.__metadata__[0] for name, hint in get_type_hints(Inputs, include_extras=True).items() if name != "all"
-}
-
-
 def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tuple[Inputs, Events]:
     """An input that a schedule touches has an event at step 0, and one at each step where it differs."""
-    stated = [row.stated(scenario, tables) for row in TABLE.values()]
-    for name, (_, varying) in zip(TABLE, stated, strict=True):
-        for item in varying if name in LIMITS else ():
-            physics = scenario.roads[item % len(grid.counts)].physics
-            most = physics.capacity_of(physics.jam) if name == "capacity" else Schedule.constant(physics.capacity)
-            varying[item] = within_steps(grid, varying[item], most)
-    by_cell = np.tile(grid.counts, len(scenario.classes))
-    owner = np.repeat(np.arange(len(by_cell)), by_cell)
-    sizes = [len(owner if row.by == "cell" else first) for row, (first, _) in zip(TABLE.values(), stated, strict=True)]
-    offsets, scheduled = np.cumsum([0, *sizes]), []
-    vector = np.empty(offsets[-1])
-    inputs = Inputs(vector, *np.split(vector, offsets[1:-1]))
-    for row, (first, varying), part, offset in zip(TABLE.values(), stated, inputs[1:], offsets, strict=False):
-        if row.by == "cell":
-            first.astype(float).take(owner, out=part, mode="clip")
-        else:
-            part[:] = first
-        edges = offset + (starts(by_cell) if row.by == "cell" else np.arange(len(first) + 1)) if varying else ()
-        scheduled += [(edges[item], edges[item + 1], schedule) for item, schedule in varying.items()]
-    return inputs, events_of(grid, scheduled)
+    firsts, sizes, ends, scheduled = [], [], [0], []
+    for name, row in TABLE.items():
+        first, varying = row.stated(scenario, tables)
+        firsts.append(first)
+        sizes.append(np.resize(grid.counts, len(first)) if row.by == "cell" else np.ones(len(first), np.int64))
+        edges = ends[-1] + starts(sizes[-1])
+        ends.append(edges[-1])
+        for item, schedule in varying.items():
+            if name == "capacity" or row.by == "road":  # it may pass between a number and no limit
+                physics = scenario.roads[item % len(grid.counts)].physics
+                most = physics.capacity_of(physics.jam) if name == "capacity" else Schedule.constant(physics.capacity)
+                schedule = within_steps(grid, schedule, most)
+            scheduled.append((edges[item], edges[item + 1], schedule))
+    vector = np.concatenate(firsts, dtype=float).repeat(np.concatenate(sizes))
+    return Inputs(vector, *np.split(vector, ends[1:-1])), events_of(grid, scheduled)
 
 
 def summed_inputs(inputs: Inputs, events: Events, steps: int, name: str, by_age: bool = False) -> Floats:

@@ -8,13 +8,17 @@ from typing import Any
 from numba import types
 
 from trafficengine._core.jit.compiler import address, foreign
+from trafficengine._core.jit.machine import strided
 from trafficengine._core.jit.numbers import dual, tangent_of, value_of
+from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.forward.workspace import DiagramCells, Traffic
 from trafficengine.plugin import Cell, Diagram, Node
-from trafficengine.plugin._compiling import compiling, diagram_functions
+from trafficengine.plugin._compiling import compiling, diagram_functions, road_before_peak, road_of
 
 _ROUNDING = 1e-14
 FLOATS = types.float64[::1]
-DIAGRAM_ARRAYS = types.UniTuple(FLOATS, 8)
+DIAGRAM_CELLS = types.NamedTuple((FLOATS, types.int64, *4 * [FLOATS]), DiagramCells)
+TRAFFIC = types.NamedUniTuple(FLOATS, len(Traffic._fields), Traffic)
 RATE_ARRAYS = types.UniTuple(FLOATS, 6)
 LAW_ARGUMENTS = (FLOATS, FLOATS, FLOATS, types.int64[::1], FLOATS, types.int64)
 
@@ -22,33 +26,34 @@ LAW_ARGUMENTS = (FLOATS, FLOATS, FLOATS, types.int64[::1], FLOATS, types.int64)
 @cache
 def diagram_kernels(diagram: Diagram) -> tuple[int, int]:
     """The addresses of the kernels behind `roads.find_peaks` and `roads.evaluate_diagrams`."""
-    flow, critical_density, road_of = diagram_functions(diagram)
+    flow, critical_density, count = diagram_functions(diagram)
 
-    def find_peak(arrays: Any) -> float:
-        speed, jam, capacity, wave, critical, peak_flow, peak_slope, linear_up_to = arrays
-        for i in range(len(speed)):
-            road = road_of(dual(speed[i], 1.0), jam[i], capacity[i], wave[i], capacity[i])
+    def find_peak(cells: DiagramCells) -> float:
+        for i in range(len(cells.speed)):
+            numbers = strided(cells.speed, i, cells.stride, count)
+            road = road_before_peak((dual(numbers[0], 1.0), *numbers[1:]))
             density = critical_density(road)
-            peak = flow(density, road)
-            critical[i], peak_flow[i], peak_slope[i] = value_of(density), value_of(peak), tangent_of(peak)
+            peak, critical = flow(density, road), value_of(density)
+            cells.critical_density[i], cells.peak_flow[i] = critical, value_of(peak)
             # A concave flow that starts at the free speed, and has it at its peak, has it in between.
-            straight = abs(value_of(peak) - speed[i] * critical[i]) <= _ROUNDING * value_of(peak)
-            linear_up_to[i] = critical[i] if straight else -math.inf
+            straight = abs(value_of(peak) - cells.speed[i] * critical) <= _ROUNDING * value_of(peak)
+            cells.peak_slope[i], cells.linear_up_to[i] = tangent_of(peak), critical if straight else -math.inf
         return 0.0
 
-    def evaluate(arrays: Any, scratch: Any) -> float:
-        speed, jam, capacity, wave, critical, peak_flow, _, _ = arrays
-        density, inverse, demand, supply, velocity = scratch
-        for i in range(len(speed)):
-            peak = peak_flow[i]
-            here = max(flow(density[i], road_of(speed[i], jam[i], capacity[i], wave[i], peak)), 0.0)
-            demand[i], supply[i] = (here, peak) if density[i] <= critical[i] else (peak, here)
-            inverse[i] = 1 / density[i]
-            velocity[i] = here * inverse[i]
+    def evaluate(cells: DiagramCells, traffic: Traffic, inverse: Floats) -> float:
+        """Demand D = Q(min(r, r*)) and supply S = Q(max(r, r*)), where Q peaks at r*. The speed is Q(r) / r."""
+        for i in range(len(cells.speed)):
+            density, peak = traffic.density[i], cells.peak_flow[i]
+            here = max(flow(density, road_of(strided(cells.speed, i, cells.stride, count), peak)), 0.0)
+            traffic.demand[i], traffic.supply[i] = (
+                (here, peak) if density <= cells.critical_density[i] else (peak, here)
+            )
+            inverse[i] = 1 / density
+            traffic.speed[i] = here * inverse[i]
         return 0.0
 
     with compiling(f"the diagram {diagram.name!r}"):
-        return address(find_peak, (DIAGRAM_ARRAYS,)), address(evaluate, (DIAGRAM_ARRAYS, types.UniTuple(FLOATS, 5)))
+        return address(find_peak, (DIAGRAM_CELLS,)), address(evaluate, (DIAGRAM_CELLS, TRAFFIC, FLOATS))
 
 
 def rule_arguments(number: Any) -> tuple[Any, Any, Any]:

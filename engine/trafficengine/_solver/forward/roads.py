@@ -11,7 +11,7 @@ from trafficengine._core.jit.compiler import inline, kernel, viewing
 from trafficengine._core.jit.machine import call, keep_rolled, view
 from trafficengine._solver.discretize.arrays import Floats, Net
 from trafficengine._solver.forward import streams
-from trafficengine._solver.forward.workspace import TINY, Run, Scratch, Span
+from trafficengine._solver.forward.workspace import TINY, DiagramCells, Run, Scratch, Span, Traffic
 
 
 @viewing
@@ -38,25 +38,20 @@ def entered_in(net: Net, span: Span) -> tuple[int, int]:
 
 
 @inline
-def diagram_run(run: Run, span: Span, c: int, index: int) -> tuple[int, int, Any]:
-    """One run's diagram, its offset in the block, and the arrays that all of a diagram's kernels start with."""
-    blocks, inputs, kernels = run.net.blocks, run.inputs, run.kernels
-    first, count = (
-        blocks.run_cell_start[index],
-        blocks.run_cell_start[index + 1] - blocks.run_cell_start[index],
-    )
-    at = c * run.net.cells + first
-    arrays = (
-        view(inputs.speed, at, count),
-        view(inputs.jam_density, at, count),
-        view(inputs.capacity, at, count),
-        view(inputs.wave_speed, at, count),
+def diagram_run(run: Run, span: Span, c: int, index: int) -> tuple[int, int, DiagramCells]:
+    """The diagram of one of `Blocks`' runs, its offset in the block, and its cells."""
+    blocks, kernels = run.net.blocks, run.kernels
+    first = blocks.run_cell_start[index]
+    at, count = c * run.net.cells + first, blocks.run_cell_start[index + 1] - first
+    cells = DiagramCells(
+        view(run.inputs.speed, at, count),
+        len(run.inputs.speed),
         view(kernels.critical_density, at, count),
         view(kernels.peak_flow, at, count),
         view(kernels.peak_slope, at, count),
         view(kernels.linear_up_to, at, count),
     )
-    return blocks.run_diagram[index], first - span.first_cell, arrays
+    return blocks.run_diagram[index], first - span.first_cell, cells
 
 
 @kernel
@@ -65,8 +60,8 @@ def find_peaks(run: Run, span: Span) -> None:
     for c in range(run.net.classes):
         run.free[span.block, c] = False
         for index in range(run.net.blocks.run_start[span.block], run.net.blocks.run_start[span.block + 1]):
-            diagram, _, arrays = diagram_run(run, span, c, index)
-            call(run.kernels.find_peak[diagram], (arrays,))
+            diagram, _, cells = diagram_run(run, span, c, index)
+            call(run.kernels.find_peak[diagram], (cells,))
 
 
 @kernel
@@ -136,15 +131,9 @@ def _set_free(run: Run, span: Span, c: int) -> None:
 def evaluate_diagrams(run: Run, scratch: Scratch, span: Span, c: int) -> None:
     """Find each cell's demand, supply and speed, and the inverse of its density."""
     for index in range(run.net.blocks.run_start[span.block], run.net.blocks.run_start[span.block + 1]):
-        diagram, at, arrays = diagram_run(run, span, c, index)
-        work = (
-            scratch.density[at:],
-            scratch.inverse[at:],
-            scratch.demand[at:],
-            scratch.supply[at:],
-            scratch.speed[at:],
-        )
-        call(run.kernels.evaluate[diagram], (arrays, work))
+        diagram, at, cells = diagram_run(run, span, c, index)
+        traffic = Traffic(scratch.density[at:], scratch.demand[at:], scratch.supply[at:], scratch.speed[at:])
+        call(run.kernels.evaluate[diagram], (cells, traffic, scratch.inverse[at:]))
 
 
 @kernel

@@ -62,6 +62,26 @@ class Kernels(NamedTuple):
     feed_share: Floats  # the movements' shares, by feed
 
 
+class DiagramCells(NamedTuple):
+    """Consecutive cells of one class that share a diagram, as its kernels get them. The last four are of `Kernels`."""
+
+    speed: Floats  # the first of the diagram's numbers; each of the others lies `stride` further on among the inputs
+    stride: int
+    critical_density: Floats
+    peak_flow: Floats
+    peak_slope: Floats
+    linear_up_to: Floats
+
+
+class Traffic(NamedTuple):
+    """The density in those cells and what the diagram makes of it, or the derivatives by these."""
+
+    density: Floats
+    demand: Floats
+    supply: Floats
+    speed: Floats
+
+
 ON_CELLS, WAITING, ARRIVING = range(3)
 OFFSET, BY_PERIOD, BY_CLASS, BY_PLACE = range(4)
 
