@@ -88,7 +88,7 @@ def is_among(path: PathLike, others: Iterable[PathLike]) -> bool:
 
 
 def marks(paths: Iterable[PathLike]) -> Iterator[str]:
-    """Two for each file, which tell nothing of it: one outlasts editing it, and the other moving its folder."""
+    """Two hashes that identify each file and reveal no path: one survives editing it, the other moving its folder."""
     for path in map(os.path.realpath, filter(os.path.isfile, paths)):
         try:
             with open(path, "rb") as file:

@@ -1,4 +1,4 @@
-"""Many flows at once, on arrays. A trip table has thousands of rows, but few courses in time."""
+"""Many flows at once, on arrays. A trip table has thousands of rows, but few profiles in time (`courses`)."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

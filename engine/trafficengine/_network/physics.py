@@ -64,7 +64,10 @@ def calibrate(
 
 
 def cross_sections(road: RoadSettings, *others: Schedule) -> tuple[tuple[float, ...], list[float], list[float | None]]:
-    """When the road changes, and from then on its lanes and their stated capacity. With none open, it is closed."""
+    """The times at which a road changes, and from each on its number of lanes and their stated capacity.
+
+    A road with no lane open keeps the room of all its lanes, and gets the capacity 0.
+    """
     starts = total((road.lanes, *filter(None, [road.capacity]), *others)).starts
     lanes = [road.lanes.at(start) for start in starts]
     capacities = [

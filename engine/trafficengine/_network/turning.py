@@ -118,7 +118,7 @@ def _onward_keys(scenario: Scenario) -> Ints:
 
 
 def parts_of_whole(weights: Floats, owner: Ints) -> Floats:
-    """Of the sum of each owner's. Where that is zero, the parts are equal."""
+    """Each weight over the sum of its owner's weights. Where that sum is zero, the parts are equal."""
     whole = np.bincount(owner, weights)[owner]
     return np.divide(weights, whole, out=1 / np.bincount(owner)[owner], where=whole > 0)
 

@@ -1,8 +1,10 @@
-"""Numbers that differentiate the code that they pass through.
+"""Automatic differentiation in compiled code, by operator overloading.
 
-numba compiles a function anew for each type of argument, so one function written for floats also runs on
-- a `Dual`, which carries one derivative forward. It vectorises, and suits the functions of one cell;
-- a `Taped`, which logs each operation so that one sweep gives every derivative. It suits a junction.
+numba compiles a function anew for each type of argument, so one function written for floats also runs on a `Dual` or a
+`Taped`. A dual number (forward mode) carries one derivative with its value. It vectorises, and suits the functions of
+one cell. A taped number (reverse mode) logs each operation, so that one sweep gives every derivative. It suits a
+junction.
+
 Comparisons see the value alone, so a derivative is always that of the branch which the value took.
 """
 

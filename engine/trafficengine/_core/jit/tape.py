@@ -1,8 +1,8 @@
-"""The log behind Taped numbers.
+"""The tape (Wengert list) of reverse-mode differentiation, behind Taped numbers.
 
-A tape is an array of 8-byte words, known by its address. The first word is the address of the next free
-entry and the second that of the end. An entry is one result: its own derivative, then for each of two
-operands the address where that operand's derivative collects, and the partial derivative by it.
+A tape is an array of 8-byte words, known by its address. The first word is the address of the next free entry and the
+second that of the end. An entry is one result y = f(a, b): its adjoint y_bar, then the address of a_bar and ∂f/∂a, and
+the same for b. The sweep adds y_bar × ∂f/∂a to a_bar, from the last entry to the first.
 """
 
 from typing import Any

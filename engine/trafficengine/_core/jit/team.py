@@ -37,7 +37,7 @@ class _Stopped(Exception):
 
 @kernel
 def meet(team: Team) -> None:
-    """Wait for the other threads."""
+    """A spinning barrier: wait for the other threads."""
     if team.size == 1:
         return
     arrived, stopped = address_of(team.signals, _ARRIVED), address_of(team.signals, _STOPPED)
@@ -53,7 +53,7 @@ def meet(team: Team) -> None:
 
 @inline
 def turn_of(team: Team) -> int:
-    """One more than the meetings that are over. The next cannot be, while this thread is yet to come."""
+    """The number of the next barrier, from 1. It cannot change until this thread has reached that barrier."""
     return atomic_peek(address_of(team.signals, _ARRIVED)) // team.size + 1
 
 

@@ -1,8 +1,8 @@
 """Array access that lets one kernel both compute and, on Taped numbers, differentiate.
 
-Given a plain array, `read`, `write` and `add` do what they say. Given a `Watched` array, `read` gives a
-Taped number whose derivative will collect in `gradient`, and the other two store nothing: they start the
-number's derivative from `gradient`, which for an output holds what is known of it.
+Given a plain array, `read`, `write` and `add` do what they say. A `Watched` array pairs values with their adjoints.
+Reading one makes an input of the tape, whose adjoint is added to `gradient`. Writing or adding to one stores nothing:
+it makes the number an output of the tape, seeded with the adjoint in `gradient`.
 """
 
 from typing import Any, NamedTuple

@@ -1,8 +1,9 @@
-"""Tells when feedback makes a gradient explode, and damps it.
+"""Detects a gradient that explodes through feedback, as those of chaotic systems do, and damps it.
 
-In a jammed grid a small change moves a queue, that moves drivers, and they move other queues. The exact derivative
-then grows without bound, and holds only for changes far too small to matter. Damping scales the derivative that flows
-from a feedback law back into the state. The *strain* is the sum of |∂J/∂x · x| over all that it saw.
+In a jammed grid a small change moves a queue, that moves drivers, and they move other queues. The exact derivative then
+grows without bound, and holds only for changes far too small to matter. Damping multiplies the adjoint that flows from
+a feedback law back into the state by a factor below 1. The *strain* is Σ |∂J/∂t × t| over all travel times t that the
+law saw. Where it is many times J, the sweep is repeated with damping, and the two are compared.
 """
 
 from collections.abc import Callable

@@ -11,7 +11,10 @@ from trafficengine._solver.forward.workspace import Run
 
 @kernel
 def undo(run: Run, step: ReverseStep) -> None:
-    """All that an input has collected since this step is owed to whoever set it here."""
+    """An event or a feedback law sets u until the next one does, so its gradient is Σ u_bar over those steps.
+
+    `gradient.inputs` holds that running sum. It is handed to whatever set the input in this step, and cleared.
+    """
     laws, gradient, inputs_bar = run.laws, step.gradient, step.gradient.inputs.all
     for law in range(len(laws.act)):
         memory_bar = memory_of(run, law, step.state_bar)

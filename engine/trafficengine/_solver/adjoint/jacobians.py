@@ -1,7 +1,8 @@
-"""One step's Jacobian, entry by entry, from the reverse sweep's own kernels.
+"""One step's sparse Jacobian, by reverse-mode products and graph colouring.
 
-A reverse step that starts from a single 1 gives one row. Rows that depend on no common *site* (a cell or a
-node) can share a step, so a few dozen steps give them all.
+A vector-Jacobian product with a unit vector gives one row. Rows that depend on no common *site* (a cell or a node) are
+structurally orthogonal, so one product with the sum of their unit vectors gives them all. A greedy colouring of the
+sites finds a few dozen such sets.
 """
 
 from collections.abc import Iterator
@@ -40,7 +41,7 @@ class StepJacobian:
             yield state_bar, input_bar
 
     def reverse(self, rows: Ints) -> tuple[Floats, Floats]:
-        """The derivatives, by the state and the inputs, of these rows of the next state plus what is seeded."""
+        """∂/∂x and ∂/∂u of the sum of these rows of the next state, plus the objective's terms if they are seeded."""
         adjoint, simulator, step = self.adjoint, self.adjoint.simulator, self._kept.first_step
         adjoint.state_bar.fill(0)
         adjoint.gradient.inputs.all.fill(0)
@@ -102,7 +103,7 @@ def _dependence(layout: Layout) -> sparse.csr_array:
 
 
 def _probes(layout: Layout, slot_site: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Sets of rows that can share a step, each with the one row that depends on each site."""
+    """Sets of structurally orthogonal rows, each with the one row of the set that depends on each site."""
     depends = _dependence(layout)
     clashes = sparse.csr_array(depends @ depends.T)
     colour = np.full(depends.shape[0], NONE)

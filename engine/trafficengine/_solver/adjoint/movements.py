@@ -9,6 +9,7 @@ from trafficengine._solver.forward.workspace import Run
 
 @kernel
 def serve_vjp(run: Run, tables: Tables, bar: Tables, step: ReverseStep) -> None:
+    """Of entering = Σ s α f and held = Σ s α (1 − f), with the sending s, the share α and the served fraction f."""
     net, (_, n, m), gradient = run.net, tables.sent.shape, step.gradient
     served, served_bar, sending, share = flat(tables.served), flat(bar.served), run.ports.sending, run.inputs.share
     sending_bar, held_bar, entering_bar = gradient.ports.sending, gradient.ports.held, gradient.ports.entering
@@ -30,6 +31,7 @@ def serve_vjp(run: Run, tables: Tables, bar: Tables, step: ReverseStep) -> None:
 
 @kernel
 def tabulate_vjp(run: Run, bar: Tables, step: ReverseStep) -> None:
+    """Of sent[class, i, j] = Σ s α and shares[class, i, j] = Σ α, over the streams of each movement."""
     movements, gradient, sent_bar, shares_bar = run.net.movements, step.gradient, flat(bar.sent), flat(bar.shares)
     source, place, sending, share = movements.source, movements.place, run.ports.sending, run.inputs.share
     sending_bar, share_bar = gradient.ports.sending, gradient.inputs.share

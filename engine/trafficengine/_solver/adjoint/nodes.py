@@ -24,7 +24,7 @@ from trafficengine._solver.forward.workspace import Run, Span
 
 @by_block
 def reverse_nodes(run: Run, scratch: ReverseScratch, span: Span, step: ReverseStep) -> None:
-    """Undo the step for one block's stores, and post derivatives at the ports of its nodes."""
+    """From x_bar of the next state, find the adjoints of one block's stores and of the `Ports` at its nodes."""
     gradient = step.gradient
     _reverse_admission(run.net, gradient.ports.entering, span, step.state_bar)
     _reverse_stores(run, span, step)
@@ -66,7 +66,10 @@ def _reverse_solved(run: Run, scratch: ReverseScratch, span: Span, step: Reverse
 
 @kernel
 def _reverse_node(run: Run, sides: Sides, scratch: ReverseScratch, node: int, log: int, step: ReverseStep) -> None:
-    """Its tables stand three times: as floats, as Taped numbers, and as the derivatives by them."""
+    """Solve the node again on a tape, seed the served fractions' adjoints, and sweep the tape.
+
+    Its tables exist three times: as floats, as Taped numbers, and as the floats' adjoints.
+    """
     net, gradient, parameters = run.net, step.gradient, run.inputs.parameters
     watched = Watched(parameters, gradient.inputs.parameters, log if gradient.of_junctions else 0)
     tables = pin(tables_of(net, parameters, scratch.forward.numbers, node, step.number))
@@ -109,7 +112,7 @@ def _seed(taped: Any, gradient: Floats) -> None:
 
 @kernel
 def _reverse_stores(run: Run, span: Span, step: ReverseStep) -> None:
-    """The derivatives by what was left in them go to `spare`, where the solved nodes look for them."""
+    """A step overwrites the stores. So their x_bar moves to `spare`, for the solved nodes, and ∂j/∂x remains."""
     gradient = step.gradient
     for store in (ORIGINS, BUFFERS, SINKS):
         first, count = store_in(run.net, span, store)
@@ -127,7 +130,7 @@ def _reverse_stores(run: Run, span: Span, step: ReverseStep) -> None:
 
 @kernel
 def _reverse_admission(net: Net, entering_bar: Floats, span: Span, state_bar: Floats) -> None:
-    """What enters a stream enters its class's total too, and its road's count."""
+    """entering_bar is the sum of x_bar at all that it adds to: the stream, its class's total, and the road's count."""
     first, entered_bar = roads_of(net.roads.first_cell, span), road_classes_of(net, state_bar[net.entered_slot :], span)
     for c in range(net.classes):
         if net.streams.routed:
@@ -156,6 +159,7 @@ def _reverse_taking_back(net: Net, held_bar: Floats, node: int, state_bar: Float
 
 @kernel
 def _reverse_free_passage(run: Run, gradient: Gradient, span: Span, state_bar: Floats) -> None:
+    """Of `forward.nodes.pass_freely`: entering = Σ sending × share + queued + inflow × dt."""
     net, sending, sending_bar, entering_bar = (
         run.net,
         run.ports.sending,

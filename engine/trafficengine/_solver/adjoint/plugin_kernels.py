@@ -1,4 +1,4 @@
-"""The local derivatives of plugins, made from their value functions."""
+"""The vector-Jacobian products of plugins: by dual numbers for diagrams and rates, and by a tape for junctions."""
 
 from collections.abc import Callable
 from functools import cache
@@ -31,7 +31,10 @@ _PULLBACK = (DIAGRAM_CELLS, FLOATS, FLOATS, TRAFFIC, FLOATS)
 
 @inline
 def _side(density: float, critical: float, demand_bar: float, supply_bar: float) -> tuple[float, float, float]:
-    """A density off the kink, on the side that the value took, and the derivatives by its flow and the peak."""
+    """The density at which to differentiate Q, and the adjoints of Q(r) and of the peak Q(r*).
+
+    Up to r* the demand is Q(r) and the supply the peak; above it they swap. At r* itself the left derivative is taken.
+    """
     if density <= critical * TIE:
         return min(density, critical * (2 - TIE)), demand_bar, supply_bar
     return density, supply_bar, demand_bar
@@ -39,7 +42,7 @@ def _side(density: float, critical: float, demand_bar: float, supply_bar: float)
 
 @cache
 def diagram_pullback(diagram: Diagram) -> int:
-    """From the derivatives by demand, supply and speed, to those by density and free speed."""
+    """From the adjoints of demand, supply and the speed Q(r) / r, to those of the density r and the free speed."""
     flow, _, count = diagram_functions(diagram)
 
     def pull_back(cells: DiagramCells, density: Floats, inverse: Floats, bar: Traffic, free_speed_bar: Floats) -> float:

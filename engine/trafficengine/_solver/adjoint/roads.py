@@ -15,7 +15,7 @@ from trafficengine._solver.forward.workspace import TIE, Ports, Run, Span, Traff
 
 @by_block
 def reverse_roads(run: Run, scratch: ReverseScratch, span: Span, step: ReverseStep) -> None:
-    """Undo the step for one block's cells. It uses up, and clears, the derivatives at the block's ports."""
+    """Turn x_bar of one block's cells into that of the step before. It reads and clears the adjoints of its `Ports`."""
     net, forward, density_bar = run.net, scratch.forward, scratch.density_bar
     number, gradient, now, state_bar = step.number, step.gradient, step.state, step.state_bar
     roads.find_density(run, forward, span, now)
@@ -47,7 +47,7 @@ def reverse_roads(run: Run, scratch: ReverseScratch, span: Span, step: ReverseSt
 
 @inline
 def _ends_matter(net: Net, ports_bar: Ports, span: Span) -> bool:
-    """Whether a solved node has posted derivatives by the ends of this block's roads."""
+    """Whether any demand or supply at the ends of this block's roads has an adjoint: only if a node was solved."""
     first, count = span.first_road * net.classes, (span.end_road - span.first_road) * net.classes
     for port_bar in (ports_bar.demand, ports_bar.supply, ports_bar.capacity):
         if any_in(view(port_bar, first, count)):
@@ -64,6 +64,10 @@ def _flushed(slope: float) -> float:
 def _move_totals_vjp(
     run: Run, gradient: Gradient, scratch: ReverseScratch, span: Span, c: int, now: Floats, state_bar: Floats
 ) -> None:
+    """Of N'[i] = N[i] (1 − a[i]) + N[i − 1] a[i − 1], where a is `leaving`.
+
+    With gain[i] = N'_bar[i + 1] − N'_bar[i], that is N_bar = N'_bar + a × gain, and a_bar = N × gain.
+    """
     net, gain, leaving_bar, leaving = (
         run.net,
         scratch.gain,
@@ -113,6 +117,7 @@ def _reverse_flows(run: Run, scratch: ReverseScratch, span: Span, c: int) -> Non
 
 @kernel
 def _reverse_ends(run: Run, gradient: Gradient, scratch: ReverseScratch, span: Span, c: int) -> None:
+    """Add the adjoints of the demands and supplies that the nodes read to those of the roads' last and first cells."""
     net, demand, ports_bar = run.net, scratch.forward.demand, gradient.ports
     demand_bar, supply_bar, density_bar = scratch.demand_bar, scratch.supply_bar, scratch.density_bar
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)

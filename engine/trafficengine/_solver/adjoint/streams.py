@@ -14,9 +14,9 @@ _FLUSHED_EVERY = 8  # steps, in which a negligible derivative cannot yet become 
 
 @kernel
 def move_vjp(run: Run, scratch: ReverseScratch, span: Span, c: int, step: ReverseStep) -> None:
-    """From each tile's last cell to its first: N' = N (1 − leaving) + what left the cell before.
+    """As `roads._move_totals_vjp`, for each tile from its last cell to its first.
 
-    The derivatives by the first cell also go to the port, where the step before finds them as those by what enters.
+    The first cell's adjoint is also written to `ports.entering`, since it is that of what entered in the step before.
     """
     state, state_bar, flushing = step.state, step.state_bar, step.number % _FLUSHED_EVERY == 0
     sending_bar, entering_bar = step.gradient.ports.sending, step.gradient.ports.entering

@@ -1,4 +1,4 @@
-"""Drives the reverse sweep, over as long a trajectory at a time as the memory setting allows."""
+"""Drives the reverse sweep. Where the trajectory does not fit the memory, it is recomputed from checkpoints."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -80,7 +80,7 @@ class Adjoint:
         return event_bar
 
     def seed(self, sums_bar: Sequence[Any]) -> Floats:
-        """Start from these derivatives by the sums. Gives the part of the gradient that passes through no state."""
+        """Set the adjoints of the sums. Gives ∂J/∂u at a fixed state, by event, such as a toll's on the revenue."""
         simulator, gradient, total = self.simulator, self.gradient, 0.0
         numbers = Traced(simulator.run.observables.readings), Traced(simulator.run.events.value)
         gradient.terms.fill(0)

@@ -74,9 +74,9 @@ class Movements(NamedTuple):
 
 
 class Feeds(NamedTuple):
-    """The movements again, in the order that is fastest in free flow.
+    """The movements as the sparse matrix of entering = A × sending, laid out for vector instructions.
 
-    Feed k is the first movement into stream k, or has no share. All the further ones follow, in order of node.
+    Entry k is the first movement into stream k, or has the share 0. All further ones follow, in order of node.
     """
 
     source: Lookup  # by feed

@@ -1,7 +1,8 @@
-"""Decides which trips ride in a convoy, and how far. See `convoys.py`.
+"""Decides which trips ride in a convoy, and how far, so that there are few streams. `convoys.py` defines the word.
 
-Near its origin a convoy has many destinations, and near a destination many paths have met. So trips stay in their
-convoy while it has more destinations than theirs has paths to that road. Then they join their commodity's own stream.
+Tracking by origin needs a stream for each path to a road, and tracking by destination one for each destination. Near an
+origin the first is cheaper, and near a destination the second. So a commodity stays in its convoy while that has more
+members than the commodity has paths to the road. From there on it has its own stream.
 """
 
 from collections import defaultdict
@@ -17,7 +18,7 @@ from trafficengine._solver.discretize.streams import StreamTables
 
 
 class Seats(NamedTuple):
-    """Which part of each stream's vehicles is which member's. A member may have seats in several streams."""
+    """The sparse matrix of the parts p: `part` of a `stream`'s vehicles belong to `member`. A *seat* is one entry."""
 
     member: Ints
     stream: Ints
@@ -36,9 +37,9 @@ class Hops(NamedTuple):
 
 
 class Boarding:
-    """Follows all convoys from their origins, one road further at a time.
+    """A breadth-first search from the origins, which follows all convoys one road further at a time.
 
-    The first seats, and streams, are the members' own and the sinks'. Those of convoys follow; the streams' with gaps.
+    Seats and streams are numbered with the members' own and the sinks' first. The convoys' streams follow, with gaps.
     """
 
     def __init__(self, members: StreamTables, unsteered: Flags, scenario: Scenario) -> None:
@@ -65,7 +66,7 @@ class Boarding:
         self.used = np.append((riding == 0) | (riding < self._paths), np.ones(len(member) - ends, bool))  # by seat
 
     def _board(self, member: Ints, past: Ints, flow: Floats) -> Ints:
-        """A seat for each of these flows: in a convoy with others of the same past, or else its member's own."""
+        """A seat for each flow: in a convoy with those of the same `past` if that saves streams, else its own."""
         riding = np.flatnonzero((flow > 0) & (self._paths[member] < np.inf))
         way = self._way[member[riding]]
         convoy = pd.factorize(past[riding] * (way.max(initial=0) + 1) + way)[0]
@@ -81,7 +82,7 @@ class Boarding:
         return spans(self._first_move[member], self._move_count[member])
 
     def _count_paths(self, unsteered: Flags) -> Floats:
-        """From its origins to each member, up to more than a convoy can hold. Infinite if steered, or a sink."""
+        """The number of paths from the origins to each member, in topological order. Infinite if it cannot ride."""
         members, count, ends = self._members, len(unsteered), len(self._move_count)
         found, paths = np.bincount(members.queue_stream, minlength=ends).astype(float), np.full(ends, np.inf)
         waiting = np.bincount(members.move_target, minlength=ends)

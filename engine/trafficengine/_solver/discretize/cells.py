@@ -1,4 +1,4 @@
-"""Chooses the time step, and cuts each road into cells."""
+"""Chooses the time step, and cuts each road into cells that meet the CFL condition: Δx ≥ the fastest wave × Δt."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -46,9 +46,9 @@ class Grid:
         return np.where(np.abs(times - times.round()) < 1e-7 * self.dt, times.round(), times)
 
     def next_beat(self, every: float) -> Ints:
-        """By step, with two more: the first step from that one on that is the first to start in a period.
+        """For a periodic action: by step, with two more, the next step at or after it in which a period begins.
 
-        Periods count from the start of the first run. So the clock does not matter, and a continued run keeps the beat.
+        Periods count from the start of the first run. So the clock does not matter, and a continued run stays in phase.
         """
         period = np.floor((self.elapsed + (np.arange(-1, self.steps + 1) + 1e-6) * self.dt) / every)
         return np.ceil(((period + 1) * every - self.elapsed) / self.dt - 1e-6).astype(np.int64)

@@ -1,9 +1,12 @@
-"""Carries as one the trips that are bound to stay in proportion.
+"""Convoys: commodities that are simulated as one stream, because their proportions cannot change.
 
-Trips that leave an origin in step, and have come the same way, have met the same queues and the same junctions. So
-their mix is the one that they set out with, whatever the traffic does: they can form a *convoy*. That holds only where
-vehicles leave a road in the order in which they came. Before any other junction, those who turn differently travel
-apart. The kernels see a convoy as one stream, which splits by fixed shares. `boarding.py` says who rides in which.
+A *convoy* is a set of commodities on one road, whose trips left one origin with flows in constant proportion, and have
+since taken the same roads through first-in-first-out junctions. They have met the same queues, so in every cell and
+step each *member* m has the density ρ[m] = p[m] ρ, with the part p[m] that it set out with. The kernels therefore carry
+ρ alone, and split it by the fixed shares Σ p[m] α[m]. This is exact, and saves streams.
+
+Before a junction that is not first in, first out, those who turn differently travel apart. `boarding.py` says who rides
+in which convoy.
 """
 
 from collections.abc import Sequence

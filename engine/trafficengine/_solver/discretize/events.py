@@ -25,7 +25,7 @@ def events_of(grid: Grid, scheduled: Iterable[tuple[int, int, Schedule]]) -> Eve
 
 
 def within_steps(grid: Grid, limit: Schedule, most: Schedule) -> Schedule:
-    """A limit whose mean over each step has a meaning: in a step that has it for a part, the rest counts as `most`."""
+    """Replace "no limit" by `most` in the steps in which a limit starts or ends, so that its mean there is finite."""
     at = in_steps(grid, limit.starts)
     inside = np.unique(np.floor(at[at % 1 > 0]))
     if not len(inside) or max(limit.values) < LARGEST:

@@ -50,7 +50,7 @@ def _shared(items: Sequence[ByClass], absent: ByClass) -> Stated:
 
 
 def _spread(kinds: Iterable[ByClass], place: Ints) -> Stated:
-    """`place` counts through all schedules of the `kinds`."""
+    """From the schedules of a few `kinds` of item laid end to end, and each item's `place` among those."""
     first, varying = _listed(chain.from_iterable(kinds))
     varies = np.flatnonzero(np.isin(place := place.ravel(), list(varying)))
     return first[place], {k: varying[each] for k, each in zip(varies.tolist(), place[varies].tolist(), strict=True)}

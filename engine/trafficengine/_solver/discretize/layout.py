@@ -117,7 +117,7 @@ class Layout:
         return follower
 
     def filling(self, road_classes: Ints) -> tuple[Ints, Ints, Floats]:
-        """Where these road classes' initial densities go: slots, whose each is, and its vehicles for each veh/km.
+        """The linear map from these road classes' initial densities to the state: its rows, columns and values.
 
         Vehicles that start on a road follow the turning shares.
         """

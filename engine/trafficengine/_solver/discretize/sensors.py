@@ -1,7 +1,7 @@
-"""What can be read off a state, as weighted sums of its slots. Objectives and controllers both use these.
+"""What can be measured on a state, as sparse linear functions of it. Objectives and controllers both use these.
 
-What has crossed a border between cells is what has entered the road, less what is still before that border. So every
-flux follows from the state.
+By conservation, the cumulative count at a border between cells is N(x, t) = N(0, t) − the vehicles before x. The state
+holds N(0, t) for each road, so every flux is a difference of two such functions.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Shares a stage's blocks among the threads. Each takes its own, and then helps those that lag."""
+"""Shares a stage's blocks among the threads, by work stealing: each takes its own, then those that others have left."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -31,7 +31,7 @@ def by_block(stage: Callable[[Run, M, Span, S], None]) -> Callable[[Team, Run, M
 
 @inline
 def leads(scratch: Any) -> bool:
-    """One thread does what is not by block."""
+    """Whether this is the one thread that does the serial parts of a step."""
     return scratch.share.order[0] == 0
 
 

@@ -29,7 +29,7 @@ def undo_events(run: Run, first: int, end: int) -> None:
 
 @kernel
 def apply_laws(run: Run, step: Step) -> None:
-    """All see the inputs as they were, and then all set theirs."""
+    """u = k(x) for each feedback law that is due. All read the old inputs, so their order does not matter."""
     laws = run.laws
     for law in range(len(laws.act) if step.first else 0):
         set_inputs(run, law, step.state)

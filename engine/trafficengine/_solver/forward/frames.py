@@ -62,7 +62,11 @@ def keep_driving(run: Run, span: Span, step: Step) -> None:
 
 @kernel
 def _by_the_fluxes(run: Run, span: Span, c: int, step: Step, row: int) -> None:
-    """Flow and speed are the means since the frame before, by Edie's definitions."""
+    """Flow and speed over the interval T since the frame before, by Edie's definitions.
+
+    On a road of length L, flow = distance driven / (L T) and speed = distance driven / time spent. The distance is the
+    cells' length times the *passages*, the number of times that a vehicle has left a cell.
+    """
     net, frames, earlier = run.net, run.record.frames, run.record.earlier[c]
     period = ((step.number - 1) % run.record.every + 1) * net.dt
     for road in range(span.first_road, span.end_road):

@@ -1,7 +1,9 @@
-"""The nodes stage under congestion. Solving one node: its rule, the engine's limits, its buffers and origins.
+"""The node model under congestion: the plugin's rule, then the engine's limits, buffers and origin queues.
 
-`solve_node` is also its own derivative. It touches arrays only through `read`, `write` and `add`, and keeps
-its numbers in `Tables`, so the adjoint runs it unchanged on Taped numbers. See `_core/jit/watched.py`.
+The flow from road i to exit j is demand[i] × share[i, j] × served[i, j]. The rule gives `served`, one class at a time.
+
+`solve_node` is also its own derivative. It touches arrays only through `read`, `write` and `add`, and keeps its numbers
+in `Tables`, so the adjoint runs it unchanged on Taped numbers. See `_core/jit/watched.py`.
 """
 
 from typing import Any
@@ -51,7 +53,7 @@ def solve_marked(run: Run, scratch: Scratch, span: Span, step: Step) -> None:
 
 @kernel
 def solve_node(run: Run, sides: Sides, tables: Tables, rules: Ints, step: int) -> None:
-    """Find who is `served` of those that are `sent`. Add to `entering` what leaves the stores, and write what stays."""
+    """Find the `served` fractions, add what the buffers and origin queues release to `entering`, and write the rest."""
     net, node, served = run.net, tables.node, movements.flat(tables.served)
     for k in range(len(served)):
         served[k] = 1.0
@@ -80,14 +82,14 @@ def _tabulate_stored(net: Net, sides: Sides, tables: Tables) -> None:
 
 @inline
 def _supply(net: Net, sides: Sides, road: int, c: int) -> Any:
-    """A last trickle counts as none. In a gridlock, rounding would pick the tightest exit, and derivatives explode."""
+    """The first cell's supply, or 0 if it is negligible: in a gridlock, rounding would make derivatives explode."""
     supply = read(sides.supply, road * net.classes + c)
     return supply if supply > _TRICKLE * net.roads.capacity[road] else 0.0
 
 
 @kernel
 def _through_supply(net: Net, sides: Sides, road: int, c: int) -> Any:
-    """What is left when an origin with the priority p has had up to p / (1 + p) of the supply."""
+    """S − min(W, S p / (1 + p)): the supply S less the part of an origin that wants W and has the priority p."""
     supply = _supply(net, sides, road, c)
     priority, wanted = read(sides.origin_priority, net.roads.source[road]), 0.0
     if priority == 0:
@@ -132,7 +134,7 @@ def _pose(net: Net, sides: Sides, tables: Tables, c: int) -> None:
 
 @kernel
 def _mix_road(net: Net, sides: Sides, tables: Tables, i: int) -> None:
-    """Replace one road's priority and shares by their means over the density that is on it."""
+    """Replace one road's priority and shares by their means over its classes and streams, weighted by ρ / r."""
     rule, (classes, _, m) = tables.rule, tables.sent.shape
     present, priority = 0.0, 0.0
     for j in range(m):
@@ -236,7 +238,7 @@ def _limit_entry(net: Net, sides: Sides, tables: Tables, j: int) -> None:
 
 @kernel
 def _release_buffer(net: Net, sides: Sides, tables: Tables, j: int, waiting: Any) -> None:
-    """A buffer empties into its road as a cell would: each class at the pace that its supply allows."""
+    """Each class releases the fraction min(1, supply × dt / waiting) of its vehicles in the buffer, as a cell would."""
     classes, n, _ = tables.sent.shape
     slot = net.streams.buffer_slot
     for c in range(classes):
@@ -256,7 +258,10 @@ def _release_buffer(net: Net, sides: Sides, tables: Tables, j: int, waiting: Any
 
 @kernel
 def _release_origin(net: Net, sides: Sides, tables: Tables, j: int) -> None:
-    """The classes that wait for a road share the supply which through traffic leaves."""
+    """Origin queues are point queues, which share the supply S that through traffic leaves.
+
+    Of n classes, each may take max(S / n, S − what the others want).
+    """
     classes, first_slot = net.classes, net.stores.slot[ORIGINS]
     road_class = (tables.first_out + j) * classes
     queue_start = view(net.stores.queue_start, road_class, classes + 1)

@@ -44,7 +44,7 @@ def clear_exits(net: Net, entering: Floats, node: int) -> None:
 
 @kernel
 def copy_shares(run: Run, span: Span) -> None:
-    """Bring the feeds up to date with the inputs."""
+    """Copy the turning shares into the order of `arrays.Feeds`."""
     movements = run.net.movements
     for movement in range(movements.start[span.first_node], movements.start[span.end_node]):
         run.kernels.feed_share[movements.feed[movement]] = run.inputs.share[movement]
@@ -110,7 +110,10 @@ def mark_congestion(run: Run, span: Span) -> None:
 
 @inline
 def _may_overflow(run: Run, node: int, loads: Floats, supply: Floats) -> bool:
-    """A rule shows each class the whole of every road's demand, so only a generous bound rules a limit out."""
+    """Whether Σ load + Σ over the roads in of their classes' highest demand reaches the exit's least supply.
+
+    A rule sees each class with a whole road's demand, so only this upper bound shows that it would hold nobody back.
+    """
     net, most, least_supply = run.net, 0.0, supply[0]
     for c in range(net.classes):
         most += loads[c] * net.pce[c] / net.dt

@@ -1,6 +1,6 @@
-"""Series, and the terms that come from the fluxes, as observables: weighted sums of the state.
+"""Series, and the objectives' terms that depend on fluxes, as *observables*: linear functions y = C x of the state.
 
-The time loop only adds those up. The rest is arithmetic on the readings, and on the values of the events, which
+The time loop only sums those over periods. The rest is arithmetic on the sums and on the events' values, which
 `_core/tracing.py` differentiates.
 """
 
@@ -45,7 +45,10 @@ class Observer:
         return Observables(group_start, starts(sizes), slot, weight, place, np.zeros(self._size))
 
     def _add(self, count: int, entries: Entries, states: Ints, periods: Ints) -> Callable[[Any], Any]:
-        """A group, whose sums of these states go to these periods. Gives their reader, by [period, observable]."""
+        """Add `count` observables, whose values in these `states` are summed into these `periods`.
+
+        Gives the function that picks their sums out of all readings, by [period, observable].
+        """
         place, first, size = np.full(self.layout.grid.steps + 2, NONE), self._size, count * (periods.max() + 1)
         place[states] = first + periods * count
         observable, slot, weight = entries
@@ -55,7 +58,7 @@ class Observer:
         return lambda readings: readings[first : first + size].reshape(-1, count)
 
     def _growth(self, count: int, entries: Entries, edges: Ints) -> Callable[[Any], Any]:
-        """The same, for how much the sums grow from each of these states to the next."""
+        """As `_add`, for the differences y(edges[p + 1]) − y(edges[p]) of cumulative counts."""
         read = self._add(count, entries, edges, np.arange(len(edges)))
         return lambda readings: (counts := read(readings))[1:] - counts[:-1]
 

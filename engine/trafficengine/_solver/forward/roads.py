@@ -82,7 +82,10 @@ def speeds_of(run: Run, scratch: Scratch, span: Span, c: int) -> Floats:
 
 @kernel
 def find_leaving(run: Run, scratch: Scratch, span: Span, c: int) -> None:
-    """Find each cell's speed and the part of it that moves on, and post each road's two ends at the ports."""
+    """The fraction of each cell that moves on: a = min(D(r), S(r ahead)) / r × Δt / Δx, at most 1.
+
+    It also finds the speeds, and writes each road's last demand and first supply to the `Ports`.
+    """
     if not flows_freely(run, scratch, span, c):
         evaluate_diagrams(run, scratch, span, c)
         find_flows(run, scratch, span, c)
@@ -90,7 +93,10 @@ def find_leaving(run: Run, scratch: Scratch, span: Span, c: int) -> None:
 
 @kernel
 def flows_freely(run: Run, scratch: Scratch, span: Span, c: int) -> bool:
-    """Whether all move at the free speed, as most do on a triangular diagram. If so, this was `find_leaving`."""
+    """The free-flow shortcut: where Q(r) = V r in every cell of a block, a = V Δt / Δx and no diagram is called.
+
+    Gives whether that holds. If so, it has done the work of `find_leaving`.
+    """
     net, ports, density, hindered = run.net, run.ports, scratch.density, False
     speed, limit = cells_of(net, run.inputs.speed, span, c), cells_of(net, run.kernels.linear_up_to, span, c)
     for i in range(span.cells):
@@ -114,7 +120,7 @@ def flows_freely(run: Run, scratch: Scratch, span: Span, c: int) -> bool:
 
 @kernel
 def _set_free(run: Run, span: Span, c: int) -> None:
-    """What holds for as long as the flow stays free."""
+    """Set the fractions that move on and the roads' supplies, which are constant while the flow stays free."""
     net, last = run.net, roads_of(run.net.roads.last_cell, span)
     speed, limit = cells_of(net, run.inputs.speed, span, c), cells_of(net, run.kernels.linear_up_to, span, c)
     leaving, per_km = cells_of(net, run.leaving, span, c), cells_of(net, net.roads.inverse_length, span, 0)

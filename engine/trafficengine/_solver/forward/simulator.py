@@ -247,7 +247,7 @@ def _scratches(layout: Layout, threads: int) -> list[Packed]:
 
 
 def _piece_starts(first_block: int, end_block: int) -> list[int]:
-    """Each claim waits for all that the thread has written. So only the last pieces, to even out work, are small."""
+    """Guided self-scheduling: each piece is a third of what is left, since every claim costs a memory barrier."""
     firsts = []
     while first_block < end_block:
         firsts.append(first_block)

@@ -1,4 +1,4 @@
-"""One time step of Godunov's scheme, in five stages:
+"""One time step of Godunov's scheme (the cell transmission model), in five stages:
 
     control   observations → inputs       schedules, controllers and route choice
     roads     densities → demand, supply, and the flux between cells
@@ -6,9 +6,15 @@
     update    vehicles += in − out
     observe   state → objectives, detectors, frames
 
-`tests/reference.py` is the same step in plain NumPy, and `adjoint/step.py` is its transpose.
-For that, a step can keep the state that it starts from in a `Trajectory`.
-A stage under `@by_block` is written for one block of the network; `blocks.py` shares those among the threads.
+For a class with the density ρ, among all classes' r in car equivalents, and the fundamental diagram Q with its peak at
+r* (Goatin, Klar and Mezquita-Nieto, arXiv:2604.00670):
+
+    F[i] = ρ[i] / r[i] × min(D(r[i]), S(r[i + 1]))        D(r) = Q(min(r, r*))        S(r) = Q(max(r, r*))
+    ρ'[i] = ρ[i] − Δt / Δx × (F[i] − F[i − 1])
+
+`tests/reference.py` is the same step in plain NumPy, and `adjoint/step.py` is its transpose. For that, a step can keep
+the state that it starts from in a `Trajectory`. A stage under `@by_block` is written for one block of the network;
+`blocks.py` shares those among the threads.
 """
 
 from trafficengine._core.jit.compiler import entry, kernel

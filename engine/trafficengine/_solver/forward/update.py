@@ -1,4 +1,4 @@
-"""The update stage: vehicles += in − out. A class's streams move as its totals do, four at a time."""
+"""The update stage: N'[i] = N[i] (1 − a[i]) + N[i − 1] a[i − 1], where a is `leaving`, for totals and streams alike."""
 
 from typing import Any
 

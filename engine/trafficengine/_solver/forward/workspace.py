@@ -18,7 +18,7 @@ TIE = 1 + 1e-12
 
 
 class Ports(NamedTuple):
-    """What roads and nodes tell each other in one step. Flows by stream are in vehicles per step."""
+    """The boundary values that roads and nodes exchange in one step. Flows by stream are in vehicles per step."""
 
     demand: Floats  # by road class, of the last cell
     supply: Floats  # by road class, of the first cell
