@@ -68,6 +68,8 @@ def road_input(
         stating = np.array([bool(getattr(road.stated, name)) for road in roads])
         allowed = preferring(stating, roads_and_classes(layout, control), control)
         allowed = allowed if key.form == "classes" else np.asarray(allowed.any(axis=1))
+    if key.rule == LIMIT and key.form == "schedule":  # no limit on a flow binds above the capacity
+        most = layout.net.roads.capacity
     least, most = np.multiply.outer(key.bounds or (0, 2), _highest(name, layout)) if most is None else (0 * most, most)
     road, *c = np.nonzero(allowed)
     return ControlVariables(
@@ -84,7 +86,7 @@ def metering(layout: Layout, control: Control) -> ControlVariables:
         stated = np.array([road.stated.metering is not None for road in layout.scenario.roads])
         merging = (np.diff(layout.net.nodes.inlet_start) > 1)[layout.net.roads.target]
         roads = stated if stated.any() else merging if merging.any() else roads
-    return road_input("metering", layout, control, np.asarray(roads), layout.net.roads.capacity)
+    return road_input("metering", layout, control, np.asarray(roads))
 
 
 def priority(layout: Layout, control: Control) -> ControlVariables:

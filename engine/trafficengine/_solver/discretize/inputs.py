@@ -142,7 +142,7 @@ class Inputs(_Parts):  # type: ignore[misc, valid-type]
         return np.cumsum([len(part) for part in self[1:]])
 
     def offset(self, name: str) -> int:
-        return sum(len(part) for part in self[1 : self._fields.index(name)])
+        return sum(map(len, self[1 : 1 + list(TABLE).index(name)]))
 
     def rows_of(self, indices: Ints) -> Ints:
         """The row of the table that each of these inputs belongs to."""
