@@ -109,7 +109,7 @@ def test_a_shared_lane_has_the_harmonic_mean_and_keeps_its_shares():
 def test_an_all_way_stop_serves_its_arms_alike():
     arms = {"n": "ew", "s": "ew", "e": "ns", "w": "ns"}
     yields = [{"turn": [arm, arm.upper()], "to": list(crossing)} for arm, crossing in arms.items()]
-    graph = nx.DiGraph(random_delay=True)
+    graph = nx.DiGraph(random_delay=True, save_every=60)
     graph.add_node("j", junction={"type": "give_way", "gap": 5.1, "follow_up": 3.9, "yields": yields})
     for arm in arms:
         graph.add_node(arm, inflow=900)

@@ -50,7 +50,7 @@ def test_drivers_go_by_the_period_in_which_they_set_out(edit, expected):
 def test_those_under_way_go_around_a_closure():
     result = te.run(short_cut(), {"roads": {"a-cut": {"capacity": [[0, 1800], [630, 0], [3000, 1800]]}}})
     assert taking(result) == pytest.approx((630 - 21.6 + 600) / 6, abs=0.5)
-    assert result.delay.item() < 0.05
+    assert result.road_delay.sel(road="o-a").max() < 1e-3
 
 
 def test_a_turn_penalty_counts_under_each_routing():
@@ -61,8 +61,8 @@ def test_a_turn_penalty_counts_under_each_routing():
 
 
 def test_drivers_mind_a_red_light_that_nobody_waits_at():
-    """Its mean wait is 56 s. Those who reckon with less than half of that take it."""
-    assert taking(te.run(short_cut(60), {"nodes": {"cut": {"junction": RED}}})) < 20
+    """Its mean wait is 56 s. Only those who reckon with half of that take it."""
+    assert taking(te.run(short_cut(60), {"nodes": {"cut": {"junction": RED}}})) < 6
     by_speeds = te.run(short_cut(60), {"nodes": {"cut": {"junction": RED}}, "perceived_times": "speeds"})
     assert taking(by_speeds) > 40
 
@@ -70,8 +70,10 @@ def test_drivers_mind_a_red_light_that_nobody_waits_at():
 def test_drivers_avoid_a_queue():
     bottleneck = {"roads": {"cut-b": {"capacity": 600}}}
     choosing, fixed = (te.run(short_cut(1500), bottleneck | {"routing": way}) for way in ("departure", "shortest"))
-    assert 450 < taking(choosing) < 650
-    assert choosing.total_travel_time.item() < 0.2 * fixed.total_travel_time.item()
+    assert taking(choosing) < 650
+    at_equilibrium = 1500 * 2 / 50  # h: the queue makes the short cut as slow as the main road
+    assert choosing.total_travel_time.item() == pytest.approx(at_equilibrium, rel=0.1)
+    assert fixed.total_travel_time.item() > 5 * at_equilibrium
 
 
 def test_a_trip_keeps_to_its_first_and_last_road():
@@ -123,4 +125,4 @@ def test_by_zones_every_road_and_destination_gets_its_vehicles():
     np.testing.assert_allclose(zoned.exits[-1], exact.exits[-1], atol=1e-8)
     np.testing.assert_allclose(zoned.arrivals, exact.arrivals, atol=1e-8)
     np.testing.assert_allclose(zoned.total_travel_time, exact.total_travel_time, rtol=1e-6)
-    assert 0 < abs(zoned.exits - exact.exits).max() < 2
+    assert 0 < abs(zoned.exits - exact.exits).max() < 0.1 * exact.exits.max()

@@ -97,9 +97,9 @@ class _Pilot:
             self.simulator.advance(self.state, self.step, stop)
             self.step = stop
             if stop % every == 1 % every:  # the last step kept a frame
-                self._look(share)
+                self._look(period, share)
 
-    def _look(self, share: Floats) -> None:
+    def _look(self, period: int, share: Floats) -> None:
         frames, net = self.record.frames, self.layout.net
         now = np.stack([frames.hours[0], frames.passages[0], frames.entries[0], frames.exits[0], self.record.waited])
         (hours, passages, entries, exits, waited), self.totals = now - self.totals, now
@@ -110,8 +110,17 @@ class _Pilot:
             left = left * ((own + 1e-9) / (frames.on_road[0, self.classes] + 1e-9)).clip(0, 1)
         self.passed += (turning := share * left[:, self.road])
         free_hours = passages * self.grid.cell_length / 1000 / speed
-        by_road = (each.sum(axis=0) for each in (hours, free_hours, entries, exits, waited))
-        self.experience.see(Traffic(self.record.every * net.dt, *by_road, turning.sum(axis=0)[: -len(exits[0])]))
+        is_open = self.choice.pricing.costs[period] < CLOSED  # those who stand on a closed road tell nothing of later
+        seen = Traffic(
+            self.record.every * net.dt,
+            hours=(hours * is_open).sum(axis=0),
+            free_hours=(free_hours * is_open).sum(axis=0),
+            entries=entries.sum(axis=0),
+            exits=exits.sum(axis=0),
+            waited=(waited * is_open).sum(axis=0),
+            turning=turning.sum(axis=0)[: len(self.choice.graph.before)],
+        )
+        self.experience.see(seen)
 
     def _shares(self, period: int) -> Floats:
         """Nobody is sent into a closed road. From a road with nobody due, any who remain leave the network."""

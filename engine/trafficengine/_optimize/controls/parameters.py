@@ -172,12 +172,13 @@ class Parameters(Derivation):
         self.owners = [(own, [settings[k] for k in own]) for own in by_owner]
         first = layout.inputs.offset("parameters") + starts([len(each.parameters) for each in layout.scenario.tunables])
         low = np.concatenate([np.arange(first[each], first[each + 1]) for each in np.unique(owner).tolist()])
-        self.targets = [Target(low, low + 1, self.steps)]
+        self.free = ~np.isin(low, [index for law in layout.laws for index in law.low.tolist()])  # unlike a queue
+        self.targets = [Target(low[self.free], low[self.free] + 1, self.steps)]
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
         scenario, numbers = self.layout.scenario, vector[self.block.span]
         parts = [differenced(partial(_prepared, scenario, settings), numbers[own]) for own, settings in self.owners]
-        return [np.concatenate(parts)[:, None]]
+        return [np.concatenate(parts)[np.flatnonzero(self.free)][:, None]]
 
     def write(self, vector: Floats, tables: Tables) -> None:
         scenario = self.layout.scenario

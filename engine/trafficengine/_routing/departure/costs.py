@@ -93,11 +93,11 @@ class Pricing:
         self._phase = np.array([zlib.crc32(road.name.encode()) / 2**32 for road in roads])[graph.before]
 
     def prices(self, period: int, delays: Delays) -> Prices:
-        """Nobody knows what a signal will show, so drivers reckon with anything from no wait to twice the mean.
+        """Nobody knows what a signal will show, so drivers reckon with up to a half more or less than the mean.
 
         That spreads them over routes which are nearly as good. It follows from the period and the road's name alone.
         """
-        graph, cost, luck = self.graph, self.costs[period], 2 * ((self._phase + period * _GOLDEN) % 1)
+        graph, cost, luck = self.graph, self.costs[period], 0.5 + (self._phase + period * _GOLDEN) % 1
         waits = np.where(self.waits < CLOSED, self.waits * luck, CLOSED)
         waits = np.maximum(waits + delays.on_road.round(_DECIMALS)[graph.before], 0.0)
         turn = cost[:, graph.after] + waits + graph.penalty

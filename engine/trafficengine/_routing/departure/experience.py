@@ -9,8 +9,9 @@ from trafficengine._routing.departure.choice import RouteChoice
 from trafficengine._routing.departure.costs import CLOSED, Delays
 from trafficengine._routing.static.search import Floats
 
-MEMORY = 180.0  # s over which drivers average: two long cycles of a signal, and SUMO's default
-_FEW = 0.5  # vehicles: a delay that is seen on so few counts half
+# The seconds over which drivers average. The first is a signal's usual cycle, and the last is SUMO's default.
+_QUEUES, _FLOWS, _SPEEDS = 90.0, 600.0, 180.0
+_FEW = 5.0  # veh/h: a delay that is seen on so few counts half
 _CRAWL = 0.01  # of the free speed: the least that a road is taken to have
 
 
@@ -27,20 +28,26 @@ class Traffic(NamedTuple):
 
 
 class DrivenTimes:
-    """A road's delay is the time that was lost on it over the vehicles that got through, by Little's law."""
+    """A road's delay is the rate at which time is lost on it, over its flow: Little's law.
+
+    The flow is a mean over a longer time than the loss, so that a queue which has cleared is soon forgotten.
+    """
 
     def __init__(self, choice: RouteChoice) -> None:
         self.graph, self.waits = choice.graph, choice.pricing.waits % CLOSED
-        self.sums = np.zeros((4, len(choice.network.roads)))  # which fade
+        # Fading sums, on the roads and at their origins. The last column is the time that they cover.
+        self.lost, self.passed = np.zeros((2, 2, len(choice.network.roads) + 1))
 
     def see(self, seen: Traffic) -> None:
         for_green = np.bincount(self.graph.before, self.waits * seen.turning, len(seen.hours))
-        self.sums *= math.exp(-3600 * seen.duration / MEMORY)
-        self.sums += [seen.hours - seen.free_hours - for_green, seen.exits, seen.waited, seen.entries]
+        lost = seen.hours - seen.free_hours - for_green, seen.waited
+        for sums, memory, new in ((self.lost, _QUEUES, lost), (self.passed, _FLOWS, (seen.exits, seen.entries))):
+            sums *= math.exp(-3600 * seen.duration / memory)
+            sums += np.column_stack([new, [seen.duration] * 2])
 
     def delays(self) -> Delays:
-        lost, exits, waited, entries = self.sums
-        return Delays(lost / (exits + _FEW), waited / (entries + _FEW))
+        lost, flow = (sums[:, :-1] / (sums[:, -1:] + 1e-9) for sums in (self.lost, self.passed))
+        return Delays(*lost / (flow + _FEW))
 
 
 class MeanSpeeds:
@@ -65,7 +72,7 @@ class MeanSpeeds:
         vehicles, lost = hours / seen.duration + 1e-12, (hours - free_hours).clip(0) / seen.duration
         occupied = -np.expm1(-vehicles)
         empty_lanes = self.lanes * (np.expm1(-vehicles / self.lanes) + occupied).clip(0)
-        self.count = max(round(MEMORY / (3600 * seen.duration)), 1)
+        self.count = max(round(_SPEEDS / (3600 * seen.duration)), 1)
         self.recent = [*self.recent, occupied * lost / (vehicles + empty_lanes)][-self.count :]
 
     def delays(self) -> Delays:

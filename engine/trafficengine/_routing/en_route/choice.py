@@ -90,7 +90,7 @@ def _weigh(tables: Tables, commodity: int, prices: Prices, room: Room) -> None:
     first, forks = tables.fork_start[commodity], tables.fork_start[commodity + 1] - tables.fork_start[commodity]
     cost, appeal, weight, to_go, weights = room.cost, room.appeal, room.weight, view(room.to_go, 0, forks), room.weights
     for arc in range(len(fork)):
-        cost[arc] = prices.price[fare[arc]]
+        cost[arc] = prices.price[fare[arc]] + tables.penalty[tables.arc_start[commodity] + arc]
     for here in range(forks):
         to_go[here] = 0.0 if here < tables.ends[commodity] else math.inf
         weights[here] = room.shares[here] = 0.0

@@ -45,6 +45,7 @@ class Tables(NamedTuple):
     toll_seconds: Floats  # what one unit of toll is worth
     cell_length: Floats  # by road, km
     usual: Floats  # by arc: its share among drivers who are not informed
+    penalty: Floats  # by arc, s: its `turn_penalty`
 
 
 FIRST_NUMBERS = Tables._fields.index("dials")
@@ -74,6 +75,7 @@ def unpacked(a: Ints, b: Floats) -> Tables:
         _table(a, a, 6), _table(a, a, 7), _table(a, a, 8), _table(a, a, 9), _table(a, a, 10), _table(a, a, 11),
         _table(a, a, 12), _table(a, a, 13), _table(a, a, 14), _table(a, a, 15), _table(a, a, 16),
         _table(b, a, 17), _table(b, a, 18), _table(b, a, 19), _table(b, a, 20), _table(b, a, 21),
+        _table(b, a, 22),
     )  # fmt: skip
 
 

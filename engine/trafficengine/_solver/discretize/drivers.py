@@ -117,6 +117,7 @@ def _tables(
     arc_start, place = into[fork_start], np.empty(len(arc), np.int64)
     place[arc] = np.arange(len(arc))
 
+    penalty = _penalties(scenario, streams, choices)
     stride = max(1, int(min(_LOOK_EVERY, rule.every) / grid.dt))
     numbers = sum(len(getattr(inputs, name)) for name in DIAGRAM_ROWS) // len(inputs.speed)
     counts_at = net.classes, net.cells, numbers, stride, -round(grid.elapsed / grid.dt) % stride
@@ -136,7 +137,8 @@ def _tables(
         into_start=np.insert(into[:-1] - arc_start[owner], fork_start[1:], np.diff(arc_start)),
         fork=fork - fork_start[owner[far]],
         far=far - fork_start[owner[far]],
-        fare=choices.kind[arc] * len(inputs.toll) + streams.stream_road_class[choices.far[arc]],
+        fare=np.where(np.isnan(penalty), choices.kind, ONWARD)[arc] * len(inputs.toll)
+        + streams.stream_road_class[choices.far[arc]],
         pair_start=choices.pair_start,
         exit_arc=place[len(choices.movement) :],
         exit_queue=choices.queue,
@@ -145,7 +147,17 @@ def _tables(
         toll_seconds=3600 * hours_per_toll(scenario),
         cell_length=grid.cell_length / 1000,
         usual=choices.usual[arc],
+        penalty=np.nan_to_num(penalty[arc]),
     ), arc
+
+
+def _penalties(scenario: Scenario, streams: StreamTables, choices: Choices) -> Floats:
+    """By arc, in seconds; NaN where none is stated."""
+    penalty, roads = np.full(len(choices.fork), np.nan), scenario.roads
+    road = streams.stream_road_class[streams.move_source[choices.movement]] // len(scenario.classes)
+    for arc in np.flatnonzero(np.array([bool(each.penalties) for each in roads])[road]).tolist():
+        penalty[arc] = 3600 * roads[road[arc]].penalties.get(streams.move_next_road[choices.movement[arc]], np.nan)
+    return penalty
 
 
 def _stretches(scenario: Scenario) -> Ints:
