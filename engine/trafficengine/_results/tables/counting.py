@@ -229,11 +229,13 @@ def _count_road(run: Run, counts: Counts, state: Floats, road: int) -> float:
             ahead = counts.stopped[road] if cell == end - 1 else _is_congested(run, counts.before, cell + 1)
             held = counts.before[slot] - moving * crossing / (run.inputs.speed[slot] + TINY)
             if (congested or ahead) and held > _ROUNDING:
-                total, tail = total + held, cell if tail == NONE else min(tail, cell)
-                in_tail = held if cell == tail else in_tail
-                after_tail = held if cell == tail + 1 else after_tail
+                if tail == NONE or cell < tail:
+                    tail, in_tail, after_tail = cell, 0.0, in_tail if cell == tail - 1 else 0.0
+                total += held
+                in_tail += net.pce[c] * held * (cell == tail)
+                after_tail += net.pce[c] * held * (cell == tail + 1)
             congested = ahead
-    if tail != NONE:
+    if tail != NONE:  # the queue fills a part of its hindmost cell
         packed = after_tail if tail < end - 1 else net.roads.jam_density[road] / net.roads.inverse_length[first]
         reach = end - 1 - tail + min(in_tail / (packed + TINY), 1.0)
         counts.tally.reach[road] = max(counts.tally.reach[road], reach)

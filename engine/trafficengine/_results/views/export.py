@@ -135,7 +135,9 @@ class _Source:
         self.link, self.plugins, self.subject = link, plugins, Subject(result)
 
     def available(self) -> list[str]:
-        names = ["bottlenecks", "junctions", "roads", "skims", "trips"] if has_run(self.result) else ["roads"]
+        """Turning shares imply a trace of trips between every two places, which is given only if it is asked for."""
+        names = ["roads", "bottlenecks", "junctions"] if has_run(self.result) else ["roads"]
+        names += ["skims", "trips"] * (has_run(self.result) and "destination" in self.result.dims)
         names += ["signals"] * bool("scenario" in self.result and self.subject.signals)
         return [name for name in FORMATS if name in names and (self.vehicle_class is None or name in _BY_CLASS)]
 
