@@ -14,11 +14,12 @@ from trafficengine._core.progress import Progress, silent
 from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._results.balance import balance
 from trafficengine._results.catalogue import declared
-from trafficengine._results.dataset import as_dataset, header
+from trafficengine._results.dataset import as_dataset, header, with_remarks
 from trafficengine._results.detectors import detector_terms, detector_variables
 from trafficengine._results.diversion import diversion
 from trafficengine._results.frames import FileFrames, MemoryFrames, check_room
 from trafficengine._results.journeys import Journeys
+from trafficengine._results.tables.loading import LoadWatch
 from trafficengine._results.traffic import Traffic, frame_bytes
 from trafficengine._solver.discretize.arrays import Events, Floats
 from trafficengine._solver.discretize.layout import Layout
@@ -79,7 +80,7 @@ class Recorder:
 
     def record(self, network: Mapping[str, Variable], progress: Progress) -> xr.Dataset:
         layout, simulator, grid = self.layout, self.simulator, self.layout.grid
-        times, journeys = grid.times(self.saves), self.journeys
+        times, journeys, load = grid.times(self.saves), self.journeys, LoadWatch(simulator)
         traffic = Traffic(layout, np.asarray(network["free_flow_time"].data))
         frame_at = {step: index for index, step in enumerate(self.saves)}
         batch_ends = {*self.saves[self.rows - 1 :: self.rows], grid.steps}
@@ -99,6 +100,7 @@ class Recorder:
                     batch = Frames(*(rows[: last + 1 - first] for rows in simulator.run.record.frames))
                     frames.add_many(first, declared(**traffic.read(times[first : last + 1], batch)))
                     journeys.see(batch)
+                    load.see(times[first : last + 1], batch.exits)
                 progress(step, grid.steps, "simulating")
 
         variables = {
@@ -114,7 +116,7 @@ class Recorder:
         for observer in self.observers.values():
             variables |= observer.finish()
         variables["final_state"] = replace(variables["final_state"], attrs=marks_of(layout, layout.grid.steps))
-        return as_dataset(variables, header(layout, "run", traffic.watch.warnings()))
+        return with_remarks(as_dataset(variables, header(layout, "run")), traffic.watch.warnings(), load.notes())
 
     def _stops(self, saves: Iterable[int], progress: Progress) -> list[int]:
         """The steps after which there is something to save, to tell an observer, or to tell the user."""

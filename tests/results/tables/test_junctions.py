@@ -20,7 +20,7 @@ def lone_signal(flow, green=40, cycle=90, lanes=1, length=500, **settings):
 
 def stop_sign(flow, **settings):
     """It crosses 600 veh/h, with the Manual's gap and follow-up time."""
-    rule = {"type": "give_way", "gap": 6.5, "follow_up": 4, "yields": [{"from": "sx", "to": ["wx"]}]}
+    rule = {"type": "give_way", "gap": 6.5, "follow_up": 4, "yields": [{"turn": ["sx", "xn"], "to": ["wx"]}]}
     roads = {"wx": ROAD | {"turns": {"xe": 1}}, "sx": ROAD | {"turns": {"xn": 1}}, "xe": ROAD, "xn": ROAD}
     nodes = {"w": {"inflow": 600}, "s": {"inflow": flow}, "x": {"junction": rule}}
     return te.run(network(roads, nodes, duration=3600, **settings))

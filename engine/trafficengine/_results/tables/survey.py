@@ -71,7 +71,7 @@ class Survey:
         self._exits = np.diff(net.nodes.road_start) + (np.diff(net.nodes.sink_start[:: net.classes]) > 0)
         turn_start = starts(self._roads_in * self._exits)
         own = net.nodes.work_shape.prod(axis=1), np.diff(net.nodes.parameter_start)
-        random = getattr(layout.scenario.settings, "random_delay", False)
+        random = layout.scenario.settings.random_delay
         self.counts = Counts(
             turn_start=turn_start,
             probe_every=np.zeros(len(self._exits), np.int64),
