@@ -1,6 +1,5 @@
 """What a model's methods share: its layouts, the state that it starts from, and the making of results."""
 
-import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +8,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import xarray as xr
 
-from trafficengine._api import planning
-from trafficengine._api.moment import Moment, last_of
 from trafficengine._core.errors import InputError
-from trafficengine._core.guard import note_named
 from trafficengine._core.progress import Progress, silent
 from trafficengine._core.writing import PathLike
 from trafficengine._network.export import written_out
@@ -20,9 +16,7 @@ from trafficengine._network.io.load import load
 from trafficengine._network.io.records import Parts, Records
 from trafficengine._network.io.tidy import tidy
 from trafficengine._network.resolve import resolve
-from trafficengine._network.scenario import Scenario
 from trafficengine._network.schema import Control
-from trafficengine._optimize.assignment.od_classes import lay_out_od_classes, stated_od_classes
 from trafficengine._optimize.assignment.paths import layout_with_choices
 from trafficengine._optimize.constraints import constraints_of
 from trafficengine._optimize.controls.diagrams import Diagrams
@@ -44,13 +38,14 @@ from trafficengine._results.dataset import (
 )
 from trafficengine._results.files import open_result
 from trafficengine._results.recorder import Recorder
+from trafficengine._results.replay import planning
+from trafficengine._results.replay.moment import Moment, last_of
+from trafficengine._results.replay.start import Start, with_kept_routes
 from trafficengine._routing.static.commodities import route
-from trafficengine._routing.static.kept import table_of
 from trafficengine._solver.discretize.arrays import Events, Floats
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.discretize.moving import legend_of
 from trafficengine.plugin import Variable
-from trafficengine.plugin._registry import load_registry
 
 CHOICES = ("routes", "departures")  # the kinds of control that are drivers' choices
 _OF_DIAGRAMS = ("road_capacity", "road_jam_density", "road_speed", "free_flow_time")  # variables of a result
@@ -63,23 +58,10 @@ class Changed(NamedTuple):
     warnings: list[str]
 
 
-class Setup:
-    """All that a run depends on is in its graph: under `ran_with`, also a first state and what drivers planned on."""
-
+class Setup(Start):
     def __init__(self, graph: nx.Graph, plugins: Sequence[object], threads: int | None) -> None:
-        self.plugins, self.threads = plugins, threads
-        registry = load_registry(plugins)
-        scenario = resolve(_with_kept_routes(tidy(graph, registry), plugins), registry)
-        self._earlier = _moment_before(scenario)
-        scenario.elapsed = self._earlier.elapsed if self._earlier else 0.0
-        self._planned_on, rows = planning.planned_on(scenario)
-        self.layout = self.unplanned = planning.lay_out_as_planned(scenario, self._planned_on, rows)
-        note_named(scenario.addons, scenario.folder)
-        self.od_classes = stated_od_classes(self.unplanned, self._planned_on)
-        if any(not od_class.group or od_class.group.plan for od_class in self.od_classes):
-            self.layout = lay_out_od_classes(self.unplanned, self.od_classes)
-        if self._earlier:
-            self.layout = self._earlier.taken_over_by(self.layout)
+        super().__init__(graph, plugins)
+        self.threads = threads
         self._last_problem: tuple[str, Problem] | None = None
 
     def graph(self) -> nx.MultiDiGraph:
@@ -117,10 +99,6 @@ class Setup:
         notes[:] = dict.fromkeys([*own, *notes])
         return later
 
-    def state_for(self, layout: Layout) -> Floats | None:
-        """The first state on one of its layouts, unless that is the stated one."""
-        return self._earlier and self._earlier.state_for(layout)
-
     def require_fresh_start(self, what: str) -> None:
         if self._earlier:
             raise InputError(
@@ -136,7 +114,7 @@ class Setup:
             return Changed(graph, [], [])
         held, own = planning.ran_with(graph.graph), self.unplanned.scenario
         graph.graph.pop("ran_with", None)
-        anew = resolve(_with_kept_routes(tidy(graph, own.registry), self.plugins), own.registry)
+        anew = resolve(with_kept_routes(tidy(graph, own.registry), self.plugins), own.registry)
         rerouted = route(anew) if routing.departing else planning.route_and_lay_out(anew).routing
         rows, warnings = [], [each for each in anew.warnings if each not in own.warnings]
         sides = self._planned_on, routing, anew, rerouted
@@ -233,31 +211,3 @@ class Setup:
             result.update({name: result[name].variable.copy(data=simulated[name].data) for name in _OF_DIAGRAMS})
         is_of_choices = kind == "optimize" and any(block.kind in CHOICES for block in controls.blocks)
         return with_remarks(result, horizon_warnings(result) if is_of_choices else ())
-
-
-def _moment_before(scenario: Scenario) -> Moment | None:
-    """Of the run that its network continues."""
-    if not (text := planning.ran_with(scenario.records.settings).get("state")):
-        return None
-    moment = Moment.from_text(text)
-    if abs(moment.time - scenario.settings.start) > 1e-6:
-        scenario.warn(
-            f"The result started from an earlier run's state at {moment.time:g} s, which is not used with another "
-            "`start`. Leave `start` as it was to keep those vehicles."
-        )
-        return None
-    scenario.note(f"{CONTINUES} from {moment.time:g} s.")
-    return moment
-
-
-def _with_kept_routes(records: Records, plugins: Sequence[object]) -> Records:
-    """If `routing.routes` names a result, its static routes take the name's place, so the graph stands alone."""
-    choice = records.settings.get("routing")
-    if isinstance(choice, Mapping) and isinstance(named := choice.get("routes"), str | os.PathLike | xr.Dataset):
-        earlier = resolve(Records.of(network_in(open_result(named))), load_registry(plugins))
-        if earlier.settings.routing.type == "departure":
-            return planning.planned_as(earlier, records)
-        if not (static := route(earlier).static):
-            raise InputError("routing.routes: in that result no trip chooses its route; leave `routes` out")
-        records.settings["routing"] = {**choice, "routes": table_of(earlier, static)}
-    return records

@@ -7,13 +7,13 @@ from typing import Any
 import xarray as xr
 
 from trafficengine._api.live import LiveSettings
-from trafficengine._api.moment import Moment
 from trafficengine._api.observation import Counts, Observation, Readings
 from trafficengine._api.setup import Setup
 from trafficengine._api.steering import SteeredSimulator
 from trafficengine._core.errors import InputError
 from trafficengine._core.units import quantity
 from trafficengine._optimize.objectives import ObjectiveSpec, objectives_of
+from trafficengine._results.replay.moment import Moment
 from trafficengine._solver.discretize.moving import legend_of
 from trafficengine._solver.discretize.stored import marks_of, stored
 from trafficengine._solver.forward.workspace import empty_record

@@ -5,7 +5,6 @@ from typing import Any
 
 import xarray as xr
 
-from trafficengine._api.planning import as_json, differences
 from trafficengine._api.setup import Setup
 from trafficengine._core.progress import Progress
 from trafficengine._network.io.records import Records
@@ -19,6 +18,7 @@ from trafficengine._results import studies
 from trafficengine._results.assignment import outcome_variables, plans_in
 from trafficengine._results.controls import controls_in, kinds_in
 from trafficengine._results.dataset import names, with_remarks
+from trafficengine._results.replay.planning import as_json, differences
 from trafficengine._solver.adjoint import chaos
 from trafficengine.plugin import Variable
 

@@ -116,7 +116,7 @@ class Recorder:
         for observer in self.observers.values():
             variables |= observer.finish()
         variables["final_state"] = replace(variables["final_state"], attrs=marks_of(layout, layout.grid.steps))
-        return with_remarks(as_dataset(variables, header(layout, "run")), traffic.watch.warnings(), load.notes())
+        return with_remarks(as_dataset(variables, header(layout, "run", traffic.watch.warnings())), (), load.notes())
 
     def _stops(self, saves: Iterable[int], progress: Progress) -> list[int]:
         """The steps after which there is something to save, to tell an observer, or to tell the user."""

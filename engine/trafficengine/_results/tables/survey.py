@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from trafficengine._api.setup import Setup
 from trafficengine._core.errors import InputError
 from trafficengine._core.jit.compiler import specialised
 from trafficengine._core.jit.packing import Packed
 from trafficengine._network.signals import signals_of
 from trafficengine._results.dataset import network_in
+from trafficengine._results.replay.start import Start
 from trafficengine._results.tables.counting import Counts, Tally, count_step
 from trafficengine._routing.static.commodities import LEAVES
 from trafficengine._solver.discretize.arrays import Floats, Ints
@@ -53,11 +53,11 @@ class Survey:
     def __init__(self, result: xr.Dataset, plugins: Sequence[object] = (), *, by_trip: bool = False) -> None:
         """With `by_trip`, each stream is one commodity's."""
         require_run(result)
-        setup = Setup(network_in(result), plugins, None)
-        self.layout = layout = setup.layout.without_convoys() if by_trip else setup.layout
+        start = Start(network_in(result), plugins)
+        self.layout = layout = start.layout.without_convoys() if by_trip else start.layout
         record = empty_record(layout.net, layout.grid.steps, 1, 1) if by_trip else None  # for the vehicle-hours
         self.scenario, self.simulator = layout.scenario, Simulator(layout, record=record)
-        if (state := setup.state_for(layout)) is not None:
+        if (state := start.state_for(layout)) is not None:
             self.simulator.initial_state = state
         self.state = self.simulator.first_state()
         self.stored_entries = result["entries"][-1].values.sum(axis=0)

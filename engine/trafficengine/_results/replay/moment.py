@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from trafficengine._api.planning import as_json
 from trafficengine._core.errors import InputError
+from trafficengine._results.replay.planning import as_json
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.discretize.moving import Legend, moved, with_room_for
