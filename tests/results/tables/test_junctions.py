@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import pytest
 
@@ -70,6 +71,7 @@ def test_the_period_chooses_the_peak_and_over_capacity_is_f():
     assert quiet.queue_m == pytest.approx(quiet.delay_s * 400 / 3600 * 1000 / 140)  # Little's law
     assert (peak.v_c, peak.los) == (pytest.approx(1.05, abs=0.01), "F")
     assert peak.delay_s < 80
+    assert peak.longest_queue_m > (20 + 10) * 1000 / 140 > peak.queue_m  # a green's vehicles, and the excess
 
 
 @pytest.mark.parametrize("routing", [None, "shortest", "reactive", "departure"])
@@ -103,15 +105,18 @@ def test_an_approach_to_a_closed_road_has_f_and_a_finite_delay():
 
 
 @pytest.mark.parametrize(
-    ("run", "flow", "settings", "words"),
+    ("run", "flow", "settings", "loaded"),
     [
-        (lone_signal, 680, {}, "'b', where 'ab' reaches about 85%"),
-        (lone_signal, [[0, 100], [900, 680], [1980, 100]], {}, "'b', where 'ab'"),
-        (stop_sign, 300, {}, "'x', where 'sx' reaches about 72%"),
-        (lone_signal, 300, {}, None),
-        (lone_signal, 680, {"random_delay": True}, None),
+        (lone_signal, 680, {}, [("b", "ab", 680 / 800)]),
+        (lone_signal, [[0, 100], [600, 680], [2100, 100]], {}, [("b", "ab", 680 / 800)]),
+        (stop_sign, 300, {}, [("x", "sx", 300 / 417)]),
+        (lone_signal, 300, {}, []),
+        (lone_signal, 680, {"random_delay": True}, []),
     ],
 )
-def test_a_run_says_where_random_arrivals_would_matter(run, flow, settings, words):
-    notes = [note for note in json.loads(run(flow, **settings).attrs["notes"]) if "Arrivals are even" in note]
-    assert [words in note and "`random_delay = true`" in note for note in notes] == [True] * bool(words)
+def test_a_run_says_where_random_arrivals_would_matter(run, flow, settings, loaded):
+    notes = " ".join(json.loads(run(flow, **settings).attrs["notes"]))
+    found = re.findall(r"junction '(\w+)', where '(\w+)' reaches about (\d+)%[^`]*`random_delay = true`", notes)
+    assert [(node, road, int(percent) / 100) for node, road, percent in found] == [
+        (node, road, pytest.approx(v_c, abs=0.03)) for node, road, v_c in loaded
+    ]

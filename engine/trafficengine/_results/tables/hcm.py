@@ -15,24 +15,27 @@ def level_of_service(delay: Floats, v_c: Floats, at_signal: Flags) -> list[str]:
     return ["ABCDEF"[k] for k in np.where(v_c > OVER_CAPACITY, len(AT_SIGNALS), level)]
 
 
-def back_of_queue_95(shortest: Floats, longest: Floats, flow_ratio: Floats, spacing: Floats) -> Floats:
-    """In metres, at a signal, from the standing queue's extremes by [cycle, road].
+def back_of_queue(shortest: Floats, longest: Floats, flow_ratio: Floats) -> Floats:
+    """At a signal, from the standing queue's extremes in a cycle.
 
     Vehicles still join a queue while its front moves off, so the part that forms in the red reaches 1 / (1 − v/s)
-    times as far back. The mean Q of that, in vehicles a lane, varies from cycle to cycle by the HCM's factor
-    min(1.8, 1 + 1.64 / √Q). Where the queue grows or shrinks by more than that, its own 95th percentile counts.
+    times as far back.
     """
-    back = shortest + (longest - shortest) / (1 - flow_ratio.clip(0, 0.9))
-    mean = back.mean(axis=0)
-    factor = np.minimum(1 + _Z_95 * np.sqrt(spacing / (mean + 1e-9)), _MOST_FACTOR)
-    return np.maximum(mean * factor, np.percentile(back, 95, axis=0))
+    return shortest + (longest - shortest) / (1 - flow_ratio.clip(0, 0.9))
 
 
-def queue_95(mean: Floats, v_c: Floats, could_pass: Floats, spacing: Floats) -> Floats:
-    """In metres, at a give-way: the HCM's 95th percentile, or less in proportion if the `mean` is below the HCM's.
+def signal_queue_95(back: Floats, v_c: Floats, green_share: Floats, spacing: Floats) -> Floats:
+    """In metres: the mean `back` of queue, times the HCM's percentile factor. A vehicle takes `spacing` in a lane."""
+    overload = 0.6 * _Z_95**0.24 * green_share**0.33 * (1 - np.exp(2 - 2 * np.maximum(v_c, 1)))
+    return back * np.minimum(1 + _Z_95 * np.sqrt(spacing / (back + 1e-9)) + overload, _MOST_FACTOR)
+
+
+def give_way_queue_95(mean: Floats, v_c: Floats, could_pass: Floats, spacing: Floats) -> Floats:
+    """In metres: the `mean` queue, times the ratio of the HCM's 95th percentile to its mean.
 
     In vehicles both are (c T / 4) [x − 1 + √((x − 1)² + 8 k x / (c T))], with k = 3 and k = 1. `could_pass` is c T.
+    Under capacity it is at most the HCM's own, since a longer queue than that is not there by chance.
     """
     excess, spread = v_c - 1, 8 * v_c / (could_pass + 1e-9)
     usual, high = (spacing * could_pass / 4 * (excess + np.sqrt(excess**2 + k * spread)) for k in (1, 3))
-    return high * np.minimum(mean / (usual + 1e-9), 1.0)
+    return high * np.minimum(mean / (usual + 1e-9), np.where(v_c > 1, np.inf, 1.0))

@@ -19,7 +19,7 @@ from trafficengine._solver.discretize.arrays import Flags, Floats
 
 COLUMNS = (
     "node", "road", "next_road", "flow_veh_h", "capacity_veh_h", "v_c", "delay_s", "los", "queue_m", "queue_95_m",
-    "demand_veh_h", "level", "control", "name", "next_name",
+    "longest_queue_m", "demand_veh_h", "level", "control", "name", "next_name",
 )  # fmt: skip
 _NOBODY = 0.01  # vehicles in the period: a movement with fewer has no row
 _PROBE_EVERY = (
@@ -110,7 +110,7 @@ class Junctions:
     def _lane_groups(self, vehicles: Floats) -> pd.DataFrame:
         """Those that anybody used or waited for, indexed by their own road."""
         survey, net, roads = self.survey, self.survey.layout.net, len(self.own)
-        passed, steps = np.bincount(survey.turns.road, vehicles, roads), self.steps[1] - self.steps[0]
+        passed = np.bincount(survey.turns.road, vehicles, roads)
         flow, demand = passed / self.hours, np.maximum(passed + self.growth, 0) / self.hours
         pce = np.where(passed > 1e-9, np.bincount(survey.turns.road, self.turned, roads) / (passed + 1e-300), 1.0)
         capacity = (self.capacity / np.maximum(self.probes, 1) / pce).round(9)
@@ -119,12 +119,6 @@ class Junctions:
         seconds, on_own = self.queued / counted, self.own / counted
         is_bay = survey.whole_road != np.arange(roads)
         delay = np.where(is_bay, on_own + seconds[survey.whole_road], seconds).clip(0, self.steps[1]) * net.dt_seconds
-        mean, (shortest, longest) = self.metres / steps, np.stack(self.spans, axis=1).astype(float)
-        spacing = 1000 * pce / net.roads.jam_density  # m for each vehicle, spread over the lanes
-        lanes = np.array([max(1.0, *road.stated.lanes.values) for road in survey.scenario.roads])
-        at_signal = hcm.back_of_queue_95(shortest, longest, flow * pce / (net.roads.capacity + 1e-9), spacing * lanes)
-        by_chance = hcm.queue_95(mean, np.nan_to_num(v_c, posinf=0), capacity * self.hours, spacing)
-        elsewhere = np.maximum(by_chance, np.percentile(longest, 95, axis=0))
         groups = pd.DataFrame(
             {
                 "road": survey.whole_road,
@@ -133,11 +127,29 @@ class Junctions:
                 "capacity_veh_h": capacity,
                 "v_c": v_c,
                 "delay_s": delay,
-                "queue_m": mean,
-                "queue_95_m": np.where(survey.is_signal[net.roads.target], at_signal, elsewhere),
             }
+            | self._queues(flow, capacity, v_c, pce)
         )
         return groups[self.listed[net.roads.target] & (np.maximum(flow, demand) * self.hours >= _NOBODY)]
+
+    def _queues(self, flow: Floats, capacity: Floats, v_c: Floats, pce: Floats) -> dict[str, Floats]:
+        """The 95th percentile is the HCM's, or that of the windows where a peak or a blockage makes that longer.
+
+        Over capacity a queue grows for as long as one looks, so only the HCM's counts.
+        """
+        roads, (shortest, longest) = self.survey.layout.net.roads, np.stack(self.spans, axis=1).astype(float)
+        is_signal, mean = self.survey.is_signal[roads.target], self.metres / (self.steps[1] - self.steps[0])
+        saturation, v_c = roads.capacity / pce + 1e-9, np.nan_to_num(v_c, posinf=0)
+        spacing = 1000 * pce / roads.jam_density  # m for each vehicle, spread over the lanes
+        lanes = np.array([max(1.0, *road.stated.lanes.values) for road in self.survey.scenario.roads])
+        back = np.where(is_signal, hcm.back_of_queue(shortest, longest, flow / saturation), longest)
+        by_manual = np.where(
+            is_signal,
+            hcm.signal_queue_95(back.mean(axis=0), v_c, capacity / saturation, spacing * lanes),
+            hcm.give_way_queue_95(mean, v_c, capacity * self.hours, spacing),
+        )
+        seen = np.where(v_c > hcm.OVER_CAPACITY, 0.0, np.percentile(back, 95, axis=0))
+        return {"queue_m": mean, "queue_95_m": np.maximum(by_manual, seen), "longest_queue_m": back.max(axis=0)}
 
     def _rows(self, node: int, approaches: list[pd.DataFrame], turns: dict[int, list[Any]]) -> Iterator[Row]:
         scenario = self.survey.scenario
@@ -164,7 +176,7 @@ class Junctions:
 def _together(groups: list[Row]) -> Row:
     """Their capacity is the flow, in the same mix, at which the first of them is saturated."""
     row = {key: sum(group[key] for group in groups) for key in ("flow_veh_h", "demand_veh_h")}
-    row |= {key: max(group[key] for group in groups) for key in ("v_c", "queue_m", "queue_95_m")}
+    row |= {key: max(group[key] for group in groups) for key in ("v_c", "queue_m", "queue_95_m", "longest_queue_m")}
     weights = [max(group["flow_veh_h"], group["demand_veh_h"] / 2) for group in groups]
     row["delay_s"] = float(np.average([group["delay_s"] for group in groups], weights=weights))
     row["capacity_veh_h"] = row["demand_veh_h"] / row["v_c"] if row["v_c"] else sum(g["capacity_veh_h"] for g in groups)
