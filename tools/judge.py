@@ -25,6 +25,7 @@ SECTIONS = {
     "no_midpoints": ("detectors.no_midpoints", "calibration.md", I405, I15),
     "next_week": ("detectors.next_week", "calibration.md", I15),
     "control": ("control.side_by_side", "feedback.md", I15),
+    "junctions": ("junctions.against_the_manual", "tables.md"),
     "incident": ("incident.by_compliance", "assignment.md"),
     "equilibria": ("equilibria.examples", "assignment.md"),
     "tolls": ("equilibria.tolls", "routes.md"),
