@@ -19,6 +19,8 @@ from trafficengine._results.assignment import outcome_variables, plans_in
 from trafficengine._results.controls import controls_in, kinds_in
 from trafficengine._results.dataset import names, with_remarks
 from trafficengine._results.replay.planning import as_json, differences
+from trafficengine._results.signal_plans import initial_plan_variables, plans_of
+from trafficengine._results.tables.api import Tables
 from trafficengine._solver.adjoint import chaos
 from trafficengine.plugin import Variable
 
@@ -47,6 +49,9 @@ def optimum(
     notes = [*problem.notes, *found.best.notes, *studies.bound_notes(controls, vector[None])]
     del problem  # its stored states make room for the run
     setup.forget_problem()
+    if "control_signals" in variables:
+        stated = Tables(setup.record(setup.layout), plugins=setup.plugins).junctions
+        variables |= initial_plan_variables(plans_of(setup.layout.scenario, stated))
     return with_remarks(setup.run_with("optimize", controls, vector, variables), warnings, notes)
 
 

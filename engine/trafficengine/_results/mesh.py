@@ -35,7 +35,7 @@ def mesh_variables(layout: Layout, vertices: Floats, first: Ints) -> dict[str, V
         "mesh": Variable((), np.int32(0), None, "the cells as a network", topology),
         "mesh_edge_nodes": Variable(("cell", "two"), edges, None, "the two ends of each cell", connectivity),
     }
-    mapping, axes = _coordinate_system(crs)
+    mapping, axes = coordinate_system(crs)
     for axis, values, (standard_name, units) in zip("xy", points.T, axes, strict=True):
         named = {"standard_name": standard_name} | ({"grid_mapping": "crs"} if mapping else {})
         variables[f"mesh_node_{axis}"] = Variable(("mesh_node",), values, units, f"{axis} of a cell's end", named)
@@ -44,7 +44,7 @@ def mesh_variables(layout: Layout, vertices: Floats, first: Ints) -> dict[str, V
     return variables
 
 
-def _coordinate_system(crs: str | None) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+def coordinate_system(crs: str | None) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     """The CF grid mapping, and each axis's standard name and units."""
     mapping, units = {}, "m"
     if crs:

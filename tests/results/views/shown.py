@@ -1,5 +1,6 @@
 """Results for the tests of pictures, pages and tables. Each is made once."""
 
+import tomllib
 from functools import cache
 from pathlib import Path
 
@@ -28,6 +29,34 @@ def street(exit_flow=600):
     graph.add_edge("east", "west", road=FORMULA, name=MATH, **road)
     graph.add_edge("yard", "east", road="yard", name="Đường Láng", **road | {"length": 0})
     return te.run(graph)
+
+
+def village_network():
+    """From 7:00, 600 veh/h drive east on Hämeentie and cross Mill Lane at a signal. Back Lane is a longer way round."""
+    trips = [("w", "e", 600), ("n", "s", 200)]
+    demand = [{"origin": a, "destination": b, "flow": [["7 h", flow], ["432 min", 0]]} for a, b, flow in trips]
+    graph = nx.MultiDiGraph(start="7 h", duration="20 min", dt=2, save_every=20, routing="shortest", demand=demand)
+    places = {"w": (0, 0), "a": (500, 0), "j": (1000, 0), "e": (1500, 0), "n": (1000, 400), "s": (1000, -200)}
+    for node, (x, y) in (places | {"b": (1000, -600)}).items():
+        graph.add_node(node, x=x, y=y)
+    for name, pairs in {"Hämeentie": "wa aj je", "Mill Lane": "nj js", "Back Lane": "ab be"}.items():
+        for pair in pairs.split():
+            graph.add_edge(*pair, road=pair, name=name, speed=50)
+    phases = [{"duration": 27, "green": ["aj"]}, {"duration": 33, "green": ["nj"]}]
+    graph.nodes["j"]["junction"] = {"type": "signal", "phases": phases}
+    return graph
+
+
+@cache
+def village(**roads):
+    """Each argument is a road's keys, as TOML."""
+    return te.run(village_network(), {"roads": {road: tomllib.loads(keys) for road, keys in roads.items()}})
+
+
+@cache
+def retimed_village():
+    network = te.load(village_network(), {"controls": {"signals": {"cycles": [40]}}})
+    return te.Model(network).optimize("total_travel_time", "signals", starts=1, evaluations=3)
 
 
 @cache

@@ -157,8 +157,7 @@ def time_signals(
     lengths = np.unique(plans.cycles(best.plan).round(1))
     note = (
         f"The signals are timed for random arrivals, with cycles of {', '.join(f'{each:g}' for each in lengths)} s. "
-        f"With those, {objective.name} is {best.value:.6g}, from "
-        f"{halving.judged(stated).value:.6g}; the result's own figures are for steady arrivals."
+        "The result's own figures are for steady arrivals."
     )
     found = Descent(best.plan, values, objective.sense * values[0], 0.0, [*halving.history, values], notes=[note])
     if len(cycles) > 1 and len(ends := np.intersect1d(lengths, [min(cycles), max(cycles)])):

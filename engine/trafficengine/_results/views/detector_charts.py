@@ -19,7 +19,7 @@ def has_measured(subject: Subject, quantity: str) -> bool:
     return f"measured_{quantity}" in subject.result and bool(subject.result[f"measured_{quantity}"].count())
 
 
-def _readings(result: xr.Dataset, name: str) -> Floats:
+def readings(result: xr.Dataset, name: str) -> Floats:
     """By [day, detector, period]."""
     return result[name].values.reshape(-1, result.sizes["detector"], result.sizes["period"])
 
@@ -31,7 +31,7 @@ def _names(result: xr.Dataset) -> list[str]:
 
 def speeds(ax: Axes, subject: Subject) -> None:
     result = subject.result
-    both = [_readings(result, name)[0] for name in ("measured_speed", "detector_speed")]
+    both = [readings(result, name)[0] for name in ("measured_speed", "detector_speed")]
     layer, starts = steady("speed", "km/h", "speed", np.array(both)), result["period"].values
     borders, rows = np.append(starts, starts[-1] + result["period"].attrs["length"]), np.arange(len(both[0]) + 1) - 0.5
     ax.set_axis_off()
@@ -40,7 +40,7 @@ def speeds(ax: Axes, subject: Subject) -> None:
     )
     panels = [ax.inset_axes((0.525 * k, 0, 0.475, 0.95)) for k in range(2)]
     for panel, values, title in zip(panels, both, ("measured", "modelled"), strict=True):
-        unit = style.time_axis(panel, borders)
+        unit = style.time_axis(panel, borders, ticks=3)
         mesh = panel.pcolormesh(borders / unit, rows, values, rasterized=True, **style.coloured_by(layer))
         panel.set_title(title, fontsize=9.5, fontweight="normal", pad=3)
         panel.set_yticks([])
@@ -52,7 +52,7 @@ def speeds(ax: Axes, subject: Subject) -> None:
 
 def counts(ax: Axes, subject: Subject) -> None:
     result, fitted = subject.result, subject.result["detector_weight"].values > 0
-    counted, modelled = (_readings(result, name) for name in ("measured_flow", "detector_flow"))
+    counted, modelled = (readings(result, name) for name in ("measured_flow", "detector_flow"))
     top = 1.05 * max(np.nanmax(counted), modelled.max(), 1)
     for label, chosen, colour in (("fitted", fitted, style.BLUE), ("left out", ~fitted, style.ORANGE)):
         if np.isfinite(x := counted[:, chosen].ravel()).any():
@@ -70,7 +70,7 @@ def diagrams(ax: Axes, subject: Subject) -> None:
     """Each detector's readings, under the diagram of its road's first class with all lanes open."""
     result = subject.result
     physics = {road.name: road.physics for road in subject.scenario.roads}
-    flow, speed = (_readings(result, name) for name in ("measured_flow", "measured_speed"))
+    flow, speed = (readings(result, name) for name in ("measured_flow", "measured_speed"))
     shown = np.flatnonzero(np.isfinite(flow / speed).any(axis=(0, 2)))
     shown = shown[:: math.ceil(len(shown) / _MOST_DIAGRAMS) or 1]
     columns = math.ceil(math.sqrt(1.5 * len(shown))) or 1

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from trafficengine._results.mesh import coordinate_system
 from trafficengine._solver.discretize.arrays import Floats, Ints
 
 _METRES_PER_DEGREE = 111_195.0
 
 
 def first_cells(result: xr.Dataset) -> Ints:
-    """Each road's first cell, and then the number of cells."""
+    """Each road's first cell, and then the number of cells. A comparison may have no cells, so each road is one."""
+    if "cell_road" not in result:
+        return np.arange(result.sizes["road"] + 1)
     names = result["cell_road"].values
     return np.concatenate([[0], np.flatnonzero(names[1:] != names[:-1]) + 1, [len(names)]])
 
@@ -110,10 +113,15 @@ class Streets:
 
 
 def _metres_per_unit(result: xr.Dataset, latitude: float) -> Floats:
-    units = result["mesh_node_x"].attrs["units"]
+    units = result["mesh_node_x"].attrs["units"] if "mesh_node_x" in result else _units_of(crs_of(result))
     if units == "degrees_east":
         return _METRES_PER_DEGREE * np.array([math.cos(math.radians(latitude)), 1.0])
     return np.full(2, float(units.removesuffix("m") or 1))
+
+
+def _units_of(crs: str | None) -> str:
+    """For a comparison, which holds no mesh."""
+    return coordinate_system(crs)[1][0][1]
 
 
 class Raster:

@@ -11,7 +11,7 @@ import xarray as xr
 from trafficengine._results.views import controls, words
 from trafficengine._results.views.geometry import first_cells
 from trafficengine._results.views.traffic import Traffic
-from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.discretize.arrays import Floats, Ints
 
 # Each runs from light to dark, or from blue to red, so that it reads without telling red from green.
 RAMPS = {
@@ -119,6 +119,28 @@ def road_layers(result: xr.Dataset, traffic: Traffic | None) -> dict[str, Layer]
     layers |= {name: _of_variable(variable) for name, variable in added_to_cells(result).items()}
     layers["capacity"] = steady("capacity", "veh/h", "amount", on_cells(result, result["road_capacity"].values))
     return layers
+
+
+def mean_layers(result: xr.Dataset, traffic: Traffic, frames: Ints) -> dict[str, Layer]:
+    """Twins of the traffic's layers. At any frame they have each road's mean over that one of the intervals."""
+    means, count = traffic.means(frames), len(traffic.times)
+    interval = np.searchsorted(frames[1:], np.arange(count))
+    lost = np.divide(means.held_up, means.vehicles, out=np.zeros_like(means.flow), where=means.vehicles > 1e-6)
+    room = traffic.road_km * result["road_jam_density"].values
+
+    def layer(title: str, units: str, ramp: str, values: Floats, **scale: Any) -> Layer:
+        return Layer(title, units, ramp, lambda frame: on_cells(result, values[interval[frame]]), count, **scale)
+
+    return {
+        "occupancy": layer(
+            "occupancy", "% of jam density", "jam", 100 * means.car_equivalents / room, top=100, power=_ROOT
+        ),
+        "congestion": layer("speed lost", "% of free speed", "heat", 100 * lost, top=100),
+        "density": layer("density", "veh/km", "jam", means.vehicles / traffic.road_km, power=_ROOT),
+        "speed": layer("speed", "km/h", "speed", means.speed),
+        "flow": layer("flow", "veh/h", "amount", means.flow),
+        "waiting": layer("waiting to enter", "veh", "heat", means.waiting, power=_ROOT),
+    }
 
 
 def field_layers(result: xr.Dataset) -> dict[str, Layer]:

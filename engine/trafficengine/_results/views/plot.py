@@ -13,10 +13,11 @@ from matplotlib.figure import Figure
 from trafficengine._core.errors import InputError
 from trafficengine._core.guard import guarded
 from trafficengine._core.writing import PathLike, replacing
+from trafficengine._results.files import reading
 from trafficengine._results.views import controls, kinds, maps, style, words
 from trafficengine._results.views.animation import animate, save_gif
 from trafficengine._results.views.kinds import KINDS
-from trafficengine._results.views.subject import Subject, reading
+from trafficengine._results.views.subject import Subject
 from trafficengine._results.views.traffic import only_class
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp", ".gif")

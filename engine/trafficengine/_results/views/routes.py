@@ -53,10 +53,10 @@ def joined(result: xr.Dataset, roads: Sequence[int]) -> list[int]:
 def through_bottleneck(traffic: Traffic, streets: Streets) -> list[int]:
     """From the road with the most delay."""
     worst = next(iter(traffic.bottlenecks(1)), np.argmax(traffic.hours(traffic.flow)))
-    return through(int(worst), traffic, streets, _ROADS_EACH_WAY)
+    return through(int(worst), traffic, streets)
 
 
-def through(first: int, traffic: Traffic, streets: Streets, each_way: int) -> list[int]:
+def through(first: int, traffic: Traffic, streets: Streets, each_way: int = _ROADS_EACH_WAY) -> list[int]:
     """A road, continued both ways along busy roads that keep its direction."""
     source, target = (traffic.result[name].values for name in ("road_source", "road_target"))
     served = traffic.hours(traffic.flow)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from trafficengine._network.signals import stages_for
+from trafficengine._network.signals import Signal, stages_for
 from trafficengine._results.views import maps, routes, style, words
 from trafficengine._results.views.subject import Subject
 from trafficengine._solver.discretize.arrays import Floats
@@ -17,6 +17,10 @@ _CLEARANCE = "#c5ccd3"
 
 def has_signals(subject: Subject) -> bool:
     return bool(subject.result.attrs.get("timed_nodes") and "scenario" in subject.result and subject.signals)
+
+
+def signal_name(subject: Subject, signal: Signal) -> str:
+    return subject.places.junction(*(subject.scenario.nodes[node].name for node in signal.nodes))
 
 
 def _phase_colours(timing: Timing) -> list[str]:
@@ -58,25 +62,30 @@ def timings(ax: Axes, subject: Subject) -> None:
             if colour != _CLEARANCE and length > 4:
                 middle = over / 2 if 2 * over > length else begin + (length - over) / 2
                 ax.text(middle, row, f"{length:.3g}", ha="center", va="center", color="white", fontsize=8)
-    style.bar_rows(ax, [words.short(signal.name, 16) for signal in signals])
+    style.bar_rows(ax, [words.short(signal_name(subject, signal), 30) for signal in signals])
     some = f", {len(signals)} of {len(subject.signals):,}" * (len(signals) < len(subject.signals))
     ax.set(title=f"Greens and clearances{some}", xlabel="Time in the cycle (s)", xlim=(0, None))
+
+
+def busiest_route(subject: Subject) -> list[int]:
+    timed = {node for signal in subject.signals for node in signal.nodes}
+    busy = subject.traffic.counted("exits")[-1] * [road.target in timed for road in subject.scenario.roads]
+    return routes.through(int(busy.argmax()), subject.traffic, subject.streets, _ROADS_EACH_WAY)
 
 
 def greens(ax: Axes, subject: Subject) -> None:
     """A time-space diagram along a route, with lone drivers who stop for red."""
     result, scenario = subject.result, subject.scenario
-    timed = {node: (signal.name, timing) for signal in subject.signals for node, timing in signal.nodes.items()}
+    timed = {node: (signal, timing) for signal in subject.signals for node, timing in signal.nodes.items()}
     if subject.roads:
         route = routes.joined(result, routes.road_numbers(result, subject.roads))
     else:
-        busy = subject.traffic.counted("exits")[-1] * [road.target in timed for road in scenario.roads]
-        route = routes.through(int(busy.argmax()), subject.traffic, subject.streets, _ROADS_EACH_WAY)
+        route = busiest_route(subject)
     ends, seconds = np.cumsum(result["road_length"].values[route]), result["free_flow_time"].values[0, route]
     cycle, start = max(signal.cycle for signal in subject.signals), float(result.attrs["start"])
     times = start + np.arange(0, _CYCLES * cycle + seconds.sum(), 0.25)
     now = np.linspace(start - seconds.sum() - cycle, times[-1], round(_DRIVERS * (1 + np.ptp(times) / cycle) * 1.5))
-    path, names = [(now, 0.0)], {}
+    path, names, unit = [(now, 0.0)], {}, style.time_axis(ax, times)
     for road, onward, end, trip in zip(route, [*route[1:], None], ends, seconds, strict=True):
         path.append((now := now + trip, end))
         if (node := scenario.roads[road].target) in timed:
@@ -84,13 +93,14 @@ def greens(ax: Axes, subject: Subject) -> None:
             is_green = np.array(stages_for(scenario, timing, road, onward))
             for colour, lit in ((style.RED, ~is_green), (style.GREEN, is_green)):
                 shown = np.where(lit[_stage_at(timing, times)], end, np.nan)
-                ax.plot(times - start, shown, color=colour, linewidth=4, solid_capstyle="butt", zorder=3)
+                ax.plot(times / unit, shown, color=colour, linewidth=4, solid_capstyle="butt", zorder=3)
             later = now[:, None] + np.arange(0, cycle, 0.25)
             path.append((now := later[np.arange(len(now)), is_green[_stage_at(timing, later)].argmax(axis=1)], end))
-    ax.plot([moments - start for moments, _ in path], [place for _, place in path], color=style.MUTED, linewidth=0.6)
-    ax.set(title="Greens along a route", xlabel="Time from the start (s)", ylabel="Distance (m)")
-    ax.set(xlim=(0, np.ptp(times)), ylim=(0, 1.03 * ends[-1] or 1))
-    ax.secondary_yaxis("right").set_yticks(list(names), [words.short(name, 14) for name in names.values()], fontsize=8)
+    ax.plot([moments / unit for moments, _ in path], [place for _, place in path], color=style.MUTED, linewidth=0.6)
+    ax.set(title="Greens along a route", ylabel="Distance (m)", ylim=(0, 1.03 * ends[-1] or 1))
+    ax.secondary_yaxis("right").set_yticks(
+        list(names), [words.short(signal_name(subject, each), 24) for each in names.values()], fontsize=8
+    )
 
 
 def _stage_at(timing: Timing, times: Floats) -> np.ndarray:

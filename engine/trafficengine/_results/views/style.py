@@ -1,5 +1,6 @@
 """The look that all pictures share. It applies only while one is made, and leaves the user's settings alone."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -12,7 +13,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, FuncNorm, LinearSegmentedColormap
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from trafficengine._results.views import words
 from trafficengine._results.views.layers import RAMPS, Layer
@@ -22,6 +23,7 @@ INK, MUTED, FAINT = "#1f2933", "#616e7c", "#dfe3e8"
 BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
 DPI = 130
 
+_CLOCK_STEPS = (1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)  # s between ticks
 _WIDE_FONTS = (
     "Noto Sans", "Noto Sans CJK SC", "Noto Sans CJK JP", "Noto Sans Arabic", "Noto Sans Devanagari", "Noto Sans Thai",
     "WenQuanYi Zen Hei", "Arial Unicode MS", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI",
@@ -80,7 +82,7 @@ def coloured_by(layer: Layer) -> dict[str, Any]:
         return lambda values: np.sign(values) * np.abs(values) ** power
 
     norm = FuncNorm((raised(layer.power), raised(1 / layer.power)), *layer.limits)
-    return {"cmap": colour_map(layer.ramp), "norm": norm}
+    return {"cmap": colour_map(layer.ramp), "norm": norm, "label": layer.label}
 
 
 def colour_key(ax: Axes, coloured: ScalarMappable, layer: Layer, **placing: Any) -> None:
@@ -98,11 +100,15 @@ def colour_bar(
     bar.ax.spines["outline"].set_visible(False)
 
 
-def time_axis(ax: Axes, seconds: Any, name: str = "Time") -> float:
-    """Label the x axis, and give the number of seconds in its unit."""
-    size, unit = words.time_unit(seconds)
-    ax.set_xlabel(f"{name} ({unit})")
-    if max(seconds) > min(seconds):
+def time_axis(ax: Axes, seconds: Any, name: str = "Time", ticks: int = 6) -> float:
+    """Label the x axis with clock times, and give the number of seconds in its unit."""
+    size, span = words.time_unit(seconds), max(seconds) - min(seconds)
+    step = next((step for step in _CLOCK_STEPS if span <= ticks * step), 86400 * math.ceil(span / ticks / 86400))
+    written = words.clock if step < 60 else words.time_of_day
+    ax.set_xlabel(name)
+    ax.xaxis.set_major_locator(MultipleLocator(step / size))
+    ax.xaxis.set_major_formatter(lambda value, _: written(value * size))
+    if span > 0:
         ax.set_xlim(min(seconds) / size, max(seconds) / size)
     return size
 

@@ -1,7 +1,7 @@
 """What happened on each road, worked out from the saved moments of a run."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -39,6 +39,17 @@ def _means(history: Floats) -> Floats:
 def _speed(km: Floats, hours: Floats) -> Floats:
     """NaN where nobody drove."""
     return np.divide(km, hours, out=np.full_like(km, np.nan), where=hours > _NOBODY)
+
+
+class Means(NamedTuple):
+    """By [interval, road], each over every step of its interval but `waiting`, which is known only at the frames."""
+
+    vehicles: Floats
+    car_equivalents: Floats
+    held_up: Floats  # the vehicles on the road that could stand still if the rest drove freely
+    waiting: Floats
+    flow: Floats
+    speed: Floats
 
 
 class Traffic:
@@ -84,7 +95,7 @@ class Traffic:
         if "road_hours" in self.result:
             return {name: self.counted(f"road_{name}") for name in ("vehicles", "flow", "hours", "delay", "distance")}
         vehicles, moved, held_up = self._on_roads
-        flow = moved / self.by_road(self._km)
+        flow = moved / self.road_km
         rates = {
             "hours": vehicles,
             "delay": held_up + self.waiting,
@@ -136,7 +147,27 @@ class Traffic:
     @property
     def _driven(self) -> Floats:
         """Vehicle-kilometres since the frame before, on the road as it is simulated."""
-        return self.flow * self._periods * self.by_road(self._km)
+        return self.flow * self._periods * self.road_km
+
+    def means(self, frames: Ints) -> Means:
+        """From each of these frames to the next. A frame alone would catch one part of a signal's cycle."""
+
+        def rate(so_far: Floats) -> Floats:
+            return np.diff(so_far[frames], axis=0) / np.diff(self.times[frames])[:, None] * 3600
+
+        hours = self._fluxes["hours"]
+        weighted = (
+            self.result["pce"].values @ self.result["road_hours"].values if "road_hours" in self.result else hours
+        )
+        vehicles, flow = rate(hours), rate(np.cumsum(self._periods * self.flow, axis=0))
+        waiting = rate(np.cumsum(self._periods * _means(self.waiting), axis=0))
+        held_up = np.clip(rate(self._fluxes["delay"]) - waiting, 0, vehicles)
+        return Means(vehicles, rate(weighted), held_up, waiting, flow, _speed(flow * self.road_km, vehicles))
+
+    @cached_property
+    def road_km(self) -> Floats:
+        """As simulated."""
+        return self.by_road(self._km)
 
     def hours(self, history: Floats) -> Floats:
         """The integral over the run."""

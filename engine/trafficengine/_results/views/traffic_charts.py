@@ -24,14 +24,15 @@ def _chosen_roads(subject: Subject) -> tuple[list[int] | slice, str]:
 
 def queues(ax: Axes, subject: Subject) -> None:
     traffic, (roads, where) = subject.traffic, _chosen_roads(subject)
-    held_up = traffic.held_up[:, roads].sum(axis=1)
+    means, ends = traffic.means(subject.intervals), traffic.times[subject.intervals]
     parts = [
-        ("moving freely", traffic.vehicles[:, roads].sum(axis=1) - held_up, "#b5cdd8"),
-        ("held up", held_up, "#e8702f"),
-        ("waiting to enter", traffic.waiting[:, roads].sum(axis=1), "#400f4f"),
+        ("moving freely", (means.vehicles - means.held_up)[:, roads].sum(axis=1), "#b5cdd8"),
+        ("held up", means.held_up[:, roads].sum(axis=1), "#e8702f"),
+        ("waiting to enter", means.waiting[:, roads].sum(axis=1), "#400f4f"),
     ]
     labels, counts, colours = zip(*(parts if parts[-1][1].max() > 1e-6 else parts[:-1]), strict=True)
-    ax.stackplot(traffic.times / style.time_axis(ax, traffic.times), counts, labels=labels, colors=colours, linewidth=0)
+    times = np.concatenate([ends[:1], (ends[1:] + ends[:-1]) / 2, ends[-1:]]) / style.time_axis(ax, ends)
+    ax.stackplot(times, np.pad(counts, [(0, 0), (1, 1)], "edge"), labels=labels, colors=colours, linewidth=0)
     ax.set(title=f"Vehicles and queues{where}", ylabel="Vehicles", ylim=(0, 1.3 * np.sum(counts, axis=0).max() or 1))
     ax.grid(axis="y")
     ax.legend(loc="upper left", ncols=3, handlelength=0.9, columnspacing=0.9, handletextpad=0.4, borderaxespad=0.1)
@@ -117,7 +118,7 @@ def _probes(times: Floats, borders: Floats, speeds: Floats) -> tuple[Floats, Flo
 
 def _name_stretches(ax: Axes, subject: Subject, route: list[int], ends: Floats) -> None:
     """Mark the junctions, and name each street that has room for it."""
-    names = np.array([words.road_label(subject.result, road) for road in route], object)
+    names = subject.places.street[route]
     first = np.flatnonzero(np.append(True, names[1:] != names[:-1]))
     low, high = ends[first], np.append(ends[first[1:]], ends[-1])
     roomy = high - low > 0.035 * ends[-1]

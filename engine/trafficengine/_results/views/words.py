@@ -53,10 +53,32 @@ def clock(seconds: float) -> str:
     return f"{'−' * (round(seconds) < 0)}{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
-def time_unit(seconds: Any) -> tuple[float, str]:
-    """The size in seconds and the name of the unit that suits these times."""
+def time_of_day(seconds: float) -> str:
+    """The clock, without seconds that are zero."""
+    return clock(seconds).removesuffix(":00")
+
+
+def span(start: float, end: float) -> str:
+    return f"from {time_of_day(start)} to {time_of_day(end)}"
+
+
+def distance(metres: float) -> str:
+    return f"{number(metres / 1000, 2)} km" if metres >= 995 else f"{metres:.0f} m"
+
+
+def duration(seconds: float) -> str:
+    return f"{number(seconds / 60, 2)} min" if seconds >= 99.5 else f"{number(seconds, 2)} s"
+
+
+def counted(count: float, noun: str) -> str:
+    """ "1 road", "1,200 roads"."""
+    return f"{round(count):,} {noun}{'s' * (round(count) != 1)}"
+
+
+def time_unit(seconds: Any) -> float:
+    """The seconds in the unit that suits these times: an hour, a minute or a second."""
     furthest = np.abs(seconds).max()
-    return (3600.0, "h") if furthest > 3 * 3600 else (60.0, "min") if furthest > 300 else (1.0, "s")
+    return 3600.0 if furthest > 3 * 3600 else 60.0 if furthest > 300 else 1.0
 
 
 def path_label(result: xr.Dataset, dim: str, path: int) -> str:

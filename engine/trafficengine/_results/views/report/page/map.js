@@ -1,5 +1,6 @@
 // Draws one result's roads on a canvas. All maps share one camera, so that before and after move together.
 
+const INK = "#1f2933";
 const CLICK_REACH = 12; // pixels
 const WIDTH_STEPS = 4; // lines of like colour and width are stroked together
 
@@ -19,8 +20,9 @@ class RoadMap {
   constructor(scene, camera, caption) {
     Object.assign(this, { scene, camera, caption });
     this.canvas = element("canvas", "");
-    this.canvas.setAttribute("role", "img");
-    this.canvas.setAttribute("aria-label", `${caption} map of the roads`.trim());
+    this.canvas.tabIndex = 0;
+    this.canvas.setAttribute("role", "application");
+    this.canvas.setAttribute("aria-label", `${caption} map. Arrows pan, + and − zoom, and Enter picks a road.`.trim());
     this.pen = this.canvas.getContext("2d");
     this.cells = scene.first_point.length - 1;
     this.cellRoad = new Int32Array(this.cells);
@@ -29,7 +31,7 @@ class RoadMap {
   }
 
   get lineWidth() {
-    return Math.min(Math.max(0.42 * Math.sqrt(this.scene.block * this.camera.scale), 0.7), 8);
+    return Math.min(Math.max(0.5 * Math.sqrt(this.scene.block * this.camera.scale), 0.7), 8);
   }
 
   /** The first of a road's points, and the one after its last. */
@@ -42,23 +44,34 @@ class RoadMap {
     return [this.width / 2 + (x - camera.x) * camera.scale, this.height / 2 - (y - camera.y) * camera.scale];
   }
 
-  /** `view` is {layer, field, time, road}: two names, the seconds, and a road's name. */
-  draw(view, scales) {
+  valueAt(layer, interval, cell) {
+    const series = this.scene.layers[layer];
+    return series ? valueOf(series, interval, series.step.length === this.cells ? cell : this.cellRoad[cell]) : NaN;
+  }
+
+  /** `view` is {layer, field, time, chosen}: two names, the seconds, and the place that is chosen. */
+  draw(view, scales, sharpness) {
     const { canvas, pen, scene } = this;
     [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
-    [canvas.width, canvas.height] = [this.width * devicePixelRatio, this.height * devicePixelRatio];
-    pen.scale(devicePixelRatio, devicePixelRatio);
+    [canvas.width, canvas.height] = [this.width * sharpness, this.height * sharpness];
+    pen.scale(sharpness, sharpness);
     pen.lineCap = pen.lineJoin = "round";
     this.project();
-    const frame = nearestFrame(scene.times, view.time);
+    const [interval, scale] = [intervalAt(scene, view.time), scales.layers[view.layer]];
     if (scene.fields[view.field]) {
-      this.drawField(scene.fields[view.field], frame, scales.fields[view.field]);
-      if (this.lineWidth > 2) this.drawCasing();
+      this.drawField(scene.fields[view.field], interval, scales.fields[view.field]);
+      if (this.lineWidth > 2) this.strokeRoads([...scene.weight.keys()], "#ffffffcc", 1.5);
     }
-    const levels = scene.layers[view.layer] ?? new Uint8Array(this.cells).fill(LEVELS);
-    this.drawRoads(frameOf(levels, this.cells, frame), scales.layers[view.layer]);
-    const road = scene.roads.id.indexOf(view.road);
-    if (road >= 0) this.drawChosen(road, frameOf(levels, this.cells, frame), scales.layers[view.layer]);
+    drawChanged(this);
+    const levels = Uint8Array.from(this.cellRoad, (_, cell) => levelOf(this.valueAt(view.layer, interval, cell), scale));
+    this.drawRoads(levels, scale);
+    const chosen = roadsIn(scene, view.chosen?.ids ?? []);
+    this.strokeRoads(chosen, INK, 6);
+    this.strokeRoads(chosen, "white", 2.5);
+    for (const road of chosen) this.drawRoads(levels, scale, scene.first_cell[road], scene.first_cell[road + 1]);
+    if (chosen.length === 1) this.drawArrow(chosen[0]);
+    drawClosures(this, view.time);
+    drawStreetNames(this, drawPins(this));
     this.drawCaptions();
   }
 
@@ -78,11 +91,21 @@ class RoadMap {
     for (let point = first + 1; point < end; point++) path.lineTo(this.pixels[2 * point], this.pixels[2 * point + 1]);
   }
 
-  /** A white edge parts the roads from the ground's colours. */
-  drawCasing() {
+  /** With lines that are `wider` than the roads' own. */
+  strokeRoads(roads, colour, wider) {
     const path = new Path2D();
-    this.scene.weight.forEach((_, road) => this.trace(path, ...this.pointsOf(road)));
-    this.stroke(path, "#ffffffcc", 1.2 * this.lineWidth + 1.5);
+    for (const road of roads) this.trace(path, ...this.pointsOf(road));
+    this.stroke(path, colour, 1.3 * this.lineWidth + wider);
+  }
+
+  /** The pixel at a fraction of the way along a road. */
+  pixelOn(road, fraction) {
+    const { first_cell: firstCell, first_point: firstPoint } = this.scene;
+    const along = fraction * (firstCell[road + 1] - firstCell[road]);
+    const cell = Math.min(firstCell[road] + Math.floor(along), firstCell[road + 1] - 1);
+    const at = firstPoint[cell] + (along - cell + firstCell[road]) * (firstPoint[cell + 1] - 1 - firstPoint[cell]);
+    const [low, high] = [Math.floor(at), Math.ceil(at)].map((point) => this.pixels.subarray(2 * point, 2 * point + 2));
+    return [0, 1].map((axis) => low[axis] + (high[axis] - low[axis]) * (at % 1));
   }
 
   /** Strong colours come last, so that nothing hides a jam. */
@@ -108,28 +131,24 @@ class RoadMap {
     this.pen.stroke(path);
   }
 
-  /** With an outline, and an arrow at its end. */
-  drawChosen(road, levels, scale) {
-    const [first, end] = this.pointsOf(road);
-    const [outline, width] = [new Path2D(), this.lineWidth * this.scene.weight[road]];
-    this.trace(outline, first, end);
-    this.stroke(outline, "#1f2933", width + 6);
-    this.stroke(outline, "white", width + 2.5);
-    this.drawRoads(levels, scale, this.scene.first_cell[road], this.scene.first_cell[road + 1]);
-    const [fromX, fromY, x, y] = this.pixels.subarray(2 * end - 4, 2 * end);
-    const size = width / 2 + 8;
+  drawArrow(road) {
+    const [[fromX, fromY], [x, y]] = [this.pixelOn(road, 0.95), this.pixelOn(road, 1)];
+    const size = this.lineWidth / 2 + 7;
     this.pen.save();
     this.pen.translate(x, y);
     this.pen.rotate(Math.atan2(y - fromY, x - fromX));
-    this.pen.fillStyle = "#1f2933";
+    this.pen.fillStyle = INK;
     this.pen.fill(new Path2D(`M${1.3 * size} 0L-2 ${size}V${-size}Z`));
     this.pen.restore();
   }
 
-  drawField({ levels, shape: [rows, columns], corners: [[west, south], [east, north]] }, frame, scale) {
+  drawField(field, interval, scale) {
+    const { shape: [rows, columns], corners: [[west, south], [east, north]] } = field;
     const image = new ImageData(columns, rows);
     image.data.fill(255);
-    frameOf(levels, rows * columns, frame).forEach((level, pixel) => image.data.set(scale.colours[level], 4 * pixel));
+    for (let pixel = 0; pixel < rows * columns; pixel++) {
+      image.data.set(scale.colours[levelOf(valueOf(field, interval, pixel), scale)], 4 * pixel);
+    }
     const sheet = new OffscreenCanvas(columns, rows);
     sheet.getContext("2d").putImageData(image, 0, 0);
     const [[left, top], [right, bottom]] = [this.toPixels(west, north), this.toPixels(east, south)];
@@ -142,24 +161,27 @@ class RoadMap {
     const { pen, camera } = this;
     const power = 10 ** Math.floor(Math.log10(130 / camera.scale));
     const metres = power * [5, 2, 1].find((step) => step * power * camera.scale <= 130.01);
-    Object.assign(pen, { fillStyle: "#3e4c59", font: "12px system-ui, sans-serif" });
+    Object.assign(pen, { fillStyle: "#3e4c59", font: "12px system-ui, sans-serif", textAlign: "left", textBaseline: "alphabetic" });
     pen.fillRect(14, this.height - 16, metres * camera.scale, 2);
     pen.fillText(metres >= 1000 ? `${number(metres / 1000)} km` : `${number(metres)} m`, 14, this.height - 22);
     Object.assign(pen, { font: "600 15px system-ui, sans-serif", textAlign: "right" });
-    pen.fillText(this.caption, this.width - 14, 26);
+    pen.fillText(this.isAlone ? "" : this.caption, this.width - 14, 26);
+    if (this.canvas.matches(":focus-visible")) {
+      this.stroke(new Path2D(`M${this.width / 2 - 8} ${this.height / 2}h16m-8 -8v16`), INK, 1.5);
+    }
   }
 
-  /** The road nearest to a pixel, or -1 if none is near. */
-  roadAt(x, y) {
+  /** The cell nearest to a pixel, or -1 if none is within reach. */
+  cellAt(x, y, reach = CLICK_REACH) {
     const [pixels, firstPoint] = [this.pixels, this.scene.first_point];
-    let [nearest, least] = [-1, CLICK_REACH ** 2];
+    let [nearest, least] = [-1, reach ** 2];
     for (let cell = 0; cell < this.cells; cell++) {
       for (let at = 2 * firstPoint[cell]; at < 2 * firstPoint[cell + 1] - 2; at += 2) {
         const alongX = pixels[at + 2] - pixels[at], alongY = pixels[at + 3] - pixels[at + 1];
         const toX = x - pixels[at], toY = y - pixels[at + 1];
         const part = Math.min(Math.max((toX * alongX + toY * alongY) / (alongX ** 2 + alongY ** 2 || 1), 0), 1);
         const distance = (toX - part * alongX) ** 2 + (toY - part * alongY) ** 2;
-        if (distance < least) [nearest, least] = [this.cellRoad[cell], distance];
+        if (distance < least) [nearest, least] = [cell, distance];
       }
     }
     return nearest;
