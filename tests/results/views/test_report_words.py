@@ -71,13 +71,14 @@ def test_a_result_beside_itself_has_no_change_and_no_pair_of_charts(said):
 
 
 def test_trips_that_a_closure_stops_are_no_saving(said):
-    after = shown.village(nj="capacity = 0")
-    (verdict,) = said("<p id=verdict>(.*?)</p>", shown.village(), after)
-    if after.vehicles_unreachable.sum():
-        assert verdict.startswith("40 trips can no longer be made")
-    else:
-        assert verdict.startswith("Total travel time rises")
-        assert any("40 of 160 vehicles are stranded" in text for text in said("<p class=alert>(.*?)</p>"))
+    (verdict,) = said("<p id=verdict>(.*?)</p>", shown.village(), shown.village(nj="capacity = 0"))
+    assert verdict.startswith("40 trips can no longer be made")  # 200 veh/h for 12 minutes
+    assert "falls" not in verdict
+
+
+def test_vehicles_behind_a_lasting_closure_get_a_warning(said):
+    warnings = said("<p class=alert>(.*?)</p>", shown.village(js='lanes = [[0, 1], ["420.1 min", 0]]'))
+    assert "vehicles are stranded" in warnings[0]
 
 
 def test_a_saved_comparison_has_the_verdict_of_its_two_runs(said, tmp_path):

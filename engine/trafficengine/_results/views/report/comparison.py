@@ -118,15 +118,15 @@ def _layers(subject: Subject, vehicles: np.ndarray, hours: np.ndarray) -> dict[s
 
 
 def _verdict(hours: Figure, old: Mapping[str, float], new: Mapping[str, float]) -> str:
-    """A trip that cannot be made takes no time, so those come first."""
+    """A trip that cannot be made takes no time, so a total that lacks some is no verdict."""
     assert hours.before is not None
     text = trend(TRAVEL_TIME, hours.before, hours.value, "hours")
+    if (lost := new["unreachable"] - old["unreachable"]) >= 0.5:
+        text = f"{words.counted(lost, 'trip')} can no longer be made, so the totals cannot be compared."
     were, are = (each["initial"] + each["demanded"] for each in (old, new))
     if min(were, are) > 0 and not np.isclose(hours.before, hours.value):
         seconds = 3600 * (hours.value / are - hours.before / were)
         text += f" The average trip takes {words.duration(abs(seconds))} {'longer' if seconds > 0 else 'less'}."
-    if (lost := new["unreachable"] - old["unreachable"]) >= 0.5:
-        text = f"{words.counted(lost, 'trip')} can no longer be made. Without them: {text}"
     return text
 
 

@@ -39,9 +39,8 @@ def is_fit(result: xr.Dataset) -> bool:
 def answer(subject: Subject) -> Answer:
     result = subject.result
     sites = _counts(subject) if "count_measured" in result else _detectors(subject)
-    flow, speed = sites.flow[:, :, sites.fitted], sites.speed[:, :, sites.fitted]
-    errors = {name: round(float(percentage_error(*pair)), 1) for name, pair in (("flows", flow), ("speeds", speed))}
-    good = good_hours(flow[0], flow[1], sites.period)
+    flow_error, speed_error, good = _errors(result, sites)
+    errors = {"flows": round(flow_error, 1), "speeds": round(speed_error, 1)}
     shown = {
         "Error of flows": Figure(errors["flows"], "%", note="mean, of each reading"),
         "Error of speeds": Figure(errors["speeds"], "%", note=f"at most {_GOOD_SPEED:g}% is good"),
@@ -73,6 +72,15 @@ def answer(subject: Subject) -> Answer:
         layer=next(iter(layers), ""),
         layers=layers,
     )
+
+
+def _errors(result: xr.Dataset, sites: Sites) -> list[float]:
+    """Of flows, of speeds, and the share of good hours. A comparison holds its own, first of what was fitted."""
+    if "flow_error" in result:
+        table = result[["flow_error", "speed_error", "geh_under_5"]].sel(guess="model", drop=True).to_pandas()
+        return table.loc[table.notna().any(axis=1).idxmax()].tolist()
+    flow, speed = sites.flow[:, :, sites.fitted], sites.speed[:, :, sites.fitted]
+    return [float(percentage_error(*flow)), float(percentage_error(*speed)), good_hours(flow[0], flow[1], sites.period)]
 
 
 def _detectors(subject: Subject) -> Sites:
