@@ -72,7 +72,7 @@ def test_drivers_avoid_a_queue():
     choosing, fixed = (te.run(short_cut(1500), bottleneck | {"routing": way}) for way in ("departure", "shortest"))
     assert taking(choosing) < 650
     at_equilibrium = 1500 * 2 / 50  # h: the queue makes the short cut as slow as the main road
-    assert choosing.total_travel_time.item() == pytest.approx(at_equilibrium, rel=0.1)
+    assert at_equilibrium < choosing.total_travel_time.item() < 1.2 * at_equilibrium  # they see a queue a minute late
     assert fixed.total_travel_time.item() > 5 * at_equilibrium
 
 

@@ -64,8 +64,15 @@ def _road(streets: Streets, edge: Edge, fleet: Fleet) -> dict[str, Any]:
         "speed": _by_class(streets, edge, fleet, limit) or round(speed * 3.6, 2),
         "lanes": len(lanes),
         "capacity": round(3600 / headway),
-        "jam_density": round(1000 / car.spacing, 1),
+        "jam_density": round(_jam_density(streets, edge, car, length, 1 / (headway * speed)) * 1000, 1),
     }
+
+
+def _jam_density(streets: Streets, edge: Edge, car: Driver, length: float, critical: float) -> float:
+    """Per m. Drivers keep a crossing clear, so a queue has only the edge; but no wave outruns the traffic."""
+    arms = {each.source for each in edge.source.incoming} | {each.target for each in edge.source.outgoing}
+    room = min((_driven(streets, edge) + car.gap) / length, 1.0) if len(arms) > 2 and length else 1.0
+    return max(room / car.spacing, min(2 * critical, 1 / car.spacing))
 
 
 def _by_class(streets: Streets, edge: Edge, fleet: Fleet, limit: float) -> dict[str, float]:
