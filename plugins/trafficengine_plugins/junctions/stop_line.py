@@ -23,8 +23,8 @@ UNOPPOSED = -1  # in place of the count of foes, for a movement that need not gi
 LANES, IS_FOE, OVERFLOW, QUEUE = range(-4, 0)
 STEADY = -1.0  # in place of a queue, where arrivals are not random
 
-# The rows of `node.work` after those of `general`, by road. Three tables by [road, exit] follow.
-RATE, OPPOSING, EXTRA_HEADWAY, YIELDING_HEADWAY, STOPPING, PRIORITY, TABLES = range(ROWS, ROWS + 7)
+# The rows of `node.work` after those of `general`: by road, but the last by exit. Three tables by [road, exit] follow.
+RATE, OPPOSING, EXTRA_HEADWAY, YIELDING_HEADWAY, STOPPING, PRIORITY, SENT, TABLES = range(ROWS, ROWS + 8)
 
 STOP_TIME = 5.0  # s lost in stopping and moving off again, as in the Highway Capacity Manual
 # Vehicles a lane. A queue this long is never empty: without a bound, the steady state would be assumed long before a
@@ -61,20 +61,56 @@ def solve(node: Node, served: Array) -> None:
 def serve_part(node: Node, served: Array, phase: int, in_lost_time: bool, part: float) -> None:
     """Add what passes in a `part` of the step, during which the lights stay as they are, to the last table."""
     roads, exits = node.share.shape
-    opened, share = node.work[TABLES : TABLES + roads], node.work[TABLES + roads : TABLES + 2 * roads]
+    opened = node.work[TABLES : TABLES + roads]
     find_rates(node, opened, phase, in_lost_time)
+    crowded = lacks_room(node, opened)
+    if crowded:
+        share_exits(node, opened, served)
+    for i in range(roads):
+        passing = part * node.work[RATE, i] / node.demand[i] if node.work[RATE, i] < node.demand[i] else part
+        for j in range(exits):
+            node.work[TABLES + 2 * roads + i, j] += passing * opened[i, j] * (served[i, j] if crowded else 1.0)
+
+
+def lacks_room(node: Node, opened: Array) -> bool:
+    """Fill in what is SENT to each exit."""
+    lacks = False
+    for j in range(len(node.supply)):
+        sent = 0.0
+        for i in range(len(node.demand)):
+            sent += node.work[RATE, i] * node.share[i, j] * opened[i, j]
+        node.work[SENT, j] = sent
+        lacks |= sent > node.supply[j]
+    return lacks
+
+
+def share_exits(node: Node, opened: Array, served: Array) -> None:
+    """By the `general` rule, among the movements that are open."""
+    roads, exits = node.share.shape
+    share = node.work[TABLES + roads : TABLES + 2 * roads]
     for i in range(roads):
         moving = open_share(node, opened, i)
         node.work[WANTED, i] = node.work[RATE, i] * moving
         for j in range(exits):
             share[i, j] = node.share[i, j] * opened[i, j] / moving if moving > 1e-30 else node.share[i, j]
             served[i, j] = 1.0
-    take_turns(node, share)
+        node.work[PRIORITY, i] = node.priority[i] / (bound_for_jams(node, share, i) if is_street(node) else 1.0)
     share_out(node, share, node.work[PRIORITY], served)
-    for i in range(roads):
-        passing = part * node.work[RATE, i] / node.demand[i] if node.work[RATE, i] < node.demand[i] else part
-        for j in range(exits):
-            node.work[TABLES + 2 * roads + i, j] += passing * served[i, j] * opened[i, j]
+
+
+def bound_for_jams(node: Node, share: Array, i: int) -> float:
+    """A road's mean share to the exits that lack room, each weighted by how much it lacks. It divides the priority.
+
+    The `general` rule gives a road a part of an exit in proportion to its share bound there. A few drivers who turn
+    into a jam then hold their road to the pace of that jam, and a ring of such roads grinds to a halt. On a street they
+    are let in by turns, however few they are.
+    """
+    bound, lacking = 0.0, 1e-30
+    for j in range(len(node.supply)):
+        if node.work[SENT, j] > node.supply[j]:
+            lack = 1 - node.supply[j] / node.work[SENT, j]
+            bound, lacking = bound + share[i, j] * lack, lacking + lack
+    return bound / lacking + _FEW
 
 
 def find_rates(node: Node, opened: Array, phase: int, in_lost_time: bool) -> None:
@@ -159,16 +195,18 @@ def drivers_in_a_gap(x: float) -> float:
 
 def discharge(node: Node, opened: Array, i: int) -> float:
     """The most that a road brings to its open movements, in car equivalents an hour."""
-    moving, queue, lanes = open_share(node, opened, i), by_road(node, QUEUE, i), by_road(node, LANES, i)
-    if moving <= 1e-30 or (queue < 0 and node.work[EXTRA_HEADWAY, i] == 0):
+    queue, lanes = by_road(node, QUEUE, i), by_road(node, LANES, i)
+    waits = node.work[YIELDING_HEADWAY, i] + by_road(node, OVERFLOW, i) > 0
+    if not waits or (queue < 0 and node.work[EXTRA_HEADWAY, i] == 0):
+        return node.demand[i]
+    moving = open_share(node, opened, i)
+    if moving <= 1e-30:
         return node.demand[i]
     headway = least_headway(node, i) + node.work[EXTRA_HEADWAY, i] / moving
     yielding = node.work[YIELDING_HEADWAY, i] / (moving * headway)  # the part of the time that goes to those who do
     randomness = yielding * lanes + (1 - yielding) * by_road(node, OVERFLOW, i)
     busy = 1.0
     if 0 <= queue < SURE_QUEUE * lanes:
-        if yielding == 0 and randomness == 0:
-            return node.demand[i]
         passing = (node.dt + STOP_TIME * node.work[STOPPING, i]) / headway + yielding * lanes
         busy = utilisation(queue / (1 - queue / (SURE_QUEUE * lanes)), passing, randomness)
     return min(node.demand[i], 3600 * busy / headway)
@@ -190,29 +228,6 @@ def first_in_first_out(node: Node, opened: Array, i: int, flow: float) -> float:
         if flow * node.share[i, j] * opened[i, j] > node.supply[j]:
             flow = node.supply[j] / (node.share[i, j] * opened[i, j])
     return flow
-
-
-def take_turns(node: Node, share: Array) -> None:
-    """Fill in each road's PRIORITY for the exits that lack room.
-
-    The `general` rule gives a road a part of an exit in proportion to its share bound there. A few drivers who turn
-    into a jam then hold their road to the pace of that jam, and a ring of such roads grinds to a halt. On a street they
-    are let in by turns, however few they are. So a road's priority is divided by its share bound for those exits.
-    """
-    roads, exits = share.shape
-    priority, lacking = node.work[PRIORITY], 0.0
-    for i in range(roads):
-        priority[i] = 0.0
-    for j in range(exits if is_street(node) else 0):
-        sent = 0.0
-        for i in range(roads):
-            sent += node.work[WANTED, i] * share[i, j]
-        if sent > node.supply[j]:
-            lacking += 1 - node.supply[j] / sent
-            for i in range(roads):
-                priority[i] += (share[i, j] + _FEW) * (1 - node.supply[j] / sent)
-    for i in range(roads):
-        priority[i] = node.priority[i] * lacking / priority[i] if lacking > 0 else node.priority[i]
 
 
 def is_street(node: Node) -> bool:
