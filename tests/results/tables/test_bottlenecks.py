@@ -68,7 +68,7 @@ def test_queues_never_cost_more_than_the_run_lost(seed, rule, trips):
     costs = te.bottlenecks(result).delay_h.to_numpy()
     assert costs.sum() == pytest.approx(float(result.delay))
     assert (np.diff(costs[:-1]) <= 0).all()
-    assert -0.05 < costs[-1] / costs.sum() < 0.5
+    assert 0 <= costs[-1] / costs.sum() < 0.5
 
 
 def test_a_result_that_another_run_would_not_give_is_warned_of():
@@ -76,6 +76,14 @@ def test_a_result_that_another_run_would_not_give_is_warned_of():
     with pytest.warns(UserWarning, match="other flows than the result holds"):
         table = te.bottlenecks(result.assign(entries=2 * result.entries, road_delay=2 * result.road_delay))
     assert table.delay_h.sum() == pytest.approx(float(result.delay))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_continued_run_starts_with_its_queue():
+    model = te.Model(network({"ab": ROAD, "bc": {"capacity": 1200}}, {"a": {"inflow": 1500}}, duration=600))
+    head, _ = te.bottlenecks(model.run(continue_from=model.run())).itertuples()
+    assert (head.road, head.start, head.end) == ("bc", 600, 1200)
+    assert head.delay_h == pytest.approx(300 * (900 - 60) / 3600 / 6, rel=0.01)  # its mean length, for ten minutes
 
 
 def test_a_result_with_no_run_is_refused():

@@ -23,7 +23,9 @@ def with_trips(routing):
     return weave(demand=demand, routing=routing)
 
 
-@pytest.mark.parametrize("routing", ["equilibrium", "shortest", "reactive"])
+@pytest.mark.parametrize(
+    "routing", ["equilibrium", "shortest", "reactive", "departure", {"type": "departure", "zones": True}]
+)
 def test_a_select_link_has_only_the_trips_that_use_it(routing):
     result = te.run(with_trips(routing))
     selected = te.select_link(result, "df")

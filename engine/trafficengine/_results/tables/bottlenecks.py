@@ -66,6 +66,7 @@ class Bottlenecks:
         queue whose head moves downstream stays with the earlier one, unless it goes on growing or meets another queue.
         """
         count, places = len(chains.head), np.flatnonzero(window.held[0])
+        self._owner = self._owner if window.first_step else chains.head
         pairs, pair = np.unique(chains.head[places] * count + self._owner[places], return_inverse=True)
         (head, earlier), backlog = np.divmod(pairs, count), np.bincount(pair, window.held[0, places])
         first, last = (np.bincount(chains.head, window.held[row], count)[head] for row in (0, -1))
@@ -105,10 +106,13 @@ class Bottlenecks:
         """`delay` is the whole run's, in hours."""
         survey, hours = self.survey, self.hours.sum(axis=1)
         scenario, grid = survey.scenario, survey.layout.grid
+        hours *= np.clip(delay / (hours.sum() + 1e-300), 0, 1)  # the two count a run's first and last step differently
         order = np.argsort(-hours, kind="stable")
         order = order[hours[order] >= max(_LEAST_PART * delay, _LEAST_HOURS)]
         roads = [scenario.roads[index] for index in order]
-        nodes = np.where(self.at_end > hours / 2, survey.end_node, survey.layout.net.roads.source.astype(int))[order]
+        nodes = np.where(
+            self.at_end > self.hours.sum(axis=1) / 2, survey.end_node, survey.layout.net.roads.source.astype(int)
+        )[order]
         return pd.DataFrame(
             {
                 "road": [*(road.name for road in roads), None],
@@ -119,7 +123,7 @@ class Bottlenecks:
                 "end": np.append(grid.start + grid.dt * self.last[order], np.nan),
                 "longest_queue_m": np.append(self.longest[order], np.nan),
                 "most_waiting": np.append(self.most_waiting[order], np.nan),
-                "delay_h": np.append(hours[order], delay - hours[order].sum()),
+                "delay_h": np.append(hours[order], max(delay - hours[order].sum(), min(delay, 0))),
             }
         )
 

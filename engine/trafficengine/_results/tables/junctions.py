@@ -91,7 +91,7 @@ class Junctions:
 
     def table(self) -> pd.DataFrame:
         survey, by_node = self.survey, defaultdict(list)
-        vehicles = np.bincount(survey.turns.of_movement, self.moved, len(self.turned))
+        vehicles = np.bincount(survey.turns.of_movement, self.moved, len(self.turned)).astype(float)
         groups = self._lane_groups(vehicles)
         for road, own in groups.groupby("road", sort=False):
             by_node[survey.end_node[road]].append(own)

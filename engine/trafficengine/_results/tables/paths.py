@@ -99,7 +99,7 @@ class Paths:
             rows.append(
                 _pairs(np.repeat(self.origin[own][starts], len(nodes)), np.tile(nodes, len(table)), c, table.ravel())
             )
-        return np.bincount(self.road[own], flow, len(self.survey.whole_road)), pd.concat(rows)
+        return np.bincount(self.road[own], flow, len(self.survey.whole_road)).astype(float), pd.concat(rows)
 
     def skims(self) -> pd.DataFrame:
         """Rows of `_pairs` for all who set out, each with the `metres` and `seconds` of a trip at the mean speeds."""

@@ -62,7 +62,7 @@ class Follower:
         order = np.argsort(lost, kind="stable")
         worst = roads.copy()
         worst[road[order]] = self.roads + onward[order]  # the last one counts
-        lost = np.bincount(road, lost, self.roads)
+        lost = np.bincount(road, lost, self.roads).astype(float)
         blocked = (lost > _BLOCKED * (tally.passed + lost)) | (lost > tally.withheld / 2)
         stopped = tally.withheld > 0
         self.waits_for[: self.roads][stopped] = np.where(blocked, worst, roads)[stopped]

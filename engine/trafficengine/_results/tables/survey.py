@@ -25,6 +25,7 @@ from trafficengine._solver.forward.workspace import empty_record
 
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 60.0, 300.0  # s
 _SAME = 0.01  # the part of the vehicles by which the run may differ from the result, with no warning
+_SAME_BY_ZONES = 0.2  # likewise, if the result's trips travelled by zones and these do not
 
 
 class Turns(NamedTuple):
@@ -60,6 +61,8 @@ class Survey:
         if (state := start.state_for(layout)) is not None:
             self.simulator.initial_state = state
         self.state = self.simulator.first_state()
+        by_zones = layout is not start.layout and any(each.cohort is not None for each in layout.routing.commodities)
+        self._same, self._entered_before = _SAME_BY_ZONES if by_zones else _SAME, self.entered().sum(axis=1)
         self.stored_entries = result["entries"][-1].values.sum(axis=0)
 
         net, roads, signals = layout.net, len(layout.scenario.roads), signals_of(layout.scenario)
@@ -116,7 +119,7 @@ class Survey:
         return np.array([roads[bays.get(road.index, [road.index])[0]].target for road in roads])
 
     def entered(self) -> Floats:
-        """By [road, class], so far."""
+        """By [road, class], so far, and in the runs that this one continues."""
         net = self.layout.net
         return self.state[net.entered_slot : net.memory_slot].reshape(-1, net.classes).copy()
 
@@ -142,8 +145,8 @@ class Survey:
 
     def warnings(self) -> list[str]:
         """After the run."""
-        stored, again = self.stored_entries, self.entered().sum(axis=1)
-        if stored.shape == again.shape and np.abs(again - stored).sum() <= _SAME * stored.sum() + 1e-6:
+        stored, again = self.stored_entries, self.entered().sum(axis=1) - self._entered_before
+        if stored.shape == again.shape and np.abs(again - stored).sum() <= self._same * stored.sum() + 1e-6:
             return []
         return [
             "Run again, the result's scenario gives other flows than the result holds, perhaps because another "

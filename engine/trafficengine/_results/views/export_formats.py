@@ -80,9 +80,9 @@ def write_workbook(path: Path, tables: Iterable[Table]) -> None:
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    sheets = {}
+    sheets: dict[str, list[list[Any]]] = {}
     for table in tables:
-        sheets[table.name] = rows = []
+        rows = sheets.setdefault(table.name, [])
         for row in _with_headings(table):
             if len(rows) > _MOST_ROWS:
                 raise InputError(f"the table `{table.name}` has more rows than a worksheet can; write it to .csv")
