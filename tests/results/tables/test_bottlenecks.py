@@ -83,7 +83,7 @@ def test_a_continued_run_starts_with_its_queue():
     model = te.Model(network({"ab": ROAD, "bc": {"capacity": 1200}}, {"a": {"inflow": 1500}}, duration=600))
     head, _ = te.bottlenecks(model.run(continue_from=model.run())).itertuples()
     assert (head.road, head.start, head.end) == ("bc", 600, 1200)
-    assert head.delay_h == pytest.approx(300 * (900 - 60) / 3600 / 6, rel=0.01)  # its mean length, for ten minutes
+    assert head.delay_h == pytest.approx(300 * 900 / 3600 / 6, rel=0.01)  # the mean excess so far, for ten minutes
 
 
 def test_a_result_with_no_run_is_refused():
