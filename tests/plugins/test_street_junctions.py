@@ -58,7 +58,7 @@ def passing(graph, road="in"):
 
 @pytest.mark.parametrize(
     ("cycle", "green", "lanes", "length"),
-    [(90, 40, 1, 500), (90, 40, 1, 60), (90, 40, 2, 500), (60, 10, 1, 500), (120, 70, 3, 500)],
+    [(90, 40, 1, 500), (90, 40, 1, 60), (90, 40, 2, 500), (60, 10, 1, 500), (120, 70, 3, 500), (60, 20, 2, 500)],
 )
 def test_a_signal_has_the_manual_s_delay_and_capacity(cycle, green, lanes, length):
     capacity = 1800 * lanes * green / cycle

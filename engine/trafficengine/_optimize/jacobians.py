@@ -45,7 +45,10 @@ def assemble(problem: Problem) -> Jacobians:
             "built for; `gradient` gives the same derivatives by the reverse sweep, at any size"
         )
     if layout.laws:
-        raise InputError(f"sparse matrices are not built with feedback, as from {layout.laws[0].name}; use `gradient`")
+        name = layout.laws[0].name
+        raise InputError(
+            f"sparse matrices are not built with feedback, as from {name}; use `gradient`, or turn that off"
+        )
     sums_bar = problem.term_gradients(simulator.simulate(events.value), np.ones(1))
     directly, gradient = problem.adjoint.seed(sums_bar), problem.adjoint.gradient
     seeds = (gradient.terms.copy(), gradient.readings.copy())

@@ -27,8 +27,9 @@ STEADY = -1.0  # in place of a queue, where arrivals are not random
 RATE, OPPOSING, EXTRA_HEADWAY, YIELDING_HEADWAY, STOPPING, PRIORITY, SENT, TABLES = range(ROWS, ROWS + 8)
 
 STOP_TIME = 5.0  # s lost in stopping and moving off again, as in the Highway Capacity Manual
-# Vehicles a lane. A queue this long is never empty: without a bound, the steady state would be assumed long before a
-# real queue reaches it, and delays near capacity would be a third too high.
+# Vehicles on one lane. A queue this long is never empty: without a bound, the steady state would be assumed long
+# before a real queue reaches it, and delays near capacity would be a third too high. As the spread of random arrivals
+# does, it grows with the root of the lanes.
 SURE_QUEUE = 50.0
 _FEW = 0.02  # added to a share that a priority is divided by
 _MOST_ROUNDS, _CLOSE_ENOUGH = 4, 20.0  # the second in car equivalents an hour
@@ -205,10 +206,10 @@ def discharge(node: Node, opened: Array, i: int) -> float:
     headway = least_headway(node, i) + node.work[EXTRA_HEADWAY, i] / moving
     yielding = node.work[YIELDING_HEADWAY, i] / (moving * headway)  # the part of the time that goes to those who do
     randomness = yielding * lanes + (1 - yielding) * by_road(node, OVERFLOW, i)
-    busy = 1.0
-    if 0 <= queue < SURE_QUEUE * lanes:
+    busy, sure = 1.0, SURE_QUEUE * math.sqrt(lanes)
+    if 0 <= queue < sure:
         passing = (node.dt + STOP_TIME * node.work[STOPPING, i]) / headway + yielding * lanes
-        busy = utilisation(queue / (1 - queue / (SURE_QUEUE * lanes)), passing, randomness)
+        busy = utilisation(queue / (1 - queue / sure), passing, randomness)
     return min(node.demand[i], 3600 * busy / headway)
 
 

@@ -68,6 +68,26 @@ CASES = {
         CLOSURE.format(0, 3600, '<closingReroute id="bc" disallow="all"/>'),
         '<ignore-route-errors value="true"/>',
     ),
+    "barred for a while": (
+        "fork",
+        '<flow id="f" from="ab" to="cd" begin="0" end="1800" number="18"/>',
+        CLOSURE.format(590, 1190, '<closingReroute id="bc" disallow="all"/>'),
+        "",
+    ),
+    "barred to trucks": (
+        "fork",
+        '<vType id="t" vClass="truck"/>' + ACROSS.format("") + ACROSS.format('type="t"').replace('"f"', '"g"'),
+        CLOSURE.format(0, 3600, '<closingReroute id="bc" disallow="truck"/>'),
+        "",
+    ),
+    "actuated": (
+        "crossing",
+        WEST + '<flow id="s" from="sx" to="xn" begin="0" end="1800" period="9"/>',
+        """<tlLogic id="X" type="actuated" programID="a"><phase duration="80" minDur="5" maxDur="90" state="rrGG"/>
+        <phase duration="3" state="rryy"/><phase duration="80" minDur="5" maxDur="90" state="GGrr"/>
+        <phase duration="3" state="yyrr"/></tlLogic>""",
+        "",
+    ),
     "one of two lanes closed": (
         "wide",
         '<flow id="f" from="ab" to="cd" begin="0" end="900" number="200" departLane="best"/>',

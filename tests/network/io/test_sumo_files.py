@@ -229,3 +229,14 @@ def test_no_value_of_an_attribute_gives_a_traceback(scenario):
             except te.InputError:
                 refused += 1
     assert refused > len(parts) / 2
+
+
+def test_an_actuated_signal_keeps_its_stated_durations_with_no_controllers(scenario):
+    program = """<tlLogic id="X" type="{}" programID="a"><phase duration="80" minDur="5" maxDur="90" state="rrGG"/>
+    <phase duration="3" state="rryy"/><phase duration="80" minDur="5" maxDur="90" state="GGrr"/>
+    <phase duration="3" state="yyrr"/></tlLogic>"""
+    flow = '<flow id="w" from="wx" to="xe" begin="0" end="900" period="13"/>'
+    actuated, static = (scenario(flow, program.format(kind), network="crossing") for kind in ("actuated", "static"))
+    fixed = te.run(static).delay.sum().item()
+    assert te.run(actuated, {"controllers": []}).delay.sum().item() == pytest.approx(fixed)
+    assert te.run(actuated).delay.sum().item() < 0.3 * fixed

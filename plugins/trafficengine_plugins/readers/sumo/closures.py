@@ -39,12 +39,13 @@ def add_closures(draft: Draft, streets: Streets, fleet: Fleet, changes: Changes)
 
 
 def _avoided(streets: Streets, edge: Edge, start: float, end: float) -> bool:
-    """Whether all trips of a period go around an edge.
+    """Whether all trips of a period have routes of their own, which go around an edge.
 
     It then stays open for those already under way, who keep their routes and would hold up all behind them.
     """
     trips = streets.trips
-    return bool(trips) and not any(start <= trip.span.start < end and edge in trip.route for trip in trips)
+    later = (trip for trip in trips if start <= trip.span.start < end)
+    return bool(trips) and not any(trip.chooses or edge in trip.route for trip in later)
 
 
 def _schedules(road: dict[str, Any], open_lanes: dict[float, int], lanes: int) -> dict[str, Any]:

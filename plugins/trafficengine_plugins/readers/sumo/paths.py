@@ -23,13 +23,16 @@ _BARRED = 1e7  # s, to drive a closed edge: it is taken only where there is no o
 def with_routes(trips: Sequence[Trip], network: Network, changes: Changes, left_out: Counter[str]) -> list[Trip]:
     """A trip with no route takes the fastest one through empty streets, as they are when it sets out."""
     finder, routed = _Finder(network, changes), list[Trip]()
+    classes = {trip.driver.vehicle_class for trip in trips}
     for trip in trips:
         for part in finder.by_period(trip):
             route = part.route or finder.path(part.places, trip.driver.vehicle_class, part.span.start)
             if not route:
                 left_out["whose ends no route joins"] += 1
                 break
-            routed += finder.diverted(part._replace(route=route))
+            # The engine is not told of a closure that spares some classes, so the others keep the way around it.
+            is_singled_out = finder.is_barred(trip.driver.vehicle_class, classes, part.span.start)
+            routed += finder.diverted(part._replace(route=route, places=() if is_singled_out else part.places))
     if any(len(trip.places) > 2 for trip in routed):
         network.source.note("Trips with a `via` or a stop take the fastest route past those through empty streets.")
     return routed
@@ -48,6 +51,14 @@ class _Finder:
             return [trip]
         spans = (trip.span.within(*period) for period in pairwise([*self.times, math.inf]))
         return [trip._replace(span=span) for span in spans if span.vehicles]
+
+    def is_barred(self, vehicle_class: str, others: set[str], time: float) -> bool:
+        """Whether some edge is closed to this class, and open to another."""
+        return any(
+            self._seconds(edge, vehicle_class, time) == _BARRED > self._seconds(edge, other, time)
+            for other in others - {vehicle_class}
+            for edge in self.changes.closures
+        )
 
     def path(self, places: Sequence[Place], vehicle_class: str, time: float, avoid: Route = ()) -> Route:
         period = self.times[max(bisect_right(self.times, time) - 1, 0)]

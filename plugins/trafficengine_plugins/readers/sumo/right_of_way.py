@@ -1,6 +1,6 @@
 """Who gives way to whom at one of SUMO's junctions, with the gaps that its drivers accept.
 
-The times are those of a lone junction in SUMO 1.28, which `tools/judge.py junctions` measures.
+The times were fitted to the capacities of lone junctions in SUMO, which docs/sumo.md lists.
 """
 
 from collections import Counter, defaultdict

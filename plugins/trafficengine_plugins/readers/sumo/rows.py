@@ -53,9 +53,8 @@ def settings(trips: Sequence[Trip], fleet: Fleet, options: Options, source: Sour
     }
     spans: dict[tuple[Route, bool, str], list[Span]] = defaultdict(list)
     for trip in trips:
-        chooses = len(trip.places) == 2
-        route = (trip.route[0], trip.route[-1]) if chooses else trip.route
-        spans[route, chooses, fleet.class_of[trip.driver]].append(trip.span)
+        route = (trip.route[0], trip.route[-1]) if trip.chooses else trip.route
+        spans[route, trip.chooses, fleet.class_of[trip.driver]].append(trip.span)
     keys["demand"] = [
         {
             "origin": route[0].source.name,

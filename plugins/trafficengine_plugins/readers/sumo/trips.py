@@ -41,6 +41,11 @@ class Trip(NamedTuple):
     places: tuple[Place, ...] = ()  # its origin, any vias, and its destination
     ends: Ends = Ends()
 
+    @property
+    def chooses(self) -> bool:
+        """Whether the engine is to find its route. The reader's then only tells which lanes and turns are used."""
+        return len(self.places) == 2
+
 
 class Demand:
     def __init__(self, places: Places, files: Sequence[Element], options: Options) -> None:
