@@ -14,12 +14,13 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks import growth, jobs, peers
+from benchmarks import growth, jobs, peers, town
 from benchmarks.bench import Bench, remark
 
 SECTIONS = {
     section.__name__: section
     for section in (
+        town.town,
         peers.unsim,
         peers.unsim36,
         peers.uxsim,
@@ -52,6 +53,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--repeats", type=int, default=3, help="timed calls of each job (default: 3)")
     parser.add_argument("--size", type=int, default=30, help="the grid beside the peers; the targets are for 30")
     parser.add_argument("--network", type=_existing, action="append", default=[], help="one with trips. Repeats")
+    parser.add_argument("--town", type=_existing, action="append", default=[], help="a .sumocfg with trips. Repeats")
     parser.add_argument("--baseline", type=_existing, help="a checkout of an earlier commit, to compare with")
     given = parser.parse_args()
     given.city = None
@@ -89,7 +91,7 @@ def main() -> int:
     sys.stdout.reconfigure(line_buffering=True)
     _describe_machine()
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), given.repeats, given.size, given.city, given.network, given.baseline)
+        bench = Bench(Path(folder), given.repeats, given.size, given.city, given.network, given.town, given.baseline)
         for name in given.sections or [name for name in SECTIONS if name not in ("city", "million")]:
             before = _ticks()
             SECTIONS[name](bench)

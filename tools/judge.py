@@ -14,10 +14,22 @@ from pathlib import Path
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 CITIES = [f"field/sumo/{city}/{city}.sumocfg" for city in ("cologne1", "cologne8", "ingolstadt7")]
+TOWN = "field/sumo/bad_hersfeld/city.sumocfg"
+MEASURED = [f"field/sumo/{city}/{city}.sumocfg" for city in ("cologne8", "ingolstadt7", "ingolstadt21")]
 I405, I15 = (f"field/detectors/{road}_north.csv.gz" for road in ("i405", "i15"))
 
 # A section's function in tools/figures, the page that quotes it, and its inputs. The function gets their paths.
 SECTIONS = {
+    "cities": (
+        "cities.against_sumo",
+        "trust.md",
+        "tools/judge_city.py",
+        *MEASURED,
+        "field/sumo/acosta/run.sumocfg",
+        TOWN,
+    ),
+    "lone": ("lone.against_the_manual", "trust.md"),
+    "zones": ("cities.zones", "routes.md", TOWN),
     "small_sumo": ("small_sumo.trip_times", "sumo.md"),
     "signals": ("signals.judged_in_sumo", "signals.md", *CITIES),
     "fitted": ("detectors.fitted", "calibration.md", I405, I15),

@@ -20,6 +20,7 @@ class Bench:
     size: int  # of the grid on which the peers are compared
     city: Path | None
     networks: list[Path]  # with trips
+    towns: list[Path]  # SUMO scenarios
     baseline: Path | None  # a checkout of an earlier commit
     missed: list[str] = field(default_factory=list)
     disagreements: list[str] = field(default_factory=list)

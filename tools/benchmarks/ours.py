@@ -124,3 +124,10 @@ def cells(path: str, repeats: int, settings: dict[str, Any] | None = None) -> Fi
         "update": warm(simulator.simulate, repeats)[0]["seconds"] / updates,
         "copy": warm(copy, repeats)[0]["seconds"] / updates,
     }
+
+
+def what_if(path: str) -> Figures:
+    """A run with the busiest road closed, after one without."""
+    graph = te.load(path)
+    busiest = te.run(graph).exits.isel(time=-1).sum("vehicle_class").idxmax().item()
+    return {"seconds": timed(lambda: te.run(graph, {"roads": {busiest: {"capacity": 0}}}))[0]}
