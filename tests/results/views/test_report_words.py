@@ -99,6 +99,7 @@ def test_an_estimate_of_trips_shows_its_error_beside_a_plain_guess_and_where_to_
         next_count=("road", np.where(run.road == "be", 1, 0)),
         count_road=("count", ["wa", "nj"]),
         count_next_road=("count", ["", "js"]),
+        count_fitted=("count", [True, True]),
         count_measured=("count", [600.0, 400.0]),
         count_modelled=("count", [600.0, 200.0]),
     )

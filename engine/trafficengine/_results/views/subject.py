@@ -33,6 +33,7 @@ class Subject:
     variable: str | None = None
     time: Any = None
     roads: Sequence[str] = ()
+    least_interval: float = 0.0  # s, of the means
     why_no_tables: str = ""
 
     @cached_property
@@ -52,7 +53,7 @@ class Subject:
         """The frames between which means are taken: few enough to draw, and at least a signal's cycle apart."""
         times = self.traffic.times
         most = max(_MOST_VALUES // self.result.sizes["road"], _FEWEST_INTERVALS)
-        cycle = max((signal.cycle for signal in self.signals), default=0.0)
+        cycle = max(self.longest_cycle, self.least_interval)
         every = max(
             np.ceil((len(times) - 1) / min(most, _MOST_INTERVALS)), np.ceil(cycle / (times[1] - times[0]) - 1e-6)
         )
@@ -85,6 +86,10 @@ class Subject:
             return signals_of(self.scenario) if self.result.attrs.get("timed_nodes", 1) else []
         except InputError:
             return []
+
+    @property
+    def longest_cycle(self) -> float:
+        return max((signal.cycle for signal in self.signals), default=0.0)
 
     @cached_property
     def tables(self) -> Tables | None:

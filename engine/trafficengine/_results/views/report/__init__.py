@@ -66,6 +66,8 @@ def _source(name: str) -> str:
 
 
 def _page(subjects: Sequence[Subject]) -> str:
+    for subject in subjects:  # so that before and after have their means over the same intervals
+        subject.least_interval = max(each.longest_cycle for each in subjects)
     answer, mapped = _answer(subjects), all(subject.layers for subject in subjects)
     data = json.dumps(payload(subjects, answer) if mapped else None, separators=(",", ":"), allow_nan=False)
     warnings, notes = _remarks(subjects)

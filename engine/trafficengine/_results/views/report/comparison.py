@@ -31,6 +31,10 @@ _SHOWN, _MOST = 5, 30  # rows of those that gain, or lose: at first, and unfolde
 _NOTICEABLE = 0.005  # of the vehicles, or of the largest change
 _ROUNDING = 1e-5  # of the travel time
 _COUNTS = ("initial", "demanded", "on_roads", "queued", "unreachable")
+_MADE_UP_ANEW = (
+    "The made-up demand differs between the runs: it is made to suit each network. To keep it the same, run the scheme "
+    "on the first result's file in place of the map."
+)
 
 
 def answer(before: Subject, after: Subject) -> Answer:
@@ -52,16 +56,18 @@ def answer(before: Subject, after: Subject) -> Answer:
     ]
     if not np.allclose(period(before), period(after)):
         opening.insert(1, alert("The two runs cover different times, so their totals differ for that alone."))
+    if after.result.attrs["demand"] == "synthetic" and not np.isclose(totals[0]["demanded"], totals[1]["demanded"]):
+        opening.insert(1, alert(_MADE_UP_ANEW))
     moved = _diversion(sides, old, new, change["vehicles"], streets)
     own = change.loc[after.result["road"].values]
     return Answer(
         _QUESTION,
         [changes_section(*sides), *opening],
         tables=[
-            signals.changed_section(*sides),
             _streets(old, new, change["hours"], streets),
             _junctions(*sides),
             moved,
+            signals.changed_section(*sides),
         ],
         details=[run.bottlenecks_section(after, "Bottlenecks after the change", pinned=False)],
         charts=("queues", "time-space", *("timings", "greens") * (signals.timings(before) != signals.timings(after))),

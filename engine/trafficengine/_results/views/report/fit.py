@@ -100,11 +100,12 @@ def _counts(subject: Subject) -> Sites:
     result, places = subject.result, subject.places
     roads = [places.number[name] for name in result["count_road"].values]
     names = [
-        f"{places.stretch(road)}, into {places.street[places.number[onward]]}" if onward else places.stretch(road)
-        for road, onward in zip(roads, result["count_next_road"].values, strict=True)
+        f"{name}: {places.stretch(road)}" + (f", into {places.street[places.number[onward]]}" if onward else "")
+        for name, road, onward in zip(result["count"].values, roads, result["count_next_road"].values, strict=True)
     ]
     flow = np.array([result[f"count_{side}"].values for side in ("modelled", "measured")])[:, None, :, None]
-    return Sites(names, roads, np.full(len(roads), 0.5), np.ones(len(roads), bool), flow, flow * np.nan, 3600.0)
+    fitted = result["count_fitted"].values.astype(bool)
+    return Sites(names, roads, np.full(len(roads), 0.5), fitted, flow, flow * np.nan, 3600.0)
 
 
 def _means(pair: Floats) -> Floats:

@@ -52,7 +52,10 @@ def _section(subject: Subject, old: Mapping[str, Plan], new: Mapping[str, Plan],
     rows = []
     for rank, name in enumerate(sorted(new, key=lambda name: -new[name].flow), 1):
         pair = old.get(name, new[name]), new[name]
-        greens = (" / ".join(words.number(round(green, 1)) for green in plan.greens) for plan in pair)
+        greens = (
+            "\N{NO-BREAK SPACE}/\N{NO-BREAK SPACE}".join(words.number(round(green, 1)) for green in plan.greens)
+            for plan in pair
+        )
         cycle, offset, delay = (arrow(*(getattr(plan, key) for plan in pair)) for key in ("cycle", "offset", "delay"))
         rows.append([run.junction_button(subject, *nodes[name], pin=rank), name, cycle, offset, arrow(*greens), delay])
     columns = ["Junction", "Signal", "Cycle", "Offset", "Greens", "Delay"]

@@ -4,8 +4,8 @@ const PLAY_SECONDS = 15; // for the whole run
 const BLOCKS = 8; // usual roads that fit across the closest view of a place
 
 const data = await unpack(JSON.parse(byId("data").textContent));
-const times = [...new Set(data.scenes.flatMap((scene) => scene.times))].sort((a, b) => a - b);
-const view = { layer: data.first_layer, field: "", time: endOfInterval(data.first_time), chosen: null };
+const times = data.scenes.findLast((scene) => scene.times.length)?.times ?? []; // the borders of the slider's intervals
+const view = { layer: data.first_layer, field: "", time: middleAt(data.first_time), chosen: null };
 const camera = { x: 0, y: 0, scale: 1, box: null }; // it keeps to a box until the reader moves it
 const captions = data.scenes.length > 1 ? ["Before", "After"] : [""];
 const maps = data.scenes.map((scene, index) => new RoadMap(scene, camera, captions[index]));
@@ -13,8 +13,13 @@ const whole = data.scenes.reduce((box, { points }) => bounds(points, 0, points.l
 let drawing = 0;
 let playing = 0;
 
-function endOfInterval(time) {
-  return times[intervalAt({ times }, time) + 1];
+/** The view's time is always the middle of an interval, since another result's borders may differ a little. */
+function middleOf(interval) {
+  return (times[interval] + times[interval + 1]) / 2;
+}
+
+function middleAt(time) {
+  return middleOf(intervalAt({ times }, time));
 }
 
 function update(changes = {}) {
@@ -35,8 +40,8 @@ function draw(sharpness = devicePixelRatio) {
   }
   for (const map of shown) map.draw(view, data, sharpness);
   for (const history of byId("histories").children) history.showTime(view.time);
-  const interval = times.length ? intervalText({ times }, times.indexOf(view.time) - 1) : "";
-  byId("time").value = times.indexOf(view.time);
+  const interval = times.length ? intervalText({ times }, intervalAt({ times }, view.time)) : "";
+  byId("time").value = intervalAt({ times }, view.time) + 1;
   byId("time").ariaValueText = byId("clock").textContent = interval;
   byId("when").textContent = changesWithTime(shown[0].scene.layers[view.layer]) ? interval : "";
   byId("viewer").ariaBusy = false;
@@ -59,7 +64,7 @@ function lookAt(ids) {
 
 /** A place that is chosen `from` an element takes the focus, and gives it back on Escape. */
 function choose(place) {
-  update({ chosen: place, time: place?.time ? endOfInterval(+place.time) : view.time });
+  update({ chosen: place, time: place?.time ? middleAt(+place.time) : view.time });
   showPanel(place);
   byId("found").replaceChildren();
   if (place?.from) byId("road-name").focus({ preventScroll: true });
@@ -105,7 +110,7 @@ function offer(choice, scales) {
 
 function play(on) {
   clearInterval(playing);
-  const next = () => update({ time: times[times.indexOf(view.time) + 1] ?? times[1] });
+  const next = () => update({ time: middleOf((intervalAt({ times }, view.time) + 1) % (times.length - 1)) });
   playing = on ? setInterval(next, Math.min(500, (1000 * PLAY_SECONDS) / times.length)) : 0;
   byId("play").textContent = on ? "Pause" : "Play";
 }
@@ -128,7 +133,7 @@ byId("play").onclick = () => play(!playing);
 byId("time").max = times.length - 1;
 byId("time").oninput = (event) => {
   play(false);
-  update({ time: times[event.target.value] });
+  update({ time: middleOf(event.target.value - 1) });
 };
 byId("zoom-in").onclick = () => zoom(ZOOM_STEP);
 byId("zoom-out").onclick = () => zoom(1 / ZOOM_STEP);

@@ -24,7 +24,7 @@ function historiesOf({ layers, totals, times }, roads) {
   const driven = over((interval, road) => vehicles(interval, road) * valueOf(layers.speed, interval, road));
   return [
     ["Speed", "km/h", driven.map((value, interval) => value / present[interval])],
-    [roads.length > 1 ? "Flow, mean each way" : "Flow", "veh/h", over((interval, road) => (valueOf(layers.flow, interval, road) * km(road)) / length)],
+    [roads.length > 1 ? "Mean flow" : "Flow", "veh/h", over((interval, road) => (valueOf(layers.flow, interval, road) * km(road)) / length)],
     ["On the road", "veh", present],
     ["Waiting to enter", "veh", over((interval, road) => valueOf(layers.waiting, interval, road))],
   ];
@@ -54,7 +54,8 @@ function factsOf(scene, roads) {
 function historyChart(title, units, curves) {
   const most = Math.max(0, ...curves.flatMap(({ values }) => values).filter(Number.isFinite));
   if (most < 1e-3) return "";
-  const [start, end] = [times[0], times.at(-1)];
+  const borders = curves.flatMap(({ scene }) => scene.times);
+  const [start, end] = [Math.min(...borders), Math.max(...borders)];
   const x = (seconds) => CHART.left + ((seconds - start) / (end - start)) * (CHART.width - CHART.left - 1);
   const y = (value) => CHART.bottom - (value / most) * (CHART.bottom - CHART.top);
   const line = ({ scene: { times }, values }, index) => {
@@ -79,7 +80,7 @@ function historyChart(title, units, curves) {
   const timeAt = ({ offsetX }) => start + ((end - start) * ((offsetX / chart.clientWidth) * CHART.width - x(start))) / (x(end) - x(start));
   const { scene } = curves.at(-1);
   offerTip(chart, (event) => `${intervalText(scene, intervalAt(scene, timeAt(event)))} · ${text(timeAt(event))}`);
-  chart.onclick = (event) => update({ time: endOfInterval(timeAt(event)) });
+  chart.onclick = (event) => update({ time: middleAt(timeAt(event)) });
   const value = element("strong", "");
   const history = element("div", "history", element("div", "", title, value), chart);
   history.showTime = (time) => {
