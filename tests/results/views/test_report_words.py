@@ -97,6 +97,7 @@ def test_an_estimate_of_trips_shows_its_error_beside_a_plain_guess_and_where_to_
         flow_uncertainty=("road", 0.05 + on_back_lane),
         determined=("road", ~on_back_lane),
         next_count=("road", np.where(run.road == "be", 1, 0)),
+        count=["west", "north"],
         count_road=("count", ["wa", "nj"]),
         count_next_road=("count", ["", "js"]),
         count_fitted=("count", [True, True]),

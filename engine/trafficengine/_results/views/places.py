@@ -74,6 +74,7 @@ class Places:
             return str(self.ids[road])
         east, north = (self._streets.at(road, 1.0) - self._streets.at(road, 0.0)) * self._streets.metres
         text = f"{self.street[road]}, {_BOUND[round(np.arctan2(north, east) / (np.pi / 2)) % 4]}"
-        ahead = self._streets_at(self.targets[self.bays.get(road, [road])[0]])
-        near = self._near(road) if self._named[road] else ""
-        return next((f"{text} to {name}" for name in ahead if name != self.names[road]), text + near)
+        for word, node in (("to", self.targets[self.bays.get(road, [road])[0]]), ("from", self.sources[road])):
+            if others := [name for name in self._streets_at(node) if name != self.names[road]]:
+                return f"{text} {word} {others[0]}"
+        return text + self._near(road) * bool(self._named[road])

@@ -68,7 +68,7 @@ def answer(subject: Subject) -> Answer:
         [verdict(text), *cautions, cards({title: each for title, each in shown.items() if np.isfinite(each.value)})],
         tables=[_sites_section(subject, sites)],
         details=[_next_counts(subject)],
-        charts=("detectors", "counts", "diagrams", "convergence"),
+        charts=("detectors", "counts", "diagrams", *["convergence"] * (result.sizes.get("evaluation", 0) > 1)),
         layer=next(iter(layers), ""),
         layers=layers,
     )
@@ -100,7 +100,9 @@ def _counts(subject: Subject) -> Sites:
     result, places = subject.result, subject.places
     roads = [places.number[name] for name in result["count_road"].values]
     names = [
-        f"{name}: {places.stretch(road)}" + (f", into {places.street[places.number[onward]]}" if onward else "")
+        f"{name}: " * (name != places.ids[road])
+        + places.stretch(road)
+        + (f", into {places.street[places.number[onward]]}" if onward else "")
         for name, road, onward in zip(result["count"].values, roads, result["count_next_road"].values, strict=True)
     ]
     flow = np.array([result[f"count_{side}"].values for side in ("modelled", "measured")])[:, None, :, None]

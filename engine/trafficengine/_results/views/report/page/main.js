@@ -55,7 +55,9 @@ function fittingScale([west, south, east, north]) {
 /** At these roads, with some of the streets around them, or at the whole network if that is hardly more. */
 function lookAt(ids) {
   let box;
-  for (const map of maps) for (const road of roadsIn(map.scene, ids)) box = bounds(map.scene.points, ...map.pointsOf(road), box);
+  for (const map of maps) {
+    for (const road of roadsIn(map.scene, ids)) box = bounds(map.scene.points, ...map.pointsOf(road), box);
+  }
   const room = (axis) => Math.max(BLOCKS * Math.max(data.scenes[0].block, LEAST_BLOCK / 2) - (box[axis + 2] - box[axis]), 0) / 2;
   box &&= [box[0] - room(0), box[1] - room(1), box[2] + room(0), box[3] + room(1)];
   camera.box = box && fittingScale(box) > 1.15 * fittingScale(whole) ? box : whole;

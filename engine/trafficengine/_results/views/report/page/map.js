@@ -161,7 +161,8 @@ class RoadMap {
     const { pen, camera } = this;
     const power = 10 ** Math.floor(Math.log10(130 / camera.scale));
     const metres = power * [5, 2, 1].find((step) => step * power * camera.scale <= 130.01);
-    Object.assign(pen, { fillStyle: "#3e4c59", font: "12px system-ui, sans-serif", textAlign: "left", textBaseline: "alphabetic" });
+    Object.assign(pen, { fillStyle: "#3e4c59", font: "12px system-ui, sans-serif" });
+    Object.assign(pen, { textAlign: "left", textBaseline: "alphabetic" });
     pen.fillRect(14, this.height - 16, metres * camera.scale, 2);
     pen.fillText(metres >= 1000 ? `${number(metres / 1000)} km` : `${number(metres)} m`, 14, this.height - 22);
     Object.assign(pen, { font: "600 15px system-ui, sans-serif", textAlign: "right" });

@@ -2,7 +2,7 @@
 // The page's own buttons say what to mark; see `place` in markup.py.
 
 const PIN_RADIUS = 10;
-const [NAMES_FROM, LEAST_BLOCK] = [40, 90]; // pixels to a block from which names show; metres, as a map splits its streets
+const [NAMES_FROM, LEAST_BLOCK] = [40, 90]; // names show from so many pixels to a block, of at least so many metres
 const NAMES_APART = 320; // pixels between two of the same name
 const [RED, VIOLET] = ["#b3204f", "#b9a3e8"];
 

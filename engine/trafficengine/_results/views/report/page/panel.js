@@ -22,9 +22,10 @@ function historiesOf({ layers, totals, times }, roads) {
   const vehicles = (interval, road) => valueOf(layers.density, interval, road) * km(road);
   const [present, length] = [over(vehicles), sum(roads, km)];
   const driven = over((interval, road) => vehicles(interval, road) * valueOf(layers.speed, interval, road));
+  const flow = over((interval, road) => (valueOf(layers.flow, interval, road) * km(road)) / length);
   return [
     ["Speed", "km/h", driven.map((value, interval) => value / present[interval])],
-    [roads.length > 1 ? "Mean flow" : "Flow", "veh/h", over((interval, road) => (valueOf(layers.flow, interval, road) * km(road)) / length)],
+    [roads.length > 1 ? "Mean flow" : "Flow", "veh/h", flow],
     ["On the road", "veh", present],
     ["Waiting to enter", "veh", over((interval, road) => valueOf(layers.waiting, interval, road))],
   ];
@@ -76,8 +77,10 @@ function historyChart(title, units, curves) {
     label(clock(start), x(start), CHART.height - 2, "start"),
     label(clock(end), x(end), CHART.height - 2, "end"),
   );
-  const text = (time) => `${curves.map(({ scene, values }) => number(values[intervalAt(scene, time)])).join(" → ")} ${units}`;
-  const timeAt = ({ offsetX }) => start + ((end - start) * ((offsetX / chart.clientWidth) * CHART.width - x(start))) / (x(end) - x(start));
+  const text = (time) =>
+    `${curves.map(({ scene, values }) => number(values[intervalAt(scene, time)])).join(" → ")} ${units}`;
+  const timeAt = ({ offsetX }) =>
+    start + ((end - start) * ((offsetX / chart.clientWidth) * CHART.width - x(start))) / (x(end) - x(start));
   const { scene } = curves.at(-1);
   offerTip(chart, (event) => `${intervalText(scene, intervalAt(scene, timeAt(event)))} · ${text(timeAt(event))}`);
   chart.onclick = (event) => update({ time: middleAt(timeAt(event)) });
