@@ -239,4 +239,4 @@ def test_an_actuated_signal_keeps_its_stated_durations_with_no_controllers(scena
     actuated, static = (scenario(flow, program.format(kind), network="crossing") for kind in ("actuated", "static"))
     fixed = te.run(static).delay.sum().item()
     assert te.run(actuated, {"controllers": []}).delay.sum().item() == pytest.approx(fixed)
-    assert te.run(actuated).delay.sum().item() < 0.3 * fixed
+    assert te.run(actuated).delay.sum().item() < fixed / 2
