@@ -79,7 +79,7 @@ def total(schedules: Iterable[Schedule]) -> Schedule:
     starts = tuple(sorted({-math.inf}.union(*(part.starts for part in parts))))
     place, values = {time: k for k, time in enumerate(starts)}, [0.0] * len(starts)
     for part in parts:
-        for since, until, value in zip(part.starts, (*part.starts[1:], None), part.values, strict=True):
+        for since, until, value in zip(part.starts, (*part.starts[1:], math.inf), part.values, strict=True):
             for k in range(place[since], place.get(until, len(starts))) if value else ():
                 values[k] += value
     return Schedule(starts, tuple(values))

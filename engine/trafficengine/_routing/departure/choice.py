@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -111,8 +111,9 @@ class RouteChoice:
             self._first_high[trip],
             self.rows.vehicles[rows],
         )
-        sizes = len(rows), len(targets) + 1, len(targets) * roads, len(targets) * roads, roads
-        found = Found(*(np.empty(size, np.int64) for size in sizes), self.turning, self.ending)
+        first, used_start, mark = (np.empty(size, np.int64) for size in (len(rows), len(targets) + 1, roads))
+        road, onward = np.empty((2, len(targets) * roads), np.int64)
+        found = Found(first, used_start, road, onward, mark, self.turning, self.ending)
         _search(self.graph, prices, searches, empty_path_tree(self.graph), found)
         self.first_road[rows] = found.first_road
         trees = [
@@ -163,7 +164,7 @@ class RouteChoice:
         """The trips that had no path, with their flows in those periods."""
         lost = self.first_road == NO_ROAD
         trips = self.trips.take(self.rows.trip[self._runs(lost)[0]])
-        return Trips(**vars(trips) | {"flow": self._flows(lost)[2]})
+        return replace(trips, flow=self._flows(lost)[2])
 
     def volume(self) -> Floats:
         """By road, the mean flow that is sent along it, in car equivalents an hour."""

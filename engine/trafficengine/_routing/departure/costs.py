@@ -40,7 +40,7 @@ class Prices(NamedTuple):
 def period_costs(scenario: Scenario, edges: Floats) -> list[Floats]:
     """For each period, by [class, road]: the time through an empty road, and the toll. Equal ones are one object."""
     length = np.maximum([road.stated.length for road in scenario.roads], 0.01) / 1000
-    tolled, rates, costs = [road for road in scenario.roads if road.stated.toll], hours_per_toll(scenario), []
+    tolled, rates = [road for road in scenario.roads if road.stated.toll], hours_per_toll(scenario)
     examples, kind = scenario.kinds
     speeds = [road.physics.speed for road in examples]
     schedules = [each for road in examples for each in (*road.physics.speed, *road.physics.flow_cap)]
@@ -48,9 +48,10 @@ def period_costs(scenario: Scenario, edges: Floats) -> list[Floats]:
     changes = np.unique(
         [t for each in schedules + [s for road in tolled for s in road.stated.toll] for t in each.starts]
     )
-    state = None
+    costs: list[Floats] = []
+    state = -1, -1  # the changes that came before a period's start, and before its end
     for start, end in pairwise(edges.tolist()):
-        before, state = state, (changes.searchsorted(start, "right"), changes.searchsorted(end))
+        before, state = state, (int(changes.searchsorted(start, "right")), int(changes.searchsorted(end)))
         if state == before:
             costs.append(costs[-1])
             continue

@@ -44,9 +44,9 @@ class RightOfWay:
                 own[turn_of(foe)] += (_gap(link, speed, foe) - follow_up[turn] / 2) / pairs
         rows = []
         for turn, own in waits.items():
-            by_gap = defaultdict(list, {} if own or green is not None else {GAP: []})
-            for foe, wait in own.items():
-                by_gap[round(wait + follow_up[turn] / 2, 1)].append(list(foe))
+            by_gap: dict[float, list[list[str]]] = {} if own or green is not None else {GAP: []}
+            for other, wait in own.items():
+                by_gap.setdefault(round(wait + follow_up[turn] / 2, 1), []).append(list(other))
             row = {"turn": list(turn), "follow_up": follow_up[turn]}
             rows += [row | {"to": foes} | ({} if gap == GAP else {"gap": gap}) for gap, foes in by_gap.items()]
         return rows
