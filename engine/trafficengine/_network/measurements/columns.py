@@ -17,7 +17,7 @@ CLOCK = "hhmm"  # a unit of time: 715 is a quarter past seven
 _HEADINGS = {
     "detector": "detector detector_id detector_name station station_id vds vds_id sensor sensor_id site site_id "
     "loop loop_id counter count_point_id id name intid int_id intersection intersection_id",
-    "road": "road road_id link link_id edge edge_id",
+    "road": "road road_id link link_id edge edge_id from_road from_link from_edge",
     "position": "position postmile_abs abs_postmile abs_pm postmile milepost mile_marker chainage kilometrage distance",
     "date": "date day count_date",
     "time": "time timestamp datetime date_time start start_time time_start period_start interval_start begin period "
@@ -32,6 +32,17 @@ _HEADINGS = {
     "month": "month",
     "minute": "minute minutes min",
     "duration": "duration period_length interval_length interval period",
+    "next_road": "next_road next_link next_edge to_road to_link to_edge",
+    "lon": "lon lng long longitude",
+    "lat": "lat latitude",
+    "point": "point geopoint geo_point geo_point_2d coordinates lat_lon lat_long geometry geom the_geom wkt",
+    "x": "x easting",
+    "y": "y northing",
+    "direction": "direction direction_of_travel travel_direction dir heading bearing approach",
+    "turn": "turn movement",
+    "street": "street street_name road_name on_street",
+    "cross_street": "cross_street at_street to_street",
+    "class": "vehicle_class vehicle_type class",
 }
 # The units that a heading may end with, by role.
 _UNITS = {

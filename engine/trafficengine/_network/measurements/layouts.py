@@ -13,12 +13,15 @@ from typing import NamedTuple
 
 from trafficengine._core.errors import InputError
 from trafficengine._network.measurements.columns import COUNT, Column, Options, find_columns, with_unit, words
+from trafficengine._network.measurements.sites import MOVEMENT, kind_of_vehicle
 from trafficengine._network.measurements.times import is_time_of_day
 from trafficengine.plugin._table import TITLE_ROWS, Table
 
 PLACES, READINGS, TIMES = ("detector", "road", "position"), ("flow", "speed"), ("time", "end", "date", "year")
+# What places a count on a map. These are kept as text, and understood only if the count has no road.
+SITE = ("next_road", "lon", "lat", "point", "x", "y", "direction", "turn", "street", "cross_street")
+_LOCATED = {*PLACES, "lon", "point", "x", "street"}
 _NOTHING = frozenset(("", "-", "--", "–", "*", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n"))
-_MOVEMENT = re.compile(r"([nsew]b|(north|south|east|west)_?bound)_?([ltru]|[lr]t|left|thru|through|right|u_?turn)?")
 _CLASSES = ("pkw", "lkw")  # cars and lorries
 
 Columns = dict[str, Column]  # by role
@@ -56,9 +59,24 @@ def _by_class(header: Sequence[str], found: Columns, options: Options) -> list[S
     return series
 
 
+def _by_vehicle(header: Sequence[str], found: Columns, options: Options) -> list[Series]:
+    """A column for each class, such as `cars` and `trucks`."""
+    series = [
+        Series(found | {"flow": _column("flow", place, heading, COUNT, options)}, {"class": heading})
+        for place, heading in _others(header, found)
+        if kind_of_vehicle(heading)
+    ]
+    return series if len(series) > 1 and found.keys() & _LOCATED and not found.keys() & READINGS else []
+
+
 def _by_row(header: Sequence[str], found: Columns, options: Options) -> list[Series]:
     """A row for each detector and period."""
     return [Series(found)] if found.keys() & PLACES and found.keys() & READINGS else []
+
+
+def _by_site(header: Sequence[str], found: Columns, options: Options) -> list[Series]:
+    """The same, where only coordinates or a street tell the detectors apart."""
+    return [Series(found)] if found.keys() & _LOCATED and found.keys() & READINGS else []
 
 
 def _by_movement(header: Sequence[str], found: Columns, options: Options) -> list[Series]:
@@ -66,7 +84,7 @@ def _by_movement(header: Sequence[str], found: Columns, options: Options) -> lis
     return [
         Series(found | {"flow": _column("flow", place, heading, COUNT, options)}, {"label": heading.upper()})
         for place, heading in _others(header, found)
-        if _MOVEMENT.fullmatch(words(heading)) and "speed" not in found and found.keys() & {*PLACES, *TIMES}
+        if MOVEMENT.fullmatch(words(heading)) and "speed" not in found and found.keys() & {*_LOCATED, *TIMES}
     ]
 
 
@@ -78,7 +96,7 @@ def _by_period(header: Sequence[str], found: Columns, options: Options) -> list[
         for place, heading in _others(header, found)
         if is_time_of_day(heading)
     ]
-    return series if len(series) > 1 and found.keys() & {*PLACES, "date"} and "time" not in found else []
+    return series if len(series) > 1 and found.keys() & {*_LOCATED, "date"} and "time" not in found else []
 
 
 def _one_detector(header: Sequence[str], found: Columns, options: Options) -> list[Series]:
@@ -89,6 +107,7 @@ def _by_detector(header: Sequence[str], found: Columns, options: Options) -> lis
     """A column for each detector. No heading says what they hold, so the user's unit must."""
     if not (role := _wide_role(options)) or found.keys() & PLACES or not found.keys() & TIMES:
         return []
+    found = {name: column for name, column in found.items() if name not in (*SITE, "class")}
     return [
         Series(found | {role: _column(role, place, heading, "", options)}, {"label": heading})
         for place, heading in _others(header, found)
@@ -97,7 +116,9 @@ def _by_detector(header: Sequence[str], found: Columns, options: Options) -> lis
 
 Layout = Callable[[Sequence[str], Columns, Options], list[Series]]
 # The first that fits any sheet of a file is that of all its sheets.
-LAYOUTS: tuple[Layout, ...] = (_by_class, _by_row, _by_movement, _by_period, _one_detector, _by_detector)
+LAYOUTS: tuple[Layout, ...] = (
+    _by_class, _by_row, _by_movement, _by_period, _by_vehicle, _by_site, _one_detector, _by_detector
+)  # fmt: skip
 
 
 def _others(header: Sequence[str], found: Columns) -> list[tuple[int, str]]:

@@ -17,9 +17,11 @@ from trafficengine._core.units import quantity
 from trafficengine._network.io.checked_options import checked_options
 from trafficengine._network.io.survey import counted
 from trafficengine._network.measurements.columns import COUNT, Options, check_options
+from trafficengine._network.measurements.layouts import SITE
 from trafficengine._network.measurements.periods import Periods, check_size, fault
 from trafficengine._network.measurements.readings import BUSIEST_LANE, Floats, Measurements, clock, listed
-from trafficengine._network.measurements.rows import NoReadings, read_rows
+from trafficengine._network.measurements.rows import MIX, NoReadings, read_rows
+from trafficengine._network.measurements.sites import Site
 from trafficengine._network.measurements.times import DATE_ORDERS, day_name
 from trafficengine.plugin._source import Source, files_at, text_source
 from trafficengine.plugin._text import WARNING
@@ -41,7 +43,8 @@ def read_measurements(
 ) -> Measurements:
     """Read detectors' flows and speeds, for `calibrate` and `compare`. `.table()` shows what was understood.
 
-    `files` are CSV or Excel files, folders of them, or DataFrames. Flows and speeds may be in separate ones.
+    `files` are CSV or Excel files, SUMO's counts in XML, folders of them, or DataFrames.
+    Flows and speeds may be in separate ones.
     `columns` gives the headings that are not recognised, as {"flow": "Q"}, and `units` the units that the headings
     do not say, as {"speed": "mph"}. `period` is needed where the rows do not show how long each lasted.
     `date_order` is day-first or month-first. `reverse` is for positions that fall in the direction of travel.
@@ -114,7 +117,7 @@ class _Grid:
         return Measurements(
             self.name, names, tuple(places.index), starts, self.period, flow, speed, observed,
             places.position.to_numpy(), places.lanes.to_numpy(), tuple(places.road),
-            notes=tuple(dict.fromkeys(self.notes)),
+            notes=tuple(dict.fromkeys(self.notes)), sites=self._sites(),
         )  # fmt: skip
 
     def _convert_flows(self) -> None:
@@ -166,6 +169,16 @@ class _Grid:
             )
         places = {"position": each.position.median(), "lanes": each.lanes.max(), "road": each.road.first().fillna("")}
         return pd.DataFrame(places).sort_values("position", kind="stable")
+
+    def _sites(self) -> dict[str, Site]:
+        stated = self.rows.drop_duplicates("detector").set_index("detector")[[*SITE, "label", "junction"]]
+        mixes = self.rows.filter(regex=f"^{MIX}").groupby(self.rows.detector).sum()
+        mixes = mixes.rename(columns=lambda name: name.removeprefix(MIX)).to_dict("index")
+        return {
+            name: Site(**texts, mix={each: flow / sum(mix.values()) for each, flow in mix.items() if flow > 0})
+            for name, texts in stated.to_dict("index").items()
+            for mix in [mixes.get(name, {})]
+        }
 
     def _table(self, name: str, shape: tuple[int, int, int], days: Sequence[str], starts: Floats) -> Floats:
         """Repeated rows that agree are one. Those that do not, as when the clocks go back, are left out."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from trafficengine._core.errors import InputError, suggest
 from trafficengine._core.units import quantity
+from trafficengine._network.measurements.sites import Site
 
 Floats = NDArray[np.float64]
 DAY = 86_400.0  # s
@@ -35,6 +36,7 @@ class Measurements:
     roads: tuple[str, ...]  # by detector; empty where none is named
     left_out: Mapping[str, str] = field(default_factory=dict)  # why each of some detectors is not to be fitted
     notes: tuple[str, ...] = ()
+    sites: Mapping[str, Site] = field(default_factory=dict)  # what else is known of some detectors' places
 
     def table(self) -> pd.DataFrame:
         """A row for each detector and period in which anything is known."""
@@ -46,6 +48,7 @@ class Measurements:
         columns = {
             "detector": np.array(self.detectors)[detector],
             "road": np.array([road or None for road in self.roads])[detector],
+            "next_road": np.array([self.site(name).next_road or None for name in self.detectors])[detector],
             "position_km": self.position[detector],
             "time": time,
             "flow_veh_h": self.flow[day, detector, period],
@@ -54,6 +57,9 @@ class Measurements:
             "observed_percent": self.observed[day, detector, period],
         }
         return pd.DataFrame(columns).dropna(axis="columns", how="all")
+
+    def site(self, detector: str) -> Site:
+        return self.sites.get(detector, Site())
 
     @property
     def end(self) -> float:
@@ -73,6 +79,18 @@ class Measurements:
             if name not in self.detectors:
                 raise InputError(f"{self.source}: there is no detector {name!r}; {suggest(name, self.detectors)}")
         return replace(self, left_out=dict.fromkeys(names, reason) | dict(self.left_out))
+
+    def without(self, reasons: Mapping[str, str]) -> "Measurements":
+        """These detectors are gone, but for their names under `left_out`."""
+        kept = [k for k, name in enumerate(self.detectors) if name not in reasons]
+        return replace(
+            self._only((slice(None), kept)),
+            detectors=tuple(self.detectors[k] for k in kept),
+            roads=tuple(self.roads[k] for k in kept),
+            position=self.position[kept],
+            lanes=self.lanes[kept],
+            left_out={**self.left_out, **reasons},
+        )
 
     def on(self, days: Sequence[str]) -> "Measurements":
         """No days stands for all."""

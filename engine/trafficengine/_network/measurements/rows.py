@@ -10,11 +10,16 @@ import pandas as pd
 from trafficengine._core.errors import InputError, suggest
 from trafficengine._network.measurements.cells import Cells
 from trafficengine._network.measurements.columns import COUNT, Options, words
-from trafficengine._network.measurements.layouts import PLACES, READINGS, LongTable, long_tables
+from trafficengine._network.measurements.layouts import PLACES, READINGS, SITE, LongTable, long_tables
 from trafficengine._network.measurements.readings import listed
 from trafficengine._network.measurements.row_times import RowTimes
+from trafficengine._network.measurements.sites import kind_of_vehicle
+from trafficengine._network.measurements.xml_counts import as_table
 from trafficengine.plugin import Source
 from trafficengine.plugin._table import TITLE_ROWS, Table
+
+_READING = ["detector", "day", "seconds"]
+MIX = "mix_"  # before the name of a class: the column of its flows
 
 
 class NoReadings(InputError):
@@ -23,6 +28,8 @@ class NoReadings(InputError):
 
 def read_rows(source: Source, options: Options) -> pd.DataFrame:
     """Of each sheet that holds readings. `flow` is a rate or, if its unit is a count, the vehicles in a period."""
+    if source.opening.startswith("<"):
+        source, options = as_table(source, NoReadings), Options(period=options.period)
     tables = source.tables()
     report = _pems_report(tables)
     if "start_date" in report:
@@ -73,22 +80,47 @@ def _rows(source: Source, long: LongTable, title: str, options: Options, report:
             "speed": cells.numbers("speed", scaled=True),
             "lanes": cells.numbers("lanes"),
             "observed": cells.numbers("observed"),
+            **{role: cells.names(role) for role in (*SITE, "label", "class")},
         }
     )
+    if words(options.columns.get("lon", "lon")) == words(options.columns.get("lat", "lat")):
+        rows["point"], rows["lon"], rows["lat"] = rows.lon, "", ""
+    rows["junction"] = cells.names("detector")
+    is_named = _tell_apart(rows, named=any(role in long for role in PLACES))
     _check_used(source, cells)
     cells.problems.raise_if_any()
-    if not any(role in long for role in PLACES):
+    if not is_named:
         _check_unnamed(source, long, rows)
     if "position" in long and (falling or long.column("position").implied):
         source.note(
             f"Traffic drives toward {'lower' if falling else 'higher'} positions."
             + " If not, give --reverse." * (not report and not falling)
         )
-    if "class" in long:
+    if "class" in long.series[0].stated:
         headings = listed(series.columns["flow"].heading for series in long.series)
         source.note(f"The classes are summed: {headings}. For one alone, give --column flow=HEADING.")
-        return _all_classes(rows)
+        return _all_classes(rows, rows.line)
+    if rows.drop_duplicates([*_READING, "class"]).duplicated(_READING).any():
+        if others := [name for name in rows["class"].unique() if kind_of_vehicle(name) == ""]:
+            source.note(f"Left out, as no class of motor vehicle: the rows of {listed(map(repr, others))}.")
+        rows = rows[~rows["class"].isin(others)].drop_duplicates([*_READING, "class", "flow"])
+        source.note(f"The classes are summed: {listed(rows['class'].unique())}.")
+        return _all_classes(rows, rows.groupby(_READING, dropna=False, sort=False).ngroup())
     return rows
+
+
+def _tell_apart(rows: pd.DataFrame, named: bool) -> bool:
+    """Where rows share a name and a time, what differs in their sites joins the name. Says if the rows are named."""
+    roles = ["next_road", "direction", "turn"] if named else list(SITE)
+    if "next_road" in roles and rows.next_road.ne("").any():
+        roles.insert(0, "road")
+    if rows.drop_duplicates([*_READING, *roles]).duplicated(_READING).any():
+        own = (rows.groupby("detector")[roles].transform("nunique") > 1) if named else True
+        parts = rows[roles].where(own, "") if named else rows[[*roles, "label"]]
+        names = zip(rows.detector if named else [""] * len(rows), *(parts[role] for role in parts), strict=True)
+        rows["detector"] = [" ".join(filter(None, each)) for each in names]
+        return True
+    return named
 
 
 def _detectors(cells: Cells, title: str) -> list[str]:
@@ -101,12 +133,15 @@ def _detectors(cells: Cells, title: str) -> list[str]:
     return [f"{name} {label}" if label else name for name, label in zip(names, labels, strict=True)]
 
 
-def _all_classes(rows: pd.DataFrame) -> pd.DataFrame:
-    """A line's flows are summed, unless one is missing. Its speed is the mean over its vehicles."""
+def _all_classes(rows: pd.DataFrame, reading: pd.Series) -> pd.DataFrame:
+    """A reading's flows are summed, unless one is missing. Its speed is the mean over its vehicles."""
     timed = rows.flow.where(rows.speed > 0)
-    flow = rows.flow.where(rows.flow >= 0).groupby(rows.line).sum(min_count=len(rows) // rows.line.nunique())
-    speed = (timed * rows.speed).groupby(rows.line).sum() / timed.groupby(rows.line).sum()
-    return rows.drop_duplicates("line").assign(flow=flow.to_numpy(), speed=speed.to_numpy())
+    flows = rows.flow.where(rows.flow >= 0)
+    flow = flows.groupby(reading).sum().mask(flows.isna().groupby(reading).any())
+    speed = (timed * rows.speed).groupby(reading).sum() / timed.groupby(reading).sum()
+    mix = flows.groupby([reading, rows["class"]]).sum().unstack().add_prefix(MIX)
+    columns = {"flow": flow, "speed": speed, **mix}
+    return rows[~reading.duplicated()].assign(**{name: values.to_numpy() for name, values in columns.items()})
 
 
 def _check_named(cells: Cells, options: Options) -> None:
@@ -121,7 +156,7 @@ def _check_used(source: Source, cells: Cells) -> None:
     long, implied = cells.long, dict[str, list[str]]()
     folded = [words(heading) for heading in long.header]
     for column in long.used_columns():
-        if folded.count(words(column.heading)) > 1:
+        if folded.count(words(column.heading)) > 1 and column not in map(long.series[0].columns.get, (*SITE, "class")):
             cells.problems.add("", f"two columns are headed {column.heading!r}; rename or delete one")
         if column.implied:
             implied.setdefault(column.unit, []).append(repr(column.heading))
