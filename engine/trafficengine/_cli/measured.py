@@ -54,6 +54,7 @@ def _takes_measurements(command: Command) -> Command:
 @click.command()
 @may_take_network
 @_takes_measurements
+@click.option("--zones", metavar="FILE", help="The zones between which to estimate trips: polygons, or SUMO's taz.")
 @click.option("--fit", multiple=True, metavar="KIND", help="A kind of control to fit, such as demand. Repeats.")
 @click.option("--leave-out", multiple=True, metavar="DETECTOR", help="Report it, but do not fit it. Repeats.")
 @click.option("--evaluations", type=int, help="The gradients to take for each day.")
@@ -64,7 +65,10 @@ def _takes_measurements(command: Command) -> Command:
 def calibrate(
     network: NetworkArgument, read: Any, output: str | None, as_json: bool, save_scenario: str | None, **options: Any
 ) -> None:
-    """Fit a network to detectors. With no NETWORK, build a freeway from their positions."""
+    """Fit a network to detectors, or estimate its trips from counts.
+
+    Trips are estimated where the network states no demand. With no NETWORK, a freeway is built from the positions.
+    """
     if not read:
         raise InputError("there is nothing to fit; give --measurements FILE")
     of_tables = {name: network.read_options[name] for name in _OF_TABLES if name in network.read_options}
@@ -79,20 +83,45 @@ def calibrate(
     span = {name: options[name] for name in ("start", "end")}
     chosen = chosen_measurements(given, dates=options["dates"], **span).leaving_out(options["leave_out"], ASKED)
     with printing.progress_bar() as progress:
-        search = options["fit"], options["evaluations"], options["tuning"]
-        result, settings = fitted(network.path, network.scenarios, chosen, *search, (), progress, network.read_options)
+        search = options["zones"], options["fit"], options["evaluations"], options["tuning"], (), progress
+        result, settings, left_out = fitted(network.path, network.scenarios, chosen, *search, network.read_options)
     save(result, path)
     if save_scenario:
         write_scenario(settings, save_scenario)
-    errors = compare(result, measurements=given, **span)
-    summary, rows = _errors(errors)
+    if "determined" in result:
+        summary, rows = _estimate(result)
+    else:
+        summary, rows = _errors(compare(result, measurements=given, **span))
+    if "cross_validation" in result:
+        summary["cross_validation"] = result["cross_validation"].to_series().to_dict()
     printing.finish(
         result,
         path,
         as_json,
-        summary | {"left_out": dict(chosen.left_out), "converged": bool(result["converged"])},
+        summary | {"left_out": dict(left_out), "converged": bool(result["converged"])},
         rows,
     )
+
+
+def _estimate(result: "xr.Dataset") -> tuple[dict[str, Any], list[Any]]:
+    """The errors are of each count's mean flow."""
+    summary: dict[str, Any] = {}
+    rows: list[Any] = [("counts", "against", "sum of errors over sum of counts", "GEH under 5")]
+    counts = result[["count_modelled", "count_measured", "count_fitted", "count_moved"]].to_pandas()
+    for is_fitted, own in counts.dropna(subset="count_measured").groupby("count_fitted"):
+        error, counted = (own.count_modelled - own.count_measured).abs(), own.count_measured
+        good = 100 * float((2 * error**2 <= 25 * (own.count_modelled + counted)).mean())
+        group, whole = "fitted" if is_fitted else "not fitted", 100 * float(error.sum() / max(counted.sum(), 1e-9))
+        summary[group.replace(" ", "_")] = {"model": {"flow_error": whole, "geh_under_5": good}}
+        rows.append((group, "model", f"{whole:.1f}%", f"{good:.1f}%"))
+    scores = result["cross_validation"].to_series().dropna()
+    rows += [("cross-validated", name.replace("_", " "), f"{error:.1%}", "") for name, error in scores.items()]
+    ranks = result["next_count"].to_series()
+    return summary | {
+        "trips": float(result["vehicles_demanded"].sum()),
+        "moved_m": counts.count_moved.dropna().round(1).to_dict(),
+        "next_counts": ranks[ranks > 0].sort_values().index.tolist(),
+    }, rows
 
 
 def _errors(comparison: "xr.Dataset") -> tuple[dict[str, Any], list[Any]]:

@@ -11,13 +11,15 @@ import xarray as xr
 from trafficengine._api.calibration.calibrate import BY_DAY, chosen_measurements
 from trafficengine._api.calibration.errors import error_variables
 from trafficengine._api.calibration.held import by_day, held_by
-from trafficengine._api.calibration.mainline import detector_tables, places_of
+from trafficengine._api.calibration.mainline import detector_tables, on_roads, places_of
 from trafficengine._api.setup import Setup
 from trafficengine._core.errors import InputError, suggest
 from trafficengine._core.guard import guarded
 from trafficengine._core.writing import PathLike
 from trafficengine._network.io.load import load
+from trafficengine._network.measurements.placing import placed
 from trafficengine._network.measurements.readings import Measurements
+from trafficengine._network.measurements.streets import Streets
 from trafficengine._results.catalogue import is_headline
 from trafficengine._results.dataset import as_dataset, names, network_in
 from trafficengine._results.files import input_marks, open_result
@@ -120,6 +122,9 @@ def _errors(run: xr.Dataset, measured: Measurements, plugins: Sequence[object]) 
     first, last = run.attrs["start"], run.attrs["start"] + run.attrs["duration"]
     if measured.period is None:
         measured = replace(measured, starts=np.array([first]), period=last - first)
+    if any(site.is_stated for site in measured.sites.values()):
+        scenario = Setup(network_in(run), plugins, None).layout.scenario
+        measured = on_roads(placed(measured, Streets(scenario), scenario.settings.detectors))
     measured, notes = measured.between(first, last), list(measured.notes)
     wanted = {"detector": list(measured.detectors), "period": measured.starts}
     fit = run.reindex(wanted) if "measured_flow" in run and run["period"].attrs["length"] == measured.period else None
@@ -127,8 +132,8 @@ def _errors(run: xr.Dataset, measured: Measurements, plugins: Sequence[object]) 
     if fit is None or fit["detector_flow"].isnull().any():
         if "day" in run.dims:
             raise InputError("a fit of several days holds only its own detectors and periods; compare with those")
-        places, placed = places_of(measured, Setup(network_in(run), plugins, None).layout.scenario)
-        run, notes = _run_again(run, None, plugins, detector_tables(measured, places, days[0])), notes + placed
+        places, said = places_of(measured, Setup(network_in(run), plugins, None).layout.scenario)
+        run, notes = _run_again(run, None, plugins, detector_tables(measured, places, days[0])), notes + said
     shown = run.reindex(wanted)
     if "day" in run.dims:
         shown = fit = shown.sel(day=[measured.days[day] for day in days])

@@ -12,11 +12,15 @@ from trafficengine._api.calibration.tuning import CalibrationTuning
 from trafficengine._api.setup import Setup
 from trafficengine._core.progress import Progress
 from trafficengine._network.io.overlay import overlay
+from trafficengine._network.io.tidy import tidy
 from trafficengine._network.measurements.readings import Measurements
+from trafficengine._network.resolve import resolve
+from trafficengine._network.scenario import Scenario
 from trafficengine._optimize.controls.vector import Controls, blocks_of
 from trafficengine._optimize.objectives import TermTotal, WeightedObjective
 from trafficengine._optimize.problem import Problem
 from trafficengine.plugin import Term
+from trafficengine.plugin._registry import load_registry
 
 Settings = dict[str, Any]
 
@@ -36,10 +40,18 @@ class Job:
         return {"detectors": detector_tables(self.measured, self.places, day)}
 
     def setup(self, *scenarios: Mapping[str, Any]) -> Setup:
+        return Setup(self._overlaid(scenarios), self.plugins, None)
+
+    def resolved(self, *scenarios: Mapping[str, Any]) -> Scenario:
+        """With no routes and no cells."""
+        registry = load_registry(self.plugins)
+        return resolve(tidy(self._overlaid(scenarios), registry), registry)
+
+    def _overlaid(self, scenarios: Sequence[Mapping[str, Any]]) -> nx.MultiDiGraph:
         graph = self.graph.copy()
         for settings in scenarios:
             overlay(graph, settings, plugins=self.plugins)
-        return Setup(graph, self.plugins, None)
+        return graph
 
     def problem(self, day: int, kinds: Sequence[str], *scenarios: Mapping[str, Any], guided: bool = False) -> Problem:
         """Its objectives are the misfit and, if it is `guided`, the missing density and the waiting at origins.

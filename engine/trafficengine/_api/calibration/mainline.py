@@ -69,11 +69,14 @@ def places_of(measured: Measurements, scenario: Scenario) -> tuple[dict[str, dic
         if name in stated and road in ("", stated[name][0].road):
             places[name] = stated[name][0].model_dump(include={"road", "position"}, exclude_none=True)
         elif road in roads or (not road and np.isnan(position) and name in roads):
-            places[name] = {"road": road or name}
+            along = measured.site(name).along
+            places[name] = {"road": road or name} | ({} if along is None else {"position": along})
         elif road:
             problems.add(f"detector {name!r}", f"the network has no road {road!r}; {suggest(road, roads)}")
         elif np.isnan(position):
-            problems.add(f"detector {name!r}", "it has no place; give a column `road` or `position_km`")
+            problems.add(
+                f"detector {name!r}", "it has no place; give a column `road` or `position_km`, or `lon` and `lat`"
+            )
         else:
             by_position[name] = 1000 * position
     problems.raise_if_any()
@@ -100,6 +103,17 @@ def places_of(measured: Measurements, scenario: Scenario) -> tuple[dict[str, dic
         )
     places = {name: places[name] for name in measured.detectors}
     return places, notes + _check_flows(measured, [roads[place["road"]] for place in places.values()])
+
+
+def on_roads(measured: Measurements) -> Measurements:
+    """Without the turning counts, which no detector reads."""
+    turning = [name for name in measured.detectors if measured.site(name).next_road]
+    if len(turning) == len(measured.detectors):
+        raise InputError(
+            f"{measured.source}: all are turning counts, which only `calibrate --fit trips` uses; add others"
+        )
+    notes = [f"{WARNING}Turning counts are used only by `calibrate --fit trips`: {listed(turning, 4)}."] * bool(turning)
+    return measured.without(dict.fromkeys(turning, "is a turning count")).noting(*notes)
 
 
 def _check_flows(measured: Measurements, roads: Sequence[Road]) -> list[str]:

@@ -1,10 +1,11 @@
 """The settings of a fit."""
 
 from trafficengine._network.schema import Amount, Duration, Positive
-from trafficengine._optimize.tuning import Count, Fraction, Tuning
+from trafficengine._optimize.estimation.tuning import EstimateTuning
+from trafficengine._optimize.tuning import Count, Fraction
 
 
-class CalibrationTuning(Tuning):
+class CalibrationTuning(EstimateTuning):
     """docs/calibration.md gives the reason for each. A weight is that of a term beside the misfit, which has 1."""
 
     midpoints: bool = True  # interpolate readings between far-apart detectors, on a freeway that is built

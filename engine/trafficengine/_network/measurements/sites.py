@@ -46,6 +46,10 @@ class Site(NamedTuple):
     moved: float | None = None  # m from its coordinates to there
 
     @property
+    def is_stated(self) -> bool:
+        return bool(self.next_road or self.lon or self.point or self.x or self.street or self.movement)
+
+    @property
     def movement(self) -> tuple[str, str] | None:
         """The direction of its approach and its turn, as l, t, r, u or nothing, if it was counted at a junction."""
         for text in (self.label, self.turn, self.direction):

@@ -57,9 +57,13 @@ def _taz(source: Source, streets: Streets) -> list[StatedZone]:
     for taz in xml_root(source).iter("taz"):
         with problems.at(f"taz {taz.get('id', '')!r}"):
             ends: tuple[dict[int, float], dict[int, float]] = {}, {}
-            for weights, tag, nodes in zip(ends, ("tazSource", "tazSink"), (streets.source, streets.target), strict=True):
+            for weights, tag, nodes in zip(
+                ends, ("tazSource", "tazSink"), (streets.source, streets.target), strict=True
+            ):
                 stated = dict.fromkeys(taz.get("edges", "").split(), "1")
-                for edge, text in (stated | {each.get("id", ""): each.get("weight", "1") for each in taz.iter(tag)}).items():
+                for edge, text in (
+                    stated | {each.get("id", ""): each.get("weight", "1") for each in taz.iter(tag)}
+                ).items():
                     if (weight := number(text)) is None or weight < 0:
                         raise InputError(f"the weight of {edge!r} is {text[:40]!r}; write a number, zero or more")
                     if edge not in numbers:
@@ -68,7 +72,9 @@ def _taz(source: Source, streets: Streets) -> list[StatedZone]:
                         node = int(nodes[numbers[edge]])
                         weights[node] = weights.get(node, 0.0) + weight
             if not any(ends):
-                remedy = suggest(lacking[-1], numbers) if lacking else "list its `edges`, as SUMO's edgesInDistricts does"
+                remedy = (
+                    suggest(lacking[-1], numbers) if lacking else "list its `edges`, as SUMO's edgesInDistricts does"
+                )
                 raise InputError(f"it names no road of the network; {remedy}")
             keys = {words(each.get("key", "")): each.get("value") for each in taz.iter("param")}
             zones.append(StatedZone(taz.get("id", str(len(zones) + 1)), _totals(keys | taz.attrib), None, ends))

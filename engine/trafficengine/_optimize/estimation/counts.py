@@ -10,6 +10,8 @@ from trafficengine._optimize.estimation.fit import Errors
 from trafficengine._optimize.estimation.loading import Turn
 from trafficengine._solver.discretize.arrays import Flags, Floats, Ints
 
+_MOST = 48  # periods of a table. More are joined, if they divide evenly
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -21,6 +23,7 @@ class Counts:
     position: Floats  # as a part of its road's length
     flow: Floats
     speed: Floats
+    start: float  # s
     period: float  # h
     relative_error: float
 
@@ -35,9 +38,14 @@ class Counts:
         link = np.array([way[0] if way[1] < 0 else len(numbers) + turns.index(way) for way in ways])
         length = np.array([max(scenario.roads[k].stated.length, 1e-9) for k in road])
         position = np.where(link == road, np.where(np.isnan(along), streets.length[road] / 2, along) / length, 1.0)
-        flow, speed = (np.where(measured.fitted[:, None], mean_of(each, 0), np.nan) for each in (measured.flow, measured.speed))
-        assert measured.period
-        return Counts(road, link, turns, position, flow, speed, measured.period / 3600, relative_error)
+        flow, speed = (
+            np.where(measured.fitted[:, None], mean_of(each, 0), np.nan) for each in (measured.flow, measured.speed)
+        )
+        periods = len(measured.starts)
+        joined = next((k for k in range(1, periods) if not periods % k and _MOST / 4 <= periods // k <= _MOST), 1)
+        flow, speed = (mean_of(each.reshape(len(road), -1, joined), 2) for each in (flow, speed))
+        hours = joined * (measured.period or 3600) / 3600
+        return Counts(road, link, turns, position, flow, speed, float(measured.starts[0]), hours, relative_error)
 
     @property
     def is_turn(self) -> Flags:

@@ -28,7 +28,9 @@ class Pairs(NamedTuple):
     loading: sparse.csc_array  # by [road or turn, pair]
 
     def take(self, kept: Ints) -> "Pairs":
-        return Pairs(self.origin[kept], self.destination[kept], self.zones[:, kept], self.flow[kept], self.loading[:, kept])
+        return Pairs(
+            self.origin[kept], self.destination[kept], self.zones[:, kept], self.flow[kept], self.loading[:, kept]
+        )
 
 
 @dataclass(frozen=True)

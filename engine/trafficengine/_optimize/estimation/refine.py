@@ -30,7 +30,9 @@ class Misfit(WeightedObjective):
 
     def __init__(self, counts: Counts, layout: Layout, share: Floats, speed_error: float) -> None:
         edges = -(-np.arange(counts.flow.shape[1] + 1) * layout.grid.steps // counts.flow.shape[1])
-        self.terms = [("the counts", Series(each, counts.road, counts.position, None, edges)) for each in ("flow", "density")]
+        self.terms = [
+            ("the counts", Series(each, counts.road, counts.position, None, edges)) for each in ("flow", "density")
+        ]
         self.errors, self.share = counts.by_period(), share
         self._free = np.array([[max(layout.scenario.roads[k].physics.free_speed)] for k in counts.road])
         self._timed = np.isfinite(counts.speed) / speed_error
@@ -44,7 +46,10 @@ class Misfit(WeightedObjective):
     def _parts(self, sums: Sequence[Floats]) -> tuple[float, list[Floats]]:
         flow, density = (each.clip(0) for each in sums)
         speed = (flow + 1e-3 * self._free) / (density + 1e-3)
-        of_flows, of_speeds = self.errors.of(flow * self.share), self._timed * np.log((speed + _TRACE) / (self._speed + _TRACE))
+        of_flows, of_speeds = (
+            self.errors.of(flow * self.share),
+            self._timed * np.log((speed + _TRACE) / (self._speed + _TRACE)),
+        )
         lack = self._timed * self.is_queued * np.log((self._density + _TRACE) / (density + _TRACE)).clip(0)
         (flow_loss, flow_weight), (speed_loss, speed_weight) = student(of_flows), student(of_speeds)
         by_speed = speed_weight * of_speeds * self._timed / (speed + _TRACE) / (density + 1e-3)
@@ -97,7 +102,9 @@ def refined(
         moved = [fit.at(point) for fit, point in zip(fits, points, strict=True)]
         vector = np.array([fit.flows for fit in moved]).T[pair] * share
         (value,), gradient = problem.gradient(vector.ravel())
-        by_logarithm = (np.bincount(pair, each, len(fits[0].flows)) for each in (gradient.reshape(vector.shape) * vector).T)
+        by_logarithm = (
+            np.bincount(pair, each, len(fits[0].flows)) for each in (gradient.reshape(vector.shape) * vector).T
+        )
         by_point = points + [fit.basis.T @ each for fit, each in zip(fits, by_logarithm, strict=True)]
         whole = float(value + (points**2).sum() / 2)
         budget.record(moved, float(value), whole)

@@ -25,7 +25,9 @@ class CrossValidation(NamedTuple):
     plain_guess: float
 
 
-def cross_validation(pairs: Pairs, counts: Counts, streets: Streets, tuning: EstimateTuning, rescale: bool) -> CrossValidation:
+def cross_validation(
+    pairs: Pairs, counts: Counts, streets: Streets, tuning: EstimateTuning, rescale: bool
+) -> CrossValidation:
     """The counts of one road are left out together. The plain guess is the better of the median, and that a lane."""
     mean, loading, lanes = counts.mean, sparse.csr_array(pairs.loading[counts.link]), streets.lanes[counts.road]
     known, guesses = np.isfinite(mean), np.full((3, len(mean)), np.nan)

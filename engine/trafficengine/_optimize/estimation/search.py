@@ -69,11 +69,13 @@ class Search(Generic[S]):
     def pooled(self, loading: sparse.csr_array) -> Fit:
         """One table for the whole time. `loading` is by [count, pair]."""
         errors = self.counts.pooled()
-        return most_probable(prior_for(self.pairs, loading, errors.counts, self.tuning, self.courses is None), loading, errors)
+        return most_probable(
+            prior_for(self.pairs, loading, errors.counts, self.tuning, self.courses is None), loading, errors
+        )
 
     def best(self, evaluations: int) -> Trial[S]:
         counts, trials, loading = self.counts, list[Trial[S]](), sparse.csr_array(self.pairs.loading[self.counts.link])
-        total = self.tuning.rounds + evaluations + 1
+        total = self.tuning.static_fits + evaluations + 1
 
         def report() -> None:
             self.progress(len(self.history), total, f"misfit {self.history[-1]:.1f}, from {self.history[0]:.1f}")
@@ -85,20 +87,32 @@ class Search(Generic[S]):
             return trials[-1]
 
         # A run starts empty, and a trip takes time: so a period's count is not quite that period's trips.
-        lag = (loading @ (self.pairs.flow * self.trip_hours) / (loading @ self.pairs.flow + 1e-300) / counts.period)[:, None]
+        lag = (loading @ (self.pairs.flow * self.trip_hours) / (loading @ self.pairs.flow + 1e-300) / counts.period)[
+            :, None
+        ]
         arriving = np.clip(np.arange(1, counts.flow.shape[1] + 1) - lag / 2, 0.3, 1.0)
         with Interruption(trials) as interruption:
-            for number in range(1, self.tuning.rounds + 1):
+            for number in range(1, self.tuning.static_fits + 1):
                 last = attempt(self._static(loading, arriving))
                 if self.is_met(last):
                     break
                 routed = sparse.csr_array(last.loading[counts.link])
-                arriving = np.clip((last.modelled + 1) / (routed @ last.flows + 1), np.maximum(1 - lag, 0.3), 1 + np.minimum(lag, 1))
+                arriving = np.clip(
+                    (last.modelled + 1) / (routed @ last.flows + 1), np.maximum(1 - lag, 0.3), 1 + np.minimum(lag, 1)
+                )
                 loading = loading + (routed - loading) / min(number, 2)
                 trials[:] = [min(trials, key=lambda trial: trial.merit)]
             if not self.is_met(best := min(trials, key=lambda trial: trial.merit)):
                 budget = Budget(len(self.history) + evaluations, best.fits, history=self.history)
-                refined(best.fits, self._jacobians(best), best.misfit, best.setup.layout_for("demand"), self.rows, budget, report)
+                refined(
+                    best.fits,
+                    self._jacobians(best),
+                    best.misfit,
+                    best.setup.layout_for("demand"),
+                    self.rows,
+                    budget,
+                    report,
+                )
                 attempt(budget.best)
         self.interrupted = interruption.happened
         return min(trials, key=lambda trial: trial.merit)
@@ -114,7 +128,9 @@ class Search(Generic[S]):
             return [whole]
         courses = np.ones((1, len(profile))) if self.courses is None else self.courses / self.pairs.flow[:, None]
         fits = []
-        for period, level in enumerate(profile / np.maximum(np.average(courses, 0, None if self.courses is None else whole.flows), 1e-9)):
+        for period, level in enumerate(
+            profile / np.maximum(np.average(courses, 0, None if self.courses is None else whole.flows), 1e-9)
+        ):
             mean, dispersion = whole.flows * courses[:, period] * level, whole.prior.dispersion * profile[period]
             prior = Prior(mean, whole.prior.factors * _BY_PERIOD, dispersion * _BY_PERIOD**2)
             fits.append(most_probable(prior, loading, wanted.counts.by_period(period)))
@@ -127,7 +143,9 @@ class Search(Generic[S]):
         places = np.arange(len(trips)), self.rows[0][trips.row]
         of_pairs = sparse.csr_array((self.rows[1][trips.row], places), (len(trips), len(flows)))
         loading = sparse.csc_array(routed_loading(layout.scenario, layout.routing.commodities, counts.turns) @ of_pairs)
-        share = (loading[counts.link] @ flows + 1e-12 * ~counts.is_turn[:, None]) / (loading[counts.road] @ flows + 1e-12)
+        share = (loading[counts.link] @ flows + 1e-12 * ~counts.is_turn[:, None]) / (
+            loading[counts.road] @ flows + 1e-12
+        )
         misfit = Misfit(counts, layout, share, self.tuning.speed_error)
         sums = Simulator(layout, misfit.terms).simulate()
         return Trial(fits, setup, loading, misfit, misfit.flows(sums), misfit.value(sums))
@@ -136,6 +154,8 @@ class Search(Generic[S]):
         """A count in a measured queue says little of the trips, and so must not hold the steps back."""
         loading, slack = sparse.csr_array(trial.loading[self.counts.link]), np.where(trial.misfit.is_queued, 0.2, 1.0)
         return [
-            sparse.csr_array(sparse.diags_array(slack[:, period]) @ fit.linearised(loading, self.counts.by_period(period))[1])
+            sparse.csr_array(
+                sparse.diags_array(slack[:, period]) @ fit.linearised(loading, self.counts.by_period(period))[1]
+            )
             for period, fit in enumerate(trial.fits)
         ]

@@ -18,5 +18,5 @@ class EstimateTuning(Tuning):
     pair_spread: Positive = 0.2  # the variance of a pair's flow over its mean, as a part of the mean count
     count_error: Amount = 0.03  # relative, beside that of random arrivals
     speed_error: Positive = 0.2  # relative
-    rounds: Count = 3  # of the static fit, between which routes are taken from a run
+    static_fits: Count = 3  # between which routes are taken from a run
     folds: Count = 10

@@ -68,9 +68,14 @@ def _dead_ends(streets: Streets, sizes: Floats) -> Ints:
     count, (source, target) = len(streets.points), (streets.source[streets.roads], streets.target[streets.roads])
     neighbours = np.bincount(np.unique([source * count + target, target * count + source]) // count, minlength=count)
     is_end = (neighbours == 1) | ~sizes.all(axis=0)
-    for node in np.flatnonzero((np.bincount(source, minlength=count) == 1) & (np.bincount(target, minlength=count) == 1)):
+    for node in np.flatnonzero(
+        (np.bincount(source, minlength=count) == 1) & (np.bincount(target, minlength=count) == 1)
+    ):
         (into,), (out,) = streets.scenario.nodes[node].incoming[:1], streets.scenario.nodes[node].outgoing[:1]
-        before, after = streets.points[[streets.source[streets.scenario.whole_road(into)], streets.target[out]]] - streets.points[node]
+        before, after = (
+            streets.points[[streets.source[streets.scenario.whole_road(into)], streets.target[out]]]
+            - streets.points[node]
+        )
         is_end[node] |= before @ after > 0.9 * np.hypot(*before) * np.hypot(*after)
     return np.flatnonzero(is_end & sizes.any(axis=0))
 
