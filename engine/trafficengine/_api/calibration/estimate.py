@@ -17,6 +17,7 @@ from trafficengine._network.measurements.contradictions import contradictions
 from trafficengine._network.measurements.readings import Measurements, clock, listed, mean_of
 from trafficengine._network.measurements.streets import Streets
 from trafficengine._optimize.estimation.counts import Counts
+from trafficengine._optimize.estimation.green import Plans
 from trafficengine._optimize.estimation.scores import CrossValidation, cross_validation, uncertainty
 from trafficengine._optimize.estimation.search import Search, Trial
 from trafficengine._optimize.estimation.zones import Zones
@@ -49,8 +50,8 @@ def estimated(job: Job, zones: Zones | None, evaluations: int | None) -> tuple[S
         entries = made_entries(streets, counts, job.measured, zones, tuning)
     job.notes += entries.notes
 
-    def set_up(flows: Floats) -> Setup:
-        return job.setup(entries.scenario(flows))
+    def set_up(flows: Floats, plans: Plans) -> Setup:
+        return job.setup(entries.scenario(flows) | {"nodes": plans})
 
     search = Search(entries.pairs, counts, tuning, set_up, entries.rows, entries.hours, entries.courses, job.progress)
     best = search.best(evaluations or EVALUATIONS)
@@ -66,7 +67,7 @@ def estimated(job: Job, zones: Zones | None, evaluations: int | None) -> tuple[S
     on_roads = job.measured.without({job.measured.detectors[k]: "" for k in np.flatnonzero(counts.is_turn)})
     job.measured = replace(on_roads, days=("",), **{key: mean_of(getattr(on_roads, key), 0)[None] for key in _READINGS})
     detectors = detector_tables(job.measured, {name: job.places[name] for name in on_roads.detectors}, 0)
-    return frame | entries.scenario(best.flows) | {"detectors": detectors}, variables, search.interrupted
+    return frame | entries.scenario(best.flows) | {"detectors": detectors, "nodes": best.plans}, variables, search.interrupted
 
 
 def static_score(job: Job, layout: Layout) -> dict[str, Variable]:
@@ -161,6 +162,11 @@ def _remarks(measured: Measurements, counts: Counts, best: Trial[Setup], entries
         + f" They are those of the mean of {len(measured.days)} days."
         * (len(measured.days) > 1)
     ]
+    if best.plans:
+        notes.append(
+            f"{WARNING}The signals at {counted(len(best.plans), 'node')} could not pass the counted traffic, so their "
+            f"green times were changed: {listed(best.plans, 6)}. State their true plans, or give --tune retime=false."
+        )
     if (unseen := np.flatnonzero(np.isnan(counts.flow).all(axis=0))).size:
         notes.append(
             f"{WARNING}Nothing was counted in {counted(len(unseen), 'period')}, the first at "

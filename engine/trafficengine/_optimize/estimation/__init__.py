@@ -6,6 +6,7 @@ prior     what the table is taken to be before any count, and how far it may be 
 fit       the most probable table under the counts, on a static loading
 scores    the error at counts left out, and what the counts leave open
 refine    the same fit through the simulation, by its adjoint
-    search    those two in turn
+    green     new plans for the signals that cannot pass the counts
+    search    those three in turn
     scores    the error at counts left out, and what the counts leave open
 """

@@ -7,6 +7,7 @@ import numpy as np
 from trafficengine._network.measurements.readings import Measurements, mean_of
 from trafficengine._network.measurements.streets import Streets
 from trafficengine._optimize.estimation.fit import Errors
+from trafficengine._optimize.estimation.green import signalled_turns
 from trafficengine._optimize.estimation.loading import Turn
 from trafficengine._solver.discretize.arrays import Flags, Floats, Ints
 
@@ -19,7 +20,7 @@ class Counts:
 
     road: Ints
     link: Ints  # its row of a loading: its road's, or its turn's
-    turns: list[Turn]
+    turns: list[Turn]  # those that are counted, and those at signals
     position: Floats  # as a part of its road's length
     flow: Floats
     speed: Floats
@@ -34,7 +35,7 @@ class Counts:
         road = np.array([numbers[name] for name in measured.roads])
         onward = [numbers.get(measured.site(name).next_road, -1) for name in measured.detectors]
         ways = list(zip(road.tolist(), onward, strict=True))
-        turns = list(dict.fromkeys(way for way in ways if way[1] >= 0))
+        turns = list(dict.fromkeys([*(way for way in ways if way[1] >= 0), *signalled_turns(scenario)]))
         link = np.array([way[0] if way[1] < 0 else len(numbers) + turns.index(way) for way in ways])
         length = np.array([max(scenario.roads[k].stated.length, 1e-9) for k in road])
         position = np.where(link == road, np.where(np.isnan(along), streets.length[road] / 2, along) / length, 1.0)

@@ -14,16 +14,17 @@ from scipy.linalg import solve
 from trafficengine._optimize.estimation.prior import Prior
 from trafficengine._solver.discretize.arrays import Floats
 
-FREEDOM = 4.0  # of the errors' Student's t, whose heavy tails let a wild count weigh little
+WILD = 2.0  # standard deviations: a larger error pulls no harder, so that one wild count cannot rule the table
 FEW = 10.0  # veh/h, added under a square root so that an empty road has a slope
 LARGEST_FACTOR = 1e4  # of a pair's flow over its prior
 _LARGEST_STEP = 2.0  # up, of any pair's logarithm
 _STEPS, _SETTLED = 30, 0.003  # it ends when a step moves so small a part of the trips
 
 
-def student(errors: Floats) -> tuple[float, Floats]:
-    """Minus the logarithm of their likelihood, and each one's weight in iteratively reweighted least squares."""
-    return float((FREEDOM + 1) / 2 * np.log1p(errors**2 / FREEDOM).sum()), (FREEDOM + 1) / (FREEDOM + errors**2)
+def huber(errors: Floats) -> tuple[float, Floats]:
+    """The pseudo-Huber loss, and each error's weight in iteratively reweighted least squares."""
+    root = np.sqrt(1 + (errors / WILD) ** 2)
+    return float(WILD**2 * (root - 1).sum()), 1 / root
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Fit:
     def linearised(self, loading: sparse.csr_array, errors: Errors) -> tuple[Floats, sparse.csr_array]:
         """The weighted errors, and their Jacobian by the point."""
         modelled = loading @ self.flows
-        weight = np.sqrt(student(errors.of(modelled))[1])
+        weight = np.sqrt(huber(errors.of(modelled))[1])
         return weight * errors.of(modelled), self.slopes(sparse.diags_array(weight * errors.slopes(modelled)) @ loading)
 
 
@@ -100,7 +101,7 @@ def most_probable(prior: Prior, loading: sparse.csr_array, errors: Errors) -> Fi
     fit = Fit(prior, np.zeros(prior.factors.shape[1]), np.zeros(len(prior.mean)))
 
     def merit(point: Floats) -> float:
-        return student(errors.of(loading @ fit.at(point).flows))[0] + point @ point / 2
+        return huber(errors.of(loading @ fit.at(point).flows))[0] + point @ point / 2
 
     for _ in range(_STEPS):
         point, (residuals, jacobian) = fit.point, fit.linearised(loading, errors)

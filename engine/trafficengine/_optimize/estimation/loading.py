@@ -118,21 +118,25 @@ def _followed(scenario: Scenario, start: sparse.csr_array, moves: Moves, turns: 
         if (start.data < _TRACE).any():
             start.data[start.data < _TRACE] = 0
             start.eliminate_zeros()
-    state, link, part = [np.arange(states)], [moves.road], [np.ones(states)]
-    if turns:
-        lanes = {
-            (lane, onward): k for k, (road, onward) in enumerate(turns) for lane in scenario.bays.get(road, [road])
-        }
-        keys, numbers = np.array(sorted((lane * roads + onward, k) for (lane, onward), k in lanes.items())).T
-        own = moves.road[moves.before] * roads + moves.road[moves.after]
-        counted = np.flatnonzero(np.isin(own, keys))
-        state.append(moves.before[counted])
-        link.append(roads + numbers[keys.searchsorted(own[counted])])
-        part.append(moves.share[counted])
-    places = np.concatenate(state), np.concatenate(link)
-    passing = sparse.csr_array((np.concatenate(part), places), (states, roads + len(turns)))
+    passing = _passing(scenario, moves, turns)
     pair = np.concatenate([np.repeat(np.arange(start.shape[0]), np.diff(each.indptr)) for each in (start, *visits)])
     shares, state_of = (
         np.concatenate([getattr(each, key) for each in (start, *visits)]) for key in ("data", "indices")
     )
     return sparse.csr_array((shares, (pair, state_of)), start.shape) @ passing
+
+
+def _passing(scenario: Scenario, moves: Moves, turns: Sequence[Turn]) -> sparse.csr_array:
+    """By [state, road or turn]: the part of the state's traffic that passes there."""
+    roads, states = len(scenario.roads), len(moves.road)
+    on_roads = sparse.csr_array((np.ones(states), (np.arange(states), moves.road)), (states, roads))
+    if not turns:
+        return on_roads
+    lanes = [(lane * roads + onward, k) for k, (road, onward) in enumerate(turns) for lane in scenario.bays.get(road, [road])]
+    keys, key = np.unique([key for key, _ in lanes], return_inverse=True)
+    of_keys = sparse.csr_array((np.ones(len(key)), (key, [k for _, k in lanes])), (len(keys), len(turns)))
+    own = moves.road[moves.before] * roads + moves.road[moves.after]
+    place = keys.searchsorted(own).clip(max=len(keys) - 1)
+    asked = np.flatnonzero(keys[place] == own)
+    by_key = sparse.csr_array((moves.share[asked], (moves.before[asked], place[asked])), (states, len(keys)))
+    return sparse.hstack([on_roads, by_key @ of_keys], "csr")

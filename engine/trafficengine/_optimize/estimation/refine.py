@@ -8,7 +8,7 @@ from scipy import sparse
 
 from trafficengine._optimize.controls.vector import Controls, blocks_of
 from trafficengine._optimize.estimation.counts import Counts
-from trafficengine._optimize.estimation.fit import Fit, products, student
+from trafficengine._optimize.estimation.fit import Fit, products, huber
 from trafficengine._optimize.methods.budget import Budget
 from trafficengine._optimize.objectives import WeightedObjective
 from trafficengine._optimize.problem import Problem
@@ -24,8 +24,8 @@ _FIRST_STEP = 0.5  # of the Gauss-Newton step
 class Misfit(WeightedObjective):
     """Minus the logarithm of the counts' and the speeds' likelihood.
 
-    In free flow a speed has no slope by the traffic. So a queue that the model lacks also counts by its missing density.
-    A turning count is its `share` of its road's flow.
+    In free flow a speed has no slope by the traffic. So a queue that the model lacks also counts by its missing
+    density. A turning count is its `share` of its road's flow.
     """
 
     def __init__(self, counts: Counts, layout: Layout, share: Floats, speed_error: float) -> None:
@@ -51,7 +51,7 @@ class Misfit(WeightedObjective):
             self._timed * np.log((speed + _TRACE) / (self._speed + _TRACE)),
         )
         lack = self._timed * self.is_queued * np.log((self._density + _TRACE) / (density + _TRACE)).clip(0)
-        (flow_loss, flow_weight), (speed_loss, speed_weight) = student(of_flows), student(of_speeds)
+        (flow_loss, flow_weight), (speed_loss, speed_weight) = huber(of_flows), huber(of_speeds)
         by_speed = speed_weight * of_speeds * self._timed / (speed + _TRACE) / (density + 1e-3)
         by_flow = flow_weight * of_flows * self.errors.slopes(flow * self.share) * self.share + by_speed
         by_density = -by_speed * speed - lack * self._timed / (density + _TRACE)

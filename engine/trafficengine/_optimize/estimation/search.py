@@ -10,6 +10,7 @@ from scipy import sparse
 from trafficengine._core.progress import Progress
 from trafficengine._optimize.estimation.counts import Counts
 from trafficengine._optimize.estimation.fit import Fit, most_probable
+from trafficengine._optimize.estimation.green import Plans, retimed
 from trafficengine._optimize.estimation.loading import routed_loading
 from trafficengine._optimize.estimation.prior import Pairs, Prior, prior_for
 from trafficengine._optimize.estimation.refine import Misfit, refined
@@ -20,6 +21,7 @@ from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import Simulator
 
 _BY_PERIOD = 0.5  # of the prior's spreads: how far a period's table may be from that of the whole time
+_FAR_BETTER = 0.8  # of the misfit
 _MET = 0.5  # a misfit of so much a reading is what the counts' own errors give
 
 
@@ -37,6 +39,7 @@ class Trial(Generic[S]):
     """Tables by period, and their run."""
 
     fits: Sequence[Fit]
+    plans: Plans  # of the signals that are retimed
     setup: S
     loading: sparse.csc_array  # on the run's routes
     misfit: Misfit
@@ -58,13 +61,15 @@ class Search(Generic[S]):
     pairs: Pairs
     counts: Counts
     tuning: EstimateTuning
-    set_up: Callable[[Floats], S]  # a run with these flows by [pair, period]
+    set_up: Callable[[Floats, Plans], S]  # a run with these flows by [pair, period]
     rows: tuple[Ints, Floats]  # for each row of its demand: its pair, and its share of that
     trip_hours: Floats  # by pair
     courses: Floats | None  # by [pair, period], a stated table's flows. With none, the prior is only in proportion
     progress: Progress
     history: list[float] = field(default_factory=list)
     interrupted: bool = False
+    _best: list[Trial[S]] = field(default_factory=list)  # empty before the first
+    _total: int = 0  # the most runs that it may take
 
     def pooled(self, loading: sparse.csr_array) -> Fit:
         """One table for the whole time. `loading` is by [count, pair]."""
@@ -74,48 +79,49 @@ class Search(Generic[S]):
         )
 
     def best(self, evaluations: int) -> Trial[S]:
-        counts, trials, loading = self.counts, list[Trial[S]](), sparse.csr_array(self.pairs.loading[self.counts.link])
-        total = self.tuning.static_fits + evaluations + 1
-
-        def report() -> None:
-            self.progress(len(self.history), total, f"misfit {self.history[-1]:.1f}, from {self.history[0]:.1f}")
-
-        def attempt(fits: Sequence[Fit]) -> Trial[S]:
-            trials.append(self._tried(fits))
-            self.history.append(trials[-1].value)
-            report()
-            return trials[-1]
-
-        # A run starts empty, and a trip takes time: so a period's count is not quite that period's trips.
-        lag = (loading @ (self.pairs.flow * self.trip_hours) / (loading @ self.pairs.flow + 1e-300) / counts.period)[
-            :, None
-        ]
-        arriving = np.clip(np.arange(1, counts.flow.shape[1] + 1) - lag / 2, 0.3, 1.0)
-        with Interruption(trials) as interruption:
-            for number in range(1, self.tuning.static_fits + 1):
-                last = attempt(self._static(loading, arriving))
-                if self.is_met(last):
-                    break
-                routed = sparse.csr_array(last.loading[counts.link])
-                arriving = np.clip(
-                    (last.modelled + 1) / (routed @ last.flows + 1), np.maximum(1 - lag, 0.3), 1 + np.minimum(lag, 1)
-                )
-                loading = loading + (routed - loading) / min(number, 2)
-                trials[:] = [min(trials, key=lambda trial: trial.merit)]
-            if not self.is_met(best := min(trials, key=lambda trial: trial.merit)):
+        """Ctrl-C gives the best so far."""
+        self._total = 2 * self.tuning.static_fits + evaluations + 1
+        with Interruption(self._best) as interruption:
+            self._fit_statically()
+            if not self.is_met(best := self._best[0]):
                 budget = Budget(len(self.history) + evaluations, best.fits, history=self.history)
-                refined(
-                    best.fits,
-                    self._jacobians(best),
-                    best.misfit,
-                    best.setup.layout_for("demand"),
-                    self.rows,
-                    budget,
-                    report,
-                )
-                attempt(budget.best)
+                layout = best.setup.layout_for("demand")
+                refined(best.fits, self._jacobians(best), best.misfit, layout, self.rows, budget, self._report)
+                self._keep(self._tried(budget.best, best.plans))
         self.interrupted = interruption.happened
-        return min(trials, key=lambda trial: trial.merit)
+        return self._best[0]
+
+    def _fit_statically(self) -> None:
+        """A run starts empty, and a trip takes time. So only a part of a period's trips is `arriving` at a count in it."""
+        counts, loading, plans = self.counts, sparse.csr_array(self.pairs.loading), Plans()
+        passing = loading[counts.link] @ sparse.diags_array(self.pairs.flow)
+        lag = (passing @ self.trip_hours / (passing.sum(axis=1) + 1e-300) / counts.period)[:, None]
+        arriving = np.clip(np.arange(1, counts.flow.shape[1] + 1) - lag / 2, 0.3, 1.0)
+        for _ in range(self.tuning.static_fits):
+            trial = self._keep(self._tried(self._static(loading[counts.link], arriving), plans))
+            if self.tuning.retime and not self.is_met(trial):
+                trial = self._keep(self._retimed(trial, loading))
+            if self.is_met(trial):
+                break
+            routed, plans = sparse.csr_array(trial.loading), trial.plans
+            arriving = (trial.modelled + 1) / (routed[counts.link] @ trial.flows + 1)
+            arriving, loading = arriving.clip(np.maximum(1 - lag, 0.3), 1 + np.minimum(lag, 1)), (loading + routed) / 2
+
+    def _retimed(self, trial: Trial[S], loading: sparse.csr_array) -> Trial[S]:
+        """The same tables with other green times, if that meets the counts far better."""
+        scenario = trial.setup.layout.scenario
+        peaks = (loading @ trial.flows)[len(scenario.roads) :].max(axis=1)
+        if not (plans := retimed(scenario, dict(zip(self.counts.turns, peaks.tolist(), strict=True)))):
+            return trial
+        other = self._tried(trial.fits, trial.plans | plans)
+        return other if other.value < _FAR_BETTER * trial.value else trial
+
+    def _keep(self, trial: Trial[S]) -> Trial[S]:
+        self._best[:] = [min([*self._best, trial], key=lambda each: each.merit)]
+        return trial
+
+    def _report(self) -> None:
+        self.progress(len(self.history), self._total, f"misfit {self.history[-1]:.1f}, from {self.history[0]:.1f}")
 
     def is_met(self, trial: Trial[S]) -> bool:
         return trial.value <= _MET * np.isfinite([self.counts.flow, self.counts.speed]).sum()
@@ -136,9 +142,9 @@ class Search(Generic[S]):
             fits.append(most_probable(prior, loading, wanted.counts.by_period(period)))
         return fits
 
-    def _tried(self, fits: Sequence[Fit]) -> Trial[S]:
+    def _tried(self, fits: Sequence[Fit], plans: Plans) -> Trial[S]:
         flows, counts = np.array([fit.flows for fit in fits]).T, self.counts
-        layout = (setup := self.set_up(flows)).layout
+        layout = (setup := self.set_up(flows, plans)).layout
         trips = layout.scenario.trips
         places = np.arange(len(trips)), self.rows[0][trips.row]
         of_pairs = sparse.csr_array((self.rows[1][trips.row], places), (len(trips), len(flows)))
@@ -148,7 +154,9 @@ class Search(Generic[S]):
         )
         misfit = Misfit(counts, layout, share, self.tuning.speed_error)
         sums = Simulator(layout, misfit.terms).simulate()
-        return Trial(fits, setup, loading, misfit, misfit.flows(sums), misfit.value(sums))
+        self.history.append(misfit.value(sums))
+        self._report()
+        return Trial(fits, plans, setup, loading, misfit, misfit.flows(sums), self.history[-1])
 
     def _jacobians(self, trial: Trial[S]) -> list[sparse.csr_array]:
         """A count in a measured queue says little of the trips, and so must not hold the steps back."""

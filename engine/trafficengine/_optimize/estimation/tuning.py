@@ -19,4 +19,5 @@ class EstimateTuning(Tuning):
     count_error: Amount = 0.03  # relative, beside that of random arrivals
     speed_error: Positive = 0.2  # relative
     static_fits: Count = 3  # between which routes are taken from a run
+    retime: bool = True  # signals that cannot pass the counts
     folds: Count = 10
