@@ -16,6 +16,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 CITIES = [f"field/sumo/{city}/{city}.sumocfg" for city in ("cologne1", "cologne8", "ingolstadt7")]
 TOWN = "field/sumo/bad_hersfeld/city.sumocfg"
 MEASURED = [f"field/sumo/{city}/{city}.sumocfg" for city in ("cologne8", "ingolstadt7", "ingolstadt21")]
+COUNTED = ("cologne8/cologne8", "ingolstadt7/ingolstadt7", "ingolstadt21/ingolstadt21", "acosta/run")
 I405, I15 = (f"field/detectors/{road}_north.csv.gz" for road in ("i405", "i15"))
 
 # A section's function in tools/figures, the page that quotes it, and its inputs. The function gets their paths.
@@ -36,6 +37,8 @@ SECTIONS = {
     "left_out": ("detectors.left_out", "calibration.md", I405, I15),
     "no_midpoints": ("detectors.no_midpoints", "calibration.md", I405, I15),
     "next_week": ("detectors.next_week", "calibration.md", I15),
+    "counts": ("counts.against_sumo", "counts.md", *(f"field/sumo/{city}.sumocfg" for city in COUNTED)),
+    "real_counts": ("counts.on_real_counts", "counts.md", "field/counts/bologna", "field/counts/san_jose_3junction"),
     "control": ("control.side_by_side", "feedback.md", I15),
     "junctions": ("junctions.against_the_manual", "tables.md"),
     "incident": ("incident.by_compliance", "assignment.md"),

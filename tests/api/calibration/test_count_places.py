@@ -52,7 +52,10 @@ def test_one_cell_may_hold_both_coordinates_and_o_is_the_opposite_of_the_other_l
 
 
 def test_a_street_needs_a_cross_street_unless_it_has_one_stretch():
-    rows = [{"street": "Main St", "direction": "W", "cross_street": cross, "count": 50} for cross in ("2nd", "First Ave", "")]
+    rows = [
+        {"street": "Main St", "direction": "W", "cross_street": cross, "count": 50}
+        for cross in ("2nd", "First Ave", "")
+    ]
     result = fit(rows)
     assert list(places(result).values()) == ["22-12"]
     assert "no street '2nd'" in said(result, "warnings")
@@ -63,7 +66,11 @@ def test_a_street_needs_a_cross_street_unless_it_has_one_stretch():
 
 @pytest.mark.parametrize(
     "junction",
-    [{"intersection": "22"}, {"intersection": "Main St & Second Ave"}, dict(zip(("lon", "lat"), degrees(810, 795), strict=True))],
+    [
+        {"intersection": "22"},
+        {"intersection": "Main St & Second Ave"},
+        dict(zip(("lon", "lat"), degrees(810, 795), strict=True)),
+    ],
 )
 def test_a_sheet_of_turning_counts_is_placed_and_met(junction):
     turns = {"NBL": 20, "NBT": 60, "NBR": 10, "EBL": 30, "EBT": 100}

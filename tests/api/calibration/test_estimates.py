@@ -87,11 +87,18 @@ def test_speeds_tell_a_queues_count_from_its_demand():
 
 def square(name, west, east, **keys):
     ring = [degrees(*corner) for corner in ((west, -50), (east, -50), (east, 1650), (west, 1650), (west, -50))]
-    return {"type": "Feature", "properties": {"zone": name, **keys}, "geometry": {"type": "Polygon", "coordinates": [ring]}}
+    return {
+        "type": "Feature",
+        "properties": {"zone": name, **keys},
+        "geometry": {"type": "Polygon", "coordinates": [ring]},
+    }
 
 
 def test_polygons_with_productions_and_attractions_shape_the_table(tmp_path):
-    zones = [square("homes", -50, 600, productions=900, attractions=1), square("works", 600, 1650, productions=1, attractions=900)]
+    zones = [
+        square("homes", -50, 600, productions=900, attractions=1),
+        square("works", 600, 1650, productions=1, attractions=900),
+    ]
     (tmp_path / "zones.geojson").write_text(json.dumps({"features": [*zones, square("sea", 5000, 6000)]}))
     result = te.calibrate(bare_map(), measurements=hourly({"12-22": 300}), zones=tmp_path / "zones.geojson")
     assert flows(result)["12-22"] == pytest.approx(300, rel=0.1)

@@ -137,7 +137,7 @@ def _class_shares(
 ) -> tuple[dict[str, Any], Floats]:
     """The classes' tables, and their shares by [pair, class]. Each counted class is fitted to its own counts.
 
-    A class of the counts is the network's of that name or kind. A network of one class gets the heavy ones that it lacks.
+    A counted class is the network's of that name or kind. A network of one class gets the heavy ones that it lacks.
     """
     classes: dict[str, Any] = {name: {} for name in scenario.classes}
     mixes = [measured.site(name).mix for name in measured.detectors]

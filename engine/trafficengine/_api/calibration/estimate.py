@@ -9,7 +9,6 @@ import numpy as np
 from trafficengine._api.calibration.entries import Entries, made_entries, stated_entries
 from trafficengine._api.calibration.job import Job, Settings
 from trafficengine._api.calibration.mainline import detector_tables
-from trafficengine._api.setup import Setup
 from trafficengine._core.errors import InputError
 from trafficengine._network.io.load import load
 from trafficengine._network.io.survey import counted
@@ -27,7 +26,7 @@ from trafficengine._solver.discretize.layout import Layout
 from trafficengine.plugin import Variable
 from trafficengine.plugin._text import WARNING
 
-EVALUATIONS = 12
+EVALUATIONS = 30
 DETERMINED = 0.25  # a road's standard deviation, as a part of its flow, below which the counts determine it
 _CHOICES = 120  # the most times that drivers choose their routes in a run, unless `routing.every` is stated
 _PAIR_BY_PAIR = {"zone_spread": 0.0, "end_spread": 0.0}
@@ -50,10 +49,10 @@ def estimated(job: Job, zones: Zones | None, evaluations: int | None) -> tuple[S
         entries = made_entries(streets, counts, job.measured, zones, tuning)
     job.notes += entries.notes
 
-    def set_up(flows: Floats, plans: Plans) -> Setup:
-        return job.setup(entries.scenario(flows) | {"nodes": plans})
+    def lay_out(flows: Floats, plans: Plans) -> Layout:
+        return job.setup(entries.scenario(flows) | {"nodes": plans}).layout
 
-    search = Search(entries.pairs, counts, tuning, set_up, entries.rows, entries.hours, entries.courses, job.progress)
+    search = Search(entries.pairs, counts, tuning, lay_out, entries.rows, entries.hours, entries.courses, job.progress)
     best = search.best(evaluations or EVALUATIONS)
     score = cross_validation(entries.whole, counts, streets, tuning, rescale=entries.courses is None)
     variables = count_variables(job.measured, counts, score) | _road_variables(search, best, streets, job.notes)
@@ -67,7 +66,11 @@ def estimated(job: Job, zones: Zones | None, evaluations: int | None) -> tuple[S
     on_roads = job.measured.without({job.measured.detectors[k]: "" for k in np.flatnonzero(counts.is_turn)})
     job.measured = replace(on_roads, days=("",), **{key: mean_of(getattr(on_roads, key), 0)[None] for key in _READINGS})
     detectors = detector_tables(job.measured, {name: job.places[name] for name in on_roads.detectors}, 0)
-    return frame | entries.scenario(best.flows) | {"detectors": detectors, "nodes": best.plans}, variables, search.interrupted
+    return (
+        frame | entries.scenario(best.flows) | {"detectors": detectors, "nodes": best.plans},
+        variables,
+        search.interrupted,
+    )
 
 
 def static_score(job: Job, layout: Layout) -> dict[str, Variable]:
@@ -135,7 +138,7 @@ def score_notes(score: CrossValidation) -> list[str]:
     return [f"{WARNING}{figures}. So do not trust the flows of roads that were not counted."]
 
 
-def _road_variables(search: Search[Setup], best: Trial[Setup], streets: Streets, notes: list[str]) -> dict[str, Any]:
+def _road_variables(search: Search, best: Trial, streets: Streets, notes: list[str]) -> dict[str, Any]:
     fit = best.fits[0] if len(best.fits) == 1 else search.pooled(best.loading[search.counts.link].tocsr())
     deviation, to_count = uncertainty(fit, best.loading, search.counts, streets)
     flow, rank = (best.loading @ fit.flows)[: len(deviation)], np.zeros(len(deviation), np.int32)
@@ -154,7 +157,7 @@ def _road_variables(search: Search[Setup], best: Trial[Setup], streets: Streets,
     }
 
 
-def _remarks(measured: Measurements, counts: Counts, best: Trial[Setup], entries: Entries) -> list[str]:
+def _remarks(measured: Measurements, counts: Counts, best: Trial, entries: Entries) -> list[str]:
     periods, start, hours = counts.flow.shape[1], float(measured.starts[0]), counts.period
     notes = [
         f"Estimated {best.flows.sum() * hours:,.0f} trips of {counted(len(entries.pairs.flow), 'pair')}, in "
@@ -162,10 +165,16 @@ def _remarks(measured: Measurements, counts: Counts, best: Trial[Setup], entries
         + f" They are those of the mean of {len(measured.days)} days."
         * (len(measured.days) > 1)
     ]
+    timed = [
+        node.name for node in best.layout.scenario.nodes if node.name in best.plans and node.rule and node.rule.timing
+    ]
+    dark = [name for name in best.plans if name not in timed]
     if best.plans:
         notes.append(
-            f"{WARNING}The signals at {counted(len(best.plans), 'node')} could not pass the counted traffic, so their "
-            f"green times were changed: {listed(best.plans, 6)}. State their true plans, or give --tune retime=false."
+            f"{WARNING}Some signals could not pass the counted traffic."
+            + f" The green times were changed at the nodes {listed(timed, 6)}." * bool(timed)
+            + f" No timing of its phases would do at {listed(dark, 6)}, so the lights there are off." * bool(dark)
+            + " State the true plans, or give --tune retime=false."
         )
     if (unseen := np.flatnonzero(np.isnan(counts.flow).all(axis=0))).size:
         notes.append(

@@ -54,8 +54,8 @@ def placed(measured: Measurements, streets: Streets, settled: Collection[str] = 
     if moved := {name: site.moved for name, site in sites.items() if site.moved is not None}:
         farthest = max(moved, key=moved.__getitem__)
         notes.append(
-            f"Placed {counted(len(moved), 'count')} by coordinates. They were moved {np.median([*moved.values()]):.0f} m "
-            f"at the median, and at most {moved[farthest]:.0f} m, for {farthest}."
+            f"Placed {counted(len(moved), 'count')} by coordinates. They were moved "
+            f"{np.median([*moved.values()]):.0f} m at the median, and at most {moved[farthest]:.0f} m, for {farthest}."
         )
     return replace(measured, roads=tuple(roads), sites=sites).without(refused | idle).noting(*notes)
 

@@ -78,7 +78,7 @@ def number(text: str) -> float | None:
 
 
 class Compass:
-    """Reads one table's directions. O is west beside an E, as in Italian or French, and east beside a W, as in German."""
+    """Reads one table's directions. O is west beside an E, as in Italian, and east beside a W, as in German."""
 
     def __init__(self, texts: Iterable[str]) -> None:
         letters = {letter for text in texts if len(point := _point(text)) < 4 for letter in point}

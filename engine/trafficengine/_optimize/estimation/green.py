@@ -27,19 +27,25 @@ def signalled_turns(scenario: Scenario) -> list[Turn]:
 
 
 def retimed(scenario: Scenario, flows: Mapping[Turn, float]) -> Plans:
-    """New plans for the signals that these flows overload, but for those that a controller runs."""
-    plans, driven = {}, driven_nodes(scenario)
+    """New plans for the signals that these flows overload, but for those that a controller runs.
+
+    Where no timing will do, the phases themselves are wrong. Nothing tells the true ones, so the lights are put out.
+    """
+    plans, driven, unlit = {}, driven_nodes(scenario), scenario.registry.default("junction").name
     for signal in signals_of(scenario):
         nodes = [scenario.nodes[node] for node in signal.nodes]
-        if not driven & {node.name for node in nodes} and (durations := _durations(scenario, signal, flows)):
-            for node, timing in zip(nodes, signal.nodes.values(), strict=True):
-                assert node.rule
-                plans[node.name] = {"junction": {"type": node.rule.name, **timing.retimed(durations, timing.offset)}}
+        if driven & {node.name for node in nodes} or not (found := _durations(scenario, signal, flows)):
+            continue
+        durations, saturation = found
+        for node, timing in zip(nodes, signal.nodes.values(), strict=True):
+            assert node.rule
+            plan = {"type": node.rule.name, **timing.retimed(durations, timing.offset)}
+            plans[node.name] = {"junction": plan if saturation <= 1 else unlit}
     return plans
 
 
-def _durations(scenario: Scenario, signal: Signal, flows: Mapping[Turn, float]) -> list[float] | None:
-    """They even out the degrees of saturation. None if the stated ones will do, or no others do better."""
+def _durations(scenario: Scenario, signal: Signal, flows: Mapping[Turn, float]) -> tuple[list[float], float] | None:
+    """Those that even out the degrees of saturation, and the highest that is left. None if the stated ones will do."""
     from scipy.optimize import minimize
 
     ratios, greens = [], []
@@ -61,13 +67,18 @@ def _durations(scenario: Scenario, signal: Signal, flows: Mapping[Turn, float]) 
 
     if saturation(stated).max() <= PRACTICAL:
         return None
-    bounds = [(each.duration,) * 2 if each.least is None else (min(each.least, each.duration), each.most) for each in stages]
+    bounds = [
+        (each.duration,) * 2 if each.least is None else (min(each.least, each.duration), each.most) for each in stages
+    ]
     best = stated
     for cycle in (signal.cycle, *(longer for longer in LONGER_CYCLES if longer > signal.cycle)):
         whole = {"type": "eq", "fun": lambda durations, cycle=cycle: durations.sum() - cycle}
-        found = minimize(lambda x: 100 * np.linalg.norm(saturation(x), 8), best, method="SLSQP", bounds=bounds, constraints=whole)
+        found = minimize(
+            lambda x: 100 * np.linalg.norm(saturation(x), 8), best, method="SLSQP", bounds=bounds, constraints=whole
+        )
         if saturation(trial := found.x.round(1)).max() < 0.97 * saturation(best).max():
             best = trial
         if saturation(best).max() <= PRACTICAL:
             break
-    return None if best is stated else best.tolist()
+    highest = float(saturation(best).max())
+    return None if best is stated and highest <= 1 else (best.tolist(), highest)

@@ -132,7 +132,11 @@ def _passing(scenario: Scenario, moves: Moves, turns: Sequence[Turn]) -> sparse.
     on_roads = sparse.csr_array((np.ones(states), (np.arange(states), moves.road)), (states, roads))
     if not turns:
         return on_roads
-    lanes = [(lane * roads + onward, k) for k, (road, onward) in enumerate(turns) for lane in scenario.bays.get(road, [road])]
+    lanes = [
+        (lane * roads + onward, k)
+        for k, (road, onward) in enumerate(turns)
+        for lane in (scenario.bays.get(road, [road]) if scenario.whole_road(onward) == onward else [road])
+    ]
     keys, key = np.unique([key for key, _ in lanes], return_inverse=True)
     of_keys = sparse.csr_array((np.ones(len(key)), (key, [k for _, k in lanes])), (len(keys), len(turns)))
     own = moves.road[moves.before] * roads + moves.road[moves.after]

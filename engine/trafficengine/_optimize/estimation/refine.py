@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from trafficengine._optimize.controls.vector import Controls, blocks_of
 from trafficengine._optimize.estimation.counts import Counts
-from trafficengine._optimize.estimation.fit import Fit, products, huber
+from trafficengine._optimize.estimation.fit import Fit, huber, products
+from trafficengine._optimize.estimation.mixed import MixedRun
 from trafficengine._optimize.methods.budget import Budget
 from trafficengine._optimize.objectives import WeightedObjective
-from trafficengine._optimize.problem import Problem
-from trafficengine._solver.discretize.arrays import Floats, Ints
+from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine.plugin import Series
 
@@ -74,23 +73,16 @@ def _whitening(jacobian: sparse.csr_array) -> Callable[[Floats], Floats]:
 def refined(
     fits: Sequence[Fit],
     jacobians: Sequence[sparse.csr_array],
-    misfit: Misfit,
-    layout: Layout,
-    rows: tuple[Ints, Floats],
+    run: MixedRun,
     budget: Budget[Sequence[Fit]],
     report: Callable[[], None],
 ) -> None:
     """Leaves the best tables in the `budget`. It is L-BFGS on the adjoint's gradient, with the routes as they are.
 
-    `fits` are by period, with the `jacobians` of their static errors. `rows` give each row of the demand its pair, and
-    its share of that.
+    `fits` are by period, with the `jacobians` of their static errors.
     """
     from scipy.optimize import minimize
 
-    controls = Controls(layout, blocks_of(layout, "demand", len(fits)))
-    problem, row = Problem([misfit], controls), controls.blocks[0].variables.item
-    problem.damps = True
-    pair, share = rows[0][row], rows[1][row, None]
     whitenings, start = [_whitening(each) for each in jacobians], np.array([fit.point for fit in fits])
 
     def whitened(vectors: Any) -> Floats:
@@ -100,12 +92,9 @@ def refined(
         budget.check()
         points = start + whitened(change.reshape(start.shape))
         moved = [fit.at(point) for fit, point in zip(fits, points, strict=True)]
-        vector = np.array([fit.flows for fit in moved]).T[pair] * share
-        (value,), gradient = problem.gradient(vector.ravel())
-        by_logarithm = (
-            np.bincount(pair, each, len(fits[0].flows)) for each in (gradient.reshape(vector.shape) * vector).T
-        )
-        by_point = points + [fit.basis.T @ each for fit, each in zip(fits, by_logarithm, strict=True)]
+        flows = np.array([fit.flows for fit in moved])
+        value, gradient = run.gradient(flows.T)
+        by_point = points + [fit.basis.T @ each for fit, each in zip(fits, gradient.T * flows, strict=True)]
         whole = float(value + (points**2).sum() / 2)
         budget.record(moved, float(value), whole)
         report()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +11,7 @@ from trafficengine._optimize.estimation.counts import Counts
 from trafficengine._optimize.estimation.fit import Fit, most_probable
 from trafficengine._optimize.estimation.green import Plans, retimed
 from trafficengine._optimize.estimation.loading import routed_loading
+from trafficengine._optimize.estimation.mixed import MixedRun
 from trafficengine._optimize.estimation.prior import Pairs, Prior, prior_for
 from trafficengine._optimize.estimation.refine import Misfit, refined
 from trafficengine._optimize.estimation.tuning import EstimateTuning
@@ -25,22 +25,13 @@ _FAR_BETTER = 0.8  # of the misfit
 _MET = 0.5  # a misfit of so much a reading is what the counts' own errors give
 
 
-class Runnable(Protocol):
-    layout: Layout
-
-    def layout_for(self, control: str) -> Layout: ...
-
-
-S = TypeVar("S", bound=Runnable)
-
-
 @dataclass
-class Trial(Generic[S]):
+class Trial:
     """Tables by period, and their run."""
 
     fits: Sequence[Fit]
     plans: Plans  # of the signals that are retimed
-    setup: S
+    layout: Layout
     loading: sparse.csc_array  # on the run's routes
     misfit: Misfit
     modelled: Floats  # by [count, period]
@@ -57,18 +48,18 @@ class Trial(Generic[S]):
 
 
 @dataclass
-class Search(Generic[S]):
+class Search:
     pairs: Pairs
     counts: Counts
     tuning: EstimateTuning
-    set_up: Callable[[Floats, Plans], S]  # a run with these flows by [pair, period]
+    lay_out: Callable[[Floats, Plans], Layout]  # a run with these flows by [pair, period]
     rows: tuple[Ints, Floats]  # for each row of its demand: its pair, and its share of that
     trip_hours: Floats  # by pair
     courses: Floats | None  # by [pair, period], a stated table's flows. With none, the prior is only in proportion
     progress: Progress
     history: list[float] = field(default_factory=list)
     interrupted: bool = False
-    _best: list[Trial[S]] = field(default_factory=list)  # empty before the first
+    _best: list[Trial] = field(default_factory=list)  # empty before the first
     _total: int = 0  # the most runs that it may take
 
     def pooled(self, loading: sparse.csr_array) -> Fit:
@@ -78,16 +69,19 @@ class Search(Generic[S]):
             prior_for(self.pairs, loading, errors.counts, self.tuning, self.courses is None), loading, errors
         )
 
-    def best(self, evaluations: int) -> Trial[S]:
+    def best(self, evaluations: int) -> Trial:
         """Ctrl-C gives the best so far."""
-        self._total = 2 * self.tuning.static_fits + evaluations + 1
+        self._total = 2 * self.tuning.static_fits + evaluations + 2
         with Interruption(self._best) as interruption:
             self._fit_statically()
-            if not self.is_met(best := self._best[0]):
-                budget = Budget(len(self.history) + evaluations, best.fits, history=self.history)
-                layout = best.setup.layout_for("demand")
-                refined(best.fits, self._jacobians(best), best.misfit, layout, self.rows, budget, self._report)
-                self._keep(self._tried(budget.best, best.plans))
+            for part in (evaluations // 2, evaluations - evaluations // 2):  # routes are found again between them
+                if not part or self.is_met(best := self._best[0]):
+                    continue
+                budget = Budget(len(self.history) + part, best.fits, history=self.history)
+                run = MixedRun(best.layout, self._of_pairs(best.layout), len(best.fits), best.misfit)
+                refined(best.fits, self._jacobians(best), run, budget, self._report)
+                if self._keep(self._tried(budget.best, best.plans)) is not self._best[0]:
+                    break
         self.interrupted = interruption.happened
         return self._best[0]
 
@@ -107,23 +101,23 @@ class Search(Generic[S]):
             arriving = (trial.modelled + 1) / (routed[counts.link] @ trial.flows + 1)
             arriving, loading = arriving.clip(np.maximum(1 - lag, 0.3), 1 + np.minimum(lag, 1)), (loading + routed) / 2
 
-    def _retimed(self, trial: Trial[S], loading: sparse.csr_array) -> Trial[S]:
+    def _retimed(self, trial: Trial, loading: sparse.csr_array) -> Trial:
         """The same tables with other green times, if that meets the counts far better."""
-        scenario = trial.setup.layout.scenario
+        scenario = trial.layout.scenario
         peaks = (loading @ trial.flows)[len(scenario.roads) :].max(axis=1)
         if not (plans := retimed(scenario, dict(zip(self.counts.turns, peaks.tolist(), strict=True)))):
             return trial
         other = self._tried(trial.fits, trial.plans | plans)
         return other if other.value < _FAR_BETTER * trial.value else trial
 
-    def _keep(self, trial: Trial[S]) -> Trial[S]:
+    def _keep(self, trial: Trial) -> Trial:
         self._best[:] = [min([*self._best, trial], key=lambda each: each.merit)]
         return trial
 
     def _report(self) -> None:
         self.progress(len(self.history), self._total, f"misfit {self.history[-1]:.1f}, from {self.history[0]:.1f}")
 
-    def is_met(self, trial: Trial[S]) -> bool:
+    def is_met(self, trial: Trial) -> bool:
         return trial.value <= _MET * np.isfinite([self.counts.flow, self.counts.speed]).sum()
 
     def _static(self, loading: sparse.csr_array, arriving: Floats) -> list[Fit]:
@@ -142,13 +136,11 @@ class Search(Generic[S]):
             fits.append(most_probable(prior, loading, wanted.counts.by_period(period)))
         return fits
 
-    def _tried(self, fits: Sequence[Fit], plans: Plans) -> Trial[S]:
+    def _tried(self, fits: Sequence[Fit], plans: Plans) -> Trial:
         flows, counts = np.array([fit.flows for fit in fits]).T, self.counts
-        layout = (setup := self.set_up(flows, plans)).layout
-        trips = layout.scenario.trips
-        places = np.arange(len(trips)), self.rows[0][trips.row]
-        of_pairs = sparse.csr_array((self.rows[1][trips.row], places), (len(trips), len(flows)))
-        loading = sparse.csc_array(routed_loading(layout.scenario, layout.routing.commodities, counts.turns) @ of_pairs)
+        layout = self.lay_out(flows, plans)
+        of_trips = routed_loading(layout.scenario, layout.routing.commodities, counts.turns)
+        loading = sparse.csc_array(of_trips @ self._of_pairs(layout))
         share = (loading[counts.link] @ flows + 1e-12 * ~counts.is_turn[:, None]) / (
             loading[counts.road] @ flows + 1e-12
         )
@@ -156,9 +148,14 @@ class Search(Generic[S]):
         sums = Simulator(layout, misfit.terms).simulate()
         self.history.append(misfit.value(sums))
         self._report()
-        return Trial(fits, plans, setup, loading, misfit, misfit.flows(sums), self.history[-1])
+        return Trial(fits, plans, layout, loading, misfit, misfit.flows(sums), self.history[-1])
 
-    def _jacobians(self, trial: Trial[S]) -> list[sparse.csr_array]:
+    def _of_pairs(self, layout: Layout) -> sparse.csr_array:
+        """By [trip, pair]: the share of the pair's flow that the trip has."""
+        pair, share = (each[layout.scenario.trips.row] for each in self.rows)
+        return sparse.csr_array((share, (np.arange(len(pair)), pair)), (len(pair), len(self.pairs.flow)))
+
+    def _jacobians(self, trial: Trial) -> list[sparse.csr_array]:
         """A count in a measured queue says little of the trips, and so must not hold the steps back."""
         loading, slack = sparse.csr_array(trial.loading[self.counts.link]), np.where(trial.misfit.is_queued, 0.2, 1.0)
         return [
