@@ -28,7 +28,7 @@ def fit(truth):
 def test_the_counts_are_met_and_the_other_roads_are_near(fit, truth):
     error = (flows(fit) - truth).abs()
     assert (2 * error**2 <= 25 * (flows(fit) + truth)).iloc[::2].all()
-    assert error.iloc[1::2].sum() < 0.4 * truth.iloc[1::2].sum()
+    assert error.iloc[1::2].sum() < 0.5 * (truth.iloc[1::2] - truth.iloc[::2].median()).abs().sum()
     assert fit.cross_validation.sel(predictor="model") < 0.7 * fit.cross_validation.sel(predictor="plain_guess")
 
 
@@ -114,7 +114,8 @@ def test_the_command_takes_sumos_zones_and_an_old_table_between_them(tmp_path, m
     (tmp_path / "taz.xml").write_text(f"<additional>{zones}</additional>")
     (tmp_path / "od.xml").write_text(
         '<data><interval id="DEFAULT_VEHTYPE" begin="0" end="3600"><tazRelation from="west" to="east" count="200"/>'
-        '<tazRelation from="west" to="north" count="100"/><tazRelation from="east" to="west" count="70"/></interval></data>'
+        '<tazRelation from="west" to="north" count="100"/><tazRelation from="east" to="west" count="70"/>'
+        "</interval></data>"
     )
     te.save(te.run(bare_map()), "map.nc")
     hourly({"02-12": 600, "32-42": 400}).to_csv("counts.csv", index=False)
@@ -131,3 +132,14 @@ def test_the_command_takes_sumos_zones_and_an_old_table_between_them(tmp_path, m
 def test_inflows_and_turns_can_still_be_fitted():
     result = te.calibrate(bare_map(), measurements=hourly({"12-22": 300}), fit=["inflow", "turns"], evaluations=3)
     assert "determined" not in result and "od_trips" not in result
+
+
+@pytest.mark.parametrize(("retime", "passed"), [(True, 1000), (False, 540)])
+def test_a_signal_that_cannot_pass_its_count_gets_more_green(retime, passed):
+    phases = [{"duration": 20, "green": ["ax"]}, {"duration": 40, "green": ["bx"]}]
+    roads = {name: {"length": 300, "capacity": 1800} for name in ("ax", "bx", "xc")}
+    crossing = network(roads, {"x": {"junction": {"type": "signal", "phases": phases, "lost_time": 2}}}, dt=2)
+    result = te.calibrate(crossing, measurements=hourly({"ax": 1000, "bx": 200}), tuning={"retime": retime})
+    assert flows(result)["ax"] == pytest.approx(passed, rel=0.08)
+    assert ("green times were changed at the nodes x" in said(result, "warnings")) == retime
+    assert ("misses 1 count" in said(result, "warnings")) != retime

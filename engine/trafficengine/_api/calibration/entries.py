@@ -1,6 +1,7 @@
 """The entries of a trip table that is to be estimated: made from the map, or those of a table that is stated."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,6 @@ from trafficengine._optimize.estimation.prior import Pairs, gravity, prior_for, 
 from trafficengine._optimize.estimation.tuning import EstimateTuning
 from trafficengine._optimize.estimation.zones import Zones, stated_zones, zones_of_map
 from trafficengine._solver.discretize.arrays import Floats, Ints
-from trafficengine._solver.discretize.layout import Layout
 from trafficengine.plugin._text import WARNING
 
 HEAVY = 2.0  # car equivalents of a truck or bus that only the counts name, as in the Highway Capacity Manual
@@ -37,31 +37,24 @@ _MOST_ADDED = 50  # counted roads that get zones of their own
 class Entries:
     pairs: Pairs
     whole: Pairs  # the same before any was dropped, and so before any count had a say
-    network: Scenario
+    times: Floats  # the periods' borders
     heads: list[dict[str, Any]]  # the rows of the demand, without their flows
     rows: tuple[Ints, Floats]  # each one's pair, and its share of that
     courses: Floats | None = None  # by [pair, period]: the stated flows
     settings: Settings = field(default_factory=dict)  # what else the scenario needs
     notes: list[str] = field(default_factory=list)
 
-    @property
-    def hours(self) -> Floats:
-        """By pair, in free flow."""
-        roads = self.network.roads
-        return self.pairs.loading[: len(roads)].T @ [
-            each.stated.length / 1000 / max(each.physics.free_speed) for each in roads
-        ]
-
     def scenario(self, flows: Floats) -> Settings:
         """With these flows by [pair, period]."""
-        start, duration = self.network.settings.start, self.network.settings.duration
-        times = np.linspace(start, start + duration, flows.shape[1] + 1).tolist()
-        table = (flows[self.rows[0]] * self.rows[1][:, None]).round(4).clip(1e-4).tolist()
-        demand = [
-            head | {"flow": [list(step) for step in zip(times, [*values, 0.0], strict=True)]}
-            for head, values in zip(self.heads, table, strict=True)
-        ]
-        return self.settings | {"demand": demand, "demand_scale": 1.0}
+        return self.settings | _demand(self.heads, self.times, flows[self.rows[0]] * self.rows[1][:, None])
+
+
+def _demand(heads: list[dict[str, Any]], times: Floats, flows: Floats) -> Settings:
+    rows = [
+        head | {"flow": [list(step) for step in zip(times.tolist(), [*values, 0.0], strict=True)]}
+        for head, values in zip(heads, flows.round(4).clip(1e-4).tolist(), strict=True)
+    ]
+    return {"demand": rows, "demand_scale": 1.0}
 
 
 def users_zones(job: Job, path: PathLike, table: Any, options: dict[str, Any], tuning: EstimateTuning) -> Zones:
@@ -120,7 +113,7 @@ def made_entries(
         {"origin": nodes[origin], "destination": nodes[destination]} | ({"class": called[c]} if len(called) > 1 else {})
         for origin, destination, c in zip(pairs.origin[pair], pairs.destination[pair], vehicle, strict=True)
     ]
-    entries = Entries(pairs, whole, scenario, heads, (pair, shares[pair, vehicle]))
+    entries = Entries(pairs, whole, counts.times, heads, (pair, shares[pair, vehicle]))
     made = "your zones" if stated else "zones at the map's edge and on its inner streets"
     entries.notes.append(
         f"The prior is a gravity model between {made}: {counted(len(np.unique(zones.zone)), 'zone')} in all. "
@@ -162,31 +155,24 @@ def _class_shares(
     return classes, (np.array(flows) / np.sum(flows, axis=0)).T
 
 
-def stated_entries(layout: Layout, counts: Counts, zones: Zones | None) -> Entries:
+def stated_entries(job: Job, scenario: Scenario, counts: Counts, zones: Zones | None) -> Entries:
     """A table for another time than the counts', such as one with no times, is taken to hold throughout theirs."""
-    scenario, trips, settings = layout.scenario, layout.scenario.trips, layout.scenario.settings
-    edges = counts.start + 3600 * counts.period * np.arange(counts.flow.shape[1] + 1)
-    levels = np.array(
-        [
-            [each.integral(*edges[k : k + 2]) / counts.period for k in range(len(edges) - 1)]
-            for each in trips.flow.courses
-        ]
-    )
+    trips, spans = scenario.trips, list(pairwise(counts.times.tolist()))
+    levels = np.array([[each.integral(*span) / counts.period for span in spans] for each in trips.flow.courses])
     courses = levels[trips.flow.course] * trips.flow.peak[:, None]
     idle = ~courses.any(axis=0)
-    courses[:, idle] = (courses[:, ~idle].mean(axis=1) if not idle.all() else trips.flow.peak)[:, None]
+    courses[:, idle] = (trips.flow.peak if idle.all() else courses[:, ~idle].mean(axis=1))[:, None]
+    trips, courses = trips.take(kept := np.flatnonzero(courses.any(axis=1))), courses[kept]
+    heads = [
+        {key: value for key, value in scenario.settings.demand[row].items() if key != "flow"} | {"class": name}
+        for row, name in zip(trips.row.tolist(), np.array(scenario.classes)[trips.vehicle_class].tolist(), strict=True)
+    ]
+    layout = job.setup(_demand(heads, counts.times, courses)).layout
+    loading = routed_loading(layout.scenario, layout.routing.commodities, counts.turns)
     zone = np.arange(len(scenario.nodes))
     if zones:
         zone[zones.node] = len(zone) + zones.zone
     ends = np.unique(zone[np.append(trips.origin, trips.destination)], return_inverse=True)[1].reshape(2, -1)
-    loading = routed_loading(scenario, layout.routing.commodities, counts.turns)
-    kept = np.flatnonzero(courses.any(axis=1))
-    pairs = Pairs(trips.origin, trips.destination, ends, courses.mean(axis=1), loading).take(kept)
-    heads = [
-        {key: value for key, value in settings.demand[row].items() if key != "flow"} | {"class": scenario.classes[c]}
-        for row, c in zip(trips.row[kept], trips.vehicle_class[kept], strict=True)
-    ]
+    pairs = Pairs(trips.origin, trips.destination, ends, courses.mean(axis=1), loading)
     notes = ["The prior is the stated trip table." + " Where it has no trips, it is taken to go on." * bool(idle.any())]
-    return Entries(
-        pairs, pairs, scenario, heads, (np.arange(len(kept)), np.ones(len(kept))), courses[kept], notes=notes
-    )
+    return Entries(pairs, pairs, counts.times, heads, (np.arange(len(kept)), np.ones(len(kept))), courses, notes=notes)

@@ -44,7 +44,7 @@ def estimated(job: Job, zones: Zones | None, evaluations: int | None) -> tuple[S
         raise InputError(f"{job.measured.source}: no vehicle was counted, and speeds alone give no trips; add counts")
     job.notes += [WARNING + sentence for sentence in contradictions(job.measured, streets)]
     if streets.scenario.settings.demand:
-        entries = stated_entries(job.setup().layout, counts, zones)
+        entries = stated_entries(job, streets.scenario, counts, zones)
     else:
         entries = made_entries(streets, counts, job.measured, zones, tuning)
     job.notes += entries.notes
@@ -52,7 +52,7 @@ def estimated(job: Job, zones: Zones | None, evaluations: int | None) -> tuple[S
     def lay_out(flows: Floats, plans: Plans) -> Layout:
         return job.setup(entries.scenario(flows) | {"nodes": plans}).layout
 
-    search = Search(entries.pairs, counts, tuning, lay_out, entries.rows, entries.hours, entries.courses, job.progress)
+    search = Search(entries.pairs, counts, tuning, lay_out, entries.rows, streets.hours, entries.courses, job.progress)
     best = search.best(evaluations or EVALUATIONS)
     score = cross_validation(entries.whole, counts, streets, tuning, rescale=entries.courses is None)
     variables = count_variables(job.measured, counts, score) | _road_variables(search, best, streets, job.notes)
@@ -76,12 +76,13 @@ def estimated(job: Job, zones: Zones | None, evaluations: int | None) -> tuple[S
 def static_score(job: Job, layout: Layout) -> dict[str, Variable]:
     """For a stated table that is scaled pair by pair: the cross-validation of a static fit that does the same."""
     measured, settings = job.measured, layout.scenario.settings
+    assert measured.period
     within = (measured.starts >= settings.start) & (measured.starts + measured.period <= layout.grid.end + 1e-6)
     if not within.any() or not np.nansum(measured.flow[:, measured.fitted][..., within]):
         return {}
     own = replace(job, measured=measured.between(settings.start, layout.grid.end))
     counts = _counts(own, streets := Streets(layout.scenario))
-    pairs = stated_entries(layout, counts, None).pairs
+    pairs = stated_entries(job, layout.scenario, counts, None).pairs
     score = cross_validation(pairs, counts, streets, job.tuning.model_copy(update=_PAIR_BY_PAIR), rescale=False)
     job.notes += [note.removeprefix(WARNING) for note in score_notes(score)]
     return count_variables(own.measured, counts, score)

@@ -35,7 +35,7 @@ class Spot(NamedTuple):
 def placed(measured: Measurements, streets: Streets, settled: Collection[str] = ()) -> Measurements:
     """With a road for each detector that has a site, and is not `settled` by name. The refused ones are left out."""
     finder, names = _Finder(streets, measured), [road.name for road in streets.scenario.roads]
-    roads, sites, refused, idle = list(measured.roads), dict(measured.sites), {}, {}
+    roads, sites, refused, idle = list(measured.roads), dict(measured.sites), dict[str, str](), dict[str, str]()
     for k, name in enumerate(measured.detectors):
         if roads[k] or name in settled or name in streets.scenario.road_numbers or np.isfinite(measured.position[k]):
             continue
@@ -62,7 +62,7 @@ def placed(measured: Measurements, streets: Streets, settled: Collection[str] = 
 
 def on_known_roads(measured: Measurements, streets: Streets) -> Measurements:
     """Without the few counts on roads or turns that the network lacks, as a map of streets for cars does bus lanes."""
-    numbers, lacking, empty = streets.scenario.road_numbers, {}, {}
+    numbers, lacking, empty = streets.scenario.road_numbers, dict[str, str](), dict[str, str]()
     for k, (name, road) in enumerate(zip(measured.detectors, measured.roads, strict=True)):
         onward, own = measured.site(name).next_road, lacking if np.nansum(measured.flow[:, k]) else empty
         if unknown := [each for each in (road, onward) if each and each not in numbers]:

@@ -24,6 +24,8 @@ class Streets:
         self.source = scenario.records.source
         self.target = scenario.records.target[[scenario.bays.get(k, [k])[0] for k in range(count)]]
         self.length = np.array([scenario.whole_length(k) for k in range(count)])
+        self.speed = scenario.by_kind(lambda road: max(road.physics.free_speed))
+        self.hours = np.array([road.stated.length for road in scenario.roads]) / 1000 / self.speed
         self.lanes = np.array([max(road.stated.lanes.values) for road in scenario.roads])
         self._stated = np.array([(node.stated.x, node.stated.y) for node in scenario.nodes])
         self._middle = np.median(self._in_degrees(self._stated), axis=0)

@@ -53,7 +53,8 @@ def _totals(keys: Mapping[str, Any]) -> tuple[float, float]:
 
 
 def _taz(source: Source, streets: Streets) -> list[StatedZone]:
-    zones, problems, numbers, lacking = [], Problems(source.name), streets.scenario.road_numbers, []
+    zones, lacking = list[StatedZone](), list[str]()
+    problems, numbers = Problems(source.name), streets.scenario.road_numbers
     for taz in xml_root(source).iter("taz"):
         with problems.at(f"taz {taz.get('id', '')!r}"):
             ends: tuple[dict[int, float], dict[int, float]] = {}, {}

@@ -49,6 +49,11 @@ class Counts:
         return Counts(road, link, turns, position, flow, speed, float(measured.starts[0]), hours, relative_error)
 
     @property
+    def times(self) -> Floats:
+        """The periods' borders, in seconds."""
+        return (self.start + 3600 * self.period * np.arange(self.flow.shape[1] + 1)).round(6)
+
+    @property
     def is_turn(self) -> Flags:
         return self.link != self.road
 
@@ -77,5 +82,5 @@ class Counts:
     def by_period(self, period: int | slice = slice(None)) -> Errors:
         return Errors(self.flow[:, period], min(self.period, 1.0), self.relative_error)
 
-    def times(self, factors: Floats) -> "Counts":
+    def scaled(self, factors: Floats) -> "Counts":
         return replace(self, flow=self.flow * factors)

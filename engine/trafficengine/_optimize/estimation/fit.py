@@ -101,7 +101,7 @@ def most_probable(prior: Prior, loading: sparse.csr_array, errors: Errors) -> Fi
     fit = Fit(prior, np.zeros(prior.factors.shape[1]), np.zeros(len(prior.mean)))
 
     def merit(point: Floats) -> float:
-        return huber(errors.of(loading @ fit.at(point).flows))[0] + point @ point / 2
+        return huber(errors.of(loading @ fit.at(point).flows))[0] + float(point @ point) / 2
 
     for _ in range(_STEPS):
         point, (residuals, jacobian) = fit.point, fit.linearised(loading, errors)

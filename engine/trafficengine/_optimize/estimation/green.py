@@ -53,9 +53,9 @@ def _durations(scenario: Scenario, signal: Signal, flows: Mapping[Turn, float]) 
         for road in scenario.nodes[node].incoming:
             turns = {onward: flows[road, onward] for onward in scenario.nodes[node].outgoing}
             for onward, flow in turns.items():
-                if flow > _SLIGHT * sum(turns.values()) and any(green := stages_for(scenario, timing, road, onward)):
+                if flow > _SLIGHT * sum(turns.values()) and any(goes := stages_for(scenario, timing, road, onward)):
                     ratios.append(sum(turns.values()) / max(scenario.roads[road].physics.capacity, 1.0))
-                    greens.append(green)
+                    greens.append(goes)
     stages, stated = signal.stages, np.array([stage.duration for stage in signal.stages])
     if not ratios or all(stage.least is None for stage in stages):
         return None

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from trafficengine._core.errors import InputError
 from trafficengine._network.scenario import NO_ROAD, Scenario
 from trafficengine._routing.departure.costs import CLOSED, Delays, Pricing
 from trafficengine._routing.static.commodities import Commodity
@@ -77,13 +78,17 @@ def routed_loading(scenario: Scenario, commodities: Sequence[Commodity], turns: 
     """On the routes of a run. There is a column for each of the scenario's trips."""
     roads, trips, settings = len(scenario.roads), scenario.trips, scenario.settings
     own = [each for each in commodities if each.destination is not None]
+    if not own:
+        raise InputError("no trip has a path; check the roads' directions, and any closed roads")
     before, after = (
         np.concatenate([np.where(ends == LEAVES, LEAVES, ends + k * roads) for k, ends in enumerate(column)])
         for column in zip(*((each.road, each.next_road) for each in own), strict=True)
     )
     states, share = np.unique(before), np.concatenate([each.share for each in own])
     goes_on = after != LEAVES
-    moves = Moves(states % roads, *states.searchsorted([before[goes_on], after[goes_on]]), share[goes_on])
+    moves = Moves(
+        states % roads, states.searchsorted(before[goes_on]), states.searchsorted(after[goes_on]), share[goes_on]
+    )
 
     ways: dict[object, int] = {}
     way, first, vehicles = [], [], []
@@ -111,7 +116,10 @@ def routed_loading(scenario: Scenario, commodities: Sequence[Commodity], turns: 
 def _followed(scenario: Scenario, start: sparse.csr_array, moves: Moves, turns: Sequence[Turn]) -> sparse.csr_array:
     """By [pair, road or turn], from the states in which each pair's trips start."""
     roads, states = len(scenario.roads), len(moves.road)
-    step, visits = sparse.csr_array((moves.share, (moves.before, moves.after)), (states, states)), []
+    step, visits = (
+        sparse.csr_array((moves.share, (moves.before, moves.after)), (states, states)),
+        list[sparse.csr_array](),
+    )
     while start.nnz and len(visits) <= roads:
         visits.append(start)
         start = start @ step

@@ -42,7 +42,7 @@ class Misfit(WeightedObjective):
     def flows(self, sums: Sequence[Floats]) -> Floats:
         return sums[0].clip(0) * self.share
 
-    def _parts(self, sums: Sequence[Floats]) -> tuple[float, list[Floats]]:
+    def _with_gradient(self, sums: Sequence[Floats]) -> tuple[float, list[Floats]]:
         flow, density = (each.clip(0) for each in sums)
         speed = (flow + 1e-3 * self._free) / (density + 1e-3)
         of_flows, of_speeds = (
@@ -57,10 +57,10 @@ class Misfit(WeightedObjective):
         return flow_loss + speed_loss + float((lack**2).sum()) / 2, [by_flow, by_density]
 
     def value(self, sums: Sequence[Floats]) -> float:
-        return self._parts(sums)[0]
+        return self._with_gradient(sums)[0]
 
     def gradient(self, sums: Sequence[Floats]) -> list[Floats]:
-        return self._parts(sums)[1]
+        return self._with_gradient(sums)[1]
 
 
 def _whitening(jacobian: sparse.csr_array) -> Callable[[Floats], Floats]:

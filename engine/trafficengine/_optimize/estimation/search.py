@@ -54,7 +54,7 @@ class Search:
     tuning: EstimateTuning
     lay_out: Callable[[Floats, Plans], Layout]  # a run with these flows by [pair, period]
     rows: tuple[Ints, Floats]  # for each row of its demand: its pair, and its share of that
-    trip_hours: Floats  # by pair
+    road_hours: Floats  # in free flow
     courses: Floats | None  # by [pair, period], a stated table's flows. With none, the prior is only in proportion
     progress: Progress
     history: list[float] = field(default_factory=list)
@@ -86,10 +86,11 @@ class Search:
         return self._best[0]
 
     def _fit_statically(self) -> None:
-        """A run starts empty, and a trip takes time. So only a part of a period's trips is `arriving` at a count in it."""
+        """A run starts empty, and trips take time. So only a part of a period's trips is `arriving` at a count."""
         counts, loading, plans = self.counts, sparse.csr_array(self.pairs.loading), Plans()
         passing = loading[counts.link] @ sparse.diags_array(self.pairs.flow)
-        lag = (passing @ self.trip_hours / (passing.sum(axis=1) + 1e-300) / counts.period)[:, None]
+        trip_hours = loading[: len(self.road_hours)].T @ self.road_hours
+        lag = (passing @ trip_hours / (passing.sum(axis=1) + 1e-300) / counts.period)[:, None]
         arriving = np.clip(np.arange(1, counts.flow.shape[1] + 1) - lag / 2, 0.3, 1.0)
         for _ in range(self.tuning.static_fits):
             trial = self._keep(self._tried(self._static(loading[counts.link], arriving), plans))
@@ -122,7 +123,7 @@ class Search:
 
     def _static(self, loading: sparse.csr_array, arriving: Floats) -> list[Fit]:
         """By period, near the table of the whole time."""
-        wanted = replace(self, counts=self.counts.times(1 / arriving))
+        wanted = replace(self, counts=self.counts.scaled(1 / arriving))
         whole, profile = wanted.pooled(loading), wanted.counts.profile
         if len(profile) == 1:
             return [whole]

@@ -1,7 +1,7 @@
 """Where trips start and end: at the map's edge, at nodes spread over its inner streets, or in the user's zones."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def zones_of_map(streets: Streets, tuning: EstimateTuning) -> Zones:
     """A network that has centroids, which no trip may pass through, has those for its zones."""
     sizes, frontage = _node_weights(streets)
     if (centroids := np.flatnonzero([not node.stated.through for node in streets.scenario.nodes])).size > 1:
-        return Zones(centroids, np.arange(len(centroids)), 1.0 * (sizes[:, centroids] > 0))
+        return Zones(centroids, np.arange(len(centroids)), (sizes[:, centroids] > 0).astype(float))
     edge = _dead_ends(streets, sizes)
     sizes = sizes * np.exp(-2 * _depth(streets.points))  # a dead end far inside is likelier a cul-de-sac
     edge = edge[np.argsort(-sizes[:, edge].max(axis=0), kind="stable")[: tuning.edge_zones]]
@@ -53,12 +53,12 @@ def _parts(weights: Floats) -> Floats:
     return weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
 
 
-def _node_weights(streets: Streets) -> tuple[Floats, Floats]:
+def _node_weights(streets: Streets) -> tuple[Floats, Any]:
     """The size of each node's roads out and in, as lanes times speed; and the metres of street that it serves."""
     roads, count = streets.roads, len(streets.points)
     speed = streets.scenario.by_kind(lambda road: max(road.physics.free_speed) * (road.physics.capacity > 0))[roads]
     ends, metres = (streets.source[roads], streets.target[roads]), streets.length[roads] * (speed <= FASTEST_STREET)
-    sizes = np.array([np.bincount(end, streets.lanes[roads] * speed, count) for end in ends])
+    sizes = np.array([np.bincount(end, streets.lanes[roads] * speed, count) for end in ends], float)
     on_fast_road = sum(np.bincount(end, speed > FASTEST_STREET, count) for end in ends) > 0
     return sizes, sum(np.bincount(end, metres, count) for end in ends) * sizes.all(axis=0) * ~on_fast_road
 
@@ -107,7 +107,7 @@ def _spread(points: Floats, weights: Floats, most: int) -> tuple[Ints, Floats]:
         distance = np.hypot(*(points[among] - points[chosen[-1]]).T)
         nearest[distance < away], away = len(chosen) - 1, np.minimum(away, distance)
         if len(chosen) == most or not away.any():
-            return np.array(chosen), np.bincount(nearest, weights[among])
+            return np.array(chosen), np.bincount(nearest, weights[among]).astype(float)
         chosen.append(among[away.argmax()])
 
 
@@ -119,13 +119,13 @@ def stated_zones(streets: Streets, stated: Sequence[StatedZone], tuning: Estimat
     at_edge = np.zeros((2, len(frontage)))
     at_edge[:, made.node] = made.weights * np.isin(made.node, _dead_ends(streets, _node_weights(streets)[0]))
     inner = tuning.inner_share * _parts(frontage * ~at_edge.any(axis=0))
-    free, rows, kept = np.ones(len(frontage), bool), [], []
+    free, rows, kept = np.ones(len(frontage), bool), [], list[StatedZone]()
     most = max(_MOST_NODES, tuning.inner_zones // len(stated)) if len(stated) < tuning.inner_zones else 1
     for zone in stated:
         weights = np.zeros(at_edge.shape)
         if zone.outline is None:
-            for side, own in zip(weights, zone.ends, strict=True):
-                side[list(own)] = list(own.values())
+            for side, ends in zip(weights, zone.ends, strict=True):
+                side[list(ends)] = list(ends.values())
                 nodes, served = _spread(streets.points, side.copy(), most)
                 side[:] = np.bincount(nodes, _parts(served), len(side)) / len(stated)
         else:
