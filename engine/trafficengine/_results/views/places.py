@@ -1,5 +1,6 @@
 """Streets, stretches and junctions, named as people name them. Ids stand in only where a network has no names."""
 
+from collections import defaultdict
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +28,10 @@ class Places:
         self.whole = np.arange(len(self.ids))  # the road itself, or the one whose turn lane it is
         for road, bays in self.bays.items():
             self.whole[bays] = road
+        self._into, self._out_of = defaultdict[str, list[int]](list), defaultdict[str, list[int]](list)
+        for road, (source, target) in enumerate(zip(self.sources, self.targets, strict=True)):
+            self._out_of[source].append(road)
+            self._into[target].append(road)
 
     @cached_property
     def street(self) -> np.ndarray:
@@ -52,10 +57,10 @@ class Places:
         return next((f" near {name}" for name in found if name not in ("", self.names[road])), "")
 
     def approaches(self, *nodes: str) -> np.ndarray:
-        return np.flatnonzero(np.isin(self.targets, nodes))
+        return np.array([road for node in nodes for road in self._into[node]], int)
 
     def _streets_at(self, *nodes: str) -> list[str]:
-        roads = np.append(self.approaches(*nodes), np.flatnonzero(np.isin(self.sources, nodes)))
+        roads = [road for node in nodes for road in self._into[node] + self._out_of[node]]
         return sorted(set(self.names[roads]) - {""})
 
     def junction(self, *nodes: str) -> str:

@@ -19,7 +19,7 @@ _CAUSES = {
     "junction": "A junction",
     "gridlock": "Gridlock",
 }
-_MOST_JUNCTIONS = 50
+_MOST_ROWS = 50  # of bottlenecks, and of junctions; `export` has them all
 CHARTS = ("queues", "time-space", "diverted")
 
 
@@ -49,7 +49,7 @@ def _verdict(subject: Subject, hours: float, delay: float) -> str:
 
 
 def _queues(subject: Subject) -> pd.DataFrame:
-    return subject.tables.bottlenecks.dropna(subset="road") if subject.tables else pd.DataFrame()
+    return subject.tables.bottlenecks.dropna(subset="road")[:_MOST_ROWS] if subject.tables else pd.DataFrame()
 
 
 def _name(subject: Subject, row: Any) -> str:
@@ -81,7 +81,7 @@ def bottlenecks_section(subject: Subject, title: str = "Bottlenecks", pinned: bo
         rows.append([button, cause, when, words.distance(row.longest_queue_m), float(row.delay_h)])
     if not rows:
         return section("bottlenecks", title, tag("p", "There are none: no queue forms."))
-    rest = float(subject.tables.bottlenecks["delay_h"].iloc[-1])
+    rest = float(subject.tables.bottlenecks["delay_h"].iloc[len(rows) :].sum())
     columns = ["Head of the queue", "Cause", "When", "Longest queue", "Hours lost"]
     about = "Each queue is charged to its head, with all the delay behind it."
     about += f" All other delay is {words.number(round(rest, 3))} hours." * (rest > 5e-4)
@@ -106,7 +106,7 @@ def junction_button(subject: Subject, *nodes: str, pin: object = None, **looks: 
 def junctions_section(subject: Subject) -> Html:
     if not subject.tables:
         return Html()
-    worst = junction_rows(subject).query("delay_s >= 1").nlargest(_MOST_JUNCTIONS, "hours")
+    worst = junction_rows(subject).query("delay_s >= 1").nlargest(_MOST_ROWS, "hours")
     rows = [
         [
             junction_button(subject, row.Index),
