@@ -1,13 +1,16 @@
 """The Python API."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import xarray as xr
 
 from trafficengine._api import receding, studies
+from trafficengine._api.days.optimum import Request
+from trafficengine._api.days.run import Workers, over_days
+from trafficengine._api.days.step import with_step_error
 from trafficengine._api.memory import explaining_memory
 from trafficengine._api.problem import VectorProblem
 from trafficengine._api.setup import CHOICES, Setup
@@ -70,14 +73,20 @@ class Model:
         objective: ObjectiveSpec = (),
         output: PathLike | None = None,
         continue_from: xr.Dataset | PathLike | None = None,
+        check_step: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
         progress: Progress = silent,
     ) -> xr.Dataset:
         """Simulate. Each `objective` is reported beside the usual ones.
 
         With `output`, the result goes to that file as the run goes, and is read back only as it is used.
         `continue_from` is an earlier result. This run then starts at its end, and lasts its own duration.
+        `check_step` adds `step_error`: the relative change of the travel time at a quarter of the step.
+        With `variation`, the totals are by `day`. The days share so many `workers`, by default one a core, or go to
+        the Dask `scheduler` at that address.
         """
-        result = self._run(objective, output, continue_from, progress)
+        result = self._run(objective, output, continue_from, progress, check_step, Workers(workers, scheduler))
         return result if output is None else open_result(output)
 
     def _run(
@@ -86,10 +95,18 @@ class Model:
         output: PathLike | None,
         continue_from: xr.Dataset | PathLike | None,
         progress: Progress,
+        check_step: bool,
+        workers: Workers,
     ) -> xr.Dataset:
         """With `output`, the variables over time are only in the file."""
         setup = self._setup.after(continue_from)
-        record = partial(setup.record, setup.layout, objectives_of(objective, setup.layout), progress=progress)
+        objectives = objectives_of(objective, setup.layout)
+
+        def record(path: Path | None = None) -> xr.Dataset:
+            result = setup.record(setup.layout, objectives, path=path, progress=progress)
+            result = over_days(setup, result, objective, workers, progress)
+            return with_step_error(setup, result, workers, progress) if check_step else result
+
         if output is None:
             return record()
         with replacing_result(output) as path:
@@ -152,6 +169,8 @@ class Model:
         intervals: int | None = None,
         *,
         constraints: str | Sequence[str] = (),
+        risk: float | None = None,
+        check: bool = True,
         starts: int | None = None,
         evaluations: int | None = None,
         seed: int = 0,
@@ -168,10 +187,13 @@ class Model:
         `evaluations` (1000). Ctrl-C ends the search and gives the best so far. `scheduler` is a Dask address.
         The control "signals" alone has a search of its own, with 4 `starts` and 200 `evaluations`, whose other settings
         `tuning` changes by name: see docs/signals.md.
+        With `variation`, the objective is the mean over the days, or over the worst part `risk` of them, and the
+        constraints hold on each. Unless `check` is false, the result has `checked_objective` and
+        `checked_initial_objective`, from a finer step and from days that the search never saw.
         """
-        pose = partial(self._setup.problem, [objective], control, intervals, memory, constraints, searched=True)
+        request = Request(objective, control, intervals, memory, constraints, risk, check)
         search = {"starts": starts, "evaluations": evaluations, "seed": seed, "tuning": tuning}
-        return studies.optimum(self._setup, pose, scheduler, progress, **search)
+        return studies.optimum(self._setup, request, scheduler, progress, **search)
 
     @explaining_memory()
     def control(
@@ -287,9 +309,14 @@ def run(
     *,
     output: PathLike | None = None,
     plugins: Sequence[object] = (),
+    check_step: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Load, lay out and simulate. `scenario` and `options` are those of `load`."""
+    """Load, lay out and simulate. `scenario` and `options` are those of `load`, and the rest those of `Model.run`."""
     if not isinstance(network, nx.Graph) or scenario is not None or options:
         network = load(network, scenario, plugins=plugins, **options)
-    return Model(network, plugins=plugins).run(output=output)
+    return Model(network, plugins=plugins).run(
+        output=output, check_step=check_step, workers=workers, scheduler=scheduler
+    )

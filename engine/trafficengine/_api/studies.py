@@ -1,10 +1,11 @@
 """Gradients, optima and fronts, as results."""
 
-from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
 
+from trafficengine._api.days.optimum import Request, checked, days_note, problem_over_days
+from trafficengine._api.days.run import Workers, over_days
 from trafficengine._api.setup import Setup
 from trafficengine._core.progress import Progress
 from trafficengine._network.io.records import Records
@@ -17,7 +18,7 @@ from trafficengine._optimize.problem import Problem
 from trafficengine._results import studies
 from trafficengine._results.assignment import outcome_variables, plans_in
 from trafficengine._results.controls import controls_in, kinds_in
-from trafficengine._results.dataset import names, with_remarks
+from trafficengine._results.dataset import names, network_in, with_remarks
 from trafficengine._results.replay.planning import as_json, differences
 from trafficengine._results.signal_plans import initial_plan_variables, plans_of
 from trafficengine._results.tables.api import Tables
@@ -38,11 +39,9 @@ def gradient(setup: Setup, problem: Problem, check: bool | int) -> xr.Dataset:
     return with_remarks(setup.result(problem.layout, "gradient", variables), warnings, problem.notes)
 
 
-def optimum(
-    setup: Setup, pose: Callable[[], Problem], scheduler: str | None, progress: Progress, **search: Any
-) -> xr.Dataset:
-    """`pose` makes the problem, so that no caller holds on to its memory. `search` are `optimize`'s arguments."""
-    problem = pose()
+def optimum(setup: Setup, request: Request, scheduler: str | None, progress: Progress, **search: Any) -> xr.Dataset:
+    """`search` are `optimize`'s arguments."""
+    problem = problem_over_days(setup, request)
     found = optimize(searcher_for(problem, scheduler, progress), **search)
     controls, vector = problem.controls, found.best.vector
     variables, warnings = studies.optimum_variables(problem, found), studies.optimum_warnings(problem, found)
@@ -52,7 +51,12 @@ def optimum(
     if "control_signals" in variables:
         stated = Tables(setup.record(setup.layout), plugins=setup.plugins).junctions
         variables |= initial_plan_variables(plans_of(setup.layout.scenario, stated))
-    return with_remarks(setup.run_with("optimize", controls, vector, variables), warnings, notes)
+    result = with_remarks(setup.run_with("optimize", controls, vector, variables), warnings, notes)
+    if setup.layout.scenario.settings.variation:
+        planned = Setup(network_in(result), setup.plugins, setup.threads)
+        result = over_days(planned, result, (), Workers(), progress)
+        result = with_remarks(result, [], [days_note(request)])
+    return checked(setup, result, request) if request.check else result
 
 
 def front(setup: Setup, searcher: Searcher, points: int, evaluations: int | None, seed: int) -> xr.Dataset:

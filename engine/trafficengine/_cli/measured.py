@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from trafficengine._cli import printing
+from trafficengine._cli.changes import changes
 from trafficengine._cli.options import Command, NetworkArgument, default_name, json_option, may_take_network, with_all
 from trafficengine._cli.searching import pairs, scenario_option, tuning_option, write_scenario
 from trafficengine._core.errors import InputError
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
 _ERRORS = {"speed_error": "speed error", "flow_error": "flow error", "geh_under_5": "GEH under 5"}
 _OF_TABLES = ("encoding", "decimal", "sheet")
-_CHANGED_ROADS = 10
 
 
 def _takes_measurements(command: Command) -> Command:
@@ -136,25 +136,12 @@ def _errors(comparison: "xr.Dataset") -> tuple[dict[str, Any], list[Any]]:
     return summary, rows
 
 
-def _changes(comparison: "xr.Dataset") -> tuple[dict[str, Any], list[Any]]:
-    columns = (comparison[name].values.tolist() for name in ("figure", "figure_units", "before", "after"))
-    totals, rows = {}, list[Any]([("", "before", "after", "change")])
-    for name, units, old, new in zip(*columns, strict=True):
-        totals[name] = {"before": old, "after": new, "change": new - old}
-        percent = f"{100 * (new / old - 1):+.2f}%" if abs(old) > 1e-6 else ""
-        rows += [(f"{name} ({units})".removesuffix(" (1)"), round(old, 6), round(new, 6), percent)] * bool(old or new)
-    by_road = comparison[[name for name in ("change_delay", "change_entries") if name in comparison]].to_pandas()
-    by_road = by_road.loc[by_road.abs().sort_values(list(by_road), ascending=False).index[:_CHANGED_ROADS]]
-    rows += [("",) * 4, ("changed most", *[*by_road, ""][:2], "")]
-    rows += [(road, *[*values.round(6).tolist(), ""][:2], "") for road, values in by_road.iterrows()]
-    return {"totals": totals, "roads": by_road.to_dict("index")}, rows
-
-
 @click.command()
 @click.argument("result", metavar="RESULT.nc")
 @click.argument("after", metavar="[AFTER.nc]", required=False)
 @_takes_measurements
 @click.option("--scenario", multiple=True, metavar="FILE.toml", help="Run the last result again with these. Repeats.")
+@click.option("--check-step", is_flag=True, help="Run both at a quarter of the step too, and give the change there.")
 @click.option("-o", "--output", metavar="FILE.nc", help="Save the comparison too.")
 @json_option
 def compare(
@@ -167,7 +154,7 @@ def compare(
     comparison = compare(result, after, measurements=read and read(), scenario=list(scenario), **span)
     if path:
         save(comparison, path)
-    summary, rows = _changes(comparison) if "figure" in comparison.dims else _errors(comparison)
+    summary, rows = changes(comparison) if "figure" in comparison.dims else _errors(comparison)
     notes, warnings = (json.loads(comparison.attrs[name]) for name in ("notes", "warnings"))
     if as_json:
         printing.print_json(summary | {"notes": notes, "warnings": warnings, "output": path and str(path)})

@@ -90,6 +90,8 @@ def _largest(result: "xr.Dataset", count: int) -> list[dict[str, Any]]:
 @computes
 @controls
 @_constraints
+@click.option("--risk", type=float, help="With days: the worst part of them that counts, such as 0.1. [default: all]")
+@click.option("--check/--no-check", default=True, help="Try the answer at a finer step, and on new days. [default: do]")
 @click.option("--starts", type=int, help="Search from the stated controls and from this many less one at random.")
 @_evaluations
 @_seed
@@ -106,6 +108,10 @@ def optimize(network: NetworkArgument, as_json: bool, **options: Any) -> None:
         "converged": bool(result["converged"]),
     }
     rows = [("goal", "{sense} {long_name} ({units})".format(**result["objective"].attrs)), *summary.items()]
+    if "checked_objective" in result:
+        summary |= {name: float(result[name]) for name in ("checked_initial_objective", "checked_objective")}
+        before, after = (printing.number(summary[f"checked_{name}objective"]) for name in ("initial_", ""))
+        rows.append(("checked", f"{before} to {after}, {result['checked_objective'].attrs['comment']}"))
     _finish_search(result, path, as_json, summary, rows)
 
 
@@ -137,6 +143,11 @@ def _finish_search(result: "xr.Dataset", path: Path, as_json: bool, summary: dic
         listed = list(zip(*columns, strict=True))
         summary["constraints"] = [dict(zip(("constraint", "value", "holds"), row, strict=True)) for row in listed]
         rows += [(text, f"{printing.number(value)}: {'holds' if holds else 'BROKEN'}") for text, value, holds in listed]
+        for row, value in zip(
+            summary["constraints"], getattr(result.get("checked_constraint_value"), "values", ()), strict=False
+        ):
+            row["checked_value"] = float(value)
+            rows.append((f"{row['constraint']}, checked", float(value)))
     printing.finish(result, path, as_json, summary, rows)
 
 

@@ -66,6 +66,9 @@ def resolve(records: Records, registry: Registry) -> Scenario:
         )
         if unknown := stated.keys() - known:
             scenario.note(not_read("settings of the network", dict.fromkeys(map(str, unknown), 0)))
+        if settings.variation:
+            scenario.notes += settings.variation.notes(settings.random_delay)
+            scenario.warnings += settings.variation.warnings()
         _read_network(scenario, problems)
     problems.raise_if_any()
 

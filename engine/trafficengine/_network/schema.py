@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from trafficengine._core.errors import InputError, Problems, suggest
 from trafficengine._network.values import UNLIMITED, ByClass, Rule, Schedule
+from trafficengine._network.variation import Variation
 
 FORMAT_VERSION = 1
 
@@ -178,6 +179,7 @@ class Settings(BaseModel):
     perceived_times: Literal["driven", "speeds"] = "driven"
     detectors: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
     controllers: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
+    variation: Annotated[Variation | None, BeforeValidator(lambda value: None if value is False else value)] = None
     ran_with: Any = None  # `_api/planning.py` checks it
 
 

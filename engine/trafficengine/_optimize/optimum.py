@@ -8,13 +8,15 @@ import numpy as np
 
 from trafficengine._core.errors import InputError
 from trafficengine._optimize.controls.vector import Controls
+from trafficengine._optimize.days.problem import ProblemOverDays
 from trafficengine._optimize.methods.descent import TOLERANCE, Descent, Search
-from trafficengine._optimize.methods.multistart import Searcher
+from trafficengine._optimize.methods.multistart import Describe, Searcher
 from trafficengine._optimize.signals.search import time_signals
 from trafficengine._optimize.signals.tuning import SignalTuning
 from trafficengine._solver.discretize.arrays import NONE, Floats
 
 EVALUATIONS = 1000  # for each start
+_ON_THE_DAYS = 40  # evaluations, to fit a signal plan to the days
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def optimize(
         return f"{objective.name}: {shown}, from {initial:.7g}"
 
     if [block.kind for block in problem.controls.blocks] == ["signals"] and not problem.constraints:
-        descents = [time_signals(searcher, starts, evaluations, seed, SignalTuning.of(tuning))]
+        descents = _signal_plans(searcher, starts, evaluations, seed, SignalTuning.of(tuning), describe)
     elif tuning:
         raise InputError("`tuning` is for the search of the control 'signals' alone, with no constraints; leave it out")
     else:
@@ -88,3 +90,16 @@ def optimize(
     history = np.concatenate([descent.history for descent in descents])[:, 0]
     worse = winner.merit - objective.sense * initial > 1e-9 * abs(initial) and not problem.breach(stated)
     return Optimum(winner, objective.sense * winner.merit, initial, history, worse, searcher.interruption.happened)
+
+
+def _signal_plans(
+    searcher: Searcher, starts: int | None, evaluations: int | None, seed: int, tuning: SignalTuning, describe: Describe
+) -> list[Descent]:
+    """Over days, the stated day settles the cycles, and its plan is where a descent on the days starts."""
+    if not isinstance(problem := searcher.problem, ProblemOverDays):
+        return [time_signals(searcher, starts, evaluations, seed, tuning)]
+    own = Searcher(problem.stated_day(), searcher.progress)
+    own.interruption, merit = searcher.interruption, Weighted((problem.objectives[0].sense,))
+    plan = time_signals(own, starts, evaluations, seed, tuning).vector
+    most = 1 if own.interruption.happened else min(evaluations or _ON_THE_DAYS, _ON_THE_DAYS)
+    return searcher.run([Search(merit, plan, most, tuning.tolerance)], describe)

@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from trafficengine._results.days import stated_day
+
 _LONG = 300.0  # s: longer than any red light
 _TRICKLE = 0.05  # of its capacity: a road that lets out less stands still
 
@@ -11,6 +13,7 @@ def stranded(result: xr.Dataset) -> list[str]:
     """A warning, or none. The stranded have stood on a road for the last minutes, or have as long to wait to enter."""
     if "road_vehicles" not in result or result.sizes["time"] < 2:
         return []
+    result = stated_day(result)
     times = result["time"].values
     earlier = max(int(np.searchsorted(times, times[-1] - _LONG, side="right")) - 1, 0)
 

@@ -12,6 +12,8 @@ from trafficengine._api.calibration.calibrate import BY_DAY, chosen_measurements
 from trafficengine._api.calibration.errors import error_variables
 from trafficengine._api.calibration.held import by_day, held_by
 from trafficengine._api.calibration.mainline import detector_tables, on_roads, places_of
+from trafficengine._api.days.changes import changes_of_totals
+from trafficengine._api.days.run import over_days
 from trafficengine._api.setup import Setup
 from trafficengine._core.errors import InputError, suggest
 from trafficengine._core.guard import guarded
@@ -21,7 +23,8 @@ from trafficengine._network.measurements.placing import placed
 from trafficengine._network.measurements.readings import Measurements
 from trafficengine._network.measurements.streets import Streets
 from trafficengine._results.catalogue import is_headline
-from trafficengine._results.dataset import as_dataset, names, network_in
+from trafficengine._results.dataset import as_dataset, network_in
+from trafficengine._results.days import has_days
 from trafficengine._results.files import input_marks, open_result
 from trafficengine.plugin import Variable
 from trafficengine.plugin._text import WARNING
@@ -40,12 +43,15 @@ def compare(
     start: float | str | None = None,
     end: float | str | None = None,
     dates: str | Sequence[str] = (),
+    check_step: bool = False,
     plugins: Iterable[object] = (),
 ) -> xr.Dataset:
     """The errors of a run against `measurements`, or what changed from it to the run `after`.
 
     With neither, a fitted run is set against the measurements that it holds. `start`, `end` and `dates` choose among
     measurements. A `scenario` is laid over the last result's network, which is run again; alone, it makes the `after`.
+    Two runs with days are compared day by day: `change_low` and `change_high` are a 95% interval of the mean `change`.
+    `check_step` runs both at a quarter of the step, and adds that `checked_change` and the `step_error` of the change.
     """
     plugins, runs = tuple(plugins), [open_result(each) for each in (result, after) if each is not None]
     for run in runs:
@@ -56,7 +62,11 @@ def compare(
     if scenario:
         runs = [*runs[: measurements is None], _run_again(runs[-1], scenario, plugins)]
     if len(runs) == 2:
-        return _changes(*runs)
+        return _changes(runs[0], runs[1], check_step, plugins)
+    if check_step:
+        raise InputError("the step is checked on the change between two runs; give a second result, or a scenario")
+    if has_days(runs[0]):
+        runs = [runs[0].drop_dims("day")]  # the detectors' readings are of the stated day
     if measurements is None:
         return _errors(runs[0], held_by(runs[0]), plugins)
     return _errors(runs[0], chosen_measurements(measurements, start, end, dates), plugins)
@@ -67,7 +77,8 @@ def _run_again(result: xr.Dataset, scenario: Any, plugins: Sequence[object], det
     if detectors:
         graph.graph["detectors"] = detectors
     setup = Setup(graph, plugins, None)
-    return setup.record(setup.layout).assign_attrs(title=result.attrs["title"])
+    run = setup.record(setup.layout)
+    return (run if detectors else over_days(setup, run)).assign_attrs(title=result.attrs["title"])
 
 
 def _as_comparison(run: xr.Dataset, variables: Mapping[str, Variable], notes: Sequence[str]) -> xr.Dataset:
@@ -75,7 +86,8 @@ def _as_comparison(run: xr.Dataset, variables: Mapping[str, Variable], notes: Se
     kept = [
         name
         for name, variable in run.data_vars.items()
-        if set(variable.dims) <= set(_OF_THE_MAP) and not (is_headline(variable) or str(name).startswith("control_"))
+        if set(variable.dims) <= set(_OF_THE_MAP)
+        and not (is_headline(variable) or str(name).startswith(("control_", "step_error")))
     ]
     title = "compare of " + str(run.attrs["title"]).partition(" of ")[2]
     warnings = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
@@ -89,19 +101,8 @@ def _as_comparison(run: xr.Dataset, variables: Mapping[str, Variable], notes: Se
     return run[kept].load().merge(as_dataset(variables), compat="override").assign_attrs(run.attrs | header)
 
 
-def _changes(before: xr.Dataset, after: xr.Dataset) -> xr.Dataset:
-    figures = [
-        name
-        for name, variable in after.data_vars.items()
-        if name in before and is_headline(variable) and "objective" not in str(name)
-    ]
-    old, new = (np.array([float(run[name].sum()) for name in figures]) for run in (before, after))
-    variables = {
-        "figure": Variable(("figure",), names(figures), None, "a figure of the whole run"),
-        "figure_units": Variable(("figure",), names(after[name].attrs["units"] for name in figures)),
-        "before": Variable(("figure",), old, None, "in the first result"),
-        "after": Variable(("figure",), new, None, "in the second result"),
-    }
+def _changes(before: xr.Dataset, after: xr.Dataset, check_step: bool, plugins: Sequence[object]) -> xr.Dataset:
+    variables, notes, doubts = changes_of_totals(before, after, check_step, plugins)
     for name, meaning in _BY_ROAD.items():
         if name in before and name in after:
             first, second = (run[name][-1].sum("vehicle_class") for run in (before, after))
@@ -115,7 +116,7 @@ def _changes(before: xr.Dataset, after: xr.Dataset) -> xr.Dataset:
         warnings.append("The two runs cover different times, so their totals differ for that alone.")
     if gone := len(np.setdiff1d(before["road"], after["road"])):
         warnings.append(f"The second result lacks {gone:,} of the first one's roads, which count only in the totals.")
-    return _as_comparison(after, variables, []).assign_attrs(warnings=json.dumps(warnings))
+    return _as_comparison(after, variables, notes).assign_attrs(warnings=json.dumps(warnings + doubts))
 
 
 def _errors(run: xr.Dataset, measured: Measurements, plugins: Sequence[object]) -> xr.Dataset:

@@ -18,6 +18,7 @@ from trafficengine._network.io.overlay import overlay
 from trafficengine._network.keys import GRAPH_KEYS
 from trafficengine._optimize.objectives import Part
 from trafficengine._results.catalogue import is_headline
+from trafficengine._results.days import mean_day
 
 Outcome = xr.Dataset | str  # the case's figures, or why it failed
 
@@ -95,8 +96,12 @@ class Study:
             return text.replace(f"{self._folder}{os.sep}", "")
 
     def _figures(self, run: xr.Dataset) -> xr.Dataset:
-        """The values that have no place and no time, and the variables that were asked for."""
+        """The values that have no place and no time, and the variables that were asked for.
+
+        With days, a total is their mean, unless it is asked for.
+        """
         known = [str(name) for name in run.data_vars]
+        run = mean_day(run).assign({name: run[name] for name in self.variables if name in known})
         headlines = [name for name in known if is_headline(run[name])]
         lacking = [f"The run has no {name!r}; {suggest(name, known)}" for name in self.variables if name not in known]
         figures = run[list(dict.fromkeys([*headlines, *(name for name in self.variables if name in known)]))]

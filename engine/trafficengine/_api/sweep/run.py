@@ -25,6 +25,7 @@ from trafficengine._network.io.load import load
 from trafficengine._optimize.objectives import ObjectiveSpec, WeightedObjective, parts_of
 from trafficengine._results.catalogue import CATALOGUE
 from trafficengine._results.dataset import as_dataset, embedded, header
+from trafficengine._results.days import VARIABLES as OF_DAYS
 from trafficengine._results.files import save
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import available_cores
@@ -103,7 +104,7 @@ def _check_requests(study: Study, layout: Layout, varied: Sequence[str]) -> None
         return
     for part in study.objective:
         WeightedObjective(part, layout)
-    known = [*CATALOGUE, *(objective.name for objective in registry.all("objective"))]
+    known = [*CATALOGUE, *OF_DAYS, *(objective.name for objective in registry.all("objective"))]
     for name in () if layout.scenario.addons else study.variables:
         if name not in known:
             raise InputError(f"a run has no variable {name!r}; {suggest(name, known)}")

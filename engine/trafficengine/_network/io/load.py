@@ -62,17 +62,43 @@ def load(
         records.settings.update(source=os.fspath(path), folder=str(folder))
     if isinstance(records.settings.get("demand"), str):
         records.settings["demand"] = folder / records.settings["demand"]
+    _read_days(records.settings, folder, keywords, notes)
     for settings, source in layers:
         lay_over(records, settings, source, plugins)
+        _read_days(records.settings, source.parent if isinstance(source, Path) else Path(), keywords, notes)
     if "demand" in keywords:
         lay_over(records, {"demand": keywords["demand"]})
     _require_lengths(records, draft)
     read_trip_table(records.settings, records.nodes, settled, draft.zones, registry, zones, draft.districts)
+    for day in (each for each in _days_in(records.settings) if isinstance(each, dict) and "demand" in each):
+        table = {**records.settings, "demand": day["demand"]}
+        read_trip_table(table, records.nodes, settled, draft.zones, registry, zones, draft.districts)
+        day["demand"] = table["demand"]
     records.settings["notes"] += _untaken(settled, registry)
     records = finish(records, registry)
     if not isinstance(path, nx.Graph) and "notes" not in draft.settings:  # else it was checked before it was converted
         check_plausible(records, foreign=bool(draft.units) or not draft.to_scale)
     return records.graph()
+
+
+def _days_in(settings: Mapping[str, Any]) -> Sequence[Any]:
+    days = table.get("days") if isinstance(table := settings.get("variation"), Mapping) else None
+    return days if isinstance(days, list | tuple) else ()
+
+
+def _read_days(settings: dict[str, Any], folder: Path, options: Mapping[str, Any], notes: list[str]) -> None:
+    """A measured day's scenario takes the place of its file's name, so that the graph stands alone."""
+
+    def read(day: Any) -> Any:
+        own = folder
+        if isinstance(day, str | os.PathLike):
+            day, own = {"name": Path(day).stem} | read_scenario(folder / day, options, notes), (folder / day).parent
+        if not isinstance(day, Mapping):
+            return day
+        return {**day, "demand": own / day["demand"]} if isinstance(day.get("demand"), str) else dict(day)
+
+    if days := _days_in(settings):
+        settings["variation"] = {**settings["variation"], "days": [*map(read, days)]}
 
 
 def from_json(text: str) -> nx.MultiDiGraph:

@@ -143,6 +143,11 @@ class Controls:
                 first += len(wholes) * count
         return groups
 
+    @property
+    def controlled(self) -> Ints:
+        """The events whose values depend on the controls."""
+        return np.append(self._moved, self._derived)
+
     def values(self, vector: Floats, *, as_stated: bool = False) -> Floats:
         """The values of all the events."""
         return self.linearised(vector, as_stated=as_stated)[0]

@@ -1,0 +1,1 @@
+"""How sure an answer is: runs over days, and checks at a finer step."""

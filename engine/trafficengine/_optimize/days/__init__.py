@@ -1,0 +1,1 @@
+"""Days that differ: their random draws, their events, and objectives over many of them."""

@@ -1,0 +1,84 @@
+"""Optima over days, and the check that every optimum gets."""
+
+import json
+
+import numpy as np
+import pytest
+from ramps import motorway
+
+import trafficengine as te
+from networks import network
+from trafficengine._api.days.optimum import Request, problem_over_days
+
+TIME = "total_travel_time"
+DAYS = {"days": 5, "seed": 1, "demand": 0.1, "capacity": 0.03, "arrivals": "poisson"}
+
+
+def metered(variation=DAYS, meter=1800):
+    return motorway(meter, duration=3600, dt=10, variation=variation, controls={"metering": {"roads": "ramp"}})
+
+
+def worst(result, count):
+    return np.sort(result[TIME].sum("vehicle_class").values)[-count:].mean()
+
+
+@pytest.mark.parametrize(("risk", "constraints"), [(None, ()), (0.3, ()), (0.3, ("delay@roads=ramp <= 1",))])
+@pytest.mark.parametrize("control", ["metering", "inflow", "capacity"])
+def test_the_gradient_over_days_matches_differences(risk, constraints, control):
+    request = Request(TIME, control, 2, None, constraints, risk, False)
+    problem = problem_over_days(te.Model(metered(meter=700), threads=2)._setup, request)
+    random = np.random.default_rng(0)
+    vector = problem.controls.stated * random.uniform(0.95, 1, problem.controls.size)
+    way = 1e-7 * vector * random.normal(size=len(vector))
+    _, gradient = problem.gradient(vector)
+    difference = (problem.values(vector + way) - problem.values(vector - way)).sum() / 2
+    assert gradient @ way == pytest.approx(difference, rel=1e-4)
+    assert difference != 0
+
+
+def test_the_objective_is_the_mean_of_the_worst_days_and_replays():
+    model = te.Model(metered())
+    best = model.optimize(TIME, "metering", 2, risk=0.4, evaluations=25)
+    assert best.initial_objective == pytest.approx(worst(model.run(), 2))
+    assert best.objective == pytest.approx(worst(best, 2))
+    assert best.objective == pytest.approx(worst(te.run(metered(), model.scenario(best)), 2))
+    assert best.objective < best.initial_objective
+    assert abs(best.checked_initial_objective / best.initial_objective - 1) > 0.01  # the days are others
+    threaded = te.Model(metered(), threads=2).optimize(TIME, "metering", 2, risk=0.4, evaluations=25)
+    assert (threaded.objective, threaded.checked_objective) == (best.objective, best.checked_objective)
+
+
+def test_a_constraint_holds_on_every_day():
+    days = {"days": [{"name": "calm", "demand_scale": 0.95}, {"name": "busy", "demand_scale": 1.1}]}
+    model = te.Model(metered(days))
+    best = model.optimize(TIME, "metering", 2, constraints="delay@roads=ramp <= 80", evaluations=60)
+    delays = te.Model(te.load(metered(days), model.scenario(best))).run(objective="delay@roads=ramp").delay_roads_ramp
+    assert best.constraint_value.values == pytest.approx([float(delays.max())])
+    assert 70 < delays.max() <= 80
+    assert best.objective == pytest.approx(worst(best, 2))
+
+
+def test_an_optimum_is_checked_at_a_finer_step():
+    graph = metered(False)
+    best = (model := te.Model(graph)).optimize(TIME, "metering", 2, evaluations=20)
+    finer = {"dt": best.checked_objective.attrs["dt"]}
+    assert finer["dt"] < 10
+    assert best.checked_initial_objective == pytest.approx(te.run(graph, finer)[TIME].sum())
+    assert best.checked_objective == pytest.approx(te.run(graph, [model.scenario(best), finer])[TIME].sum())
+    assert "gain is gone" not in best.attrs["warnings"]
+    assert "checked_objective" not in model.optimize(TIME, "metering", evaluations=2, check=False)
+
+
+def test_a_plan_that_fits_one_day_alone_is_warned_of():
+    """With a single day, meters can hold back just its own bunches of arrivals."""
+    nodes = {"a": {"inflow": [[0, 1500], [600, 0]]}}
+    graph = network({"ab": {"metering": 2000}, "bc": {"capacity": 1500}}, nodes, duration=900, dt=10)
+    model = te.Model(te.load(graph, {"variation": {"days": 1, "arrivals": "poisson"}}))
+    best = model.optimize("max:throughput", "metering", evaluations=2)
+    assert json.loads(best.attrs["warnings"]) is not None
+
+
+@pytest.mark.parametrize(("variation", "risk", "words"), [(DAYS, 10, "such as 0.1"), (False, 0.1, "has none")])
+def test_a_bad_risk_is_refused(variation, risk, words):
+    with pytest.raises(te.InputError, match=words):
+        te.Model(metered(variation)).optimize(TIME, "metering", risk=risk)
