@@ -42,6 +42,7 @@ SECTIONS = {
     "control": ("control.side_by_side", "feedback.md", I15),
     "junctions": ("junctions.against_the_manual", "tables.md"),
     "incident": ("incident.by_compliance", "assignment.md"),
+    "days": ("days.how_sure", "uncertainty.md"),
     "equilibria": ("equilibria.examples", "assignment.md"),
     "tolls": ("equilibria.tolls", "routes.md"),
     "sioux_falls": ("equilibria.of_sioux_falls", "assignment.md", "data/tntp/SiouxFalls"),

@@ -188,7 +188,10 @@ def test_a_change_within_its_interval_is_called_chance(tmp_path):
     for name, factors in {"a": [1.0] * 10, "b": [0.9, 1.11] * 5}.items():
         te.run(road(days=factors), output=tmp_path / f"{name}.nc").close()
     assert "may be chance" in command("compare", tmp_path / "a.nc", tmp_path / "b.nc")
-    summary = json.loads(command("compare", tmp_path / "a.nc", tmp_path / "b.nc", "--json"))
+    summary = json.loads(command("compare", tmp_path / "a.nc", tmp_path / "b.nc", "--json", "-o", tmp_path / "c.nc"))
+    for results in (["a.nc", "b.nc"], ["c.nc"]):
+        command("report", *(tmp_path / name for name in results), "-o", tmp_path / "page.html")
+        assert "This change may be chance: over 10 days" in (tmp_path / "page.html").read_text("utf-8")
     assert summary["totals"]["total_travel_time"]["change_low"] < 0 < summary["totals"]["total_travel_time"]["change"]
 
 

@@ -1,13 +1,10 @@
 """Optima over days, and the check that every optimum gets."""
 
-import json
-
 import numpy as np
 import pytest
 from ramps import motorway
 
 import trafficengine as te
-from networks import network
 from trafficengine._api.days.optimum import Request, problem_over_days
 
 TIME = "total_travel_time"
@@ -69,13 +66,13 @@ def test_an_optimum_is_checked_at_a_finer_step():
     assert "checked_objective" not in model.optimize(TIME, "metering", evaluations=2, check=False)
 
 
-def test_a_plan_that_fits_one_day_alone_is_warned_of():
-    """With a single day, meters can hold back just its own bunches of arrivals."""
-    nodes = {"a": {"inflow": [[0, 1500], [600, 0]]}}
-    graph = network({"ab": {"metering": 2000}, "bc": {"capacity": 1500}}, nodes, duration=900, dt=10)
-    model = te.Model(te.load(graph, {"variation": {"days": 1, "arrivals": "poisson"}}))
-    best = model.optimize("max:throughput", "metering", evaluations=2)
-    assert json.loads(best.attrs["warnings"]) is not None
+def test_a_gain_that_is_only_of_its_own_day_is_warned_of():
+    """The one day of the search is a busy one, and the unseen day is so calm that nobody waits."""
+    model = te.Model(metered({"days": 1, "seed": 5, "demand": 0.3}))
+    best = model.optimize(TIME, "metering", 2, evaluations=20)
+    assert best.objective < best.initial_objective
+    assert best.checked_objective >= best.checked_initial_objective
+    assert "nothing is left" in best.attrs["warnings"]
 
 
 @pytest.mark.parametrize(("variation", "risk", "words"), [(DAYS, 10, "such as 0.1"), (False, 0.1, "has none")])

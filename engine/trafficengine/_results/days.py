@@ -96,7 +96,9 @@ def _reliability(times: Floats) -> dict[str, Floats]:
 
 def stated_day(result: xr.Dataset) -> xr.Dataset:
     """With the totals that belong to its maps and time series."""
-    return _one_day(result, lambda total: np.reshape(total.attrs[_AS_STATED], total.shape[1:]))
+    if not has_days(result):
+        return result
+    return _one_day(result, lambda total: np.reshape(total.attrs[_AS_STATED], total.shape[1:])).drop_dims("day")
 
 
 def mean_day(result: xr.Dataset) -> xr.Dataset:
@@ -143,7 +145,7 @@ class Paired(NamedTuple):
     warnings: list[str]
 
 
-def paired(before: xr.Dataset, after: xr.Dataset, figures: Sequence[str]) -> Paired:
+def paired_days(before: xr.Dataset, after: xr.Dataset, figures: Sequence[str]) -> Paired:
     runs, warnings = [before, after], []
     own = [run["day"].values.tolist() for run in runs if has_days(run)]
     days = sorted(set(own[0]) & set(own[1]), key=own[0].index) if len(own) == 2 else []

@@ -24,7 +24,7 @@ from trafficengine._network.measurements.readings import Measurements
 from trafficengine._network.measurements.streets import Streets
 from trafficengine._results.catalogue import is_headline
 from trafficengine._results.dataset import as_dataset, network_in
-from trafficengine._results.days import has_days
+from trafficengine._results.days import stated_day
 from trafficengine._results.files import input_marks, open_result
 from trafficengine.plugin import Variable
 from trafficengine.plugin._text import WARNING
@@ -65,8 +65,7 @@ def compare(
         return _changes(runs[0], runs[1], check_step, plugins)
     if check_step:
         raise InputError("the step is checked on the change between two runs; give a second result, or a scenario")
-    if has_days(runs[0]):
-        runs = [runs[0].drop_dims("day")]  # the detectors' readings are of the stated day
+    runs = [stated_day(runs[0])]  # the detectors' readings are of the stated day
     if measurements is None:
         return _errors(runs[0], held_by(runs[0]), plugins)
     return _errors(runs[0], chosen_measurements(measurements, start, end, dates), plugins)

@@ -9,7 +9,7 @@ import xarray as xr
 from trafficengine._api.days.step import FINER, REMEDY, TRAVEL_TIME, refined, relative_change, totals_of
 from trafficengine._api.setup import Setup
 from trafficengine._results.dataset import names, network_in
-from trafficengine._results.days import Paired, interval, is_within, paired, totals_in
+from trafficengine._results.days import Paired, interval, is_within, paired_days, totals_in
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine.plugin import Variable
 
@@ -22,7 +22,7 @@ def changes_of_totals(
 ) -> tuple[dict[str, Variable], list[str], list[str]]:
     """A comparison's variables by `figure`, its notes and its warnings."""
     figures = [name for name in totals_in(after) if name in before and "objective" not in name]
-    pair, notes = paired(before, after, figures), []
+    pair, notes = paired_days(before, after, figures), []
     old, new = pair.before.mean(axis=0), pair.after.mean(axis=0)
     columns: dict[str, tuple[Any, str]] = {
         "figure": (names(figures), "a figure of the whole run"),

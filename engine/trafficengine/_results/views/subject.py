@@ -14,6 +14,7 @@ from trafficengine._network.resolve import resolve
 from trafficengine._network.scenario import Scenario
 from trafficengine._network.signals import Signal, signals_of
 from trafficengine._results.dataset import network_in
+from trafficengine._results.days import mean_day
 from trafficengine._results.files import reading as reading
 from trafficengine._results.tables.api import Tables
 from trafficengine._results.views.geometry import Streets
@@ -35,6 +36,9 @@ class Subject:
     roads: Sequence[str] = ()
     least_interval: float = 0.0  # s, of the means
     why_no_tables: str = ""
+
+    def __post_init__(self) -> None:
+        self.by_day, self.result = self.result, mean_day(self.result)  # of several days, views show the totals' means
 
     @cached_property
     def streets(self) -> Streets:

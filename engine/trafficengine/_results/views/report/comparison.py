@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from trafficengine._results.catalogue import BY_CELL_SPEED
+from trafficengine._results.days import interval, paired_days, stated_day
 from trafficengine._results.views import words
 from trafficengine._results.views.layers import Layer, on_cells, steady
 from trafficengine._results.views.report import run, signals
 from trafficengine._results.views.report.changes import changes_section
 from trafficengine._results.views.report.closures import period
+from trafficengine._results.views.report.days import check_words, days_section, interval_words
 from trafficengine._results.views.report.figures import DELAY, TRAVEL_TIME, Figure, cards, paired, trend
 from trafficengine._results.views.report.markup import (
     Answer,
@@ -38,7 +40,16 @@ _MADE_UP_ANEW = (
 
 
 def answer(before: Subject, after: Subject) -> Answer:
-    sides = before, after
+    days = paired_days(before.by_day, after.by_day, ["total_travel_time"])
+    if days.warnings:
+        before, after = (
+            Subject(each.by_day.sel(day=days.days) if days.days else stated_day(each.by_day))
+            for each in (before, after)
+        )
+    sides, chance = (
+        (before, after),
+        interval_words(len(days.days), *np.ravel(interval(days.after - days.before)).tolist()),
+    )
     old, new = map(_by_road, sides)
     old, new = old.align(new, axis=0)
     gone, change = new["street"].isna(), new[["hours", "vehicles"]].sub(old[["hours", "vehicles"]], fill_value=0)
@@ -49,7 +60,8 @@ def answer(before: Subject, after: Subject) -> Answer:
         del shown[DELAY]
         about = "Delay is left out: it is measured against each road's own speed, which is not the same on both sides."
     opening = [
-        verdict(_verdict(shown[TRAVEL_TIME], *totals)),
+        verdict(_verdict(shown[TRAVEL_TIME], *totals) + chance),
+        *map(alert, days.warnings),
         *_cautions(*totals),
         cards(shown),
         tag("p", about, class_="about"),
@@ -64,6 +76,7 @@ def answer(before: Subject, after: Subject) -> Answer:
         _QUESTION,
         [changes_section(*sides), *opening],
         tables=[
+            days_section(after),
             _streets(old, new, change["hours"], streets),
             _junctions(*sides),
             moved,
@@ -96,7 +109,10 @@ def stored_answer(subject: Subject) -> Answer:
         if "change_hours" in result
         else {}
     )
-    opening = [verdict(_verdict(shown[TRAVEL_TIME], *totals)), *_cautions(*totals), cards(shown), hint]
+    text, time = _verdict(shown[TRAVEL_TIME], *totals), result.sel(figure="total_travel_time")
+    if "change_low" in result:
+        text += interval_words(int(result["days"]), float(time["change_low"]), float(time["change_high"]))
+    opening = [verdict(text + check_words(result)), *_cautions(*totals), cards(shown), hint]
     return Answer(_QUESTION, opening, charts=("changes",), layer="change_in_vehicles", layers=layers)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from trafficengine._results.catalogue import BY_CELL_SPEED, is_headline
+from trafficengine._results.days import has_days
 from trafficengine._results.views import words
 from trafficengine._results.views.report.markup import Html, joined, tag
 from trafficengine._results.views.subject import Subject
@@ -44,7 +45,8 @@ def figures(subject: Subject) -> dict[str, Figure]:
     if has_run(result):
         count = {name: float(result[f"vehicles_{name}"].sum()) for name in ("arrived", "on_roads", "queued")}
         found.setdefault("distance driven", Figure(float(subject.traffic.vehicle_km.sum()), "km"))
-        found["delay"] = found.get("delay", Figure(0, ""))._replace(value=float(subject.traffic.delay.sum()), units="h")
+        delay = result["delay"] if has_days(result) else subject.traffic.delay.sum()
+        found["delay"] = found.get("delay", Figure(0, ""))._replace(value=float(delay), units="h")
         found["arrived"] = Figure(_vehicles(count["arrived"]), "veh")
         found["still under way"] = Figure(_vehicles(count["on_roads"] + count["queued"]), "veh")
     return {words.sentence(title): figure for title, figure in found.items()}

@@ -6,6 +6,7 @@ import pandas as pd
 
 from trafficengine._results.views import words
 from trafficengine._results.views.report.closures import closures_section, period
+from trafficengine._results.views.report.days import days_section
 from trafficengine._results.views.report.figures import DELAY, TRAVEL_TIME, cards, figures
 from trafficengine._results.views.report.markup import Answer, Html, place, section, table, tag, verdict
 from trafficengine._results.views.subject import Subject
@@ -28,7 +29,7 @@ def answer(subject: Subject) -> Answer:
     return Answer(
         "Where is time lost?",
         [verdict(_verdict(subject, shown[TRAVEL_TIME].value, shown[DELAY].value)), cards(shown)],
-        tables=[closures_section(subject), bottlenecks_section(subject)],
+        tables=[days_section(subject), closures_section(subject), bottlenecks_section(subject)],
         details=[junctions_section(subject)],
         charts=(*CHARTS, "timings", "greens"),
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from trafficengine._results.signal_plans import Plan, initial_plans, plans_of
 from trafficengine._results.views import words
 from trafficengine._results.views.report import run
+from trafficengine._results.views.report.days import check_words, days_section
 from trafficengine._results.views.report.figures import cards, figures, meaning, trend
 from trafficengine._results.views.report.markup import Answer, Html, arrow, section, table, verdict
 from trafficengine._results.views.subject import Subject
@@ -22,8 +23,8 @@ def answer(subject: Subject) -> Answer:
     about = _ABOUT if old else "In seconds. This result is too old to hold the plan that the search started from."
     return Answer(
         "New signal timings",
-        [verdict(text), cards(figures(subject))],
-        tables=[_section(subject, old or new, new, about)],
+        [verdict(text + check_words(subject.result)), cards(figures(subject))],
+        tables=[_section(subject, old or new, new, about), days_section(subject)],
         details=[run.bottlenecks_section(subject, pinned=False)],
         charts=("timings", "greens", "queues", "time-space"),  # no convergence: its values are of excerpts of the run
     )

@@ -4,6 +4,7 @@ from trafficengine._results.catalogue import is_headline
 from trafficengine._results.views import words
 from trafficengine._results.views.report import run
 from trafficengine._results.views.report.closures import closures_section
+from trafficengine._results.views.report.days import check_words, days_section
 from trafficengine._results.views.report.figures import cards, figures, meaning, paired, trend
 from trafficengine._results.views.report.markup import Answer, verdict
 from trafficengine._results.views.subject import Subject
@@ -29,11 +30,14 @@ def answer(subject: Subject) -> Answer:
     opening = [cards(figures(subject))]
     if "initial_objective" in result and is_headline(objective := result["objective"]):
         values = float(result["initial_objective"]), float(objective)
-        opening.insert(0, verdict(trend(words.sentence(meaning(objective)), *values, words.units_of(objective))))
+        text = trend(words.sentence(meaning(objective)), *values, words.units_of(objective))
+        opening.insert(0, verdict(text + check_words(result)))
     return Answer(
         _QUESTIONS.get(kind, words.sentence(kind)),
         opening,
-        tables=[closures_section(subject), run.bottlenecks_section(subject)] if has_run(result) else [],
+        tables=[days_section(subject), closures_section(subject), run.bottlenecks_section(subject)]
+        if has_run(result)
+        else [],
         charts=_CHARTS,
         layer=next((name for name in subject.layers if name.startswith("gradient_")), ""),
     )
