@@ -21,6 +21,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         town.town,
+        town.stepping,
         peers.unsim,
         peers.unsim36,
         peers.uxsim,

@@ -1,4 +1,4 @@
-"""The section on a whole town's trips, beside SUMO's mesoscopic mode: pip install '.[judge]'"""
+"""The sections on SUMO scenarios, beside SUMO itself: pip install '.[judge]'"""
 
 import os
 import random
@@ -36,6 +36,15 @@ def town(bench: Bench) -> None:
         bench.target("ten times the trips, times the time", tenfold["seconds"] / ours["seconds"], most=3)
         again = measure("ours.what_if", path=config)
         remark(f"a second what-if in one process takes {again['seconds'] / theirs['seconds']:.2f} of meso's time")
+
+
+def stepping(bench: Bench) -> None:
+    """An episode with random greens every 5 s on each SUMO --town, in the Gymnasium environment and through TraCI."""
+    for config in bench.towns:
+        heading(f"{config.parent.name}: an episode")
+        jobs = {name: partial(measure, f"episodes.{name}", path=config, every=5) for name in ("ours", "traci")}
+        ours, theirs = in_turns(jobs, bench.repeats)
+        remark(f"steps a second: {ours['steps'] / ours['seconds']:,.0f} and {theirs['steps'] / theirs['seconds']:,.0f}")
 
 
 def _process(command: list[str | Path]) -> Figures:

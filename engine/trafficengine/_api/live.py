@@ -46,7 +46,7 @@ class LiveSettings:
             "nodes": {name: index for index, name in enumerate(network.nodes)},
         }
         self._shares = self.scenario.class_shares
-        self._history: dict[tuple[str, int, str], dict[float, Any]] = {}  # by table, item and key: values by time
+        self.history: dict[tuple[str, int, str], dict[float, Any]] = {}  # by table, item and key: values by time
 
     def read(self, settings: Any) -> list[tuple[str, int, dict[str, Any], list[Course]]]:
         """For each road or node: its table and number, its new values, and their inputs. Nothing is kept yet."""
@@ -85,13 +85,13 @@ class LiveSettings:
 
     def keep(self, table: str, index: int, values: Mapping[str, Any], time: float) -> None:
         for key, value in values.items():
-            self._history.setdefault((table, index, key), {})[time] = value
+            self.history.setdefault((table, index, key), {})[time] = value
 
     def _now(self, table: str, index: int, new: Mapping[str, Any]) -> Now:
         def value(key: str) -> Any:
             if key in new:
                 return new[key]
-            history = self._history.get((table, index, key))
+            history = self.history.get((table, index, key))
             return next(reversed(history.values())) if history else self.stated(table, index, key)
 
         return value
@@ -140,7 +140,7 @@ class LiveSettings:
         """The tables that make a plain run do the same."""
         scenario, grid = self.scenario, self.layout.grid
         tables: dict[str, Any] = {}
-        for (table, index, key), history in self._history.items():
+        for (table, index, key), history in self.history.items():
             item: Road | Node = getattr(scenario, table)[index]
             settings = tables.setdefault(table, {}).setdefault(item.name, {})
             whole = _spliced(self.stated(table, index, key), history)

@@ -26,6 +26,7 @@ from trafficengine._optimize.objectives import ObjectiveSpec, objectives_of, par
 from trafficengine._optimize.optimum import EVALUATIONS
 from trafficengine._results.files import open_result, replacing_result
 from trafficengine._results.netcdf import write_variables
+from trafficengine._solver.discretize.layout import Layout
 
 if TYPE_CHECKING:
     from trafficengine._optimize.jacobians import Jacobians
@@ -49,8 +50,11 @@ class Model:
         if not isinstance(graph, nx.Graph):
             raise InputError(f"Model takes a networkx graph, not a {type(graph).__name__}; read a file with load()")
         self._setup = Setup(graph, tuple(plugins), threads)
-        self._layout = self._setup.layout
         self._check_settings()
+
+    @property
+    def _layout(self) -> Layout:
+        return self._setup.layout
 
     @property
     def graph(self) -> nx.MultiDiGraph:

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -58,11 +60,21 @@ class Changed(NamedTuple):
     warnings: list[str]
 
 
+class _ByName(str):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return import_module, (str(self),)
+
+
 class Setup(Start):
     def __init__(self, graph: nx.Graph, plugins: Sequence[object], threads: int | None) -> None:
         super().__init__(graph, plugins)
         self.threads = threads
         self._last_problem: tuple[str, Problem] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the network, and is laid out again where it is opened. Modules go by their names."""
+        plugins = tuple(_ByName(each.__name__) if isinstance(each, ModuleType) else each for each in self.plugins)
+        return Setup, (self.unplanned.scenario.records.graph(), plugins, self.threads)
 
     def graph(self) -> nx.MultiDiGraph:
         """A new one, with every assumed value written out."""

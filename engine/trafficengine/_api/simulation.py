@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 import xarray as xr
 
 from trafficengine._api.live import LiveSettings
+from trafficengine._api.live_phases import LivePhases
 from trafficengine._api.observation import Counts, Observation, Readings
 from trafficengine._api.setup import Setup
 from trafficengine._api.steering import SteeredSimulator
@@ -35,7 +37,7 @@ class Simulation:
             self._simulator.initial_state = state
         self._state, self._step = self._simulator.first_state(), 0
         self._asked = 0.0  # s: the sum of the advances, which the steps follow as closely as they can
-        self._settings, self._readings = LiveSettings(layout), Readings(layout)
+        self._settings, self._phases, self._readings = LiveSettings(layout), LivePhases(layout), Readings(layout)
         self._before = self._now = self._counts()
         self.end = layout.grid.end
 
@@ -68,14 +70,19 @@ class Simulation:
     def set(self, settings: Mapping[str, Any]) -> None:
         """Change keys of `roads` and `nodes` from now on, written as in a scenario. None brings back the stated value.
 
-        Roads take metering, speed_limit, capacity, lanes, priority, toll, turns and exit_share, and nodes inflow and
-        outflow. If anything is refused, nothing is changed.
+        Roads take metering, speed_limit, capacity, lanes, priority, toll, turns and exit_share, and nodes inflow,
+        outflow and phase. A signal goes to that phase, counted from 0, once its least green and its clearances have
+        run, and stays there. If anything is refused, nothing is changed.
         """
-        items = self._settings.read(settings)
-        for table, index, _, courses in items:
+        settings, phases = self._phases.read(settings, self.time)
+        items, network = self._settings.read(settings), self._layout.network
+        places = [(table, getattr(network, table)[index], courses) for table, index, _, courses in items]
+        for table, name, courses in places + [("nodes", node, courses) for node, _, courses in phases]:
             if law := self._simulator.law_over(courses):
-                name = getattr(self._layout.network, table)[index]
                 raise InputError(f"{table[:-1]} {name!r}: {law} sets this already; take it out of the scenario")
+        for node, told, courses in phases if not self.done else ():
+            self._phases.keep(node, told)
+            self._simulator.steer(courses, self._step)
         for table, index, values, courses in items if not self.done else ():
             self._settings.keep(table, index, values, self.time)
             self._simulator.steer(courses, self._step)
@@ -88,12 +95,32 @@ class Simulation:
         """
         layout = self._layout
         objectives = objectives_of(objective, layout)
-        events, settings = self._simulator.all_events(), self._settings.as_scenario()
+        events, settings = self._simulator.all_events(), self._phases.added_to(self._settings.as_scenario())
         result = self._setup.record(layout, objectives, events=events, settings=settings)
         if not self.done:
             note = f"The simulation stood at {self.time:g} s. From there on its settings were left as they were."
             result.attrs["notes"] = json.dumps([*json.loads(result.attrs["notes"]), note], ensure_ascii=False)
         return result
+
+    def copy(self) -> "Simulation":
+        """Another that stands where this one does, and goes on by itself."""
+        other = Simulation(self._setup)
+        other.__setstate__(deepcopy(self.__getstate__()))
+        return other
+
+    __copy__ = copy
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Simulation, (self._setup,), self.__getstate__()
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        own = self._step, self._asked, self._before, self._now, self._settings.history, self._phases.told
+        return self._state, self._simulator.progress(), own
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._state[:], progress, own = state
+        self._step, self._asked, self._before, self._now, self._settings.history, self._phases.told = own
+        self._simulator.take_up(progress)
 
     def _moment(self) -> Moment:
         """What a run needs to go on from here."""

@@ -72,6 +72,19 @@ class SteeredSimulator(Simulator):
                     due[step] = SETS
         self.run.timetable.stale[step] |= stale
 
+    def progress(self) -> tuple[Any, ...]:
+        """All that has changed in it since it was made. The arrays are its own, not copies."""
+        run = self.run
+        arrays = run.inputs.all, run.timetable.reach, run.timetable.stale, run.laws.due, run.net.nodes.limited
+        return (*arrays, *run.record[2:]), self.applied, self._since, self._coming, self._written
+
+    def take_up(self, progress: tuple[Any, ...]) -> None:
+        """Go on from where another of the same layout stands."""
+        arrays, self.applied, self._since, self._coming, self._written = progress
+        for own, other in zip(self.progress()[0], arrays, strict=True):
+            own[...] = other
+        self.set_inputs()
+
     def all_events(self) -> Events:
         """Those that make a plain simulator do the same, from the start to the end."""
         stated, inputs = self.layout.events, self.layout.inputs.all

@@ -142,6 +142,20 @@ class RoadSettings(NamedTuple):
     turn_penalty: Annotated[dict[str, _Seconds] | None, Key(bays="junction")] = None
 
 
+PLAN = "plan"  # in place of a requested phase: the stated durations
+
+
+def _requests(stated: Any) -> tuple[tuple[float, Any], ...]:
+    if not isinstance(stated, list | tuple) or not all(
+        isinstance(row, list | tuple) and len(row) == 2 for row in stated
+    ):
+        raise InputError(f'{repr(stated)[:80]} is not a list of requests; write [[time, phase], ..., [time, "{PLAN}"]]')
+    times = [Rule("time", signed=True)(time) for time, _ in stated]
+    if times != sorted(times):
+        raise InputError(f"the times {times[:8]} do not rise; put them in order")
+    return tuple((time, phase) for time, (_, phase) in zip(times, stated, strict=True))
+
+
 class NodeSettings(NamedTuple):
     x: float
     y: float
@@ -151,6 +165,7 @@ class NodeSettings(NamedTuple):
     turns: Turns | None = None
     through: bool = True
     priority: Amount | None = None  # of its origin, against the through traffic's 1
+    phase_requests: Annotated[tuple[tuple[float, Any], ...], PlainValidator(_requests)] = ()
 
 
 def _table(settings: type) -> dict[str, Key]:

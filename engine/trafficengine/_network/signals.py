@@ -37,10 +37,17 @@ def signals_of(scenario: Scenario) -> list[Signal]:
     return list(signals.values())
 
 
-def driven_nodes(scenario: Scenario) -> set[str]:
-    """Those of whose rule a controller sets a parameter."""
+def set_by_controllers(scenario: Scenario) -> set[str]:
+    """The nodes of whose rule a controller sets a parameter."""
     wirings = (wiring for feedback in scenario.controllers for wiring in feedback.wirings)
     return {str(actuator.place) for wiring in wirings for actuator in wiring.sets if actuator.key == "parameter"}
+
+
+def driven_nodes(scenario: Scenario) -> set[str]:
+    """Those whose stated plan does not run: it is set by a controller, or by `phase_requests`."""
+    told = {index for index, node in enumerate(scenario.nodes) if node.stated.phase_requests}
+    signals = [signal for signal in signals_of(scenario) if told & signal.nodes.keys()] if told else []
+    return set_by_controllers(scenario) | {scenario.nodes[node].name for signal in signals for node in signal.nodes}
 
 
 def stages_for(scenario: Scenario, timing: Timing, road: int, onward: int | None = None) -> list[bool]:

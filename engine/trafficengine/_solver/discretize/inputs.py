@@ -20,6 +20,7 @@ from trafficengine._solver.discretize.arrays import Events, Floats, Ints
 from trafficengine._solver.discretize.cells import Grid
 from trafficengine._solver.discretize.events import durations, events_of, within_steps
 from trafficengine._solver.discretize.net import starts
+from trafficengine._solver.discretize.phases import phase_schedules
 from trafficengine._solver.discretize.streams import StreamTables
 from trafficengine.plugin import Road
 
@@ -160,6 +161,7 @@ def schedule_inputs(scenario: Scenario, grid: Grid, tables: StreamTables) -> tup
     firsts, sizes, ends, scheduled = [], [], [0], []
     for name, row in TABLE.items():
         first, varying = row.stated(scenario, tables)
+        varying = phase_schedules(scenario, grid) if name == "parameters" else varying
         firsts.append(first)
         sizes.append(np.resize(grid.counts, len(first)) if row.by == "cell" else np.ones(len(first), np.int64))
         edges = ends[-1] + starts(sizes[-1])
