@@ -52,7 +52,6 @@ class _Commands(click.Group):
 @click.version_option(package_name="trafficengine")
 def main() -> None:
     """Simulate traffic on a road network, and find exactly how any outcome changes with any control."""
-    gc.set_threshold(100_000)  # reading a city makes a million objects, none of them garbage; the process is our own
     atexit.register(gc.freeze)  # or the interpreter searches all of numba and xarray for garbage on its way out
 
 
