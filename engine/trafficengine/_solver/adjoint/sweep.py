@@ -1,7 +1,7 @@
 """Drives the reverse sweep. Where the trajectory does not fit the memory, it is recomputed from checkpoints."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,14 @@ from trafficengine._solver.forward.simulator import Simulator, block_arrays
 from trafficengine._solver.forward.workspace import Trajectory, empty_ports
 
 _TAPE_ENTRIES = 1_000_000  # for the rule itself; memory that is never reached is never taken
+
+
+class Excerpt(NamedTuple):
+    """Some steps of a run, to be summed and differentiated by themselves: truncated backpropagation."""
+
+    steps: range
+    before: Floats  # the state that they start from, which counts as given
+    after: Floats  # room for the state that they lead to
 
 
 class Adjoint:
@@ -52,7 +60,9 @@ class Adjoint:
         """Room for the steps from this one on. The rows before it are checkpoints."""
         return Trajectory(first_step, self._states[first_row:], self._solved[first_row:])
 
-    def differentiate(self, values: Floats, seed: Callable[[list[Floats]], Sequence[Any]]) -> Floats:
+    def differentiate(
+        self, values: Floats, seed: Callable[[list[Floats]], Sequence[Any]], excerpt: Excerpt | None = None
+    ) -> Floats:
         """The derivatives by each event's value.
 
         `seed` turns the simulator's `sums` into the derivatives by them: a number for a Term, an array for a Series.
@@ -61,22 +71,39 @@ class Adjoint:
         simulator.restart(values)
         self.state_bar.fill(0)
         self.gradient.inputs.all.fill(0)
-        simulator.start_in(self._states[0])
-        checkpoints, end = [0], simulator.total_steps  # row k holds the state at the step checkpoints[k]
+        self.gradient.events.fill(0)
+        steps = excerpt.steps if excerpt else range(simulator.total_steps)
+        if excerpt:
+            self._states[0] = excerpt.before
+        else:
+            simulator.start_in(self._states[0])
+        checkpoints, end = [steps.start], steps.stop  # row k holds the state at the step checkpoints[k]
         while checkpoints:
             kept = self._approach(checkpoints, end)
             simulator.advance(state, kept.first_step, end, kept)
-            if end == simulator.total_steps:
+            if end == steps.stop:
                 directly = self.seed(seed(simulator.sums(state)))
+                if excerpt:
+                    excerpt.after[:] = state
             self.undo(kept, end)
             end = checkpoints.pop()
         slots, event, vehicles = simulator.filling
-        event_bar = self.gradient.events + directly + np.bincount(event, vehicles * self.state_bar[slots], len(values))
+        filled = np.bincount(event, vehicles * self.state_bar[slots], len(values))
+        event_bar = self.gradient.events + directly + (self._in_force(steps.start) if excerpt else filled)
         if not np.isfinite(event_bar).all():
             raise PluginError(
                 "the gradient is not finite. Either a plugin's derivatives are at fault, which `trafficengine plugins "
                 "--check NAME` tests, or shares of exactly zero meet a gridlock"
             )
+        return event_bar
+
+    def _in_force(self, step: int) -> Floats:
+        """By event: the derivative that is left over for it, if it is the last to set its inputs before `step`."""
+        events, event_bar = self.simulator.run.events, np.zeros(len(self.gradient.events))
+        earlier = np.arange(np.searchsorted(events.step, step))[::-1]
+        last = earlier[np.unique(events.low[earlier], return_index=True)[1]]
+        summed = np.append(0.0, self.gradient.inputs.all.cumsum())
+        event_bar[last] = summed[events.high[last]] - summed[events.low[last]]
         return event_bar
 
     def seed(self, sums_bar: Sequence[Any]) -> Floats:
