@@ -281,6 +281,7 @@ def other_inflow(mix, node):
 FEATURES = {
     "step": (0.4, on_graph("dt", lambda mix: mix.choice([1, 2.5, 5]))),
     "default step": (0.15, lambda mix: mix.settings.update(dt=None, save_every=60)),
+    "second order": (0.25, on_graph("scheme", lambda mix: "muscl")),
     "classes": (0.5, on_graph("classes", classes)),
     "greenshields": (0.2, on_graph("diagram", lambda mix: "greenshields")),
     "diagrams": (0.2, on_roads("diagram", lambda mix: mix.choice(["greenshields", "triangular"]))),

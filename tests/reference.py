@@ -17,7 +17,10 @@ def step(net, vehicles, queued, inputs, time):
     ahead = np.roll(supply, -1, axis=1)
     ahead[:, net.last] = inputs.metering + 1e-50
     flow = np.minimum(demand, ahead)
-    out = vehicles * np.minimum(flow / density * net.dt / net.dx, 1)[net.kind]
+    speed = flow / density
+    if net.scheme == "muscl":
+        speed[:, net.inner] = second_order(net, vehicles, density, inputs)[:, net.inner]
+    out = vehicles * np.minimum(speed * net.dt / net.dx, 1)[net.kind]
 
     # Nodes: each movement's served fraction. The last column of a movement's table leaves the network.
     sent = out[:, net.last, None] * inputs.turns
@@ -30,6 +33,24 @@ def step(net, vehicles, queued, inputs, time):
     into = np.roll(out, 1, axis=1)
     into[:, net.first] = entering + started
     return vehicles + into - out, waiting - started
+
+
+def second_order(net, vehicles, density, inputs):
+    """F / ρ by [class, cell], from the densities at the cells' back and front half a step on (MUSCL-Hancock)."""
+    own, jam = (
+        np.eye(len(net.pce))[net.kind].T @ vehicles / net.dx + 1e-50,
+        inputs.jam_density.reshape(-1, len(density)),
+    )
+    differences = np.array([own - np.roll(own, 1, axis=1), np.roll(own, -1, axis=1) - own])
+    behind, ahead = differences**3 / (differences**2 + (1e-5 * jam + 1e-50) ** 2)
+    half_slope = np.divide(behind * ahead, behind + ahead, out=0 * own, where=behind * ahead > 0)
+    half_slope[:, net.first] = half_slope[:, net.last] = 0
+    faces = own - half_slope, own + half_slope
+    into, out = (face / (net.pce @ face) * diagrams(net, net.pce @ face, inputs).min(axis=0) for face in faces)
+    back, front = ((face + (into - out) * net.dt / net.dx / 2).clip(1e-100) for face in faces)
+    supply = np.minimum(diagrams(net, net.pce @ back, inputs)[1], (jam - density).clip(0) * net.dx / net.dt)
+    flow = np.minimum(diagrams(net, net.pce @ front, inputs)[0], np.roll(supply, -1, axis=1))
+    return flow * front / (net.pce @ front) / own
 
 
 def diagrams(net, density, inputs):
@@ -87,6 +108,7 @@ class Plain:
         scenario, net, tables = layout.scenario, layout.net, layout.tables
         self.pce, self.dt, self.dx, self.nodes = net.pce, net.dt, 1 / net.roads.inverse_length, scenario.nodes
         self.first, self.last = net.roads.cell_start[:-1], net.roads.cell_start[1:] - 1
+        self.scheme, self.inner = scenario.settings.scheme, np.setdiff1d(np.arange(net.cells), self.last)
         self.kind = np.array([commodity.vehicle_class for commodity in layout.routing.commodities])
         self.diagram = [scenario.roads[road].physics.diagram for road in layout.cell_road]
         self.has_exit = np.isin(np.arange(len(self.nodes)), tables.sink_node).tolist()

@@ -176,6 +176,7 @@ class Settings(BaseModel):
     synthetic: bool = False
     origin_priority: Amount = 0.0
     random_delay: bool = False
+    scheme: Literal["godunov", "muscl"] = "godunov"
     perceived_times: Literal["driven", "speeds"] = "driven"
     detectors: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
     controllers: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}

@@ -51,11 +51,25 @@ def test_the_reference_derivatives_toward_empty_roads(cases):
 @pytest.mark.parametrize("diagram", DIAGRAMS)
 @pytest.mark.parametrize("rule", RULES)
 def test_the_sweep_agrees_with_finite_differences(rule, diagram, classes, trips):
+    assert_differences(rule, diagram, classes, trips)
+
+
+@pytest.mark.parametrize("diagram", DIAGRAMS)
+@pytest.mark.parametrize(
+    ("rule", "classes", "trips"), [("general", 1, False), ("fifo", 2, False), ("buffer", 1, True), ("signal", 2, True)]
+)
+def test_the_second_order_sweep_agrees_with_finite_differences(rule, diagram, classes, trips):
+    assert_differences(rule, diagram, classes, trips, scheme="muscl", dt=2)
+
+
+def assert_differences(rule, diagram, classes, trips, **settings):
     """Along a random direction in each kind of control, for each objective."""
     seed = RULES.index(rule) + 10 * classes + 3 * trips
     graph, random = random_network(seed, rule, diagram, classes, trips), np.random.default_rng(seed)
+    graph.graph.update(settings)
+    halfway = graph.graph["dt"] * np.ceil(150 / graph.graph["dt"])
     for *_, road in graph.edges(data=True):  # a road at capacity is on a kink if two intervals have one speed
-        road["speed_limit"] = {name: [[152, 0.95 * speed]] for name, speed in road["speed"].items()}
+        road["speed_limit"] = {name: [[halfway, 0.95 * speed]] for name, speed in road["speed"].items()}
     model = te.Model(graph)
     for objective in OBJECTIVES:
         problem, value, gradient = derivatives(model, objective, CONTROLS, 2)
@@ -72,10 +86,10 @@ def test_the_sweep_agrees_with_finite_differences(rule, diagram, classes, trips)
 
 
 @pytest.mark.parametrize("diagram", DIAGRAMS)
-@pytest.mark.parametrize("rule", RULES)
-def test_the_sweep_agrees_with_the_sparse_solve(rule, diagram):
+@pytest.mark.parametrize(("rule", "scheme"), [*((rule, "godunov") for rule in RULES), ("general", "muscl")])
+def test_the_sweep_agrees_with_the_sparse_solve(rule, scheme, diagram):
     graph = random_network(RULES.index(rule), rule, diagram, trips=diagram == "triangular")
-    graph.graph["duration"] = 48
+    graph.graph.update(duration=48, scheme=scheme)
     model = te.Model(graph)
     for objective in OBJECTIVES:
         *_, gradient = derivatives(model, objective, CONTROLS, 2)

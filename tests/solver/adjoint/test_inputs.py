@@ -61,9 +61,10 @@ def central(function, step):
     return (function(step) - function(-step)) / (2 * step)
 
 
-def slope_by(name, load):
+def slope_by(name, load, scheme):
     """Along a random direction in one part of the inputs: from the reverse sweep, and from differences."""
     graph = town(load)
+    graph.graph["scheme"] = scheme
     if name == "wished":  # only drivers who choose their first road read it
         graph.graph.update(routing="reactive", demand=[{"origin": "f", "destination": "z", "flow": 300 * load}])
     if name == "diagram_parameters":
@@ -83,9 +84,10 @@ def slope_by(name, load):
     return exact, central(lambda step: objective.value(simulator.simulate(events.value + step * move)), 1e-7)
 
 
+@pytest.mark.parametrize("scheme", ["godunov", "muscl"])
 @pytest.mark.parametrize("name", TABLE)
-def test_each_input_has_its_derivative_in_free_flow_and_in_queues(name):
-    (free, by_differences), (queued, by_differences_queued) = slope_by(name, 0.1), slope_by(name, 1.0)
+def test_each_input_has_its_derivative_in_free_flow_and_in_queues(name, scheme):
+    (free, by_differences), (queued, by_differences_queued) = slope_by(name, 0.1, scheme), slope_by(name, 1.0, scheme)
     assert free == pytest.approx(by_differences, rel=1e-5, abs=1e-6)
     assert queued == pytest.approx(by_differences_queued, rel=1e-5, abs=1e-6)
     assert abs(queued) > 1e-4

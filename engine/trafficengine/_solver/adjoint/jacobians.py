@@ -99,6 +99,8 @@ def _dependence(layout: Layout) -> sparse.csr_array:
     meets = sparse.csr_array((np.ones(len(node)), (node, site)), shape=(len(nodes), sites))
     inner = np.flatnonzero(np.diff(layout.cell_road) == 0)
     ahead = sparse.csr_array((np.ones(len(inner)), (inner, inner + 1)), shape=(sites, sites))
+    if layout.scenario.settings.scheme == "muscl":  # a neighbour's slope depends on the cell beyond it
+        ahead = ahead + ahead @ ahead
     return sparse.csr_array(meets.T @ meets + ahead + ahead.T + sparse.eye_array(sites))
 
 

@@ -4,9 +4,11 @@ from trafficengine._core.jit.compiler import inline, kernel
 from trafficengine._core.jit.machine import call, view
 from trafficengine._core.jit.sums import any_in
 from trafficengine._solver.adjoint import streams
+from trafficengine._solver.adjoint.diagrams import evaluate_vjp
+from trafficengine._solver.adjoint.muscl import correct_leaving_vjp, prepare_vjp
 from trafficengine._solver.adjoint.workspace import NEGLIGIBLE_GRADIENT, Gradient, ReverseScratch, ReverseStep
 from trafficengine._solver.discretize.arrays import Floats, Net
-from trafficengine._solver.forward import roads
+from trafficengine._solver.forward import muscl, roads
 from trafficengine._solver.forward.blocks import by_block
 from trafficengine._solver.forward.observe import rate_arguments
 from trafficengine._solver.forward.roads import cells_of, road_classes_of, roads_of
@@ -19,14 +21,17 @@ def reverse_roads(run: Run, scratch: ReverseScratch, span: Span, step: ReverseSt
     net, forward, density_bar = run.net, scratch.forward, scratch.density_bar
     number, gradient, now, state_bar = step.number, step.gradient, step.state, step.state_bar
     roads.find_density(run, forward, span, now)
+    muscl.prepare(run, forward, span, now)
     for i in range(span.cells):
         density_bar[i] = 0.0
     ends_matter = _ends_matter(net, gradient.ports, span)
     for c in range(net.classes):
         roads.find_leaving(run, forward, span, c)
+        muscl.correct_leaving(run, forward, span, c)
         _move_totals_vjp(run, gradient, scratch, span, c, now, state_bar)
         if net.streams.routed:
             streams.move_vjp(run, scratch, span, c, step)
+        correct_leaving_vjp(run, scratch, span, c)
         if ends_matter and run.free[span.block, c]:  # their derivatives go the long way
             roads.evaluate_diagrams(run, forward, span, c)
             roads.find_flows(run, forward, span, c)
@@ -37,6 +42,7 @@ def reverse_roads(run: Run, scratch: ReverseScratch, span: Span, step: ReverseSt
             _reverse_flows(run, scratch, span, c)
             _reverse_ends(run, gradient, scratch, span, c)
             _reverse_diagrams(run, gradient, scratch, span, c)
+    prepare_vjp(run, scratch, span, step)
 
     per_km = cells_of(net, net.roads.inverse_length, span, 0)
     for c in range(net.classes):
@@ -166,14 +172,5 @@ def _reverse_rates(
 
 @kernel
 def _reverse_diagrams(run: Run, gradient: Gradient, scratch: ReverseScratch, span: Span, c: int) -> None:
-    net, forward = run.net, scratch.forward
-    inputs_bar = cells_of(net, gradient.inputs.speed, span, c)
-    for index in range(net.blocks.run_start[span.block], net.blocks.run_start[span.block + 1]):
-        diagram, at, cells = roads.diagram_run(run, span, c, index)
-        bar = Traffic(
-            scratch.density_bar[at:], scratch.demand_bar[at:], scratch.supply_bar[at:], scratch.speed_bar[at:]
-        )
-        arguments = cells, forward.density[at:], forward.inverse[at:], bar, inputs_bar[at:]
-        call(gradient.diagram_kernels[diagram], arguments)
-        if len(gradient.shape_kernels):
-            call(gradient.shape_kernels[diagram], arguments)
+    bar = Traffic(scratch.density_bar, scratch.demand_bar, scratch.supply_bar, scratch.speed_bar)
+    evaluate_vjp(run, gradient, span, c, scratch.forward.density, scratch.forward.inverse, bar)

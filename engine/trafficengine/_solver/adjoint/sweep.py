@@ -13,11 +13,13 @@ from trafficengine._core.jit.tape import WORDS_PER_ENTRY
 from trafficengine._core.jit.team import ThreadPool
 from trafficengine._core.tracing import Traced, vjp
 from trafficengine._solver.adjoint.checkpoints import next_checkpoint, rows_within
+from trafficengine._solver.adjoint.muscl import find_fractions_vjp
 from trafficengine._solver.adjoint.plugin_kernels import diagram_pullback, rate_pullback, shape_pullback, taped_rule
 from trafficengine._solver.adjoint.step import retreat
 from trafficengine._solver.adjoint.workspace import Gradient, ReverseScratch
 from trafficengine._solver.discretize.arrays import NONE, Floats
 from trafficengine._solver.discretize.inputs import DIAGRAM_ROWS, TABLE
+from trafficengine._solver.forward.muscl import muscl_arrays
 from trafficengine._solver.forward.plugin_kernels import FLOATS, LAW_ARGUMENTS, compiling
 from trafficengine._solver.forward.simulator import Simulator, block_arrays
 from trafficengine._solver.forward.workspace import Trajectory, empty_ports
@@ -46,7 +48,8 @@ class Adjoint:
             scratch = packed.value
             numbers = np.zeros(3 * len(scratch.numbers)), np.zeros(len(scratch.numbers))
             tape = np.empty(WORDS_PER_ENTRY * entries)
-            return Packed(ReverseScratch(scratch.share, scratch, *numbers, tape, *block_arrays(layout, 6)))
+            muscl_bar = muscl_arrays(layout, find_fractions_vjp, simulator.packed, self._packed, packed)
+            return Packed(ReverseScratch(scratch.share, scratch, *numbers, tape, *block_arrays(layout, 6), muscl_bar))
 
         scratches, alone = simulator.pool.scratches, simulator.pool.alone
         self.pool = ThreadPool(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from trafficengine._solver.discretize.arrays import Flags, Floats, Ints
 from trafficengine._solver.discretize.inputs import Inputs
-from trafficengine._solver.forward.workspace import Ports, Scratch, Share
+from trafficengine._solver.forward.workspace import Muscl, Ports, Scratch, Share
 
 NEGLIGIBLE_GRADIENT = 1e-150  # derivatives die away too, and must not become subnormal
 
@@ -37,6 +37,7 @@ class ReverseScratch(NamedTuple):
     supply_bar: Floats
     leaving_bar: Floats
     gain: Floats  # what moving one vehicle on from a cell is worth
+    muscl_bar: Muscl
 
 
 class ReverseStep(NamedTuple):

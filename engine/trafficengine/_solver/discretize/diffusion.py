@@ -1,7 +1,8 @@
 """Warns where the scheme's numerical diffusion may flatten platoons, and with them the queues that they would cause.
 
 A vehicle leaves a cell with the chance ν = v Δt / Δx in each step. So the time in which it crosses n cells has the
-standard deviation Δt √(n (1 − ν)) / ν, which is how far a front is smeared.
+standard deviation Δt √(n (1 − ν)) / ν, which is how far a front is smeared. The second-order scheme smears it by
+about 0.87 Δt (n (1 − ν))^¼ / ν where that is less, which is a fit to runs with 5 to 300 cells and ν from 0.2 to 0.95.
 """
 
 import math
@@ -23,7 +24,8 @@ _FEWEST = 10.0  # vehicles in a platoon. A list of trips has a short burst for e
 def describe_diffusion(scenario: Scenario, grid: Grid, routing: Routing) -> list[str]:
     speed = scenario.by_kind(lambda road: [min(each.between(grid.start, grid.end)) for each in road.physics.speed]).T
     courant = np.minimum(speed / 3.6 * grid.dt / grid.cell_length, 1.0)
-    smear = grid.dt * np.sqrt(grid.counts * (1 - courant)) / courant
+    cells, first_order = np.sqrt(grid.counts * (1 - courant)), scenario.settings.scheme == "godunov"
+    smear = grid.dt * (cells if first_order else np.minimum(cells, 0.87 * np.sqrt(cells))) / courant
     platoon = _from_origins(scenario, grid, routing)
     fastest, roads = speed.argmax(axis=0), np.arange(len(grid.counts))
     platoon[fastest, roads] = np.minimum(
@@ -34,10 +36,11 @@ def describe_diffusion(scenario: Scenario, grid: Grid, routing: Routing) -> list
         return []
     over = over[np.argsort(-part.max(axis=0)[over], kind="stable")]
     names, worst = [scenario.roads[road].name for road in over], (part[:, over[0]].argmax(), over[0])
+    remedy = 'Lower `dt` (a quarter of it halves the smear), set `scheme = "muscl"`' if first_order else "Lower `dt`"
     return [
         f"Numerical diffusion may hide queues after {some(names, 'road')}: on {names[0]!r} vehicles take "
         f"{1 / courant[worst]:.3g} steps to cross a cell, which smears platoons of {platoon[worst]:.3g} s by "
-        f"{smear[worst]:.3g} s. Lower `dt` (a quarter of it halves the smear), or state a lasting limit as `speed`."
+        f"{smear[worst]:.3g} s. {remedy}, or state a lasting limit as `speed`."
     ]
 
 

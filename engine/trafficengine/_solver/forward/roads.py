@@ -136,10 +136,16 @@ def _set_free(run: Run, span: Span, c: int) -> None:
 @kernel
 def evaluate_diagrams(run: Run, scratch: Scratch, span: Span, c: int) -> None:
     """Find each cell's demand, supply and speed, and the inverse of its density."""
+    evaluate_at(run, span, c, Traffic(scratch.density, scratch.demand, scratch.supply, scratch.speed), scratch.inverse)
+
+
+@inline
+def evaluate_at(run: Run, span: Span, c: int, traffic: Traffic, inverse: Floats) -> None:
+    """The same, at any `traffic.density`."""
     for index in range(run.net.blocks.run_start[span.block], run.net.blocks.run_start[span.block + 1]):
         diagram, at, cells = diagram_run(run, span, c, index)
-        traffic = Traffic(scratch.density[at:], scratch.demand[at:], scratch.supply[at:], scratch.speed[at:])
-        call(run.kernels.evaluate[diagram], (cells, traffic, scratch.inverse[at:]))
+        own = Traffic(traffic.density[at:], traffic.demand[at:], traffic.supply[at:], traffic.speed[at:])
+        call(run.kernels.evaluate[diagram], (cells, own, inverse[at:]))
 
 
 @kernel

@@ -16,6 +16,7 @@ from trafficengine._solver.discretize.arrays import NONE, Events, Floats, Ints, 
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.discretize.net import starts
 from trafficengine._solver.forward import control
+from trafficengine._solver.forward.muscl import find_fractions, muscl_arrays
 from trafficengine._solver.forward.observables import Observer
 from trafficengine._solver.forward.plugin_kernels import compiling, diagram_kernels, rule_kernel
 from trafficengine._solver.forward.sides import numbers_needed
@@ -89,14 +90,14 @@ class Simulator:
         filled, road_classes = layout.inputs.among("initial_density", events.low)
         slots, owner, vehicles = layout.filling(road_classes) if len(filled) else (filled, filled, np.empty(0))
         self.filling = slots, filled[owner], vehicles  # how events set the first state: `Layout.filling`, by event
-        self.pool = _pool(layout, threads)
+        self.packed = Packed(self.run)
+        self.pool = _pool(layout, self.packed, threads)
         self.steps_per_call = max(1, _WORK_PER_CALL // (int(_work(layout)[-1]) + 1000))
         self.initial_state = layout.initial_state
         self.total_steps = layout.grid.steps + 1
         self.applied = 0  # how many of the events are in force
-        self._packed = Packed(self.run)
-        self._seek = specialised(control.seek, self._packed, 0, 0)
-        self._seek(self._packed, 0, 0)
+        self._seek = specialised(control.seek, self.packed, 0, 0)
+        self._seek(self.packed, 0, 0)
 
     def first_state(self) -> Floats:
         state = self.layout.states(1)[0]
@@ -120,14 +121,14 @@ class Simulator:
         """Put the inputs as they are just before `step`."""
         wanted = int(np.searchsorted(self.run.events.step, step))
         if wanted != self.applied:
-            self._seek(self._packed, self.applied, wanted)
+            self._seek(self.packed, self.applied, wanted)
             self.applied = wanted
 
     def set_inputs(self, **parts: tuple[Ints, Floats]) -> None:
         """Give some inputs of each named part these values, from now on. No change may touch them."""
         for name, (indices, values) in parts.items():
             getattr(self.run.inputs, name)[indices] = values
-        self._seek(self._packed, self.applied, self.applied)
+        self._seek(self.packed, self.applied, self.applied)
 
     def advance(self, state: Floats, first_step: int, end_step: int, kept: Trajectory = NO_TRAJECTORY) -> None:
         self.seek(first_step)
@@ -139,7 +140,7 @@ class Simulator:
         """Run a kernel, and blame the plugins for what goes wrong in it."""
         layout = self.layout
         try:
-            pool.run(function, self._packed, *arguments)
+            pool.run(function, self.packed, *arguments)
         except (ArithmeticError, LookupError, ValueError, AssertionError) as error:
             names = [repr(rule.name) for rule in layout.rules] + [repr(diagram.name) for diagram in layout.diagrams]
             names += [law.name for law in layout.laws]
@@ -203,15 +204,15 @@ def _kernels(layout: Layout) -> Kernels:
     return Kernels(find_peak, evaluate, np.array(rules, np.int64), *derived)
 
 
-def _pool(layout: Layout, threads: int | None) -> ThreadPool:
+def _pool(layout: Layout, run: Packed, threads: int | None) -> ThreadPool:
     stated = os.environ.get("TRAFFICENGINE_THREADS", "") if threads is None else str(threads)
     blocks = len(layout.net.blocks.node_start) - 1
     if not stated:
         worthwhile = max(1, min(available_cores(), layout.state_size // _SLOTS_PER_THREAD))
-        return ThreadPool(_scratches(layout, worthwhile), alone=_scratches(layout, 1)[0], pieces=blocks)
+        return ThreadPool(_scratches(layout, run, worthwhile), alone=_scratches(layout, run, 1)[0], pieces=blocks)
     if not stated.isdecimal() or int(stated) < 1:
         raise InputError(f"the number of threads is {stated!r}; give a whole number, 1 or more")
-    return ThreadPool(_scratches(layout, int(stated)), pieces=blocks)
+    return ThreadPool(_scratches(layout, run, int(stated)), pieces=blocks)
 
 
 def available_cores() -> int:
@@ -229,7 +230,7 @@ def _work(layout: Layout) -> Ints:
     return work
 
 
-def _scratches(layout: Layout, threads: int) -> list[Packed]:
+def _scratches(layout: Layout, run: Packed, threads: int) -> list[Packed]:
     """Share the blocks out evenly by their work."""
     net, work = layout.net, _work(layout)
     cuts = np.abs(work[:, None] - np.linspace(work[0], work[-1], threads + 1)[1:-1]).argmin(axis=0)
@@ -241,7 +242,8 @@ def _scratches(layout: Layout, threads: int) -> list[Packed]:
     scratches = []
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
-        scratch = Scratch(Share(piece_start, order), np.zeros(numbers.max()), *block_arrays(layout, 7))
+        muscl = muscl_arrays(layout, find_fractions, run)
+        scratch = Scratch(Share(piece_start, order), np.zeros(numbers.max()), *block_arrays(layout, 7), muscl)
         scratches.append(Packed(scratch))
     return scratches
 

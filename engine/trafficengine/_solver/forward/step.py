@@ -12,6 +12,8 @@ r* (Goatin, Klar and Mezquita-Nieto, arXiv:2604.00670):
     F[i] = ρ[i] / r[i] × min(D(r[i]), S(r[i + 1]))        D(r) = Q(min(r, r*))        S(r) = Q(max(r, r*))
     ρ'[i] = ρ[i] − Δt / Δx × (F[i] − F[i − 1])
 
+With `scheme = "muscl"`, `muscl.py` replaces the fluxes within each road by ones of second order.
+
 `tests/reference.py` is the same step in plain NumPy, and `adjoint/step.py` is its transpose. For that, a step can keep
 the state that it starts from in a `Trajectory`. A stage under `@by_block` is written for one block of the network;
 `blocks.py` shares those among the threads.
@@ -21,7 +23,18 @@ from trafficengine._core.jit.compiler import entry, kernel
 from trafficengine._core.jit.machine import pin
 from trafficengine._core.jit.team import Team, meet
 from trafficengine._solver.discretize.arrays import Floats
-from trafficengine._solver.forward import control, frames, junction, nodes, observe, roads, streams, trajectory, update
+from trafficengine._solver.forward import (
+    control,
+    frames,
+    junction,
+    muscl,
+    nodes,
+    observe,
+    roads,
+    streams,
+    trajectory,
+    update,
+)
 from trafficengine._solver.forward.blocks import by_block, leads
 from trafficengine._solver.forward.workspace import Run, Scratch, Span, Step, Trajectory
 
@@ -59,8 +72,10 @@ def roads_stage(run: Run, scratch: Scratch, span: Span, step: Step) -> None:
         streams.copy_to_port(run, span, step.state, run.ports.at_end, last=True)
     observe.counts(run, span, step)
     roads.find_density(run, scratch, span, step.state)
+    muscl.prepare(run, scratch, span, step.state)
     for c in range(run.net.classes):
         roads.find_leaving(run, scratch, span, c)
+        muscl.correct_leaving(run, scratch, span, c)
         roads.find_sending(run, span, c, step.state)
         observe.cells(run, scratch, span, c, step)  # here, while their speeds are at hand
 

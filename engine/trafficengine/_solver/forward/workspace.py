@@ -225,6 +225,28 @@ class Share(NamedTuple):
     order: Ints  # its own pieces, then the others' from the far end, to help those that lag
 
 
+class Faces(NamedTuple):
+    """The traffic at the back and the front of each cell, by [side, class, cell]. The last two are by [side, cell]."""
+
+    density: Floats
+    demand: Floats
+    supply: Floats
+    speed: Floats
+    total: Floats  # the density of all classes, in car equivalents
+    inverse: Floats  # 1 / total
+
+
+class Muscl(NamedTuple):
+    """One thread's arrays for the second-order scheme, for the cells of one block."""
+
+    kernel: int  # the address of what fills them, or 0 under Godunov's scheme
+    now: Faces
+    midway: Faces  # half a step later
+    mean: Floats  # [class, cell], like the rest: the class's density
+    half_slope: Floats
+    leaving: Floats
+
+
 class Scratch(NamedTuple):
     """One thread's scratch arrays, for the cells of one block and class."""
 
@@ -237,6 +259,7 @@ class Scratch(NamedTuple):
     supply: Floats
     coming: Floats  # the vehicles that move into a cell
     seconds: Floats  # to cross it
+    muscl: Muscl
 
 
 class Span(NamedTuple):
