@@ -24,6 +24,7 @@ _READ = "read__"  # starts the parameter of a reading option
 _SETTINGS = {
     "duration": "How long to simulate, such as '2 h'.",
     "dt": "The time step, such as '2 s'.",
+    "scheme": "The numerical scheme: godunov, or muscl for second order.",
     "save_every": "The time between saved frames.",
     "demand_scale": "Multiply all demand, stated or synthetic, by this.",
     "routing": "How trips find their way: equilibrium, shortest or reactive.",
