@@ -40,6 +40,7 @@ SECTIONS = {
     "counts": ("counts.against_sumo", "counts.md", *(f"field/sumo/{city}.sumocfg" for city in COUNTED)),
     "real_counts": ("counts.on_real_counts", "counts.md", "field/counts/bologna", "field/counts/san_jose_3junction"),
     "control": ("control.side_by_side", "feedback.md", I15),
+    "schemes": ("schemes.error_against_time", "step-error.md"),
     "junctions": ("junctions.against_the_manual", "tables.md"),
     "incident": ("incident.by_compliance", "assignment.md"),
     "days": ("days.how_sure", "uncertainty.md"),

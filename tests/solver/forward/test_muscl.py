@@ -139,7 +139,9 @@ def test_godunov_s_scheme_compiles_none_of_it(monkeypatch):
 
 
 def test_the_command_sets_the_scheme_and_a_result_keeps_it(tmp_path):
-    (source := tmp_path / "road.json").write_text(json.dumps(nx.node_link_data(platoons(60, dt=2), edges="edges")))
+    graph = platoons(60, dt=2)
+    graph.nodes["a"]["inflow"] = json.dumps(graph.nodes["a"]["inflow"])
+    nx.write_graphml(graph, source := tmp_path / "road.graphml")
     arguments = ["run", str(source), "-o", str(tmp_path / "run.nc"), "--scheme"]
     assert CliRunner().invoke(main, [*arguments, "muscl"]).exit_code == 0
     assert wait(te.run(tmp_path / "run.nc"), 60) > 10
