@@ -8,6 +8,7 @@ from trafficengine.plugin import Variable
 
 _CELLS, _ROADS, _CLASS = ("vehicle_class", "cell"), ("vehicle_class", "road"), ("vehicle_class",)
 _PAIR = ("origin", "destination")
+TOTAL_DIMS = ((), _CLASS)  # those that a figure of the whole run may have
 
 # Those that change with time get `time` as their first dimension when they are saved.
 CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
@@ -90,4 +91,4 @@ def attributes(variable: Variable) -> dict[str, Any]:
 
 def is_headline(variable: Any) -> bool:
     """Whether a variable of a result is one figure for the whole run, or one for each class."""
-    return variable.dims in ((), _CLASS) and "units" in variable.attrs
+    return variable.dims in TOTAL_DIMS and "units" in variable.attrs

@@ -70,12 +70,13 @@ def with_days(run: xr.Dataset, labels: Sequence[Any], days: Sequence[DayFigures]
     }
     if all(day.pair_times is not None for day in days):
         data |= _reliability(np.array([day.pair_times for day in days]))
-    added = as_dataset({name: Variable(VARIABLES[name][0], each, *VARIABLES[name][1:]) for name, each in data.items()})
+    declared = {name: Variable(VARIABLES[name][0], each, *VARIABLES[name][1:]) for name, each in data.items()}
+    added = dict(as_dataset(declared).variables)
     for name, values in by_day.items():
         stated = run.variables[name]
         attrs = stated.attrs | {_AS_STATED: stated.values.ravel().astype(float)}
         added[name] = xr.Variable(("day", *stated.dims), values, attrs, fastpath=True)
-    return run.assign(added.variables)
+    return run.assign(added)
 
 
 def _reliability(times: Floats) -> dict[str, Floats]:

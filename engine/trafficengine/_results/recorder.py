@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -47,6 +48,12 @@ def steps_between_frames(layout: Layout) -> int:
     return steps
 
 
+class Recorded(NamedTuple):
+    variables: dict[str, Variable]
+    warnings: list[str]  # of this run, beyond the scenario's
+    notes: list[str]
+
+
 class Recorder:
     def __init__(
         self,
@@ -79,6 +86,10 @@ class Recorder:
         self.journeys = Journeys(self.simulator, self.saves)
 
     def record(self, network: Mapping[str, Variable], progress: Progress) -> xr.Dataset:
+        variables, warnings, notes = self.run(network, progress)
+        return with_remarks(as_dataset(variables, header(self.layout, "run", warnings)), (), notes)
+
+    def run(self, network: Mapping[str, Variable], progress: Progress) -> Recorded:
         layout, simulator, grid = self.layout, self.simulator, self.layout.grid
         times, journeys, load = grid.times(self.saves), self.journeys, LoadWatch(simulator)
         traffic = Traffic(layout, np.asarray(network["free_flow_time"].data))
@@ -116,7 +127,7 @@ class Recorder:
         for observer in self.observers.values():
             variables |= observer.finish()
         variables["final_state"] = replace(variables["final_state"], attrs=marks_of(layout, layout.grid.steps))
-        return with_remarks(as_dataset(variables, header(layout, "run", traffic.watch.warnings())), (), load.notes())
+        return Recorded(variables, traffic.watch.warnings(), load.notes())
 
     def _stops(self, saves: Iterable[int], progress: Progress) -> list[int]:
         """The steps after which there is something to save, to tell an observer, or to tell the user."""

@@ -21,7 +21,8 @@ from trafficengine._results.dataset import network_in, with_remarks
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.forward.simulator import Simulator
 
-_LONG_SEARCH = 100  # evaluations. After fewer, two runs at a quarter of the step would be no small part of the work
+_SWEEP = 3  # runs: about what a reverse sweep costs
+_LONG_SEARCH = 400  # runs of each day. After fewer, the 32 of a check at a quarter of the step would be no small part
 _KEPT, _LEAST_GAIN = 0.5, 1e-4  # a warning is due if less than this part is left, of a gain above that relative size
 
 
@@ -83,7 +84,7 @@ def days_note(request: Request) -> str:
 
 def checked(setup: Setup, result: xr.Dataset, request: Request) -> xr.Dataset:
     """`setup` is the one that was optimised."""
-    times = FINER if result.sizes["evaluation"] >= _LONG_SEARCH else 2
+    times = FINER if result.sizes["evaluation"] * (1 + _SWEEP * (request.risk or 1)) >= _LONG_SEARCH else 2
     try:
         sides = (
             Setup(refined(each, result, times), setup.plugins, setup.threads)

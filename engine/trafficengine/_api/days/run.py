@@ -4,10 +4,11 @@ import copy
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from trafficengine._api.days.sample import Sample, sample_of
@@ -17,10 +18,12 @@ from trafficengine._core.progress import Progress, silent
 from trafficengine._optimize.days.events import Day, VariedEvents
 from trafficengine._optimize.days.workers import in_order, workers_for
 from trafficengine._optimize.objectives import ObjectiveSpec, WeightedObjective, objectives_of
+from trafficengine._results.catalogue import TOTAL_DIMS
 from trafficengine._results.dataset import with_remarks
-from trafficengine._results.days import DayFigures, totals_in, with_days
+from trafficengine._results.days import DayFigures, with_days
+from trafficengine._results.journeys import Journeys
 from trafficengine._results.recorder import Recorder
-from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.discretize.arrays import Events, Floats
 from trafficengine.plugin import Variable
 
 
@@ -50,18 +53,34 @@ class _Runner:
     state: Floats | None
     network: dict[str, Variable]  # what a recorder reads of it
     pairs: dict[str, Any]  # the origins and destinations that are wanted
+    reuses: bool  # its recorders, for later days
+    _idle: list[Recorder] = field(default_factory=list)
 
     def __call__(self, day: Day) -> DayFigures:
-        recorder = Recorder(self.varied.layout, self.objectives, self.varied.on(day), threads=1)
-        if self.state is not None:
-            recorder.simulator.initial_state = self.state
-        run, times = recorder.record(self.network, silent), None
-        if self.pairs and "od_travel_time" in run:
-            times = run["od_travel_time"]
-            same = all(np.array_equal(run[name], wanted) for name, wanted in self.pairs.items())
-            times = (times if same else times.reindex(self.pairs)).values
-        totals = {name: run.variables[name].values for name in totals_in(run)}
-        return DayFigures(totals, times, self.varied.demand(day), json.loads(run.attrs["warnings"]))
+        recorder = self._recorder(self.varied.on(day))
+        run, warnings, _ = recorder.run(self.network, silent)
+        totals = {name: np.array(each.data, float) for name, each in run.items() if each.units and each.dims in TOTAL_DIMS}
+        times = self._pair_times(run) if self.pairs and "od_travel_time" in run else None
+        if self.reuses and not recorder.observers:  # an add-on's observer serves for one run
+            self._idle.append(recorder)
+        return DayFigures(totals, times, self.varied.demand(day), [*self.varied.layout.scenario.warnings, *warnings])
+
+    def _pair_times(self, run: dict[str, Variable]) -> Floats:
+        """A measured day may have other pairs than the stated one."""
+        rows = (pd.Index(np.asarray(run[name].data)).get_indexer(wanted) for name, wanted in self.pairs.items())
+        return np.pad(np.asarray(run["od_travel_time"].data), (0, 1), constant_values=np.nan)[np.ix_(*rows)]
+
+    def _recorder(self, events: Events) -> Recorder:
+        try:
+            recorder = self._idle.pop()
+        except IndexError:
+            recorder = Recorder(self.varied.layout, self.objectives, events, threads=1)
+            if self.state is not None:
+                recorder.simulator.initial_state = self.state
+        else:
+            recorder.simulator.restart(events.value)
+            recorder.journeys = Journeys(recorder.simulator, recorder.saves)
+        return recorder
 
     def packed(self) -> "_Runner":
         """Without what add-ons have cached in its layout."""
@@ -108,7 +127,7 @@ def _runner(sample: Sample, scenario: int, objective: ObjectiveSpec, pairs: dict
     setup = sample.setups[scenario]
     varied, network = VariedEvents(setup.layout, sample.variation), {"free_flow_time": setup.network["free_flow_time"]}
     state = varied.first_state(setup.state_for(setup.layout))
-    return _Runner(varied, objectives_of(objective, setup.layout), state, network, pairs)
+    return _Runner(varied, objectives_of(objective, setup.layout), state, network, pairs, reuses=scenario == 0)
 
 
 def _on_cluster(runners: dict[int, _Runner], days: Sequence[Day], scheduler: str) -> Iterator[tuple[int, DayFigures]]:
