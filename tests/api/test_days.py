@@ -96,6 +96,15 @@ def test_workers_change_no_digit_and_the_result_replays(tmp_path):
     assert not np.allclose(by_day(one), by_day(te.run(graph, {"variation": {"seed": 2}})))
 
 
+def test_drivers_who_react_meet_the_days_demand():
+    trips = [{"origin": "a", "destination": "d", "flow": 2500}]
+    graph = network({name: {} for name in ("ab", "ac", "bd", "cd")}, duration=600, dt=10, demand=trips)
+    result = te.run(graph, {"routing": "reactive", "variation": {"days": [0.5, 1.5]}})
+    for day, scale in ((1, 0.5), (2, 1.5)):
+        alone = te.run(graph, {"routing": "reactive", "demand_scale": scale})
+        assert result.total_travel_time.sel(day=day).item() == pytest.approx(alone.total_travel_time.item())
+
+
 def test_reliability_by_pair_is_that_of_the_days_run_one_by_one():
     trips, scales = [{"origin": "a", "destination": "c", "flow": [[0, 1000], [300, 0]]}], [0.8, 1.0, 1.2, 1.5]
     graph = network({"ab": {}, "bc": {"capacity": 900}}, duration=900, dt=10, demand=trips)

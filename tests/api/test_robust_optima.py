@@ -55,6 +55,26 @@ def test_a_constraint_holds_on_every_day():
     assert best.objective == pytest.approx(worst(best, 2))
 
 
+@pytest.mark.judge
+def test_a_plan_for_the_worst_days_is_best_on_other_bad_days():
+    def ramp(days, seed):
+        return te.load(metered({"days": days, "seed": seed, "demand": 0.1} if days else False), {"duration": 5400})
+
+    plans = [None]
+    for model, risk in ((te.Model(ramp(0, 0)), None), (te.Model(ramp(20, 1)), 0.1)):
+        plans.append(model.scenario(model.optimize(TIME, "metering", 9, risk=risk, check=False)))
+    no_control, for_the_mean_day, robust = (worst(te.run(ramp(200, 2), plan), 20) for plan in plans)
+    assert robust < min(no_control, for_the_mean_day)
+
+
+def test_signals_are_timed_for_the_days(cases):
+    settings = {"duration": 600, "controls": {"signals": {"cycles": []}}, "variation": {"days": 2, "demand": 0.1}}
+    model = te.Model(te.load(cases / "arterial.graphml", settings))
+    best = model.optimize(TIME, "signals", risk=0.5, starts=1, evaluations=10, check=False)
+    assert best.objective == pytest.approx(worst(best, 1))
+    assert best.objective < best.initial_objective
+
+
 def test_an_optimum_is_checked_at_a_finer_step():
     graph = metered(False)
     best = (model := te.Model(graph)).optimize(TIME, "metering", 2, evaluations=20)

@@ -52,7 +52,8 @@ def run(
     result = mean_day(result)
     figures, vehicles = printing.figures(result), printing.vehicles(result)
     lost = printing.vehicles(result, ("within_zone", "unreachable"))
-    summary = {name: value for name, (value, _) in figures.items()} | {"vehicles": vehicles, "not_simulated": lost}
+    summary: dict[str, Any] = {name: value for name, (value, _) in figures.items()}
+    summary |= {"vehicles": vehicles, "not_simulated": lost}
     texts = {name: f"{printing.number(value)} {units}".removesuffix(" 1") for name, (value, units) in figures.items()}
     if has_days(result):
         summary["days"], summary["over_days"] = result.sizes["day"], _over_days(result, figures)

@@ -75,6 +75,16 @@ def test_starts_and_pareto_points_equal_the_local_ones(cluster, cases):
         xr.testing.assert_identical(study(scheduler=cluster.address), study())
 
 
+@pytest.mark.judge
+def test_days_equal_the_local_ones(cluster, cases):
+    variation = {"days": 4, "demand": 0.1, "capacity": 0.05, "arrivals": "poisson"}
+    model = te.Model(te.load(cases / "seven_roads.graphml", {"variation": variation}))
+    xr.testing.assert_equal(model.run(scheduler=cluster.address), model.run())
+    search = {"risk": 0.5, "starts": 2, "evaluations": 3}
+    there, here = (model.optimize("delay", "turns", **search, scheduler=each) for each in (cluster.address, None))
+    xr.testing.assert_equal(there, here)
+
+
 def test_an_interrupted_search_gives_its_best_so_far(cluster, cases):
     heard = []
 

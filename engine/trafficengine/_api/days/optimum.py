@@ -56,7 +56,7 @@ def problem_over_days(setup: Setup, request: Request) -> Problem:
     stated = pose(setup)
     if not (sample := sample_of(setup)):
         return stated
-    posed = []
+    posed: list[Posed] = []
     for each in sample.setups:
         problem = pose(each)
         each.forget_problem()
@@ -124,7 +124,7 @@ def _judged(setup: Setup, request: Request) -> tuple[float, list[float]]:
         layout, events, state = own.layout, None, own.state_for(own.layout)
         if each := varied.get(day.scenario):
             layout, events, state = each.layout, each.on(day), each.first_state(state)
-        terms = [goal.terms, *(limit.terms for limit in limits)]
+        terms: list[Any] = [goal.terms, *(limit.terms for limit in limits)]
         simulator = Simulator(layout, [*chain(*terms)], events, threads=1 if sample else setup.threads)
         if state is not None:
             simulator.initial_state = state

@@ -59,7 +59,9 @@ class _Runner:
     def __call__(self, day: Day) -> DayFigures:
         recorder = self._recorder(self.varied.on(day))
         run, warnings, _ = recorder.run(self.network, silent)
-        totals = {name: np.array(each.data, float) for name, each in run.items() if each.units and each.dims in TOTAL_DIMS}
+        totals = {
+            name: np.array(each.data, float) for name, each in run.items() if each.units and each.dims in TOTAL_DIMS
+        }
         times = self._pair_times(run) if self.pairs and "od_travel_time" in run else None
         if self.reuses and not recorder.observers:  # an add-on's observer serves for one run
             self._idle.append(recorder)

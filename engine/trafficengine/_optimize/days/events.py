@@ -90,7 +90,8 @@ class ControlsOnADay(Controls):
         values[self._given] = given[self._origin]
 
         def day_pull_back(event_bar: Floats) -> Floats:
-            return pull_back(np.bincount(self._origin, (event_bar * self._factors)[self._given], len(given)))
+            given_bar = np.bincount(self._origin, (event_bar * self._factors)[self._given], len(given))
+            return pull_back(given_bar.astype(float))
 
         return values * self._factors, day_pull_back
 
@@ -114,7 +115,7 @@ class _Bunches:
         step = np.append(events.step, steps[np.repeat(first, counts) + places_in(counts)])
         order = np.lexsort((events.low[source], step))
         self.source = source[order]
-        self.events = Events(step[order], *(column[self.source] for column in events[1:]))
+        self.events = Events._make(column[self.source] for column in events)._replace(step=step[order])
 
         road, c = np.divmod(tables.stream_road_class[tables.queue_stream], net.classes)
         origins, origin = np.unique(net.roads.source[road].astype(np.int64) * net.classes + c, return_inverse=True)

@@ -8,7 +8,8 @@ from typing import TypeVar
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import available_cores
 
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 _WORTH_A_THREAD = 100_000  # slots × steps: a smaller simulation is mostly Python
 
 
