@@ -181,11 +181,11 @@ def junction(rule, settings=lambda mix, node: {}, fits=lambda mix, node: True):
 
 
 def one_in(mix, node):
-    return len(mix.into(node)) == 1 and not any("turn_lanes" in mix.roads[road] for road in mix.into(node))
+    return len(mix.into(node)) == 1 and not {"turn_lanes", "reserved_lanes"} & mix.roads[mix.into(node)[0]].keys()
 
 
 def one_out(mix, node):
-    return len(mix.out_of(node)) == 1
+    return len(mix.out_of(node)) == 1 and "reserved_lanes" not in mix.roads[mix.out_of(node)[0]]
 
 
 def meeting(mix, node):
@@ -234,6 +234,20 @@ def adaptive_signals(mix):
         mix.settings.setdefault("controllers", {})["lights"] = law
 
 
+def bus_gate(mix):
+    mix.roads[mix.choice([road for road in mix.roads if road[0] not in ORIGINS])]["access"] = [
+        *mix.settings["classes"]
+    ][1:]
+
+
+def bus_lanes(mix):
+    for road in mix.some(mix.roads):
+        mix.roads[road] |= {
+            "lanes": mix.choice([2, 3]),
+            "reserved_lanes": {mix.choice(["bus", *mix.settings["classes"]]): 1},
+        }
+
+
 def other_turns(mix, road):
     mix.roads[road].setdefault("turns", mix.shares(mix.onward(road)))
     return mix.shares(list(mix.roads[road]["turns"]))
@@ -249,7 +263,7 @@ def closure(key, shut, usual, whole_run=False):
         usually = stated[0][1] if isinstance(stated, list) else stated
         steps = {0: usually, since: shut, until: mix.choice([usually, usual])}
         mix.roads[road][key] = [[mix.start + time, value] for time, value in steps.items()]
-        if whole_run and key == "capacity":
+        if whole_run and key != "lanes":
             mix.roads[road][key] = shut
         mix.closures.append((road, key, since, until))
 
@@ -314,6 +328,8 @@ FEATURES = {
     "perceived speeds": (0.4, on_graph("perceived_times", lambda mix: "speeds")),
     "turn penalty": (0.3, turn_penalties),
     "turn lanes": (0.35, turn_lanes),
+    "reserved lanes": (0.3, bus_lanes),
+    "access": (0.3, bus_gate),
     "priority rule": (0.2, junction("priority")),
     "max_flow": (0.2, junction("max_flow")),
     "stop_sign": (0.2, junction("stop_sign")),
@@ -333,6 +349,9 @@ FEATURES = {
     "closed by lanes": (0.25, closure("lanes", 0, 1)),
     "always closed by capacity": (0.15, closure("capacity", 0, 1200, whole_run=True)),
     "always closed by lanes": (0.1, closure("lanes", 0, 1, whole_run=True)),
+    "closed": (0.3, closure("closed", True, False)),
+    "always closed": (0.15, closure("closed", True, False, whole_run=True)),
+    "live closure": (0.4, live("closed", lambda mix, road: mix.random() < 0.8, usual=False)),
     "live capacity": (0.4, live("capacity", lambda mix, road: mix.choice([0, 0, 300]), usual=1200)),
     "live lanes": (0.4, live("lanes", lambda mix, road: mix.choice([0, 0, 1]))),
     "live limit": (0.4, live("speed_limit", lambda mix, road: mix.uniform(10, 30))),

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from trafficengine._core.errors import InputError, suggest
 from trafficengine._network.keys import KEYS
 from trafficengine._network.physics import calibrate
+from trafficengine._network.reserved_lanes import general_lanes
 from trafficengine._network.scenario import Node, Physics, Road, settled
 from trafficengine._network.schema import SHARE, read_diagram, settings_for
 from trafficengine._network.turn_lanes import live_keys
@@ -16,6 +18,7 @@ from trafficengine._network.turning import SHARE_TOLERANCE
 from trafficengine._network.values import LARGEST, UNLIMITED, ZERO, ByClass, Schedule, total
 from trafficengine._optimize.controls.blocks import by_class, turns_table
 from trafficengine._routing.static.commodities import LEAVES
+from trafficengine._routing.static.diversion import Diversion
 from trafficengine._solver.discretize.arrays import NONE
 from trafficengine._solver.discretize.events import within_steps
 from trafficengine._solver.discretize.layout import Layout
@@ -24,6 +27,7 @@ _WIDE_OPEN = Schedule.constant(LARGEST)
 _KEYS = {
     table: {name: key for name, key in keys.items() if key.varies and not key.fixed} for table, keys in KEYS.items()
 }
+_STEERING = {"closed", "turns", "exit_share", "inflow"}  # the keys on which a `Diversion` depends
 Now = Callable[[str], Any]  # gives any key of one road or node, as it is from now on
 
 
@@ -65,14 +69,36 @@ class LiveSettings:
                 except InputError as error:
                     raise InputError(f"{place}, {key}: {error}") from None
                 items.append((table, index, values, courses))
+        if any(values.keys() & _STEERING for _, _, values, _ in items):
+            items[-1][-1].extend(self._diverted({(table, index): values for table, index, values, _ in items}))
         return items
 
+    def _diverted(self, new: Mapping[tuple[str, int], dict[str, Any]]) -> Iterator[Course]:
+        """The shares and inflows around every road that is closed or barred, or was so."""
+
+        def now(table: str, index: int, key: str) -> Any:
+            return self._now(table, index, new.get((table, index), {}))(key)
+
+        set_on = {index for _, index, key in self.history if key == "closed"}
+        set_on |= {index for (_, index), values in new.items() if "closed" in values}
+        diversion = Diversion(self.scenario, {index: now("roads", index, "closed") for index in set_on})
+        diversion.include(Diversion(self.scenario, dict.fromkeys(set_on, Schedule.constant(1.0))))
+        layout, tables = self.layout, self.layout.tables
+        follower = layout.follower.reshape(-1, layout.net.classes)
+        for road, c in np.argwhere(diversion.roads[:, None] & (follower != NONE)).tolist():
+            shares = diversion.movements(road, c, partial(now, "roads"))
+            for movement in np.flatnonzero(tables.move_source == follower[road, c]).tolist():
+                yield Course("share", movement, movement + 1, shares[tables.move_next_road[movement]])
+        for node in np.flatnonzero(diversion.nodes).tolist():
+            if self.scenario.nodes[node].inflow:
+                yield from _departures(self, now("nodes", node, "inflow"), partial(diversion.departures, node))
+
     def _with_bays(self, table: str, patches: Any) -> dict[str, Any]:
-        """The tables by name, with what those of roads set on their turn lanes."""
+        """The tables by name, with what those of roads set on their turn lanes and reserved lanes."""
         numbers, spread = self._numbers[table], dict[str, Any]()
         named = dict(_entries(patches, table, numbers))
         for name, patch in named.items():
-            if table == "roads" and numbers[name] in self.scenario.bays:
+            if table == "roads" and (numbers[name] in self.scenario.bays or numbers[name] in self.scenario.lanes):
                 keys = {key: _plain(value) for key, value in _entries(patch, f"road {name!r}", _KEYS[table])}
                 try:
                     spread |= live_keys(self.scenario, numbers[name], keys)
@@ -121,7 +147,8 @@ class LiveSettings:
                     f"the road keeps the diagram {diagram.name!r} for the whole run; set only its settings"
                 )
             return self._now(table, index, {})(key) | settings_for(diagram, named)
-        return _KEYS[table][key].read(value, self._shares)
+        parsed = _KEYS[table][key].read(value, self._shares)
+        return general_lanes(parsed, self.scenario.reserved.get(index, 0.0)) if key == "lanes" else parsed
 
     def _parsed_turns(self, road: Road, stated: Any) -> dict[int, ByClass]:
         onward = {self.scenario.roads[index].name: index for index in road.turns}
@@ -149,6 +176,8 @@ class LiveSettings:
                 whole = tuple(map(_limited, whole, free))
             if key == "lanes" and not any(whole.values):  # closed throughout, with the room that it has
                 whole = Schedule((-np.inf, grid.end + 1), (0.0, max(self.stated(table, index, key).values)))
+            if key == "lanes":
+                whole = total([whole, Schedule.constant(scenario.reserved.get(index, 0.0))])
             if isinstance(whole, Schedule):
                 whole = _limited(whole, _WIDE_OPEN)
                 settings[key] = whole.written()
@@ -260,13 +289,20 @@ def _going_on(turn: float, leaving: float) -> float:
 
 
 def _inflow(live: LiveSettings, _: str, index: int, now: Now) -> Iterator[Course]:
-    layout, node = live.layout, live.scenario.nodes[index]
+    node = live.scenario.nodes[index]
     if not node.inflow:
         raise InputError("the node is no origin; state `inflow = 0` for it beforehand")
-    for road, shares in node.turns.items():
-        for c, flow in enumerate(now("inflow")):
+    return _departures(live, now("inflow"), lambda c: {road: shares[c] for road, shares in node.turns.items()})
+
+
+def _departures(
+    live: LiveSettings, inflow: ByClass, shares_of: Callable[[int], Mapping[int, Schedule]]
+) -> Iterator[Course]:
+    layout = live.layout
+    for c, flow in enumerate(inflow):
+        for road, share in ((road, share) for road, share in shares_of(c).items() if road != LEAVES):
             queue = int(np.searchsorted(layout.tables.queue_stream, layout.follower[road * layout.net.classes + c]))
-            part = flow.paired(shares[c], operator.mul).scaled(live.scenario.settings.demand_scale)
+            part = flow.paired(share, operator.mul).scaled(live.scenario.settings.demand_scale)
             yield Course("inflow", queue, queue + 1, part)
 
 

@@ -48,6 +48,9 @@ class Readings:
         self._owners, self._bays = np.array(pairs, np.int64).reshape(-1, 2).T
         self._whole_km = self._km.copy()
         self._whole_km[self._owners] += self._km[self._bays]  # side by side, they count once
+        beside = [(road, lane) for road, lanes in self.grid.lanes.items() for lane in lanes]
+        self._beside = np.array(beside, np.int64).reshape(-1, 2).T
+        self._owners, self._bays = np.hstack([[self._owners, self._bays], self._beside])
 
     def series(self, name: str, before: Counts, now: Counts) -> pd.Series:
         values = getattr(self, name)(before, now)
@@ -67,10 +70,10 @@ class Readings:
         return self._whole(self._queued(now))
 
     def inflow(self, before: Counts, now: Counts) -> Floats:
-        return self._entries(before, now) / self._period(before, now)
+        return self._whole_entries(before, now) / self._period(before, now)
 
     def flow(self, before: Counts, now: Counts) -> Floats:
-        left = self._entries(before, now) - self._whole(self._by_road(now.cells - before.cells))
+        left = self._whole_entries(before, now) - self._whole(self._by_road(now.cells - before.cells))
         return left.clip(0) / self._period(before, now)
 
     def mean_density(self, before: Counts, now: Counts) -> Floats:
@@ -107,6 +110,12 @@ class Readings:
 
     def _entries(self, before: Counts, now: Counts) -> Floats:
         return (now.entered - before.entered).reshape(-1, self.net.classes).sum(axis=1)
+
+    def _whole_entries(self, before: Counts, now: Counts) -> Floats:
+        """A road's include those into its reserved lanes."""
+        entries = self._entries(before, now)
+        np.add.at(entries, self._beside[0], entries[self._beside[1]])
+        return entries
 
     def _period(self, before: Counts, now: Counts) -> float:
         return (now.step - before.step) * self.net.dt or np.inf

@@ -70,9 +70,9 @@ class Simulation:
     def set(self, settings: Mapping[str, Any]) -> None:
         """Change keys of `roads` and `nodes` from now on, written as in a scenario. None brings back the stated value.
 
-        Roads take metering, speed_limit, capacity, lanes, priority, toll, turns and exit_share, and nodes inflow,
-        outflow and phase. A signal goes to that phase, counted from 0, once its least green and its clearances have
-        run, and stays there. If anything is refused, nothing is changed.
+        Roads take metering, speed_limit, closed, capacity, lanes, priority, toll, turns and exit_share, and nodes
+        inflow, outflow and phase. A signal goes to that phase, counted from 0, once its least green and its clearances
+        have run, and stays there. If anything is refused, nothing is changed.
         """
         settings, phases = self._phases.read(settings, self.time)
         items, network = self._settings.read(settings), self._layout.network

@@ -11,7 +11,7 @@ from trafficengine._core.errors import InputError, Problems, suggest
 from trafficengine._network.flows import Flows, Ints
 from trafficengine._network.scenario import NO_ROAD, Route, Scenario, Trip, Trips
 from trafficengine._network.schema import DemandRow, validate
-from trafficengine._network.turn_lanes import through_bays
+from trafficengine._network.turn_lanes import in_own_lanes, through_bays
 from trafficengine._network.values import LARGEST
 
 _NUMBERS = {int, float, np.float64, np.int64}
@@ -56,6 +56,16 @@ class Index:
             raise InputError("a route is empty; list its roads in order")
         check_route(self.scenario, route, *(ends or self.ends(route)))
         return route
+
+    def open_route(self, route: Route, c: int) -> Route:
+        """The same in a class's own lanes, for drivers who cannot be led around a road that bars them."""
+        own = in_own_lanes(self.scenario, route, c)
+        for index in (index for index in own if self.scenario.barred[c, index]):
+            raise InputError(
+                f"the class {self.scenario.classes[c]!r} has no `access` to the road "
+                f"{self.scenario.roads[index].name!r}; take another route"
+            )
+        return own
 
     def ends(self, route: Route) -> tuple[int, int]:
         return self.scenario.roads[route[0]].source, self.scenario.roads[route[-1]].target
@@ -155,7 +165,8 @@ def _checked_trips(index: Index, numbers: list[int], problems: Problems) -> list
             for c, flow in enumerate(row.flow):
                 if any(flow.values):
                     scaled = flow.scaled(scenario.settings.demand_scale)
-                    trips.append(Trip(origin, destination, c, scaled, route, 0, number, *ends))
+                    own, lanes = route and in_own_lanes(scenario, route, c), (scenario.lane_for(k, c) for k in ends)
+                    trips.append(Trip(origin, destination, c, scaled, own, 0, number, *lanes))
     return trips
 
 

@@ -48,7 +48,11 @@ def written_out(scenario: Scenario, dt: float) -> Parts:
 
 def _named(scenario: Scenario, turns: Mapping[int, ByClass]) -> dict[str, Any]:
     classes = scenario.classes
-    return {scenario.roads[index].name: written(shares, classes) for index, shares in turns.items()}
+    return {
+        scenario.roads[index].name: written(shares, classes)
+        for index, shares in turns.items()
+        if scenario.main_road(index) == index
+    }
 
 
 def _roads(scenario: Scenario) -> Iterator[Values]:
@@ -63,7 +67,7 @@ def _roads(scenario: Scenario) -> Iterator[Values]:
                 data[key] = value
         if merges and "priority" not in data:
             data["priority"] = written(road.priority, classes)
-        if follows_shares and "turns" not in data and turns > 1:
+        if follows_shares and "turns" not in data and turns > 1 and scenario.main_road(road.index) == road.index:
             data["turns"] = _named(scenario, road.turns)
         if turns and road.exit_share != nobody and any(any(share.values) for share in road.exit_share):
             data.setdefault("exit_share", written(road.exit_share, classes))

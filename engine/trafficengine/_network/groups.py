@@ -8,8 +8,9 @@ import numpy as np
 
 from trafficengine._core.errors import InputError, PluginError, Problems
 from trafficengine._network.demand import Index
-from trafficengine._network.scenario import Group, Scenario, TimeCost, Trip
+from trafficengine._network.scenario import Group, Route, Scenario, TimeCost, Trip
 from trafficengine._network.schema import GroupRow, settings_for, validate
+from trafficengine._network.turn_lanes import in_own_lanes
 from trafficengine._network.values import Schedule, total
 
 EVEN_DEPARTURES = "Departures are not chosen here:"  # starts the note that a study of departures drops
@@ -43,8 +44,14 @@ def _group(scenario: Scenario, names: Index, name: str, row: GroupRow, tag: int)
         problems.add("costs", "there are none; give `travel_cost`, `departure_cost` or `arrival_cost`")
     problems.raise_if_any()
 
-    routes = tuple(dict.fromkeys(names.route(roads, (origin, destination)) for roads in row.routes))
-    plan = {names.route(step.route, (origin, destination)): step.flow for step in row.plan}
+    def route(roads: Sequence[str]) -> Route:
+        return in_own_lanes(scenario, names.route(roads, (origin, destination)), c)
+
+    stated = list(dict.fromkeys(map(route, row.routes)))
+    routes = tuple(each for each in stated if not scenario.barred[c, list(each)].any())
+    if stated and not routes:
+        names.open_route(stated[0], c)  # which says what bars it
+    plan = {route(step.route): step.flow for step in row.plan}
     if plan and not math.isclose(planned := _vehicles(total(plan.values())), row.size, rel_tol=1e-6):
         raise InputError(f"its `plan` sends {planned:.8g} drivers, but its `size` is {row.size:g}; make them agree")
     if origin == destination and not routes:

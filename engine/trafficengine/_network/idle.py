@@ -4,8 +4,11 @@ import operator
 
 import numpy as np
 
+from trafficengine._network.io.edits import made_edits
 from trafficengine._network.scenario import Road, Scenario, some
 from trafficengine.plugin import StatedRoad
+
+_TEMPTING = {"speed", "speed_limit", "lanes", "capacity", "reserved_lanes"}  # keys for which trips may change route
 
 
 def remark_on_idle_keys(scenario: Scenario) -> None:
@@ -24,6 +27,12 @@ def remark_on_idle_keys(scenario: Scenario) -> None:
         return [road.name for road in roads if getattr(road.stated, key)] if key in scenario.road_keys else []
 
     if not scenario.trips:
+        if keys := sorted({key for edit in made_edits(scenario.records.settings) for key in edit} & _TEMPTING):
+            scenario.warn(
+                f"Traffic follows turning shares, so nobody looks for another route because of the edits' "
+                f"{' and '.join(f'`{key}`' for key in keys)}. For that, give trips as `demand`, or estimate them from "
+                "counts with `calibrate`."
+            )
         if tolled := stating("toll"):
             scenario.note(
                 f"Traffic follows turning shares, so the `toll` of {some(tolled, 'road')} moves nobody. "

@@ -27,7 +27,7 @@ from trafficengine._network.schema import (
     Typed,
     read_diagram,
 )
-from trafficengine._network.values import LARGEST, UNLIMITED, ByClass, Rule, Schedule
+from trafficengine._network.values import LARGEST, SWITCH, UNLIMITED, ByClass, Rule, Schedule
 
 _NUMBER = Rule("number")
 
@@ -79,7 +79,7 @@ def _lanes(value: Any) -> Schedule:
     if max(lanes.values) < 1 / LARGEST:
         raise InputError(
             "the road never has a lane, and needs a number above zero. To close it for the whole run, keep its lanes "
-            'and set `capacity = 0`; for a while, write lanes = [[0, 2], ["10 min", 0], ["40 min", 2]]'
+            'and set `closed = true`; for a while, write lanes = [[0, 2], ["10 min", 0], ["40 min", 2]]'
         )
     return lanes
 
@@ -90,6 +90,23 @@ def _toll(value: Any, info: Any) -> ByClass:
     if all(isinstance(word, bool) or (isinstance(word, str) and word.isalpha()) for word in words):
         return ()
     return TOLL.by_class(value, info.context)
+
+
+def read_access(value: Any) -> tuple[str, ...]:
+    names = value.split(",") if isinstance(value, str) else value
+    if not (isinstance(names, list | tuple) and all(isinstance(name, str | int) for name in names)):
+        raise InputError(
+            f'{repr(value)[:80]} is no list of classes; write ["bus"]. To close a road for a while, use `closed`'
+        )
+    return tuple(str(name).strip() for name in names)
+
+
+def read_reserved(value: Any) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{repr(value)[:80]} names no class; write {{ bus = 1 }}")
+    if any(isinstance(count, list | tuple) for count in value.values()):
+        raise InputError("this cannot vary with time; give one number of lanes for each class")
+    return {str(name): lanes for name, count in value.items() if (lanes := _NUMBER(count))}
 
 
 def _checked_only(turns: Any, check: Callable[[Any], Any]) -> Any:
@@ -140,6 +157,9 @@ class RoadSettings(NamedTuple):
     turn_lanes: Annotated[Any, Key(bays="none")] = None
     cell_speed: Annotated[float | None, Key(SPEED, "number")] = None
     turn_penalty: Annotated[dict[str, _Seconds] | None, Key(bays="junction")] = None
+    closed: Annotated[Schedule | None, Key(SWITCH, "schedule", "diagram", control=None)] = None
+    access: Annotated[tuple[str, ...] | None, PlainValidator(read_access)] = None
+    reserved_lanes: Annotated[dict[str, float] | None, Key(bays="upstream"), PlainValidator(read_reserved)] = None
 
 
 PLAN = "plan"  # in place of a requested phase: the stated durations

@@ -46,6 +46,9 @@ def calibrate(
         wave_speed.append(Schedule(starts, tuple(piece.wave_speed for piece, _ in pieces)))
         capacity = max(capacity, *(peak for _, peak in pieces))
     fastest = max(*free_speed, *(max(schedule.values) for schedule in (*speed, *wave_speed)))
+    if road.closed:  # it is still the road that it would be if it opened
+        opened = calibrate(road._replace(closed=None), diagram, parameters, classes)
+        capacity, fastest = opened.capacity, opened.fastest_wave
     jam_density = tuple(max(schedule.values) for schedule in jam)
     if len(set(widths)) == 1:
         jam = [Schedule.constant(density) for density in jam_density]
@@ -66,13 +69,14 @@ def calibrate(
 def cross_sections(road: RoadSettings, *others: Schedule) -> tuple[tuple[float, ...], list[float], list[float | None]]:
     """The times at which a road changes, and from each on its number of lanes and their stated capacity.
 
-    A road with no lane open keeps the room of all its lanes, and gets the capacity 0.
+    A road that is closed, or has no lane open, keeps the room of all its lanes, and gets the capacity 0.
     """
-    starts = total((road.lanes, *filter(None, [road.capacity]), *others)).starts
+    starts = total((road.lanes, *filter(None, [road.capacity, road.closed]), *others)).starts
     lanes = [road.lanes.at(start) for start in starts]
+    open_lanes = [0.0 if road.closed and road.closed.at(start) else road.lanes.at(start) for start in starts]
     capacities = [
         road.capacity.at(start) * count if road.capacity else None if count else 0.0
-        for start, count in zip(starts, lanes, strict=True)
+        for start, count in zip(starts, open_lanes, strict=True)
     ]
     return starts, [count or max(lanes) for count in lanes], capacities
 

@@ -17,6 +17,7 @@ from trafficengine._network.flows import Ints
 from trafficengine._network.groups import read_groups
 from trafficengine._network.idle import remark_on_idle_keys
 from trafficengine._network.io.records import Records, column
+from trafficengine._network.joining import ban_turns_without_green, set_likenesses, warn_of_unused_roads
 from trafficengine._network.keys import (
     GRAPH_KEYS,
     NODE_KEYS,
@@ -28,6 +29,7 @@ from trafficengine._network.keys import (
 )
 from trafficengine._network.late import warn_of_late_schedules
 from trafficengine._network.physics import JAM_DENSITY, calibrate
+from trafficengine._network.reserved_lanes import set_access, set_lanes_aside, with_reserved_lanes
 from trafficengine._network.scenario import Node, Physics, Road, Scenario, Trips, some
 from trafficengine._network.schema import Settings, settings_for, validate
 from trafficengine._network.synthetic import add_synthetic_demand
@@ -43,7 +45,7 @@ _SHAPE = operator.attrgetter(*(name for name, key in ROADS.items() if key.acts =
 
 def resolve(records: Records, registry: Registry) -> Scenario:
     """Raises one InputError with every fault that can be seen at once."""
-    records = with_turn_lanes(records, registry)
+    records = with_reserved_lanes(with_turn_lanes(records, registry))
     stated, addons = records.settings, [addon.name for addon in registry.all("addon")]
     problems = Problems(str(stated.get("source", "")))
     known = frozenset([*GRAPH_KEYS, *addons, "folder"])
@@ -72,7 +74,11 @@ def resolve(records: Records, registry: Registry) -> Scenario:
         _read_network(scenario, problems)
     problems.raise_if_any()
 
+    set_access(scenario, problems)
+    set_likenesses(scenario)
     _set_junctions(scenario, problems)
+    if not problems.found:
+        ban_turns_without_green(scenario)
     set_turns(scenario, problems)
     trips = read_trips(scenario, problems)
     scenario.groups = read_groups(scenario, problems)
@@ -88,9 +94,15 @@ def resolve(records: Records, registry: Registry) -> Scenario:
             f"The turn lanes of {some(bays, 'road')} count with their road wherever you name it, but a result's "
             f"variables by road list them apart, as {scenario.roads[next(iter(scenario.bays.values()))[0]].name!r}."
         )
+    if lanes := [scenario.roads[lane].name for own in scenario.lanes.values() for lane in own]:
+        scenario.note(
+            f"Reserved lanes count with their road wherever you name it, but a result's variables by road list them "
+            f"apart, as {some(lanes, 'road')}. Their class keeps to them."
+        )
     warn_of_late_schedules(scenario)
     if any(node.inflow for node in scenario.nodes) or any(road.stated.initial_density for road in scenario.roads):
         note_default_turns(scenario)
+        warn_of_unused_roads(scenario)
     elif not scenario.settings.demand and not scenario.settings.groups:
         add_synthetic_demand(scenario)
     if scenario.settings.synthetic:
@@ -106,6 +118,7 @@ def _read_network(scenario: Scenario, problems: Problems) -> None:
     names = list(records.nodes)
     nodes, node_faults, node_keys = validate_all(NodeSettings, list(records.nodes.values()), shares)
     roads, road_faults, scenario.road_keys = validate_all(RoadSettings, records.roads, shares)
+    set_lanes_aside(scenario, roads, road_faults)
     physics, road_names = _physics(scenario, roads, road_faults), [road.road for road in roads]
     for noun, faults, called in (("node", node_faults, names), ("road", road_faults, road_names)):
         for index in sorted(faults):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from trafficengine._core.errors import PluginError
 from trafficengine._network.flows import Flows, Ints
-from trafficengine._network.io.bays import bays_in
+from trafficengine._network.io.bays import bays_in, lanes_in
 from trafficengine._network.io.records import Records
 from trafficengine._network.keys import NodeSettings, RoadSettings
 from trafficengine._network.schema import Settings
@@ -95,6 +95,7 @@ class Node:
     rule: Junction | None = None  # None where no road leads in, or none out
     settings: Mapping[str, Any] = field(default_factory=dict)  # the rule's
     parameters: tuple[float, ...] = ()  # what the rule made of them
+    like: dict[str, str] = field(default_factory=dict)  # see `RoadNames`
 
 
 def settled(item: Road | Node, key: str) -> Any:
@@ -228,6 +229,9 @@ class Scenario:
     nodes: list[Node]
     roads: list[Road]
     road_keys: set[str] = field(default_factory=set)  # those that any road states
+    barred: NDArray[np.bool_] = field(default_factory=lambda: np.zeros((1, 1), bool))  # by [class, road]: no access
+    reserved: dict[int, float] = field(default_factory=dict)  # by road: the lanes that were taken out of its `lanes`
+    kept_for: dict[int, str] = field(default_factory=dict)  # by road: the class for which all the rest are reserved
     turns: Turns = field(default_factory=Turns)
     trips: Trips = field(default_factory=Trips.of)
     groups: list[Group] = field(default_factory=list)  # each has one of the trips
@@ -263,15 +267,41 @@ class Scenario:
         return bays_in(self.records)
 
     @cached_property
+    def lanes(self) -> dict[int, list[int]]:
+        """The reserved lanes of each road that has some. They too are a part of it."""
+        return lanes_in(self.records)
+
+    @cached_property
+    def _lane_owners(self) -> dict[int, int]:
+        return {lane: road for road, lanes in self.lanes.items() for lane in lanes}
+
+    @cached_property
     def _bay_owners(self) -> dict[int, int]:
-        return {bay: road for road, bays in self.bays.items() for bay in bays}
+        return {bay: road for road, bays in self.bays.items() for bay in bays} | self._lane_owners
+
+    def main_road(self, index: int) -> int:
+        """The road itself, or the one whose reserved lane it is."""
+        return self._lane_owners.get(index, index)
+
+    def lane_for(self, index: int, c: int) -> int:
+        """Of a road and its reserved lanes, the one in which a class drives."""
+        main = self.main_road(index)
+        own = (lane for lane in self.lanes.get(main, ()) if self.roads[lane].stated.access == (self.classes[c],))
+        return next(own, main)
+
+    def whole_capacities(self) -> NDArray[np.float64]:
+        """By road, with those of reserved lanes added to their roads'."""
+        capacity = self.by_kind(lambda road: road.physics.capacity)
+        for lane, road in self._lane_owners.items():
+            capacity[road], capacity[lane] = capacity[road] + capacity[lane], 0.0
+        return capacity
 
     def whole_road(self, index: int) -> int:
-        """The road itself, or the one whose turn lane it is."""
+        """The road itself, or the one whose turn lane or reserved lane it is."""
         return self._bay_owners.get(index, index)
 
     def with_bays(self, roads: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """The same flags by road, and those of their turn lanes."""
+        """The same flags by road, and those of their turn lanes and reserved lanes."""
         whole = roads.copy()
         whole[list(self._bay_owners)] |= roads[list(self._bay_owners.values())]
         return whole
@@ -298,7 +328,8 @@ class Scenario:
     def road_names(self, node: Node) -> RoadNames:
         """As a rule's `prepare` gets them."""
         incoming, outgoing = ([self.roads[index].name for index in roads] for roads in (node.incoming, node.outgoing))
-        return RoadNames(incoming, outgoing, [max(self.roads[index].stated.lanes.values) for index in node.incoming])
+        lanes = [max(self.roads[index].stated.lanes.values) for index in node.incoming]
+        return RoadNames(incoming, outgoing, lanes, node.like)
 
     def prepare(self, owner: Node | Feedback, settings: Mapping[str, Any]) -> tuple[float, ...]:
         """The `parameters` that one of the tunables would have with these settings."""

@@ -83,6 +83,14 @@ def _class_table(value: Any) -> Any:
     return _by_name([name.strip() for name in value.split(",")] if isinstance(value, str) else value)
 
 
+def class_names(stated: Any) -> list[str]:
+    """Of the key `classes`, before it is validated. There are none if it is faulty."""
+    try:
+        return list(map(str, _class_table(stated)))
+    except (InputError, TypeError):
+        return []
+
+
 def _by_name(value: Any) -> Any:
     """Classes and groups come as a table by name, or as a list of names or of tables that each hold a `name`."""
     if not isinstance(value, list | tuple):
@@ -182,6 +190,8 @@ class Settings(BaseModel):
     controllers: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
     variation: Annotated[Variation | None, BeforeValidator(lambda value: None if value is False else value)] = None
     ran_with: Any = None  # `_api/planning.py` checks it
+    edits: Any = None  # those that were made: see `io/edits.py`
+    new_roads: Any = None  # the names of those that scenarios added
 
 
 class DemandRow(Table):

@@ -27,11 +27,14 @@ Floats = NDArray[np.float64]
 def add_synthetic_demand(scenario: Scenario) -> None:
     roads, classes = scenario.roads, len(scenario.classes)
     before, after = scenario.turns.road, scenario.turns.onward
-    capacity = np.array([road.physics.capacity for road in roads]) + 1e-9
+    is_main = np.array([scenario.main_road(road.index) == road.index for road in roads])
+    is_open = ~scenario.barred[np.argmax(list(scenario.class_shares.values()))]  # to the commonest class
+    capacity = np.array([road.physics.capacity for road in roads]) * (is_main & is_open) + 1e-9
     length = np.maximum([road.stated.length for road in roads], 10.0)
     goes_on = np.exp(-length / MEAN_TRIP)
     share = _attraction(scenario, before, after, capacity) * np.sqrt(_reach(before, after, length))[after]
-    share *= goes_on[before] / np.bincount(before, share, len(roads))[before]
+    share *= is_main[after]
+    share *= goes_on[before] / np.bincount(before, share, len(roads))[before].clip(1e-300)
 
     def arrivals(starting: Floats, limit: Floats | float) -> Floats:
         """The steady flow that wants to enter each road."""
@@ -42,9 +45,10 @@ def add_synthetic_demand(scenario: Scenario) -> None:
 
     typical = np.minimum(capacity, np.quantile(capacity, 0.95))  # zone connectors claim any capacity
     starting = np.sqrt(typical) * np.minimum(length, 500.0)
+    starting *= is_main
     starting *= MEAN_LOAD * (typical @ length) / (arrivals(starting, np.inf) @ length)
     most = HIGHEST_LOAD * _usable(scenario, capacity)
-    admitted = np.minimum(1.0, most / arrivals(starting, most))
+    admitted = np.minimum(1.0, most / arrivals(starting, most).clip(1e-200))
     starting *= admitted
     share *= admitted[after]
 

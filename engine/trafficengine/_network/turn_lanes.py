@@ -6,7 +6,7 @@ The road `main` keeps its name and its upstream part, which ends at the new node
 
 import operator
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
@@ -16,7 +16,16 @@ import numpy as np
 
 from trafficengine._core.errors import InputError, Problems, suggest
 from trafficengine._core.units import quantity
-from trafficengine._network.io.bays import BAY_MARK, BAYS_ONLY, OWN_LANES, UPSTREAM_ONLY, bays_in, handed_on, listed
+from trafficengine._network.io.bays import (
+    BAY_MARK,
+    BAYS_ONLY,
+    OWN_LANES,
+    UPSTREAM_ONLY,
+    bays_in,
+    handed_on,
+    handed_to_lane,
+    listed,
+)
 from trafficengine._network.io.records import Records
 from trafficengine._network.scenario import Scenario
 from trafficengine._network.schema import SHARE, Settings, validate
@@ -98,9 +107,12 @@ def divided(
 
 
 def live_keys(scenario: Scenario, index: int, keys: Values) -> dict[str, Values]:
-    """What keys of a road set during a run: on itself and on each of its bays, by name. None restores a key."""
-    road, bays = scenario.roads[index], [scenario.roads[bay] for bay in scenario.bays[index]]
+    """What keys of a road set during a run: on itself and on each of its parts, by name. None restores a key."""
+    road, bays = scenario.roads[index], [scenario.roads[bay] for bay in scenario.bays.get(index, ())]
     stated = scenario.records.roads
+    lanes = {stated[lane]["road"]: handed_to_lane(keys, stated[lane]) for lane in scenario.lanes.get(index, ())}
+    if not bays:
+        return {road.name: keys} | lanes
     patches = handed_on(keys, stated[index].get("lanes"), [stated[bay.index] for bay in bays])
     tables = dict(zip((bay.name for bay in bays), patches, strict=True))
     own = {key: value for key, value in keys.items() if key not in BAYS_ONLY}
@@ -112,14 +124,16 @@ def live_keys(scenario: Scenario, index: int, keys: Values) -> dict[str, Values]
             tables[name]["turns"] = parts
     elif keys.get("turns", {}) is None:
         tables.update({bay.name: tables[bay.name] | {"turns": None} for bay in bays if bay.turns})
-    return {road.name: own} | tables
+    return {road.name: own} | tables | lanes
 
 
-def whole_turns(scenario: Scenario, index: int) -> dict[int, ByClass]:
-    """A road's shares of the roads after its junction, by way of its bays."""
-    turns = defaultdict(list)
-    for bay, taken in scenario.roads[index].turns.items():
-        for onward, shares in scenario.roads[bay].turns.items():
+def whole_turns(
+    scenario: Scenario, index: int, turns_of: Callable[[int], Mapping[int, ByClass]] | None = None
+) -> dict[int, ByClass]:
+    """A road's shares of the roads after its junction, by way of its bays. `turns_of` replaces the stated ones."""
+    turns, turns_of = defaultdict(list), turns_of or scenario.turns.of
+    for bay, taken in turns_of(index).items():
+        for onward, shares in turns_of(bay).items():
             turns[onward].append([part.paired(share, operator.mul) for part, share in zip(taken, shares, strict=True)])
     return {onward: tuple(map(total, zip(*parts, strict=True))) for onward, parts in turns.items()}
 
@@ -133,6 +147,17 @@ def through_bays(scenario: Scenario, route: Sequence[int]) -> tuple[int, ...]:
         if node.name == roads[index].name + BAY_MARK and following not in node.outgoing:
             filled += ([bay for bay in node.outgoing if following not in roads[bay].banned] or node.outgoing)[:1]
     return tuple(filled)
+
+
+def in_own_lanes(scenario: Scenario, route: Sequence[int], c: int) -> tuple[int, ...]:
+    """A route as one class drives it: in the lanes that are reserved for it, and in no others."""
+    if not scenario.lanes:
+        return tuple(route)
+    lanes = [scenario.lane_for(index, c) for index in route]
+    bypassed = {
+        bay for k in lanes if k != scenario.main_road(k) for bay in scenario.bays.get(scenario.main_road(k), ())
+    }
+    return through_bays(scenario, [index for index in lanes if index not in bypassed])
 
 
 class _Expansion:

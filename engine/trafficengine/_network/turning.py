@@ -42,13 +42,15 @@ def set_turns(scenario: Scenario, problems: Problems) -> None:
     _set_priorities(scenario)
     for road in (road for road in roads if road.stated.banned_turns):
         with problems.at(f"road {road.name!r}, banned_turns"):
-            road.banned = frozenset(_leaving(scenario, road.stated.banned_turns, scenario.nodes[road.target]))
+            road.banned |= frozenset(_leaving(scenario, road.stated.banned_turns, scenario.nodes[road.target]))
     for road in roads:
         if penalty := road.stated.turn_penalty:
             with problems.at(f"road {road.name!r}, turn_penalty"):
                 onward = _leaving(scenario, penalty, scenario.nodes[road.target])
                 road.penalties = {index: time / 3600 for index, time in zip(onward, penalty.values(), strict=True)}
+    _extend_to_lanes(scenario)
     _fill_turns(scenario, problems)
+    capacity = scenario.whole_capacities().tolist()
     nobody, everybody = (ZERO,) * classes, (_ALL,) * classes
     for road, leads_on in zip(roads, turns.counts.tolist(), strict=True):
         road.exit_share = (road.stated.exit_share or nobody) if leads_on else everybody
@@ -59,7 +61,22 @@ def set_turns(scenario: Scenario, problems: Problems) -> None:
             with problems.at(f"node {node.name!r}, turns"):
                 node.turns = dict.fromkeys(node.outgoing, nobody) | _stated(scenario, node.stated.turns, node)
         else:
-            node.turns = in_proportion({index: roads[index].physics.capacity for index in node.outgoing}, classes)
+            node.turns = in_proportion({index: capacity[index] for index in node.outgoing}, classes)
+
+
+def _extend_to_lanes(scenario: Scenario) -> None:
+    """The bans and penalties of turns from and into a road hold for its reserved lanes."""
+    roads = scenario.roads
+    for index, lanes in scenario.lanes.items():
+        last = [roads[part] for part in scenario.bays.get(index, [index])]
+        for lane in (roads[k] for k in lanes):
+            lane.banned |= frozenset.intersection(*(part.banned for part in last))
+            lane.penalties = {**last[0].penalties, **lane.penalties}
+    for index, lanes in scenario.lanes.items():
+        for before in (roads[k] for k in scenario.nodes[roads[index].source].incoming):
+            before.banned |= frozenset(lanes if index in before.banned else ())
+            if index in before.penalties:
+                before.penalties = {**dict.fromkeys(lanes, before.penalties[index]), **before.penalties}
 
 
 def _fill_turns(scenario: Scenario, problems: Problems) -> None:
@@ -77,7 +94,7 @@ def _fill_turns(scenario: Scenario, problems: Problems) -> None:
     road, turns.onward = np.divmod(every, size)
     turns.start = np.append(0, np.cumsum(np.bincount(road, minlength=size)))
 
-    capacity = scenario.by_kind(lambda road: road.physics.capacity)[turns.onward]
+    capacity = scenario.whole_capacities()[turns.onward]
     by_capacity = parts_of_whole(capacity, road) * (counts == 0)[road]
     turns.share = np.repeat(by_capacity[:, None], len(scenario.classes), axis=1)
     turns.share[np.searchsorted(every, keys[plain])] = values[plain, None]
@@ -138,7 +155,11 @@ def _set_priorities(scenario: Scenario) -> None:
 
 def note_default_turns(scenario: Scenario) -> None:
     counts = zip(scenario.roads, scenario.turns.counts.tolist(), strict=True)
-    unstated = [(road, count) for road, count in counts if not road.stated.turns]
+    unstated = [
+        (road, count)
+        for road, count in counts
+        if not road.stated.turns and scenario.main_road(road.index) == road.index
+    ]
     if forks := [road.name for road, count in unstated if count > 1]:
         scenario.note(f"No `turns` on {some(forks, 'road')}: traffic splits by capacity, with no U-turns.")
     if ends := [road.name for road, count in unstated if not count and scenario.nodes[road.target].outgoing]:

@@ -155,3 +155,16 @@ class Rule:
         return tuple(
             Schedule.constant(self.absent or 0.0) if name in missing else self.schedule(value[name]) for name in shares
         )
+
+
+class _Switch(Rule):
+    """True and false, as 1 and 0."""
+
+    def __call__(self, value: Any) -> float:
+        if (word := str(_plain(value)).strip().lower().removesuffix(".0")) not in _TRUTHS:
+            raise InputError(f'{repr(value)[:80]} is neither true nor false; write one, or [["10 min", true], ...]')
+        return _TRUTHS[word]
+
+
+_TRUTHS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0}
+SWITCH = _Switch("number", absent=0.0)

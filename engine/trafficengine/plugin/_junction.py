@@ -45,11 +45,19 @@ class Partials(NamedTuple):
 class RoadNames(list[str]):
     """The names of a node's incoming roads, by i. `outgoing` holds those of the roads that leave it, by j.
 
-    `lanes` holds each incoming road's number of lanes.
+    `lanes` holds each incoming road's number of lanes. `like` names, for a reserved lane or a new road that the
+    settings do not mention, the road whose settings it should share.
     """
 
-    def __init__(self, incoming: Iterable[str], outgoing: Iterable[str] = (), lanes: Iterable[float] = ()) -> None:
+    def __init__(
+        self,
+        incoming: Iterable[str],
+        outgoing: Iterable[str] = (),
+        lanes: Iterable[float] = (),
+        like: Mapping[str, str] | None = None,
+    ) -> None:
         super().__init__(incoming)
+        self.like = dict(like or {})
         self.outgoing = list(outgoing)
         self.lanes = list(lanes) or [1.0] * len(self)
 

@@ -89,7 +89,7 @@ def _gaps(stated: Mapping[str, Any], usual: Gaps) -> Gaps:
 
 def stated_phases(settings: Mapping[str, Any], roads: RoadNames) -> list[Any]:
     """By default each road has an equal turn, together with its turn lanes."""
-    approaches = list(dict.fromkeys(re.sub(r"\|\d+$", "", road) for road in roads))
+    approaches = list(dict.fromkeys(re.sub(r"\|\d+$", "", road) for road in roads if road not in roads.like))
     stated = settings.get("phases", [{"duration": DEFAULT_CYCLE / len(approaches), "green": [a]} for a in approaches])
     if not isinstance(stated, list):
         raise InputError(f"`phases` is {stated!r}; write a list of {PHASE}")
@@ -160,9 +160,13 @@ def _movements(stated: Any, roads: RoadNames) -> frozenset[Movement]:
         elif str(item[1]) not in roads.outgoing:
             raise InputError(f"no road {str(item[1])!r} leaves this junction; {suggest(str(item[1]), roads.outgoing)}")
         else:
-            road, exits = str(item[0]), [roads.outgoing.index(str(item[1]))]
+            road, exits = (
+                str(item[0]),
+                [j for j, name in enumerate(roads.outgoing) if str(item[1]) in (name, roads.like.get(name))],
+            )
         inlets = [roads.index(road)] if road in roads else [i for i, n in enumerate(roads) if n.startswith(f"{road}|")]
         if not inlets:
             raise InputError(f"no road {road!r} leads into this signal; {suggest(road, roads)}")
+        inlets += [i for i, name in enumerate(roads) if roads.like.get(name) in (road, road.rpartition("|")[0])]
         found.update((i, j) for i in inlets for j in exits)
     return frozenset(found)

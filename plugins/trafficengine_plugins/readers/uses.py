@@ -3,6 +3,8 @@
 import re
 from functools import lru_cache
 
+from trafficengine.plugin import Source
+
 CARS, SOME_VEHICLES, NO_CARS, UNKNOWN = "cars", "some vehicles", "no cars", "unknown"
 
 _WORDS = {
@@ -22,3 +24,23 @@ def kind_of_use(name: str) -> str:
         return CARS
     words = [word for word in words if len(word) > 1] or words
     return next((kind for kind, known in _WORDS.items() if any(re.fullmatch(known, word) for word in words)), UNKNOWN)
+
+
+BUS = "bus"
+
+
+def is_for_buses(name: str) -> bool:
+    return bool(re.search(r"(?<![a-z])(bus(es|way)?|brt|psv)(?![a-z])", name[:100].lower()))
+
+
+def has_buses(source: Source) -> bool:
+    """Whether a scenario that is laid over the file has the class for which bus lanes are read."""
+    return BUS in (source.option("classes") or ())
+
+
+def note_without_buses(source: Source, count: int) -> None:
+    if count:
+        source.note(
+            f"Left out bus lanes and roads for buses only ({count:,}), as no class is called {BUS!r}; to use them, "
+            "add it to `classes`."
+        )

@@ -86,6 +86,16 @@ def assert_closed(result, closures):
         assert entries[-1] - entries[0] < 1e-9, f"{entries[-1] - entries[0]} enter {road}, which has no {key}"
 
 
+def assert_barred(result, mix):
+    for part in result.road.values:
+        road, _, lane = part.partition("|")
+        classes, keys = list(mix.settings["classes"]), mix.roads[road]
+        allowed = {lane} if lane in classes else set(classes).difference(keys.get("reserved_lanes", ()))
+        for name in set(classes) - allowed.intersection(keys.get("access", classes)):
+            started_on_it = lane.isdigit() and "initial_density" in keys
+            assert started_on_it or result.entries.sel(road=part, vehicle_class=name)[-1] == 0, f"{name} enters {part}"
+
+
 def assert_conserved(result):
     assert unaccounted(result) < 1e-10
     on_roads = result.road_vehicles.values
@@ -118,9 +128,14 @@ def nothing_enters_a_closed_road(case, folder):
     assert_closed(case.run, case.mix.closures)
     result, made, _ = case.live
     for k, change in enumerate(made):
-        if change.key in ("capacity", "lanes") and change.value == 0:
+        if (change.key, change.value) in (("capacity", 0), ("lanes", 0), ("closed", True)):
             until = [later.after for later in made[k + 1 :] if (later.name, later.key) == (change.name, change.key)]
             assert_closed(result, [(change.name, change.key, change.after, min([*until, DURATION]))])
+
+
+def no_class_enters_a_barred_road(case, folder):
+    assert_barred(case.run, case.mix)
+    assert_barred(case.live[0], case.mix)
 
 
 def no_vehicle_is_lost(case, folder):
@@ -201,6 +216,8 @@ def an_optimum_replays(case, folder):
     objective, kind, _ = next(case.problems("optimum"))
     best = case.model.optimize(objective, kind, 2, evaluations=3)
     assert_conserved(best)
+    if kind != "initial_density":
+        assert_barred(best, case.mix)
     assert_closed(best, [closure for closure in case.mix.closures if closure[1] != kind])
     assert_replays(best, folder)
     again = te.Model(te.load(case.mix.graph(), case.model.scenario(best))).run(objective=objective)
@@ -228,6 +245,7 @@ def gradients_match_differences(case, folder):
 
 CHECKS = [
     nothing_enters_a_closed_road,
+    no_class_enters_a_barred_road,
     no_vehicle_is_lost,
     stepping_is_running,
     two_halves_are_the_whole,

@@ -50,7 +50,7 @@ class Job:
     def _overlaid(self, scenarios: Sequence[Mapping[str, Any]]) -> nx.MultiDiGraph:
         graph = self.graph.copy()
         for settings in scenarios:
-            overlay(graph, settings, plugins=self.plugins)
+            graph = overlay(graph, settings, plugins=self.plugins)
         return graph
 
     def problem(self, day: int, kinds: Sequence[str], *scenarios: Mapping[str, Any], guided: bool = False) -> Problem:

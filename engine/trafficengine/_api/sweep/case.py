@@ -87,7 +87,7 @@ class Study:
         try:
             graph = self.graph.copy()
             graph.graph.update(folder=str(self._folder), source="")
-            overlay(graph, settings, plugins=self.plugins)
+            graph = overlay(graph, settings, plugins=self.plugins)
             if isinstance(table := settings.get("demand"), str):
                 graph.graph["demand"] = self._folder / table
             return self._figures(Model(graph, plugins=self.plugins, threads=1).run(objective=self.objective))

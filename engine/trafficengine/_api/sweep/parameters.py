@@ -15,7 +15,7 @@ from trafficengine.plugin._table import fold
 
 _EVERY = "*"
 _BY_CLASS = {name: key.rule for name, key in (NODES | ROADS).items() if key.form == "classes"}
-_OF_READING = ("format_version", "crs", "notes", "source", "synthetic", "road")
+_OF_READING = ("format_version", "crs", "notes", "source", "synthetic", "new_roads", "road")
 
 
 class Setting(NamedTuple):

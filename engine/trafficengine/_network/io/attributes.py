@@ -1,7 +1,7 @@
 """Sorts a draft's attributes into the project's own, those that only inform them, and foreign ones."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import Any
 
@@ -9,10 +9,20 @@ from trafficengine._core.errors import suggest
 from trafficengine._network.io.formats import trip_columns
 from trafficengine._network.io.records import Values, column, in_batches, keys_in
 from trafficengine._network.io.survey import Link, Survey
-from trafficengine._network.io.values import coordinate, decode_all, decode_text, filled, label, points, resembles
+from trafficengine._network.io.values import (
+    coordinate,
+    decode_all,
+    decode_text,
+    filled,
+    label,
+    points,
+    resembles,
+    truth,
+)
 from trafficengine._network.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
+from trafficengine._network.osm_tags.access import LIMITED, OPEN
 from trafficengine._network.osm_tags.marks import take_marks
-from trafficengine._network.osm_tags.tags import NODE_JUNCTIONS, is_tagged
+from trafficengine._network.osm_tags.tags import NODE_JUNCTIONS, is_tagged, words
 from trafficengine._network.osm_tags.ways import set_tags_aside, unpacked
 from trafficengine.plugin import Tracked
 from trafficengine.plugin._text import option
@@ -28,6 +38,7 @@ _ROAD_TAGS = frozenset(
 )
 _DEGREES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
 _NODE_TAGS = frozenset(("id", "label", "url", "description", "pos", "z", *(name for pair in _DEGREES for name in pair)))
+_LATE_KEYS = frozenset(("closed", "access", "reserved_lanes"))  # which files had as their own before they were ours
 _GRAPH_TAGS = frozenset(("node_default", "edge_default", "name", "id", "description"))
 _OSMNX_SETTINGS = re.compile(
     r"simplified|consolidated|created_\w+|boundary\w*|area|[nm]|k_avg"
@@ -89,15 +100,17 @@ def _links(survey: Survey, roads: list[Values], columns: set[str]) -> list[Link]
     What is read is tracked for each way of a map. Other records are rows of a table, which share the `columns` read.
     """
     links, keys = [Link(*_ends(road), road, {}) for road in roads], keys_in(roads)
+    for link in links if keys & _LATE_KEYS else ():
+        link.tags.update({key: link.values.pop(key) for key in _LATE_KEYS if _is_foreign(key, link.values)})
     for link in links if "highway" in keys or not keys <= _ROAD_KEYS else ():
         link.osm = is_tagged(link.values)
         if link.osm:
             set_tags_aside(survey, link)
         if not _ROAD_KEYS.issuperset(link.values):
             _set_others_aside(link, foreign=link.osm or survey.draft.centrelines)
+    for link in links:
         if link.tags:
             link.tags = Tracked(link.tags, None if link.osm and survey.draft.centrelines else columns)
-    for link in links:
         if "geometry" in link.values:
             geometry = link.values.pop("geometry")
             with survey.problems.at(f"{link.place}: geometry"):
@@ -110,6 +123,18 @@ def _links(survey: Survey, roads: list[Values], columns: set[str]) -> list[Link]
                 road[key] = label(road[key])
     decode_all(roads, ROAD_KEYS, lambda index: links[index].place, survey.problems)
     return links
+
+
+def _is_foreign(key: str, road: Values) -> bool:
+    """Whether it is another program's attribute of that name, such as OpenStreetMap's `access=private`."""
+    if (value := road.get(key)) is None:
+        return False
+    if key == "access":
+        is_list = isinstance(value, list | tuple) or str(value).startswith(('["', "[]"))
+        of_a_map = not (OPEN | LIMITED | {"no"} if is_tagged(road) else {"yes", "no"}).isdisjoint(words(value))
+        return of_a_map or not (is_list or (value == "bus" and not is_tagged(road)))
+    is_table = isinstance(value, list | tuple | Mapping) or str(value).startswith(("[[", "{"))
+    return not is_table and (key != "closed" or truth(value) is None)
 
 
 def _ends(road: dict[str, Any]) -> tuple[str, str]:

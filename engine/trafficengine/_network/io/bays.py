@@ -2,15 +2,18 @@
 
 The turn lanes of the road `main` are the short roads `main|1`, `main|2`, ..., its *bays*, which start at the node
 `main|`. A network that states `turn_lanes` gets them when it is resolved. A result, or a converted file, has them.
+Its name also includes the lanes that it reserves, such as `main|bus`, which run beside the whole of it.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from trafficengine._core.errors import InputError
 from trafficengine._core.units import quantity
 from trafficengine._network.io.records import Records, Values
+from trafficengine._network.io.survey import Point
 from trafficengine._network.io.values import label
 from trafficengine._network.keys import ROADS
 
@@ -19,6 +22,9 @@ OWN_LANES = {"own": True}  # the `turn_lanes` of the bay that is the road's own 
 UPSTREAM_ONLY, BAYS_ONLY, _OF_THE_ROAD = (
     tuple(name for name, key in ROADS.items() if key.bays == where) for where in ("upstream", "junction", "none")
 )
+_NOT_IN_LANES = {*_OF_THE_ROAD, "banned_turns", "turn_penalty", "metering", "initial_density", "width"}.union(
+    ["access", "reserved_lanes"]
+) - {"length", "geometry"}
 
 
 def find_bays(roads: Sequence[str], sources: Iterable[str]) -> dict[int, list[int]]:
@@ -35,6 +41,86 @@ def bays_in(records: Records) -> dict[int, list[int]]:
     if not any(node.endswith(BAY_MARK) for node in nodes):
         return {}
     return find_bays([road["road"] for road in records.roads], (nodes[node] for node in records.source.tolist()))
+
+
+def lanes_in(records: Records) -> dict[int, list[int]]:
+    """The reserved lanes of each road that has some."""
+    marked = {
+        k: road["road"].rpartition(BAY_MARK)[0]
+        for k, road in enumerate(records.roads)
+        if "access" in road and road["access"] == [road["road"].rpartition(BAY_MARK)[2]]
+    }
+    mains = {road["road"]: k for k, road in enumerate(records.roads) if "reserved_lanes" in road} if marked else {}
+    found = defaultdict(list)
+    for lane, name in marked.items():
+        if name in mains:
+            found[mains[name]].append(lane)
+    return dict(found)
+
+
+@dataclass(eq=False, slots=True)
+class WholeRoad:
+    """A road as its users know it, with the tables of its parts."""
+
+    values: Values
+    bays: list[Values]
+    lanes: list[Values]
+    source: str
+    target: str
+    nodes: Mapping[str, Values]
+
+    @property
+    def length(self) -> float:
+        return sum(quantity(part.get("length", 0), "length") for part in (self.values, *self.bays[:1]))
+
+    @property
+    def line(self) -> list[Point]:
+        ends = [self.source, *[self.values["road"] + BAY_MARK] * bool(self.bays), self.target]
+        places, line = [[self.nodes[end][axis] for axis in "xy"] for end in ends], list[Point]()
+        for k, part in enumerate((self.values, *self.bays[:1])):
+            line += (part.get("geometry") or places[k : k + 2])[k:]
+        return line
+
+    def patch(self, keys: Values) -> None:
+        """Set keys of all of it. Its `turns` are divided among its bays when the network is resolved."""
+        road, bays = self.values, self.bays
+        for lane in self.lanes:
+            lane.update(handed_to_lane(keys, lane))
+        if not bays:
+            road.update(keys)
+            return
+        for bay, own in zip(bays, handed_on(keys, keys.get("lanes", road.get("lanes")), bays), strict=True):
+            bay.update(own)
+        road.update({key: value for key, value in keys.items() if key not in BAYS_ONLY})
+        if "length" in keys:
+            last = quantity(bays[0]["length"], "length")
+            road["length"] = quantity(keys["length"], "length") - last
+            if road["length"] <= 0:
+                raise InputError(f"the road's turn lanes alone are {last:g} m long; give a `length` above that")
+
+
+def whole_roads(records: Records) -> list[WholeRoad]:
+    bays, lanes, nodes, roads = bays_in(records), lanes_in(records), list(records.nodes), records.roads
+    parts = {part for own in (*bays.values(), *lanes.values()) for part in own}
+    source, target = records.source.tolist(), records.target.tolist()
+    return [
+        WholeRoad(
+            road,
+            [roads[bay] for bay in bays.get(k, ())],
+            [roads[lane] for lane in lanes.get(k, ())],
+            nodes[source[k]],
+            nodes[target[bays.get(k, [k])[0]]],
+            records.nodes,
+        )
+        for k, road in enumerate(roads)
+        if k not in parts
+    ]
+
+
+def handed_to_lane(keys: Mapping[str, Any], lane: Values) -> Values:
+    """What these keys of a road set on a reserved lane of it."""
+    patch = {key: value for key, value in keys.items() if key not in _NOT_IN_LANES}
+    return patch | ({"lanes": _for_bay("lanes", keys["lanes"], None, lane, ())} if "lanes" in keys else {})
 
 
 def handed_on(keys: Mapping[str, Any], lanes: Any, bays: Sequence[Values]) -> list[Values]:
@@ -58,21 +144,6 @@ def _for_bay(key: str, value: Any, lanes: Any, bay: Values, bays: Sequence[Value
     if key == "lanes" and value is not None and bay.get("turn_lanes") != OWN_LANES:
         return _closing_with(value, _most(bay.get("lanes")))
     return value
-
-
-def patch_road(road: Values, bays: Sequence[Values], patch: Values) -> None:
-    """Set keys of a road whose bays are made. Its `turns` are divided among them when the network is resolved."""
-    if not bays:
-        road.update(patch)
-        return
-    for bay, keys in zip(bays, handed_on(patch, patch.get("lanes", road.get("lanes")), bays), strict=True):
-        bay.update(keys)
-    road.update({key: value for key, value in patch.items() if key not in BAYS_ONLY})
-    if "length" in patch:
-        last = quantity(bays[0]["length"], "length")
-        road["length"] = quantity(patch["length"], "length") - last
-        if road["length"] <= 0:
-            raise InputError(f"the road's turn lanes alone are {last:g} m long; give a `length` above that")
 
 
 def listed(names: Any) -> list[str]:

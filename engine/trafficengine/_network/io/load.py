@@ -12,11 +12,12 @@ from trafficengine._core.guard import note_read
 from trafficengine._network.io.checked_options import checked_options, declared_options
 from trafficengine._network.io.demand import read_trip_table
 from trafficengine._network.io.formats import find_network
-from trafficengine._network.io.overlay import lay_over, read_scenario
+from trafficengine._network.io.overlay import lay_over, read_scenario, ready_for, settings_after
 from trafficengine._network.io.plausible import check_plausible
 from trafficengine._network.io.records import Records
 from trafficengine._network.io.survey import counted
 from trafficengine._network.io.tidy import draft_of, finish, interpret
+from trafficengine._network.schema import class_names
 from trafficengine.plugin import Draft, ReadOption, Tracked
 from trafficengine.plugin._registry import Registry, load_registry
 from trafficengine.plugin._source import files_at, text_source
@@ -50,6 +51,8 @@ def load(
     keywords = checked_options(options, "", declared)
     layers = _layers(scenario, keywords, notes)
     settled = Tracked(_options(layers, keywords, declared))
+    if classes := settings_after({}, [settings for settings, _ in layers], ["classes"]):
+        settled.update(classes=class_names(classes["classes"]))  # a map's bus lanes are read only if there are buses
     if isinstance(path, nx.Graph):
         draft, folder = draft_of(path), Path(path.graph.get("folder", "."))
         zones = set[str]()
@@ -63,11 +66,11 @@ def load(
     if isinstance(records.settings.get("demand"), str):
         records.settings["demand"] = folder / records.settings["demand"]
     _read_days(records.settings, folder, keywords, notes)
-    for settings, source in layers:
-        lay_over(records, settings, source, plugins)
+    layers += [({"demand": keywords["demand"]}, "scenario")] if "demand" in keywords else []
+    for number, (settings, source) in enumerate(layers):
+        records = ready_for(records, [later for later, _ in layers[number:]], plugins)
+        records = lay_over(records, settings, source, plugins)
         _read_days(records.settings, source.parent if isinstance(source, Path) else Path(), keywords, notes)
-    if "demand" in keywords:
-        lay_over(records, {"demand": keywords["demand"]})
     _require_lengths(records, draft)
     read_trip_table(records.settings, records.nodes, settled, draft.zones, registry, zones, draft.districts)
     for day in (each for each in _days_in(records.settings) if isinstance(each, dict) and "demand" in each):

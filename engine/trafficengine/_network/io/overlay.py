@@ -1,25 +1,30 @@
 """Scenarios: settings that are laid over a network."""
 
-import math
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
-from trafficengine._core.errors import SHOWN_PROBLEMS, InputError, Problems, suggest
-from trafficengine._network.io.bays import bays_in, patch_bays, patch_road
+from trafficengine._core.errors import InputError, Problems, suggest
+from trafficengine._network.fixed_demand import SHAPING, is_bare, is_scheme, with_fixed_demand
+from trafficengine._network.io.bays import BAY_MARK, patch_bays, whole_roads
+from trafficengine._network.io.edits import apply_edits
+from trafficengine._network.io.new_roads import with_new_roads
+from trafficengine._network.io.patches import patches_of
 from trafficengine._network.io.records import Records
-from trafficengine._network.io.values import coordinate, decode_text, label, points
+from trafficengine._network.io.values import decode_text
 from trafficengine._network.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
+from trafficengine._network.reserved_lanes import with_reserved_lanes
+from trafficengine._network.turn_lanes import with_turn_lanes
 from trafficengine.plugin._registry import load_registry
 from trafficengine.plugin._source import files_at
 from trafficengine.plugin._table import fold
 from trafficengine.plugin._text import MAX_NESTING, TOO_DEEP
 
-_TABLES = ("roads", "nodes", "read")
+_TABLES = ("roads", "nodes", "edits", "read")
 
 
 def read_scenario(path: Path, options: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
@@ -45,15 +50,34 @@ def read_scenario(path: Path, options: Mapping[str, Any], notes: list[str]) -> d
 
 
 def overlay(graph: nx.MultiDiGraph, settings: Mapping[str, Any], plugins: Iterable[object] = ()) -> nx.MultiDiGraph:
-    """Lay `settings` over a tidy graph, in place, and return it."""
-    lay_over(Records.of(graph), settings, plugins=plugins)
-    return graph
+    """A tidy graph with `settings` laid over it. The given one is used up."""
+    plugins = tuple(plugins)
+    return lay_over(ready_for(Records.of(graph), [settings], plugins), settings, plugins=plugins).graph()
+
+
+def ready_for(records: Records, scenarios: Sequence[Mapping[str, Any]], plugins: Sequence[object]) -> Records:
+    """With a bare network's demand fixed, if the first of the scenarios that are still to come is a scheme."""
+    if not (is_scheme(scenarios[0]) and is_bare(records, scenarios)):
+        return records
+    return with_fixed_demand(records, settings_after(records.settings, scenarios, SHAPING), load_registry(plugins))
+
+
+def settings_after(
+    settings: Mapping[str, Any], scenarios: Sequence[Mapping[str, Any]], keys: Sequence[str]
+) -> dict[str, Any]:
+    """Some of the graph's keys, as they will be once the scenarios are laid over it."""
+    found: dict[str, Any] = {}
+    for layer in (settings, *scenarios):
+        own = {key: layer[key] for key in keys if key in layer}
+        decode_text(own, GRAPH_KEYS, "setting", Problems())
+        found = _merged(found, own)
+    return found
 
 
 def lay_over(
     records: Records, settings: Mapping[str, Any], source: str | Path = "scenario", plugins: Iterable[object] = ()
 ) -> Records:
-    """The same for its records.
+    """The records with one scenario laid over them. The given ones are used up.
 
     `source` names them in messages. If it is a Path, the paths in `settings` start from its folder.
     """
@@ -79,19 +103,41 @@ def lay_over(
         added = own["notes"] if isinstance(own["notes"], list) else [own["notes"]]
         own["notes"] = [*records.settings.get("notes", []), *map(str, added)]
     records.settings.update(_merged(records.settings, own))
+    records = with_new_roads(records, stated, problems)
+    of_lanes = _taken_out_for_lanes(records, stated)
+    _patch(records, stated, problems)
+    if of_lanes and not problems.found:
+        records = with_reserved_lanes(with_turn_lanes(records, load_registry(plugins)))
+        _patch(records, {"roads": of_lanes}, problems)
+    if "edits" in stated:
+        apply_edits(records, stated["edits"], folder or Path(), problems)
+    problems.raise_if_any()
+    return records
+
+
+def _patch(records: Records, stated: Mapping[str, Any], problems: Problems) -> None:
     stated = patch_bays(records, stated)
     if "roads" in stated:
         roads = {values["road"]: values for values in records.roads}
-        patches = _patches("road", roads, stated["roads"], ROAD_KEYS, problems)
-        bays = {records.roads[k]["road"]: [records.roads[bay] for bay in own] for k, own in bays_in(records).items()}
-        for name in sorted(patches, key=lambda name: name not in bays):  # a bay's own table wins over its road's
+        patches = patches_of("road", roads, stated["roads"], ROAD_KEYS, problems)
+        wholes = {road.values["road"]: road for road in whole_roads(records)}
+        for name in sorted(patches, key=lambda name: name not in wholes):  # a part's own table wins over its road's
             with problems.at(f"[roads.{name}]"):
-                patch_road(roads[name], bays.get(name, ()), patches[name])
+                (wholes[name].patch if name in wholes else roads[name].update)(patches[name])
     if "nodes" in stated:
-        for name, patch in _patches("node", records.nodes, stated["nodes"], NODE_KEYS, problems).items():
+        for name, patch in patches_of("node", records.nodes, stated["nodes"], NODE_KEYS, problems).items():
             records.nodes[name].update(patch)
-    problems.raise_if_any()
-    return records
+
+
+def _taken_out_for_lanes(records: Records, stated: dict[str, Any]) -> dict[str, Any]:
+    """The tables of reserved lanes that are not yet made, such as [roads."main|bus"]."""
+    if not isinstance(patches := stated.get("roads"), Mapping):
+        return {}
+    marked = [name for name in patches if BAY_MARK in str(name) and not name.rpartition(BAY_MARK)[2].isdigit()]
+    if not (unmade := set(marked).difference(road["road"] for road in records.roads) if marked else None):
+        return {}
+    stated["roads"] = {name: patch for name, patch in patches.items() if name not in unmade}
+    return {name: patches[name] for name in marked if name in unmade}
 
 
 def _drop_synthetic_demand(records: Records) -> None:
@@ -103,6 +149,8 @@ def _drop_synthetic_demand(records: Records) -> None:
 
 
 def _remedy(key: str, known: list[str]) -> str:
+    if key in ("where", "within"):
+        return "it belongs under [[edits]]"
     for table, keys in (("roads", ROAD_KEYS), ("nodes", NODE_KEYS)):
         if key in keys:
             return f"it belongs under [{table}.NAME]"
@@ -116,40 +164,3 @@ def _merged(under: Any, over: Any) -> Any:
     if "type" in over and over["type"] != under.get("type", over["type"]):
         return over
     return {**under, **{key: _merged(under.get(key), value) for key, value in over.items()}}
-
-
-def _patches(
-    kind: str, items: Mapping[str, Any], patches: Any, known: tuple[str, ...], problems: Problems
-) -> dict[str, dict[str, Any]]:
-    checked: dict[str, dict[str, Any]] = {}
-    if not isinstance(patches, Mapping):
-        problems.add(f"{kind}s", f"must be tables, each headed [{kind}s.NAME]")
-        return checked
-    for stated, patch in patches.items():
-        name = label(stated)
-        place = f"[{kind}s.{name}]"
-        if name not in items:
-            remedy = suggest(name, items) if len(problems.found) < SHOWN_PROBLEMS else "correct it"
-            problems.add(place, f"the network has no such {kind}; {remedy}")
-        elif not isinstance(patch, Mapping):
-            problems.add(place, f"must be a table of settings, not {patch!r}")
-        else:
-            checked[name] = _checked({fold(key): value for key, value in patch.items()}, known, place, problems)
-    return checked
-
-
-def _checked(patch: dict[str, Any], known: tuple[str, ...], place: str, problems: Problems) -> dict[str, Any]:
-    for key in patch:
-        if key not in known:
-            remedy = "put it above the first table" if key in GRAPH_KEYS else suggest(key, known)
-            problems.add(place, f"unknown setting {key!r}; {remedy}")
-        elif isinstance(patch[key], float) and math.isnan(patch[key]):  # in a network it would mean "not stated"
-            problems.add(place, f"{key} is nan; give a number, or leave it out")
-        elif key == "road" and not label(patch[key]):
-            problems.add(place, "the new name is empty; give one, or leave `road` out")
-    decode_text(patch, known, place, problems)
-    for key, parse in (("x", coordinate), ("y", coordinate), ("geometry", points), ("road", label)):
-        if key in patch:
-            with problems.at(f"{place} {key}"):
-                patch[key] = parse(patch[key])
-    return patch

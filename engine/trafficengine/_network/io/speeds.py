@@ -9,8 +9,9 @@ from trafficengine._core.units import quantity
 from trafficengine._network.io.lengths import unit_of
 from trafficengine._network.io.survey import Link, Survey
 from trafficengine._network.io.values import bare_number, scaled
+from trafficengine._network.osm_tags import buses
 from trafficengine._network.osm_tags import tags as osm
-from trafficengine._network.osm_tags.lanes import car_lanes
+from trafficengine._network.osm_tags.lanes import bus_lanes, car_lanes
 from trafficengine._network.osm_tags.ways import sides
 from trafficengine.plugin._text import option
 
@@ -51,9 +52,20 @@ def settle_speeds_and_lanes(survey: Survey) -> None:
             assumed.append(_set_lanes(link, survey.draft.centrelines))
         except InputError as error:
             survey.problems.add(link.place, str(error))
+    _reserve_bus_lanes(survey)
     counts = Counter(filter(None, assumed))
     for assumption, sentence in _NOTES.items():
         survey.note(counts[assumption], "road", sentence)
+
+
+def _reserve_bus_lanes(survey: Survey) -> None:
+    found, with_buses = 0, buses.has_buses(survey)
+    for link in survey.links if survey.osm else ():
+        if link.osm and link.values.keys().isdisjoint(("access", "reserved_lanes")):
+            found += bool(lanes := min(bus_lanes(link.tags, side, link.two_way) for side in sides(link)))
+            if lanes and with_buses:
+                buses.reserve(link, lanes)
+    buses.note_without_buses(survey, found, "the bus lanes of {}")
 
 
 def _read_as_centreline(link: Link) -> str | None:

@@ -11,6 +11,7 @@ from trafficengine._core.errors import InputError, Problems
 from trafficengine._network.io.attributes import sort_attributes
 from trafficengine._network.io.demand import settle_demand
 from trafficengine._network.io.directions import settle_directions
+from trafficengine._network.io.edits import with_own_edits
 from trafficengine._network.io.lengths import require_units, settle_lengths
 from trafficengine._network.io.lines import Joiner
 from trafficengine._network.io.positions import place_by_geometry, place_the_rest
@@ -19,6 +20,7 @@ from trafficengine._network.io.speeds import settle_speeds_and_lanes
 from trafficengine._network.io.survey import Survey, counted
 from trafficengine._network.io.unused import name_unused, tags_of_roads
 from trafficengine._network.io.values import label
+from trafficengine._network.osm_tags.buses import count_in_bus_lanes
 from trafficengine._network.osm_tags.conditions import read_conditions, schedule_conditions
 from trafficengine._network.osm_tags.junctions import settle_junctions
 from trafficengine._network.osm_tags.ways import keep_motor_roads
@@ -81,8 +83,9 @@ def interpret(draft: Draft, registry: Registry, options: Mapping[str, Any], note
     settle_junctions(survey)
     if timed:
         schedule_conditions(survey)
+    count_in_bus_lanes(survey)
     name_unused(survey, tagged)
-    return _records_of(survey)
+    return with_own_edits(_records_of(survey), source)
 
 
 def finish(records: Records, registry: Registry) -> Records:

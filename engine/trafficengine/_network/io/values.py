@@ -17,7 +17,7 @@ from trafficengine.plugin._text import parse_json
 _PLAIN = frozenset((float, int, str, list, dict))
 _NAMES = frozenset(("road", "source", "target", "u", "v"))
 _TEXT_KEYS = _NAMES | {"name", "highway", "crs", "folder", "geometry"}
-_WORDS, _TABLES = frozenset(("through", "synthetic", "routing")), (dict, Mapping)
+_WORDS, _TABLES = frozenset(("through", "synthetic", "closed", "routing")), (dict, Mapping)
 _BLANKS = frozenset(("nan", "NaN", "NAN", "None", "null", "NULL", "<NA>", "N/A", "n/a"))
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WKT = re.compile(r"(?:srid=\d+;)?\s*(?:multi)?linestring\s*z?m?\s*\(+([^()]*)\)+", re.IGNORECASE)
@@ -77,7 +77,7 @@ def decode_all(tables: list[Values], known: tuple[str, ...], place: Callable[[in
     if "turns" in keys:
         _label_turns([table for table in tables if isinstance(table.get("turns"), _TABLES)])
     for table in tables if keys & _WORDS else ():
-        for key in ("through", "synthetic"):
+        for key in ("through", "synthetic", "closed"):
             if key in table and (answer := truth(table[key])) is not None:
                 table[key] = answer
         if isinstance(table.get("routing"), str):

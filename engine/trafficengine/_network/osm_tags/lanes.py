@@ -1,6 +1,6 @@
 """How many lanes of a way are for cars in one direction."""
 
-from trafficengine._network.osm_tags.access import open_lanes
+from trafficengine._network.osm_tags.access import OPEN, open_lanes
 from trafficengine._network.osm_tags.tags import FORWARD, Tags, lanes, opposite, per_lane
 
 _RESERVED_FOR = ("psv", "bus", "taxi")
@@ -18,6 +18,16 @@ def car_lanes(tags: Tags, side: str, two_way: bool) -> int | None:
     if stated := _reserved(tags, f":{side}"):
         return max(count - stated, 0 if _stated(tags, side, two_way) else 1)
     return max(count - _reserved_somewhere(tags, side, two_way), 1)
+
+
+def bus_lanes(tags: Tags, side: str, two_way: bool) -> int:
+    """Those of this side that buses may use, and cars may not."""
+    if not any("bus" in key or "psv" in key for key in tags):
+        return 0
+    if opened := open_lanes(tags, side, two_way):
+        lists = [lanes for mode in ("bus", "psv") if len(lanes := per_lane(tags, mode, side, two_way)) == len(opened)]
+        return sum(not is_open and any(lanes[k] in OPEN for lanes in lists) for k, is_open in enumerate(opened))
+    return _reserved(tags, f":{side}") or int(_reserved_somewhere(tags, side, two_way))
 
 
 def _stated(tags: Tags, side: str, two_way: bool) -> int | None:

@@ -19,7 +19,7 @@ ROAD_TYPES = {
     "tertiary": (40.0, 1), "tertiary_link": (30.0, 1), "unclassified": (40.0, 1), "road": (40.0, 1),
     "residential": (30.0, 1), "service": (20.0, 1), "living_street": (10.0, 1),
     "elevator": (10.0, 1),  # some lift cars, and the others stand alone once the footways are gone
-    "track": (20.0, 1), "pedestrian": (10.0, 1), "busway": (30.0, 1),  # where their tags let cars in
+    "track": (20.0, 1), "pedestrian": (10.0, 1), "busway": (30.0, 1),  # where cars or buses are let in
 }  # fmt: skip
 NOT_FOR_CARS = frozenset((
     "footway", "path", "pedestrian", "steps", "cycleway", "bridleway", "corridor", "track", "platform",

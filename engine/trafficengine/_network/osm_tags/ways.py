@@ -11,8 +11,8 @@ from trafficengine._core.errors import InputError
 from trafficengine._network.io.survey import Link, Survey
 from trafficengine._network.io.values import filled, truth
 from trafficengine._network.keys import ROAD_KEYS
-from trafficengine._network.osm_tags import access, tags
-from trafficengine._network.osm_tags.lanes import car_lanes
+from trafficengine._network.osm_tags import access, buses, tags
+from trafficengine._network.osm_tags.lanes import bus_lanes, car_lanes
 from trafficengine.plugin._text import parse_json
 
 _HSTORE = re.compile(r'"([^"]+)"=>"([^"]*)"')
@@ -68,11 +68,16 @@ def keep_motor_roads(survey: Survey) -> None:
         return
     typed = survey.draft.centrelines and any("highway" in link.values for link in survey.links)
     kept, left_out, passable = [], Counter[str](), Counter[str]()
+    with_buses, for_buses = buses.has_buses(survey), 0
     for link in survey.links:
         kind = link.values.get("highway")
         if not link.osm:
             kept.append(link)
         elif why := access.why_closed(link.tags, kind) or (typed and not kind and "no highway tag"):
+            for_buses += (is_for_buses := buses.lets_buses_in(link.tags, kind) and not truth(link.tags.get("area")))
+            if is_for_buses and with_buses:
+                kept.append(buses.keep_for_buses(link))
+                continue
             left_out[why] += 1
             passable.update(access.ways_through(link.tags, kind))
         elif truth(link.tags.get("area")) and link.source == link.target:
@@ -81,6 +86,7 @@ def keep_motor_roads(survey: Survey) -> None:
             kept.append(link)
     survey.links = kept
     survey.note(left_out.total(), "way", f"Left out {{}} not for cars ({tally(left_out)}).")
+    buses.note_without_buses(survey, for_buses, "{} for buses only")
     survey.unread("ways, which cars may take by ferry or at times,", passable)
     ways = [link for link in kept if link.osm]
     survey.note(
@@ -91,20 +97,24 @@ def keep_motor_roads(survey: Survey) -> None:
 
 
 def keep_open_directions(survey: Survey) -> None:
-    """Once each link is one direction: leave out those that are closed to cars, or hold only bus lanes."""
+    """Once each link is one direction: leave out those that are closed to cars, or keep them for buses."""
     if not survey.osm:
         return
     _note_unknown_sides(survey)
-    kept = []
+    kept, with_buses = [], buses.has_buses(survey)
     for link in survey.links:
         known = link.osm and link.against is not None and (link.two_way or survey.draft.centrelines)
         if known and any(":" in key for key in link.tags):
             (side,) = sides(link)
             only = access.one_way_for_cars(link.tags)
             link.two_way &= only not in tags.SIDES
-            if only == tags.opposite(side) or access.is_closed(link.tags, side):
-                continue
-            if car_lanes(link.tags, side, link.two_way) == 0:
+            barred = only == tags.opposite(side) or access.is_closed(link.tags, side)
+            if barred or car_lanes(link.tags, side, link.two_way) == 0:
+                kind = link.values.get("highway")
+                if with_buses and (
+                    bus_lanes(link.tags, side, link.two_way) or buses.lets_buses_in(link.tags, kind, side)
+                ):
+                    kept.append(buses.keep_for_buses(link))
                 continue
         kept.append(link)
     survey.note(len(survey.links) - len(kept), "direction", "Left out {} of ways in which cars may not drive.")

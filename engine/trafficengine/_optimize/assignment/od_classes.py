@@ -12,6 +12,7 @@ from trafficengine._core.errors import InputError, Problems
 from trafficengine._network.demand import Index
 from trafficengine._network.scenario import Group, Route, Scenario, TimeCost, Trip, some
 from trafficengine._network.schema import Control
+from trafficengine._network.turn_lanes import in_own_lanes
 from trafficengine._network.values import ZERO, Schedule, total
 from trafficengine._optimize.controls.kinds import GUIDED
 from trafficengine._optimize.objectives import chosen
@@ -122,12 +123,12 @@ def stated_od_classes(base: Layout, planned_on: Scenario) -> list[ODClass]:
 def _around_closures(od_classes: list[ODClass], planned_on: Scenario, scenario: Scenario) -> list[ODClass]:
     """Those whose plan leads over a road that is closed throughout take the cheapest open path, if there is one."""
     costs = road_costs(planned_on).whole
-    if not (closed := set(np.flatnonzero(np.isinf(costs).all(axis=0)).tolist())):
+    if not np.isinf(costs).any():
         return od_classes
     arcs, found, moved = arcs_of(planned_on), [], []
     for od_class in od_classes:
+        closed = set(np.flatnonzero(np.isinf(own := costs[od_class.pair.vehicle_class])).tolist())
         blocked = [route for route, flow in od_class.flows.items() if any(flow.values) and not closed.isdisjoint(route)]
-        own = costs[od_class.pair.vehicle_class]
         if blocked and od_class.confined:
             detour = min(od_class.flows, key=lambda route: own[list(route)].sum())
         else:
@@ -179,6 +180,7 @@ def _planned_pairs(base: Layout, control: Control) -> list[ODClass]:
         pair = Pair(*index.ends(route), index.vehicle_class(row.vehicle_class, "a row of the routes' `plan`"))
         if pair not in pairs:
             raise _no_trips(scenario, pair.origin, pair.destination)
+        route = in_own_lanes(scenario, route, pair.vehicle_class)
         plans[pair][route] = total([plans[pair].get(route, ZERO), row.share])
     od_classes = []
     for pair, shares in plans.items():

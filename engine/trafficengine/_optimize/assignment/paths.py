@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from trafficengine._core.errors import InputError
+from trafficengine._network.demand import Index
 from trafficengine._network.groups import EVEN_DEPARTURES
 from trafficengine._network.scenario import Route, some
 from trafficengine._network.schema import Control
@@ -91,6 +92,10 @@ def pair_od_classes(base: Layout, control: Control, planned: Sequence[ODClass] =
     """The complying trips of the pairs that `control` chooses, on their default routes or as `planned`."""
     scenario, network, defaults = base.scenario, base.network, DefaultRoutes(base)
     given = given_paths(scenario, control)
+
+    def listed(pair: Pair) -> list[Route]:
+        return [Index(scenario).open_route(route, pair.vehicle_class) for route in given[pair[:2]]]
+
     origins, classes = chosen(control.nodes, network.nodes, "node"), chosen(control.classes, network.classes, "class")
     roads = chosen(control.roads, network.roads, "road")
     od_classes = {od_class.pair: od_class for od_class in planned}
@@ -100,13 +105,13 @@ def pair_od_classes(base: Layout, control: Control, planned: Sequence[ODClass] =
             continue
         shares = defaults.shares(pair)
         if any(roads[list(route)].any() for route in shares):
-            kept = list(shares)[: control.paths] if isinstance(control.paths, int) else given[pair[:2]]
+            kept = list(shares)[: control.paths] if isinstance(control.paths, int) else listed(pair)
             weights = {route: shares[route] for route in kept if route in shares} or {kept[0]: 1.0}
             whole = sum(weights.values())
             scaled = {route: Schedule.constant(weight / whole) for route, weight in weights.items()}
             od_classes[pair] = pair_od_class(scenario, pair, flow, control.compliance, scaled)
     return [
-        replace(od_class.with_paths(given[pair[:2]]), confined=True) if pair[:2] in given else od_class
+        replace(od_class.with_paths(listed(pair)), confined=True) if pair[:2] in given else od_class
         for pair, od_class in od_classes.items()
     ]
 

@@ -211,7 +211,9 @@ def by_class(scenario: Scenario, schedules: Sequence[Schedule]) -> dict[str, Any
 
 
 def turns_table(scenario: Scenario, turns: Mapping[int, ByClass]) -> dict[str, Any]:
-    return {scenario.roads[index].name: by_class(scenario, shares) for index, shares in turns.items()}
+    """A reserved lane is named only if it has a share of its own."""
+    named = (k for k in turns if scenario.main_road(k) == k or any(any(share.values) for share in turns[k]))
+    return {scenario.roads[index].name: by_class(scenario, turns[index]) for index in named}
 
 
 def write_key(

@@ -67,7 +67,8 @@ def _variables(
     kind: str, layout: Layout, control: Control, allowed: Flags, of: Callable[[Road], Any]
 ) -> ControlVariables:
     """`allowed` is by road, or by [road, class]. `Diagrams` narrows the bounds where a wave would skip a cell."""
-    (road, *c), key = np.nonzero(allowed), DIAGRAM_KINDS.get(kind, ROADS["diagram"])
+    is_open = np.array([not road.stated.closed or not any(road.stated.closed.values) for road in layout.scenario.roads])
+    (road, *c), key = np.nonzero((allowed.T & is_open).T), DIAGRAM_KINDS.get(kind, ROADS["diagram"])
     stated = [of(layout.scenario.roads[index]) for index in road]
     stated = [each[k] for each, k in zip(stated, c[0], strict=True)] if c else stated
     assert key.bounds

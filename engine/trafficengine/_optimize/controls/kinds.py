@@ -25,6 +25,7 @@ from trafficengine._optimize.controls.blocks import (
 )
 from trafficengine._optimize.objectives import chosen
 from trafficengine._routing.static.commodities import Commodity
+from trafficengine._routing.static.diversion import Diversion
 from trafficengine._solver.discretize.arrays import NONE, Flags, Floats, Ints
 from trafficengine._solver.discretize.cells import top_speeds
 from trafficengine._solver.discretize.layout import Layout
@@ -147,9 +148,13 @@ def inflow(layout: Layout, control: Control) -> ControlVariables:
     node = layout.net.roads.source[road].astype(np.int64)
     wanted = chosen(control.nodes, network.nodes, "node")[node] & chosen(control.classes, network.classes, "class")[c]
     queue = np.flatnonzero(wanted & _follows_shares(layout)[tables.queue_stream])
+    diversion = Diversion(scenario)
+    shares = {place: diversion.departures(*place) for place in set(zip(node[queue], c[queue], strict=True))}
+    timed = [n for (n, _), own in shares.items() if diversion.nodes[n] and len(total(own.values()).starts) > 1]
+    queue = queue[~np.isin(node[queue], timed)]  # a closure moves their inflow from road to road
     places, variable = np.unique(node[queue] * classes + c[queue], return_inverse=True)
     item, vehicle_class = np.divmod(places, classes)
-    split = [scenario.nodes[node[q]].turns[road[q]][c[q]].at(layout.grid.start) for q in queue]
+    split = [shares[node[q], c[q]][road[q]].at(layout.grid.start) for q in queue]
     low = layout.inputs.offset("inflow") + queue
     links = Links(variable, low, low + 1, np.array(split) * scenario.settings.demand_scale)
     room = np.bincount(layout.net.roads.source, layout.net.roads.capacity)[item] / layout.net.pce[vehicle_class]

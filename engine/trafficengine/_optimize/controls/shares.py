@@ -23,6 +23,7 @@ from trafficengine._optimize.controls.blocks import (
 )
 from trafficengine._optimize.controls.diagrams import Diagrams
 from trafficengine._routing.static.commodities import LEAVES, with_followers
+from trafficengine._routing.static.diversion import Diversion
 from trafficengine._solver.discretize.arrays import NONE, Flags, Floats, Ints
 from trafficengine._solver.discretize.layout import Layout, lay_out_routing
 
@@ -38,7 +39,7 @@ def _movements(layout: Layout, road_classes: Flags) -> tuple[Ints, Ints]:
 def turns(layout: Layout, control: Control) -> ControlVariables:
     roads = layout.scenario.roads
     forks = np.array([[min(share.values) < 1 for share in road.exit_share] for road in roads])
-    forks &= (layout.scenario.turns.counts > 1)[:, None]
+    forks &= ((layout.scenario.turns.counts > 1) & ~Diversion(layout.scenario).roads)[:, None]
     movement, road_class = _movements(layout, (roads_and_classes(layout, control) & forks).ravel())
     onward = layout.tables.move_next_road[movement]
     road_class, onward = road_class[onward != LEAVES], onward[onward != LEAVES]
@@ -57,6 +58,7 @@ def _exits(layout: Layout, control: Control) -> Flags:
     """By [road, class]. Unless roads or nodes are chosen, those that state an `exit_share`, or else all."""
     roads, allowed = layout.scenario.roads, roads_and_classes(layout, control)
     allowed &= (layout.follower != NONE).reshape(allowed.shape) & (layout.scenario.turns.counts > 0)[:, None]
+    allowed &= ~Diversion(layout.scenario).roads[:, None]
     return preferring(np.array([bool(road.stated.exit_share) for road in roads]), allowed, control)
 
 
@@ -99,7 +101,9 @@ class Shares(Derivation):
         steered, leaving = np.zeros(len(layout.follower), bool), self.variable_of("exit_share", len(roads))
         if block := self.blocks.get("turns"):
             steered[block.variables.group] = True
-        by_capacity = np.repeat([follows(road) for road in roads], net.classes) & ~steered
+        diversion, following = Diversion(scenario), np.array([follows(road) for road in roads])
+        self.kept_forks = np.flatnonzero(following & diversion.roads)  # whose shares no control moves
+        by_capacity = np.repeat(following & ~diversion.roads, net.classes) & ~steered
         movement, road_class = _movements(layout, steered | by_capacity | (leaving != NONE))
         self.road_class, self.onward = road_class, tables.move_next_road[movement]
         self.by_capacity = by_capacity[road_class]
@@ -115,7 +119,9 @@ class Shares(Derivation):
             layout.follower[queued] == tables.queue_stream
         )
         queue = np.flatnonzero(
-            splits & (self.variable_of("inflow", len(scenario.nodes))[node * net.classes + c] == NONE)
+            splits
+            & ~diversion.nodes[node]
+            & (self.variable_of("inflow", len(scenario.nodes))[node * net.classes + c] == NONE)
         )
         self.origin, self.first_road = (node * net.classes + c)[queue], queued[queue] // net.classes
         self.kept_origins = np.setdiff1d(node[splits], node[queue])
@@ -156,6 +162,8 @@ class Shares(Derivation):
             stated = tables[place][item.name].setdefault("turns", turns_table(scenario, item.turns))
             stated[scenario.roads[onward].name][scenario.classes[c]] = schedule
 
+        for fork in (scenario.roads[index] for index in self.kept_forks):
+            tables["roads"][fork.name]["turns"] = turns_table(scenario, fork.turns)
         for node in (scenario.nodes[index] for index in self.kept_origins):
             tables["nodes"][node.name]["turns"] = turns_table(scenario, node.turns)
         if self.diagrams:

@@ -31,7 +31,8 @@ KEY = "ran_with"
 Row = dict[str, Any]  # the `table` and `name` of a place, a `key` of it, what that `was`, and a digest of it `now`
 _PLACE = ("table", "name", "key")
 _OF_THE_SPAN = ("start", "duration", "dt", "save_every")
-_NOT_OF_THE_NETWORK = (KEY, "notes", "source", "folder")
+_AS_THEY_ARE = ("controllers", "access", "reserved_lanes")  # these count as they now are, whatever was planned
+_NOT_OF_THE_NETWORK = (KEY, "edits", "new_roads", "notes", "source", "folder")
 
 
 def ran_with(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,7 +83,7 @@ def rows_between(planned: Records, ran: Records) -> list[Row]:
     return [
         {"table": table, "name": name, "key": key, "now": _digest(now)} | ({} if was is None else {"was": was})
         for table, name, key, was, now in differences(planned, ran)
-        if key != "controllers"  # their own settings count as they now are
+        if key not in _AS_THEY_ARE
     ]
 
 

@@ -117,7 +117,7 @@ class Junctions:
         v_c = np.divide(demand, capacity, out=np.full(roads, np.inf), where=capacity > 0)
         counted = np.maximum(flow, demand / 2) * self.hours + 1e-9  # so that a blocked road's delay is finite
         seconds, on_own = self.queued / counted, self.own / counted
-        is_bay = survey.whole_road != np.arange(roads)
+        is_bay = np.isin(np.arange(roads), [bay for own in survey.scenario.bays.values() for bay in own])
         delay = np.where(is_bay, on_own + seconds[survey.whole_road], seconds).clip(0, self.steps[1]) * net.dt_seconds
         groups = pd.DataFrame(
             {

@@ -138,8 +138,8 @@ class Atlas:
 
 
 def _foreseen_costs(scenario: Scenario) -> list[Floats]:
-    """Each by [class, road], in hours. In the first, every road is open and free."""
-    free, roads = road_costs(scenario).free, scenario.roads
+    """Each by [class, road], in hours. In the first, every road that a class has access to is open and free."""
+    free, roads = np.where(scenario.barred, np.inf, road_costs(scenario).free), scenario.roads
     none = (ZERO,) * len(free)
     tolls = np.array([[max(toll.values) for toll in road.stated.toll or none] for road in roads]).T
     tolls *= hours_per_toll(scenario)[:, None]

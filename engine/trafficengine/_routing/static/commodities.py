@@ -20,13 +20,14 @@ from trafficengine._routing.static.arcs import arcs_of, cheapest_route
 from trafficengine._routing.static.around import around_closures
 from trafficengine._routing.static.bushes import NOWHERE, volume_of
 from trafficengine._routing.static.costs import remark_on_tolls, road_costs
+from trafficengine._routing.static.diversion import Diversion
 from trafficengine._routing.static.kept import kept_bushes
 from trafficengine._routing.static.overload import describe_overload
 from trafficengine._routing.static.shares import StaticRoutes, wishes_of
 from trafficengine._routing.static.unheeded import describe_unheeded, stated_edits
 from trafficengine._routing.turn_graph import LEAVES
 
-_BARRIERS = "the roads' directions, and any closed roads, `banned_turns` or zones on the way"
+_BARRIERS = "the roads' directions, and any closed roads, `access`, `banned_turns` or zones on the way"
 
 
 class Sources(NamedTuple):
@@ -87,13 +88,15 @@ def route(scenario: Scenario) -> Routing:
         routing.departing = free
     elif free:
         _add_destinations(scenario, free, routing)
+    routing.unreachable += Diversion(scenario).cut_off()
     return with_followers(scenario, routing)
 
 
 def with_followers(scenario: Scenario, routing: Routing) -> Routing:
     """The same trips, beside the traffic that follows this scenario's turning shares."""
     trips = [commodity for commodity in routing.commodities if commodity.destination is not None]
-    followers = (_following_shares(scenario, c, not trips) for c in range(len(scenario.classes)))
+    diversion = Diversion(scenario)
+    followers = (_following_shares(diversion, c, not trips) for c in range(len(scenario.classes)))
     return replace(routing, commodities=trips + [commodity for commodity in followers if len(commodity.road)])
 
 
@@ -177,12 +180,15 @@ def _by_destination(static: StaticRoutes) -> list[Commodity]:
     ]
 
 
-def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity:
+def _following_shares(diversion: Diversion, c: int, everywhere: bool) -> Commodity:
+    scenario = diversion.scenario
     roads, scale = scenario.roads, scenario.settings.demand_scale
     inflows = {
-        road: node.inflow[c].paired(shares[c], operator.mul)
-        for node in scenario.nodes
-        for road, shares in node.turns.items()
+        road: node.inflow[c].paired(share, operator.mul)
+        for index, node in enumerate(scenario.nodes)
+        if node.turns
+        for road, share in diversion.departures(index, c).items()
+        if road != LEAVES
     }
     sources = Sources(np.array(list(inflows), np.int64), Flows.of(inflows.values()).scaled(scale))
     reached = np.arange(len(roads)) if everywhere else _reached(scenario, list(inflows))
@@ -194,6 +200,8 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
     steady = np.array([len(exits[index].starts) == 1 for index in examples])[kind]
     may_end = (leaving > 0) | np.array([road.may_exit for road in roads])
     may_end[~steady] |= np.array([any(exits[index].values) for index in np.flatnonzero(~steady)], bool)
+    diverted = {index: diversion.movements(index, c) for index in reached[diversion.roads[reached]].tolist()}
+    may_end[list(diverted)] |= np.array([any(each[LEAVES].values) for each in diverted.values()], bool)
     ends = reached[may_end[reached]]
 
     after = np.searchsorted(road := turns.road[turn], ends, side="right")  # a road's way out follows its turns
@@ -205,7 +213,13 @@ def _following_shares(scenario: Scenario, c: int, everywhere: bool) -> Commodity
         arc = out if turn[movement] == LEAVES else turns[turn[movement]][c].paired(out, lambda on, off: on * (1 - off))
         if len(arc.starts) > 1:
             varying[movement] = arc
-    return Commodity(c, road, np.append(turns.onward, LEAVES)[turn], share, sources, varying=varying)
+    onward = np.append(turns.onward, LEAVES)[turn]
+    for movement in np.flatnonzero(diversion.roads[road]).tolist():
+        varying[movement] = arc = diverted[road[movement]][onward[movement]]
+        share[movement] = arc.values[0]
+        if len(arc.starts) == 1:
+            del varying[movement]
+    return Commodity(c, road, onward, share, sources, varying=varying)
 
 
 def _reached(scenario: Scenario, first_roads: list[int]) -> NDArray[np.int64]:
@@ -233,9 +247,8 @@ def _describe_lost_trips(scenario: Scenario, routing: Routing, start: float, end
         warnings.append(f"{count:,.6g} trips end where they start, so they use no road and are not simulated.")
     if count := vehicles_in(routing.unreachable, start, end):
         names = [node.name for node in scenario.nodes]
-        pairs = list(
-            dict.fromkeys(f"{names[trip.origin]} to {names[trip.destination]}" for trip in routing.unreachable)
-        )
+        ends = dict.fromkeys((trip.origin, trip.destination) for trip in routing.unreachable)
+        pairs = [f"{names[first]} to {'any open road' if first == last else names[last]}" for first, last in ends]
         warnings.append(
             f"{count:,.6g} trips are unreachable and not simulated: no path joins {some(pairs, 'pair')}. "
             f"Check {_BARRIERS}."

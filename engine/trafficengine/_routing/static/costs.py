@@ -65,7 +65,7 @@ def closed_roads(scenario: Scenario, start: float, end: float) -> list[int]:
 
 def barred_roads(scenario: Scenario, start: float, end: float) -> NDArray[np.bool_]:
     """By [class, road]: whether it cannot be used at any time between these two."""
-    barred = np.zeros((len(scenario.classes), len(scenario.roads)), bool)
+    barred = scenario.barred.copy()
     barred[:, closed_roads(scenario, start, end)] = True
     return barred
 

@@ -48,6 +48,8 @@ def kept_bushes(scenario: Scenario, arcs: Arcs, costs: RoadCosts, wishes: Wishes
     for bush, (node, c) in enumerate(zip(wishes.destination, wishes.vehicle_class, strict=True)):
         name = scenario.nodes[node].name
         rows = table.get(name, {}).get(scenario.classes[c], [])
+        if any(scenario.barred[c, scenario.road_numbers[row[1]]] for row in rows if row[1] in scenario.road_numbers):
+            rows = []
         by_node = not any(before for before, *_ in rows)
         for before, road, share in rows:
             sketch.weight[numbers.get((None if by_node else before, road), [])] = share or OUTSIDE
@@ -56,9 +58,13 @@ def kept_bushes(scenario: Scenario, arcs: Arcs, costs: RoadCosts, wishes: Wishes
         if _plant(arcs, whole[c], tree, sketch, wishes, bushes, bush) != SOUND:
             raise InputError(
                 f"routing.routes: on this network, those to {name!r} end nowhere or go round in a circle; "
-                "keep the roads that they take, and close one with `capacity = 0`, or leave `routes` out"
+                "keep the roads that they take, and close one with `closed = true`, or leave `routes` out"
             )
-    others = f" Those to {some(new, 'new destination')} take their cheapest path." if new else ""
+    others = (
+        f" Those to {some(new, 'new destination')}, or over a road that now bars them, take their cheapest path."
+        if new
+        else ""
+    )
     scenario.note(f"Trips keep the static routes of an earlier result.{others}")
     return bushes
 

@@ -31,6 +31,7 @@ class Grid:
     true_length: Floats  # by road, m
     added_time: float  # by lengthening short roads, as a part of the summed free-flow time
     bays: Mapping[int, list[int]]  # the turn lanes that go on from some roads
+    lanes: Mapping[int, list[int]]  # the reserved lanes beside some
     elapsed: float  # s, in the runs that this one continues
 
     @property
@@ -138,7 +139,7 @@ def make_grid(scenario: Scenario) -> Grid:
     short = length * (1 + _ROUNDING) < fastest * dt
     cell_length = np.where(short, fastest * dt, length / counts)
     cells = counts.astype(np.int64), cell_length, length
-    grid = Grid(settings.start, dt, steps, *cells, added_time(dt), scenario.bays, scenario.elapsed)
+    grid = Grid(settings.start, dt, steps, *cells, added_time(dt), scenario.bays, scenario.lanes, scenario.elapsed)
     _report(scenario, grid, [scenario.roads[index].name for index in np.flatnonzero(short)])
     return grid
 

@@ -77,10 +77,11 @@ def controller_laws(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) ->
 
 def _entries(scenario: Scenario, sensors: Sensors, places: Places, number: int, sensor: Sensor) -> Entries:
     index, position = places.spot(sensor.place)
-    grid, parts = sensors.grid, np.array([index, *scenario.bays.get(index, ())])
+    grid, bays = sensors.grid, scenario.bays.get(index, [])
+    parts, along = np.array([index, *bays, *scenario.lanes.get(index, ())]), [index, *bays[:1]]
     observable, whole = (
         np.full(len(parts), number),
-        scenario.whole_length(index) / grid.true_length[index] if parts[1:].size else 1,
+        scenario.whole_length(index) / grid.true_length[index] if bays else 1,
     )
     if position is None and sensor.position is not None:
         position = sensor.position * whole
@@ -89,7 +90,7 @@ def _entries(scenario: Scenario, sensors: Sensors, places: Places, number: int, 
     if sensor.quantity == "flow":
         return sensors.passed(observable[:1], parts[:1], whole if position is None else position)
     if position is None:
-        return sensors.on_road(observable, parts, 1000 / (grid.cell_length[parts[:2]] @ grid.counts[parts[:2]]))
+        return sensors.on_road(observable, parts, 1000 / (grid.cell_length[along] @ grid.counts[along]))
     return sensors.density(observable[:1], parts[:1], position)
 
 
@@ -103,7 +104,7 @@ def _settings(scenario: Scenario, places: Places, net: Net, inputs: Inputs, actu
         yield _Setting(at, at + 1, 0.0, UNLIMITED)
     else:
         named = places.road_number(actuator.place)
-        for road in (named, *scenario.bays.get(named, ())):
+        for road in (named, *scenario.bays.get(named, ()), *scenario.lanes.get(named, ())):
             for c, speed in enumerate(scenario.roads[road].physics.free_speed):
                 low, high = inputs.offset("speed") + c * net.cells + net.roads.cell_start[road : road + 2]
                 yield _Setting(low, high, _SLOWEST, speed)

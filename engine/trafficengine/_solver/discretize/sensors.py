@@ -86,14 +86,15 @@ class Sensors:
         )
 
     def _into_bays(self, observable: Ints, road: Ints, position: Any) -> tuple[Ints, Ints, Any]:
-        """A position past 1 lies in the road's turn lanes, and is a place in each of those."""
-        bays, length = self.grid.bays, self.grid.true_length
-        if not (bays and np.any(np.greater(position, 1))):
+        """A position is also a place in each reserved lane. Past 1, it is one in each of the road's turn lanes."""
+        bays, lanes, length = self.grid.bays, self.grid.lanes, self.grid.true_length
+        if not (len(road) and (lanes or (bays and np.any(np.greater(position, 1))))):
             return observable, road, position
         places: list[tuple[int, int, float]] = []
         for number, own, part in zip(observable, road.tolist(), np.broadcast_to(position, len(road)), strict=True):
             onward = [(number, bay, (part - 1) * length[own] / length[bay]) for bay in bays.get(own, ()) if part > 1]
             places += onward or [(number, own, part)]
+            places += [(number, lane, part * length[own] / (length[lane] or 1)) for lane in lanes.get(own, ())]
         observable, road, position = map(np.array, zip(*places, strict=True))
         return observable, road, position
 

@@ -9,11 +9,11 @@ from trafficengine_plugins.readers.sumo.drivers import Driver, Fleet
 from trafficengine_plugins.readers.sumo.lanes import LaneUse
 from trafficengine_plugins.readers.sumo.network import CARS, Edge, Link
 from trafficengine_plugins.readers.sumo.programs import Program
-from trafficengine_plugins.readers.sumo.streets import Streets
+from trafficengine_plugins.readers.sumo.streets import Streets, is_for_cars
 
 STRAIGHT_ON, TURNING, TURNING_BACK = 1e-3, 2e-4, 1e-6  # vehicles: the weights of turns that no trip takes
 MINOR_PENALTY = 1.5  # s that SUMO's router adds for a turn that gives way. It adds none for turning back
-NOT_FOR_CARS = 600.0  # s, for a turn that is kept for buses
+NOT_FOR_CARS = 600.0  # s, for a turn that is kept for buses, between two roads that are not
 ON_THE_RING = 10  # the `priority` of a roundabout against its entries
 # Time lost at a very short edge is really lost beside it. It slows the edge to no less than this many times the speed
 # at which bumper-to-bumper traffic would carry its capacity.
@@ -111,7 +111,8 @@ def _turns(streets: Streets, edge: Edge) -> dict[str, Any]:
 
 
 def _penalty(link: Link) -> float:
-    return MINOR_PENALTY * (link.gives_way and not link.signal) if link.allows(CARS) else NOT_FOR_CARS
+    is_shortcut = not link.allows(CARS) and is_for_cars(link.before) and is_for_cars(link.after)
+    return MINOR_PENALTY * (link.gives_way and not link.signal) if not is_shortcut else NOT_FOR_CARS
 
 
 def _driven(streets: Streets, edge: Edge) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from trafficengine.plugin import Draft, InputError, Source
 from trafficengine_plugins.readers.sumo import rows, unread
+from trafficengine_plugins.readers.sumo.buses import add_access
 from trafficengine_plugins.readers.sumo.calibrators import calibrated
 from trafficengine_plugins.readers.sumo.changes import Changes
 from trafficengine_plugins.readers.sumo.closures import add_closures
@@ -58,6 +59,7 @@ def _draft(net: Element, others: Sequence[Element], options: Options) -> Draft:
     streets = Streets(network, trips)
     draft = draft_roads(streets, fleet, changes, programs)
     add_closures(draft, streets, fleet, changes)
+    add_access(draft, streets, fleet)
     add_junctions(draft, streets, programs, fleet.car)
     draft.settings |= rows.settings(trips, fleet, options, source)
     draft.districts = rows.districts(places.zones, streets)

@@ -6,10 +6,19 @@ from itertools import pairwise
 
 from trafficengine_plugins.readers.sumo.network import CARS, Edge, Lane, Link, Network, Route
 from trafficengine_plugins.readers.sumo.trips import Trip
+from trafficengine_plugins.readers.uses import BUS, has_buses
+
+
+def bus_lanes(edge: Edge) -> list[Lane]:
+    return [lane for lane in edge.lanes if lane.access.allows(BUS) and not lane.access.allows(CARS)]
+
+
+def is_for_cars(edge: Edge) -> bool:
+    return any(lane.access.allows(CARS) for lane in edge.lanes)
 
 
 class Streets:
-    """Edges that are closed to cars are left out, unless a trip takes them."""
+    """Edges that are closed to cars are left out, unless a trip takes them, or buses may and there are some."""
 
     def __init__(self, network: Network, trips: Sequence[Trip]) -> None:
         self.network, self.trips = network, trips
@@ -27,11 +36,12 @@ class Streets:
             for turn in pairwise(route):
                 self.turns[turn] += vehicles
         used = {edge for _, edge in self.turns} | self.starts.keys()
+        self.with_buses = has_buses(network.source) or any(trip.driver.vehicle_class == BUS for trip in trips)
         self.kept: dict[Edge, list[Lane]] = {}  # with the lanes that count
         for edge in network.edges.values():
             lanes = [lane for lane in edge.lanes if lane.access.allows(CARS)]
-            if edge in used and not lanes:
-                lanes = [lane for lane in edge.lanes if lane.access.allows("bus")] or edge.lanes
+            if not lanes and (edge in used or self.with_buses):
+                lanes = bus_lanes(edge) or (edge.lanes if edge in used else [])
             if lanes:
                 self.kept[edge] = lanes
         if closed := len(network.edges) - len(self.kept):
@@ -49,4 +59,9 @@ class Streets:
             if link.from_lane in self.kept[edge] and link.to_lane in self.kept[link.after] and link.access.allows(CARS)
         ]
         reached = {link.after for link in for_cars}
-        return for_cars + [link for link in links if link.after not in reached and self.taking(link)]
+        others = [link for link in links if link.after not in reached]
+        return for_cars + [link for link in others if self.taking(link) or self._is_for_buses(link)]
+
+    def _is_for_buses(self, link: Link) -> bool:
+        """Whether it leads them into or out of a road of their own."""
+        return self.with_buses and link.allows(BUS) and not (is_for_cars(link.before) and is_for_cars(link.after))

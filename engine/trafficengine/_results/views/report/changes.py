@@ -48,7 +48,7 @@ _UNSTATED = {"demand_scale": 1.0, "routing": "equilibrium"}
 # These change no traffic, or are told in another way.
 _PASSED_OVER = {
     "road", "name", "geometry", "closed", "cell_speed", "x", "y", "notes", "source", "folder", "format_version", "dt",
-    "save_every", "ran_with", "synthetic", "controls", "detectors", "edits",
+    "save_every", "ran_with", "synthetic", "controls", "detectors", "edits", "new_roads",
 }  # fmt: skip
 # A result holds these even where nobody stated them. Each group follows from the other keys and the groups before it.
 _ASSUMED = (("capacity", "width"), ("priority", "turns"))
