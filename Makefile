@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = build/lowest
 
-.PHONY: demo test judge test-lowest lint
+.PHONY: demo test judge test-lowest lint docs
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -34,6 +34,11 @@ lint: $(VENV)/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# mkdocstrings lays out signatures with the ruff that it finds on the path.
+docs: $(VENV)/installed-docs
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build --strict
+	@echo "Open build/manual/index.html in a browser. To search it, run $(BIN)/mkdocs serve."
+
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
@@ -41,6 +46,10 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/installed-test: $(VENV)/installed
 	$(BIN)/pip install --quiet --editable ".[test,lint]"
+	touch $@
+
+$(VENV)/installed-docs: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@
 
 $(VENV)/installed-judge: $(VENV)/installed-test

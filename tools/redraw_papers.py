@@ -4,6 +4,7 @@
 gkm_levels   Goatin, Klar and Mezquita-Nieto, figures 7 and 8: both objectives over pairs of turning shares
 gkm_front    their figure 10: travel time against distance, with controls on ever more intervals
 ghu_fronts   Göttlich, Herty and Ulke, figures 8 and 10: distance against pollution, without and with idling
+guidance     after Samaranayake et al.: travel time against the share of drivers who follow route guidance
 bressan      Bressan, figure 16: the optimal departures of Example 4
 """
 
@@ -77,6 +78,21 @@ def ghu_fronts(effort: argparse.Namespace) -> Figure:
     return figure
 
 
+def guidance(effort: argparse.Namespace) -> Figure:
+    """The corridor is our own, so the numbers are not theirs."""
+    figure, ax = plt.subplots(figsize=(7.2, 4.2), layout="constrained")
+    shares, hours = np.linspace(0, 1, effort.points // 2 + 1), []
+    for share in shares:
+        model = te.Model(te.load(NETWORKS / "incident.graphml", {"controls": {"routes": {"compliance": share}}}))
+        best = model.optimize("total_travel_time", "routes", evaluations=effort.evaluations) if share else model.run()
+        hours.append(float(best["total_travel_time"].sum()))
+    ax.plot(100 * shares, hours, color="#0072b2", marker="o", markersize=4)
+    ax.set(xlabel="Drivers who follow guidance (%)", ylabel="Total travel time (h)", ylim=(0, None))
+    ax.set_title("Optimal route guidance around an incident", loc="left", weight="bold")
+    ax.grid()
+    return figure
+
+
 def bressan(effort: argparse.Namespace) -> Figure:
     """The method is exact, so its effort is fixed."""
     figure, axes = plt.subplots(2, figsize=(7.2, 6.4), layout="constrained")
@@ -86,7 +102,7 @@ def bressan(effort: argparse.Namespace) -> Figure:
     return figure
 
 
-EXPERIMENTS = {draw.__name__: draw for draw in (gkm_levels, gkm_front, ghu_fronts, bressan)}
+EXPERIMENTS = {draw.__name__: draw for draw in (gkm_levels, gkm_front, ghu_fronts, guidance, bressan)}
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,12 +1,16 @@
-"""The built packages, installed apart from the checkout. Their dependencies are the running environment's."""
+"""The built packages, installed apart from the checkout. Only the tutorial's test installs their dependencies too."""
 
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from pages import BLOCK, assert_printed
 
 ROOT = Path(__file__).parents[2]
 
@@ -47,3 +51,33 @@ def test_the_example_plugin_is_found_passes_its_tests_and_takes_an_edit(tmp_path
         module.read_text("utf-8").replace("node.supply[j] / asked", "node.supply[j] / asked / 2"), "utf-8"
     )
     assert float(python(tmp_path, "-c", solve)) == 0.25
+
+
+@pytest.mark.judge
+@pytest.mark.parametrize("package", ["wheel", "sdist"])
+def test_a_clean_environment_runs_the_tutorial(tmp_path, package):
+    """pip fetches the dependencies, so one that is imported but not declared is missing here."""
+    programs, folder = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin"), tmp_path / "work"
+    environment = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")}
+    folder.mkdir()
+
+    def call(*words, cwd=folder):
+        done = subprocess.run(words, cwd=cwd, env=environment, capture_output=True, encoding="utf-8")
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    call(sys.executable, "-m", "hatchling", "build", "--target", package, "--directory", tmp_path / "dist", cwd=ROOT)
+    call(sys.executable, "-m", "venv", "--without-pip", programs.parent)
+    (built,) = (tmp_path / "dist").iterdir()
+    call(sys.executable, "-m", "pip", "--python", programs.parent, "install", "--no-compile", built)
+    assert str(tmp_path) in call(programs / "python", "-c", "import trafficengine; print(trafficengine.__file__)")
+
+    blocks, printed = BLOCK.findall((ROOT / "docs" / "tutorial.md").read_text("utf-8")), ""
+    for language, text in blocks:
+        if language == "toml":
+            (folder / text.split()[1]).write_text(text, "utf-8")
+        for program, *arguments in map(shlex.split, re.findall(r"^\$ (.*)", text, re.MULTILINE)):
+            printed += call(programs / program, *arguments)
+    printed += call(programs / "python", "-c", "".join(text for language, text in blocks if language == "python"))
+    assert_printed("".join(text for language, text in blocks if language == "text"), printed)
+    assert (folder / "guided.html").stat().st_size > 10_000

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import pluggy
 
-hookimpl = pluggy.HookimplMarker("trafficengine")
+hookimpl = pluggy.HookimplMarker("trafficengine")  # Decorates a function that implements one of the `Hooks`.
 _hookspec = pluggy.HookspecMarker("trafficengine")
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from trafficengine.plugin._crossing import Crossing
 from trafficengine.plugin._extras import Extras
 
-Array = NDArray[Any]
+Array = NDArray[Any]  # A NumPy array. While a function is differentiated, its numbers also carry derivatives.
 
 
 class Node(NamedTuple):
