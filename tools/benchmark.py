@@ -14,7 +14,7 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks import growth, jobs, peers, town
+from benchmarks import equilibrium, growth, jobs, peers, town
 from benchmarks.bench import Bench, remark
 
 SECTIONS = {
@@ -31,6 +31,7 @@ SECTIONS = {
         jobs.baseline,
         jobs.compiling,
         jobs.million,
+        equilibrium.equilibrium,
         growth.scaling,
         growth.cells,
         growth.plugin,

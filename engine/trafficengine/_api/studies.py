@@ -8,8 +8,9 @@ from trafficengine._api.days.optimum import Request, checked, days_note, problem
 from trafficengine._api.days.run import Workers, over_days
 from trafficengine._api.setup import Setup
 from trafficengine._core.progress import Progress
+from trafficengine._network.io.load import load
 from trafficengine._network.io.records import Records
-from trafficengine._optimize.assignment.study import Outcome
+from trafficengine._optimize.assignment.outcome import Outcome
 from trafficengine._optimize.controls.replay import scenario_of
 from trafficengine._optimize.gradient_check import compare
 from trafficengine._optimize.methods.multistart import Searcher
@@ -18,7 +19,7 @@ from trafficengine._optimize.problem import Problem
 from trafficengine._results import studies
 from trafficengine._results.assignment import outcome_variables, plans_in
 from trafficengine._results.controls import controls_in, kinds_in
-from trafficengine._results.dataset import names, network_in, with_remarks
+from trafficengine._results.dataset import header, names, network_in, with_remarks
 from trafficengine._results.replay.planning import as_json, differences
 from trafficengine._results.signal_plans import initial_plan_variables, plans_of
 from trafficengine._results.tables.api import Tables
@@ -80,9 +81,25 @@ def _changes_as_json(stated: Records, changed: Records) -> str:
 
 
 def assigned(setup: Setup, kind: str, outcome: Outcome) -> xr.Dataset:
-    controls, warnings = outcome.assignment.controls, [studies.INTERRUPTED] * outcome.interrupted
-    result = setup.run_with(kind, controls, outcome.choice.ravel(), outcome_variables(outcome), outcome.settings())
-    return with_remarks(result, warnings, studies.bound_notes(controls, outcome.choice.reshape(1, -1)))
+    variables, notes = outcome_variables(outcome, setup.layout), outcome.notes
+    if outcome.chosen:
+        controls, vector = outcome.chosen
+        result = setup.run_with(kind, controls, vector, variables, outcome.settings)
+        notes = [*notes, *studies.bound_notes(controls, vector[None])]
+    else:
+        result = _plain_run(setup, kind, outcome.settings, variables)
+    return with_remarks(result, outcome.warnings + [studies.INTERRUPTED] * outcome.interrupted, notes)
+
+
+def _plain_run(setup: Setup, kind: str, settings: dict[str, Any], variables: dict[str, Variable]) -> xr.Dataset:
+    """A study's result, with the run of a scenario that replaces its `routing`."""
+    planned = Setup(load(setup.graph(), settings, plugins=setup.plugins), setup.plugins, setup.threads)
+    notes = planned.layout.scenario.notes
+    earlier = [note for note in setup.layout.scenario.notes if not note.startswith("Trips with no `route`")]
+    notes[:] = dict.fromkeys([*earlier, *notes])
+    result = planned.record(planned.layout, variables=variables)
+    result.attrs |= header(planned.layout, kind) | {"warnings": result.attrs["warnings"]}
+    return result
 
 
 def scenario_in(setup: Setup, result: xr.Dataset) -> dict[str, Any]:

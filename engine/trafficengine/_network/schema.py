@@ -149,14 +149,24 @@ class Control(Table):
     plan: list[Guidance] = []
 
 
+class TimedShares(Table):
+    """As an equilibrium by destination writes them: see `_routing/timed/table.py`."""
+
+    times: Annotated[list[Time], Field(min_length=1)]  # at which the intervals start
+    turns: list[tuple[str, str]]  # the road before a fork, or "" where any may be, and a road on
+    first_roads: Annotated[list[str], Field(min_length=1)]
+    weights: list[tuple[str, str, str]]  # a destination, a class, and its numbers for each turn and first road
+
+
 class RouteChoice(Table):
-    type: Literal["equilibrium", "shortest", "reactive", "departure"] = "equilibrium"
+    type: Literal["equilibrium", "shortest", "reactive", "departure", "timed"] = "equilibrium"
     informed: Annotated[float, _number(SHARE)] = 1.0
     every: Duration = 60.0
     scale: Duration = 60.0
     detour: Annotated[float, _number(Rule("time"))] | None = None  # the most that reacting drivers know of
     zones: bool | None = None  # whether trips that choose as they set out travel by zones; by default if they are many
     routes: dict[str, dict[str, list[tuple[str, str, Annotated[float, Field(ge=0, le=1)]]]]] | None = None  # to keep
+    shares: TimedShares | None = None  # of the type "timed"
 
 
 class Settings(BaseModel):

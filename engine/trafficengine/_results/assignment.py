@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from trafficengine._optimize.assignment.study import Outcome
+from trafficengine._optimize.assignment.outcome import Outcome
 from trafficengine._optimize.controls.kinds import path_label
 from trafficengine._results.dataset import names
+from trafficengine._solver.discretize.layout import Layout
 from trafficengine.plugin import Variable
 
 _MANY = 0.02  # of the vehicles
@@ -37,21 +38,20 @@ _CATALOGUE: dict[str, tuple[tuple[str, ...], str | None, str]] = {
 }
 
 
-def outcome_variables(outcome: Outcome) -> dict[str, Variable]:
-    assignment = outcome.assignment
-    groups = names(od_class.name for od_class in assignment.od_classes)
-    roads = names(path_label(assignment.layout, route) for route in assignment.routes)
+def outcome_variables(outcome: Outcome, layout: Layout) -> dict[str, Variable]:
+    groups, roads = names(outcome.names), names(path_label(layout, route) for route in outcome.routes)
+    first_paths = np.searchsorted(outcome.owner, np.arange(len(groups)))
     data = outcome.figures | {
         "departure_time": outcome.times,
         "departure_span": outcome.spans,
         "group": groups,
-        "group_size": assignment.size,
-        "departure_rate": np.array([outcome.path_flow[span].sum(axis=0) for span in assignment.spans]),
+        "group_size": outcome.size,
+        "departure_rate": np.add.reduceat(outcome.path_flow, first_paths),
         "driver_cost": outcome.driver_cost,
-        "cost": outcome.paid / assignment.size,
+        "cost": outcome.paid / outcome.size,
         "total_cost": outcome.paid.sum(),
-        "path": groups[assignment.owner] + ": " + roads,
-        "path_group": groups[assignment.owner],
+        "path": groups[outcome.owner] + ": " + roads,
+        "path_group": groups[outcome.owner],
         "path_roads": roads,
         "path_flow": outcome.path_flow,
     }
@@ -64,7 +64,11 @@ def plans_in(result: xr.Dataset) -> dict[str, Any]:
     plans = {"groups": settings["groups"]} if settings.get("groups") else {}
     if "origin_priority" in result:  # an older release chose one by itself
         plans["origin_priority"] = float(result["origin_priority"])
-    if (routes := settings.get("controls", {}).get("routes", {})).get("plan"):
+    if isinstance(routing := settings.get("routing"), dict) and routing.get("type") == "timed":
+        plans["routing"] = routing
+    if (routes := settings.get("controls", {}).get("routes", {})).get("plan") or (
+        "routing" in plans and "plan" in routes
+    ):
         plans["controls"] = {"routes": {key: routes[key] for key in ("compliance", "plan") if key in routes}}
     return plans
 

@@ -1,6 +1,7 @@
 """What the tests of assignment share."""
 
 import json
+import tempfile
 from pathlib import Path
 
 import trafficengine as te
@@ -30,3 +31,9 @@ def hours(result):
 
 def warnings_of(result):
     return " ".join(json.loads(result.attrs["warnings"]))
+
+
+def replayed(result):
+    with tempfile.TemporaryDirectory() as folder:
+        te.save(result, Path(folder, "result.nc"))
+        return te.run(Path(folder, "result.nc"))

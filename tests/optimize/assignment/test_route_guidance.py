@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from commutes import example, hours, warnings_of
+from commutes import example, hours, replayed, warnings_of
 
 import trafficengine as te
 from figures.incident import TOLERANCE, largest_rise, least_travel_time
@@ -108,3 +108,22 @@ def test_the_time_along_a_route_counts_those_who_start_on_it_and_each_classs_spe
 def test_a_broken_route_is_refused(route, message):
     with pytest.raises(te.InputError, match=message):
         te.route_travel_time(te.run(network({"ab": {}, "bc": {}}, duration=60)), route)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"routing": "reactive"}, {"controls": {"routes": {"paths": [["ab", "bc"], ["ac"], ["ad", "dc"]]}}}]
+)
+def test_guidance_offers_no_path_over_a_closed_road(settings):
+    roads = {
+        "ab": {},
+        "bc": {"capacity": [[0, 0]]},
+        "ac": {"length": 3000, "capacity": 600},
+        "ad": {"length": 3000},
+        "dc": {},
+    }
+    trips = [{"origin": "a", "destination": "c", "flow": [[0, 1200], [600, 0]]}]
+    best = te.Model(network(roads, demand=trips, duration=900, dt=10, **settings)).optimize(
+        "total_travel_distance", "routes", evaluations=5
+    )
+    assert sorted(best["path_roads"].values) == ["ac", "ad > dc"]
+    assert hours(replayed(best)) == pytest.approx(hours(best), rel=1e-9)

@@ -10,7 +10,7 @@ import numpy as np
 
 from trafficengine._core.errors import InputError, Problems
 from trafficengine._network.demand import Index
-from trafficengine._network.scenario import Group, Route, Scenario, TimeCost, Trip, some
+from trafficengine._network.scenario import NO_ROAD, Group, Route, Scenario, TimeCost, Trip, some
 from trafficengine._network.schema import Control
 from trafficengine._network.turn_lanes import in_own_lanes
 from trafficengine._network.values import ZERO, Schedule, total
@@ -74,23 +74,26 @@ def group_od_classes(base: Layout) -> list[ODClass]:
 
 
 def free_pairs(base: Layout) -> dict[Pair, Schedule]:
-    """The trips that state no route and can be made."""
-    lost = {trip[:3] for trip in (*base.routing.unreachable, *base.routing.within_zone)}
+    """The trips that state no route, and can be made between two nodes."""
+    lost = {trip[:3] for trip in base.routing.unreachable}
     flows = defaultdict(list)
     for trip in base.scenario.trips:
-        if not (trip.route or trip.tag) and trip[:3] not in lost:
+        if not (trip.route or trip.tag) and trip.origin != trip.destination and trip[:3] not in lost:
             flows[Pair(*trip[:3])].append(trip.flow)
     return {pair: total(parts) for pair, parts in flows.items()}
+
+
+def pair_name(scenario: Scenario, pair: Pair) -> str:
+    name = f"{scenario.nodes[pair.origin].name} to {scenario.nodes[pair.destination].name}"
+    return name + f", {scenario.classes[pair.vehicle_class]}" * (len(scenario.classes) > 1)
 
 
 def pair_od_class(
     scenario: Scenario, pair: Pair, flow: Schedule, compliance: float, shares: Mapping[Route, Schedule]
 ) -> ODClass:
-    name = f"{scenario.nodes[pair.origin].name} to {scenario.nodes[pair.destination].name}"
-    name += f", {scenario.classes[pair.vehicle_class]}" * (len(scenario.classes) > 1)
     demand = flow.scaled(compliance)
     flows = {route: demand.paired(share, operator.mul) for route, share in shares.items()}
-    return ODClass(name, pair, flows, confined=False, demand=demand, compliance=compliance)
+    return ODClass(pair_name(scenario, pair), pair, flows, confined=False, demand=demand, compliance=compliance)
 
 
 def given_paths(scenario: Scenario, control: Control) -> dict[tuple[int, int], list[Route]]:
@@ -209,11 +212,22 @@ def lay_out_od_classes(base: Layout, od_classes: Sequence[ODClass]) -> Layout:
         for route, flow in od_class.flows.items()
     ]
     own = along_routes(trips)
+    for note in describe_end_roads(scenario) if rerouted else ():
+        scenario.note(note)
     compliance = {od_class.pair: od_class.compliance for od_class in od_classes if not od_class.group}
     tags = {trip.tag for trip in trips}
     others = (_without(scenario, each, compliance) for each in base.routing.commodities if each.tag not in tags)
     routing = replace(base.routing, commodities=own + [each for each in others if each])
     return lay_out_routing(scenario, base.grid, routing)
+
+
+def describe_end_roads(scenario: Scenario) -> list[str]:
+    """A note for a study or a plan that gives trips other routes."""
+    kept = scenario.settings.routing.type == "departure" and (scenario.trips.first_road != NO_ROAD).any()
+    return [
+        "Trips that follow guidance or an equilibrium go between their end nodes, and need not keep to their "
+        "`first_road` and `last_road`."
+    ] * bool(kept)
 
 
 def _without(scenario: Scenario, commodity: Commodity, compliance: Mapping[Pair, float]) -> Commodity | None:

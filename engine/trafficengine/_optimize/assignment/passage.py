@@ -73,11 +73,11 @@ def _place(passage: Passage, time: float) -> float:
 
 
 class Stopwatch:
-    """Reads the `Passage` off the last run of a simulator that keeps every state's counts."""
+    """Reads the `Passage` off runs on one network."""
 
-    def __init__(self, simulator: Simulator) -> None:
-        self.simulator, layout = simulator, simulator.layout
-        net, grid = layout.net, layout.grid
+    def __init__(self, layout: Layout) -> None:
+        self.net = net = layout.net
+        grid = layout.grid
         self.times = grid.start + grid.dt * np.arange(grid.steps + 1)
         roads, classes = range(len(grid.counts)), range(net.classes)
         self.empty = np.array([[_empty_road(layout, self.times, road, c) for road in roads] for c in classes])
@@ -85,9 +85,9 @@ class Stopwatch:
         steps = np.arange(grid.steps if any(len(toll.starts) > 1 for toll in tolls) else 1)
         self.toll = sampled(grid, tolls, steps).reshape(len(classes), len(roads), -1)
 
-    def read(self) -> Passage:
-        net, frames = self.simulator.layout.net, self.simulator.run.record.frames
-        departed = departed_by_road(self.simulator, np.arange(len(self.times)))
+    def read(self, simulator: Simulator, departed: Floats) -> Passage:
+        """Of its last run, of which it kept every state's counts. `departed` is by [class, road, state]."""
+        net, frames = self.net, simulator.run.record.frames
         entered, present, queued, buffered = (
             np.ascontiguousarray(np.moveaxis(counts, 0, -1))
             for counts in (frames.entries, frames.on_road, frames.queue, frames.buffer)
@@ -109,12 +109,12 @@ class Stopwatch:
         )
 
     def _spare(self, entered: Floats) -> Floats:
-        net = self.simulator.layout.net
+        net = self.net
         load = np.tensordot(net.pce, np.diff(entered, prepend=0.0), 1) / net.dt
         return (1 - load / np.maximum(net.roads.capacity, 1e-9)[:, None]).clip(0)
 
     def _durations(self, joined: Floats, present: Floats) -> Floats:
-        net, seconds = self.simulator.layout.net, np.zeros(joined.shape)
+        net, seconds = self.net, np.zeros(joined.shape)
         for c, road in zip(*np.nonzero(present.any(axis=2)), strict=True):
             capacity = max(net.roads.capacity[road], 1e-3) / net.pce[c]
             curves = joined[c, road], joined[c, road] - present[c, road]

@@ -1,6 +1,7 @@
 """The initial path set of each OD class."""
 
 import heapq
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ from trafficengine._core.errors import InputError
 from trafficengine._network.demand import Index
 from trafficengine._network.groups import EVEN_DEPARTURES
 from trafficengine._network.scenario import Route, some
-from trafficengine._network.schema import Control
+from trafficengine._network.schema import Control, RouteChoice
 from trafficengine._network.values import Schedule
 from trafficengine._optimize.assignment.od_classes import (
     ODClass,
@@ -21,8 +22,10 @@ from trafficengine._optimize.assignment.od_classes import (
 )
 from trafficengine._optimize.objectives import chosen
 from trafficengine._routing.static.arcs import arcs_of, cheapest_route
-from trafficengine._routing.static.commodities import LEAVES, Commodity
+from trafficengine._routing.static.commodities import LEAVES, Commodity, Routing
+from trafficengine._routing.static.commodities import route as route_statically
 from trafficengine._routing.static.costs import road_costs
+from trafficengine._routing.static.shares import StaticRoutes
 from trafficengine._solver.discretize.layout import Layout
 
 _PENALTY = 1.5  # on the roads of each path found, which pushes the next search off them
@@ -37,9 +40,15 @@ class Alternatives:
         self.arcs, self.hours = arcs_of(base.scenario), road_costs(base.scenario).whole
 
     def widened(self, od_class: ODClass, count: int) -> ODClass:
-        """With up to `count` paths, unless it is confined to its own."""
+        """With up to `count` paths, unless it is confined to its own. Unused ones over a closed road are dropped."""
         origin, destination, c = od_class.pair
         cost = self.hours[c].copy()
+        flows = {
+            route: flow
+            for route, flow in od_class.flows.items()
+            if any(flow.values) or cost[list(route)].max() < math.inf
+        }
+        od_class = replace(od_class, flows=flows or od_class.flows)
         for _ in range(0 if od_class.confined else _SEARCHES_PER_PATH * count):
             if len(od_class.flows) >= count or not (route := cheapest_route(self.arcs, cost, origin, destination)):
                 break
@@ -48,14 +57,39 @@ class Alternatives:
         return od_class
 
 
+def without_loops(route: Route) -> Route:
+    """A route may use a road only once."""
+    last, place, roads = {road: k for k, road in enumerate(route)}, 0, []
+    while place < len(route):
+        roads.append(route[place])
+        place = last[route[place]] + 1
+    return tuple(roads)
+
+
+def static_routes(base: Layout) -> StaticRoutes:
+    """Of the trips that state no route. For those who choose as they set out, it is a static equilibrium."""
+    static = base.routing.static or _static_routing(base).static
+    assert static
+    return static
+
+
+def _static_routing(base: Layout) -> Routing:
+    settings = base.scenario.settings.model_copy(update={"routing": RouteChoice()})
+    return route_statically(replace(base.scenario, settings=settings, notes=[], warnings=[]))
+
+
 class DefaultRoutes:
     """The routing of trips with no guidance, as paths."""
 
     def __init__(self, base: Layout) -> None:
-        self.roads = base.scenario.roads
-        self._commodities = {
-            (each.destination, each.vehicle_class): each for each in base.routing.commodities if not each.route
-        }
+        self.roads, commodities = base.scenario.roads, base.routing.commodities
+        if base.routing.departing or (base.routing.static and base.scenario.settings.routing.type == "timed"):
+            commodities = _static_routing(base).commodities
+            base.scenario.note(
+                "The default routes change with the time of departure, so the search for better ones starts from a "
+                "static equilibrium's."
+            )
+        self._commodities = {(each.destination, each.vehicle_class): each for each in commodities if not each.route}
         self._onward: dict[Commodity, dict[int, list[tuple[int, float]]]] = {}
 
     def shares(self, pair: Pair) -> dict[Route, float]:

@@ -13,7 +13,7 @@ from trafficengine._network.schema import Control
 from trafficengine._optimize.assignment.drives import drive
 from trafficengine._optimize.assignment.fastest import FastestPaths
 from trafficengine._optimize.assignment.od_classes import ODClass, lay_out_od_classes
-from trafficengine._optimize.assignment.passage import Passage, Stopwatch
+from trafficengine._optimize.assignment.passage import Passage, Stopwatch, departed_by_road
 from trafficengine._optimize.assignment.paths import drop_even_departures
 from trafficengine._optimize.controls.blocks import ControlBlock
 from trafficengine._optimize.controls.kinds import KINDS
@@ -118,14 +118,19 @@ class Assignment:
         return self.choice_of(np.add.reduceat(by_step, self.first_steps, axis=1))
 
     @cached_property
-    def stopwatch(self) -> Stopwatch:
+    def _stopwatch(self) -> Stopwatch:
+        return Stopwatch(self.layout)
+
+    @cached_property
+    def _simulator(self) -> Simulator:
         record = empty_record(self.layout.net, every=1, rows=self.layout.grid.steps + 1)
-        return Stopwatch(Simulator(self.layout, (), self.controls.events, threads=self.threads, record=record))
+        return Simulator(self.layout, (), self.controls.events, threads=self.threads, record=record)
 
     def price(self, choice: Floats, tolled: bool = True) -> Prices:
         """Simulate, and compare every step's drivers with the best that the whole network offers them."""
-        self.stopwatch.simulator.simulate(self.controls.values(choice.ravel()))
-        passage, count = self.stopwatch.read(), len(self.od_classes)
+        self._simulator.simulate(self.controls.values(choice.ravel()))
+        departed = departed_by_road(self._simulator, np.arange(self.layout.grid.steps + 1))
+        passage, count = self._stopwatch.read(self._simulator, departed), len(self.od_classes)
         paid, tolls, least, least_on_own = np.zeros((4, count))
         passage = passage if tolled else passage._replace(toll=0 * passage.toll)
         best_cost, unfinished = np.full((count, len(passage.times)), np.nan), 0.0

@@ -23,6 +23,7 @@ from trafficengine._routing.static.commodities import Routing, describe_routing,
 from trafficengine._routing.static.costs import road_costs
 from trafficengine._routing.static.kept import table_of
 from trafficengine._routing.static.unheeded import kept_routes
+from trafficengine._routing.timed.table import with_timed_shares
 from trafficengine._solver.discretize.cells import make_grid
 from trafficengine._solver.discretize.layout import Layout, lay_out, lay_out_routing
 from trafficengine._solver.pilot import with_departure_routes
@@ -128,6 +129,7 @@ def route_and_lay_out(scenario: Scenario, known: Scenario | None = None) -> Layo
     """The roads' numbers of cells come before the routes, since they say how many detours fit the memory."""
     grid = make_grid(scenario)
     routing = with_detours(scenario, route(scenario), grid.counts)
+    routing = with_timed_shares(scenario, routing, known)
     routing = with_departure_routes(scenario, grid, routing, known)
     scenario.warnings += describe_routing(scenario, routing, grid.start, grid.end)
     return lay_out(scenario, grid, routing)
@@ -195,8 +197,8 @@ def _cause(rows: Sequence[Row]) -> str:
 
 def _closes_plans(planning: Scenario, scenario: Scenario) -> bool:
     """Whether drivers follow a `plan`, and other roads are closed than those that they knew of."""
-    guidance = scenario.settings.controls.get("routes")
-    if not ((guidance and guidance.plan) or any(group.plan for group in scenario.groups)):
+    guidance, timed = scenario.settings.controls.get("routes"), scenario.settings.routing.type == "timed"
+    if not (timed or (guidance and guidance.plan) or any(group.plan for group in scenario.groups)):
         return False
     return not np.array_equal(np.isinf(road_costs(planning).toll), np.isinf(road_costs(scenario).toll))
 

@@ -72,6 +72,9 @@ def with_kept_routes(records: Records, plugins: Sequence[object]) -> Records:
         earlier = resolve(Records.of(network_in(open_result(named))), load_registry(plugins))
         if earlier.settings.routing.type == "departure":
             return planning.planned_as(earlier, records)
+        if earlier.settings.routing.type == "timed":
+            records.settings["routing"] = earlier.records.settings["routing"]
+            return records
         if not (static := route(earlier).static):
             raise InputError("routing.routes: in that result no trip chooses its route; leave `routes` out")
         records.settings["routing"] = {**choice, "routes": table_of(earlier, static)}

@@ -235,7 +235,7 @@ def _reached(scenario: Scenario, first_roads: list[int]) -> NDArray[np.int64]:
 def describe_routing(scenario: Scenario, routing: Routing, start: float, end: float) -> list[str]:
     """Warnings about a run between these times."""
     choice, warnings = scenario.settings.routing, _describe_lost_trips(scenario, routing, start, end)
-    if routing.static and not (choice.type == "reactive" and choice.informed):
+    if routing.static and choice.type != "timed" and not (choice.type == "reactive" and choice.informed):
         warnings += describe_overload(scenario, routing.static, start, end)
         warnings += describe_unheeded(scenario, routing.static, stated_edits(scenario, start, end))
     return warnings

@@ -21,7 +21,7 @@ from trafficengine._routing.turn_graph import LEAVES
 Table = dict[str, dict[str, list[Any]]]
 
 
-def _arc_names(scenario: Scenario, arcs: Arcs) -> list[tuple[str, str]]:
+def arc_names(scenario: Scenario, arcs: Arcs) -> list[tuple[str, str]]:
     names = np.array([*(road.name for road in scenario.roads), ""], object)
     before = np.full(arcs.fork_start[-1], -1)
     before[arcs.after] = np.arange(len(arcs.after))
@@ -31,7 +31,7 @@ def _arc_names(scenario: Scenario, arcs: Arcs) -> list[tuple[str, str]]:
 
 def table_of(scenario: Scenario, static: StaticRoutes) -> Table:
     table: Table = defaultdict(lambda: defaultdict(list))
-    names, wishes, (used, owner, shares) = _arc_names(scenario, static.arcs), static.wishes, static.branches
+    names, wishes, (used, owner, shares) = arc_names(scenario, static.arcs), static.wishes, static.branches
     for arc, bush, share in zip(static.bushes.arc[used].tolist(), owner.tolist(), shares.tolist(), strict=True):
         of_destination = table[scenario.nodes[wishes.destination[bush]].name]
         of_destination[scenario.classes[wishes.vehicle_class[bush]]].append([*names[arc], share])
@@ -41,7 +41,7 @@ def table_of(scenario: Scenario, static: StaticRoutes) -> Table:
 def kept_bushes(scenario: Scenario, arcs: Arcs, costs: RoadCosts, wishes: Wishes, table: Table) -> Bushes:
     """Where the table does not lead on, trips take the cheapest way."""
     numbers: dict[tuple[str | None, str], list[int]] = defaultdict(list)
-    for arc, (before, road) in enumerate(_arc_names(scenario, arcs)):
+    for arc, (before, road) in enumerate(arc_names(scenario, arcs)):
         numbers[before, road].append(arc)
         numbers[None, road].append(arc)
     tree, sketch, bushes, whole, new = empty_tree(arcs), empty_sketch(arcs), no_bushes(wishes), costs.whole, []
