@@ -47,6 +47,8 @@ SECTIONS = {
     "equilibria": ("equilibria.examples", "assignment.md"),
     "tolls": ("equilibria.tolls", "routes.md"),
     "sioux_falls": ("equilibria.of_sioux_falls", "assignment.md", "data/tntp/SiouxFalls"),
+    "overload": ("equilibria.of_overload", "assignment.md", "data/tntp/SiouxFalls"),
+    "anaheim": ("equilibria.of_anaheim", "assignment.md", "data/tntp/Anaheim"),
     "volumes": ("volumes.against_published", "performance.md", "data/tntp/Anaheim", "data/tntp/Chicago-Sketch"),
     "adjoint": ("seven_roads.adjoint", "performance.md"),
     "front": ("seven_roads.front", "performance.md"),
