@@ -12,6 +12,7 @@ nav:
           - your-city.md
           - importing.md
           - sumo.md
+          - schemes.md
           - routes.md
           - signals.md
           - calibration.md

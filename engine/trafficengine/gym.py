@@ -68,7 +68,10 @@ class TrafficEnv(gymnasium.Env[Any, Any]):
         self.observation_space = spaces.Box(0, 1, (len(self._room) + sum(counts),))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Start an episode, and give its first observation. `seed` starts the draws of models anew."""
+        """Start an episode, and give its first observation.
+
+        `seed` starts the draws of models anew. `options` are accepted, as Gymnasium requires, and not used.
+        """
         super().reset(seed=seed)
         self.simulation = self.models[self.np_random.integers(len(self.models))].start()
         self._requested[:] = 0

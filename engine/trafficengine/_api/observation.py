@@ -126,12 +126,18 @@ class Readings:
 
 
 class Observation(Mapping[str, Any]):
-    """One moment of a simulation. Each quantity is a pandas Series by road, of all classes and lanes together,
-    turn lanes too.
+    """One moment of a simulation, at `time` seconds. Each quantity is a pandas Series by road.
 
-    Now:                       vehicles, density (veh/km), queue (the vehicles that wait to enter the road)
-    During the last advance:   inflow and flow (veh/h, at the road's start and at its end), mean_density,
-                               speed (km/h; NaN if nobody drove), hours (spent on the road and in its queue)
+    A road counts with all its classes and lanes, turn lanes too. These quantities are of the present:
+
+    - `vehicles`, and `density` in veh/km.
+    - `queue`: the vehicles that wait to enter the road.
+
+    These are of the last advance:
+
+    - `inflow` and `flow`: in veh/h, at the road's start and at its end.
+    - `mean_density` in veh/km, and `speed` in km/h, which is NaN if nobody drove.
+    - `hours`: the vehicle-hours that were spent on the road and in its queue.
 
     Each is both an attribute and a key, and is worked out when it is asked for.
     """

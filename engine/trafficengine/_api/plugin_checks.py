@@ -25,9 +25,9 @@ _SLACK = 1e-9
 class Report(NamedTuple):
     """What was checked, and one example of each kind of failure."""
 
-    name: str
-    checked: str
-    failures: list[str]
+    name: str  # the plugin's
+    checked: str  # what was tried, in words
+    failures: list[str]  # empty if the plugin passed
 
     def __str__(self) -> str:
         verdict = "FAILED" if self.failures else "passed"
@@ -64,7 +64,7 @@ def check_plugin(plugin: _Plugin | str, settings: Mapping[str, Any] | None = Non
 
 
 def assert_plugin(plugin: _Plugin | str, settings: Mapping[str, Any] | None = None) -> None:
-    """`check_plugin`, as an assertion."""
+    """Run `check_plugin` on a `plugin` with these `settings`, and raise AssertionError if anything fails."""
     report = check_plugin(plugin, settings)
     if report.failures:
         raise AssertionError(str(report))
@@ -78,7 +78,12 @@ def solve_junction(
     priority: ArrayLike = 1.0,
     settings: Mapping[str, Any] | None = None,
 ) -> NDArray[np.float64]:
-    """The fractions that a rule serves at one empty node, from 0 to 1 s. Its roads in are named "0", "1", ..."""
+    """The fraction of each movement [i, j] that a `rule` serves at one empty node, from 0 to 1 s.
+
+    The rule is a Junction or the name of an installed one, and `settings` are its own. Its roads in are named "0", "1"
+    and so on. `demand[i]` is what each could send, and `supply[j]` what each exit could take, in car equivalents per
+    hour. `share[i, j]` are the turning shares, and `priority[i]` the roads' weights.
+    """
     junction = load_registry(()).find("junction", rule) if isinstance(rule, str) else rule
     return local.served_by(junction, _node(junction, demand, supply, share, priority, settings or {}))
 

@@ -43,14 +43,19 @@ class Simulation:
 
     @property
     def time(self) -> float:
+        """The present on the scenario's clock, in seconds."""
         return self._layout.grid.time(self._step)
 
     @property
     def done(self) -> bool:
+        """Whether the run has reached its end."""
         return self._step == self._layout.grid.steps
 
     def advance(self, duration: float | str | None = None) -> None:
-        """Go on for a time, such as "5 min" or 300, to the nearest step. It stops at the end, and by default there."""
+        """Go on for a `duration`, in seconds or as in "5 min", to the nearest step.
+
+        The simulation stops at the end of the run. With no duration, it goes straight there.
+        """
         grid = self._layout.grid
         if self.done:
             raise InputError(f"the simulation is at its end, {self.end:g} s; ask for `done`, or raise `duration`")
@@ -68,8 +73,9 @@ class Simulation:
         return Observation(self._readings, self._before, self._now)
 
     def set(self, settings: Mapping[str, Any]) -> None:
-        """Change keys of `roads` and `nodes` from now on, written as in a scenario. None brings back the stated value.
+        """Change keys of `roads` and `nodes` from now on. None brings back the stated value.
 
+        `settings` are written as in a scenario, and in its units: {"roads": {"ramp": {"metering": 600}}}.
         Roads take metering, speed_limit, closed, capacity, lanes, priority, toll, turns and exit_share, and nodes
         inflow, outflow and phase. A signal goes to that phase, counted from 0, once its least green and its clearances
         have run, and stays there. If anything is refused, nothing is changed.

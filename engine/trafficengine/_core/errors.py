@@ -59,7 +59,7 @@ class _Place:
 
 
 def suggest(name: object, known: Iterable[str]) -> str:
-    """The remedy for an unknown name: its likely spelling, or what there is to choose from."""
+    """The remedy for an unknown `name`: its likely spelling among the `known` ones, or what there is to choose from."""
     choices = list(known)
     close = difflib.get_close_matches(str(name), choices[:5000], n=1)
     if close:

@@ -13,7 +13,7 @@ class ReadOption:
     """
 
     name: str  # in lower case, with underscores
-    help: str = field(compare=False)
+    help: str = field(compare=False)  # a sentence for --help
     check: Callable[[Any], Any] | None = None
     choices: tuple[str, ...] = ()  # if the last is "ignore", true and false stand for the first and the last
     unit: str = ""  # "length", "time", "speed" or "flow": the value is the size of a unit, in m, s, km/h or veh/h

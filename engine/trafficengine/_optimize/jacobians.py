@@ -22,9 +22,9 @@ class Jacobians:
     """
 
     dE_dy: sparse.csr_array  # lower triangular, with a unit diagonal
-    dE_du: sparse.csr_array
-    dJ_dy: Floats
-    dJ_du: Floats
+    dE_du: sparse.csr_array  # by [state value, control]
+    dJ_dy: Floats  # the objective J's partial derivatives by the states
+    dJ_du: Floats  # and by the controls
     controls: list[str]  # what each entry of u is
 
     def adjoint(self) -> Floats:

@@ -20,7 +20,10 @@ _QUICKLY_MADE = ("run", "gradient", "compare", "sweep")  # a sweep keeps its cas
 
 
 def save(result: "xr.Dataset", path: PathLike) -> None:
-    """Write any result as compressed NetCDF-4. An existing file is replaced only once the new one is whole."""
+    """Write any `result` to `path` as compressed NetCDF-4.
+
+    An existing file is replaced only once the new one is whole.
+    """
     from trafficengine._results.netcdf import write_variables
 
     with replacing_result(path) as partial:

@@ -19,8 +19,9 @@ from trafficengine._solver.discretize.arrays import Floats
 def route_travel_time(
     result: xr.Dataset | PathLike, route: Sequence[str], vehicle_class: str | None = None, *, from_origin: bool = True
 ) -> xr.DataArray:
-    """The seconds that a driver takes along these roads, by the time of departure. NaN if the run ends first.
+    """The seconds that a driver takes along a `route`, by the time of departure. NaN if the run ends first.
 
+    `result` is a Dataset, or the path of a saved one. The route is a list of the names of successive roads.
     Drivers leave each road in the order in which they entered it. The counts are those saved, so a smaller
     `save_every` gives sharper times. `vehicle_class` defaults to the first. `from_origin` includes the wait in the
     queue of those whose trips start on the first road. A road includes the turn lane for the next one, and the last

@@ -15,20 +15,23 @@ from trafficengine.plugin._objective import Term
 class Variable:
     """One variable of a result. A variable named like its only dimension is a coordinate."""
 
-    dims: tuple[str, ...]
-    data: ArrayLike
+    dims: tuple[str, ...]  # the names of its dimensions
+    data: ArrayLike  # its values, with an axis for each of them
     units: str | None = None  # in UDUNITS
-    long_name: str | None = None
-    attrs: Mapping[str, Any] = field(default_factory=dict)
+    long_name: str | None = None  # what it is, in words
+    attrs: Mapping[str, Any] = field(default_factory=dict)  # any further NetCDF attributes
 
 
 class Observer(Protocol):
     """Follows one run. The engine sums `term` by place, and hands the sums over a period at a time."""
 
-    term: Term
+    term: Term  # what the engine sums for it
 
     def advance(self, steps: int, on_cells: NDArray[np.float64], waiting: NDArray[np.float64]) -> None:
-        """Take the sums of one period, by [class, cell] and [class, road]. The last period may be short."""
+        """Take the sums of one period of so many `steps`. The last period may be short.
+
+        `on_cells` is by [class, cell], and `waiting`, which is of the queues off the roads, by [class, road].
+        """
 
     def frame(self) -> Mapping[str, Variable]:
         """The variables to save after the periods so far. The engine adds `time` as their first dimension."""

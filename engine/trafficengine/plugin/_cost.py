@@ -18,6 +18,6 @@ class CostForm:
     nor differentiated, so any numpy will do.
     """
 
-    name: str
+    name: str  # by which a scenario chooses it
     prepare: Callable[[Mapping[str, Any]], Cost]
     settings: tuple[str, ...] = ()  # the keys that it takes

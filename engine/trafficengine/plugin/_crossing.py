@@ -9,16 +9,16 @@ Turn = tuple[str, str]  # a road in, and a road out
 class Approach(NamedTuple):
     """A road into a crossing."""
 
-    road: str
+    road: str  # its name
     heading: float  # of travel, in degrees anticlockwise from east
-    lanes: float
+    lanes: float  # how many it has
     speed: float  # km/h
     sign: str  # "stop", "yield" or ""
 
 
 class _Crossing(NamedTuple):
-    has_lights: bool
-    approaches: Sequence[Approach]
+    has_lights: bool  # else it has only signs
+    approaches: Sequence[Approach]  # the roads into it
     # The turns that may be taken, in degrees: 0 is straight on, and 90 across the oncoming traffic.
     turns: Mapping[Turn, float]
     conflicts: Mapping[Turn, Sequence[Turn]]  # the turns from other roads that cross or join each

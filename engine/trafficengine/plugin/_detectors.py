@@ -13,7 +13,7 @@ _TRACE = 1e-6  # veh/km, added at the free speed so that an empty road has one
 class Detectors:
     """By detector, or by [detector, period]. `road`, `position` and `edges` are as a `Series` takes them."""
 
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # the detectors' own
     road: NDArray[np.intp]
     position: NDArray[np.float64]
     edges: NDArray[np.intp]
@@ -25,5 +25,5 @@ class Detectors:
     weight: NDArray[np.float64]  # in a fit; 0 for those that are left out
 
     def speed(self, flow: Any, density: Any) -> Any:
-        """From the two series at these places."""
+        """In km/h, from the series of `flow` in veh/h and of `density` in veh/km at these places."""
         return (flow + _TRACE * self.free_speed[:, None]) / (density + _TRACE)

@@ -29,10 +29,10 @@ class Road(Extras, _Road):
 
 
 class _StatedRoad(NamedTuple):
-    speed: float  # of the road's fastest class
-    jam_density: float
-    capacity: float | None
-    wave_speed: float | None
+    speed: float  # km/h, of the road's fastest class
+    jam_density: float  # car equivalents per km
+    capacity: float | None  # car equivalents per hour
+    wave_speed: float | None  # km/h
 
 
 class StatedRoad(Extras, _StatedRoad):
@@ -59,7 +59,7 @@ class Diagram:
     the functions read them from `parameters`. Each takes a schedule, can be set during a run, and is a kind of control.
     """
 
-    name: str
+    name: str  # by which a scenario chooses it
     flow: Callable[[float, Road], float]
     critical_density: Callable[[Road], float]
     calibrate: Callable[[StatedRoad], tuple[float, float]]

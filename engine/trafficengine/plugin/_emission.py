@@ -30,7 +30,7 @@ class EmissionModel:
     model. It returns the Fleet, or raises InputError.
     """
 
-    name: str
+    name: str  # by which a scenario chooses it
     rate: Callable[[Cell], float]
     prepare: Callable[[Mapping[str, Any], Network], Fleet]
     settings: Sequence[str] = ()  # the keys that the table may hold, beside `type`

@@ -43,7 +43,7 @@ class Partials(NamedTuple):
 
 
 class RoadNames(list[str]):
-    """The names of a node's incoming roads, by i. `outgoing` holds those of the roads that leave it, by j.
+    """The names of a node's `incoming` roads, by i. `outgoing` holds those of the roads that leave it, by j.
 
     `lanes` holds each incoming road's number of lanes. `like` names, for a reserved lane or a new road that the
     settings do not mention, the road whose settings it should share.
@@ -89,7 +89,7 @@ class Timing(NamedTuple):
     """The plan of a rule that runs through stages by the clock: what is optimised, drawn and exported."""
 
     name: str | None  # nodes with the same name are one signal; None for the node's own name
-    stages: Sequence[Stage]
+    stages: Sequence[Stage]  # in their order; the cycle is the sum of their durations
     offset: float  # a time at which the first stage starts, s
     parameter: int  # where `Node.parameters` holds the offset
     retimed: Callable[[Sequence[float], float], Mapping[str, Any]]  # the settings for other durations and offset
@@ -104,15 +104,15 @@ class Junction:
     `partials(node, out)` replaces that with derivatives written by hand.
     """
 
-    name: str
+    name: str  # by which a scenario chooses it
     solve: Callable[[Node, Array], None]
     partials: Callable[[Node, Partials], None] | None = None
     # Turns the node's settings and the names of its roads into `Node.parameters`.
     prepare: Callable[[Mapping[str, Any], RoadNames], Sequence[float]] | None = None
     settings: Sequence[str] = ()  # the keys that the node's table may hold, beside `type`
     work_shape: Callable[[int, int], tuple[int, int]] | None = None  # from the counts of roads in and exits
-    max_incoming: int | None = None
-    max_outgoing: int | None = None
+    max_incoming: int | None = None  # the most roads into a node that it can solve; None for any number
+    max_outgoing: int | None = None  # likewise for the roads out
     # The rule serves everyone whenever every exit can take all that is sent, so the engine may skip it then.
     passes_free_flow: bool = False
     # Shares and priorities are averaged over the classes on each road, so classes compete for one supply.

@@ -13,14 +13,14 @@ _SCIENTIFIC = re.compile(r"\de\+?\d{1,2}")  # more digits than one may have been
 class Names:
     """Finds the name that a table means, also where its case has changed, or 7 has become 7.0 or 007.
 
-    It is given the names, or a mapping from each to what `find` returns for it.
+    `known` holds the names, or a mapping from each to what `find` returns for it.
     """
 
     def __init__(self, known: Iterable[str] | Mapping[str, str]) -> None:
         self.exact = dict(known) if isinstance(known, Mapping) else {name: name for name in known}
 
     def find(self, text: str) -> str | None:
-        """None if there is no such name, or if it could be several."""
+        """The name that `text` means. None if there is no such name, or if it could be several."""
         return self.exact.get(text) or self._loose.get(_loosely(text))
 
     @cached_property

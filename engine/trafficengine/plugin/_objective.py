@@ -48,9 +48,11 @@ class Term:
 class Series:
     """Readings of all classes together, by [gauge, period]. `road`, `position` and `gauge` list the places.
 
-    vehicles   on the whole road and queued for it: the mean over the states after the period's steps
-    flow       past the border of cells nearest to the position, in veh/h
-    density    in the cell before that border, in veh/km. Flow over density is the speed there
+    The `quantity` is one of these:
+
+    - "vehicles": on the whole road and queued for it. It is the mean over the states after the period's steps.
+    - "flow": past the border of cells nearest to the position, in veh/h.
+    - "density": in the cell before that border, in veh/km. Flow over density is the speed there.
     """
 
     quantity: Literal["vehicles", "flow", "density"]
@@ -69,10 +71,10 @@ class Objective:
     and an array for each Series, on which it may use numpy's arithmetic, indexing, `sum` and `mean`.
     """
 
-    name: str
+    name: str  # by which a user asks for it
     terms: Sequence[Term | Series] | Callable[[Network], Sequence[Term | Series]]
     units: str = "1"  # in UDUNITS
-    description: str = ""
+    description: str = ""  # what it measures, in a few words
     combine: Callable[..., Any] | None = None
     summary: bool = False  # every run reports it
     by_class: bool = True  # in that summary; else for all classes together

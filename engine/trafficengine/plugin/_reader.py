@@ -19,8 +19,8 @@ class Draft:
     """
 
     settings: dict[str, Any] = field(default_factory=dict)  # `demand` may be the Source of a trip table
-    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
-    roads: list[dict[str, Any]] = field(default_factory=list)
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # each node's keys, by its name
+    roads: list[dict[str, Any]] = field(default_factory=list)  # each road's keys
     # The unit of a bare "length", "time" or "speed", if not m, s and km/h. None: the user must say.
     units: dict[str, str | None] = field(default_factory=dict)
     to_scale: bool = True  # False: coordinates without a CRS are in some unknown unit, such as pixels
@@ -39,25 +39,25 @@ class Reader:
     Where it recognises several files of a folder, those that fit a pattern in `main` are preferred.
     """
 
-    name: str
+    name: str  # the format's
     recognises: Callable[[str], bool]
     read: Callable[[Source], Any]
     companions: tuple[str, ...] = ()
     main: tuple[str, ...] = ()
-    options: tuple[ReadOption, ...] = ()
+    options: tuple[ReadOption, ...] = ()  # those of this format, which become flags and keywords of `load`
 
 
 class Trips(NamedTuple):
     """One entry of a trip table. With no `period`, vehicles leave in the run's first hour, and a rate always holds."""
 
     origin: str  # a zone or a node, as the table writes it
-    destination: str
+    destination: str  # likewise
     amount: float  # vehicles
     line: int = 0  # for messages
     hourly: bool = False  # True: the amount is in veh/h
     period: tuple[float, float] | None = None  # in s
-    vehicle_class: str = ""
-    route: tuple[str, ...] = ()
+    vehicle_class: str = ""  # its name, if the table states one
+    route: tuple[str, ...] = ()  # its roads' names, if the table states them
     between_nodes: bool = False  # True: its ends are nodes, even where zones have the same names
 
 
@@ -68,8 +68,8 @@ class TripReader:
     `read` is also given the network's zones and nodes. `columns` are those that the option `attribute` may rename.
     """
 
-    name: str
+    name: str  # the format's
     recognises: Callable[[str], bool] | None
     read: Callable[[Source, Names], Iterable[Trips]]
     columns: tuple[str, ...] = ()
-    options: tuple[ReadOption, ...] = ()
+    options: tuple[ReadOption, ...] = ()  # as a Reader has them

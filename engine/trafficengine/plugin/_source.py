@@ -49,33 +49,34 @@ class Source:
         return Path(self.name).name.lower().removesuffix(".gz")
 
     def note(self, sentence: str) -> None:
-        """Tell the user of an assumption or an omission."""
+        """Tell the user of an assumption or an omission, in one `sentence`."""
         self._notes.append(sentence)
 
     def warn(self, sentence: str) -> None:
-        """Tell the user that the file was probably not read as it is meant."""
+        """Tell the user, in one `sentence`, that the file was probably not read as it is meant."""
         self.note(WARNING + sentence)
 
     def unread(
         self, what: str, counts: Mapping[str, int], *, harmless: bool | re.Pattern[str] = False, remedy: str = ""
     ) -> None:
-        """Name what the file holds and the reader did not use, such as its "elements", with how often each occurs.
+        """Name `what` the file holds and the reader did not use, such as its "elements", with the `counts` of each.
 
-        It is a warning, but for what cannot change the traffic: all if `harmless` is true, or the names that fit it
-        in lower case.
+        It is a warning, but for what cannot change the traffic: all if `harmless` is true, or the names that fit it in
+        lower case. `remedy` tells the user what to do about it.
         """
         self._notes += unread_notes(f"{what} of {Path(self.name).name}", counts, harmless, remedy)
 
     def beside(self, *patterns: str) -> list["Source"]:
-        """The files in the same folder whose `filename` fits a pattern such as `*_node*`."""
+        """The files in the same folder whose `filename` fits one of the `patterns`, such as `*_node*`."""
         return [file for file in self._folder() if any(fnmatchcase(file.filename, p) for p in patterns)]
 
     def holding(self, data: bytes) -> "Source":
-        """A file that is embedded in this one."""
+        """A file that is embedded in this one, and has the bytes `data`."""
         return replace(self, _open=partial(io.BytesIO, data), _packed_size=len(data), path=None)
 
     @cached_property
     def head(self) -> bytes:
+        """The first 64 KiB, unpacked."""
         with self._stream() as stream:
             return stream.read(_HEAD)
 
@@ -98,7 +99,7 @@ class Source:
             return stream.read(size)
 
     def check_size(self, size: int) -> None:
-        """Refuse the file if it unpacks to more bytes than the limits allow."""
+        """Refuse the file if its unpacked `size`, in bytes, is more than the limits allow."""
         if size > min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_PACKING * self._packed_size)):
             raise InputError(
                 f"{self.name}: too large: the limit is {MAX_BYTES // 2**20} MiB, and {MAX_PACKING} times "
@@ -106,9 +107,11 @@ class Source:
             )
 
     def text(self) -> str:
+        """The whole file as text. If its encoding had to be assumed, a note says so."""
         return self._decoded()[0]
 
     def json(self) -> Any:
+        """The whole file, parsed as JSON."""
         text, doubt = self._decoded()
         with self._named(doubt):
             return parse_json(text)
@@ -139,16 +142,17 @@ class Source:
 
     @cached_property
     def is_workbook(self) -> bool:
+        """Whether the file is a spreadsheet."""
         if self.head.startswith(_ZIP):
             return _workbook.is_workbook(_archive(self))
         return self.head.startswith(_workbook.OLD_EXCEL)
 
     def option(self, name: str) -> Any:
-        """The value of a reading option, such as `tolls`, or None."""
+        """The value of the reading option of this `name`, such as "tolls", or None."""
         return self._options.get(name)
 
     def choice(self, name: str, among: Collection[str]) -> str:
-        """Which of the file's sheets, layers or matrices the option `name` picks. One alone needs no option."""
+        """Which `among` the sheets, layers or matrices the option `name` picks. One alone needs no option."""
         wanted = self.option(name)
         if len(among) == 1 and (wanted is None or name == "sheet"):  # a sheet's name may be meant for another file
             return next(iter(among))

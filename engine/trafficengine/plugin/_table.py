@@ -29,7 +29,11 @@ def fold(name: object) -> str:
 
 
 class Table:
-    """The rows that hold anything, of a delimited file or of one sheet of a workbook."""
+    """The rows that hold anything, of a delimited file or of one sheet of a workbook.
+
+    `Source.table()` makes one. `name` is for messages, and `content` is the text or the sheet's cells. `decimal` is
+    "point" or "comma", or None to tell it from the numbers. `rows` holds each row's line number and cells.
+    """
 
     def __init__(self, name: str, content: str | Cells, decimal: str | None) -> None:
         self.name = name
@@ -76,7 +80,7 @@ class Table:
                 yield line, cells[: len(header)] + [""] * (len(header) - len(cells))
 
     def number(self, cell: str) -> float:
-        """A cell as a finite number, with the table's own decimal mark and any thousands marks."""
+        """A `cell` as a finite number, with the table's own decimal mark and any thousands marks."""
         text = cell
         if not (text.isdigit() or isinstance(text, Number)):
             text = unicodedata.normalize("NFKC", text).replace("−", "-").lstrip("'")

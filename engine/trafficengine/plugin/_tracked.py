@@ -8,6 +8,7 @@ from typing import Any
 class Tracked(dict[str, Any]):
     """A key counts as read once its value is fetched by `[]` or `get`. Testing with `in` and iterating do not count.
 
+    It is a dict of the `values`.
     The rows of one table share their `read`, so that a column which is read in any row counts as read.
     """
 
@@ -22,6 +23,7 @@ class Tracked(dict[str, Any]):
         return dict.__getitem__(self, key)
 
     def get(self, key: str, default: Any = None, /) -> Any:
+        """The value of `key`, which then counts as read, or else `default`."""
         if key not in self:
             return default
         self.read.add(key)
@@ -29,5 +31,5 @@ class Tracked(dict[str, Any]):
 
     @staticmethod
     def unread(records: Iterable["Tracked"]) -> Counter[str]:
-        """For each key that was not read, how many of the records hold it."""
+        """For each key that was not read, how many of the `records` hold it."""
         return Counter(key for record in records for key in record.keys() - record.read)

@@ -70,6 +70,8 @@ def calibrate(
     Several days share their roads. The run is then that of their mean inputs, and the detectors' readings are by `day`.
     `tuning` changes the search's settings by name, as in {"midpoints": False}: docs/calibration.md lists them.
     `scenario` and `options` are those of `load`. Ctrl-C gives the best fit so far.
+    `network` is a graph or a path. A search takes at most so many `evaluations`, each a run with its gradient.
+    `plugins` and `progress` are as `Model` describes them.
     """
     chosen = chosen_measurements(measurements, start, end, dates).leaving_out(_several(leave_out), ASKED)
     search = _several(fit), evaluations, tuning

@@ -52,6 +52,7 @@ def compare(
     measurements. A `scenario` is laid over the last result's network, which is run again; alone, it makes the `after`.
     Two runs with days are compared day by day: `change_low` and `change_high` are a 95% interval of the mean `change`.
     `check_step` runs both at a quarter of the step, and adds that `checked_change` and the `step_error` of the change.
+    `result` is a Dataset, or the path of a saved one. `plugins` are those that its model had, in case it is run again.
     """
     plugins, runs = tuple(plugins), [open_result(each) for each in (result, after) if each is not None]
     for run in runs:

@@ -56,6 +56,7 @@ def sweep(
     NaN for them, and its reason in `error`. With `output`, the result is saved there, and finished cases are kept
     in a folder beside it and not run again. The cases share `workers` local processes, by default one a core, or
     go to the Dask `scheduler` at that address.
+    `network` is a graph or a path. `plugins` and `progress` are as `Model` describes them.
     """
     design, plugins, run = design_of(vary), tuple(plugins), _runner(workers, scheduler)
     if output is not None:

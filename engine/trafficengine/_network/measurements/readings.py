@@ -23,7 +23,7 @@ BUSIEST_LANE = 4000.0  # veh/h: no true reading is higher
 class Measurements:
     """Flows and speeds by [day, detector, period]. NaN is not measured. `table()` gives them as a tidy table."""
 
-    source: str
+    source: str  # the files that were read, for messages
     days: tuple[str, ...]  # as 2024-03-05; one empty name if the rows have no date
     detectors: tuple[str, ...]  # in the direction of travel, if they have positions
     starts: Floats  # of the periods, in seconds from midnight
@@ -35,7 +35,7 @@ class Measurements:
     lanes: Floats  # by detector
     roads: tuple[str, ...]  # by detector; empty where none is named
     left_out: Mapping[str, str] = field(default_factory=dict)  # why each of some detectors is not to be fitted
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # what was assumed in reading
     sites: Mapping[str, Site] = field(default_factory=dict)  # what else is known of some detectors' places
 
     def table(self) -> pd.DataFrame:

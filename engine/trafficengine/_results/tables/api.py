@@ -125,6 +125,7 @@ def junctions(
     The column `level` says which of the three a row is. An approach has no `next_road`, and a junction no `road`.
     `start` and `end` are times on the scenario's clock, such as "7:30" or 1800; by default the period is the whole run.
     The result's scenario is run again, so `plugins` are those that its model had.
+    `result` is a Dataset, or the path of a saved one. Flows are in veh/h, delays in s and queues in m.
     """
     tables = Tables(result, start, end, plugins)
     warn_of(tables.warnings)
@@ -136,6 +137,7 @@ def bottlenecks(result: xr.Dataset | PathLike, *, plugins: Sequence[object] = ()
 
     `road` is the one that lacks capacity, or the approach to the junction that does. `delay_h` is the cost of its whole
     queue, on the roads behind it and at origins. The result's scenario is run again, with these `plugins`.
+    `result` is a Dataset, or the path of a saved one. Times are in s, queues in m, and delays in vehicle-hours.
     """
     tables = Tables(result, plugins=plugins)
     warn_of(tables.warnings)
@@ -143,10 +145,11 @@ def bottlenecks(result: xr.Dataset | PathLike, *, plugins: Sequence[object] = ()
 
 
 def select_link(result: xr.Dataset | PathLike, road: str, *, plugins: Sequence[object] = ()) -> xr.Dataset:
-    """The trips that use a road: their `flow` on every road, and `od_trips` by origin and destination.
+    """The trips that use a `road`: their `flow` on every road, and `od_trips` by origin and destination.
 
     Both are vehicles over the whole run, and `od_trips` sums to the road's entries. The result's scenario is run again,
     with these `plugins`.
+    `result` is a Dataset, or the path of a saved one.
     """
     with reading(result) as opened:
         survey = Survey(opened, plugins, by_trip=True)
@@ -161,6 +164,7 @@ def skims(
     """The `trips`, mean `time_s` and mean `distance_m` for each origin and destination that has trips.
 
     The result's scenario is run again, with these `plugins`.
+    `result` is a Dataset, or the path of a saved one. With a `vehicle_class`, only its trips count.
     """
     with reading(result) as opened:
         matrices = Matrices(opened, vehicle_class, plugins)

@@ -60,12 +60,23 @@ def export(
     end: Time = None,
     plugins: Sequence[object] = (),
 ) -> None:
-    """Write tables to `output`, which ends in .csv, .xlsx, .geojson, .gpkg, .omx or .xml.
+    """Write tables of a `result` to `output`, which ends in .csv, .xlsx, .geojson, .gpkg, .omx or .xml.
 
     With no table named, .csv and .geojson get a row for each road, .xlsx and .gpkg every table that the result has,
-    .omx the skims, and .xml the signals' programs for SUMO. `over_time` is a row for each road at each saved moment,
-    and `signals` one for each phase. `select_link` names a road. `start` and `end` are the junction table's period.
-    The other tables run the result's scenario again, with these `plugins`.
+    .omx the skims, and .xml the signals' programs for SUMO. These come from what the result holds:
+
+    - `roads`: a row for each road.
+    - `over_time`: a row for each road at each saved moment.
+    - `signals`: a row for each phase.
+
+    The others run the result's scenario again, with these `plugins`:
+
+    - `junctions`, `bottlenecks` and `skims`: as the functions of those names give them. `start` and `end` are the
+      junction table's period, in seconds or as in "7:30".
+    - `trips`: the demand, by origin, destination, class and period.
+    - `select_link`: the trips that use the road of this name.
+
+    A `vehicle_class` limits the roads, skims and trips to that class. The columns' names end in their units.
     """
     asked = {"bottlenecks": bottlenecks, "junctions": junctions, "roads": roads, "over_time": over_time}
     asked |= {"signals": signals, "select_link": select_link is not None, "skims": skims, "trips": trips}

@@ -43,9 +43,11 @@ def plot(
     controls-over-time, convergence, front, front-controls, departures, costs, sweep, detectors, counts, diagrams,
     diversion, diverted, changes, signals, timings and greens.
     `variable` is what the colours show, such as occupancy, congestion, density, speed, flow or delay.
-    `time` is the moment of a map, by default the most congested. `roads` are a route, or the roads to count.
+    `time` is the moment of a map, in seconds or as in "20 min"; by default it is the most congested.
+    `roads` are a route, or the roads to count.
     With `ax` it draws there, and only an overview's main picture. With `output` it saves that file, without pyplot.
     With `animated`, or an output that ends in .gif, a map plays through the run, and a FuncAnimation is returned.
+    `result` is a Dataset, or the path of a saved one. With a `vehicle_class`, only that class is shown.
     """
     suffix = None if output is None else Path(output).suffix.lower()
     if suffix not in (None, *_SUFFIXES) or (animated and suffix not in (None, ".gif")):

@@ -38,7 +38,10 @@ _OPEN_NOTES = 8
 
 @guarded()
 def report(result: xr.Dataset | PathLike, after: xr.Dataset | PathLike | None = None, *, output: PathLike) -> None:
-    """Write a web page about a result to `output`. With `after`, it compares the two."""
+    """Write a web page about a `result` to the file `output`. With a second result `after`, it compares the two.
+
+    Each is a Dataset, or the path of a saved one. The page is one file, and needs no network.
+    """
     if Path(output).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: a report is a web page; end its name with .html")
     check_writable(output)
