@@ -200,7 +200,7 @@ def test_a_change_within_its_interval_is_called_chance(tmp_path):
     summary = json.loads(command("compare", tmp_path / "a.nc", tmp_path / "b.nc", "--json", "-o", tmp_path / "c.nc"))
     for results in (["a.nc", "b.nc"], ["c.nc"]):
         command("report", *(tmp_path / name for name in results), "-o", tmp_path / "page.html")
-        assert "This change may be chance: over 10 days" in (tmp_path / "page.html").read_text("utf-8")
+        assert "may be chance: over 10 days" in (tmp_path / "page.html").read_text("utf-8")
     assert summary["totals"]["total_travel_time"]["change_low"] < 0 < summary["totals"]["total_travel_time"]["change"]
 
 

@@ -130,7 +130,8 @@ def interval(changes: Floats) -> tuple[Floats, Floats]:
     if count < 2:
         return mean * np.nan, mean * np.nan
     spread, t = changes.std(axis=0, ddof=1), stdtrit(count - 1, _CHANCE) * np.array([[1.0], [-1.0]])
-    skew = (((changes - mean) / np.where(spread > 0, spread, 1)) ** 3).mean(axis=0) / np.sqrt(count)
+    cubes = (((changes - mean) / np.where(spread > 0, spread, 1)) ** 3).sum(axis=0)
+    skew = cubes * np.sqrt(count) / max((count - 1) * (count - 2), 1)  # the adjusted sample skewness, over √count
     root = np.cbrt(1 + skew * (t - skew / 6))
     hall = 3 * (t - skew / 6) / (root**2 + root + 1)  # 3 (root − 1) / skew, also where the skewness is 0
     error = spread / np.sqrt(count)

@@ -59,8 +59,8 @@ def _doubts_of_days(count: int, change: float, low: float, high: float) -> list[
     if count < 2:
         return ["One day gives no interval; give `variation` more `days`."]
     within = (
-        f"The change in travel time, {change:+,.4g} h, may be chance: its 95% interval, {low:+,.4g} to {high:+,.4g} h, "
-        "includes zero. More `days` narrow it."
+        f"The change in travel time, {change:+,.4g} h, is within the noise of the days, and may be chance: its 95% "
+        f"interval, {low:+,.4g} to {high:+,.4g} h, includes zero. More `days` narrow it."
     )
     few = f"With only {count} days the intervals are rough; give `variation` 20 `days` or more."
     return [within] * (is_within(low, high) and bool(high > low)) + [few] * (count < _FEW_DAYS)

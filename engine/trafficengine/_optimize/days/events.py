@@ -34,7 +34,16 @@ class VariedEvents:
     so that no wave gets faster and the cells stay valid.
     """
 
-    def __init__(self, layout: Layout, variation: Variation, controls: Controls | None = None) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        variation: Variation,
+        controls: Controls | None = None,
+        *,
+        period: float = PERIOD,
+        fixed_total: bool = False,
+    ) -> None:
+        """With `fixed_total`, Poisson arrivals are scaled so that a day has just as many vehicles as its demand."""
         self.variation, inputs, scenario = variation, layout.inputs, layout.scenario
         given, queues = controls.events if controls else layout.events, np.arange(len(inputs.inflow))
         targets = [Target(inputs.offset("inflow") + queues, inputs.offset("inflow") + queues + 1, _ONCE)]
@@ -44,7 +53,7 @@ class VariedEvents:
         self._bunches = None
         if variation.arrivals == "poisson":
             controlled = np.isin(self.source, controls.controlled if controls else [])
-            self._bunches = _Bunches(layout, events, controlled | (events.value > 0))
+            self._bunches = _Bunches(layout, events, controlled | (events.value > 0), period, fixed_total)
             self.source, events = self.source[self._bunches.source], self._bunches.events
             layout = _without_random_delay(layout)
         self.layout, self.events = layout, events
@@ -99,11 +108,11 @@ class ControlsOnADay(Controls):
 class _Bunches:
     """Poisson arrivals, by origin and class. The periods lie on the clock, so the step does not change the draws."""
 
-    def __init__(self, layout: Layout, events: Events, active: Flags) -> None:
+    def __init__(self, layout: Layout, events: Events, active: Flags, period: float, fixed_total: bool) -> None:
         """`events` are cut at the periods' edges, where they are of inflows and `active`."""
         grid, net, tables = layout.grid, layout.net, layout.tables
         ends, found = events.step + durations(events, grid.steps), layout.inputs.among("inflow", events.low)[0]
-        found, period = found[active[found]], PERIOD
+        found, self._fixed_total = found[active[found]], fixed_total
         while (ends - events.step)[found].sum() * grid.dt > _MOST_BUNCHES * period:
             period *= 2
         numbers = np.arange(np.floor(grid.start / period), np.ceil(grid.end / period) + 1)
@@ -134,6 +143,8 @@ class _Bunches:
         expected, drawn = self._expected, np.full(self._expected.shape, demand)
         some = expected > 0
         drawn[some] = draws.poisson(draws.uniform(self._keys[some], *key), demand * expected[some]) / expected[some]
+        if self._fixed_total:
+            drawn[some] *= demand * expected.sum() / max((drawn * expected).sum(), 1)
         first, last = self._bunch
         factors = drawn[self._origin, first] * np.minimum(self._lengths[first] - self._into[0], self._lasts)
         for later in range(1, (last - first).max(initial=0) + 1):

@@ -38,7 +38,7 @@ def interval_words(days: int, low: float, high: float) -> str:
         return ""
     span = f"over {days:,} days its 95% interval is {signed(low)} to {signed(high)} hours"
     if is_within(low, high):
-        return f" This change may be chance: {span}, which includes no change at all."
+        return f" This change is within the noise of the days, and may be chance: {span}, which includes zero."
     return f" This change is more than chance: {span}."
 
 
