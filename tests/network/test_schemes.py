@@ -195,6 +195,7 @@ def test_a_reserved_lane_counts_with_its_road_and_can_be_taken_away_from_a_resul
     assert np.ptp(after.detector_flow.values.ravel()[-3:]) > 30
     (simulation := model.start()).advance()
     assert simulation.observe().inflow["ab"] / 3 == pytest.approx(entries(after, "ab") + 5)
+    assert float(te.select_link(after, "ab").od_trips.sel(origin="a", destination="z")) == pytest.approx(5, rel=1e-3)
     removal = {"edits": [{"where": {"name": "High Street"}, "reserved_lanes": {}}]}
     again = te.run(te.load(tmp_path / "after.nc", removal))
     np.testing.assert_allclose(again.total_travel_time, before.total_travel_time, rtol=1e-9)
@@ -222,6 +223,13 @@ def test_a_scheme_leaves_a_bare_network_s_synthetic_demand_as_it_was():
     assert float(after.vehicles_demanded.sum()) == pytest.approx(float(before.vehicles_demanded.sum()), rel=1e-12)
     assert float(after.total_travel_time.sum()) > 1.1 * float(before.total_travel_time.sum())
     assert "nobody looks for another route" in after.attrs["warnings"]
+
+
+def test_made_up_trips_start_elsewhere_when_their_street_is_closed():
+    before, after = te.run(diamond()), te.run(te.load(diamond(), {"roads": {"bd": {"closed": True}}}))
+    assert float(after.vehicles_demanded.sum()) == pytest.approx(float(before.vehicles_demanded.sum()), rel=1e-12)
+    assert entries(after, "bd") == 0
+    assert entries(after, "cd") > entries(before, "cd")
 
 
 def test_a_sweep_varies_an_edit():

@@ -3,11 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import networkx as nx
+
 from trafficengine._core.errors import InputError
 from trafficengine._network.export import written_out
 from trafficengine._network.io.new_roads import has_ends
-from trafficengine._network.io.records import Records
+from trafficengine._network.io.records import Records, keys_in
 from trafficengine._network.resolve import resolve
+from trafficengine._network.scenario import some
+from trafficengine._network.values import ZERO, total, written
 from trafficengine.plugin._registry import Registry
 from trafficengine.plugin._table import fold
 
@@ -52,3 +56,39 @@ def with_fixed_demand(records: Records, shaping: Mapping[str, Any], registry: Re
     note = "The synthetic demand is that of the network before the scheme."
     settings = records.settings | {"synthetic": True, "notes": [*records.settings.get("notes", []), note]}
     return scenario.records._replace(settings=settings, nodes=nodes, roads=roads)
+
+
+def with_trips_moved(records: Records, registry: Registry) -> Records:
+    """Made-up trips that can no longer leave their node start at the nearest one that they can, so none is lost."""
+    if not records.settings.get("synthetic") or keys_in(records.roads).isdisjoint(("closed", "access")):
+        return records
+    try:
+        scenario = resolve(
+            records._replace(settings={key: records.settings[key] for key in SHAPING if key in records.settings}),
+            registry,
+        )
+    except InputError:
+        return records
+    shut = scenario.barred | [bool(road.stated.closed and all(road.stated.closed.values)) for road in scenario.roads]
+    streets = nx.Graph()
+    streets.add_weighted_edges_from((road.source, road.target, road.stated.length) for road in scenario.roads)
+    inflows = {
+        k: list(node.inflow) for k, node in enumerate(scenario.nodes) if node.inflow and node.name in records.nodes
+    }
+    moved, changed = set[int](), set[int]()
+    for c, own in enumerate(shut):
+        usable = [k for k in inflows if not own[scenario.nodes[k].outgoing].all()]
+        stuck = [k for k in inflows.keys() - usable if any(inflows[k][c].values)]
+        paths = nx.multi_source_dijkstra_path(streets, usable) if usable and stuck else {}
+        for k in sorted(paths.keys() & stuck):
+            nearest = paths[k][0]
+            inflows[nearest][c], inflows[k][c] = total([inflows[nearest][c], inflows[k][c]]), ZERO
+            moved.add(k)
+            changed |= {k, nearest}
+    for k in changed:
+        records.nodes[scenario.nodes[k].name]["inflow"] = written(tuple(inflows[k]), scenario.classes)
+    if moved:
+        names = some([scenario.nodes[k].name for k in sorted(moved)], "node")
+        note = f"Made-up trips that can no longer leave {names} start at the nearest node that they can leave."
+        records.settings["notes"] = [*records.settings.get("notes", []), note]
+    return records

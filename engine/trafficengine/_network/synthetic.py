@@ -45,7 +45,7 @@ def add_synthetic_demand(scenario: Scenario) -> None:
 
     typical = np.minimum(capacity, np.quantile(capacity, 0.95))  # zone connectors claim any capacity
     starting = np.sqrt(typical) * np.minimum(length, 500.0)
-    starting *= is_main
+    starting *= is_main & (is_open | ~is_open.any())
     starting *= MEAN_LOAD * (typical @ length) / (arrivals(starting, np.inf) @ length)
     most = HIGHEST_LOAD * _usable(scenario, capacity)
     admitted = np.minimum(1.0, most / arrivals(starting, most).clip(1e-200))

@@ -154,17 +154,17 @@ def _set_priorities(scenario: Scenario) -> None:
 
 
 def note_default_turns(scenario: Scenario) -> None:
-    counts = zip(scenario.roads, scenario.turns.counts.tolist(), strict=True)
-    unstated = [
-        (road, count)
-        for road, count in counts
-        if not road.stated.turns and scenario.main_road(road.index) == road.index
-    ]
+    lanes = {lane for own in scenario.lanes.values() for lane in own}
+    ways = np.bincount(scenario.turns.road[~np.isin(scenario.turns.onward, list(lanes))], minlength=len(scenario.roads))
+    counts = zip(scenario.roads, ways.tolist(), strict=True)
+    unstated = [(road, count) for road, count in counts if not road.stated.turns and road.index not in lanes]
     if forks := [road.name for road, count in unstated if count > 1]:
         scenario.note(f"No `turns` on {some(forks, 'road')}: traffic splits by capacity, with no U-turns.")
     if ends := [road.name for road, count in unstated if not count and scenario.nodes[road.target].outgoing]:
         scenario.note(f"Traffic leaves the network after {some(ends, 'road')} that lead only back or into a zone.")
-    if origins := [node.name for node in scenario.nodes if len(node.turns) > 1 and not node.stated.turns]:
+    if origins := [
+        node.name for node in scenario.nodes if len(node.turns.keys() - lanes) > 1 and not node.stated.turns
+    ]:
         scenario.note(f"No `turns` on {some(origins, 'origin')}: the inflow splits by capacity.")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 
 from trafficengine._core.errors import InputError, Problems, suggest
-from trafficengine._network.fixed_demand import SHAPING, is_bare, is_scheme, with_fixed_demand
+from trafficengine._network.fixed_demand import SHAPING, is_bare, is_scheme, with_fixed_demand, with_trips_moved
 from trafficengine._network.io.bays import BAY_MARK, patch_bays, whole_roads
 from trafficengine._network.io.edits import apply_edits
 from trafficengine._network.io.new_roads import with_new_roads
@@ -112,7 +112,7 @@ def lay_over(
     if "edits" in stated:
         apply_edits(records, stated["edits"], folder or Path(), problems)
     problems.raise_if_any()
-    return records
+    return with_trips_moved(records, load_registry(plugins)) if is_scheme(settings) else records
 
 
 def _patch(records: Records, stated: Mapping[str, Any], problems: Problems) -> None:

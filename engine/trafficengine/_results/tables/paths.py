@@ -73,11 +73,12 @@ class Paths:
         came = np.bincount(tables.move_target[self.inside], self.moved[self.inside], self.count)
         got_in = np.minimum(self.entered / (came + 1e-300), 1.0)  # the others are still inside a junction
         passed = self.moved * got_in[tables.move_target.clip(max=self.count - 1)]
-        own = np.flatnonzero(np.isin(tables.stream_commodity, tables.stream_commodity[self.road == road]))
+        main = np.array([self.survey.scenario.main_road(k) for k in range(len(self.survey.whole_road))])[self.road]
+        own = np.flatnonzero(np.isin(tables.stream_commodity, tables.stream_commodity[main == road]))
         if not len(own):
             return np.zeros(len(self.survey.whole_road)), _pairs([], [], [], [])
         chain = self._chain(passed / (self.entered + self.initial + _NOBODY)[tables.move_source])[own][:, own]
-        chosen, initial, started = self.road[own] == road, self.initial[own], (self.entered - came).clip(0)[own]
+        chosen, initial, started = main[own] == road, self.initial[own], (self.entered - came).clip(0)[own]
 
         until = sparse.diags_array(~chosen * 1.0) @ chain
         will = _solve(until, chosen * 1.0)  # the chance of reaching it
@@ -99,7 +100,7 @@ class Paths:
             rows.append(
                 _pairs(np.repeat(self.origin[own][starts], len(nodes)), np.tile(nodes, len(table)), c, table.ravel())
             )
-        return np.bincount(self.road[own], flow, len(self.survey.whole_road)).astype(float), pd.concat(rows)
+        return np.bincount(main[own], flow, len(self.survey.whole_road)).astype(float), pd.concat(rows)
 
     def skims(self) -> pd.DataFrame:
         """Rows of `_pairs` for all who set out, each with the `metres` and `seconds` of a trip at the mean speeds."""
@@ -159,7 +160,8 @@ def selected_link(survey: Survey, name: str) -> xr.Dataset:
     road = survey.whole_road[scenario.road_numbers[name]]
     flow, pairs = Paths(survey).select_link(road)
     # Trips that travelled by zones are carried one by one here, so a few more or fewer get there before the end.
-    scale = survey.stored_entries[road] / flow[road] if flow[road] > _NOBODY and not survey.warnings() else 1.0
+    entries = survey.stored_entries[[road, *scenario.lanes.get(road, ())]].sum()
+    scale = entries / flow[road] if flow[road] > _NOBODY and not survey.warnings() else 1.0
     trips = pairs[pairs["trips"] > _NOBODY].groupby(["origin", "destination"])["trips"].sum().unstack(fill_value=0.0)
     whole = np.flatnonzero(survey.whole_road == np.arange(len(flow)))
     return xr.Dataset(
