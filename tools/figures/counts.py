@@ -14,7 +14,7 @@ import pandas as pd
 
 import trafficengine as te
 
-DRAWS = 3
+DRAWS = 1  # of the counted edges; raise it to see how the figures scatter
 BUSY, CHANGED = 100, 50  # veh/h
 BOLOGNA = {"detector": "codice_spira", "date": "data", "direction": "direzione", "street": "Nome via"}
 _PEAK = {"start": "08:00", "end": "09:00"}

@@ -119,6 +119,9 @@ def made_entries(
         f"The prior is a gravity model between {made}: {counted(len(np.unique(zones.zone)), 'zone')} in all. "
         "Many trip tables meet the same counts, and the prior decides among them."
     )
+    if len(classes) > 1 and not any(site.mix for site in measured.sites.values()):
+        parts = ", ".join(f"{share:.0%} {name}" for name, share in scenario.class_shares.items())
+        entries.notes.append(f"The counts name no class, so the trips are {parts}; set `share` under `classes`.")
     if added := [name for name in classes if name not in scenario.classes]:
         entries.settings["classes"] = classes
         entries.notes.append(f"Added the counts' classes {listed(added)}, each of {HEAVY:g} car equivalents.")

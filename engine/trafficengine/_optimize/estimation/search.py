@@ -21,6 +21,7 @@ from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import Simulator
 
 _BY_PERIOD = 0.5  # of the prior's spreads: how far a period's table may be from that of the whole time
+_GRADIENTS = 10  # between which routes are found again
 _FAR_BETTER = 0.8  # of the misfit
 _MET = 0.5  # a misfit of so much a reading is what the counts' own errors give
 
@@ -71,16 +72,11 @@ class Search:
 
     def best(self, evaluations: int) -> Trial:
         """Ctrl-C gives the best so far."""
-        self._total = 2 * self.tuning.static_fits + evaluations + 2
+        self._total = 2 * self.tuning.static_fits + evaluations + 2 * -(-evaluations // _GRADIENTS)
         with Interruption(self._best) as interruption:
             self._fit_statically()
-            for part in (evaluations // 2, evaluations - evaluations // 2):  # routes are found again between them
-                if not part or self.is_met(best := self._best[0]):
-                    continue
-                budget = Budget(len(self.history) + part, best.fits, history=self.history)
-                run = MixedRun(best.layout, self._of_pairs(best.layout), len(best.fits), best.misfit)
-                refined(best.fits, self._jacobians(best), run, budget, self._report)
-                if self._keep(self._tried(budget.best, best.plans)) is not self._best[0]:
+            for left in range(evaluations, 0, -_GRADIENTS):
+                if self.is_met(self._best[0]) or not self._refine(min(left, _GRADIENTS)):
                     break
         self.interrupted = interruption.happened
         return self._best[0]
@@ -101,6 +97,15 @@ class Search:
             routed, plans = sparse.csr_array(trial.loading), trial.plans
             arriving = (trial.modelled + 1) / (routed[counts.link] @ trial.flows + 1)
             arriving, loading = arriving.clip(np.maximum(1 - lag, 0.3), 1 + np.minimum(lag, 1)), (loading + routed) / 2
+
+    def _refine(self, evaluations: int) -> bool:
+        """Says if that gave a better run. Drivers may answer the new table with other routes: then half is tried."""
+        best = self._best[0]
+        budget = Budget(len(self.history) + evaluations, best.fits, history=self.history)
+        run = MixedRun(best.layout, self._of_pairs(best.layout), len(best.fits), best.misfit)
+        refined(best.fits, self._jacobians(best), run, budget, self._report)
+        halfway = [Fit(a.prior, (a.z + b.z) / 2, (a.e + b.e) / 2) for a, b in zip(best.fits, budget.best, strict=True)]
+        return any(self._keep(self._tried(fits, best.plans)) is self._best[0] for fits in (budget.best, halfway))
 
     def _retimed(self, trial: Trial, loading: sparse.csr_array) -> Trial:
         """The same tables with other green times, if that meets the counts far better."""
