@@ -143,3 +143,12 @@ def test_a_signal_that_cannot_pass_its_count_gets_more_green(retime, passed):
     assert flows(result)["ax"] == pytest.approx(passed, rel=0.08)
     assert ("green times were changed at the nodes x" in said(result, "warnings")) == retime
     assert ("misses 1 count" in said(result, "warnings")) != retime
+
+
+def test_no_more_is_sent_onto_an_uncounted_road_than_it_carries():
+    roads = {"ab": {"lanes": 3, "speed": 100}, "bc": {"lanes": 3, "speed": 100}, "bd": {"capacity": 200, "speed": 100}}
+    result = te.calibrate(
+        network(roads, dt=5), measurements=hourly({"ab": 4000}), tuning={"static_fits": 1}, evaluations=1
+    )
+    assert result.assigned_flow.sel(road="bd") < 220
+    assert flows(result)["ab"] == pytest.approx(4000, rel=0.05)

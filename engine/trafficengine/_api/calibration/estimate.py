@@ -140,7 +140,7 @@ def score_notes(score: CrossValidation) -> list[str]:
 
 
 def _road_variables(search: Search, best: Trial, streets: Streets, notes: list[str]) -> dict[str, Any]:
-    fit = best.fits[0] if len(best.fits) == 1 else search.pooled(best.loading[search.counts.link].tocsr())
+    fit = best.fits[0] if len(best.fits) == 1 else search.pooled(best.loading.tocsr())
     deviation, to_count = uncertainty(fit, best.loading, search.counts, streets)
     flow, rank = (best.loading @ fit.flows)[: len(deviation)], np.zeros(len(deviation), np.int32)
     relative = np.divide(deviation, flow, out=np.full(len(flow), np.nan), where=flow > 0)

@@ -171,7 +171,8 @@ class _Grid:
         return pd.DataFrame(places).sort_values("position", kind="stable")
 
     def _sites(self) -> dict[str, Site]:
-        stated = self.rows.drop_duplicates("detector").set_index("detector")[[*SITE, "label", "junction"]]
+        stated = self.rows[[*SITE, "label", "junction"]]
+        stated = stated.mask(stated == "").groupby(self.rows.detector).first().fillna("")
         mixes = self.rows.filter(regex=f"^{MIX}").groupby(self.rows.detector).sum()
         mixes = mixes.rename(columns=lambda name: name.removeprefix(MIX)).to_dict("index")
         return {

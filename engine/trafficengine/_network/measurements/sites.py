@@ -12,7 +12,7 @@ _TURN = "[ltru]|[lr]t|left|thru|through|straight|right|u_?turn"
 MOVEMENT = re.compile(rf"(?P<approach>[nsew]b|(north|south|east|west)_?bound)_?(?P<turn>{_TURN})?")
 _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split()  # noqa: SIM905
 _LETTERS = {"north": "n", "south": "s", "east": "e", "west": "w", "bound": "", "_": ""}
-_NUMBER = re.compile(r"[-+]?\d+(?:\.\d+)?")
+_NUMBER = re.compile(r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d\d?)?")
 _VEHICLES = {
     "car": r"(passenger_)?(cars?|autos?)(_and_taxis)?|pkw|lights?|light_(goods_)?vehicles?|lgvs?|vans?|taxis?"
     r"|motor(cycle|bike)s?|two_wheeled_motor_vehicles",
@@ -74,7 +74,8 @@ def _letter(turn: str) -> str:
 
 
 def number(text: str) -> float | None:
-    return float(plain) if _NUMBER.fullmatch(plain := text.replace(",", ".").replace("−", "-")) else None
+    plain = unicodedata.normalize("NFKC", text).replace(",", ".").replace("−", "-")
+    return float(plain) if _NUMBER.fullmatch(plain) else None
 
 
 class Compass:

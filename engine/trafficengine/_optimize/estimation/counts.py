@@ -27,6 +27,7 @@ class Counts:
     start: float  # s
     period: float  # h
     relative_error: float
+    capacity: Floats  # by road of the network, in vehicles of the usual mix
 
     @staticmethod
     def of(measured: Measurements, streets: Streets, along: Floats, relative_error: float) -> "Counts":
@@ -42,11 +43,14 @@ class Counts:
         flow, speed = (
             np.where(measured.fitted[:, None], mean_of(each, 0), np.nan) for each in (measured.flow, measured.speed)
         )
-        periods = len(measured.starts)
+        pce = np.dot(list(scenario.class_shares.values()), scenario.pce)
+        capacity, periods = scenario.by_kind(lambda each: each.physics.capacity) / pce, len(measured.starts)
         joined = next((k for k in range(1, periods) if not periods % k and _MOST / 4 <= periods // k <= _MOST), 1)
         flow, speed = (mean_of(each.reshape(len(road), -1, joined), 2) for each in (flow, speed))
         hours = joined * (measured.period or 3600) / 3600
-        return Counts(road, link, turns, position, flow, speed, float(measured.starts[0]), hours, relative_error)
+        return Counts(
+            road, link, turns, position, flow, speed, float(measured.starts[0]), hours, relative_error, capacity
+        )
 
     @property
     def times(self) -> Floats:

@@ -12,11 +12,12 @@ from scipy import sparse
 from scipy.linalg import solve
 
 from trafficengine._optimize.estimation.prior import Prior
-from trafficengine._solver.discretize.arrays import Floats
+from trafficengine._solver.discretize.arrays import Flags, Floats, Ints
 
 WILD = 2.0  # standard deviations: a larger error pulls no harder, so that one wild count cannot rule the table
 FEW = 10.0  # veh/h, added under a square root so that an empty road has a slope
 LARGEST_FACTOR = 1e4  # of a pair's flow over its prior
+USABLE = 0.95  # of a road's capacity
 _LARGEST_STEP = 2.0  # up, of any pair's logarithm
 _STEPS, _SETTLED = 30, 0.003  # it ends when a step moves so small a part of the trips
 
@@ -38,6 +39,7 @@ class Errors:
     counts: Floats  # veh/h; NaN is not counted
     hours: Floats | float  # of counting, behind each
     relative: float
+    is_limit: Flags | bool = False  # it is no count, and any lower flow will do
 
     @cached_property
     def _scale(self) -> Floats:
@@ -45,10 +47,17 @@ class Errors:
         return np.isfinite(self.counts) * 2 / np.sqrt(variance)
 
     def of(self, flows: Floats) -> Floats:
-        return self._scale * (np.sqrt(flows + FEW) - np.sqrt(np.nan_to_num(self.counts) + FEW))
+        errors = self._scale * (np.sqrt(flows + FEW) - np.sqrt(np.nan_to_num(self.counts) + FEW))
+        return np.where(self.is_limit, errors.clip(0), errors)
 
     def slopes(self, flows: Floats) -> Floats:
-        return self._scale / (2 * np.sqrt(flows + FEW))
+        return self._scale / (2 * np.sqrt(flows + FEW)) * ~(self.is_limit & (flows < self.counts))
+
+    def with_limits(self, limits: Floats) -> "Errors":
+        counts, hours = np.append(self.counts, limits), np.broadcast_to(self.hours, len(self.counts))
+        return Errors(
+            counts, np.append(hours, np.ones(len(limits))), self.relative, np.arange(len(counts)) >= len(hours)
+        )
 
 
 @dataclass(frozen=True)
@@ -112,4 +121,15 @@ def most_probable(prior: Prior, loading: sparse.csr_array, errors: Errors) -> Fi
         before, fit = fit, fit.at(next((trial for trial in trials if merit(trial) < least), point))
         if np.abs(fit.flows - before.flows).sum() <= _SETTLED * fit.flows.sum():
             break
+    return fit
+
+
+def within_capacity(prior: Prior, loading: sparse.csr_array, links: Ints, errors: Errors, capacity: Floats) -> Fit:
+    """The same, again with limits on the roads that it overloads. `loading` has all roads, and `links` are counted."""
+    limited = np.empty(0, np.int64)
+    for _ in range(3):
+        fit = most_probable(prior, loading[np.append(links, limited)], errors.with_limits(USABLE * capacity[limited]))
+        if not len(over := np.setdiff1d(np.flatnonzero((loading @ fit.flows)[: len(capacity)] > capacity), limited)):
+            break
+        limited = np.append(limited, over)
     return fit

@@ -8,7 +8,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from trafficengine._network.measurements.streets import Streets
 from trafficengine._optimize.estimation.counts import Counts
-from trafficengine._optimize.estimation.fit import Fit, most_probable, products
+from trafficengine._optimize.estimation.fit import Fit, products, within_capacity
 from trafficengine._optimize.estimation.prior import Pairs, prior_for
 from trafficengine._optimize.estimation.tuning import EstimateTuning
 from trafficengine._solver.discretize.arrays import Floats, Ints
@@ -33,11 +33,12 @@ def cross_validation(
     known, guesses = np.isfinite(mean), np.full((3, len(mean)), np.nan)
     if len(roads := np.unique(counts.road[known])) < 2:
         return CrossValidation(guesses[0], np.nan, np.nan)
-    dealt = np.random.default_rng(0).permutation(roads)
+    dealt, everywhere = np.random.default_rng(0).permutation(roads), sparse.csr_array(pairs.loading)
     for fold in range(min(tuning.folds, len(roads))):
         hidden = np.isin(counts.road, dealt[fold :: tuning.folds])
         errors = counts.pooled(~hidden)
-        fit = most_probable(prior_for(pairs, loading, errors.counts, tuning, rescale), loading, errors)
+        prior = prior_for(pairs, loading, errors.counts, tuning, rescale)
+        fit = within_capacity(prior, everywhere, counts.link, errors, counts.capacity / counts.profile.max())
         guesses[0, hidden] = (loading @ fit.flows)[hidden]
         for is_turn in (False, True):
             own, given = hidden & (counts.is_turn == is_turn), known & ~hidden & (counts.is_turn == is_turn)

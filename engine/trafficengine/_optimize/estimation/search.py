@@ -8,7 +8,7 @@ from scipy import sparse
 
 from trafficengine._core.progress import Progress
 from trafficengine._optimize.estimation.counts import Counts
-from trafficengine._optimize.estimation.fit import Fit, most_probable
+from trafficengine._optimize.estimation.fit import Fit, within_capacity
 from trafficengine._optimize.estimation.green import Plans, retimed
 from trafficengine._optimize.estimation.loading import routed_loading
 from trafficengine._optimize.estimation.mixed import MixedRun
@@ -64,11 +64,10 @@ class Search:
     _total: int = 0  # the most runs that it may take
 
     def pooled(self, loading: sparse.csr_array) -> Fit:
-        """One table for the whole time. `loading` is by [count, pair]."""
-        errors = self.counts.pooled()
-        return most_probable(
-            prior_for(self.pairs, loading, errors.counts, self.tuning, self.courses is None), loading, errors
-        )
+        """One table for the whole time. `loading` is by [road or turn, pair]."""
+        counts, errors = self.counts, self.counts.pooled()
+        prior = prior_for(self.pairs, loading[counts.link], errors.counts, self.tuning, self.courses is None)
+        return within_capacity(prior, loading, counts.link, errors, counts.capacity / counts.profile.max())
 
     def best(self, evaluations: int) -> Trial:
         """Ctrl-C gives the best so far."""
@@ -89,7 +88,7 @@ class Search:
         lag = (passing @ trip_hours / (passing.sum(axis=1) + 1e-300) / counts.period)[:, None]
         arriving = np.clip(np.arange(1, counts.flow.shape[1] + 1) - lag / 2, 0.3, 1.0)
         for _ in range(self.tuning.static_fits):
-            trial = self._keep(self._tried(self._static(loading[counts.link], arriving), plans))
+            trial = self._keep(self._tried(self._static(loading, arriving), plans))
             if self.tuning.retime and not self.is_met(trial):
                 trial = self._keep(self._retimed(trial, loading))
             if self.is_met(trial):
@@ -139,7 +138,8 @@ class Search:
         ):
             mean, dispersion = whole.flows * courses[:, period] * level, whole.prior.dispersion * profile[period]
             prior = Prior(mean, whole.prior.factors * _BY_PERIOD, dispersion * _BY_PERIOD**2)
-            fits.append(most_probable(prior, loading, wanted.counts.by_period(period)))
+            errors = wanted.counts.by_period(period)
+            fits.append(within_capacity(prior, loading, self.counts.link, errors, self.counts.capacity))
         return fits
 
     def _tried(self, fits: Sequence[Fit], plans: Plans) -> Trial:
