@@ -16,6 +16,7 @@ nav:
           - routes.md
           - signals.md
           - calibration.md
+          - counts.md
       - Read the results:
           - results.md
           - tables.md

@@ -16,7 +16,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 CITIES = [f"field/sumo/{city}/{city}.sumocfg" for city in ("cologne1", "cologne8", "ingolstadt7")]
 TOWN = "field/sumo/bad_hersfeld/city.sumocfg"
 MEASURED = [f"field/sumo/{city}/{city}.sumocfg" for city in ("cologne8", "ingolstadt7", "ingolstadt21")]
-COUNTED = ("cologne8/cologne8", "ingolstadt7/ingolstadt7", "ingolstadt21/ingolstadt21", "acosta/run")
+COUNTED = ("cologne8/cologne8", "acosta/run", "ingolstadt21/ingolstadt21")
 I405, I15 = (f"field/detectors/{road}_north.csv.gz" for road in ("i405", "i15"))
 
 # A section's function in tools/figures, the page that quotes it, and its inputs. The function gets their paths.
