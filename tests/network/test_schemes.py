@@ -232,6 +232,24 @@ def test_made_up_trips_start_elsewhere_when_their_street_is_closed():
     assert entries(after, "cd") > entries(before, "cd")
 
 
+def test_an_edit_does_the_same_over_a_result_as_over_its_network(tmp_path):
+    graph = diamond(demand=trips(), routing="shortest")
+    graph.edges["b", "d", 0]["capacity"] = 900
+    te.save(te.run(graph), tmp_path / "before.nc")
+    scheme = {"edits": [{"where": {"name": "Mill Lane"}, "speed": 10}]}
+    direct, later = (te.run(te.load(each, scheme)).road_capacity for each in (graph, tmp_path / "before.nc"))
+    np.testing.assert_allclose(later, direct)
+    assert float(later.sel(road="bd")) == pytest.approx(900)
+
+
+def test_the_report_tells_a_reserved_lane_as_no_new_road(tmp_path):
+    graph = jammed_street(demand=JAM)
+    te.report(te.run(graph), te.run(te.load(graph, BUS_LANE)), output=tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "Reserved lanes 1 for bus" in page
+    assert "New road" not in page
+
+
 def test_a_sweep_varies_an_edit():
     graph = diamond(demand=trips(), routing="shortest")
     graph = te.load(graph, {"edits": [{"where": {"name": "Mill Lane"}, "speed": 30}]})

@@ -4,7 +4,7 @@ The graph keeps those that were made under `edits`, each with the roads that it 
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,10 @@ def with_own_edits(records: Records, source: str) -> Records:
     return records
 
 
-def apply_edits(records: Records, edits: Any, folder: Path, problems: Problems) -> None:
+def apply_edits(
+    records: Records, edits: Any, folder: Path, problems: Problems, assumed: Callable[[], set[str]] = set
+) -> None:
+    """`assumed` names the roads whose `capacity` was only written out. A new `speed` takes that away again."""
     if not (isinstance(edits, list | tuple) and all(isinstance(edit, Mapping) for edit in edits)):
         problems.add("edits", f"must be a list of tables; head each with [[edits]], and give it {_EXAMPLE}")
         return
@@ -61,8 +64,13 @@ def apply_edits(records: Records, edits: Any, folder: Path, problems: Problems) 
                     "give it the keys to set, such as speed = 30. To choose by `road`, put that in `where`"
                 )
             keys = checked(keys, ROAD_KEYS, place, problems)
+            derived = assumed() if "speed" in keys else set()
             for road in roads:
+                for part in (part for part in (road.values, *road.bays, *road.lanes) if part["road"] in derived):
+                    part.pop("capacity", None)
                 road.patch(deepcopy(keys))
+            if "capacity" in keys and (later := assumed()):
+                later -= {part["road"] for road in roads for part in (road.values, *road.bays, *road.lanes)}
             made.append({**keys, "matched": [road.values["road"] for road in roads]})
             if matched is None:
                 notes.append(f"Edit {len(made)} set {', '.join(f'`{key}`' for key in keys)} on {_told(roads)}.")

@@ -3,12 +3,14 @@
 import os
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
 from trafficengine._core.errors import InputError, Problems, suggest
+from trafficengine._network.assumed import with_assumed_capacity
 from trafficengine._network.fixed_demand import SHAPING, is_bare, is_scheme, with_fixed_demand, with_trips_moved
 from trafficengine._network.io.bays import BAY_MARK, patch_bays, whole_roads
 from trafficengine._network.io.edits import apply_edits
@@ -110,7 +112,8 @@ def lay_over(
         records = with_reserved_lanes(with_turn_lanes(records, load_registry(plugins)))
         _patch(records, {"roads": of_lanes}, problems)
     if "edits" in stated:
-        apply_edits(records, stated["edits"], folder or Path(), problems)
+        assumed = cache(lambda: with_assumed_capacity(records, load_registry(plugins)))
+        apply_edits(records, stated["edits"], folder or Path(), problems, assumed)
     problems.raise_if_any()
     return with_trips_moved(records, load_registry(plugins)) if is_scheme(settings) else records
 

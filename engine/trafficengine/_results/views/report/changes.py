@@ -10,6 +10,7 @@ from typing import Any
 from trafficengine._core.errors import InputError
 from trafficengine._core.units import quantity
 from trafficengine._network.export import written_out
+from trafficengine._network.io.bays import lanes_in
 from trafficengine._network.io.records import Records, Values
 from trafficengine._network.resolve import resolve
 from trafficengine._results.views import words
@@ -60,9 +61,14 @@ Changes = dict[str, dict[str, tuple[Any, Any]]]  # by key and by place: the valu
 
 def changes_section(before: Subject, after: Subject) -> Html:
     sides, items = (before, after), list[Html]()
-    old, new = ({road["road"]: road for road in side.records.roads} for side in sides)
+    old, new = (_without_lanes(side.records) for side in sides)
     roads, nodes = _differences(old, new), _differences(before.records.nodes, after.records.nodes)
     _drop_assumed(sides, roads, nodes)
+    demanded = [
+        float(side.result["vehicles_demanded"].sum()) for side in sides if side.result.attrs["demand"] == "synthetic"
+    ]
+    if len(demanded) == 2 and _same(*demanded):  # made-up trips only moved off a street that was shut
+        nodes.pop("inflow", None)
     was_closed, closed = map(closures, sides)
     closing = {road: spans for road, spans in closed.items() if spans != was_closed.get(road)}
     opened = [road for road in was_closed if road in new and road not in closed]
@@ -81,6 +87,12 @@ def changes_section(before: Subject, after: Subject) -> Html:
     items += [_item(title, "the whole network") for title, _ in _grouped(settings)]
     nothing = tag("li", "Nothing: the two results have the same roads, junctions and demand.")
     return section("changes", "What was changed", tag("ul", *items or [nothing]))
+
+
+def _without_lanes(records: Records) -> dict[str, Values]:
+    """The roads by name. A reserved lane is told as a change of its road."""
+    lanes = {lane for own in lanes_in(records).values() for lane in own}
+    return {road["road"]: road for k, road in enumerate(records.roads) if k not in lanes}
 
 
 def _item(title: str, where: object) -> Html:
