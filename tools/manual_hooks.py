@@ -44,7 +44,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 def commands() -> Iterator[str]:
     yield "# Commands"
-    top = click.Context(main, info_name="trafficengine", terminal_width=100, **main.context_settings)
+    top = click.Context(main, info_name="trafficengine", terminal_width=80, **main.context_settings)
     yield f"```text\n{top.get_help()}\n```"
     for name, command in main.commands.items():
         context = click.Context(with_read_options(command, ["--help"]), top, info_name=name)
