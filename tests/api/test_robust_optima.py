@@ -45,6 +45,12 @@ def test_the_objective_is_the_mean_of_the_worst_days_and_replays():
     assert (threaded.objective, threaded.checked_objective) == (best.objective, best.checked_objective)
 
 
+def test_a_day_scales_a_capacity_that_only_the_control_sets():
+    graph = te.load(metered(), {"controls": {"wave_speed": {"roads": "down"}}})
+    best = te.Model(graph).optimize(TIME, "wave_speed", evaluations=3, check=False)
+    assert best.objective == pytest.approx(worst(best, 5), rel=1e-9)
+
+
 def test_a_constraint_holds_on_every_day():
     days = {"days": [{"name": "calm", "demand_scale": 0.95}, {"name": "busy", "demand_scale": 1.1}]}
     model = te.Model(metered(days))

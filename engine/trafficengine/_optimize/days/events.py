@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trafficengine._network.values import LARGEST
 from trafficengine._network.variation import Variation
 from trafficengine._optimize.controls.blocks import Target
 from trafficengine._optimize.controls.vector import Controls, cut
@@ -59,7 +58,7 @@ class VariedEvents:
         self.layout, self.events = layout, events
         self._inflows = inputs.among("inflow", events.low)[0]
         lows = np.concatenate([_ONCE[:0], *(target.low for target in widths)])
-        self._widened = np.flatnonzero(np.isin(events.low, lows) & (events.value < LARGEST))
+        self._widened = np.flatnonzero(np.isin(events.low, lows))
         self._road = np.searchsorted(lows, events.low[self._widened]) % len(scenario.roads)
         whole_roads = (scenario.roads[scenario.whole_road(road)].name for road in range(len(scenario.roads)))
         self._road_keys = draws.keys_of(("capacity", name) for name in (whole_roads if widths else ()))
