@@ -11,6 +11,7 @@ from trafficengine._api import receding, studies
 from trafficengine._api.days.optimum import Request
 from trafficengine._api.days.run import Workers, over_days
 from trafficengine._api.days.step import with_step_error
+from trafficengine._api.function import Function, Outputs
 from trafficengine._api.memory import explaining_memory
 from trafficengine._api.problem import VectorProblem
 from trafficengine._api.setup import CHOICES, Setup
@@ -128,17 +129,38 @@ class Model:
         control: str | Sequence[str],
         intervals: int | None = None,
         *,
+        constraints: str | Sequence[str] = (),
         continue_from: xr.Dataset | PathLike | None = None,
         memory: float | None = None,
     ) -> VectorProblem:
         """The objective as a function of a flat vector of controls, for an optimiser of your own.
 
         It has `initial`, `bounds`, `value(x)`, `value_and_gradient(x)` and `run(x)`, and lays nothing out again.
+        `constraints` are written as for `optimize`, and become its `constraints`, in the form that scipy takes.
         With `continue_from`, every evaluation starts at that result's end.
         """
         setup = self._setup.after(continue_from)
-        problem = setup.problem([objective], control, intervals, memory, searched=True)
+        problem = setup.problem([objective], control, intervals, memory, constraints, searched=True)
         return VectorProblem(setup, problem.twin(setup.threads))
+
+    @explaining_memory()
+    def function(
+        self,
+        outputs: Outputs,
+        control: str | Sequence[str],
+        intervals: int | None = None,
+        *,
+        continue_from: xr.Dataset | PathLike | None = None,
+        memory: float | None = None,
+    ) -> Function:
+        """Results as a differentiable function of a flat vector of controls, for a loss of your own.
+
+        Each of the `outputs` is an objective, or a result's variable over time, such as "detector_flow" or
+        "road_flow@roads=a,b". A dict gives them names of your own. The function `f` has `initial` and `bounds`.
+        `f(x)` is a dict of arrays, `f.vjp(x, weights)` is a gradient, and `f.jax()` is the same function for JAX.
+        With `continue_from`, every evaluation starts at that result's end.
+        """
+        return Function(self._setup.after(continue_from), outputs, control, intervals, memory)
 
     @explaining_memory()
     def gradient(

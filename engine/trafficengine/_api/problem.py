@@ -1,24 +1,22 @@
-"""An objective as a function of a plain vector, for other people's optimisers."""
+"""An objective and its constraints as functions of a plain vector, for other people's optimisers."""
 
-from functools import cached_property
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from trafficengine._api.control_vector import ControlVector
 from trafficengine._api.memory import explaining_memory
 from trafficengine._api.setup import Setup
-from trafficengine._core.errors import InputError
-from trafficengine._optimize.optimum import feasible_start
 from trafficengine._optimize.problem import Problem
 from trafficengine._results.controls import control_variables
-from trafficengine._results.studies import objective_variable
+from trafficengine._results.studies import constraint_variables, objective_variable
 from trafficengine._solver.discretize.arrays import Floats
 
-_SLACK = 1e-3  # of a control's range: so far past a bound nothing is checked, which lets differences straddle it
 
-
-class VectorProblem:
+class VectorProblem(ControlVector):
     """An objective as a function of the controls, which lie in one flat vector in the file's units.
 
     initial    the stated controls, within their bounds
@@ -31,65 +29,60 @@ class VectorProblem:
     """
 
     def __init__(self, setup: Setup, problem: Problem) -> None:
-        self._setup, self._problem, controls = setup, problem, problem.controls
-        self.initial = feasible_start(controls).clip(controls.lower, controls.upper)
-        self.bounds = np.column_stack([controls.lower, controls.upper])
-        self.maximize = problem.objectives[0].sense < 0
-        self._shares = controls.proper_shares()
+        super().__init__(setup, problem.controls)
+        self._problem, self.maximize = problem, problem.objectives[0].sense < 0
+        self._last: tuple[Floats, Floats] | None = None  # controls and values: the constraints ask at the same point
 
-    @cached_property
-    def names(self) -> list[str]:
-        return [self._problem.controls.describe(control) for control in range(len(self.initial))]
+    @property
+    def constraints(self) -> list[dict[str, Any]]:
+        """As `scipy.optimize.minimize` takes them. Each has the `type` "ineq", a `fun(x)` and its gradient `jac(x)`.
+
+        `fun` is the room that is left at the worst moment, as a part of the bound. It is below 0 where that is broken.
+        """
+        return [
+            {"type": "ineq", "fun": partial(self._room, k), "jac": partial(self._room_gradient, k)}
+            for k in range(len(self._problem.constraints))
+        ]
 
     def value(self, x: ArrayLike) -> float:
         """The objective at the controls `x`."""
-        return float(self._problem.values(self._vector(x)[0])[0])
+        return float(self._values(self._vector(x)[0], anew=True)[0])
 
-    @explaining_memory()
     def value_and_gradient(self, x: ArrayLike) -> tuple[float, Floats]:
         """The objective, and its derivative by each of the controls."""
-        vector, sums = self._vector(x)
-        (value,), gradient = self._problem.gradient(vector)
-        if len(shares := self._shares):
-            gradient[shares] = (gradient - self._problem.controls.whole(vector * gradient))[shares] / sums
-        return float(value), gradient
+        values, gradient = self._gradient(x, lambda values: 1.0 * (np.arange(len(values)) == 0))
+        return float(values[0]), gradient
 
     def run(self, x: ArrayLike) -> xr.Dataset:
         """The whole run at these controls, with `objective` and `control_KIND`. It replays, like an optimum."""
-        problem, controls, (vector, _) = self._problem, self._problem.controls, self._vector(x)
-        variables = control_variables(problem.layout, controls.blocks, vector)
-        variables["objective"] = objective_variable(problem.objectives[0], problem.values(vector)[0])
+        problem, controls, (vector, _) = self._problem, self._controls, self._vector(x)
+        values = self._values(vector)
+        variables = control_variables(problem.layout, controls.blocks, vector) | constraint_variables(problem, values)
+        variables["objective"] = objective_variable(problem.objectives[0], values[0])
         return self._setup.run_with("run", controls, vector, variables)
 
-    def _vector(self, x: ArrayLike) -> tuple[Floats, Floats]:
-        """The controls, with each group's shares summing to 1, and for each share what it was divided by."""
-        controls = self._problem.controls
-        try:
-            vector = np.array(x, float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"the controls are no array of numbers ({error}); give one like `initial`") from None
-        if vector.shape != self.initial.shape:
-            raise InputError(f"the controls have the shape {vector.shape}; give {self.initial.shape}, like `initial`")
-        outside = np.maximum(controls.lower - vector, vector - controls.upper) / np.ptp(self.bounds, axis=1).clip(1e-9)
-        sums = controls.whole(vector)[self._shares]
-        if (sums <= 0).any():
-            raise InputError(f"{self.names[self._shares[sums.argmin()]]}: its whole has no share above 0; give it one")
-        given, worst = vector.copy(), int(outside.argmax())  # or the first NaN
-        vector[self._shares] /= sums
-        if not outside[worst] <= _SLACK and not (np.isfinite(given).all() and self._can_simulate(vector)):
-            low, high = self.bounds[worst]
-            raise InputError(
-                f"{self.names[worst]}: {given[worst]:g} cannot be simulated; keep within {low:g} to {high:g}, or "
-                "widen the bounds under `controls`"
-            )
-        return vector, sums
+    def _values(self, vector: Floats, anew: bool = False) -> Floats:
+        if anew or not (self._last and np.array_equal(self._last[0], vector)):
+            self._last = vector, self._problem.values(vector)
+        return self._last[1]
 
-    def _can_simulate(self, vector: Floats) -> bool:
-        """No input is outside its bounds, and no wave skips a cell."""
-        controls, layout = self._problem.controls, self._problem.layout
-        values, fastest = controls.values(vector), 3.6 * layout.grid.cell_length / layout.grid.dt * (1 + 1e-9)
-        for name in ("speed", "wave_speed"):
-            found, cell = layout.inputs.among(name, controls.events.low)
-            if (values[found] > fastest[layout.cell_road[cell % layout.net.cells]]).any():
-                return False
-        return controls.are_legal(values)
+    @explaining_memory()
+    def _gradient(self, x: ArrayLike, weigh: Any) -> tuple[Floats, Floats]:
+        vector, sums = self._vector(x)
+        values, gradient = self._problem.gradient(vector, weigh)
+        self._last = vector, values
+        return values, self._by_given(gradient, vector, sums)
+
+    def _worst(self, constraint: int, values: Floats) -> int:
+        """Where a constraint's worst moment stands among the values."""
+        constraints = self._problem.constraints
+        own, first = constraints[constraint], 1 + sum(each.size for each in constraints[:constraint])
+        return first + int(own.excess(values[first : first + own.size]).argmax())
+
+    def _room(self, constraint: int, x: ArrayLike) -> float:
+        values = self._values(self._vector(x)[0])
+        return -float(self._problem.constraints[constraint].excess(values[self._worst(constraint, values)]))
+
+    def _room_gradient(self, constraint: int, x: ArrayLike) -> Floats:
+        scale = self._problem.constraints[constraint].scale
+        return self._gradient(x, lambda values: (np.arange(len(values)) == self._worst(constraint, values)) / -scale)[1]

@@ -111,6 +111,9 @@ class Traced(NDArrayOperatorsMixin):
 
         return Traced(np.sum(self.value, axis), [(self, back)])
 
+    def cumsum(self, axis: int = 0) -> "Traced":
+        return Traced(np.cumsum(self.value, axis), [(self, lambda by: np.flip(np.flip(by, axis).cumsum(axis), axis))])
+
     def mean(self, axis: int | None = None) -> "Traced":
         return self.sum(axis) / (self.size if axis is None else self.shape[axis])
 

@@ -70,28 +70,34 @@ class Adjoint:
 
         `seed` turns the simulator's `sums` into the derivatives by them: a number for a Term, an array for a Series.
         """
-        simulator, state = self.simulator, self._state
+        return self.pull_back(seed(self.record(values, excerpt)))
+
+    def record(self, values: Floats, excerpt: Excerpt | None = None) -> list[Floats]:
+        """The forward half: run, keep the last states and the checkpoints, and give the simulator's `sums`."""
+        simulator = self.simulator
         simulator.restart(values)
-        self.state_bar.fill(0)
-        self.gradient.inputs.all.fill(0)
-        self.gradient.events.fill(0)
         steps = excerpt.steps if excerpt else range(simulator.total_steps)
         if excerpt:
             self._states[0] = excerpt.before
         else:
             simulator.start_in(self._states[0])
-        checkpoints, end = [steps.start], steps.stop  # row k holds the state at the step checkpoints[k]
-        while checkpoints:
-            kept = self._approach(checkpoints, end)
-            simulator.advance(state, kept.first_step, end, kept)
-            if end == steps.stop:
-                directly = self.seed(seed(simulator.sums(state)))
-                if excerpt:
-                    excerpt.after[:] = state
-            self.undo(kept, end)
-            end = checkpoints.pop()
+        checkpoints = [steps.start]  # row k holds the state at the step checkpoints[k]
+        self._recorded = checkpoints, self._run_to(checkpoints, steps.stop), steps, excerpt
+        if excerpt:
+            excerpt.after[:] = self._state
+        return simulator.sums(self._state)
+
+    def pull_back(self, sums_bar: Sequence[Any]) -> Floats:
+        """The reverse half, which uses the `record` up. The simulator must not have run in between."""
+        simulator, (checkpoints, kept, steps, excerpt) = self.simulator, self._recorded
+        for adjoints in (self.state_bar, self.gradient.inputs.all, self.gradient.events):
+            adjoints.fill(0)
+        directly = self.seed(sums_bar)
+        self.undo(kept, steps.stop)
+        while (end := checkpoints.pop()) > steps.start:
+            self.undo(self._run_to(checkpoints, end), end)
         slots, event, vehicles = simulator.filling
-        filled = np.bincount(event, vehicles * self.state_bar[slots], len(values))
+        filled = np.bincount(event, vehicles * self.state_bar[slots], len(directly))
         event_bar = self.gradient.events + directly + (self._in_force(steps.start) if excerpt else filled)
         if not np.isfinite(event_bar).all():
             raise PluginError(
@@ -122,8 +128,8 @@ class Adjoint:
         gradient.readings[:], directly = vjp(total, numbers)
         return directly
 
-    def _approach(self, checkpoints: list[int], end: int) -> Trajectory:
-        """Run on from the last checkpoint, adding more, until the trajectory from the last one to `end` fits."""
+    def _run_to(self, checkpoints: list[int], end: int) -> Trajectory:
+        """Run on from the last checkpoint, adding more until the trajectory from there to `end` fits, and keep that."""
         row = len(checkpoints) - 1
         self._state[:] = self._states[row]
         while (steps := end - checkpoints[row]) > (free := len(self._states) - row):
@@ -131,7 +137,9 @@ class Adjoint:
             self.simulator.advance(self._state, checkpoints[row], checkpoints[row + 1])
             row += 1
             self._states[row] = self._state
-        return self.trajectory(checkpoints[row], row)
+        kept = self.trajectory(checkpoints[row], row)
+        self.simulator.advance(self._state, kept.first_step, end, kept)
+        return kept
 
     def undo(self, kept: Trajectory, end_step: int) -> None:
         """Go back from `end_step` to the trajectory's start. The inputs must be those of the last of these steps."""

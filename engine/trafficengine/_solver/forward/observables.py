@@ -5,7 +5,7 @@ The time loop only sums those over periods. The rest is arithmetic on the sums a
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,10 +22,16 @@ from trafficengine.plugin._objective import Series, Term
 Measure = Callable[[Any, Any], Any]  # of the readings and the events' values, as arrays or Traced
 
 
+class Probe(NamedTuple):
+    """A term that the engine makes itself. It adds its own observables, and its measure gives any array."""
+
+    measure_by: Callable[["Observer"], Measure]
+
+
 class Observer:
     """Gathers the observables that some terms need. `measures` has a function for each term, or None."""
 
-    def __init__(self, layout: Layout, events: Events, terms: Sequence[tuple[str, Term | Series]]) -> None:
+    def __init__(self, layout: Layout, events: Events, terms: Sequence[tuple[str, Term | Series | Probe]]) -> None:
         self.layout, self.events, self.net = layout, events, layout.net
         self.sensors = Sensors(layout.net, layout.grid)
         self._groups: list[tuple[int, Entries, Ints]] = []  # with the observables' sizes, and their entries in order
@@ -34,7 +40,7 @@ class Observer:
         self.measures: list[Measure | None] = []
         for name, term in terms:
             try:
-                self.measures.append(self._series(term) if isinstance(term, Series) else self._fluxes(term))
+                self.measures.append(self._measure(term))
             except (ValueError, IndexError) as error:
                 raise PluginError(f"{name} has a series or a weight that does not fit the network: {error}") from error
 
@@ -44,7 +50,12 @@ class Observer:
         place = np.array([place for *_, place in self._groups], np.int64).reshape(-1, self.layout.grid.steps + 2)
         return Observables(group_start, starts(sizes), slot, weight, place, np.zeros(self._size))
 
-    def _add(self, count: int, entries: Entries, states: Ints, periods: Ints) -> Callable[[Any], Any]:
+    def _measure(self, term: Term | Series | Probe) -> Measure | None:
+        if isinstance(term, Probe):
+            return term.measure_by(self)
+        return self.series(term) if isinstance(term, Series) else self._fluxes(term)
+
+    def add(self, count: int, entries: Entries, states: Ints, periods: Ints) -> Callable[[Any], Any]:
         """Add `count` observables, whose values in these `states` are summed into these `periods`.
 
         Gives the function that picks their sums out of all readings, by [period, observable].
@@ -58,11 +69,11 @@ class Observer:
         return lambda readings: readings[first : first + size].reshape(-1, count)
 
     def _growth(self, count: int, entries: Entries, edges: Ints) -> Callable[[Any], Any]:
-        """As `_add`, for the differences y(edges[p + 1]) − y(edges[p]) of cumulative counts."""
-        read = self._add(count, entries, edges, np.arange(len(edges)))
+        """As `add`, for the differences y(edges[p + 1]) − y(edges[p]) of cumulative counts."""
+        read = self.add(count, entries, edges, np.arange(len(edges)))
         return lambda readings: (counts := read(readings))[1:] - counts[:-1]
 
-    def _series(self, series: Series) -> Measure:
+    def series(self, series: Series) -> Measure:
         net, grid = self.net, self.layout.grid
         roads = np.arange(len(grid.counts))[np.atleast_1d(series.road)]
         observables = (
@@ -81,9 +92,9 @@ class Observer:
             read = self._growth(count, self.sensors.passed(observables, roads, series.position), edges)
             return lambda readings, _: read(readings).T / (lengths * net.dt)
         if series.quantity == "density":
-            read = self._add(count, self.sensors.density(observables, roads, series.position), states, periods)
+            read = self.add(count, self.sensors.density(observables, roads, series.position), states, periods)
         elif series.quantity == "vehicles":
-            read = self._add(count, self.sensors.vehicles(observables, roads), states + 1, periods)
+            read = self.add(count, self.sensors.vehicles(observables, roads), states + 1, periods)
         else:
             raise ValueError(f"{series.quantity!r} is none of vehicles, flow and density")
         return lambda readings, _: read(readings).T / lengths
@@ -102,7 +113,7 @@ class Observer:
             kilometres = driving * grid.true_length / grid.counts / 1000
             parts.append(lambda readings, _: (passed(readings) * kilometres).sum(axis=1))
         if np.any(term.free_flow):
-            speed, simulated = self._free_speed(), free_flow * grid.cell_length / 1000
+            speed, simulated = self.free_speed(), free_flow * grid.cell_length / 1000
             parts.append(lambda readings, values: (passed(readings) * simulated / speed(values)).sum(axis=1))
         return (lambda *numbers: sum(part(*numbers) for part in parts)) if parts else None
 
@@ -114,7 +125,7 @@ class Observer:
             self._passages = lambda readings: read(readings).reshape(classes, -1)
         return self._passages
 
-    def _free_speed(self) -> Callable[[Any], Any]:
+    def free_speed(self) -> Callable[[Any], Any]:
         """By [class, road], from the events' values. It holds for the whole run."""
         net, inputs = self.net, self.layout.inputs
         first = (np.arange(net.classes)[:, None] * net.cells + net.roads.cell_start[:-1]).ravel()
@@ -136,7 +147,7 @@ class Observer:
         edges = np.union1d(begin, end)
         entries = self.sensors.entered(np.arange(len(tolled)), *np.divmod(tolled, net.classes))
         read, (road, c) = (
-            self._add(len(tolled), entries, edges, np.arange(len(edges))),
+            self.add(len(tolled), entries, edges, np.arange(len(edges))),
             np.divmod(road_class, net.classes),
         )
 
