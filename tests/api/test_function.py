@@ -4,10 +4,10 @@ import sys
 
 import numpy as np
 import pytest
+from ramps import most_vehicles, motorway
 from scipy.optimize import minimize
 
 import trafficengine as te
-from ramps import most_vehicles, motorway
 from networks import random_network
 from random_networks import Mix
 

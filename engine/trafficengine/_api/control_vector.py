@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from trafficengine._api.setup import Setup
 from trafficengine._core.errors import InputError
+from trafficengine._optimize.controls.box import usual_range
 from trafficengine._optimize.controls.vector import Controls
 from trafficengine._optimize.optimum import feasible_start
 from trafficengine._solver.discretize.arrays import Floats
@@ -19,7 +20,7 @@ class ControlVector:
         self._setup, self._controls = setup, controls
         self.initial = feasible_start(controls).clip(controls.lower, controls.upper)
         self.bounds = np.column_stack([controls.lower, controls.upper])
-        self._shares = controls.proper_shares()
+        self._shares, self._range = controls.proper_shares(), np.ptp(usual_range(controls), axis=0).clip(1e-9)
 
     @cached_property
     def names(self) -> list[str]:
@@ -41,7 +42,7 @@ class ControlVector:
             raise InputError(f"the controls are no array of numbers ({error}); give one like `initial`") from None
         if vector.shape != self.initial.shape:
             raise InputError(f"the controls have the shape {vector.shape}; give {self.initial.shape}, like `initial`")
-        outside = np.maximum(controls.lower - vector, vector - controls.upper) / np.ptp(self.bounds, axis=1).clip(1e-9)
+        outside = np.maximum(controls.lower - vector, vector - controls.upper) / self._range
         sums = controls.whole(vector)[self._shares]
         if (sums <= 0).any():
             raise InputError(f"{self.names[self._shares[sums.argmin()]]}: its whole has no share above 0; give it one")

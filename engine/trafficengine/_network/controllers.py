@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from trafficengine._core.errors import InputError, PluginError, Problems, suggest
 from trafficengine._network.detectors import Detector, read_detectors
@@ -77,9 +80,11 @@ def read_controllers(scenario: Scenario, problems: Problems) -> list[Feedback]:
 def _wired(scenario: Scenario, places: Places, name: str, table: Mapping[str, Any]) -> Feedback:
     law = scenario.registry.find("controller", table["type"])
     try:
-        wired = law.wire(settings_for(law, table), places)
+        own = {key: value for key, value in table.items() if key != "weights" or key in law.settings}
+        wired = law.wire(settings_for(law, own), places)
         wirings = [wired] if isinstance(wired, Wiring) else list(wired)
-        settings = {key: float(value) for key, value in wirings[0].parameters.items()}
+        settings: dict[str, Any] = {key: float(value) for key, value in wirings[0].parameters.items()}
+        first, *others = ({key: np.array(value, float) for key, value in each.weights.items()} for each in wirings)
     except InputError:
         raise
     except Exception as error:
@@ -88,6 +93,13 @@ def _wired(scenario: Scenario, places: Places, name: str, table: Mapping[str, An
         raise PluginError(f"the controller {law.name!r} failed to wire {name!r}: {error!r}") from error
     if not settings.keys() <= set(law.settings) or any(each.parameters != wirings[0].parameters for each in wirings):
         raise PluginError(f"the `parameters` of {law.name!r} must be among its settings, and alike in all its wirings")
+    if any(_shapes(each) != _shapes(first) for each in others):
+        raise PluginError(f"the wirings of {law.name!r} share their `weights`, so give all the same names and shapes")
+    if first:
+        settings["weights"] = _weights(first, table.get("weights", {}))
+        wirings = [replace(wiring, weights=settings["weights"]) for wiring in wirings]
+    else:
+        settings_for(law, table)
     for wiring in wirings:
         if not 0 < wiring.every < math.inf:
             raise InputError(f"it would act every {wiring.every:g} s; give a time above zero")
@@ -96,6 +108,28 @@ def _wired(scenario: Scenario, places: Places, name: str, table: Mapping[str, An
             if sensor.quantity not in ("vehicles", "density", "flow"):
                 raise PluginError(f"the controller {law.name!r} reads {sensor.quantity!r}, which no Sensor gives")
     return Feedback(name, law, wirings, settings)
+
+
+def _shapes(arrays: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
+    return {name: array.shape for name, array in arrays.items()}
+
+
+def _weights(initial: Mapping[str, Any], stated: Any) -> dict[str, Any]:
+    """As nested lists. Those that are stated take the place of the plugin's own."""
+    if not isinstance(stated, Mapping):
+        raise InputError(f"`weights` is no table; give arrays by name, among {', '.join(map(repr, initial))}")
+    found = {}
+    for name, value in {**initial, **stated}.items():
+        if name not in initial:
+            raise InputError(f"there are no weights {name!r}; {suggest(name, initial)}")
+        try:
+            array = np.array(value, float)
+        except (TypeError, ValueError):
+            array = None
+        if array is None or array.shape != initial[name].shape or not np.isfinite(array).all():
+            raise InputError(f"the weights {name!r} do not fit; give finite numbers of the shape {initial[name].shape}")
+        found[name] = array.tolist()
+    return found
 
 
 def _check_actuator(scenario: Scenario, places: Places, actuator: Actuator, name: str) -> None:

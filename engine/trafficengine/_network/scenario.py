@@ -110,11 +110,12 @@ class Feedback:
     name: str
     law: Controller
     wirings: list[Wiring]
-    settings: Mapping[str, float]  # those that may be tuned
+    settings: Mapping[str, Any]  # those that may be tuned: numbers, and last any `weights`, a table of nested lists
 
     @property
     def parameters(self) -> tuple[float, ...]:
-        return tuple(self.settings.values())
+        tables = (each.values() if isinstance(each, Mapping) else [each] for each in self.settings.values())
+        return tuple(number for table in tables for array in table for number in np.ravel(array).tolist())
 
 
 class Trip(NamedTuple):
@@ -331,10 +332,8 @@ class Scenario:
         lanes = [max(self.roads[index].stated.lanes.values) for index in node.incoming]
         return RoadNames(incoming, outgoing, lanes, node.like)
 
-    def prepare(self, owner: Node | Feedback, settings: Mapping[str, Any]) -> tuple[float, ...]:
-        """The `parameters` that one of the tunables would have with these settings."""
-        if isinstance(owner, Feedback):
-            return tuple(settings.values())
+    def prepare(self, owner: Node, settings: Mapping[str, Any]) -> tuple[float, ...]:
+        """The `parameters` that a node would have with these settings."""
         assert owner.rule
         return tuple(map(float, owner.rule.prepare(settings, self.road_names(owner)))) if owner.rule.prepare else ()
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trafficengine._optimize.controls.box import usual_range
 from trafficengine._optimize.problem import Problem
 from trafficengine._solver.discretize.arrays import NONE, Floats
 
@@ -32,8 +33,8 @@ def compare(problem: Problem, value: float, derivatives: Floats, count: int) -> 
 
 def _compare(problem: Problem, value: float, derivative: float, control: int) -> Comparison:
     controls, stated = problem.controls, problem.controls.stated
-    size = controls.whole(stated)[control]
-    step = _STEP * ((size if controls.group[control] != NONE else max(abs(size), controls.upper[control] / 10)) or 1)
+    size, highest = controls.whole(stated)[control], usual_range(controls)[1][control]
+    step = _STEP * ((size if controls.group[control] != NONE else max(abs(size), highest / 10)) or 1)
     direction = controls.direction(stated, control)
     steps = [h for h in (-step, step) if controls.are_legal(controls.values(stated + h * direction, as_stated=True))]
     sides = [(problem.values(stated + h * direction, as_stated=True)[0] - value) / h for h in steps or [step]]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trafficengine._core.errors import InputError
+from trafficengine._optimize.controls.box import usual_range
 from trafficengine._optimize.controls.vector import Controls
 from trafficengine._optimize.days.problem import ProblemOverDays
 from trafficengine._optimize.methods.descent import TOLERANCE, Descent, Search
@@ -49,10 +50,11 @@ def feasible_start(controls: Controls) -> Floats:
 def starting_points(controls: Controls, count: int, seed: int) -> list[Floats]:
     """The stated controls, then random ones that are constant in time. Every other one is at its bounds."""
     random, points = np.random.default_rng(seed), [feasible_start(controls)]
+    low, high = usual_range(controls)
     for number in range(1, count):
         parts = [np.repeat(random.random(len(each.variables.item)), len(each.first_steps)) for each in controls.blocks]
         place = np.concatenate(parts)
-        point = controls.lower + (controls.upper - controls.lower) * (place if number % 2 else place.round())
+        point = low + (high - low) * (place if number % 2 else place.round())
         kept = (controls.group != NONE) & (controls.totals(points[0]) != 1)
         points.append(np.where(kept, points[0], point))
     return points

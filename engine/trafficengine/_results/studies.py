@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from trafficengine._optimize.controls.box import usual_range
 from trafficengine._optimize.controls.vector import Controls
 from trafficengine._optimize.gradient_check import Comparison
 from trafficengine._optimize.objectives import WeightedObjective
@@ -71,7 +72,7 @@ def optimum_warnings(problem: Problem, optimum: Optimum) -> list[str]:
 
 def bound_notes(controls: Controls, vectors: Floats) -> list[str]:
     """Which controls a search left on a bound, in any of these vectors. A share of 0 or 1 can go no further."""
-    slack, notes = _ON_BOUND * (controls.upper - controls.lower), []
+    slack, notes = _ON_BOUND * np.ptp(usual_range(controls), axis=0), []
     is_share = (controls.totals(controls.stated) == 1) & (controls.group != NONE)
     for word, bound, end in (("min", controls.lower, 0), ("max", controls.upper, 1)):
         on_it = (np.abs(vectors - bound) <= slack).any(axis=0) & (slack > 0) & ~(is_share & (bound == end))

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
+from numpy.typing import ArrayLike
+
 from trafficengine.plugin._junction import Array, RoadNames, Timing
 
 
@@ -39,7 +41,8 @@ class Wiring:
     """What one feedback loop is connected to.
 
     `parameters` are the settings that may be tuned, by name, with any defaults filled in. Nothing else here may
-    depend on their values.
+    depend on their values. `weights` are arrays that may be tuned, by name, with the values to start from. Those in
+    the table's own `weights` take their place. They have no bounds unless some are stated.
     """
 
     reads: Sequence[Sensor]
@@ -48,6 +51,7 @@ class Wiring:
     constants: Sequence[float] = ()
     memory: Sequence[float] = ()  # at the start
     every: float = 60.0  # s from one call to the next, counted from the first run's start; at least a step
+    weights: Mapping[str, ArrayLike] = field(default_factory=dict)
 
 
 class Loop(NamedTuple):
@@ -91,10 +95,13 @@ class Controller:
     """A feedback law. numba compiles `act(loop)`, and the engine differentiates it.
 
     `wire(settings, site)` turns one table under `controllers` into a Wiring, or into several that each run apart.
+
+    If the Wiring has `weights`, the law is `act(loop, weights)`, with a dict of arrays. It is traced once, not
+    compiled: it may use NumPy's array operations, but `np.where` must take the place of a branch on a value.
     """
 
     name: str
-    act: Callable[[Loop], None]
+    act: Callable[..., None]
     wire: Callable[[Mapping[str, Any], Site], Wiring | Sequence[Wiring]]
     settings: Sequence[str] = ()  # the keys that its table may hold, beside `type`
     switches: bool = False  # its outputs jump, so a gradient cannot tell when they would

@@ -12,6 +12,7 @@ import numpy as np
 
 from trafficengine._api.calibration.job import Job
 from trafficengine._api.calibration.tuning import CalibrationTuning
+from trafficengine._optimize.controls.box import usual_range
 from trafficengine._optimize.controls.vector import Controls
 from trafficengine._optimize.methods.adam import Adam
 from trafficengine._optimize.methods.budget import Budget, Interruption
@@ -97,7 +98,7 @@ def _scales(controls: Controls, start: Floats, ramp: float) -> Floats:
             own[:] = ramp
         elif block.kind == "initial_density":
             own[:] = own.max(initial=0)
-    return np.where(size > 0, size, ramp * (controls.upper - controls.lower) + 1e-12)
+    return np.where(size > 0, size, ramp * np.ptp(usual_range(controls), axis=0) + 1e-12)
 
 
 def _penalty(

@@ -1,6 +1,7 @@
 """Maps a plain box onto the controls' feasible set, so that a box-bounded optimiser never leaves it.
 
-A control with bounds is u = lower + range × x, for x in [0, 1]. A share of a group is uᵢ = lowerᵢ + r xᵢ / Σ xⱼ, where
+A control with bounds is u = lower + range × x, for x in [0, 1]. One that lacks a bound takes its `usual_range` in
+that formula, and x is free on that side. A share of a group is uᵢ = lowerᵢ + r xᵢ / Σ xⱼ, where
 r is what the group's lower bounds leave of its total. Unlike a softmax, that reaches exactly 0 and 1, and still has a
 gradient there. Speeds are then lowered until those of successive roads differ by at most `max_difference`.
 """
@@ -16,19 +17,29 @@ from trafficengine._solver.discretize.arrays import NONE, Floats
 _HEAVIEST = 4.0  # a group's largest weight starts at 1, and has this much room to grow
 
 
+def usual_range(controls: Controls) -> tuple[Floats, Floats]:
+    """The bounds. Where one is missing, as a weight's are, it is 1 from the stated value: the scale of a search."""
+    centre = controls.stated.clip(controls.lower, controls.upper)
+    return (
+        np.where(np.isinf(controls.lower), centre - 1, controls.lower),
+        np.where(np.isinf(controls.upper), centre + 1, controls.upper),
+    )
+
+
 class Box:
     def __init__(self, controls: Controls, start: Floats | None = None) -> None:
         self.speed_steps = SpeedSteps(controls)
-        self.lower = self.speed_steps.lower
+        lower, upper, (low, high) = self.speed_steps.lower, self.speed_steps.upper, usual_range(controls)
+        self.lower = np.where(np.isinf(lower), low, lower)
         self.shares = np.flatnonzero(controls.group != NONE)
         self.group = controls.group[self.shares]
-        self.range = self.speed_steps.upper - self.lower
+        self.range = np.where(np.isinf(upper), high, upper) - self.lower
         totals = controls.totals(controls.stated if start is None else start)[self.shares]
         free = np.maximum(totals - self.summed(self.lower[self.shares]), 0)  # what the group has to share out
         self.cap = np.divide(self.range[self.shares], free, out=np.ones(len(free)), where=free > 0).clip(0, 1)
         self.centre = self.cap / np.maximum(self.summed(self.cap), 1e-300)  # parts that are all within their `max`
         self.range[self.shares] = free
-        self.top = np.ones(controls.size)
+        self.bottom, self.top = np.where(np.isinf(lower), lower, 0.0), np.where(np.isinf(upper), upper, 1.0)
         self.top[self.shares] = _HEAVIEST
 
     def summed(self, values: Floats) -> Floats:
@@ -49,7 +60,8 @@ class Box:
 
     def point_of(self, vector: Floats) -> Floats:
         """The point that gives these controls, or feasible ones near them."""
-        point = np.divide(vector - self.lower, self.range, out=np.zeros(len(vector)), where=self.range > 0).clip(0, 1)
+        point = np.divide(vector - self.lower, self.range, out=np.zeros(len(vector)), where=self.range > 0)
+        point = point.clip(self.bottom, np.where(np.isinf(self.top), np.inf, 1.0))
         point[self.shares] /= np.maximum(self._largest(point[self.shares]), 1e-300)
         return point
 

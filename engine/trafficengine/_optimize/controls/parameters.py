@@ -1,7 +1,7 @@
-"""The control `parameters`: the numbers in the settings of junctions and controllers, through their `prepare`."""
+"""The control `parameters`: the numbers in the settings of junctions and controllers, and controllers' weights."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -31,6 +31,30 @@ class Setting(NamedTuple):
     path: tuple[Any, ...]  # keys and indices, down to the number
     value: float
     unit: str  # as the file writes it, if it does
+    place: int = 0  # among its owner's numbers, which for a controller are its `parameters`
+
+    @property
+    def is_weight(self) -> bool:
+        return self.path[0] == "weights" and len(self.path) > 1
+
+
+class _Asked(dict[str, Any]):
+    """A table of settings that notes the defaults which `get` falls back on."""
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        super().__init__(settings)
+        self.defaults: dict[str, Any] = {}
+
+    def get(self, key: str, default: Any = None) -> Any:  # type: ignore[override]
+        return self[key] if key in self else self.defaults.setdefault(key, default) if default is not None else None
+
+
+def _defaults(scenario: Scenario, number: int) -> list[Setting]:
+    """The single numbers that a node leaves to its rule. A controller's `parameters` have theirs filled in."""
+    if not isinstance(node := scenario.tunables[number], Node):
+        return []
+    scenario.prepare(node, asked := _Asked(node.settings))
+    return [Setting(number, *found) for found in _numbers_in(asked.defaults) if len(found[0]) == 1]
 
 
 def _numbers_in(value: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], float, str]]:
@@ -44,10 +68,8 @@ def _numbers_in(value: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[
 
 
 def _replaced(table: Any, path: tuple[Any, ...], value: Any) -> Any:
-    if not path:
-        return value
     table = dict(table) if isinstance(table, Mapping) else list(table)
-    table[path[0]] = _replaced(table[path[0]], path[1:], value)
+    table[path[0]] = _replaced(table[path[0]], path[1:], value) if path[1:] else value
     return table
 
 
@@ -60,11 +82,13 @@ def _settings_with(scenario: Scenario, settings: Sequence[Setting], values: Floa
 
 
 def _prepared(scenario: Scenario, settings: Sequence[Setting], values: Floats) -> Floats:
-    return np.array(scenario.prepare(scenario.tunables[settings[0].owner], _settings_with(scenario, settings, values)))
+    return np.array(scenario.prepare(scenario.nodes[settings[0].owner], _settings_with(scenario, settings, values)))
 
 
 def _is_continuous(scenario: Scenario, setting: Setting) -> bool:
     """Unlike a road's name or a count."""
+    if setting.owner >= len(scenario.nodes):
+        return True
     stated, step = np.array(scenario.tunables[setting.owner].parameters), _PROBE * (abs(setting.value) or 1)
     changes = []
     for shift in (-step, step):
@@ -76,27 +100,46 @@ def _is_continuous(scenario: Scenario, setting: Setting) -> bool:
     return bool(changes) and max(changes) < 1e3 * _PROBE * max(np.abs(stated).max(initial=0), 1)
 
 
-def parameters(layout: Layout, control: Control) -> ControlVariables:
-    """`names` chooses some, each by its key or by its whole label. `min` and `max` may be tables by the same."""
+def _names(scenario: Scenario, setting: Setting) -> tuple[str, ...]:
+    """What it may be called, from its whole label to its owner's name."""
+    owner, path = scenario.tunables[setting.owner].name, [*map(str, setting.path)]
+    keys = [".".join([owner, *path[:2]]), path[1], f"{owner}.weights", "weights"] if setting.is_weight else path[-1:]
+    return ".".join([owner, *path]), *keys, owner
+
+
+def _named(control: Control) -> list[str]:
+    tables = (end for end in (control.min, control.max) if isinstance(end, Mapping))
+    return [*(control.names or ()), *(name for table in tables for name in table)]
+
+
+def _settings(layout: Layout, control: Control) -> list[Setting]:
+    """Those that are stated. One that is left at its default counts if it is named, or if none is stated."""
     scenario, nodes = layout.scenario, chosen(control.nodes, layout.network.nodes, "node")
     nodes &= ~np.isin(layout.network.nodes, list(driven_nodes(scenario)))
-    settings = [
-        Setting(number, *found)
+    owners = {
+        number: owner
         for number, owner in enumerate(scenario.tunables)
         if owner.parameters and (nodes[number] if number < len(nodes) else control.nodes is None)
-        for found in _numbers_in(owner.settings)
-    ]
-    settings = [setting for setting in settings if _is_continuous(scenario, setting)]
-    labels = [".".join(map(str, (scenario.tunables[each.owner].name, *each.path))) for each in settings]
-    names = [
-        (label, str(each.path[-1]), scenario.tunables[each.owner].name)
-        for label, each in zip(labels, settings, strict=True)
-    ]
-    known = dict.fromkeys(name for each in names for name in each)
-    for name in (
-        *(control.names or ()),
-        *(key for end in (control.min, control.max) if isinstance(end, Mapping) for key in end),
-    ):
+    }
+    stated = (
+        Setting(number, *found, place)
+        for number, owner in owners.items()
+        for place, found in enumerate(_numbers_in(owner.settings))
+    )
+    settings, named = [each for each in stated if _is_continuous(scenario, each)], set(_named(control))
+    defaults = [each for number in owners for each in _defaults(scenario, number)] if named or not settings else []
+    if settings:
+        known = {name for each in settings for name in _names(scenario, each)}
+        defaults = [each for each in defaults if (named - known).intersection(_names(scenario, each))]
+    return settings + [each for each in defaults if _is_continuous(scenario, each)]
+
+
+def parameters(layout: Layout, control: Control) -> ControlVariables:
+    """`names` chooses some, each by its key or by its whole label. `min` and `max` may be tables by the same."""
+    scenario, settings = layout.scenario, _settings(layout, control)
+    names = [_names(scenario, each) for each in settings]
+    labels, known = [each[0] for each in names], dict.fromkeys(name for each in names for name in each)
+    for name in _named(control):
         if name not in known:
             raise InputError(f"there is no parameter {name!r}; {suggest(name, known)}")
     item = np.flatnonzero([control.names is None or bool(set(each) & set(control.names)) for each in names])
@@ -104,13 +147,15 @@ def parameters(layout: Layout, control: Control) -> ControlVariables:
     def ends(stated: Any, defaults: Floats) -> Floats:
         table = stated if isinstance(stated, Mapping) else dict.fromkeys(known if stated is not None else (), stated)
         found = (
-            next((table[name] for name in names[k] if name in table), default)
+            next((_NUMBER(table[name]) for name in names[k] if name in table), default)
             for k, default in zip(item, defaults, strict=True)
         )
-        return np.array([_NUMBER(value) for value in found])
+        return np.fromiter(found, float)
 
     value = np.array([settings[k].value for k in item])
     lower, upper = np.sort([value / _FACTOR, np.where(value == 0, 1.0, value * _FACTOR)], axis=0)
+    free = np.array([settings[k].is_weight and settings[k].owner >= len(scenario.nodes) for k in item], bool)
+    lower[free], upper[free] = -np.inf, np.inf
     return ControlVariables(
         "parameter", labels, "1", item, None, ends(control.min, lower), ends(control.max, upper),
         keys=settings, steady=True, derivation=Parameters, stated=[Schedule.constant(each) for each in value],
@@ -122,10 +167,7 @@ def only_what_people_set(layout: Layout, blocks: Sequence[ControlBlock]) -> list
     found = list(blocks)
     for number, block in enumerate(blocks):
         if block.kind == "parameters":
-            variables, control = block.variables, block.settings
-            named = {*(control.names or ())}.union(
-                *(end for end in (control.min, control.max) if isinstance(end, Mapping))
-            )
+            variables, named = block.variables, set(_named(block.settings))
             limits = [_limits(layout.scenario, variables.keys[k], variables.labels[k], named) for k in variables.item]
             least, most = np.array(limits).T
             if (least == most).all() and len(blocks) == 1:
@@ -160,8 +202,12 @@ def _limits(scenario: Scenario, setting: Setting, label: str, named: set[str]) -
     return free if gradient.any() else held  # such as a phase's limits themselves
 
 
+def _put_in(stated: Floats, source: Any, numbers: Any) -> Any:
+    return np.concatenate([stated, numbers])[source]
+
+
 class Parameters(Derivation):
-    """A plugin's `prepare` reads units and names, so it gets finite differences: exact to rounding if it is linear."""
+    """A junction's `prepare` reads units and names, so it gets finite differences: exact to rounding if linear."""
 
     def __init__(self, layout: Layout, blocks: Sequence[ControlBlock]) -> None:
         super().__init__(layout, blocks)
@@ -170,15 +216,26 @@ class Parameters(Derivation):
         owner = np.array([setting.owner for setting in settings])
         by_owner = [np.flatnonzero(owner == each) for each in np.unique(owner)]
         self.owners = [(own, [settings[k] for k in own]) for own in by_owner]
+        self._parts = [self._part(own) for _, own in self.owners]
         first = layout.inputs.offset("parameters") + starts([len(each.parameters) for each in layout.scenario.tunables])
         low = np.concatenate([np.arange(first[each], first[each + 1]) for each in np.unique(owner).tolist()])
         self.free = ~np.isin(low, [index for law in layout.laws for index in law.low.tolist()])  # unlike a queue
         self.targets = [Target(low[self.free], low[self.free] + 1, self.steps)]
 
     def values(self, vector: Any, as_stated: bool) -> list[Any]:
-        scenario, numbers = self.layout.scenario, vector[self.block.span]
-        parts = [differenced(partial(_prepared, scenario, settings), numbers[own]) for own, settings in self.owners]
+        numbers = vector[self.block.span]
+        parts = [part(numbers[own]) for part, (own, _) in zip(self._parts, self.owners, strict=True)]
         return [np.concatenate(parts)[np.flatnonzero(self.free)][:, None]]
+
+    def _part(self, settings: Sequence[Setting]) -> Callable[[Any], Any]:
+        """One owner's parameters, from the values of these settings."""
+        scenario = self.layout.scenario
+        if isinstance(owner := scenario.tunables[settings[0].owner], Node):
+            return partial(differenced, partial(_prepared, scenario, settings))
+        stated = np.array(owner.parameters)
+        source = np.arange(len(stated))
+        source[[setting.place for setting in settings]] = len(stated) + np.arange(len(settings))
+        return partial(_put_in, stated, source)
 
     def write(self, vector: Floats, tables: Tables) -> None:
         scenario = self.layout.scenario

@@ -18,17 +18,17 @@ _MOST_STEPS = 100  # then a method for smooth functions has its turn
 _PATIENCE = 12  # steps in a row with no gain
 
 
-def follow_kinks(function: Function, point: Floats, top: Floats, least_gain: float) -> None:
-    """Minimise between 0 and `top`. The function is expected to keep its own best point."""
+def follow_kinks(function: Function, point: Floats, bottom: Floats, top: Floats, least_gain: float) -> None:
+    """Minimise between `bottom` and `top`. The function is expected to keep its own best point."""
     value, gradient = function(point)
     points, values, gradients = point[None], np.array([value]), gradient[None]
     weights, reach, idle = np.ones(1), 1.0, 0  # `reach` is the step for each unit of gradient
     for _ in range(_MOST_STEPS):
         gaps = np.abs(value - values - ((point - points) * gradients).sum(axis=1))
-        weights, move = _lowest(gradients, gaps, reach, -point, top - point, weights)
+        weights, move = _lowest(gradients, gaps, reach, bottom - point, top - point, weights)
         if (promised := -(gradients @ move - gaps).max()) <= least_gain or idle == _PATIENCE:
             return
-        trial = (point + move).clip(0, top)
+        trial = (point + move).clip(bottom, top)
         found, gradient = function(trial)
         gain = value - found
         idle = 0 if gain > least_gain else idle + 1

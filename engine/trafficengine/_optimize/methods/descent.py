@@ -101,7 +101,7 @@ class Walker:
             while failures < len(restarts):
                 point = box.point_of(budget.best.vector)
                 before, gradient = scaled(point, 0.0, 1.0)
-                steepest = np.abs(gradient[np.where(gradient > 0, point > 0, point < box.top)]).max(initial=0)
+                steepest = np.abs(gradient[np.where(gradient > 0, point > box.bottom, point < box.top)]).max(initial=0)
                 if steepest <= 1e-14 * abs(before):
                     break
                 method, first_move = restarts[turn % len(restarts) if restarts is _THOROUGH else failures]
@@ -121,11 +121,11 @@ def _quasi_newton(function: Function, point: Floats, box: Box, least_gain: float
     if len(box.speed_steps.gap) and len(box.top) <= _MOST_FOR_SLSQP:
         matrix, limit = box.speed_constraint()
         method = {"method": "SLSQP", "constraints": LinearConstraint(matrix, ub=limit), "options": options}
-    minimize(function, point, jac=True, bounds=Bounds(0, box.top), **method)
+    minimize(function, point, jac=True, bounds=Bounds(box.bottom, box.top), **method)
 
 
 def _bundle(function: Function, point: Floats, box: Box, least_gain: float) -> None:
-    follow_kinks(function, point, box.top, least_gain / 10)
+    follow_kinks(function, point, box.bottom, box.top, least_gain / 10)
 
 
 # The restarts: each one's method, and how far it first goes, as a part of a control's range.

@@ -24,6 +24,7 @@ from trafficengine._solver.discretize.cells import Grid
 from trafficengine._solver.discretize.feedback_laws import IDLE, SETS, FeedbackLaw
 from trafficengine._solver.discretize.inputs import Inputs
 from trafficengine._solver.discretize.net import starts
+from trafficengine._solver.discretize.programs import program_of, run_program
 from trafficengine._solver.discretize.sensors import Entries, Sensors, joined
 from trafficengine.plugin import Actuator, Loop, Sensor, Wiring
 
@@ -62,14 +63,16 @@ def controller_laws(scenario: Scenario, grid: Grid, net: Net, inputs: Inputs) ->
                 np.zeros(len(wiring.reads)),
                 [-UNLIMITED],
             ]
+            program = program_of(feedback, wiring, max(wiring.every, grid.dt)) if wiring.weights else None
+            tuned = range(first, first + len(feedback.parameters))
             yield FeedbackLaw(
                 f"the controller {feedback.name!r}",
-                *_kernels(feedback.law.act),
+                *_kernels(run_program if wiring.weights else feedback.law.act),
                 _due(grid, wiring.every),
                 low.astype(np.int64),
                 high.astype(np.int64),
                 np.hstack(memory),
-                *_tables(grid, wiring, first, entries, source, least, most),
+                *_tables(grid, wiring, program, tuned, entries, source, least, most),
                 switches=feedback.law.switches,
             )
         first += len(feedback.parameters)
@@ -116,17 +119,20 @@ def _due(grid: Grid, every: float) -> Any:
 
 
 def _tables(
-    grid: Grid, wiring: Wiring, first_parameter: int, entries: Entries, source: Ints, least: Floats, most: Floats
-) -> tuple[Ints, Floats]:
+    grid: Grid, wiring: Wiring, program: Floats | None, tuned: range, entries: Entries, source: Ints, least: Floats,
+    most: Floats,
+) -> tuple[Ints, Floats]:  # fmt: skip
+    """`tuned` are its parameters among the inputs. A `program` stands in for the constants, and needs registers."""
+    constants, registers = (wiring.constants, 0) if program is None else (program.ravel(), len(program))
     observable, slot, weight = entries
-    sizes = [len(wiring.sets), len(wiring.memory), len(wiring.parameters)]
+    sizes = [len(wiring.sets), len(wiring.memory), len(tuned)]
     seen = len(wiring.reads) + sum(sizes)
-    operations = _TAPE_ENTRIES + 10 * (len(slot) + len(wiring.constants) + seen)
+    operations = _TAPE_ENTRIES + 10 * (len(slot) + len(wiring.constants) + seen) + registers
     is_flow = [sensor.quantity == "flow" for sensor in wiring.reads]
     entry_start = starts(np.bincount(observable, minlength=len(is_flow)))
-    integers: list[Any] = [[*sizes, first_parameter], entry_start, slot, is_flow, source]
-    numbers: list[Any] = [[grid.start, grid.dt, max(wiring.every, grid.dt)], weight, least, most, wiring.constants]
-    numbers += [np.zeros(size) for size in (3 * seen, len(source) + seen + 1, operations * tape.WORDS_PER_ENTRY)]
+    integers: list[Any] = [[*sizes, tuned.start], entry_start, slot, is_flow, source]
+    numbers: list[Any] = [[grid.start, grid.dt, max(wiring.every, grid.dt)], weight, least, most, constants]
+    numbers += map(np.zeros, (3 * (seen + registers), len(source) + seen + 1, operations * tape.WORDS_PER_ENTRY))
     lengths = np.array([len(part) for part in (*integers, *numbers)])
     first = np.append(2 * len(lengths) + starts(lengths[:_CLOCK])[:-1], starts(lengths[_CLOCK:])[:-1])
     header = np.stack([first, lengths], axis=1).ravel()
