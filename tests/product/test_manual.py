@@ -52,6 +52,8 @@ def test_every_block_runs(page, folder):
             for line in lines:
                 command(line)
         elif language == "python":
+            if "import jax" in text:
+                pytest.importorskip("jax")
             exec(compile(text, str(page), "exec"), names)
         elif language == "toml":
             assert tomllib.loads(text)

@@ -57,11 +57,11 @@ def _apply(code: int, plain: Callable[..., Any], *operands: Any) -> Any:
 
 
 _less, _where = partial(_apply, LESS, np.less), partial(_apply, WHERE, np.where)
-_CODES = {
-    **{np.add: ADD, np.multiply: MULTIPLY, np.subtract: SUBTRACT, np.divide: DIVIDE, np.power: POWER},
-    **{np.remainder: REMAINDER, np.minimum: MINIMUM, np.maximum: MAXIMUM, np.less: LESS},
-    **{np.tanh: TANH, np.exp: EXP, np.log: LOG, np.sqrt: SQRT, np.sin: SIN, np.cos: COS},
-}
+_CODES: dict[Any, int] = {
+    np.add: ADD, np.multiply: MULTIPLY, np.subtract: SUBTRACT, np.divide: DIVIDE, np.power: POWER,
+    np.remainder: REMAINDER, np.minimum: MINIMUM, np.maximum: MAXIMUM, np.less: LESS,
+    np.tanh: TANH, np.exp: EXP, np.log: LOG, np.sqrt: SQRT, np.sin: SIN, np.cos: COS,
+}  # fmt: skip
 # By the name of a ufunc, what it does to single numbers. A truth is 1 or 0.
 _RULES: dict[str, Callable[..., Any]] = {
     **{ufunc.__name__: partial(_apply, code, ufunc) for ufunc, code in _CODES.items()},
@@ -128,7 +128,7 @@ _NO_FLOAT = "a number that varies cannot go into a float, or an array of floats;
 class Symbol(NDArrayOperatorsMixin):
     """One number that is known only when the program runs."""
 
-    __array_ufunc__, __array_function__ = _ufunc, _function  # type: ignore[assignment]
+    __array_ufunc__, __array_function__ = _ufunc, _function
 
     def __init__(self, program: Program, register: int) -> None:
         self.program, self.register = program, register

@@ -45,8 +45,10 @@ class _Asked(dict[str, Any]):
         super().__init__(settings)
         self.defaults: dict[str, Any] = {}
 
-    def get(self, key: str, default: Any = None) -> Any:  # type: ignore[override]
-        return self[key] if key in self else self.defaults.setdefault(key, default) if default is not None else None
+    def get(self, key: str, default: Any = None) -> Any:
+        if key not in self and default is not None:
+            self.defaults.setdefault(key, default)
+        return super().get(key, default)
 
 
 def _defaults(scenario: Scenario, number: int) -> list[Setting]:
