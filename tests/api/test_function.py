@@ -1,5 +1,6 @@
 """`Model.function`: its values are a run's, and its products are those of finite differences."""
 
+import pickle
 import sys
 
 import numpy as np
@@ -95,6 +96,12 @@ def test_outputs_take_roads_and_names_of_ones_own():
 def test_an_empty_road_has_its_stated_speed():
     f = metered().function("road_mean_speed@roads=down,off", "metering")
     assert f(f.initial)["road_mean_speed@roads=down,off"][:2].tolist() == [[[90, 45]]] * 2
+
+
+def test_it_can_be_pickled():
+    f = metered().function("detector_flow", "metering", 2)
+    expected = f.vjp(x := inside(f), {"detector_flow": 1})
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(f)).vjp(x, {"detector_flow": 1}), expected)
 
 
 def test_it_continues_a_run():

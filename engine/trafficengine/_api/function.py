@@ -3,6 +3,7 @@
 import re
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from functools import cached_property
 from itertools import accumulate, chain, pairwise
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from trafficengine._api.control_vector import ControlVector
 from trafficengine._api.memory import explaining_memory
 from trafficengine._api.setup import Kinds, Setup
+from trafficengine._api.to_jax import as_jax
 from trafficengine._core.errors import InputError, Problems, suggest
 from trafficengine._optimize.controls.parameters import only_what_people_set
 from trafficengine._optimize.controls.vector import Controls, blocks_of
@@ -97,6 +99,10 @@ class Function(ControlVector):
         self._memory, self._lock = memory, threading.RLock()
         self._recorded: tuple[Floats, list[Floats]] | None = None  # the controls and sums of the stored run
         self._after_vjp = False
+        self._arguments = deepcopy((outputs, control, intervals, memory))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Function, (self._setup, *self._arguments)
 
     def __call__(self, x: ArrayLike) -> dict[str, Floats]:
         """The outputs at the controls `x`. A call that follows a `vjp` stores its states, for the next one."""
@@ -124,9 +130,7 @@ class Function(ControlVector):
 
     def jax(self) -> Callable[[Any], dict[str, Any]]:
         """The same function for JAX. It works under `jit`, `vmap` and reverse mode: `grad`, `vjp` and `jacrev`."""
-        from trafficengine._api.to_jax import as_jax
-
-        return as_jax(self)
+        return as_jax(self._evaluate, self.vjp, len(self.initial), self.shapes)
 
     def run(self, x: ArrayLike) -> xr.Dataset:
         """The whole run at the controls `x`, whose coordinates label the outputs' axes. It replays, like an optimum."""
