@@ -27,6 +27,7 @@ nav:
       - Optimise and control:
           - gradients.md
           - feedback.md
+          - learning.md
           - assignment.md
       - Extend it:
           - plugins.md
