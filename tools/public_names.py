@@ -19,6 +19,7 @@ RETURNED = {
         "trafficengine._api.simulation.Simulation",
         "trafficengine._api.observation.Observation",
         "trafficengine._api.problem.VectorProblem",
+        "trafficengine._api.function.Function",
         "trafficengine._optimize.jacobians.Jacobians",
         "trafficengine._network.measurements.readings.Measurements",
     ],

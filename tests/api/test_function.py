@@ -104,6 +104,16 @@ def test_it_can_be_pickled():
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(f)).vjp(x, {"detector_flow": 1}), expected)
 
 
+def test_a_problem_over_days_has_their_mean_and_can_be_pickled():
+    model = te.Model(motorway(700, dt=10, variation={"days": 3, "demand": 0.1}))
+    problem = pickle.loads(pickle.dumps(model.problem("delay", "metering", constraints="delay <= 900", risk=1)))
+    (value, gradient), days = problem.value_and_gradient([700]), model.run().delay
+    assert value == pytest.approx(days.mean().item())
+    assert gradient == pytest.approx((problem.value([700.001]) - problem.value([699.999])) / 2e-3, rel=1e-5)
+    assert problem.constraints[0]["fun"]([700]) == pytest.approx(1 - days.max().item() / 900)
+    assert model.problem("delay", "metering").value([700]) != pytest.approx(value)
+
+
 def test_it_continues_a_run():
     model = metered()
     f = model.function(["entries", "road_delay"], "metering", continue_from=(first := model.run()))

@@ -82,8 +82,8 @@ def test_an_array_expression_has_numpys_value_and_its_derivatives(name):
         return 600 + 20 * EXPRESSIONS[name](x[:12].reshape(4, 3), x[12:16], x[16:])
 
     f = model_with(act, controls={"names": ["weights"]}, duration=300)[0].function("exits@roads=ramp", "parameters")
-    last_minute = np.array([0, 0, 0, 0, -60, 60])[:, None, None]
-    assert (f(x := f.initial)["exits@roads=ramp"] * last_minute).sum() == pytest.approx(rate(x), rel=1e-10)
+    x, last_minute = f.initial, np.array([0, 0, 0, 0, -60, 60])[:, None, None]
+    assert (f(x)["exits@roads=ramp"] * last_minute).sum() == pytest.approx(rate(x), rel=1e-10)
     differences = [(rate(x + step) - rate(x - step)) / 2e-6 for step in 1e-6 * np.eye(len(x))]
     np.testing.assert_allclose(f.vjp(x, {"exits@roads=ramp": last_minute}), differences, atol=1e-5)
 

@@ -130,6 +130,7 @@ class Model:
         intervals: int | None = None,
         *,
         constraints: str | Sequence[str] = (),
+        risk: float | None = None,
         continue_from: xr.Dataset | PathLike | None = None,
         memory: float | None = None,
     ) -> VectorProblem:
@@ -137,11 +138,11 @@ class Model:
 
         It has `initial`, `bounds`, `value(x)`, `value_and_gradient(x)` and `run(x)`, and lays nothing out again.
         `constraints` are written as for `optimize`, and become its `constraints`, in the form that scipy takes.
+        It is of the stated day. With `risk`, it is the mean over that worst part of the days of `variation`: 1 for all.
         With `continue_from`, every evaluation starts at that result's end.
         """
-        setup = self._setup.after(continue_from)
-        problem = setup.problem([objective], control, intervals, memory, constraints, searched=True)
-        return VectorProblem(setup, problem.twin(setup.threads))
+        request = Request(objective, control, intervals, memory, constraints, risk, check=False)
+        return VectorProblem(self._setup.after(continue_from), request)
 
     @explaining_memory()
     def function(

@@ -1,5 +1,6 @@
 """An objective and its constraints as functions of a plain vector, for other people's optimisers."""
 
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -8,9 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from trafficengine._api.control_vector import ControlVector
+from trafficengine._api.days.optimum import Request, problem_over_days
 from trafficengine._api.memory import explaining_memory
 from trafficengine._api.setup import Setup
-from trafficengine._optimize.problem import Problem
 from trafficengine._results.controls import control_variables
 from trafficengine._results.studies import constraint_variables, objective_variable
 from trafficengine._solver.discretize.arrays import Floats
@@ -28,10 +29,18 @@ class VectorProblem(ControlVector):
     It is not for two threads at once.
     """
 
-    def __init__(self, setup: Setup, problem: Problem) -> None:
+    def __init__(self, setup: Setup, request: Request) -> None:
+        if request.risk is None:
+            problem = setup.problem([request.objective], *request[1:5], searched=True).twin(setup.threads)
+        else:
+            problem = problem_over_days(setup, request)
+        self._request = deepcopy(request)
         super().__init__(setup, problem.controls)
         self._problem, self.maximize = problem, problem.objectives[0].sense < 0
         self._last: tuple[Floats, Floats] | None = None  # controls and values: the constraints ask at the same point
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return VectorProblem, (self._setup, self._request)
 
     @property
     def constraints(self) -> list[dict[str, Any]]:
