@@ -60,9 +60,16 @@ class Bushes:
     def of(scenario: Scenario, static: StaticRoutes) -> "Bushes":
         wishes, joined = static.wishes, static.bushes.entry != NOWHERE
         kept, bush = np.unique(static.wish_bush[joined], return_inverse=True)
-        ways = static.arcs, forks_of(static.arcs, scenario.records.source)
-        pairs = bush, wishes.origin[joined], static.flows.take(joined)
-        return Bushes(scenario, *ways, wishes.destination[kept], wishes.vehicle_class[kept], *pairs)
+        return Bushes(
+            scenario,
+            static.arcs,
+            forks_of(static.arcs, scenario.records.source),
+            wishes.destination[kept],
+            wishes.vehicle_class[kept],
+            bush.astype(np.int64),
+            wishes.origin[joined],
+            static.flows.take(joined),
+        )
 
     @cached_property
     def pairs(self) -> list[slice]:
