@@ -186,7 +186,7 @@ def _by_destination(
     outcome, found, pairs = destinations.solved(problem, gap, iterations, progress)
 
     def on_busiest_paths() -> tuple[Assignment, Floats]:
-        flows, od_classes, kept = free_pairs(base), [], []
+        flows, od_classes, kept = free_pairs(base), [], list[int]()
         for pair, paths in zip(
             pairs, np.split(np.arange(len(outcome.owner)), np.flatnonzero(np.diff(outcome.owner)) + 1), strict=True
         ):

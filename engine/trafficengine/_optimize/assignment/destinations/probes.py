@@ -52,14 +52,15 @@ def _of_bush(problem: ByDestination, number: int, bush: Bush, legs: Legs, weight
     origin, interval = np.divmod(cell, len(first_steps))
     probes = _Probes(
         problem.bushes.origins(number)[origin],
-        first_steps[interval] + np.bincount(bush.interval)[interval] * (_SILVER * np.arange(len(cell)) % 1),
+        np.add(first_steps[interval], np.bincount(bush.interval)[interval] * (_SILVER * np.arange(len(cell)) % 1)),
         (places_in(counts) + _GOLDEN * (cell + 1) % 1) / counts[cell],
     )
     keys, lengths = np.zeros((2, len(cell)), np.int64)
     _follow(bush, legs, weights, probes, keys, lengths, np.empty(0, np.int64))
     _, example, path = np.unique(keys, return_index=True, return_inverse=True)
     example, path = np.sort(example), np.argsort(np.argsort(example))[path]
-    ends, examples = starts(lengths[example]), _Probes(*(column[example] for column in probes))
+    ends = starts(lengths[example])
+    examples = _Probes(probes.fork[example], probes.step[example], probes.number[example])
     _follow(bush, legs, weights, examples, keys, lengths, roads := np.empty(ends[-1], np.int64))
     vehicles, listed = np.zeros((len(example), len(first_steps))), roads.tolist()
     np.add.at(vehicles, (path, interval), amount.ravel()[cell] / counts[cell])

@@ -131,7 +131,7 @@ def respond(bush: Bush, legs: Legs, weights: Weights, work: Work, step: Step) ->
             rest = WHOLE
             for arc in range(first, end):
                 if arc != best:
-                    held = np.int64(weights[interval, arc])
+                    held = int(weights[interval, arc])
                     moved = (
                         int(min(held, WHOLE * (work.costs[interval, arc] - least) / step.hours)) if visited else held
                     )
