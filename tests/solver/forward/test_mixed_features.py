@@ -179,7 +179,7 @@ def two_halves_are_the_whole(case, folder):
 
 
 def gone_around(result):
-    return re.findall("Stated routes [^.]*", result.attrs["notes"]), bool(result.vehicles_unreachable.any())
+    return re.findall("Stated routes [^.]*|no path joins [^.]*", result.attrs["notes"] + result.attrs["warnings"])
 
 
 def routes_of(case):

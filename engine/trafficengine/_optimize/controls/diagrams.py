@@ -47,7 +47,7 @@ def _capacity(road: Road) -> Schedule:
 def _wave_speed(road: Road) -> Schedule:
     """While a road is closed it has no wave, but the key keeps a value."""
     starts, waves = road.physics.wave_speed[0]
-    return Schedule(starts, tuple(wave or max(waves) for wave in waves))
+    return Schedule(starts, tuple(wave or max(waves) or min(road.physics.free_speed) for wave in waves))
 
 
 def _jam_densities(road: Road) -> list[Schedule]:
