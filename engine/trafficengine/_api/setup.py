@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 import xarray as xr
 
 from trafficengine._core.errors import InputError
@@ -220,6 +221,8 @@ class Setup(Start):
         result.attrs |= header(controls.layout, kind) | {"warnings": result.attrs["warnings"]}
         if any(block.variables.derivation is Diagrams for block in controls.blocks):
             simulated = Setup(network_in(result), self.plugins, self.threads).network
-            result.update({name: result[name].variable.copy(data=simulated[name].data) for name in _OF_DIAGRAMS})
+            result.update(
+                {name: result[name].variable.copy(data=np.asarray(simulated[name].data)) for name in _OF_DIAGRAMS}
+            )
         is_of_choices = kind == "optimize" and any(block.kind in CHOICES for block in controls.blocks)
         return with_remarks(result, horizon_warnings(result) if is_of_choices else ())

@@ -71,7 +71,7 @@ def checked_phase(signal: Signal, phase: Any) -> int | None:
         raise InputError(
             f"{phase!r} is none of its greens; counting from 0, and without fixed phases, they are {greens_of(signal)}"
         )
-    return greens_of(signal)[greens_of(signal).index(phase)]
+    return next(green for green in greens_of(signal) if green == phase)
 
 
 def stated_requests(scenario: Scenario) -> list[tuple[Signal, list[Request]]]:
