@@ -1,7 +1,8 @@
 """Runs every block of the README and the docs, and every shipped example.
 
 A page's blocks run in order, in a folder that holds the examples. A block that starts with `# NAME.SUFFIX` is
-written to that file. Blocks fenced as `text` need outside data or programs, and are not run.
+written to that file. Blocks fenced as `text` need outside data or programs, and are not run. In the
+tutorial they are output, and each of their lines must have been printed since the last such block.
 """
 
 import json
@@ -14,12 +15,12 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from pages import BLOCK, assert_printed
 from trafficengine._cli import main
 from trafficengine._network.keys import GRAPH_KEYS, NODE_KEYS, ROAD_KEYS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 def command(line):
@@ -41,7 +42,7 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_every_block_runs(page, folder):
+def test_every_block_runs(page, folder, capsys):
     names = {"__name__": "manual"}
     for language, text in BLOCK.findall(page.read_text("utf-8")):
         if file := re.match(r"# ([\w-]+\.\w+)\n", text):
@@ -50,13 +51,15 @@ def test_every_block_runs(page, folder):
             lines = re.findall(r"^\$ (.*)", text.replace("\\\n", " "), re.MULTILINE)
             assert lines
             for line in lines:
-                command(line)
+                print(command(line))
         elif language == "python":
             if "import jax" in text:
                 pytest.importorskip("jax")
             exec(compile(text, str(page), "exec"), names)
         elif language == "toml":
             assert tomllib.loads(text)
+        elif language == "text" and page.stem == "tutorial":
+            assert_printed(text, capsys.readouterr().out)
         else:
             assert language == "text"
 

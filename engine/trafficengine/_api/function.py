@@ -71,9 +71,9 @@ def _named(outputs: Outputs) -> dict[str, ObjectiveSpec]:
 class Function(ControlVector):
     """Results of a run as a function of the controls, which lie in one flat vector in the file's units.
 
-    initial    the stated controls, within their bounds
-    bounds     by control, (low, high)
-    names      by control, in words
+    - `initial`: the stated controls, within their bounds.
+    - `bounds`: by control, (low, high).
+    - `names`: by control, in words.
 
     `f(x)` is a dict of arrays, with the dimensions and units of a result's variables. A total is one number.
     Shares of one whole are divided by their sum. Calls from several threads take turns.
@@ -110,7 +110,7 @@ class Function(ControlVector):
 
     @explaining_memory()
     def vjp(self, x: ArrayLike, weights: Mapping[str, ArrayLike]) -> Floats:
-        """The gradient of Σ weights[name] × f(x)[name] by the controls `x`, from one reverse sweep.
+        """The gradient of Σ `weights[name] * f(x)[name]` by the controls `x`, from one reverse sweep.
 
         Each weight broadcasts to the shape of its output. Outputs that are left out count for nothing.
         With a loss's derivatives by the outputs as `weights`, this is that loss's gradient.
@@ -141,7 +141,7 @@ class Function(ControlVector):
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of the outputs."""
+        """The shape of each output, by its name."""
         run, measures = self._simulator.run, self._simulator.measures
         numbers = np.zeros(len(run.observables.readings)), self._controls.events.value
         return {

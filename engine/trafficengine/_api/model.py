@@ -42,8 +42,12 @@ class Model:
 
     An `objective` is a name, or text of the form `[max:][WEIGHT*]NAME[@classes=A,B][@roads=X,Y]`, or a mapping
     with the keys name, maximize, weight, classes and roads. A list of them is their sum.
+
     A `control` is a kind or a list of kinds; the graph's `controls` give their bounds and places.
+    Each control is constant over one of `intervals` equal spans of the run; by default there is one.
+
     `memory` is what a gradient may use to store states, in MiB. With less, it recomputes more.
+
     `progress(done, total, words)` is called as the work goes on; `total` may be None.
     """
 
@@ -90,6 +94,7 @@ class Model:
         `check_step` adds `step_error`: the relative change of the travel time at a quarter of the step.
         With `variation`, the totals are by `day`. The days share so many `workers`, by default one a core, or go to
         the Dask `scheduler` at that address.
+        `progress` is as `Model` describes it.
         """
         result = self._run(objective, output, continue_from, progress, check_step, Workers(workers, scheduler))
         return result if output is None else open_result(output)
@@ -119,7 +124,10 @@ class Model:
         return result
 
     def start(self, *, continue_from: xr.Dataset | PathLike | None = None) -> Simulation:
-        """A simulation to `advance`, `observe` and `set` bit by bit. Its `result` is like that of `run`."""
+        """A simulation to `advance`, `observe` and `set` bit by bit. Its `result` is like that of `run`.
+
+        With `continue_from`, an earlier result, it starts at that one's end.
+        """
         return Simulation(self._setup.after(continue_from))
 
     @explaining_memory()
@@ -140,6 +148,7 @@ class Model:
         `constraints` are written as for `optimize`, and become its `constraints`, in the form that scipy takes.
         It is of the stated day. With `risk`, it is the mean over that worst part of the days of `variation`: 1 for all.
         With `continue_from`, every evaluation starts at that result's end.
+        `objective`, `control`, `intervals` and `memory` are as `Model` describes them.
         """
         request = Request(objective, control, intervals, memory, constraints, risk, check=False)
         return VectorProblem(self._setup.after(continue_from), request)
@@ -160,6 +169,7 @@ class Model:
         "road_flow@roads=a,b". A dict gives them names of your own. The function `f` has `initial` and `bounds`.
         `f(x)` is a dict of arrays, `f.vjp(x, weights)` is a gradient, and `f.jax()` is the same function for JAX.
         With `continue_from`, every evaluation starts at that result's end.
+        `control`, `intervals` and `memory` are as `Model` describes them.
         """
         return Function(self._setup.after(continue_from), outputs, control, intervals, memory)
 
@@ -176,6 +186,8 @@ class Model:
         """The objective's value and its derivative by every control, for the scenario as stated.
 
         `check` compares 8 controls, or that many, with finite differences.
+        The result's `gradient_KIND` is in the objective's unit for each unit of the control, as a file states it.
+        `objective`, `control`, `intervals` and `memory` are as `Model` describes them.
         """
         return studies.gradient(self._setup, self._setup.problem([objective], control, intervals, memory), check)
 
@@ -183,7 +195,10 @@ class Model:
     def jacobians(
         self, objective: ObjectiveSpec, control: str | Sequence[str], intervals: int | None = None
     ) -> "Jacobians":
-        """The sparse matrices of the discrete adjoint, for the scenario as stated. For small networks."""
+        """The sparse matrices of the discrete adjoint, for the scenario as stated. For small networks.
+
+        `objective`, `control` and `intervals` are as `Model` describes them.
+        """
         from trafficengine._optimize.jacobians import assemble
 
         return assemble(self._setup.problem([objective], control, intervals, None))
@@ -210,13 +225,19 @@ class Model:
 
         Each of the `constraints` bounds an objective, as in "delay@roads=main <= 40", or the vehicles on and queued
         for some roads at every moment, as in "vehicles@roads=ramp <= 50".
+
         The first of the `starts` (1) is the scenario as stated, and the others are random. Each may take so many
         `evaluations` (1000). Ctrl-C ends the search and gives the best so far. `scheduler` is a Dask address.
+
         The control "signals" alone has a search of its own, with 4 `starts` and 200 `evaluations`, whose other settings
         `tuning` changes by name: see docs/signals.md.
+
         With `variation`, the objective is the mean over the days, or over the worst part `risk` of them, and the
         constraints hold on each. Unless `check` is false, the result has `checked_objective` and
         `checked_initial_objective`, from a finer step and from days that the search never saw.
+
+        `seed` fixes the random starts. `objective`, `control`, `intervals`, `memory` and `progress` are as `Model`
+        describes them.
         """
         request = Request(objective, control, intervals, memory, constraints, risk, check)
         search = {"starts": starts, "evaluations": evaluations, "seed": seed, "tuning": tuning}
@@ -240,6 +261,8 @@ class Model:
         `plant` is a scenario that makes the true day of the model's. The result is that day's run.
         Each search starts from the last one's plan, and may take so many `evaluations` (120).
         After Ctrl-C the day goes on to its end with the last plan.
+        Times are in seconds, or as in "5 min". `constraints` are as for `optimize`. `objective`, `control` and
+        `progress` are as `Model` describes them.
         """
         return receding.control(
             self._setup, objective, control, horizon, every, plant, constraints, evaluations, progress
@@ -262,6 +285,8 @@ class Model:
         """Up to `points` best compromises between two objectives, evenly spread, with the controls behind each.
 
         No single search takes more than `evaluations`.
+        `objective` is a list of the two. `seed` fixes the controls that are sampled first, and `scheduler` is a Dask
+        address. `control`, `intervals`, `memory` and `progress` are as `Model` describes them.
         """
         if len(parts_of(objective)) != 2:  # type: ignore[arg-type]
             raise InputError("a front is between two objectives; give exactly two")
@@ -279,8 +304,9 @@ class Model:
     ) -> xr.Dataset:
         """The departure times and paths that cost the `groups` least in all, and the run that they give.
 
-        The method "exact" solves one road by characteristics, and is the default where it applies.
+        The `method` "exact" solves one road by characteristics, and is the default where it applies.
         "adjoint" searches on any network, over `intervals` of time, with at most so many `evaluations`.
+        `progress` is as `Model` describes it.
         """
         self._setup.require_fresh_start("The choice of departures")
         outcome = study.departures(self._layout, method, intervals, evaluations, self._setup.threads, progress)
@@ -300,6 +326,7 @@ class Model:
 
         Groups choose their departure times and paths, and trips with no `route` their paths. The search ends at
         the relative `gap`, after so many `iterations`, or at Ctrl-C. `compare` adds the system optimum's cost.
+        The choices are constant over each of so many `intervals` of time. `progress` is as `Model` describes it.
         """
         self._setup.require_fresh_start("An equilibrium")
         outcome = study.equilibrium(
@@ -308,7 +335,7 @@ class Model:
         return studies.assigned(self._setup, "equilibrium", outcome)
 
     def scenario(self, result: xr.Dataset | PathLike) -> dict[str, Any]:
-        """The scenario that sets a result's controls: an optimum's, an equilibrium's, or one point of a front's.
+        """The scenario that sets the controls of a `result`: an optimum, an equilibrium, or one point of a front.
 
         Lay it over the network, after any other scenarios, with `load(..., scenario=...)`.
         """
@@ -341,7 +368,11 @@ def run(
     scheduler: str | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Load, lay out and simulate. `scenario` and `options` are those of `load`, and the rest those of `Model.run`."""
+    """Load a `network`, which is a path or a graph, and simulate it.
+
+    `scenario`, `plugins` and `options` are those of `load`. `output`, `check_step`, `workers` and `scheduler` are those
+    of `Model.run`.
+    """
     if not isinstance(network, nx.Graph) or scenario is not None or options:
         network = load(network, scenario, plugins=plugins, **options)
     return Model(network, plugins=plugins).run(

@@ -20,10 +20,10 @@ from trafficengine._solver.discretize.arrays import Floats
 class VectorProblem(ControlVector):
     """An objective as a function of the controls, which lie in one flat vector in the file's units.
 
-    initial    the stated controls, within their bounds
-    bounds     by control, (low, high)
-    names      by control, in words
-    maximize   whether more is better. Values keep their natural sign
+    - `initial`: the stated controls, within their bounds.
+    - `bounds`: by control, (low, high).
+    - `names`: by control, in words.
+    - `maximize`: whether more is better. Values keep their natural sign.
 
     Shares of one whole are divided by their sum, so every vector within the bounds is a valid one.
     It is not for two threads at once.
@@ -58,12 +58,12 @@ class VectorProblem(ControlVector):
         return float(self._values(self._vector(x)[0], anew=True)[0])
 
     def value_and_gradient(self, x: ArrayLike) -> tuple[float, Floats]:
-        """The objective, and its derivative by each of the controls."""
+        """The objective, and its derivative by each of the controls `x`."""
         values, gradient = self._gradient(x, lambda values: 1.0 * (np.arange(len(values)) == 0))
         return float(values[0]), gradient
 
     def run(self, x: ArrayLike) -> xr.Dataset:
-        """The whole run at these controls, with `objective` and `control_KIND`. It replays, like an optimum."""
+        """The whole run at the controls `x`, with `objective` and `control_KIND`. It replays, like an optimum."""
         problem, controls, (vector, _) = self._problem, self._controls, self._vector(x)
         values = self._values(vector)
         variables = control_variables(problem.layout, controls.blocks, vector) | constraint_variables(problem, values)

@@ -10,11 +10,13 @@ from trafficengine.plugin._junction import Array, RoadNames, Timing
 
 
 class Sensor(NamedTuple):
-    """One reading of all classes and lanes together, on a road or at a detector.
+    """One reading of all classes and lanes together. Its `place` is the name of a road or a detector.
 
-    vehicles   on the road, and queued for it
-    density    veh/km, over the whole road, or in the cell before a `position` or a detector
-    flow       veh/h since the last call, past the `position`, the detector, or else the road's end
+    The `quantity` is one of these:
+
+    - "vehicles": on the road, and queued for it.
+    - "density": in veh/km, over the whole road, or in the cell before a `position` or a detector.
+    - "flow": in veh/h since the last call, past the `position`, the detector, or else the road's end.
     """
 
     quantity: Literal["vehicles", "density", "flow"]
@@ -23,11 +25,13 @@ class Sensor(NamedTuple):
 
 
 class Actuator(NamedTuple):
-    """One number that a controller sets, in place of what the network states.
+    """One number that a controller sets, in place of what the network states. It starts at `initial`.
 
-    metering      of a road, in car equivalents per hour
-    speed_limit   of a road, in km/h. It only ever slows traffic down
-    parameter     `Node.parameters[parameter]` of a node's rule
+    Its `place` is the name of a road or a node, and its `key` is one of these:
+
+    - "metering": of a road, in car equivalents per hour.
+    - "speed_limit": of a road, in km/h. It only ever slows traffic down.
+    - "parameter": the entry of a node's `Node.parameters` whose index is `parameter`.
     """
 
     key: Literal["metering", "speed_limit", "parameter"]
@@ -45,10 +49,10 @@ class Wiring:
     the table's own `weights` take their place. They have no bounds unless some are stated.
     """
 
-    reads: Sequence[Sensor]
-    sets: Sequence[Actuator]
+    reads: Sequence[Sensor]  # what the law gets in `Loop.reading`
+    sets: Sequence[Actuator]  # where `Loop.output` goes
     parameters: Mapping[str, float] = field(default_factory=dict)
-    constants: Sequence[float] = ()
+    constants: Sequence[float] = ()  # numbers for the law that are not to be tuned
     memory: Sequence[float] = ()  # at the start
     every: float = 60.0  # s from one call to the next, counted from the first run's start; at least a step
     weights: Mapping[str, ArrayLike] = field(default_factory=dict)
@@ -70,24 +74,24 @@ class Link(NamedTuple):
     """A road's numbers, for all lanes together."""
 
     length: float  # m
-    lanes: float
+    lanes: float  # how many it has
     speed: float  # km/h, of its fastest class
     capacity: float  # car equivalents per hour
-    critical_density: float  # car equivalents per km, like the next
-    jam_density: float
+    critical_density: float  # car equivalents per km
+    jam_density: float  # car equivalents per km
 
 
 class Site(Protocol):
     """The network, as a controller's `wire` may look at it."""
 
     def road(self, name: str) -> Link:
-        """The road of this name, or the one that a detector of this name is on."""
+        """The road of this `name`, or the one that a detector of this name is on."""
 
     def signals(self) -> Mapping[str, tuple[RoadNames, Timing]]:
         """The nodes whose rules run through stages by the clock."""
 
     def note(self, text: str) -> None:
-        """Tell the user of an assumption."""
+        """Tell the user of an assumption, in the sentence `text`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +104,7 @@ class Controller:
     compiled: it may use NumPy's array operations, but `np.where` must take the place of a branch on a value.
     """
 
-    name: str
+    name: str  # by which a scenario chooses it
     act: Callable[..., None]
     wire: Callable[[Mapping[str, Any], Site], Wiring | Sequence[Wiring]]
     settings: Sequence[str] = ()  # the keys that its table may hold, beside `type`

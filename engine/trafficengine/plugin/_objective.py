@@ -35,7 +35,7 @@ class Term:
     weight: ArrayLike = 1.0  # [period, class, cell]
     waiting: ArrayLike = 0.0  # [period, class, road]: origin queues and buffers, by the road they wait for
     arriving: ArrayLike = 0.0  # [period, class, node]
-    period_steps: int = 1
+    period_steps: int = 1  # how many steps a period of the weights lasts
     # A short road's one cell is longer than the road. Scale its rate down to the true length.
     true_length: bool = False
     # The last three add what the fluxes between cells give. Each is by [class, road], and holds for the whole run.

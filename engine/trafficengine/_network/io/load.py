@@ -42,6 +42,7 @@ def load(
     `scenario` is a TOML file, a mapping, or a list of them, laid over the network in order.
     `options`, such as `length_unit="ft"` or `demand="trips.csv"`, beat a scenario's [read] table.
     What had to be assumed is listed in `graph.graph["notes"]`. Bad input raises InputError.
+    `plugins` are modules or objects with hook implementations, such as a reader, beside those that are installed.
     """
     if not isinstance(path, str | os.PathLike | nx.Graph):
         raise InputError(f"load() takes the path of a network or a graph, not a {type(path).__name__}")
