@@ -64,7 +64,8 @@ class Streets:
         """The roads that may follow it, the way back among them."""
         scenario = self.scenario
         lanes = [scenario.roads[lane] for lane in scenario.bays.get(road, [road])]
-        return [k for k in scenario.nodes[self.target[road]].outgoing if any(k not in each.banned for each in lanes)]
+        leaving = (k for k in scenario.nodes[self.target[road]].outgoing if scenario.main_road(k) == k)
+        return [k for k in leaving if any(k not in each.banned for each in lanes)]
 
     @cached_property
     def stretch(self) -> Ints:

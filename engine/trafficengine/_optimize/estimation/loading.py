@@ -137,17 +137,18 @@ def _followed(scenario: Scenario, start: sparse.csr_array, moves: Moves, turns: 
 def _passing(scenario: Scenario, moves: Moves, turns: Sequence[Turn]) -> sparse.csr_array:
     """By [state, road or turn]: the part of the state's traffic that passes there."""
     roads, states = len(scenario.roads), len(moves.road)
-    on_roads = sparse.csr_array((np.ones(states), (np.arange(states), moves.road)), (states, roads))
+    main = np.array([scenario.main_road(k) for k in range(roads)])[moves.road]  # a count includes reserved lanes
+    on_roads = sparse.csr_array((np.ones(states), (np.arange(states), main)), (states, roads))
     if not turns:
         return on_roads
     lanes = [
         (lane * roads + onward, k)
         for k, (road, onward) in enumerate(turns)
-        for lane in (scenario.bays.get(road, [road]) if scenario.whole_road(onward) == onward else [road])
+        for lane in ([road, *scenario.bays.get(road, ())] if scenario.whole_road(onward) == onward else [road])
     ]
     keys, key = np.unique([key for key, _ in lanes], return_inverse=True)
     of_keys = sparse.csr_array((np.ones(len(key)), (key, [k for _, k in lanes])), (len(keys), len(turns)))
-    own = moves.road[moves.before] * roads + moves.road[moves.after]
+    own = main[moves.before] * roads + main[moves.after]
     place = keys.searchsorted(own).clip(max=len(keys) - 1)
     asked = np.flatnonzero(keys[place] == own)
     by_key = sparse.csr_array((moves.share[asked], (moves.before[asked], place[asked])), (states, len(keys)))
