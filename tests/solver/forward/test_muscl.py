@@ -148,3 +148,27 @@ def test_the_command_sets_the_scheme_and_a_result_keeps_it(tmp_path):
     refusal = CliRunner().invoke(main, [*arguments, "weno"])
     assert refusal.exit_code
     assert all(word in refusal.output for word in ("scheme", "godunov", "muscl"))
+
+
+@pytest.mark.parametrize("classes", [{"car": {}}, {"car": {}, "truck": {"pce": 2, "max_speed": 25}}])
+def test_a_platoon_that_meets_a_red_light_would_overfill_and_overdraw_cells(classes):
+    """Both limits on a flux bind here, in values and in derivatives."""
+    road = {"length": 200, "speed": 72, "initial_density": 10, "metering": [[0, 3000], [5, 0], [41, 3000]]}
+    road["jam_density"] = dict(zip(classes, (140, 139), strict=False))
+    settings = {"scheme": "muscl", "dt": 1, "duration": 70, "diagram": "greenshields", "classes": classes}
+    model = te.Model(network({"ab": road}, {"a": {"inflow": [[0, 2300], [33, 0]]}}, save_every=1, **settings))
+    result = model.run()
+    assert float(result.total_travel_time.sum()) == pytest.approx(Plain(model).run()[0], rel=1e-11)
+    assert 139 < np.einsum("tcx,c->tx", result.density, result.pce).max() <= 140 * (1 + 1e-11)
+    for control in ("inflow", "jam_density"):
+        problem = model.problem("total_travel_distance", control)
+        for move in 1e-7 * np.diag(x := problem.initial):
+            change = (problem.value(x + move) - problem.value(x - move)) / 2
+            assert problem.value_and_gradient(x)[1] @ move == pytest.approx(change, rel=1e-5)
+
+
+def test_the_number_of_threads_changes_no_digit(monkeypatch):
+    monkeypatch.setattr("trafficengine._solver.discretize.net.BLOCK_CELLS", 2)
+    graph = te.load(random_network(3, trips=True), {"scheme": "muscl", "dt": 2})
+    one, two = (te.Model(graph, threads=threads).gradient("delay", "speed") for threads in (1, 2))
+    np.testing.assert_array_equal(one.gradient_speed, two.gradient_speed)
