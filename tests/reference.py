@@ -42,7 +42,8 @@ def second_order(net, vehicles, density, inputs):
         inputs.jam_density.reshape(-1, len(density)),
     )
     differences = np.array([own - np.roll(own, 1, axis=1), np.roll(own, -1, axis=1) - own])
-    behind, ahead = differences**3 / (differences**2 + (1e-5 * jam + 1e-50) ** 2)
+    flat = 1e-3 / net.layout.grid.counts[net.layout.cell_road] ** 2 + 1e-10
+    behind, ahead = differences**3 / (differences**2 + (flat * jam + 1e-50) ** 2)
     half_slope = np.divide(behind * ahead, behind + ahead, out=0 * own, where=behind * ahead > 0)
     half_slope[:, net.first] = half_slope[:, net.last] = 0
     faces = own - half_slope, own + half_slope

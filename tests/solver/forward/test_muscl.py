@@ -70,8 +70,8 @@ def error_of(case, scheme, dt):
 
 @pytest.mark.parametrize("case", [light_traffic, a_queue, two_classes])
 def test_half_the_step_leaves_under_a_third_of_the_error(case):
-    coarse, middle, fine = (error_of(case, "muscl", dt) for dt in (2, 1, 0.5))
-    assert coarse > 3 * middle > 9 * fine
+    errors = np.array([error_of(case, "muscl", dt) for dt in (2, 1, 0.5, 0.25)])
+    assert (errors[:-1] / errors[1:]).min() > 3
     assert 1.7 < error_of(case, "godunov", 2) / error_of(case, "godunov", 1) < 2.3
 
 

@@ -6,7 +6,7 @@ from trafficengine._core.jit.sums import clear, copy_to
 from trafficengine._solver.adjoint.diagrams import evaluate_vjp
 from trafficengine._solver.adjoint.workspace import Gradient, ReverseScratch, ReverseStep
 from trafficengine._solver.discretize.arrays import Floats
-from trafficengine._solver.forward.muscl import BACK, FLAT, FRONT, kept_part, room_in, traffic_at
+from trafficengine._solver.forward.muscl import BACK, FRONT, flatness, kept_part, room_in, traffic_at
 from trafficengine._solver.forward.roads import cells_of, roads_of
 from trafficengine._solver.forward.workspace import TIE, TINY, Faces, Muscl, Run, Scratch, Span
 
@@ -133,14 +133,15 @@ def _reconstruct_vjp(
     for i in range(span.cells):
         mean_bar[i] += back_bar[i] + front_bar[i]
         half_bar[i] = front_bar[i] - back_bar[i]
-    for i in range(1, span.cells - 1):
-        if half[i] != 0:  # so not at a road's end either
-            flat = FLAT * jam[i] + TINY
-            for j in (i - 1, i):
-                by_difference, by_flat = _half_slope_partials(half[i], mean[j + 1] - mean[j], flat)
+    first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
+    for road in range(len(first)):
+        flat = flatness(1 + last[road] - first[road])
+        for i in range(first[road] + 1, last[road]):
+            for j in range(i - 1, i + 1 if half[i] else 0):
+                by_difference, by_flat = _half_slope_partials(half[i], mean[j + 1] - mean[j], flat * jam[i] + TINY)
                 mean_bar[j + 1] += half_bar[i] * by_difference
                 mean_bar[j] -= half_bar[i] * by_difference
-                jam_bar[i] += half_bar[i] * by_flat * FLAT
+                jam_bar[i] += half_bar[i] * by_flat * flat
     vehicles_bar, per_km = cells_of(net, state_bar, span, c), cells_of(net, net.roads.inverse_length, span, 0)
     for i in range(span.cells):
         vehicles_bar[i] += mean_bar[i] * per_km[i]

@@ -49,7 +49,7 @@ class Adjoint:
             numbers = np.zeros(3 * len(scratch.numbers)), np.zeros(len(scratch.numbers))
             tape = np.empty(WORDS_PER_ENTRY * entries)
             muscl_bar = muscl_arrays(layout, find_fractions_vjp, simulator.packed, self._packed, packed)
-            return Packed(ReverseScratch(scratch.share, scratch, *numbers, tape, *block_arrays(layout, 6), muscl_bar))
+            return Packed(ReverseScratch(scratch.share, scratch, muscl_bar, *numbers, tape, *block_arrays(layout, 6)))
 
         scratches, alone = simulator.pool.scratches, simulator.pool.alone
         self.pool = ThreadPool(

@@ -28,6 +28,7 @@ class Gradient(NamedTuple):
 class ReverseScratch(NamedTuple):
     share: Share
     forward: Scratch
+    muscl_bar: Muscl
     numbers: Floats  # memory for Taped numbers
     numbers_bar: Floats
     tape: Floats
@@ -37,7 +38,6 @@ class ReverseScratch(NamedTuple):
     supply_bar: Floats
     leaving_bar: Floats
     gain: Floats  # what moving one vehicle on from a cell is worth
-    muscl_bar: Muscl
 
 
 class ReverseStep(NamedTuple):

@@ -31,9 +31,6 @@ from trafficengine._solver.forward.terms import longest_block
 from trafficengine._solver.forward.workspace import TIE, TINY, Faces, Muscl, Run, Scratch, Span, Traffic
 
 BACK, FRONT = range(2)
-# Of the jam density. Smaller differences between cells fade from the slope, which rounds off the limiter's kinks.
-# Else the derivatives in steady traffic would depend on the signs of rounding errors.
-FLAT = 1e-5
 _compiled = cache(address)
 
 
@@ -79,6 +76,16 @@ def find_fractions(run: Run, muscl: Muscl, span: Span, state: Floats, density: F
 
 
 @inline
+def flatness(cells: int) -> float:
+    """On a road of so many cells, differences below this part of the jam density fade from the slope.
+
+    That rounds off the limiter's kinks. Else the derivatives in steady traffic would depend on the signs of rounding
+    errors. It falls as Δx², which keeps the scheme's order, but stays far above those errors.
+    """
+    return 1e-3 / cells**2 + 1e-10
+
+
+@inline
 def kept_part(difference: float, flat: float) -> float:
     """Of a difference between two cells: nearly all, unless it is as small as `flat`."""
     return difference * difference / (difference * difference + flat * flat)
@@ -98,11 +105,12 @@ def _reconstruct(run: Run, muscl: Muscl, span: Span, c: int, state: Floats) -> N
     jam = cells_of(net, run.inputs.jam_density, span, c)
     for i in range(span.cells):
         mean[i] = max(vehicles[i], 0.0) * per_km[i] + TINY
-    for i in range(span.cells - 2):
-        half[i + 1] = _half_slope(mean[i + 1] - mean[i], mean[i + 2] - mean[i + 1], FLAT * jam[i + 1] + TINY)
     first, last = roads_of(net.roads.first_cell, span), roads_of(net.roads.last_cell, span)
     for road in range(len(first)):
         half[first[road]] = half[last[road]] = 0.0
+        flat = flatness(1 + last[road] - first[road])
+        for i in range(first[road], last[road] - 1):
+            half[i + 1] = _half_slope(mean[i + 1] - mean[i], mean[i + 2] - mean[i + 1], flat * jam[i + 1] + TINY)
     back, front = muscl.now.density[BACK, c], muscl.now.density[FRONT, c]
     for i in range(span.cells):
         back[i], front[i] = mean[i] - half[i], mean[i] + half[i]

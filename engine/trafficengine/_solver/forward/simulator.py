@@ -243,7 +243,7 @@ def _scratches(layout: Layout, run: Packed, threads: int) -> list[Packed]:
     for first, end in pairwise(edges):
         order = np.array([*range(first, end), *reversed([*range(end, edges[-1]), *range(first)])], np.int64)
         muscl = muscl_arrays(layout, find_fractions, run)
-        scratch = Scratch(Share(piece_start, order), np.zeros(numbers.max()), *block_arrays(layout, 7), muscl)
+        scratch = Scratch(Share(piece_start, order), muscl, np.zeros(numbers.max()), *block_arrays(layout, 7))
         scratches.append(Packed(scratch))
     return scratches
 

@@ -251,6 +251,7 @@ class Scratch(NamedTuple):
     """One thread's scratch arrays, for the cells of one block and class."""
 
     share: Share
+    muscl: Muscl
     numbers: Floats  # for the tables of one node
     density: Floats  # of all classes, in car equivalents
     inverse: Floats  # 1 / density
@@ -259,7 +260,6 @@ class Scratch(NamedTuple):
     supply: Floats
     coming: Floats  # the vehicles that move into a cell
     seconds: Floats  # to cross it
-    muscl: Muscl
 
 
 class Span(NamedTuple):
