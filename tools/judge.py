@@ -13,7 +13,8 @@ import traceback
 from pathlib import Path
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-CITIES = [f"field/sumo/{city}/{city}.sumocfg" for city in ("cologne1", "cologne8", "ingolstadt7")]
+RESCO = "cologne1", "cologne3", "cologne8", "ingolstadt7", "ingolstadt21"
+CITIES = [f"field/sumo/{city}/{city}.sumocfg" for city in RESCO]
 TOWN = "field/sumo/bad_hersfeld/city.sumocfg"
 MEASURED = [f"field/sumo/{city}/{city}.sumocfg" for city in ("cologne8", "ingolstadt7", "ingolstadt21")]
 COUNTED = ("cologne8/cologne8", "acosta/run", "ingolstadt21/ingolstadt21")

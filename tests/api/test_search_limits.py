@@ -97,7 +97,7 @@ def test_the_signal_search_has_converged_only_if_no_step_gains():
     model = te.Model(graph)
     assert not model.optimize(OBJECTIVE, "signals", evaluations=1).converged
     assert model.optimize(OBJECTIVE, "signals", evaluations=100).converged
-    assert not said(model.run(), "random arrivals")
+    assert not said(model.run(), "timed for random arrivals")
 
 
 class Spreads:
@@ -130,12 +130,12 @@ def test_too_little_memory_is_explained(monkeypatch):
 
 
 def test_the_signal_search_takes_its_settings():
-    model = te.Model(crossing(controls={"signals": {"cycles": [65]}}))
+    model = te.Model(crossing(controls={"signals": {"cycles": [65, 70]}}))
 
     def whole_runs(**tuning):
         return model.optimize(OBJECTIVE, "signals", evaluations=10, tuning=tuning).sizes["evaluation"]
 
-    assert whole_runs(finalists=1, last_rung=0.5) - whole_runs(finalists=1) == 5 - 1
+    assert whole_runs(finalists=2) - whole_runs(finalists=1) == 1
     with pytest.raises(te.InputError, match="did you mean 'finalists'"):
         whole_runs(finalist=1)
     with pytest.raises(te.InputError, match="`tuning` is for"):

@@ -3,6 +3,7 @@
 A trip's delay is its time lost on the way and its wait to set out, over three seeds, with an extra hour for the last.
 """
 
+import re
 import statistics
 import subprocess
 import tempfile
@@ -37,18 +38,18 @@ def in_sumo(config: Path, plan: Path | None = None, seeds: tuple[int, ...] = (1,
 
 
 def judged_in_sumo(*configs: Path) -> None:
-    print("city          stated  ours   search (s)  as SUMO runs  trip time: SUMO  ours")
+    """The gains are seconds a trip. The search's time is that of the processor, on all cores together."""
+    print("city          stated   ours  gain: SUMO  model  signals  kept  search (s)")
     for config in configs:
-        started = time.perf_counter()
-        stated, trip = in_sumo(config)
-        one_run, started = (time.perf_counter() - started) / 3, time.perf_counter()
-        graph = te.load(config)
-        best = te.Model(graph).optimize("total_travel_time", "signals")
-        search = time.perf_counter() - started
+        started, model = time.process_time(), te.Model(te.load(config))
+        best = model.optimize("total_travel_time", "signals")
+        search = time.process_time() - started
         with tempfile.TemporaryDirectory() as folder:
             te.export(best, plan := Path(folder, "plan.add.xml"))
-            ours = in_sumo(config, plan)[0]
-        run = te.run(graph, {"duration": graph.graph["duration"] + 3600})
-        our_trip = 3600 * float(run["total_travel_time"].sum() / run["vehicles_demanded"].sum())
-        figures = f"{stated:6.1f} {ours:6.1f} {search:10.0f} {search / one_run:13.0f} {trip:16.1f} {our_trip:6.1f}"
+            stated, ours = in_sumo(config)[0], in_sumo(config, plan)[0]
+            signals = len(xml.parse(plan).findall("tlLogic"))
+        promised = 3600 * float((best["initial_objective"] - best["objective"]) / best["vehicles_demanded"].sum())
+        said = re.search(r"kept at (\w+) signal", best.attrs["notes"])
+        kept = said[1].replace("every", str(signals)) if said else "0"
+        figures = f"{stated:7.1f}{ours:7.1f}{stated - ours:12.1f}{promised:7.1f}{signals:9}{kept:>6}{search:12.0f}"
         print(f"{config.stem:<13}{figures}", flush=True)

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trafficengine._core.errors import InputError
+from trafficengine._network.scenario import some
 from trafficengine._network.schema import Control
 from trafficengine._network.signals import Signal, driven_nodes, signals_of
 from trafficengine._network.values import Rule
@@ -26,11 +28,10 @@ class Dial(NamedTuple):
 
 def signals(layout: Layout, control: Control) -> ControlVariables:
     """Each signal's offset comes first. Its greens are one group, whose sum a descent keeps, and with it the cycle."""
-    scenario, network = layout.scenario, layout.network
-    allowed = chosen(control.nodes, network.nodes, "node") & ~np.isin(network.nodes, list(driven_nodes(scenario)))
+    scenario = layout.scenario
     first = layout.inputs.offset("parameters") + starts([len(node.parameters) for node in scenario.nodes])
     dials, groups, links = list[Dial](), list[int](), list[tuple[int, int]]()
-    for number, signal in enumerate(each for each in signals_of(scenario) if allowed[list(each.nodes)].any()):
+    for number, signal in enumerate(_timed_by_the_clock(layout, control)):
         greens = [k for k, stage in enumerate(signal.stages) if stage.least is not None]
         for stage in (None, *greens):
             for node, timing in signal.nodes.items():
@@ -50,6 +51,21 @@ def signals(layout: Layout, control: Control) -> ControlVariables:
         "timing", labels, "s", np.arange(len(dials)), None, lower, upper, Links(dial, low, low + 1, np.ones(len(low))),
         np.array(groups, np.int64), weights=True, keeps_sum=True, keys=dials, steady=True,
     )  # fmt: skip
+
+
+def _timed_by_the_clock(layout: Layout, control: Control) -> list[Signal]:
+    """The chosen signals, but for those that a controller drives."""
+    scenario, nodes = layout.scenario, layout.network.nodes
+    named, driven = chosen(control.nodes, nodes, "node"), np.isin(nodes, list(driven_nodes(scenario)))
+    wanted = [each for each in signals_of(scenario) if named[list(each.nodes)].any()]
+    free = [each for each in wanted if (named & ~driven)[list(each.nodes)].any()]
+    if others := [each.name for each in wanted if each not in free]:
+        cause = f"a controller drives {some(others, 'signal')}"
+        remedy = "To give such signals fixed plans, set `controllers = []` in the scenario"
+        if not free:
+            raise InputError(f"there is nothing to control, as {cause}. {remedy}")
+        scenario.note(f"The control 'signals' leaves some out, as {cause}. {remedy}.")
+    return free
 
 
 def _limits(dial: Dial) -> tuple[float, float, bool]:

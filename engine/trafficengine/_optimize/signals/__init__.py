@@ -1,1 +1,1 @@
-"""The search for signal timings: cycles from outside, and greens and offsets by gradient, under random arrivals."""
+"""The search for signal timings: cycles from outside, and greens and offsets by gradient."""

@@ -25,7 +25,8 @@ class Plans:
         self.controls, dials = controls, controls.blocks[0].variables.keys
         self.offsets, self.greens = np.flatnonzero(controls.group == NONE), np.flatnonzero(controls.group != NONE)
         self.signals: list[Signal] = [dials[k].signal for k in self.offsets.tolist()]
-        self.owner = np.searchsorted(self.offsets, self.greens) - 1  # by green: its signal
+        self.signal = np.searchsorted(self.offsets, np.arange(controls.size), "right") - 1  # by control
+        self.owner = self.signal[self.greens]
         self.lower, self.upper = controls.lower[self.greens], controls.upper[self.greens]
         self.clearance = np.array([signal.cycle for signal in self.signals]) - self.summed(controls.stated[self.greens])
 
@@ -35,6 +36,12 @@ class Plans:
     def mean(self, by_green: Floats) -> Floats:
         """By green: the mean over its signal."""
         return (self.summed(by_green) / np.bincount(self.owner, minlength=len(self.signals)).clip(1))[self.owner]
+
+    def at_fixed_cycles(self, gradient: Floats) -> Floats:
+        """Without the part that would change a cycle."""
+        gradient = gradient.copy()
+        gradient[self.greens] -= self.mean(gradient[self.greens])
+        return gradient
 
     def cycles(self, plan: Floats) -> Floats:
         return self.clearance + self.summed(plan[self.greens])

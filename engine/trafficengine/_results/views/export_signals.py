@@ -6,7 +6,7 @@ from xml.etree import ElementTree as xml
 import numpy as np
 
 from trafficengine._core.errors import InputError
-from trafficengine._network.signals import Signal, stages_for
+from trafficengine._network.signals import Signal, driven_nodes, stages_for
 from trafficengine._results.views.subject import Subject
 
 
@@ -34,13 +34,16 @@ def timing_table(subject: Subject) -> dict[str, np.ndarray]:
 
 
 def write_sumo(path: Path, subject: Subject) -> None:
-    root = xml.Element("additional")
+    """A signal that a controller drives is left out, so SUMO keeps its own program for it."""
+    root, driven, nodes = xml.Element("additional"), driven_nodes(subject.scenario), subject.scenario.nodes
     for signal in _signals(subject):
         if not all(stage.state for stage in signal.stages):
             raise InputError(
                 f"the signal {signal.name!r} is not from a SUMO network, so its phases have no `state`; "
                 "state those, or export a timing table with --signals"
             )
+        if all(nodes[node].name in driven for node in signal.nodes):
+            continue
         offset = f"{signal.offset % signal.cycle:.10g}"
         program = xml.SubElement(
             root, "tlLogic", id=signal.name, type="static", programID="trafficengine", offset=offset
