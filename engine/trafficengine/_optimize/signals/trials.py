@@ -1,19 +1,17 @@
 """Tries signal plans: on whole runs to rank them, and on excerpts of a run to improve them."""
 
-import copy
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from trafficengine._optimize.controls.blocks import Target
-from trafficengine._optimize.controls.vector import Controls, cut
+from trafficengine._network.variation import Variation
+from trafficengine._optimize.controls.vector import Controls
+from trafficengine._optimize.days.events import ControlsOnADay, Day, VariedEvents
 from trafficengine._optimize.methods.adam import Adam
 from trafficengine._optimize.methods.multistart import Searcher
 from trafficengine._optimize.problem import Problem
-from trafficengine._optimize.signals.arrivals import Arrivals
 from trafficengine._optimize.signals.excerpts import Gradient, Walk, excerpts_of
 from trafficengine._optimize.signals.plans import Plans
 from trafficengine._optimize.signals.traffic import StatedTraffic
@@ -44,18 +42,16 @@ class Trials:
         self.searcher, self.plans, self.seed, self.tuning = searcher, plans, seed, tuning
         problem, self.objective = searcher.problem, searcher.problem.objectives[0]
         self.traffic = StatedTraffic(problem, plans.signals)
-        is_steady = problem.layout.scenario.settings.random_delay
-        self.arrivals = None if is_steady else Arrivals(problem.controls, tuning.arrival_period)
-        self._controls = self.arrivals.controls if self.arrivals else _with_inflow_events(problem.controls)
-        self._own = threading.local()
+        self.arrivals = not problem.layout.scenario.settings.random_delay  # whether they are drawn
+        variation = Variation(seed=seed, arrivals="poisson" if self.arrivals else "steady")
+        self._days = VariedEvents(
+            problem.layout, variation, problem.controls, period=tuning.arrival_period, fixed_total=True
+        )
+        self._demand = 1.0 if self.arrivals else tuning.design_factor
+        self._controls, self._own = self._day(0, 0), threading.local()
 
-    def _day(self, *key: int) -> Controls:
-        if self.arrivals:
-            return self.arrivals.draw((self.seed, *key))
-        design, values = copy.copy(self._controls), self._controls.events.value.copy()
-        values[design.layout.inputs.among("inflow", design.events.low)[0]] *= self.tuning.design_factor
-        design.events = design.events._replace(value=values)
-        return design
+    def _day(self, series: int, number: int) -> Controls:
+        return ControlsOnADay(self.searcher.problem.controls, self._days, Day(series * 2**32 + number, self._demand))
 
     def _replications(self) -> Iterator[Controls]:
         return (self._day(0, k) for k in range(self.tuning.replications if self.arrivals else 1))
@@ -76,7 +72,7 @@ class Trials:
         value = float(np.mean([self.objective.value(each[:-1]) for each in sums]))
         penalty = abs(value) * self.tuning.long_cycle_cost * float(self.plans.cycles(plan).mean()) / 60
         hours = np.mean([each[-1][:, 0] for each in sums], axis=0) * self.traffic.duration
-        moving = self.traffic.moving * (1 if self.arrivals else self.tuning.design_factor)
+        moving = self.traffic.moving * self._demand
         delays = (hours[: len(moving)] - moving).clip(0)
         return Trial(self.objective.sense * value + penalty, value, plan, delays, float(hours.sum()))
 
@@ -117,10 +113,3 @@ class Trials:
         nearby = (plans.within(trial.plan - step * way, plans.cycles(trial.plan)) for way in ways for step in _PROBES)
         least = trial.merit - self.tuning.tolerance * abs(trial.value)
         return all(self.judged(plans.rounded(plan)).merit >= least for plan in nearby)
-
-
-def _with_inflow_events(controls: Controls) -> Controls:
-    """Also for the origins whose flow never changes."""
-    layout = controls.layout
-    low = layout.inputs.offset("inflow") + np.arange(len(layout.inputs.inflow))
-    return Controls(replace(layout, events=cut(layout, [Target(low, low + 1, np.zeros(1, np.int64))])), controls.blocks)
