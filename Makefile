@@ -49,7 +49,7 @@ $(VENV)/installed-test: $(VENV)/installed
 	touch $@
 
 $(VENV)/installed-docs: $(VENV)/installed
-	$(BIN)/pip install --quiet --editable ".[docs]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[docs]"
 	touch $@
 
 $(VENV)/installed-judge: $(VENV)/installed-test
