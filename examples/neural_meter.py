@@ -40,15 +40,15 @@ plugins, days = [sys.modules[__name__]], {"demand": 0.1, "capacity": 0.03}
 
 
 def trained(meter: dict, starts: int) -> xr.Dataset:
-    """Minimise the mean delay of 24 days, and then run 100 others."""
-    scenario = {"controllers": {"meter": meter}, "variation": {**days, "days": 24, "seed": 1}}
+    """Minimise the mean delay of 48 days with up to 120 gradients, and then run 1,000 other days."""
+    scenario = {"controllers": {"meter": meter}, "variation": {**days, "days": 48, "seed": 1}}
     model = te.Model(te.load(freeway, scenario, plugins=plugins), plugins=plugins)
-    best = model.optimize("delay", "parameters", starts=starts, evaluations=100, check=False)
-    return te.run(model.graph, [model.scenario(best), {"variation": {"days": 100, "seed": 2}}], plugins=plugins)
+    best = model.optimize("delay", "parameters", starts=starts, evaluations=120 // starts, check=False)
+    return te.run(model.graph, [model.scenario(best), {"variation": {"days": 1000, "seed": 2}}], plugins=plugins)
 
 
 if __name__ == "__main__":
-    alinea = trained({"type": "alinea", "road": "ramp", "watch": "main", "every": 30}, starts=4)
+    alinea = trained({"type": "alinea", "road": "ramp", "watch": "main", "every": 30}, starts=3)
     neural = trained({"type": "neural"}, starts=1)
     change = te.compare(alinea, neural).sel(figure="delay")
     print(change[["before", "after", "change_low", "change_high"]].to_pandas())  # h of delay: ALINEA, then the network

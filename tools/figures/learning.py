@@ -1,5 +1,6 @@
-"""What a gradient through JAX costs beside the engine's own."""
+"""What a gradient through JAX costs beside the engine's own, and how the example's neural meter does."""
 
+import runpy
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -20,6 +21,15 @@ def jax_cost(*paths: Path) -> None:
     print("network, controls, gradient in ms; over that: jit(grad), jit(vmap(grad)) for each member; error")
     for path in (NETWORK, NETWORK.with_name("town.graphml"), *paths):
         print(path.stem, *_costs(jax, te.load(path)), sep=", ")
+
+
+def neural_meter() -> None:
+    found = runpy.run_path(str(NETWORK.parents[1] / "examples" / "neural_meter.py"), run_name="__main__")
+    alinea, neural = (found[name].delay.values.ravel() for name in ("alinea", "neural"))
+    print(f"The network is better on {(neural < alinea).mean():.0%} of the days, and at most", end=" ")
+    print(f"{(neural - alinea).max():.0f} h worse.\nmeter, mean, median, mean of the worst tenth (h of delay)")
+    for name, days in (("ALINEA", alinea), ("network", neural)):
+        print(f"{name}, {days.mean():.1f}, {np.median(days):.1f}, {np.sort(days)[-len(days) // 10 :].mean():.1f}")
 
 
 def _costs(jax: Any, graph: Any) -> list[str]:
