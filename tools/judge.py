@@ -42,6 +42,8 @@ SECTIONS = {
     "real_counts": ("counts.on_real_counts", "counts.md", "field/counts/bologna", "field/counts/san_jose_3junction"),
     "control": ("control.side_by_side", "feedback.md", I15),
     "schemes": ("schemes.error_against_time", "step-error.md"),
+    "jax": ("learning.jax_cost", "learning.md", "data/tntp/Anaheim"),
+    "neural_meter": ("learning.neural_meter", "learning.md"),
     "junctions": ("junctions.against_the_manual", "tables.md"),
     "incident": ("incident.by_compliance", "assignment.md"),
     "days": ("days.how_sure", "uncertainty.md"),

@@ -1,6 +1,8 @@
 """Controllers with arrays of weights, and parameters that are left at their defaults."""
 
 import math
+import runpy
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,6 +13,8 @@ from networks import ramp
 from trafficengine.plugin import Actuator, Controller, Sensor, Wiring, hookimpl
 from trafficengine.testing import assert_plugin
 
+ROOT = Path(__file__).parents[2]
+SCRIPT = ROOT / "examples" / "neural_meter.py"
 RANDOM = np.random.default_rng(0)
 START = {"w": RANDOM.normal(size=(4, 3)), "b": RANDOM.normal(size=4), "v": RANDOM.normal(size=4) / 3}
 
@@ -170,3 +174,12 @@ def test_a_junctions_default_can_be_tuned():
     graph.nodes["m"]["junction"] = "capacity_drop"
     best = (model := te.Model(graph)).optimize("delay", "parameters", evaluations=5)
     assert model.scenario(best)["nodes"]["m"]["junction"]["drop"] == pytest.approx(0.025)
+
+
+def test_the_manual_shows_the_neural_meter_as_it_is():
+    assert SCRIPT.read_text("utf-8") in (ROOT / "docs" / "learning.md").read_text("utf-8")
+
+
+@pytest.mark.judge
+def test_the_neural_meter_beats_tuned_alinea_on_unseen_days():
+    assert runpy.run_path(str(SCRIPT), run_name="__main__")["change"].change_high < 0
