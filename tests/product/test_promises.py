@@ -3,6 +3,7 @@
 import pickle
 from pathlib import Path
 
+import networkx as nx
 import pytest
 import xarray as xr
 
@@ -98,3 +99,12 @@ def test_files_of_format_1_are_read_run_again_continued_and_shown(tmp_path):
     assert continued.density[-1].values == pytest.approx(te.run(graph).density[-1].values, abs=1e-9)
     te.export(STORED / "format_1.nc", tmp_path / "roads.csv")
     assert len((tmp_path / "roads.csv").read_text("utf-8-sig").splitlines()) == 4
+
+
+@pytest.mark.parametrize("key", ["scheme", "variation"])
+def test_a_file_may_use_a_later_key_s_name_for_a_label_of_its_own(key):
+    graph = nx.DiGraph(duration=60, **{key: "30 zone"})
+    graph.add_edge("a", "b", length=100, speed=50, initial_density=10)
+    assert f"`{key}` is '30 zone'" in te.run(graph).attrs["notes"]
+    with pytest.raises(te.InputError, match=key):
+        te.run(graph, {key: "muscle" if key == "scheme" else {"day": 3}})
