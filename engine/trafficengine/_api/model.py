@@ -229,8 +229,8 @@ class Model:
         The first of the `starts` (1) is the scenario as stated, and the others are random. Each may take so many
         `evaluations` (1000). Ctrl-C ends the search and gives the best so far. `scheduler` is a Dask address.
 
-        The control "signals" alone has a search of its own, with 4 `starts` and 200 `evaluations`, whose other settings
-        `tuning` changes by name: see docs/signals.md.
+        The control "signals" alone has a search of its own, with 4 `starts` and 200 `evaluations`, or 2 and 60 under
+        `random_delay`. `tuning` changes its other settings by name: see docs/signals.md.
 
         With `variation`, the objective is the mean over the days, or over the worst part `risk` of them, and the
         constraints hold on each. Unless `check` is false, the result has `checked_objective` and
