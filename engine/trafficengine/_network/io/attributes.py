@@ -72,9 +72,7 @@ def _settings(survey: Survey) -> dict[str, Any]:
     if survey.osm and not survey.tidied:
         settings = {key: value for key, value in settings.items() if not _OSMNX_SETTINGS.fullmatch(key)}
     for key in [key for key in ("scheme", "variation") if _is_a_label(key, settings.get(key))]:
-        survey.notes.append(
-            f"The graph's `{key}` is {settings.pop(key)!r:.60}, which is not ours, and is ignored."
-        )
+        survey.notes.append(f"The graph's `{key}` is {settings.pop(key)!r:.60}, which is not ours, and is ignored.")
     decode_text(settings, GRAPH_KEYS, "the network", survey.problems)
     return settings
 
