@@ -35,7 +35,7 @@ NEW = {
     "testing": "",
     "plugin": "Actuator Controller Crossing Link Loop Names RoadNames Sensor Series Site Stage Table Timing "
     "ReadOption Tracked TripReader Trips Wiring",
-    "Model": "control problem start",
+    "Model": "control function problem start",
     "commands": "calibrate compare control",
 }
 

@@ -27,7 +27,7 @@ _SETTINGS = {
     "scheme": "The numerical scheme: godunov, or muscl for second order.",
     "save_every": "The time between saved frames.",
     "demand_scale": "Multiply all demand, stated or synthetic, by this.",
-    "routing": "How trips find their way: equilibrium, shortest or reactive.",
+    "routing": "How trips find their way: equilibrium, shortest, departure or reactive.",
 }
 _SUFFIXES = (
     ".gz", ".bz2", ".xz", ".zip", ".graphml", ".gml", ".xml", ".geojson", ".json", ".tntp", ".csv", ".nc",

@@ -11,6 +11,7 @@ from pathlib import Path
 from trafficengine._core.errors import InputError
 from trafficengine._core.guard import PathLike, current, is_among
 
+FORMAT_VERSION = 1
 RESULT, SCENARIO = (".nc",), (".toml", ".txt")
 # Of the formats that are read or written, and the files that go with them.
 KNOWN_SUFFIXES = (

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from trafficengine._core.writing import FORMAT_VERSION
 from trafficengine._network.io.records import Parts, Values
 from trafficengine._network.scenario import Road, Scenario
-from trafficengine._network.schema import FORMAT_VERSION
 from trafficengine._network.values import ZERO, ByClass, written
 
 LANE_WIDTH = 3.5  # m

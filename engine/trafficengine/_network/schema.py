@@ -6,10 +6,9 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from trafficengine._core.errors import InputError, Problems, suggest
+from trafficengine._core.writing import FORMAT_VERSION
 from trafficengine._network.values import UNLIMITED, ByClass, Rule, Schedule
 from trafficengine._network.variation import Variation
-
-FORMAT_VERSION = 1
 
 SHARE = Rule("number", most=1.0, absent=0.0, from_first=True)
 FLOW = Rule("flow", absent=0.0, split=True)

@@ -12,10 +12,10 @@ import xarray as xr
 from xarray.core.indexing import ExplicitlyIndexed
 
 from trafficengine._core.errors import InputError
+from trafficengine._core.writing import FORMAT_VERSION
 from trafficengine._network.io.load import from_json
 from trafficengine._network.io.records import Parts
 from trafficengine._network.io.write import packed_json
-from trafficengine._network.schema import FORMAT_VERSION
 from trafficengine._results.catalogue import attributes, declared
 from trafficengine._results.files import input_marks
 from trafficengine._results.mesh import mesh_variables

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from trafficengine._core.errors import InputError
 from trafficengine._core.guard import current, is_among, marks, note_read
-from trafficengine._core.writing import RESULT, PathLike, replacing
-from trafficengine._network.schema import FORMAT_VERSION
+from trafficengine._core.writing import FORMAT_VERSION, RESULT, PathLike, replacing
 from trafficengine._results.opened import let_go, open_lazily
 
 if TYPE_CHECKING:

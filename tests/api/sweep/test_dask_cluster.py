@@ -101,6 +101,7 @@ def test_an_interrupted_search_gives_its_best_so_far(cluster, cases):
     assert len(heard) < 500
 
 
+@pytest.mark.judge
 def test_files_that_a_scenario_names_travel_with_it(cluster, cases, tmp_path):
     """They are gone before any case starts, as on a machine that never had them."""
     grid = {"y": [-1000.0, 4000.0], "x": [-1000.0, 4000.0]}

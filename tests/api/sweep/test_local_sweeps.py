@@ -65,6 +65,7 @@ def test_cases_that_fail_or_crash_lose_no_others_and_are_tried_again(probe, tmp_
         xr.testing.assert_identical(saved.load(), second)
 
 
+@pytest.mark.judge
 def test_an_interrupted_sweep_stops_its_workers_and_resumes_with_what_is_left(probe, tmp_path):
     def interrupt(done, total, words):
         if done == 2:
@@ -90,6 +91,7 @@ def test_an_interrupted_sweep_stops_its_workers_and_resumes_with_what_is_left(pr
     np.testing.assert_allclose(run(busier).vehicles_demanded[:, 0], [2, 4, 6])
 
 
+@pytest.mark.judge
 def test_a_changed_trip_table_is_run_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     graph = network({"ab": {}}, duration=3600, dt=10, demand=[{"origin": "a", "destination": "b", "flow": 1}])
@@ -101,6 +103,7 @@ def test_a_changed_trip_table_is_run_again(tmp_path, monkeypatch):
         assert result.attrs["reused"] == reused
 
 
+@pytest.mark.judge
 def test_the_command_runs_a_table_whose_cases_differ_in_shape(cases, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "cases.csv").write_text(

@@ -143,9 +143,9 @@ def test_a_trip_table_names_the_columns_that_others_overrule(tmp_path):
 
 def test_an_unknown_key_of_the_graph_is_named():
     graph = network({"ab": {}}, {"a": {"inflow": 100}})
-    graph.graph["scheme"] = "muscl"
+    graph.graph["weather"] = "rain"
     model = te.Model(graph)
-    assert any("scheme" in sentence for sentence in [*model.notes, *model.warnings])
+    assert any("weather" in sentence for sentence in [*model.notes, *model.warnings])
 
 
 class Mine:

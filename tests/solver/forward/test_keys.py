@@ -78,7 +78,7 @@ def test_a_road_that_opens_inside_a_step_takes_that_part_of_its_capacity(keys):
 
 
 def test_no_lanes_is_refused_with_the_way_to_close_a_road():
-    with pytest.raises(te.InputError, match=r"works.*lanes.*capacity = 0"):
+    with pytest.raises(te.InputError, match=r"works.*lanes.*closed = true"):
         works("triangular", lanes=0)
 
 
