@@ -13,8 +13,7 @@ def with_stated_plans(trials: Trials, best: Trial, stated: Trial, may_keep: Flag
 
     A signal is in doubt if its delay falls by less than its error. It may still serve its neighbours, or an objective
     other than delay. So a group in doubt goes back only if a run shows that the objective loses less than their errors.
-    Otherwise each half of it is tried. That may put others in doubt. What is left must gain more than its errors, and
-    under `random_delay` must lose nothing at the stated demand.
+    Otherwise each half of it is tried. That may put others in doubt. What is left must gain more than its errors.
     With a `common` cycle, signals that got another than their stated one go back all together or not at all.
     """
     plans, sense = trials.plans, trials.objective.sense
@@ -32,16 +31,10 @@ def with_stated_plans(trials: Trials, best: Trial, stated: Trial, may_keep: Flag
                 best, kept[group] = trial, True
             elif len(group) > 1:
                 groups += np.array_split(group, 2)
-    if may_keep.all() and not (common and np.ptp(cycles)):
-        is_unsure = sense * (stated.value - best.value) <= worth * errors[~kept].sum()
-        if is_unsure or (not trials.arrivals and _loses_as_stated(trials, best.plan)):
-            return stated, may_keep
+    is_unsure = sense * (stated.value - best.value) <= worth * errors[~kept].sum()
+    if is_unsure and may_keep.all() and not (common and np.ptp(cycles)):
+        return stated, may_keep
     return best, kept
-
-
-def _loses_as_stated(trials: Trials, plan: Floats) -> bool:
-    objective = trials.objective
-    return objective.sense * (trials.searcher.problem.values(plan)[0] - objective.value(trials.traffic.sums)) > 0
 
 
 def _errors(trials: Trials, best: Trial, stated: Trial) -> Floats:

@@ -117,10 +117,7 @@ def _notes(trials: Trials, best: Trial, kept: Flags, cycles: Sequence[Any]) -> l
             "steady arrivals."
         )
     elif len(lengths):
-        notes.append(
-            f"The new plans have cycles of {listed} s. To have green to spare, they are timed for "
-            f"{trials.tuning.design_factor:g} times the demand. The result's own figures are for the stated demand."
-        )
+        notes.append(f"The new plans have cycles of {listed} s.")
     if kept.any():
         names = some([signal.name for signal, keeps in zip(plans.signals, kept, strict=True) if keeps], "signal")
         notes.append(

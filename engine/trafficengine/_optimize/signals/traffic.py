@@ -11,6 +11,7 @@ from trafficengine._optimize.problem import Problem
 from trafficengine._solver.discretize.arrays import NONE, Floats, Ints
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import Simulator
+from trafficengine._solver.forward.terms import NamedTerm
 from trafficengine.plugin import Series, Term
 
 _BUSY = 0.25  # of the most vehicles that are ever on the signals' approaches
@@ -30,7 +31,7 @@ class StatedTraffic:
         series = Series("flow", every, edges=whole), Series("vehicles", every, gauge=~near * 1)
         objective = problem.objectives[0]
         timed = _by_the_hour([term for _, term in objective.terms])
-        terms = [*objective.terms, *(("the traffic", each) for each in (*timed, *series))]
+        terms: list[NamedTerm] = [*objective.terms, *(("the traffic", each) for each in (*timed, *series))]
         simulator = Simulator(layout, terms)
         if problem.state is not None:
             simulator.initial_state = problem.state

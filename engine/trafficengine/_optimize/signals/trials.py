@@ -34,8 +34,7 @@ class Trial(NamedTuple):
 class Trials:
     """Several threads may use it at once.
 
-    Plans are made for the *design demand*, so that they have green to spare. Under `random_delay` that is the stated
-    one times `design_factor`, and otherwise it has random arrivals.
+    A plan for steady arrivals has no green to spare. So arrivals are drawn, unless `random_delay` accounts for them.
     """
 
     def __init__(self, searcher: Searcher, plans: Plans, seed: int, tuning: SignalTuning) -> None:
@@ -47,11 +46,10 @@ class Trials:
         self._days = VariedEvents(
             problem.layout, variation, problem.controls, period=tuning.arrival_period, fixed_total=True
         )
-        self._demand = 1.0 if self.arrivals else tuning.design_factor
         self._controls, self._own = self._day(0, 0), threading.local()
 
     def _day(self, series: int, number: int) -> Controls:
-        return ControlsOnADay(self.searcher.problem.controls, self._days, Day(series * 2**32 + number, self._demand))
+        return ControlsOnADay(self.searcher.problem.controls, self._days, Day(series * 2**32 + number))
 
     def _replications(self) -> Iterator[Controls]:
         return (self._day(0, k) for k in range(self.tuning.replications if self.arrivals else 1))
@@ -72,7 +70,7 @@ class Trials:
         value = float(np.mean([self.objective.value(each[:-1]) for each in sums]))
         penalty = abs(value) * self.tuning.long_cycle_cost * float(self.plans.cycles(plan).mean()) / 60
         hours = np.mean([each[-1][:, 0] for each in sums], axis=0) * self.traffic.duration
-        moving = self.traffic.moving * self._demand
+        moving = self.traffic.moving
         delays = (hours[: len(moving)] - moving).clip(0)
         return Trial(self.objective.sense * value + penalty, value, plan, delays, float(hours.sum()))
 

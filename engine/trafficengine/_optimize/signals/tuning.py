@@ -19,6 +19,5 @@ class SignalTuning(Tuning):
     tolerance: Amount = 1e-3  # of the objective: a plan has converged if no short step gains so much
     arrival_period: Duration = 20.0  # the vehicles that set out in each such time are one Poisson draw
     excerpt: Positive = 3.4  # cycles, for one gradient; not whole, so that each starts elsewhere in the cycle
-    design_factor: Positive = 1.1  # under `random_delay`, plans are made for this times the demand
-    model_error: Fraction = 0.25  # of a signal's delay, if its whole plan changes; with less gain it keeps its plan
+    model_error: Fraction = 0.1  # of a signal's delay, if its whole plan changes; with less gain it keeps its plan
     platoon_time: Duration = 180.0  # signals further apart get no green wave, as a platoon has dispersed by then
