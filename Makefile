@@ -1,7 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+INSTALL ?= $(BIN)/pip install --quiet
 LOWEST = build/lowest
+
+# Tests start many processes, each of which would otherwise compile every module that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test judge test-lowest lint docs
 
@@ -11,9 +15,7 @@ demo: $(VENV)/installed
 	$(BIN)/trafficengine report demo/town.nc -o demo/town.html
 	@echo "Open demo/town.html in a browser."
 
-# Tests start many processes, each of which would compile the source again where Python keeps no bytecode by itself.
 test: $(VENV)/installed-test
-	$(BIN)/python -m compileall -q engine plugins/trafficengine_plugins
 	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder -m "not judge"
 
 # With SECTIONS="signals fitted", only those figures are printed, and no tests run.
@@ -22,7 +24,7 @@ judge: $(VENV)/installed-judge
 	$(BIN)/python tools/judge.py $(SECTIONS)
 
 test-lowest: $(VENV)/installed
-	$(BIN)/pip install --quiet uv
+	$(INSTALL) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml --extra formats
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable . eclipse-sumo hypothesis pytest
@@ -40,18 +42,18 @@ docs: $(VENV)/installed-docs
 	@echo "Open build/manual/index.html in a browser. To search it, run $(BIN)/mkdocs serve."
 
 $(VENV)/installed: pyproject.toml
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
 	touch $@
 
 $(VENV)/installed-test: $(VENV)/installed
-	$(BIN)/pip install --quiet --editable ".[test,lint]"
+	$(INSTALL) --editable ".[test,lint]"
 	touch $@
 
 $(VENV)/installed-docs: $(VENV)/installed
-	$(BIN)/pip install --quiet --no-compile --editable ".[docs]"
+	$(INSTALL) --editable ".[docs]"
 	touch $@
 
 $(VENV)/installed-judge: $(VENV)/installed-test
-	$(BIN)/pip install --quiet --editable ".[judge]"
+	$(INSTALL) --editable ".[judge]"
 	touch $@

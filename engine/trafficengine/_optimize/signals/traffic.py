@@ -11,7 +11,6 @@ from trafficengine._optimize.problem import Problem
 from trafficengine._solver.discretize.arrays import NONE, Floats, Ints
 from trafficengine._solver.discretize.layout import Layout
 from trafficengine._solver.forward.simulator import Simulator
-from trafficengine._solver.forward.terms import NamedTerm
 from trafficengine.plugin import Series, Term
 
 _BUSY = 0.25  # of the most vehicles that are ever on the signals' approaches
@@ -31,8 +30,8 @@ class StatedTraffic:
         series = Series("flow", every, edges=whole), Series("vehicles", every, gauge=~near * 1)
         objective = problem.objectives[0]
         timed = _by_the_hour([term for _, term in objective.terms])
-        terms: list[NamedTerm] = [*objective.terms, *(("the traffic", each) for each in (*timed, *series))]
-        simulator = Simulator(layout, terms)
+        own: list[Term | Series] = [*timed, *series]
+        simulator = Simulator(layout, [*objective.terms, *(("the traffic", each) for each in own)])
         if problem.state is not None:
             simulator.initial_state = problem.state
         *sums, flow, vehicles = simulator.simulate()
