@@ -106,5 +106,6 @@ def test_a_file_may_use_a_later_key_s_name_for_a_label_of_its_own(key):
     graph = nx.DiGraph(duration=60, **{key: "30 zone"})
     graph.add_edge("a", "b", length=100, speed=50, initial_density=10)
     assert f"`{key}` is '30 zone'" in te.run(graph).attrs["notes"]
-    with pytest.raises(te.InputError, match=key):
-        te.run(graph, {key: "muscle" if key == "scheme" else {"day": 3}})
+    for wrong in ("muscle" if key == "scheme" else {"day": 3}, "30 zone", 20):  # but a scenario may not
+        with pytest.raises(te.InputError, match=key):
+            te.run(graph, {key: wrong})

@@ -44,14 +44,14 @@ def best_green():
 
 @pytest.mark.parametrize("objective", [OBJECTIVE, "delay", "max:mean_speed"])
 def test_a_poor_plan_is_mended_and_a_good_one_is_kept(best_green, objective):
-    plans, notes = timed(crossings({"poor": 24, "good": best_green - 1}), objective)
+    plans, notes = timed(crossings({"poor": 24, "good": best_green - 0.5}), objective)
     assert plans["poor"][1] == pytest.approx(best_green, abs=1)
-    assert plans["good"] == (0, best_green - 1)
+    assert plans["good"] == (0, best_green - 0.5)
     assert "kept at 1 signal ('good')" in notes and "timed for random arrivals" not in notes
 
 
 def test_with_no_error_every_gain_is_taken(best_green):
-    graph = crossings({"a": best_green - 1})
+    graph = crossings({"a": best_green - 0.5})
     assert "kept at every signal" in timed(graph)[1]
     plans, notes = timed(graph, tuning={"model_error": 0})
     assert plans["a"][1] == pytest.approx(best_green) and "is kept" not in notes

@@ -71,14 +71,19 @@ def _settings(survey: Survey) -> dict[str, Any]:
     settings = {key: value for key, value in filled(survey.draft.settings).items() if key not in _GRAPH_TAGS}
     if survey.osm and not survey.tidied:
         settings = {key: value for key, value in settings.items() if not _OSMNX_SETTINGS.fullmatch(key)}
-    for key in [key for key in ("scheme", "variation") if _is_a_label(key, settings.get(key))]:
+    for key in labels_in(settings):
         survey.notes.append(f"The graph's `{key}` is {settings.pop(key)!r:.60}, which is not ours, and is ignored.")
     decode_text(settings, GRAPH_KEYS, "the network", survey.problems)
     return settings
 
 
+def labels_in(settings: Mapping[str, Any]) -> dict[str, str]:
+    """The keys whose name a file uses for words of its own, as in `scheme = "30 zone"`, with what we would expect."""
+    expected = {"scheme": "godunov or muscl", "variation": "a table, such as { days = 20, demand = 0.1 }"}
+    return {key: words for key, words in expected.items() if _is_a_label(key, settings.get(key))}
+
+
 def _is_a_label(key: str, value: Any) -> bool:
-    """Whether a file uses the name of one of our later keys for words of its own, as in `scheme = "30 zone"`."""
     if not isinstance(value, str | int | float) or truth(value) is False:
         return False
     return not (resembles(str(value).lower(), ("godunov", "muscl")) if key == "scheme" else str(value).startswith("{"))

@@ -12,6 +12,7 @@ import networkx as nx
 from trafficengine._core.errors import InputError, Problems, suggest
 from trafficengine._network.assumed import with_assumed_capacity
 from trafficengine._network.fixed_demand import SHAPING, is_bare, is_scheme, with_fixed_demand, with_trips_moved
+from trafficengine._network.io.attributes import labels_in
 from trafficengine._network.io.bays import BAY_MARK, patch_bays, whole_roads
 from trafficengine._network.io.edits import apply_edits
 from trafficengine._network.io.new_roads import with_new_roads
@@ -94,6 +95,8 @@ def lay_over(
                 problems.add(key, f"unknown setting; {_remedy(key, [*GRAPH_KEYS, *addons, *_TABLES])}")
         if folder:
             records.settings["folder"] = str(folder)
+    for key, expected in labels_in(own).items():  # which only a network's own file may have
+        problems.add(key, f"it is {own.pop(key)!r:.60}; give {expected}")
     decode_text(own, GRAPH_KEYS, "setting", problems)
     if "demand" in own:
         _drop_synthetic_demand(records)
