@@ -17,6 +17,7 @@ from trafficengine._solver.forward.plugin_kernels import (
     FLOATS,
     RATE_ARRAYS,
     TRAFFIC,
+    borrowed,
     rule_arguments,
     rule_kernel,
 )
@@ -125,11 +126,7 @@ def taped_rule(rule: Junction, of_parameters: bool = False, of_capacity: bool = 
             return _with_partials(solve, foreign(rule.partials), tuned), not tuned
 
     def solve_tuned(node: Node, served: Any, parameters: Any) -> float:
-        seen = Node(
-            node.demand, node.supply, node.share, node.priority, node.capacity, node.stored, node.work,
-            parameters, node.time, node.dt,
-        )  # fmt: skip
-        solve(seen, served)
+        solve(borrowed(node, parameters), view(served, 0, served.shape))
         return 0.0
 
     try:

@@ -7,8 +7,8 @@ from typing import Any
 
 from numba import types
 
-from trafficengine._core.jit.compiler import address, foreign
-from trafficengine._core.jit.machine import strided
+from trafficengine._core.jit.compiler import address, foreign, viewing
+from trafficengine._core.jit.machine import strided, view
 from trafficengine._core.jit.numbers import dual, tangent_of, value_of
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.forward.workspace import DiagramCells, Traffic
@@ -63,12 +63,26 @@ def rule_arguments(number: Any) -> tuple[Any, Any, Any]:
     return types.NamedTuple(fields, Node), matrix, vector
 
 
+@viewing
+def borrowed(node: Node, parameters: Any) -> Node:
+    """The same, with these parameters, and with arrays that the compiler knows to have no owner.
+
+    It would otherwise count the references to all eight at each call within a rule, for a fifth of a town's run.
+    """
+    n, m = node.share.shape
+    return Node(
+        view(node.demand, 0, n), view(node.supply, 0, m), view(node.share, 0, (n, m)), view(node.priority, 0, n),
+        view(node.capacity, 0, n), view(node.stored, 0, m), view(node.work, 0, node.work.shape),
+        view(parameters, 0, len(parameters)), node.time, node.dt,
+    )  # fmt: skip
+
+
 @cache
 def rule_kernel(function: Callable[..., None], number: Any = types.float64) -> int:
     rule = foreign(function)
 
     def solve(node: Node, served: Any, _: Any) -> float:
-        rule(node, served)
+        rule(borrowed(node, node.parameters), view(served, 0, served.shape))
         return 0.0
 
     return address(solve, rule_arguments(number))
