@@ -198,7 +198,7 @@ class Settings(BaseModel):
     detectors: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
     controllers: Annotated[dict[Name, Any], BeforeValidator(_by_name)] = {}
     variation: Annotated[Variation | None, BeforeValidator(lambda value: None if value is False else value)] = None
-    ran_with: Any = None  # `_api/planning.py` checks it
+    ran_with: Any = None  # `_results/replay/planning.py` checks it
     edits: Any = None  # those that were made: see `io/edits.py`
     new_roads: Any = None  # the names of those that scenarios added
 

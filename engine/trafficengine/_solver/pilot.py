@@ -9,17 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from trafficengine._network.flows import Flows
 from trafficengine._network.scenario import NO_ROAD, Scenario
-from trafficengine._network.values import ZERO
 from trafficengine._routing.departure.choice import RouteChoice
 from trafficengine._routing.departure.costs import CLOSED
 from trafficengine._routing.departure.experience import Traffic, experience_of
-from trafficengine._routing.static.commodities import Commodity, Routing, Sources, route, with_followers
-from trafficengine._routing.turn_graph import LEAVES
+from trafficengine._routing.static.commodities import Routing, route, with_followers
 from trafficengine._solver.discretize.arrays import Floats
 from trafficengine._solver.discretize.cells import Grid
-from trafficengine._solver.discretize.layout import lay_out_alone
+from trafficengine._solver.discretize.merged import lay_out_merged
 from trafficengine._solver.forward.simulator import Simulator
 from trafficengine._solver.forward.workspace import empty_record
 
@@ -59,32 +56,17 @@ def with_departure_routes(scenario: Scenario, grid: Grid, routing: Routing, know
 
 
 class _Pilot:
-    """A class's *movements* are the turns of the graph, and then each road's way out of the network."""
-
     def __init__(self, choice: RouteChoice, grid: Grid, routing: Routing) -> None:
-        self.choice, self.grid, scenario, graph = choice, grid, choice.network, choice.graph
-        roads, self.classes = np.arange(len(scenario.roads)), np.unique(choice.trips.vehicle_class)
-        self.road, onward = np.append(graph.before, roads), np.append(graph.after, np.full(len(roads), LEAVES))
-        sources = Sources(roads, Flows([ZERO], 0 * roads, np.zeros(len(roads))))
-        own = [Commodity(c, self.road, onward, (onward == LEAVES) * 1.0, sources, 0) for c in self.classes.tolist()]
-        others = with_followers(scenario, replace(routing, commodities=own + routing.commodities))
-        self.layout = layout = lay_out_alone(scenario, grid, others)
-        self.record = empty_record(layout.net, max(round(_LOOK_EVERY / grid.dt), 1), rows=1, cell_rows=1)
-        self.simulator, tables = Simulator(layout, record=self.record), layout.tables
+        self.choice, self.grid, self.classes = choice, grid, np.unique(choice.trips.vehicle_class)
+        merged = lay_out_merged(choice.network, grid, choice.graph, self.classes, routing)
+        self.layout, self.road, self.movements, self.queues = merged
+        net, tables = self.layout.net, self.layout.tables
+        self.record = empty_record(net, max(round(_LOOK_EVERY / grid.dt), 1), rows=1, cell_rows=1)
+        self.simulator = Simulator(self.layout, record=self.record)
         self.state, self.step, self.experience = self.simulator.first_state(), 0, experience_of(choice)
-
-        # The layout's numbers for its movements, by [class, movement], and for its origin queues, by [class, road].
-        source_road, commodity = tables.stream_road_class // layout.net.classes, tables.stream_commodity
-        order = np.lexsort((tables.move_next_road, source_road[tables.move_source], commodity[tables.move_source]))
-        self.movements = order[: len(own) * len(onward)].reshape(len(own), -1)[
-            :, np.argsort(np.lexsort((onward, self.road)))
-        ]
-        self.queues = np.argsort(commodity[tables.queue_stream], kind="stable")[: len(own) * len(roads)].reshape(
-            len(own), -1
-        )
-        self.slots = layout.stream_slots(tables.queue_stream[self.queues.ravel()])
+        self.slots = self.layout.stream_slots(tables.queue_stream[self.queues.ravel()])
         self.passed = np.zeros(self.movements.shape)  # vehicles so far
-        self.totals = np.zeros((5, layout.net.classes, len(roads)))  # of the last frame
+        self.totals = np.zeros((5, net.classes, len(choice.network.roads)))  # of the last frame
 
     def run(self, period: int) -> None:
         grid, every = self.grid, self.record.every

@@ -11,6 +11,7 @@ from small_town import bare_map, degrees, flows, hourly, said, true_flows
 import trafficengine as te
 from networks import network
 from trafficengine._cli import main
+from trafficengine._optimize.estimation.mixed import MixedRun
 
 CLOSED = {"roads": {"12-22": {"capacity": 0}}}
 
@@ -68,8 +69,8 @@ def test_each_period_has_its_table_and_days_are_averaged():
     assert result.detector_flow.values == pytest.approx(np.outer([300, 250, 100], [1, 2]), rel=0.1)
 
 
-def test_speeds_tell_a_queues_count_from_its_demand():
-    """1,500 veh/h come to a bottleneck of 1,000. Both counts are in or past its queue."""
+def queued(**settings):
+    """A bare network, and readings. 1,500 veh/h come to a bottleneck of 1,000. Both counts are in or past its queue."""
     roads = {"ab": {"length": 3000, "lanes": 2}, "bc": {"length": 400, "lanes": 2}, "cd": {"capacity": 1000}}
     roads = {name: {"speed": 100} | keys for name, keys in roads.items()}
     detectors = {name: {"road": name, "period": 600} for name in ("bc", "cd")}
@@ -77,12 +78,28 @@ def test_speeds_tell_a_queues_count_from_its_demand():
     true = te.run(network(roads, demand=demand, detectors=detectors, duration=1800, dt=5))
     table = true[["detector_flow", "detector_speed"]].to_dataframe().reset_index()
     table = table.set_axis(["road", "time_s", "flow_veh_h", "speed_km_h"], axis=1)
-    by_counts, by_speeds = (
-        te.calibrate(network(roads, dt=5), measurements=each) for each in (table.drop(columns="speed_km_h"), table)
-    )
+    return network(roads, dt=5, **settings), table
+
+
+def test_speeds_tell_a_queues_count_from_its_demand():
+    graph, table = queued()
+    by_counts, by_speeds = (te.calibrate(graph, measurements=each) for each in (table.iloc[:, :3], table))
     assert by_counts.detector_speed.sel(detector="bc")[-1] > 50 or by_counts.vehicles_demanded.sum() < 560
     assert by_speeds.detector_speed.sel(detector="bc")[-1] < 20
     assert by_speeds.vehicles_demanded.sum() > by_counts.vehicles_demanded.sum() + 30
+
+
+def test_the_refinement_s_gradient_matches_finite_differences(monkeypatch):
+    seen, exact = [], MixedRun.gradient
+    monkeypatch.setattr(MixedRun, "gradient", lambda run, flows: seen.append((run, flows)) or exact(run, flows))
+    graph, table = queued(classes={"car": {"share": 0.9}, "truck": {"share": 0.1, "pce": 2}})
+    te.calibrate(graph, measurements=table, evaluations=2)
+    run, flows = seen[0]
+    flows = flows * 1.37  # well into the queue
+    way = flows * np.random.default_rng(0).normal(size=flows.shape)
+    above, below = (exact(run, flows + step * way)[0] for step in (1e-7, -1e-7))
+    assert abs(above - below) > 1e-8
+    assert (exact(run, flows)[1] * way).sum() == pytest.approx((above - below) / 2e-7, rel=1e-5)
 
 
 def square(name, west, east, **keys):

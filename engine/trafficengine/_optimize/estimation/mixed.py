@@ -1,7 +1,7 @@
 """A run of a trip table that is cheap to differentiate: each class is one stream, which follows turning shares.
 
 In each period the inflows and shares are those that the table gives on its routes. Queues, signals and spillback are
-the simulation's own. The cost follows the roads, and not the pairs or their routes.
+the simulation's own.
 """
 
 from dataclasses import replace
@@ -9,17 +9,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from trafficengine._network.flows import Flows
-from trafficengine._network.values import ZERO
 from trafficengine._optimize.controls.blocks import Target
 from trafficengine._optimize.controls.vector import cut, interval_starts
 from trafficengine._optimize.estimation.loading import routed_loading
 from trafficengine._optimize.objectives import WeightedObjective
-from trafficengine._routing.static.commodities import Commodity, Sources
-from trafficengine._routing.turn_graph import LEAVES, turn_graph
+from trafficengine._routing.turn_graph import turn_graph
 from trafficengine._solver.adjoint.sweep import Adjoint
 from trafficengine._solver.discretize.arrays import Floats
-from trafficengine._solver.discretize.layout import Layout, lay_out_alone
+from trafficengine._solver.discretize.layout import Layout
+from trafficengine._solver.discretize.merged import lay_out_merged
 from trafficengine._solver.forward.simulator import Simulator
 
 _TRACE = 1e-6  # veh/h that leave at every road's end, so that an empty one has shares
@@ -29,11 +27,9 @@ class MixedRun:
     def __init__(self, run: Layout, of_pairs: sparse.csr_array, periods: int, objective: WeightedObjective) -> None:
         """`of_pairs` is by [trip, pair]: the share of a pair's flow that each of the `run`'s trips has."""
         scenario, graph, self.objective = run.scenario, turn_graph(run.scenario), objective
-        roads, classes = np.arange(count := len(scenario.roads)), np.unique(scenario.trips.vehicle_class).tolist()
-        road, onward = np.append(graph.before, roads), np.append(graph.after, np.full(count, LEAVES))
-        sources = Sources(roads, Flows([ZERO], 0 * roads, np.zeros(count)))
-        streams = [Commodity(c, road, onward, (onward == LEAVES) * 1.0, sources, 0) for c in classes]
-        layout = lay_out_alone(scenario, run.grid, replace(run.routing, commodities=streams))
+        count, classes = len(scenario.roads), np.unique(scenario.trips.vehicle_class)
+        merged = lay_out_merged(scenario, run.grid, graph, classes, replace(run.routing, commodities=[]))
+        layout, inputs = merged.layout, merged.layout.inputs
 
         turns = list(zip(graph.before.tolist(), graph.after.tolist(), strict=True))
         loading = sparse.csr_array(routed_loading(scenario, run.routing.commodities, turns))
@@ -46,19 +42,11 @@ class MixedRun:
         # By [class and then movement, pair], and by [class and then road, pair].
         self._moving = sparse.vstack([sparse.vstack([turning, leaving]) @ each for each in by_class], "csr")
         self._starting = sparse.vstack([starting @ each for each in by_class], "csr")
-        own = (np.arange(len(classes))[:, None] * count + road).ravel()
+        own = (np.arange(len(classes))[:, None] * count + merged.road).ravel()
         self._of_road = sparse.csr_array((np.ones(len(own)), (np.arange(len(own)), own)))
-        self._trace = _TRACE * np.tile(onward == LEAVES, len(classes))[:, None]
+        self._trace = _TRACE * np.tile(np.arange(len(merged.road)) >= len(turns), len(classes))[:, None]
 
-        tables, inputs = layout.tables, layout.inputs
-        stream_road = tables.stream_commodity * count + tables.stream_road_class // layout.net.classes
-        moves = np.empty(len(own), np.int64)
-        moves[np.lexsort((np.tile(onward, len(classes)), own))] = np.lexsort(
-            (tables.move_next_road, stream_road[tables.move_source])
-        )
-        low = np.append(
-            inputs.offset("share") + moves, inputs.offset("inflow") + np.argsort(stream_road[tables.queue_stream])
-        )
+        low = np.append(inputs.offset("share") + merged.movements, inputs.offset("inflow") + merged.queues)
         self._events = events = cut(layout, [Target(low, low + 1, steps := interval_starts(layout, periods))])
         self._set, order = np.flatnonzero(np.isin(events.low, low)), np.argsort(low)
         row = order[low[order].searchsorted(events.low[self._set])]
