@@ -12,7 +12,9 @@ from trafficengine.plugin import Tracked
 from trafficengine.plugin._text import option, unread_notes
 
 # What says where a record is or how it is listed, and nothing about it.
-_STRUCTURE = re.compile(r"@.*|u|v|from|to|key|id|reversed|label|url|x|y|lon|lat|osm_?id|street_count|geometry")
+_STRUCTURE = re.compile(
+    r"@.*|u|v|from|to|key|id|reversed|label|url|x|y|pos|lon(g|gitude)?|lng|lat(itude)?|osm_?id|street_count|geometry"
+)
 _DESCRIPTIVE = re.compile(
     r"(.*_)?(id|name|date|notes?|comments?|zip|descr(iption)?)(_.*)?|(object|global|f|g)id(_\d+)?|street|shape_.*"
 )
