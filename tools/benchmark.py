@@ -47,7 +47,7 @@ def _existing(name: str) -> Path:
 
 
 def _arguments() -> argparse.Namespace:
-    listed = "\n".join(f"  {name:<10}{section.__doc__}" for name, section in SECTIONS.items())
+    listed = "\n".join(f"  {name:<13}{section.__doc__}" for name, section in SECTIONS.items())
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=f"sections:\n{listed}", formatter_class=argparse.RawDescriptionHelpFormatter
     )
