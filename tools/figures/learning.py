@@ -28,7 +28,9 @@ def neural_meter() -> None:
     alinea, neural = (found[name].delay.values.ravel() for name in ("alinea", "neural"))
     print(f"The network is better on {(neural < alinea).mean():.0%} of the days, and at most", end=" ")
     print(f"{(neural - alinea).max():.0f} h worse.\nmeter, mean, median, mean of the worst tenth (h of delay)")
-    for name, days in (("ALINEA", alinea), ("network", neural)):
+    stated = {"controllers": {"meter": {"type": "neural"}}, "variation": found["unseen"]}
+    untrained = te.run(found["freeway"], stated, plugins=found["plugins"]).delay.values.ravel()
+    for name, days in (("ALINEA", alinea), ("untrained", untrained), ("network", neural)):
         print(f"{name}, {days.mean():.1f}, {np.median(days):.1f}, {np.sort(days)[-len(days) // 10 :].mean():.1f}")
 
 
