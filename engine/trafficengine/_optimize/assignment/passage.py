@@ -110,7 +110,7 @@ class Stopwatch:
 
     def _spare(self, entered: Floats) -> Floats:
         net = self.net
-        load = np.tensordot(net.pce, np.diff(entered, prepend=0.0), 1) / net.dt
+        load = np.einsum("c,crs->rs", net.pce / net.dt, np.diff(entered, prepend=0.0))
         return (1 - load / np.maximum(net.roads.capacity, 1e-9)[:, None]).clip(0)
 
     def _durations(self, joined: Floats, present: Floats) -> Floats:
