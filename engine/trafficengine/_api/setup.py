@@ -119,6 +119,10 @@ class Setup(Start):
                 "start empty with the scenario `ran_with.state = false`"
             )
 
+    def overlaid(self, settings: Any) -> "Setup":
+        """Its network with a scenario laid over it, on which the drivers plan."""
+        return Setup(load(self.graph(), settings, plugins=self.plugins), self.plugins, self.threads)
+
     def changed(self, settings: Any) -> Changed:
         """Its network with a scenario laid over it, of which the drivers knew nothing when they planned."""
         graph = load(self.graph(), settings, plugins=self.plugins)

@@ -4,11 +4,11 @@ from typing import Any
 
 import xarray as xr
 
+from trafficengine._api.adapting import ADAPTED, AdaptingDrivers, drivers_adapt
 from trafficengine._api.days.optimum import Request, checked, days_note, problem_over_days
 from trafficengine._api.days.run import Workers, over_days
 from trafficengine._api.setup import Setup
 from trafficengine._core.progress import Progress
-from trafficengine._network.io.load import load
 from trafficengine._network.io.records import Records
 from trafficengine._optimize.assignment.outcome import Outcome
 from trafficengine._optimize.controls.replay import scenario_of
@@ -43,8 +43,11 @@ def gradient(setup: Setup, problem: Problem, check: bool | int) -> xr.Dataset:
 def optimum(setup: Setup, request: Request, scheduler: str | None, progress: Progress, **search: Any) -> xr.Dataset:
     """`search` are `optimize`'s arguments."""
     problem = problem_over_days(setup, request)
-    found = optimize(searcher_for(problem, scheduler, progress), **search)
-    controls, vector = problem.controls, found.best.vector
+    controls, adapting = problem.controls, None
+    if drivers_adapt(setup, [block.kind for block in controls.blocks], bool(problem.constraints)):
+        adapting = AdaptingDrivers(setup, problem, request)
+    found = optimize(searcher_for(problem, scheduler, progress), reassign=adapting and adapting.problem, **search)
+    vector = found.best.vector
     variables, warnings = studies.optimum_variables(problem, found), studies.optimum_warnings(problem, found)
     notes = [*problem.notes, *found.best.notes, *studies.bound_notes(controls, vector[None])]
     del problem  # its stored states make room for the run
@@ -52,7 +55,11 @@ def optimum(setup: Setup, request: Request, scheduler: str | None, progress: Pro
     if "control_signals" in variables:
         stated = Tables(setup.record(setup.layout), plugins=setup.plugins).junctions
         variables |= initial_plan_variables(plans_of(setup.layout.scenario, stated))
-    result = with_remarks(setup.run_with("optimize", controls, vector, variables), warnings, notes)
+    if adapting:
+        result, notes = _plain_run(setup, "optimize", adapting.under(vector), variables), [*notes, ADAPTED]
+    else:
+        result = setup.run_with("optimize", controls, vector, variables)
+    result = with_remarks(result, warnings, notes)
     if setup.layout.scenario.settings.variation:
         planned = Setup(network_in(result), setup.plugins, setup.threads)
         result = over_days(planned, result, (), Workers(), progress)
@@ -87,13 +94,12 @@ def assigned(setup: Setup, kind: str, outcome: Outcome) -> xr.Dataset:
         result = setup.run_with(kind, controls, vector, variables, outcome.settings)
         notes = [*notes, *studies.bound_notes(controls, vector[None])]
     else:
-        result = _plain_run(setup, kind, outcome.settings, variables)
+        result = _plain_run(setup, kind, setup.overlaid(outcome.settings), variables)
     return with_remarks(result, outcome.warnings + [studies.INTERRUPTED] * outcome.interrupted, notes)
 
 
-def _plain_run(setup: Setup, kind: str, settings: dict[str, Any], variables: dict[str, Variable]) -> xr.Dataset:
-    """A study's result, with the run of a scenario that replaces its `routing`."""
-    planned = Setup(load(setup.graph(), settings, plugins=setup.plugins), setup.plugins, setup.threads)
+def _plain_run(setup: Setup, kind: str, planned: Setup, variables: dict[str, Variable]) -> xr.Dataset:
+    """A study's result, with the run of its answer, on which the drivers have `planned`."""
     notes = planned.layout.scenario.notes
     earlier = [note for note in setup.layout.scenario.notes if not note.startswith("Trips with no `route`")]
     notes[:] = dict.fromkeys([*earlier, *notes])
@@ -107,6 +113,8 @@ def scenario_in(setup: Setup, result: xr.Dataset) -> dict[str, Any]:
         return plans_in(result)
     layout = setup.layout_for(kinds_in(result))
     settings = scenario_of(layout, *controls_in(result, layout))
+    if result.attrs["kind"] == "optimize" and drivers_adapt(setup, kinds_in(result), "constraint" in result.variables):
+        return settings
     planned = setup.changed(settings).planned
     return settings | ({"ran_with": {"planned": planned}} if planned else {})
 

@@ -13,6 +13,7 @@ from trafficengine._optimize.days.problem import ProblemOverDays
 from trafficengine._optimize.methods.descent import TOLERANCE, Descent, Search
 from trafficengine._optimize.methods.multistart import Describe, Searcher
 from trafficengine._optimize.signals.search import time_signals
+from trafficengine._optimize.signals.trials import Reassign
 from trafficengine._optimize.signals.tuning import SignalTuning
 from trafficengine._solver.discretize.arrays import NONE, Floats
 
@@ -61,7 +62,12 @@ def starting_points(controls: Controls, count: int, seed: int) -> list[Floats]:
 
 
 def optimize(
-    searcher: Searcher, starts: int | None, evaluations: int | None, seed: int, tuning: Mapping[str, Any] | None
+    searcher: Searcher,
+    starts: int | None,
+    evaluations: int | None,
+    seed: int,
+    tuning: Mapping[str, Any] | None,
+    reassign: Reassign | None = None,
 ) -> Optimum:
     for name, count in (("starts", starts), ("evaluations", evaluations)):
         if count is not None and count < 1:
@@ -78,7 +84,10 @@ def optimize(
         return f"{objective.name}: {shown}, from {initial:.7g}"
 
     if [block.kind for block in problem.controls.blocks] == ["signals"] and not problem.constraints:
-        descents = _signal_plans(searcher, starts, evaluations, seed, SignalTuning.of(tuning), describe)
+        if isinstance(problem, ProblemOverDays):
+            descents = _signals_on_days(searcher, problem, starts, evaluations, seed, SignalTuning.of(tuning), describe)
+        else:
+            descents = [time_signals(searcher, starts, evaluations, seed, SignalTuning.of(tuning), reassign)]
     elif tuning:
         raise InputError("`tuning` is for the search of the control 'signals' alone, with no constraints; leave it out")
     else:
@@ -94,12 +103,16 @@ def optimize(
     return Optimum(winner, objective.sense * winner.merit, initial, history, worse, searcher.interruption.happened)
 
 
-def _signal_plans(
-    searcher: Searcher, starts: int | None, evaluations: int | None, seed: int, tuning: SignalTuning, describe: Describe
+def _signals_on_days(
+    searcher: Searcher,
+    problem: ProblemOverDays,
+    starts: int | None,
+    evaluations: int | None,
+    seed: int,
+    tuning: SignalTuning,
+    describe: Describe,
 ) -> list[Descent]:
-    """Over days, the stated day settles the cycles, and its plan is where a descent on the days starts."""
-    if not isinstance(problem := searcher.problem, ProblemOverDays):
-        return [time_signals(searcher, starts, evaluations, seed, tuning)]
+    """The stated day settles the cycles, and its plan is where a descent on the days starts."""
     own = Searcher(problem.stated_day(), searcher.progress)
     own.interruption, merit = searcher.interruption, Weighted((problem.objectives[0].sense,))
     plan = time_signals(own, starts, evaluations, seed, tuning).vector

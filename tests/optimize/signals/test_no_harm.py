@@ -91,3 +91,40 @@ def test_an_excerpt_s_gradient_matches_finite_differences(memory):
     assert gradient @ way == pytest.approx((above - below) / 2e-5, rel=1e-4)
     hours(plan, before, steps)
     assert excerpt.after == pytest.approx(before)
+
+
+def with_a_bypass(**settings):
+    """The main street's green is too short for its 900 veh/h, and a way round the signal is a minute longer."""
+    graph = crossings({"a": 12}, routing="departure", **settings)
+    del graph.nodes["wa"]["inflow"]
+    for source, target, length in (("home", "wa", 100), ("wa", "past wa", 1450), ("past wa", "work", 100)):
+        graph.add_edge(source, target, road=f"to {target}", length=length, speed=50, capacity=1800)
+    graph.graph["demand"] = [{"origin": "home", "destination": "work", "flow": 900}]
+    return graph
+
+
+def bypassing(result):
+    return result.entries[-1].sel(road="to past wa").sum().item() / result.entries[-1].sel(road="to wa").sum().item()
+
+
+def test_a_plan_is_for_the_drivers_who_come_back_once_the_queue_has_gone():
+    model = te.Model(with_a_bypass())
+    before, best = model.run(), model.optimize(OBJECTIVE, "signals")
+    assert bypassing(before) > 0.4 and bypassing(best) < 0.05
+    assert "drivers have adapted" in best.attrs["notes"] and "ran_with" not in model.scenario(best)
+    assert best.initial_objective == pytest.approx(before[OBJECTIVE].sum().item())
+    for again in (best, te.run(with_a_bypass(), model.scenario(best))):
+        assert again[OBJECTIVE].sum().item() == pytest.approx(best.objective.item(), rel=1e-9)
+    each = [te.run(with_a_bypass(), plan_with(green))[OBJECTIVE].sum().item() for green in range(20, 44, 2)]
+    assert best.objective <= 1.01 * min(each)
+
+
+def plan_with(green):
+    return {"nodes": {"a": {"junction": crossings({"a": green}).nodes["a"]["junction"]}}}
+
+
+def test_drivers_who_are_held_to_earlier_routes_do_not_adapt():
+    before = te.run(with_a_bypass(), plan_with(14))
+    held = te.load(with_a_bypass(), {"routing": {"type": "departure", "routes": before}})
+    best = te.Model(held).optimize(OBJECTIVE, "signals", evaluations=10)
+    assert bypassing(best) == pytest.approx(bypassing(before), abs=0.01) and "adapted" not in best.attrs["notes"]

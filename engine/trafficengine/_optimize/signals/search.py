@@ -3,6 +3,9 @@
 Each round is a *rung*. A cycle's derivative grows with the time, and offsets have many minima, so both are tried from
 outside: first each cycle with a green wave, then other offsets at the best cycles, and each signal at the cycle that
 suited it best.
+
+Drivers who choose by the signals' delays are assigned anew between the rungs, as in Allsop and Charlesworth (1977).
+Otherwise the plan would serve the detours that they make around the stated plan's queues.
 """
 
 from collections.abc import Sequence
@@ -17,7 +20,7 @@ from trafficengine._optimize.methods.descent import Descent
 from trafficengine._optimize.methods.multistart import Searcher
 from trafficengine._optimize.signals.caution import with_stated_plans
 from trafficengine._optimize.signals.plans import Link, Plans
-from trafficengine._optimize.signals.trials import Trial, Trials
+from trafficengine._optimize.signals.trials import Reassign, Trial, Trials
 from trafficengine._optimize.signals.tuning import SignalTuning
 from trafficengine._solver.discretize.arrays import Flags, Floats
 from trafficengine._solver.forward.simulator import available_cores
@@ -27,11 +30,16 @@ _DRAWN, _STEADY = (4, 200), (2, 60)
 
 
 def time_signals(
-    searcher: Searcher, starts: int | None, evaluations: int | None, seed: int, tuning: SignalTuning
+    searcher: Searcher,
+    starts: int | None,
+    evaluations: int | None,
+    seed: int,
+    tuning: SignalTuning,
+    reassign: Reassign | None = None,
 ) -> Descent:
-    problem, controls = searcher.problem, searcher.problem.controls
+    controls = searcher.problem.controls
     plans, settings = Plans(controls), controls.blocks[0].settings
-    trials = Trials(searcher, plans, seed, tuning)
+    trials = Trials(searcher, plans, seed, tuning, reassign)
     legal = plans.within(controls.stated, plans.cycles(controls.stated))
     stated = trials.judged(np.where(np.abs(legal - controls.stated) > 1e-6, legal, controls.stated))
     is_common = not np.ptp(plans.cycles(stated.plan))
@@ -43,14 +51,15 @@ def time_signals(
         _halve(trials, tried, stated.plan, cycles, starts or usual_starts, evaluations or usual_steps)
     if not tried:
         raise KeyboardInterrupt
-    best, kept, converged = min(tried, key=lambda trial: trial.merit), np.zeros(len(plans.signals), bool), False
+    (best,) = trials.reassigned([min(tried, key=lambda trial: trial.merit)])
+    kept, converged = np.zeros(len(plans.signals), bool), False
     with searcher.interruption:
         if tuning.model_error and not searcher.interruption.happened:
             fits = np.isin(plans.cycles(stated.plan).round(6), cycles) | is_allowed
             fits[plans.signal[stated.plan != controls.stated]] = False  # it is outside the bounds
             best, kept = with_stated_plans(trials, best, stated, fits, bool(settings.common_cycle))
         converged = not searcher.interruption.happened and trials.is_settled(best, ~kept)
-    values = problem.values(best.plan)
+    values = (reassign(best.plan) if reassign else searcher.problem).values(best.plan)
     history = [*(np.array([trial.value]) for trial in tried), values]
     notes = _notes(trials, best, kept, cycles)
     return Descent(best.plan, values, trials.objective.sense * values[0], 0.0, history, converged, notes=notes)
@@ -61,6 +70,11 @@ def _halve(trials: Trials, tried: list[Trial], stated: Floats, cycles: Sequence[
     plans, tuning, searcher = trials.plans, trials.tuning, trials.searcher
     random, short = np.random.default_rng(trials.seed), round(tuning.first_rung * steps)
     links = sorted(plans.links(trials.traffic.flow, tuning.platoon_time), key=lambda link: -link.flow)
+    new = len(tried)  # the stated plan is judged on its own drivers' routes
+
+    def reassign() -> None:
+        if not searcher.interruption.happened:
+            tried[new:] = trials.reassigned(tried[new:])
 
     def rung(begun: Sequence[Floats], steps: int, first: float, last: float) -> list[Trial]:
         """Each plan after so many steps, whose size falls from `first` to `last`. The best comes first."""
@@ -71,10 +85,12 @@ def _halve(trials: Trials, tried: list[Trial], stated: Floats, cycles: Sequence[
         return sorted(found, key=lambda trial: trial.merit)
 
     first_rung = partial(rung, steps=short, first=tuning.first_step, last=tuning.middle_step)
-    first = first_rung([stated] * len(tried))
+    first = first_rung([stated] * new)
     splits = first[0].plan if first else stated
+    reassign()
     waves = [plans.green_wave(plans.stretched(splits, cycle), links) for cycle in cycles or [plans.cycles(stated)]]
-    first = sorted(first + first_rung(waves), key=lambda trial: trial.merit)
+    first_rung(waves)
+    first = sorted(tried[new:], key=lambda trial: trial.merit)
     others = [
         _other_offsets(plans, trial.plan, links, number, random)
         for trial in first[: tuning.best_cycles]
@@ -83,6 +99,7 @@ def _halve(trials: Trials, tried: list[Trial], stated: Floats, cycles: Sequence[
     if not plans.controls.blocks[0].settings.common_cycle and len(plans.signals) > 1 and first:
         others.append(plans.green_wave(_own_cycles(plans, first), links))
     first_rung(others)
+    reassign()
     finalists = sorted(tried, key=lambda trial: trial.merit)[: tuning.finalists]
     rung([trial.plan for trial in finalists], steps - short, tuning.middle_step, tuning.last_step)
 

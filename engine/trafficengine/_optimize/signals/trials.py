@@ -1,7 +1,7 @@
 """Tries signal plans: on whole runs to rank them, and on excerpts of a run to improve them."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from trafficengine._solver.forward.simulator import Simulator
 
 _PROBES = 1.0, 3.0  # s: the steps that the test of convergence tries
 _AVERAGED = 1 / 3  # of a descent's plans: the last, whose mean it gives
+Reassign = Callable[[Floats], Problem]  # the same problem, on the routes that drivers would choose under a plan
 
 
 class Trial(NamedTuple):
@@ -37,26 +38,45 @@ class Trials:
     A plan for steady arrivals has no green to spare. So arrivals are drawn, unless `random_delay` accounts for them.
     """
 
-    def __init__(self, searcher: Searcher, plans: Plans, seed: int, tuning: SignalTuning) -> None:
+    def __init__(
+        self, searcher: Searcher, plans: Plans, seed: int, tuning: SignalTuning, reassign: Reassign | None
+    ) -> None:
         self.searcher, self.plans, self.seed, self.tuning = searcher, plans, seed, tuning
-        problem, self.objective = searcher.problem, searcher.problem.objectives[0]
-        self.traffic = StatedTraffic(problem, plans.signals)
-        self.arrivals = not problem.layout.scenario.settings.random_delay  # whether they are drawn
-        variation = Variation(seed=seed, arrivals="poisson" if self.arrivals else "steady")
+        self._reassign = reassign
+        self.arrivals = not searcher.problem.layout.scenario.settings.random_delay  # whether they are drawn
+        self._pose(searcher.problem)
+
+    def reassigned(self, found: list[Trial]) -> list[Trial]:
+        """Drivers who adapt to the signals choose their routes anew, under the best of these plans.
+
+        These are judged again on those routes, and so are all further plans.
+        """
+        if not (found and self._reassign):
+            return found
+        problem = self._reassign(min(found, key=lambda trial: trial.merit).plan)
+        if problem is self.problem:
+            return found
+        self._pose(problem)
+        return [self.judged(trial.plan) for trial in found]
+
+    def _pose(self, problem: Problem) -> None:
+        self.problem, self.objective = problem, problem.objectives[0]
+        self.traffic = StatedTraffic(problem, self.plans.signals)
+        variation = Variation(seed=self.seed, arrivals="poisson" if self.arrivals else "steady")
         self._days = VariedEvents(
-            problem.layout, variation, problem.controls, period=tuning.arrival_period, fixed_total=True
+            problem.layout, variation, problem.controls, period=self.tuning.arrival_period, fixed_total=True
         )
         self._controls, self._own = self._day(0, 0), threading.local()
 
     def _day(self, series: int, number: int) -> Controls:
-        return ControlsOnADay(self.searcher.problem.controls, self._days, Day(series * 2**32 + number))
+        return ControlsOnADay(self.problem.controls, self._days, Day(series * 2**32 + number))
 
     def _replications(self) -> Iterator[Controls]:
         return (self._day(0, k) for k in range(self.tuning.replications if self.arrivals else 1))
 
     def _problem(self) -> Problem:
         if not hasattr(self._own, "problem"):
-            self._own.problem = self.searcher.problem.recipe(self._controls)()
+            self._own.problem = self.problem.recipe(self._controls)()
             self._own.problem.damps = True
         return self._own.problem
 
@@ -64,7 +84,7 @@ class Trials:
         if not hasattr(self._own, "judge"):
             terms = [*self.objective.terms, ("the signals", self.traffic.approaches)]
             self._own.judge = Simulator(self._controls.layout, terms, self._controls.events, threads=1)
-            if (state := self.searcher.problem.state) is not None:
+            if (state := self.problem.state) is not None:
                 self._own.judge.initial_state = state
         sums = [self._own.judge.simulate(controls.values(plan)) for controls in self._replications()]
         value = float(np.mean([self.objective.value(each[:-1]) for each in sums]))
