@@ -46,7 +46,8 @@ def optimum(setup: Setup, request: Request, scheduler: str | None, progress: Pro
     controls, adapting = problem.controls, None
     if drivers_adapt(setup, [block.kind for block in controls.blocks], bool(problem.constraints)):
         adapting = AdaptingDrivers(setup, problem, request)
-    found = optimize(searcher_for(problem, scheduler, progress), reassign=adapting and adapting.problem, **search)
+    reassign = adapting.problem if adapting else None
+    found = optimize(searcher_for(problem, scheduler, progress), reassign=reassign, **search)
     vector = found.best.vector
     variables, warnings = studies.optimum_variables(problem, found), studies.optimum_warnings(problem, found)
     notes = [*problem.notes, *found.best.notes, *studies.bound_notes(controls, vector[None])]
