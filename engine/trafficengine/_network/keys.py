@@ -186,6 +186,7 @@ class NodeSettings(NamedTuple):
     through: bool = True
     priority: Amount | None = None  # of its origin, against the through traffic's 1
     phase_requests: Annotated[tuple[tuple[float, Any], ...], PlainValidator(_requests)] = ()
+    trip_zone: Any = None  # the name under which tables by origin and destination sum it
 
 
 def _table(settings: type) -> dict[str, Key]:

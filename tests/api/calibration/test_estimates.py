@@ -144,6 +144,7 @@ def test_the_command_takes_sumos_zones_and_an_old_table_between_them(tmp_path, m
     assert table.keys() == {("02", "42"), ("02", "24"), ("42", "02")}
     assert [table["02", "42"], table["02", "24"]] == pytest.approx([400, 200], rel=0.1)
     assert graph.nodes["02"]["trip_zone"] == "west"
+    assert not [note for note in te.Model(graph).notes if "trip_zone" in note]
 
 
 def test_inflows_and_turns_can_still_be_fitted():

@@ -16,8 +16,7 @@ PAIR = ["origin", "destination"]
 
 def zones_of(scenario: Scenario) -> np.ndarray:
     """By node."""
-    stated = scenario.records.nodes
-    zones = ((node.name, stated[node.name].get("trip_zone")) for node in scenario.nodes)
+    zones = ((node.name, node.stated.trip_zone) for node in scenario.nodes)
     return np.array([name if zone in (None, "") else str(zone) for name, zone in zones], object)
 
 
