@@ -3,8 +3,10 @@
 import json
 
 import numpy as np
+import pyogrio.raw
 import pyproj
 import pytest
+import shapely
 
 import trafficengine as te
 from networks import network
@@ -99,6 +101,29 @@ def test_a_polygon_in_degrees_beside_its_scenario_works_on_a_projected_network(t
     (tmp_path / "zone.toml").write_text('[[edits]]\nwhere = { within = "zone.geojson" }\nspeed = 25\n')
     graph = te.load(graph, tmp_path / "zone.toml")
     assert {road["road"] for *_, road in graph.edges(data=True) if road["speed"] == 25} == {"ac", "cd"}
+
+
+@pytest.mark.parametrize("name", ["zone.gpkg", "zone.shp"])
+def test_a_polygon_may_come_from_a_gis_in_a_system_of_its_own(tmp_path, name):
+    graph = diamond(crs="EPSG:32635")
+    for node in graph.nodes.values():
+        node.update(x=node["x"] + 385000, y=node["y"] + 6672000)
+    to_web = pyproj.Transformer.from_crs(32635, 3857, always_xy=True).transform
+    zone = shapely.Polygon([to_web(385000 + x, 6672000 + y) for x, y in [(350, 100), (850, 100), (600, 500)]])
+    edits = {"edits": [{"where": {"within": str(tmp_path / name)}, "speed": 25}]}
+
+    def draw(layer, shape):
+        shapes = np.array([shape.wkb], object)
+        pyogrio.raw.write(tmp_path / name, shapes, [], [], layer=layer, geometry_type=shape.geom_type, crs="EPSG:3857")
+
+    if name.endswith("gpkg"):
+        draw("stops", zone.centroid)
+    draw("zone", zone)
+    assert {road["road"] for *_, road in te.load(graph, edits).edges(data=True) if road["speed"] == 25} == {"ac", "cd"}
+    if name.endswith("gpkg"):
+        draw("parks", zone)
+        with pytest.raises(te.InputError, match="both hold polygons"):
+            te.load(graph, edits)
 
 
 @pytest.mark.parametrize("routing", ROUTINGS)

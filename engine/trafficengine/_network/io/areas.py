@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from trafficengine._core.errors import InputError
 from trafficengine._network.io.crs import LON_LAT, crs_name
+from trafficengine._network.io.layers import GIS_SUFFIXES, read_layer
 from trafficengine._network.io.survey import Point
 from trafficengine.plugin._source import files_at
 
-_REMEDY = "give a GeoJSON file of polygons, or a polygon's corners as [[x, y], ...]"
+_REMEDY = "give a GeoJSON, GeoPackage or shapefile of polygons, or a polygon's corners as [[x, y], ...]"
 
 
 def mostly_within(stated: Any, lines: Sequence[list[Point]], crs: str | None, folder: Path) -> NDArray[np.bool_]:
@@ -41,9 +42,13 @@ def _area(stated: Any, crs: str | None, folder: Path) -> Any:
 
     if isinstance(stated, str | os.PathLike):
         files = files_at(folder / stated, {}, [])
-        if len(files) != 1:
+        if any(file.filename.endswith(GIS_SUFFIXES) for file in files):
+            system, features = read_layer(folder / stated)
+            stated = {"crs": system, "geometries": [shape.__geo_interface__ for shape, _ in features if shape]}
+        elif len(files) == 1:
+            stated = files[0].json()
+        else:
             raise InputError(f"{stated} is not one file; {_REMEDY}")
-        stated = files[0].json()
     document = getattr(stated, "__geo_interface__", stated)
     try:
         if not isinstance(document, Mapping):

@@ -8,6 +8,7 @@ import numpy as np
 
 from trafficengine._core.errors import InputError, Problems, suggest
 from trafficengine._network.io.crs import LON_LAT, crs_name
+from trafficengine._network.io.layers import GIS_SUFFIXES, read_layer
 from trafficengine._network.measurements.columns import words
 from trafficengine._network.measurements.sites import number
 from trafficengine._network.measurements.streets import Streets, transformed
@@ -16,7 +17,6 @@ from trafficengine.plugin._source import Source, files_at
 
 _NAMES = ("zone", "zone_id", "taz", "taz_id", "id", "no", "name")
 _TOTALS = ("productions", "production", "origins"), ("attractions", "attraction", "destinations")
-_OF_A_GIS = (".shp", ".gpkg")
 
 
 class StatedZone(NamedTuple):
@@ -30,7 +30,7 @@ class StatedZone(NamedTuple):
 
 def read_zones(path: Path, streets: Streets, notes: list[str]) -> list[StatedZone]:
     files = files_at(path, {}, notes)
-    if not (files := [file for file in files if file.filename.endswith(_OF_A_GIS)] or files):
+    if not (files := [file for file in files if file.filename.endswith(GIS_SUFFIXES)] or files):
         raise InputError(f"{path}: holds no file; give one of zones")
     source = files[0]
     zones = _taz(source, streets) if source.opening.startswith("<") else _polygons(source, path, streets)
@@ -90,7 +90,7 @@ def _polygons(source: Source, path: Path, streets: Streets) -> list[StatedZone]:
     import shapely
 
     zones, problems = [], Problems(source.name)
-    crs, features = _layer(path) if source.filename.endswith(_OF_A_GIS) else _geojson(source)
+    crs, features = read_layer(path) if source.filename.endswith(GIS_SUFFIXES) else _geojson(source)
     for count, (shape, properties) in enumerate(features, 1):
         keys = {words(str(key)): value for key, value in properties.items() if value is not None}
         name = next((str(keys[key]).removesuffix(".0") for key in _NAMES if key in keys), str(count))
@@ -120,18 +120,3 @@ def _geojson(source: Source) -> tuple[str | None, list[tuple[Any, Mapping[str, A
         ]
     except (AttributeError, KeyError, TypeError, ValueError, IndexError, ShapelyError) as error:
         raise InputError(f"{source.name}: these are not GeoJSON's features ({error}); export the zones again") from None
-
-
-def _layer(path: Path) -> tuple[str | None, list[tuple[Any, Mapping[str, Any]]]]:
-    import shapely
-
-    try:
-        from pyogrio.raw import read
-    except ImportError:
-        raise InputError(f'{path}: reading it needs pyogrio; run pip install "trafficengine[formats]"') from None
-    try:
-        about, _, shapes, columns = read(path.resolve())
-    except RuntimeError as error:
-        raise InputError(f"{path}: cannot be read ({error}); export the zones again") from None
-    rows = (dict(zip(about["fields"], [column[k] for column in columns], strict=True)) for k in range(len(shapes)))
-    return crs_name(about["crs"]), list(zip(shapely.from_wkb(shapes), rows, strict=True))
