@@ -54,8 +54,9 @@ def village(**roads):
 
 
 @cache
-def retimed_village():
-    network = te.load(village_network(), {"controls": {"signals": {"cycles": [40]}}})
+def retimed_village(lane="Mill Lane"):
+    network = te.load(village_network(), {"controls": {"signals": {"cycles": [40]}}, "roads": {"nj": {"name": lane}}})
+    network.nodes["j"]["junction"]["name"] = lane
     return te.Model(network).optimize("total_travel_time", "signals", starts=1, evaluations=3)
 
 

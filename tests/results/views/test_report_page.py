@@ -178,6 +178,12 @@ def test_new_timings_stand_beside_the_old_with_one_starting_value(visit):
         expect(page.locator("#road-name")).to_have_text(name)
 
 
+@pytest.mark.parametrize("width", [360, 794, 1200])
+def test_a_long_name_with_no_spaces_leaves_its_row_on_the_page(visit, width):
+    with visit(shown.retimed_village("cluster" + "_1200363791" * 16), viewport={"width": width, "height": 900}) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
 def test_a_fit_opens_with_its_errors_and_its_worst_detectors(visit):
     fit = te.calibrate(measurements=shown.NETWORKS / "freeway.csv", evaluations=2)
     errors = te.compare(fit)

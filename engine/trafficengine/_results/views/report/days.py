@@ -50,4 +50,5 @@ def check_words(result: xr.Dataset) -> str:
     if "checked_objective" not in result:
         return ""
     before, after = (words.number(float(result[f"checked_{each}objective"]), 4) for each in ("initial_", ""))
-    return f" Checked {result['checked_objective'].attrs['comment']}, it goes from {before} to {after}."
+    after = f"{after} {words.units_of(result['objective'])}".strip()
+    return f" Checked {result['checked_objective'].attrs['comment']}, the objective goes from {before} to {after}."
