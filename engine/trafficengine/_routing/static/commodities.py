@@ -244,13 +244,17 @@ def describe_routing(scenario: Scenario, routing: Routing, start: float, end: fl
 def _describe_lost_trips(scenario: Scenario, routing: Routing, start: float, end: float) -> list[str]:
     warnings = []
     if count := vehicles_in(routing.within_zone, start, end):
-        warnings.append(f"{count:,.6g} trips end where they start, so they use no road and are not simulated.")
+        warnings.append(f"{_trips(count)} end where they start, so they use no road and are not simulated.")
     if count := vehicles_in(routing.unreachable, start, end):
         names = [node.name for node in scenario.nodes]
         ends = dict.fromkeys((trip.origin, trip.destination) for trip in routing.unreachable)
         pairs = [f"{names[first]} to {'any open road' if first == last else names[last]}" for first, last in ends]
         warnings.append(
-            f"{count:,.6g} trips are unreachable and not simulated: no path joins {some(pairs, 'pair')}. "
+            f"{_trips(count)} are unreachable and not simulated: no path joins {some(pairs, 'pair')}. "
             f"Check {_BARRIERS}."
         )
     return warnings
+
+
+def _trips(count: float) -> str:
+    return f"{count:,.0f} trips" if count >= 100 else f"{count:.3g} trips"
