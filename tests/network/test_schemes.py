@@ -90,10 +90,15 @@ def test_edits_come_in_order_after_roads_and_say_what_they_matched():
     assert "Edit 1 set `speed` on 2 roads (0.60 km): Mill Lane." in graph.graph["notes"]
 
 
-def test_a_polygon_in_degrees_beside_its_scenario_works_on_a_projected_network(tmp_path):
+def projected_diamond():
     graph = diamond(crs="EPSG:32635")
     for node in graph.nodes.values():
         node.update(x=node["x"] + 385000, y=node["y"] + 6672000)
+    return graph
+
+
+def test_a_polygon_in_degrees_beside_its_scenario_works_on_a_projected_network(tmp_path):
+    graph = projected_diamond()
     to_degrees = pyproj.Transformer.from_crs(32635, 4326, always_xy=True).transform
     ring = [to_degrees(385000 + x, 6672000 + y) for x, y in [(350, 100), (850, 100), (600, 500), (350, 100)]]
     zone = {"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [ring]}}
@@ -105,9 +110,7 @@ def test_a_polygon_in_degrees_beside_its_scenario_works_on_a_projected_network(t
 
 @pytest.mark.parametrize("name", ["zone.gpkg", "zone.shp"])
 def test_a_polygon_may_come_from_a_gis_in_a_system_of_its_own(tmp_path, name):
-    graph = diamond(crs="EPSG:32635")
-    for node in graph.nodes.values():
-        node.update(x=node["x"] + 385000, y=node["y"] + 6672000)
+    graph = projected_diamond()
     to_web = pyproj.Transformer.from_crs(32635, 3857, always_xy=True).transform
     zone = shapely.Polygon([to_web(385000 + x, 6672000 + y) for x, y in [(350, 100), (850, 100), (600, 500)]])
     edits = {"edits": [{"where": {"within": str(tmp_path / name)}, "speed": 25}]}

@@ -7,6 +7,7 @@ import numpy as np
 from trafficengine._api.days.optimum import Request
 from trafficengine._api.setup import Setup
 from trafficengine._optimize.controls.replay import scenario_of
+from trafficengine._optimize.optimum import has_signal_search
 from trafficengine._optimize.problem import Problem
 from trafficengine._results.replay.planning import ran_with
 from trafficengine._solver.discretize.arrays import Floats
@@ -18,7 +19,7 @@ def drivers_adapt(setup: Setup, kinds: Sequence[str], constrained: bool) -> bool
     """They do in the search for signals alone, unless they are held to earlier routes, or to one set on all days."""
     scenario = setup.layout.scenario
     held = scenario.settings.variation or ran_with(scenario.records.settings)
-    return list(kinds) == ["signals"] and bool(setup.unplanned.routing.departing) and not (constrained or held)
+    return has_signal_search(kinds, constrained) and bool(setup.unplanned.routing.departing) and not held
 
 
 class AdaptingDrivers:
@@ -35,4 +36,4 @@ class AdaptingDrivers:
         return self._setup
 
     def problem(self, plan: Floats) -> Problem:
-        return self.under(plan).problem([self._request.objective], *self._request[1:5], searched=True)
+        return self._request.posed_on(self.under(plan))

@@ -31,7 +31,7 @@ class VectorProblem(ControlVector):
 
     def __init__(self, setup: Setup, request: Request) -> None:
         if request.risk is None:
-            problem = setup.problem([request.objective], *request[1:5], searched=True).twin(setup.threads)
+            problem = request.posed_on(setup).twin(setup.threads)
         else:
             problem = problem_over_days(setup, request)
         self._request = deepcopy(request)

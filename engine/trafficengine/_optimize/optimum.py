@@ -1,6 +1,6 @@
 """The best controls for one objective."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +61,11 @@ def starting_points(controls: Controls, count: int, seed: int) -> list[Floats]:
     return points
 
 
+def has_signal_search(kinds: Sequence[str], constrained: bool) -> bool:
+    """Signals alone, with no constraints, have a search of their own."""
+    return list(kinds) == ["signals"] and not constrained
+
+
 def optimize(
     searcher: Searcher,
     starts: int | None,
@@ -83,7 +88,7 @@ def optimize(
         shown = f"now {values[0]:.7g}" if problem.constraints else f"best {best:.7g}"
         return f"{objective.name}: {shown}, from {initial:.7g}"
 
-    if [block.kind for block in problem.controls.blocks] == ["signals"] and not problem.constraints:
+    if has_signal_search([block.kind for block in problem.controls.blocks], bool(problem.constraints)):
         if isinstance(problem, ProblemOverDays):
             descents = _signals_on_days(searcher, problem, starts, evaluations, seed, SignalTuning.of(tuning), describe)
         else:

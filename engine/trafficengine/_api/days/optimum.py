@@ -37,6 +37,12 @@ class Request(NamedTuple):
     risk: float | None
     check: bool
 
+    def posed_on(self, setup: Setup) -> Problem:
+        """The problem of its stated day."""
+        return setup.problem(
+            [self.objective], self.control, self.intervals, self.memory, self.constraints, searched=True
+        )
+
 
 def _check_risk(setup: Setup, risk: Any) -> None:
     if isinstance(risk, bool) or not isinstance(risk, int | float | np.number) or not 0 < risk <= 1:
@@ -47,18 +53,14 @@ def _check_risk(setup: Setup, risk: Any) -> None:
 
 def problem_over_days(setup: Setup, request: Request) -> Problem:
     """With no `variation`, the plain problem."""
-
-    def pose(on: Setup) -> Problem:
-        return on.problem([request.objective], *request[1:5], searched=True)
-
     if request.risk is not None:
         _check_risk(setup, request.risk)
-    stated = pose(setup)
+    stated = request.posed_on(setup)
     if not (sample := sample_of(setup)):
         return stated
     posed: list[Posed] = []
     for each in sample.setups:
-        problem = pose(each)
+        problem = request.posed_on(each)
         each.forget_problem()
         if _shape(problem) != _shape(stated):
             label = sample.labels[[day.scenario for day in sample.days].index(len(posed))]

@@ -36,8 +36,8 @@ _ROAD_KEYS = frozenset(ROAD_KEYS)
 _ROAD_TAGS = frozenset(
     (*_INFORMING, *_WITH_UNIT, "one_way", "u", "v", "from", "to", "key", "id", "reversed", "label", "url")
 )
-_DEGREES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
-_NODE_TAGS = frozenset(("id", "label", "url", "description", "pos", "z", *(name for pair in _DEGREES for name in pair)))
+DEGREES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
+_NODE_TAGS = frozenset(("id", "label", "url", "description", "pos", "z", *(name for pair in DEGREES for name in pair)))
 _LATE_KEYS = frozenset(("closed", "access", "reserved_lanes"))  # which files had as their own before they were ours
 _GRAPH_TAGS = frozenset(("node_default", "edge_default", "name", "id", "description"))
 _OSMNX_SETTINGS = re.compile(
@@ -197,7 +197,7 @@ def _node(survey: Survey, name: str, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _find_position(survey: Survey, values: dict[str, Any]) -> None:
-    for longitude, latitude in _DEGREES:
+    for longitude, latitude in DEGREES:
         if longitude in values and latitude in values:
             values["x"], values["y"] = values[longitude], values[latitude]
             survey.in_degrees = True

@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from itertools import chain
 
+from trafficengine._network.io.attributes import DEGREES
 from trafficengine._network.io.survey import Survey
 from trafficengine._network.io.values import label
 from trafficengine._network.keys import ROAD_KEYS
@@ -13,7 +15,7 @@ from trafficengine.plugin._text import option, unread_notes
 
 # What says where a record is or how it is listed, and nothing about it.
 _STRUCTURE = re.compile(
-    r"@.*|u|v|from|to|key|id|reversed|label|url|x|y|pos|lon(g|gitude)?|lng|lat(itude)?|osm_?id|street_count|geometry"
+    r"@.*|u|v|from|to|key|id|reversed|label|url|x|y|pos|osm_?id|street_count|geometry|" + "|".join(chain(*DEGREES))
 )
 _DESCRIPTIVE = re.compile(
     r"(.*_)?(id|name|date|notes?|comments?|zip|descr(iption)?)(_.*)?|(object|global|f|g)id(_\d+)?|street|shape_.*"
